@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint install pins
+
+demo: $(READY)
+	$(BIN)/rcc-dask demo --out results/demo
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+install: $(READY)
+
+$(READY): pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	@echo "Installing into .venv; the first time takes a minute or two."
+	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[dev]'
+	touch $@
+
+# Pin the newest versions that pyproject.toml allows.
+pins:
+	$(PYTHON) -m venv --clear .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	{ echo "# The versions that make installs. Renew them with: make pins"; \
+	  $(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools; } > envs/requirements.txt

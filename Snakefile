@@ -1,0 +1,42 @@
+# config/config.yaml lists the options. With none, this runs the demo.
+
+from snakemake.utils import min_version
+
+from rcc_dask.stages.workflow import Run
+
+min_version("9.0")
+
+# Checks the options against workflow/schemas, then the inputs, before any job starts.
+RUN = Run(config, workflow.workdir_init, workflow.deployment_settings.deployment_method)
+
+
+workdir: RUN.layout.work
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/store.smk"
+include: "workflow/rules/analysis.smk"
+
+
+rule all:
+    default_target: True
+    """Put the finished results under their final names."""
+    input:
+        store=STORE,
+        marginal=MARGINAL,
+        reduced=REDUCED,
+    log:
+        RUN.log("publish"),
+    localrule: True
+    conda:
+        "envs/rcc-dask.yaml"
+    shell:
+        RUN.command("publish")
+
+
+onstart:
+    RUN.started()
+
+
+onsuccess:
+    RUN.succeeded()

@@ -1,0 +1,65 @@
+# Every option, at its default. Copy this file, fill in the inputs, and run either of
+#   rcc-dask run --config my.yaml
+#   snakemake --cores 8 --configfile my.yaml
+# Relative paths start from the folder in which you run the command.
+# workflow/schemas/config.schema.yaml declares the types and ranges.
+
+# ---- Inputs. With none, Snakemake runs the demo.
+
+# PLINK .bed files, such as [chr1.bed, chr2.bed], in any order.
+genotypes: []
+# A table with ids first (FID and IID, or one id column), then one column per trait.
+phenotypes: null
+# The traits to analyse. Empty: every trait in the file.
+trait: []
+# A table like the phenotypes; it may be the same file.
+covariates: null
+# The covariates to use. Empty: every column.
+covariate: []
+# Covariates whose numbers are category codes, such as an assessment centre.
+categorical: []
+# Codes for a missing value, besides NA and an empty cell. [NA] makes -9 a real value.
+missing: ["-9"]
+# Each block reports one lead. A BED file, a variant-to-block table, a window such as 500kb,
+# or none. Null: windows of 1Mb.
+blocks: null
+
+# ---- Results
+
+# The folder for the results.
+out: null
+# The most ranks to report.
+top: 5000
+
+# ---- Statistics
+
+# How to correct; see docs/methods.md.
+method: auto
+# The intervals' coverage.
+level: 0.9
+replicates: 1000
+seed: 1
+# The scale on which errors are pooled at each rank: studentized, raw or statistic.
+scale: studentized
+# abs ranks by the size of z; signed ranks from the most positive z down.
+rank_by: abs
+# People are dealt into this many groups, which are resampled. 0 resamples people singly.
+# Null: chosen from the cohort's size.
+buckets: null
+# The lowest minor allele frequency, among the people analysed.
+min_maf: 0.01
+
+# ---- Division of work. These change nothing but rounding. Null: chosen from the data's size.
+
+# Variants per file of the store, and per Dask task.
+chunk_size: null
+# Snakemake jobs per pass over the variants.
+shards: null
+
+# ---- How `rcc-dask run` starts Snakemake. A bare `snakemake` takes its own flags instead.
+
+cores: null
+profile: null
+dry_run: false
+unlock: false
+verbose: false

@@ -1,0 +1,16 @@
+# The jobs' libraries under `snakemake --software-deployment-method conda`.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - dask-core >=2024.8
+  - jsonschema >=4.18
+  - numba >=0.61
+  - numpy >=2.0
+  - pandas >=2.2
+  - pyarrow >=19
+  - pyyaml >=6
+  - scipy >=1.13
+  - threadpoolctl >=3.5
+  - zarr >=3.1,<4

@@ -1,0 +1,27 @@
+"""The errors that users are meant to read, and helpers for wording them."""
+
+import difflib
+from collections.abc import Iterable
+from itertools import islice
+
+
+class InputError(ValueError):
+    """An input or option cannot be used. The message says where, what, and what to do."""
+
+
+class RunError(RuntimeError):
+    """The run cannot go on, for a known reason that is no fault of the input."""
+
+
+def examples(values: Iterable[object], most: int = 3) -> str:
+    """Quote the first few values."""
+    first = list(islice(values, most + 1))
+    quoted = [repr(str(value)[:60]) for value in first[:most]]
+    return ", ".join(quoted + ["..."] * (len(first) > most))
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that names the nearest choice, or nothing if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5)
+    return f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""

@@ -1,0 +1,32 @@
+"""One spelling for each chromosome."""
+
+import re
+from collections.abc import Iterable
+
+_HUMAN_SEX_CHROMOSOMES = {"X": "23", "Y": "24"}
+
+
+def _plain(name: str) -> str:
+    name = re.sub(r"(?i)^chr(om(osome)?)?_?(?=.)", "", name)
+    if name.isdecimal():
+        return str(int(name))
+    return {"M": "MT"}.get(name.upper(), name.upper()) if len(name) <= 2 else name
+
+
+def canonical_names(names: Iterable[str], context: Iterable[str] = ()) -> dict[str, str]:
+    """Map `chr1` and `01` to `1`, and `X` to `23`.
+
+    X and Y keep their letters in a species with more autosomes, where 23 is one of those.
+    `context` holds other names from the same species.
+    """
+    plain = {name: _plain(name) for name in names}
+    seen = {*plain.values(), *map(_plain, context)}
+    if any(name.isdecimal() and int(name) > 26 for name in seen) or {"X", "23"} <= {
+        *plain.values()
+    }:
+        return plain
+    return {name: _HUMAN_SEX_CHROMOSOMES.get(short, short) for name, short in plain.items()}
+
+
+def natural_order(name: str) -> tuple[bool, int, str]:
+    return (not name.isdecimal(), int(name) if name.isdecimal() else 0, name)

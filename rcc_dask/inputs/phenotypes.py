@@ -1,0 +1,91 @@
+"""Traits and covariates, lined up with the cohort's people."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.samples import Samples, SampleTable, open_sample_table
+from rcc_dask.inputs.values import Values, parse
+from rcc_dask.notes import Notes
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Columns of one file, with one value per member of the cohort."""
+
+    path: Path
+    columns: dict[str, Values]
+    listed: np.ndarray  # whether the file has a row for the person
+
+
+def read_phenotypes(
+    cohort: Samples,
+    notes: Notes,
+    *,
+    phenotypes: Path,
+    traits: Sequence[str],
+    covariates: Path | None,
+    covariate_names: Sequence[str],
+    categorical: Sequence[str],
+    missing: Sequence[str],
+) -> tuple[Measurements, Measurements | None]:
+    """Read the traits and covariates. The two may come from one file."""
+    if both := set(traits) & set(covariate_names):
+        raise InputError(f"{examples(both)} is named as both a trait and a covariate. Choose one.")
+    trait_table = open_sample_table(phenotypes, cohort, notes)
+    traits = traits or [name for name in trait_table.names if name not in covariate_names]
+    if not traits:
+        raise InputError(
+            f"{phenotypes}: every column is named as a covariate, so no trait is left."
+        )
+    measured = _read(trait_table, traits, cohort, missing, notes)
+    if covariates is None:
+        return measured, None
+
+    table = open_sample_table(covariates, cohort, notes)
+    names = covariate_names or [name for name in table.names if name not in traits]
+    if not names:
+        raise InputError(
+            f"{covariates}: every column is also a trait. Say which is which with --trait and "
+            "--covariate."
+        )
+    if not covariate_names and (shared := [name for name in table.names if name in traits]):
+        notes.remark(f"{covariates}: {examples(shared, 12)} is used as a trait, not a covariate.")
+    if unknown := [name for name in categorical if name not in names]:
+        raise InputError(
+            f"--categorical names {examples(unknown)}, but the covariates are "
+            f"{examples(names, 12)}. Correct the name."
+        )
+    hint = " If the column holds categories, name it with --categorical."
+    return measured, _read(table, names, cohort, missing, notes, categorical, hint)
+
+
+def _read(
+    table: SampleTable,
+    names: Sequence[str],
+    cohort: Samples,
+    missing: Sequence[str],
+    notes: Notes,
+    categorical: Sequence[str] = (),
+    hint: str = "",
+) -> Measurements:
+    columns, rows = table.read(names, cohort)
+    aligned = {}
+    for name, column in columns.items():
+        values = parse(column, missing, categorical=name in categorical, hint=hint)
+        _report_missing_codes(f"{table.path}, column {name!r}", values, missing, notes)
+        aligned[name] = replace(values, numbers=np.where(rows >= 0, values.numbers[rows], np.nan))
+    return Measurements(table.path, aligned, rows >= 0)
+
+
+def _report_missing_codes(where: str, values: Values, missing: Sequence[str], notes: Notes) -> None:
+    if not values.coded_missing:
+        return
+    text = f"{where}: {' or '.join(missing)} is read as missing ({values.coded_missing:,} found)."
+    if "-9" in missing and (values.numbers <= -8).any():
+        notes.warn(f"{text} Other values are as low; if -9 is a real one, pass --missing NA.")
+    else:
+        notes.remark(text)

@@ -1,0 +1,137 @@
+"""The one reader for tables that people save or type. Every cell stays text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.text import open_text
+from rcc_dask.notes import Notes
+
+Row = tuple[int, list[str]]  # line number and cells
+
+_SPACES = " "
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", _SPACES: "spaces"}
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_PADDING = " \t\n\xa0\u200b\ufeff\x1a"
+_PREAMBLE = re.compile(r'##|# |#$|"?sep=.?"?$|track |browser ')
+_LINES_SAMPLED = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's shape and first row. The cells are read on demand, since few may be wanted."""
+
+    path: Path
+    separator: str
+    first_row: list[str]
+    first_line: int
+    notes: Notes
+
+    def rows(self, *, header: bool) -> Iterator[Row]:
+        """Yield the rows that are not blank, each as wide as the first."""
+        width = len(self.first_row)
+        start = self.first_line + header
+        with open_text(self.path, self.notes) as stream:
+            lines = islice(stream, start - 1, None)
+            for line, cells in _split(lines, self.separator, self.path, start):
+                if len(cells) == width:
+                    yield line, cells
+                elif len(cells) > width and not any(cells[width:]):
+                    yield line, cells[:width]
+                elif not _is_comment(cells[0]):
+                    raise InputError(
+                        f"{self.path}, line {line}: found {len(cells)} values separated by "
+                        f"{_SEPARATORS[self.separator]} ({examples(cells)}), but line "
+                        f"{self.first_line} has {width}. Give every row the same columns, with "
+                        "NA for a missing value, and check that the file is not cut short."
+                    )
+
+    def read(self, columns: Sequence[int], *, header: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows' line numbers, and their cells in the given columns."""
+        lines, kept = [], []
+        for line, cells in self.rows(header=header):
+            lines.append(line)
+            kept.append([cells[column] for column in columns])
+        if not kept:
+            raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
+        return np.array(lines), np.array(kept, dtype=object)
+
+
+def open_table(
+    path: Path, notes: Notes, starts_table: Callable[[list[str]], bool] = lambda cells: False
+) -> Table:
+    """Find the separator and the first row, passing over any title above it.
+
+    `starts_table` recognises a row that is surely part of the table, and so is never a title.
+    """
+    with open_text(path, notes) as stream:
+        sample = list(islice(stream, _LINES_SAMPLED))
+    if not any(line.strip(_PADDING) for line in sample):
+        raise InputError(f"{path} is empty. Check that it is the right file.")
+    separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, path))
+    rows = _sample_rows(sample, separator, path)
+    width = _usual_width(rows)
+    while len(rows) > 1 and not starts_table(rows[0][1]) and _is_title(rows[0][1], width):
+        notes.remark(f"{path}: line {rows[0][0]} was taken for a title and skipped.")
+        rows.pop(0)
+    line, first_row = rows[0]
+    while not first_row[-1] and not any(any(cells[len(first_row) - 1 :]) for _, cells in rows):
+        first_row = first_row[:-1]
+    return Table(path, separator, first_row, line, notes)
+
+
+def _split(lines: Iterable[str], separator: str, path: Path, start: int = 1) -> Iterator[Row]:
+    for number, line in enumerate(lines, start):
+        if separator == _SPACES and '"' in line:
+            cells = [quoted or bare for quoted, bare in _WORD.findall(line)]
+        elif separator == _SPACES:
+            cells = line.split()
+        elif '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except csv.Error as error:
+                raise InputError(f"{path}, line {number}: {error}. Check its quotes.") from None
+        else:
+            cells = line.split(separator)
+        cells = [cell.strip(_PADDING) for cell in cells]
+        if any(cells):
+            yield number, cells
+
+
+def _sample_rows(sample: list[str], separator: str, path: Path) -> list[Row]:
+    return list(_split(sample, separator, path)) or [(1, [sample[0]])]
+
+
+def _usual_width(rows: list[Row]) -> int:
+    # The last rows come first, so that the body outvotes a title in a very short file.
+    return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+
+
+def _fit(sample: list[str], separator: str, path: Path) -> tuple[bool, float]:
+    """Score a separator by the share of rows that it splits into the same number of cells."""
+    rows = _sample_rows(sample, separator, path)
+    rows = [row for row in rows if not _is_comment(row[1][0])] or rows
+    width = _usual_width(rows)
+    share = sum(len(cells) == width for _, cells in rows) / len(rows)
+    if separator == "\t":  # rows may mix tabs with spaces, but a tab is never part of a value
+        return width > 1, share + 0.1 * (share > 0.8)
+    return width > 1, share
+
+
+def _is_comment(first_cell: str) -> bool:
+    return bool(_PREAMBLE.match(first_cell))
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    filled = sum(map(bool, cells))
+    if _is_comment(cells[0]) or (filled == 1 and bool(cells[0]) and width > 1):
+        return True
+    # A row one cell short is more likely a header that lacks a name; reading on will say so.
+    return len(cells) not in (width, width - 1) and not any(c[:1].isdigit() for c in cells[:1])

@@ -1,0 +1,104 @@
+"""Opening a text file, whatever its compression, encoding and line ends."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+import pyarrow as pa
+
+from rcc_dask.errors import InputError
+from rcc_dask.notes import Notes
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
+
+
+def require_file(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the path of a file.")
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if not path.is_file():
+        raise InputError(f"{path} is a pipe or device. Save its content to a file and give that.")
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+@contextmanager
+def open_text(path: Path, notes: Notes) -> Iterator[TextIO]:
+    require_file(path)
+    try:
+        encoding = _encoding(path, notes)
+        with io.TextIOWrapper(_open_bytes(path), encoding) as stream:
+            yield stream
+    except _DAMAGE as error:
+        raise InputError(
+            f"{path} is damaged or cut short ({error}). Copy or save it again."
+        ) from None
+
+
+def _open_bytes(path: Path) -> Any:
+    with path.open("rb") as stream:
+        magic = stream.read(6)
+    if magic.startswith(b"\x1f\x8b"):
+        return gzip.open(path)
+    if magic.startswith(b"BZh") and magic[4:6] == b"1A":
+        return bz2.open(path)
+    if magic == b"\xfd7zXZ\x00":
+        return lzma.open(path)
+    if magic.startswith(b"\x28\xb5\x2f\xfd"):
+        return pa.input_stream(path, compression="zstd")
+    if magic.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as archive:
+            names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+            if len(names) == 1:
+                return archive.open(names[0])
+    if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(
+            f"{path} is a spreadsheet workbook or an archive of several files. "
+            "Save the table as tab-separated text or CSV."
+        )
+    return path.open("rb")
+
+
+def _encoding(path: Path, notes: Notes) -> str:
+    with _open_bytes(path) as stream:
+        block = stream.read(1 << 20)
+        for mark, encoding in _BYTE_ORDER_MARKS:
+            if block.startswith(mark):
+                return encoding
+        if b"\0" in block:
+            even, odd = block[0::2].count(0), block[1::2].count(0)
+            if max(even, odd) > len(block) / 4 and min(even, odd) < len(block) / 100:
+                return "utf-16-be" if even > odd else "utf-16-le"
+            raise InputError(f"{path} is not a text file. Give a table saved as plain text.")
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block:
+                decoder.decode(block)
+                block = stream.read(1 << 20)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            notes.warn(
+                f"{path} is not UTF-8, so it was read as Windows-1252. "
+                "If accented names look wrong, save it as UTF-8."
+            )
+            return "cp1252"
+    return "utf-8"

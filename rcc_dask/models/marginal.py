@@ -1,0 +1,75 @@
+"""Least squares of the trait on each variant in turn, given the covariates."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from rcc_dask.models.chunks import Chunk, tiles
+from rcc_dask.models.design import Design
+
+NEGLIGIBLE = 1e-9  # the share of a sum of squares below which only rounding is left
+
+
+class Status(IntEnum):
+    """Whether a variant is analysed, or else the first reason why not."""
+
+    ANALYSED = 0
+    UNPLACED = 1
+    ALL_MISSING = 2
+    CONSTANT = 3
+    BELOW_MIN_MAF = 4
+    COLLINEAR_WITH_COVARIATES = 5
+    FITS_TRAIT_EXACTLY = 6
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """One entry per variant. Numbers are meaningful only where the variant is analysed."""
+
+    status: np.ndarray
+    mean: np.ndarray
+    beta: np.ndarray
+    standard_error: np.ndarray
+    loadings: np.ndarray  # variants by basis columns: the covariates' fit to the variant
+
+    @property
+    def analysed(self) -> np.ndarray:
+        return np.flatnonzero(self.status == Status.ANALYSED)
+
+
+def solve(
+    gg: np.ndarray, gy: np.ndarray, yy: np.ndarray, df: np.ndarray | int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the slope and its standard error from sums with the covariates taken out.
+
+    Both are NaN where no residual is left.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        beta = gy / gg
+        residual = yy - beta * gy
+        beta[~(residual > NEGLIGIBLE * yy) | (df < 1)] = np.nan
+        return beta, np.sqrt((yy - beta * gy) / (df * gg))
+
+
+def fit_marginal(chunk: Chunk, design: Design, placed: np.ndarray, min_maf: float) -> Marginal:
+    mean, spread = chunk.moments(design.people)
+    # The margin keeps a frequency of exactly min_maf, whichever allele is counted.
+    rare = (np.minimum(mean, 2 - mean) / 2 < min_maf - 1e-12) & (min_maf > 0)
+    status = np.select(
+        [~placed, np.isnan(mean), spread == 0, rare],
+        [Status.UNPLACED, Status.ALL_MISSING, Status.CONSTANT, Status.BELOW_MIN_MAF],
+        Status.ANALYSED,
+    ).astype(np.uint8)
+
+    columns = np.column_stack([design.basis, design.trait])
+    projected = np.full((len(mean), columns.shape[1]), np.nan)
+    for rows in tiles(np.flatnonzero(status == Status.ANALYSED)):
+        projected[rows] = chunk.project(rows, mean[rows], design.people, columns).T
+    loadings, gy = projected[:, :-1], projected[:, -1]
+    gg = spread - (loadings**2).sum(axis=1)
+    beta, standard_error = solve(gg, gy, design.trait @ design.trait, design.residual_df)
+
+    status[gg < NEGLIGIBLE * spread] = Status.COLLINEAR_WITH_COVARIATES
+    status[(status == Status.ANALYSED) & np.isnan(beta)] = Status.FITS_TRAIT_EXACTLY
+    return Marginal(status, mean, beta, standard_error, loadings)

@@ -1,0 +1,31 @@
+"""Plain p-values and intervals, from Student's t."""
+
+import numpy as np
+from scipy import special
+
+
+def neg_log_10_p(t: np.ndarray, df: float) -> np.ndarray:
+    """Two-sided, and finite however large t is."""
+    p = 2 * special.stdtr(df, -np.abs(t))
+    tiny = p < 1e-290
+    log_p = np.log(np.where(tiny, 1, p))
+    log_p[tiny] = _far_tail(t[tiny] ** 2, df)
+    return np.abs(log_p) / np.log(10)
+
+
+def _far_tail(t2: np.ndarray, df: float) -> np.ndarray:
+    """Log p from the incomplete beta function's series in 1/t², of which three terms suffice."""
+    a = df / 2
+    ratio = df / t2
+    series = 1 - ratio / (2 * (a + 1)) + 3 * ratio**2 / (4 * (a + 1) * (a + 2))
+    return (
+        -a * np.log1p(t2 / df)
+        + np.log1p(ratio) / 2
+        - np.log(a)
+        - special.betaln(a, 0.5)
+        + np.log(series)
+    )
+
+
+def half_width(standard_error: np.ndarray, df: float, level: float) -> np.ndarray:
+    return standard_error * special.stdtrit(df, (1 + level) / 2)

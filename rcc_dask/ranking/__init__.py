@@ -1,0 +1,1 @@
+"""Blocks, their leads, and the errors that each rank suffers. Arrays in, arrays out."""

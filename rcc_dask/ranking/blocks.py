@@ -1,0 +1,65 @@
+"""Which block each variant belongs to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Blocks:
+    index: np.ndarray  # per variant; -1 for a variant in no block
+    names: np.ndarray | None = None  # None if each variant is its own block, named after it
+    outside: int = 0  # placed variants that the user's blocks did not hold
+
+
+def singletons(n_variants: int) -> Blocks:
+    return Blocks(np.arange(n_variants))
+
+
+def unassigned(n_variants: int) -> Blocks:
+    return Blocks(np.full(n_variants, -1), np.array([], str))
+
+
+def from_labels(labels: pd.Series | np.ndarray) -> Blocks:
+    index, names = pd.factorize(labels)
+    return Blocks(index, np.array(names, str))
+
+
+def from_regions(variants: pd.DataFrame, regions: pd.DataFrame) -> Blocks:
+    """Put each variant in the first region with start < position <= stop.
+
+    The regions must be sorted by chromosome and start.
+    """
+    regions = regions.reset_index(drop=True)
+    index = np.full(len(variants), -1)
+    positions = variants.position.to_numpy()
+    rows_on = variants.groupby("chromosome", observed=True).indices
+    for chromosome, on in regions.groupby("chromosome"):
+        rows = rows_on.get(chromosome, np.array([], int))
+        first = np.searchsorted(on.stop.cummax(), positions[rows]).clip(max=len(on) - 1)
+        start, stop = on.start.to_numpy()[first], on.stop.to_numpy()[first]
+        inside = (start < positions[rows]) & (positions[rows] <= stop)
+        index[rows[inside]] = on.index[first[inside]]
+    return Blocks(index, _region_names(regions.chromosome, regions.start, regions.stop))
+
+
+def with_windows(blocks: Blocks, variants: pd.DataFrame, width: int, outside: int = 0) -> Blocks:
+    """Give fixed windows to the placed variants that have no block yet."""
+    assert blocks.names is not None
+    left = (blocks.index < 0) & (variants.position.to_numpy() >= 0)
+    if not left.any():
+        return blocks
+    starts = (variants.position[left] - 1).clip(lower=0) // width * width
+    codes, windows = pd.MultiIndex.from_arrays([variants.chromosome[left], starts]).factorize()
+    chromosome, start = (windows.get_level_values(level) for level in (0, 1))
+    names = _region_names(chromosome, start, start + width)
+    if len(blocks.names):
+        names = np.char.add(names, "(window)")
+    index = blocks.index.copy()
+    index[left] = len(blocks.names) + codes
+    return Blocks(index, np.concatenate([blocks.names, names]), outside)
+
+
+def _region_names(chromosome: pd.Series, start: pd.Series, stop: pd.Series) -> np.ndarray:
+    return np.array([f"{c}:{a}-{b}" for c, a, b in zip(chromosome, start, stop, strict=True)])

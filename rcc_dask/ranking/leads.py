@@ -1,0 +1,83 @@
+"""The leads of every replicate: choosing, merging and ordering them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rcc_dask import records
+from rcc_dask.ranking.lead_kernels import TIE_TOLERANCE, best_rows, survivors
+
+
+@dataclass(frozen=True)
+class Leads:
+    """Arrays of replicates by leads. An empty place has variant -1 and NaN for its numbers."""
+
+    variant: np.ndarray
+    block: np.ndarray
+    score: np.ndarray  # what is ranked: the statistic, or its size
+    error: np.ndarray
+
+    @classmethod
+    def none(cls, replicates: int) -> "Leads":
+        whole, real = np.empty((replicates, 0), np.int32), np.empty((replicates, 0))
+        return cls(whole, whole, real, real)
+
+    def take(self, columns: np.ndarray) -> "Leads":
+        """Pick columns row by row; -1 gives an empty place."""
+
+        def pick(values: np.ndarray, empty: float) -> np.ndarray:
+            return np.where(columns < 0, empty, np.take_along_axis(values, columns, axis=1))
+
+        return Leads(
+            pick(self.variant, -1),
+            pick(self.block, -1),
+            pick(self.score, np.nan),
+            pick(self.error, np.nan),
+        )
+
+
+def scores_of(statistics: np.ndarray, rank_by: str) -> np.ndarray:
+    return np.abs(statistics) if rank_by == "abs" else statistics
+
+
+def signs_of(estimates: np.ndarray, rank_by: str) -> np.ndarray:
+    return np.where((estimates < 0) & (rank_by == "abs"), -1.0, 1.0)
+
+
+def lead_rows(scores: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Given variants by replicates, return replicates by blocks of winning rows, -1 for none."""
+    present, local = np.unique(blocks, return_inverse=True)
+    return best_rows(np.ascontiguousarray(scores), local, len(present)).T
+
+
+def merge(parts: Sequence[Leads], top: int) -> Leads:
+    """Keep each block's best lead, and of those the `top`, in each replicate.
+
+    Cutting to the top loses nothing, at any stage: a lead that `top` other blocks beat here is
+    beaten by them in the end. So parts merge in any order and grouping.
+    """
+    joined = records.concatenate(parts, axis=1)
+    filled = joined.variant >= 0
+    if not filled.any():
+        return Leads.none(len(filled))
+    local = joined.block - joined.block[filled].min()
+    scores, variants, local = map(np.ascontiguousarray, (joined.score, joined.variant, local))
+    return joined.take(survivors(scores, variants, local, int(local.max()) + 1, top))
+
+
+def in_rank_order(leads: Leads, top: int) -> Leads:
+    """Sort each replicate's leads from the highest score down, with empty places last."""
+    leads = leads.take(np.argsort(-leads.score, axis=1))
+    gaps = -np.diff(leads.score, axis=1, prepend=np.inf)
+    tie_group = np.cumsum(~(gaps <= TIE_TOLERANCE * (1 + np.abs(leads.score))), axis=1)
+    return leads.take(np.argsort((tie_group << 32) + leads.variant, axis=1)[:, :top])
+
+
+def rank_observed(statistics: np.ndarray, blocks: np.ndarray, rank_by: str, top: int) -> np.ndarray:
+    """Return the rows of the leads in rank order, by the rule that ranks the replicates."""
+    scores = scores_of(statistics, rank_by).astype(float)
+    rows = lead_rows(scores[:, None], blocks)
+    rows = rows[rows >= 0].astype(np.int32)[None]
+    leads = Leads(rows, blocks[rows], scores[rows], np.zeros(rows.shape))
+    return in_rank_order(leads, top).variant[0]

@@ -1,0 +1,62 @@
+"""From each rank's errors to its corrected estimate and interval."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rcc_dask.errors import InputError
+from rcc_dask.ranking.leads import signs_of
+from rcc_dask.ranking.replicates import Ranking
+
+# Replicates expected beyond each end of the interval: the fewest allowed, and enough for comfort.
+FEWEST_IN_TAIL = 2.5
+AMPLE_IN_TAIL = 10
+
+
+class Corrected(NamedTuple):
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def replicates_needed(level: float, in_tail: float = FEWEST_IN_TAIL) -> int:
+    return math.ceil(round(2 * in_tail / (1 - level), 6))
+
+
+def require_replicates(replicates: int, level: float) -> None:
+    if replicates < (needed := replicates_needed(level)):
+        raise InputError(
+            f"{replicates:,} replicates are too few for level {level:g}: the interval's ends would "
+            f"rest on the most extreme one or two. Use at least {needed:,} replicates, better "
+            f"{replicates_needed(level, AMPLE_IN_TAIL):,} or more, or a lower level."
+        )
+
+
+def pivot(
+    beta: np.ndarray, se: np.ndarray, errors: np.ndarray, level: float, ranking: Ranking
+) -> Corrected:
+    """Correct estimates given in rank order, from errors of replicates by ranks.
+
+    A rank that too few replicates reach, because their features were constant, gets NaN.
+    """
+    errors = errors[:, : len(beta)]
+    errors = np.pad(errors, [(0, 0), (0, len(beta) - errors.shape[1])], constant_values=np.nan)
+    reached = np.isfinite(errors).sum(axis=0)
+    mean = np.nansum(errors, axis=0) / np.maximum(reached, 1)
+    low, high = _quantiles(errors, reached, np.array([1 - level, 1 + level]) / 2)
+
+    unit = signs_of(beta, ranking.rank_by) * (1 if ranking.scale == "raw" else se)
+    unit[reached < replicates_needed(level)] = np.nan
+    ends = beta - unit * high, beta - unit * low
+    return Corrected(beta - unit * mean, np.minimum(*ends), np.maximum(*ends))
+
+
+def _quantiles(errors: np.ndarray, reached: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Equals np.nanquantile down the columns, which would loop over them in Python."""
+    ordered = np.sort(errors, axis=0)
+    place = probabilities[:, None] * np.maximum(reached - 1, 0)
+    below, above = (
+        np.take_along_axis(ordered, side(place).astype(int), axis=0) for side in (np.floor, np.ceil)
+    )
+    return below + (above - below) * (place % 1)

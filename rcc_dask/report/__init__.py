@@ -1,0 +1,1 @@
+"""What users read: the tables and the terminal's text."""

@@ -1,0 +1,63 @@
+"""A run's record, put into lines for the terminal."""
+
+import csv
+from collections.abc import Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+
+def inputs(record: Mapping[str, Any]) -> list[str]:
+    """Say who is analysed, and how the files were read."""
+    cohort, blocks = record["cohort"], record["blocks"]
+    lines = [
+        f"Cohort: {cohort['people']:,} people and {cohort['variants']:,} variants, "
+        f"in {blocks['count']:,} blocks"
+    ]
+    for name, trait in record["traits"].items():
+        lines.append(f"{name}: {_kept(trait['people'], 'people')}")
+        if trait["covariates"]:
+            lines.append(f"  covariates: {', '.join(trait['covariates'])}")
+        units = f"{trait['buckets']:,} buckets of people" if trait["buckets"] else "single people"
+        lines.append(f"  {record['config']['replicates']:,} resamples of {units}")
+    lines += [f"Note: {text}" for text in record["notes"]]
+    return lines + [f"Warning: {text}" for text in record["warnings"]]
+
+
+def results(record: Mapping[str, Any], out: Path) -> list[str]:
+    """Say which variants were analysed, show the top hits, and tell where everything is."""
+    lines = []
+    level = record["config"]["level"]
+    for name, trait in record["traits"].items():
+        table = out / trait["folder"] / "intervals.tsv"
+        lines += ["", f"{name}: {_kept(trait['variants'], 'variants')}"]
+        lines.append(f"  method: {trait['method']} ({trait['method_reason']})")
+        lines += [f"  Warning: {text}" for text in trait["warnings"]]
+        if len(record["traits"]) <= 3:
+            lines += ["", *_top_of(table, level), ""]
+        lines.append(f"  {trait['ranks']:,} ranks are in {table}")
+    return [*lines, "", f"The run's record is {out / 'run.json'}"]
+
+
+def _kept(counts: Mapping[str, Any], what: str) -> str:
+    reasons = [f"{n:,} {why.replace('_', ' ')}" for why, n in counts["left_out"].items() if n]
+    left_out = f"; left out: {', '.join(reasons)}" if reasons else ""
+    return f"{counts['analysed']:,} {what} analysed{left_out}"
+
+
+def _top_of(table: Path, level: float, ranks: int = 10) -> list[str]:
+    with table.open(encoding="utf-8", newline="") as stream:
+        top = list(islice(csv.DictReader(stream, delimiter="\t"), ranks))
+
+    def short(row: dict[str, str], column: str) -> str:
+        return "NA" if row[column] == "NA" else f"{float(row[column]):#.3g}".rstrip(".")
+
+    interval = f"{100 * level:g}% interval"
+    rows = [["rank", "variant", "z", "beta", f"naive {interval}", "estimate", interval]]
+    for row in top:
+        naive = f"{short(row, 'naive_lower')} to {short(row, 'naive_upper')}"
+        corrected = f"{short(row, 'lower')} to {short(row, 'upper')}"
+        z, beta, estimate = (short(row, column) for column in ("z", "beta", "estimate"))
+        rows.append([row["rank"], row["variant"], z, beta, naive, estimate, corrected])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]

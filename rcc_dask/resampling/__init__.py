@@ -1,0 +1,1 @@
+"""What is resampled, and how often each replicate draws it. Arrays in, arrays out."""

@@ -1,0 +1,94 @@
+"""Cohorts with linkage disequilibrium whose true marginal effects are known exactly.
+
+Each person copies each block from two random haplotypes of a panel. Blocks are therefore
+independent, and the population's covariances are the panel's own.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.inputs.plink import BED_MAGIC
+from rcc_dask.store import packing
+
+
+@dataclass(frozen=True)
+class Panel:
+    haplotypes: np.ndarray  # blocks by variants by haplotypes, 0 or 1
+
+    @property
+    def n_variants(self) -> int:
+        return self.haplotypes.shape[0] * self.haplotypes.shape[1]
+
+    def frequency(self) -> np.ndarray:
+        return self.haplotypes.mean(axis=2).ravel()
+
+    def standard_deviation(self) -> np.ndarray:
+        return np.sqrt(2 * self.frequency() * (1 - self.frequency()))
+
+    def draw_people(self, rng: np.random.Generator, n_people: int) -> np.ndarray:
+        """Return variants by people of 0, 1 or 2."""
+        blocks = []
+        for block in self.haplotypes:
+            first, second = rng.integers(block.shape[1], size=(2, n_people))
+            blocks.append(block.take(first, axis=1) + block.take(second, axis=1))
+        return np.concatenate(blocks)
+
+    def marginal_effects(self, effects: np.ndarray) -> np.ndarray:
+        """Return what each variant's regression estimates: its own effect and all that it tags."""
+        centred = self.haplotypes - self.haplotypes.mean(axis=2, keepdims=True)
+        values = effects.reshape(len(centred), 1, -1) @ centred
+        return ((centred * values).sum(axis=2) / (centred**2).sum(axis=2)).ravel()
+
+    def variants(self) -> pd.DataFrame:
+        """Spread the blocks over 22 chromosomes, one to each megabase."""
+        n_blocks, size = self.haplotypes.shape[:2]
+        block, within = np.divmod(np.arange(self.n_variants), size)
+        chromosome, megabase = np.divmod(block, -(-n_blocks // 22))
+        return pd.DataFrame(
+            {
+                "chromosome": chromosome + 1,
+                "variant": np.char.add("snp", np.arange(1, self.n_variants + 1).astype(str)),
+                "cm": 0,
+                "position": megabase * 10**6 + 1 + within * (10**6 // size),
+                "effect_allele": "A",
+                "other_allele": "G",
+            }
+        )
+
+
+def make_panel(
+    rng: np.random.Generator, n_blocks: int, block_size: int, n_haplotypes: int = 500
+) -> Panel:
+    """Threshold a Gaussian chain along each block; some blocks have more LD than others."""
+    shape = (n_blocks, 1, 1)
+    correlation = rng.uniform(0.8, 0.99, shape) ** np.abs(
+        np.subtract.outer(np.arange(block_size), np.arange(block_size))
+    )
+    latent = np.linalg.cholesky(correlation) @ rng.normal(size=(n_blocks, block_size, n_haplotypes))
+    frequency = 0.05 + 0.45 * rng.random((n_blocks, block_size, 1)) ** 2
+    ranks = latent.argsort(axis=2).argsort(axis=2)
+    return Panel((ranks < frequency * n_haplotypes).astype(np.int8))
+
+
+def write_plink(
+    prefix: Path, genotypes: Iterable[np.ndarray], variants: pd.DataFrame
+) -> pd.DataFrame:
+    """Write runs of variants by people (-1 for missing) as a fileset, and return the ids."""
+    prefix.parent.mkdir(parents=True, exist_ok=True)
+    with Path(f"{prefix}.bed").open("wb") as bed:
+        bed.write(BED_MAGIC)
+        for run in genotypes:
+            n_people = run.shape[1]
+            rows = packing.pack(run)[:, : -(-n_people // 4)]
+            rows[:, -1] &= 0xFF >> (-n_people % 4 * 2)  # PLINK pads with zeros
+            bed.write(rows.tobytes())
+    variants.to_csv(f"{prefix}.bim", sep="\t", header=False, index=False)
+    names = np.char.add("person", np.arange(1, n_people + 1).astype(str))
+    ids = pd.DataFrame({"FID": names, "IID": names})
+    fam = ids.assign(father=0, mother=0, sex=0, phenotype=-9)
+    fam.to_csv(f"{prefix}.fam", sep=" ", header=False, index=False)
+    return ids

@@ -1,0 +1,48 @@
+"""Running Dask graphs: one task per chunk of variants, with all people in it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import dask.threaded
+from dask.callbacks import Callback
+from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+Progress = Callable[[int, int], None]
+
+_FAN_IN = 4
+
+
+def run_tasks(
+    tasks: Sequence[Callable[[], T]],
+    *,
+    threads: int | None,
+    progress: Progress | None = None,
+    combine: Callable[[list[T]], T] | None = None,
+) -> list[T]:
+    """Return the tasks' results in order, or their combination as a list of one.
+
+    Results are combined in a tree as they arrive, so that few are held at once.
+    """
+    graph: dict[Any, Any] = {("task", i): (task,) for i, task in enumerate(tasks)}
+    keys = list(graph)
+    while combine and len(keys) > 1:
+        groups = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
+        keys = [("combine", len(graph) + i) for i in range(len(groups))]
+        graph |= {key: (combine, group) for key, group in zip(keys, groups, strict=True)}
+
+    done: list[Any] = []
+
+    def count(key: Any, *_: Any) -> None:
+        if progress and key[0] == "task":
+            done.append(key)
+            progress(len(done), len(tasks))
+
+    # Dask's threads use the cores; BLAS must not start more inside each of them.
+    with threadpool_limits(1), Callback(posttask=count):
+        return list(dask.threaded.get(graph, keys, num_workers=threads))
+
+
+def each(function: Callable[[Any], T], items: Sequence[Any]) -> list[Callable[[], T]]:
+    return [partial(function, item) for item in items]

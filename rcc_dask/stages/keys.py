@@ -1,0 +1,35 @@
+"""Keys that name each stage's work by everything that it depends on."""
+
+from rcc_dask.bundle import PACKAGE
+from rcc_dask.config import Config, options
+from rcc_dask.files import digest, sha256
+from rcc_dask.store.format import FORMAT_VERSION
+
+# An option that is in none of these lists counts for the marginal pass and all that follows.
+_REPLICATES_ONLY = {"blocks", "method", "replicates", "seed", "scale", "rank_by", "buckets", "top"}
+_REDUCER_ONLY = {"level"}
+
+
+def analysis_options(config: Config) -> Config:
+    """Leave out the options that only steer Snakemake."""
+    return {key: value for key, value in config.items() if options()[key]["x-group"] != "snakemake"}
+
+
+def make_keys(config: Config, stamps: dict[str, dict[str, list[int]]]) -> dict[str, str]:
+    """`stamps` holds, for each option that names files, the stamps of those files."""
+    code = [sha256(path) for path in sorted(PACKAGE.rglob("*.py"))]
+    settings = analysis_options(config)
+    fitting = {k: v for k, v in settings.items() if k not in _REPLICATES_ONLY | _REDUCER_ONLY}
+    tables = {option: files for option, files in stamps.items() if option != "blocks"}
+
+    store = digest(FORMAT_VERSION, stamps["genotypes"], config["chunk_size"])
+    marginal = digest(store, code, fitting, tables)
+    replicates = digest(marginal, {key: config[key] for key in _REPLICATES_ONLY}, stamps)
+    everything = digest(replicates, settings)
+    return {
+        "store": store,
+        "marginal": marginal,
+        "replicates": replicates,
+        "reduced": everything,
+        "plan": everything,
+    }

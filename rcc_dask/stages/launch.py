@@ -1,0 +1,126 @@
+"""Starting Snakemake for `rcc-dask run`, and following it in the terminal."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+from rcc_dask.bundle import SNAKEFILE
+from rcc_dask.config import Config
+from rcc_dask.errors import InputError, RunError
+from rcc_dask.files import write_json
+from rcc_dask.report.progress import Progress
+from rcc_dask.stages import status
+from rcc_dask.stages.plan import Plan
+from rcc_dask.stages.workflow import PLAN_KEY
+
+
+def launch(plan: Plan, config: Config, extra: Sequence[str]) -> bool:
+    """Run the workflow, raising its cause if it fails. Return whether results were published."""
+    layout = plan.layout
+    layout.logs.mkdir(exist_ok=True)
+    log_file = layout.logs / "snakemake.log"
+    echo = config["verbose"] or config["dry_run"]
+    with tempfile.TemporaryDirectory(prefix="launch-", dir=layout.work) as scratch:
+        posts = Path(scratch) / "status"
+        environment = os.environ | {
+            status.FOLDER_VARIABLE: str(posts),
+            "XDG_CACHE_HOME": str(
+                layout.work / "cache"
+            ),  # else Snakemake writes to the home folder
+        }
+        with log_file.open("ab") as log, log_file.open(errors="replace") as output:
+            output.seek(0, os.SEEK_END)
+            process = subprocess.Popen(
+                _command(plan, config, extra), stdout=log, stderr=log, env=environment
+            )
+            said = _follow(process, plan, posts, output, echo)
+        posted = list(status.read_all(posts))
+    if process.returncode:
+        raise _failure(posted, said, log_file)
+    published = any(post["stage"] == "publish" for post in posted)
+    if not published and not echo:  # Snakemake was asked for something else, such as --dag
+        print(said, end="")
+    return published
+
+
+def _command(plan: Plan, config: Config, extra: Sequence[str]) -> list[str]:
+    config_file = plan.layout.plan.with_name("config.json")
+    write_json(config_file, {PLAN_KEY: str(plan.layout.plan)})
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE)]
+    command += ["--configfile", str(config_file), "--directory", str(plan.layout.work)]
+    if profile := config["profile"]:
+        command += [
+            "--profile",
+            str(Path(profile).resolve()) if Path(profile).exists() else profile,
+        ]
+    if config["cores"] or not profile:
+        command += ["--cores", str(config["cores"] or _usable_cores())]
+    command += ["--dry-run"] * config["dry_run"] + ["--unlock"] * config["unlock"]
+    return [*command, *extra]
+
+
+def _usable_cores() -> int:
+    """Count the cores that this process may use, which in a cluster job are not the node's."""
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
+
+
+def _follow(
+    process: subprocess.Popen[bytes], plan: Plan, posts: Path, output: TextIO, echo: bool
+) -> str:
+    """Show progress until Snakemake ends, and return what it printed."""
+    progress = Progress(
+        {
+            "fill_store": ("Importing genotypes", plan.n_parts),
+            "marginal": ("Fitting each variant", plan.n_shards),
+            "replicates": ("Resampling", plan.n_shards),
+            "reduce": ("Ranking and correcting", 1),
+        }
+    )
+    said = []
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        while process.returncode is None:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.25)
+            said.append(output.read())
+            if echo:
+                print(said[-1], end="", flush=True)
+            else:
+                progress.show(status.read_all(posts))
+    except KeyboardInterrupt:
+        process.send_signal(signal.SIGINT)  # Snakemake then cancels its jobs
+        process.wait()
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        progress.close()
+    return "".join(said)
+
+
+def _failure(posted: list[dict[str, Any]], said: str, log_file: Path) -> Exception:
+    for post in posted:
+        if "error" in post:
+            return (InputError if post["exit_status"] == 2 else RunError)(post["error"])
+    if refused := re.search(r"snakemake: error: (.*)", said):
+        return InputError(f"Snakemake refused its options: {refused[1]}")
+    if "LockException" in said:
+        return RunError(
+            f"{log_file.parent.parent} is locked, by a run that is going on or one that was "
+            "killed. If none is going on, run the same command once with --unlock."
+        )
+    if killed := re.search(r"died with <Signals\.(\w+)|\b(Killed)\b", said):
+        return RunError(
+            f"A job was killed ({killed[1] or 'SIGKILL'}), most often for want of memory or time. "
+            f"The same command resumes the run. Details are in {log_file}"
+        )
+    last = "\n".join(said.strip().splitlines()[-12:])
+    return RunError(f"Snakemake stopped. The end of {log_file} reads:\n{last}")

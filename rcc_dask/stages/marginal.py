@@ -1,0 +1,36 @@
+"""Rule marginal: every variant's plain result, for one shard and all traits."""
+
+import numpy as np
+
+from rcc_dask import records
+from rcc_dask.files import replacing
+from rcc_dask.models.chunks import PackedCalls
+from rcc_dask.models.marginal import Marginal, fit_marginal
+from rcc_dask.report import tables
+from rcc_dask.stages.graphs import each, run_tasks
+from rcc_dask.stages.job import Job
+
+
+def marginal(job: Job) -> None:
+    layout, store, designs, chunks = job.plan.layout, job.store(), job.designs(), job.chunks
+    first = chunks[0].start
+    variants = store.variants(np.arange(first, chunks[-1].stop))
+
+    def fit_chunk(chunk: range) -> list[tuple[Marginal, bytes]]:
+        calls = PackedCalls(store.calls(chunk.start, chunk.stop))
+        own = variants.iloc[chunk.start - first : chunk.stop - first]
+        placed = own.base_pair_location.to_numpy() >= 0
+        results = []
+        for design in designs:
+            fit = fit_marginal(calls, design, placed, job.plan.config["min_maf"])
+            kept = fit.analysed
+            rows = tables.plain_results(own.iloc[kept], records.select(fit, kept), design)
+            results.append((fit, tables.marginal_piece(rows, header=chunk.start == 0)))
+        return results
+
+    by_chunk = run_tasks(each(fit_chunk, chunks), threads=job.threads, progress=job.progress)
+    for trait, results in enumerate(zip(*by_chunk, strict=True)):
+        fits, pieces = zip(*results, strict=True)
+        records.save(layout.fit(job.index, trait), records.concatenate(fits))
+        with replacing(layout.marginal_rows(job.index, trait)) as stream:
+            stream.writelines(pieces)

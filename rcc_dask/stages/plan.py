@@ -1,0 +1,48 @@
+"""The plan: what the checks found, and how the work is divided into jobs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rcc_dask.config import Config
+from rcc_dask.files import read_json, write_json
+from rcc_dask.stages.layout import Layout
+
+_GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
+
+
+def default_jobs(n_people: int, n_variants: int) -> int:
+    return max(-(-n_people * n_variants // _GENOTYPES_PER_JOB), -(-n_variants // 2_000_000))
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    keys: dict[str, str]
+    stamps: dict[str, list[int]]  # of every input file, when it was checked
+    n_variants: int
+    chunk_size: int
+    n_parts: int  # jobs that fill the store
+    n_shards: int  # jobs in each later pass
+    record: dict[str, Any]  # the start of run.json
+
+    @classmethod
+    def load(cls, path: Path) -> "Plan":
+        return cls(**read_json(path))
+
+    def save(self) -> None:
+        write_json(self.layout.plan, vars(self))
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(Path(self.config["out"]), self.keys)
+
+    @property
+    def traits(self) -> list[str]:
+        return list(self.record["traits"])
+
+    def chunks(self, job: int, n_jobs: int) -> list[range]:
+        """Return the runs of variants that one of `n_jobs` equal jobs covers."""
+        starts = range(0, self.n_variants, self.chunk_size)
+        own = starts[job * len(starts) // n_jobs : (job + 1) * len(starts) // n_jobs]
+        return [range(start, min(start + self.chunk_size, self.n_variants)) for start in own]

@@ -1,0 +1,82 @@
+"""Rule all: put the finished results under their final names.
+
+They are no rule's declared output, because Snakemake deletes those before it runs a job, and a
+failed run must leave earlier results as they were.
+"""
+
+import json
+import platform
+import shutil
+from contextlib import ExitStack, suppress
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from rcc_dask import __version__
+from rcc_dask.files import read_json, replacing
+from rcc_dask.stages.plan import Plan
+
+_LIBRARIES = ["dask", "numba", "numpy", "pandas", "pyarrow", "scipy", "snakemake", "zarr"]
+
+
+def publish(plan: Plan) -> None:
+    layout = plan.layout
+    record = _whole_record(plan)
+    # Every file is written before the first is renamed, so a full disk replaces none.
+    with ExitStack() as pending:
+
+        def write(path: Path, sources: list[Path]) -> None:
+            stream = pending.enter_context(replacing(path))
+            for source in sources:
+                with source.open("rb") as piece:
+                    shutil.copyfileobj(piece, stream)
+            stream.flush()
+
+        stream = pending.enter_context(replacing(layout.record))
+        stream.write((json.dumps(record, indent=2) + "\n").encode())
+        stream.flush()
+        for index, trait in enumerate(record["traits"].values()):
+            folder = layout.out / trait["folder"]
+            pieces = [layout.marginal_rows(shard, index) for shard in range(plan.n_shards)]
+            write(folder / "intervals.tsv", [layout.intervals(index)])
+            write(folder / "marginal.tsv.gz", pieces)
+
+
+def _whole_record(plan: Plan) -> dict[str, Any]:
+    layout, record = plan.layout, plan.record
+    for part in range(plan.n_parts):
+        for path, checksum in read_json(layout.receipt(part))["sha256"].items():
+            record["inputs"][path]["sha256"] = checksum
+    for index, trait in enumerate(record["traits"].values()):
+        trait |= read_json(layout.findings(index))
+    finished = datetime.now(UTC).isoformat(timespec="seconds")
+    return record | {
+        "versions": _versions(),
+        "finished": finished,
+        "earlier_runs": _earlier_runs(plan),
+    }
+
+
+def _versions() -> dict[str, str]:
+    versions = {"rcc-dask": __version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):  # a job's conda environment lacks Snakemake
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _earlier_runs(plan: Plan) -> list[dict[str, Any]]:
+    """Keep the records of traits that are still in the folder from other runs."""
+    try:
+        last = read_json(plan.layout.record)
+        runs = [last, *last.pop("earlier_runs")]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    for run in runs:
+        run["traits"] = {
+            name: trait
+            for name, trait in run["traits"].items()
+            if name not in plan.traits and (plan.layout.out / trait["folder"]).is_dir()
+        }
+    return [run for run in runs if run["traits"]]

@@ -1,0 +1,87 @@
+"""What the Snakefile calls, so that rules hold no logic."""
+
+import fcntl
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import IO
+
+from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
+from rcc_dask.config import Config, options
+from rcc_dask.errors import InputError
+from rcc_dask.files import read_json
+from rcc_dask.report import summary
+from rcc_dask.stages import status
+from rcc_dask.stages.plan import Plan
+
+PLAN_KEY = "_plan"  # set by `rcc-dask run`, which has made the checks already
+
+
+class Run:
+    """One start of the workflow. Snakemake works inside the output folder's `work`."""
+
+    def __init__(self, config: Config, base: str, deployment: Iterable[object]) -> None:
+        uses_conda = any(str(method) == "conda" for method in deployment)
+        self._python = "python" if uses_conda else sys.executable
+        self.is_demo = False
+        self._lock: IO[str] | None = None
+        try:
+            self.plan = self._plan(config, Path(base))
+        except InputError as error:
+            print(f"rcc-dask: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+        self.layout = self.plan.layout
+
+    def _plan(self, config: Config, base: Path) -> Plan:
+        if PLAN_KEY in config:
+            return Plan.load(Path(config[PLAN_KEY]))
+        from rcc_dask.stages import check, demo
+
+        inputs = [key for key, option in options().items() if option["x-group"] == "inputs"]
+        self.is_demo = all(config.get(key) in (None, options()[key]["default"]) for key in inputs)
+        if self.is_demo:
+            out = base / (config.get("out") or demo.DEFAULT_OUT)
+            config = config | demo.prepare(out)
+        return check.make_plan(config, base)
+
+    def path(self, path: Path) -> str:
+        """Relative, since Snakemake would read braces in the user's folders as wildcards."""
+        return os.path.relpath(path, self.layout.work)
+
+    def paths(self, path_of: Callable[[int], Path], indices: Iterable[int]) -> list[str]:
+        return [self.path(path_of(index)) for index in indices]
+
+    def log(self, name: str) -> str:
+        return self.path(self.layout.logs / f"{name}.log")
+
+    def command(self, stage: str, index: str = "0") -> str:
+        start = shlex.join([self._python, str(STAGE_SCRIPT), str(PACKAGE)])
+        start = start.replace("{", "{{").replace("}", "}}")
+        plan = self.path(self.layout.plan)
+        return f"{start} {stage} {plan} {index} {{threads}} {{log:q}}"
+
+    def started(self) -> None:
+        """Hold the folder. Snakemake's own lock misses runs whose work has other keys."""
+        self._lock = (self.layout.work / "lock").open("w")
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            cause = f"Another run is using {self.layout.out}. Wait for it, or choose another --out."
+            status.post("start", 0, error=cause, exit_status=1)
+            raise SystemExit(f"rcc-dask: {cause}") from None
+        except OSError:
+            pass  # some cluster file systems have no locks
+        self._say(summary.inputs(self.plan.record))
+
+    def succeeded(self) -> None:
+        if self.layout.record.exists():
+            self._say(summary.results(read_json(self.layout.record), self.layout.out))
+        if self.is_demo and self.layout.record.exists():
+            from rcc_dask.stages import demo
+
+            self._say(demo.verdict(self.layout.out))
+
+    def _say(self, lines: list[str]) -> None:
+        print(*lines, sep="\n", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""The cohort's Zarr store. docs/outputs.md describes the format."""

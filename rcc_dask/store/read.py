@@ -1,0 +1,64 @@
+"""Reading a store, such that a lost or damaged chunk is always an error."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import zarr
+
+from rcc_dask.errors import RunError
+from rcc_dask.store.format import CALLS, SOURCE_ATTRIBUTE
+
+
+class Store:
+    def __init__(self, path: Path, source_key: str) -> None:
+        self.path = path
+        try:
+            self._group = zarr.open_group(path, mode="r")
+        except (OSError, ValueError) as error:
+            raise self._damaged("zarr.json", str(error)) from None
+        if self._group.attrs.get(SOURCE_ATTRIBUTE) != source_key:
+            raise self._damaged("zarr.json", "it describes other input files")
+
+    def calls(self, start: int, stop: int) -> np.ndarray:
+        """Return the packed calls of a run of variants."""
+        return self._read(CALLS, np.arange(start, stop))
+
+    def variants(self, rows: np.ndarray) -> pd.DataFrame:
+        """Describe the variants at the given rows."""
+        contigs = self._read("contig_id", np.arange(self._array("contig_id").shape[0]))
+        alleles = self._read("variant_allele", rows)
+        return pd.DataFrame(
+            {
+                "variant": self._read("variant_id", rows),
+                "chromosome": contigs[self._read("variant_contig", rows)],
+                "base_pair_location": self._read("variant_position", rows),
+                "effect_allele": alleles[:, 1],
+                "other_allele": alleles[:, 0],
+            }
+        )
+
+    def _array(self, name: str) -> zarr.Array:
+        array = self._group[name]
+        assert isinstance(array, zarr.Array)
+        return array
+
+    def _read(self, name: str, rows: np.ndarray) -> np.ndarray:
+        array = self._array(name)
+        chunks = np.unique(rows // array.chunks[0])
+        files = [f"{name}/c.{chunk}" + ".0" * (array.ndim - 1) for chunk in chunks]
+        for file in files:
+            if not (self.path / file).is_file():  # Zarr itself would return the fill value
+                raise self._damaged(file, "the file is missing")
+        is_run = len(rows) > 0 and bool((np.diff(rows) == 1).all())
+        try:
+            values = np.asarray(array[rows[0] : rows[-1] + 1] if is_run else array.oindex[rows])
+        except ValueError:
+            raise self._damaged(" or ".join(files), "its checksum does not match") from None
+        return values.astype(object) if values.dtype.kind == "T" else values
+
+    def _damaged(self, file: str, cause: str) -> RunError:
+        return RunError(
+            f"The store {self.path} is damaged at {file}: {cause}. "
+            "Delete the store's folder and run again to rebuild it."
+        )

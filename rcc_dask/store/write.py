@@ -1,0 +1,92 @@
+"""Laying out a store, and filling it one chunk at a time."""
+
+import shutil
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import zarr
+from zarr.codecs import Crc32cCodec, ZstdCodec
+
+from rcc_dask.store import packing
+from rcc_dask.store.format import (
+    CALLS,
+    FORMAT_VERSION,
+    RECEIPTS,
+    SOURCE_ATTRIBUTE,
+    VERSION_ATTRIBUTE,
+)
+
+_ROWS_PER_TABLE_CHUNK = 200_000
+
+
+def create_store(
+    path: Path,
+    *,
+    source_key: str,
+    sample_ids: np.ndarray,
+    family_ids: np.ndarray | None,
+    variants: pd.DataFrame,
+    chunk_size: int,
+) -> None:
+    """Replace any store at `path` with one that has everything but the genotypes."""
+    _clear(path)
+    attributes = {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: source_key}
+    group = zarr.create_group(path, attributes=attributes, zarr_format=3)
+    contig, contig_ids = pd.factorize(variants.chromosome)
+    alleles = variants[["other_allele", "effect_allele"]].to_numpy(object)
+    _add(group, "sample_id", sample_ids, "samples")
+    if family_ids is not None:
+        _add(group, "sample_family_id", family_ids, "samples")
+    _add(group, "contig_id", np.asarray(contig_ids, object), "contigs")
+    _add(group, "variant_contig", contig.astype(np.int32), "variants")
+    _add(group, "variant_position", variants.position.to_numpy(), "variants")
+    _add(group, "variant_id", variants.variant.to_numpy(object), "variants")
+    _add(group, "variant_allele", alleles, "variants", "alleles")
+    width = packing.row_bytes(len(sample_ids))
+    group.create_array(
+        CALLS,
+        shape=(len(variants), width),
+        chunks=(min(chunk_size, len(variants)), width),
+        dtype="uint8",
+        dimension_names=["variants", "packed_samples"],
+        # Other programs read a lost chunk as the fill value, which must not be a genotype.
+        fill_value=packing.ALL_MISSING,
+        compressors=[Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+    )
+    with warnings.catch_warnings():
+        # Zarr remarks on the receipts folder, and on consolidation being an extension.
+        warnings.simplefilter("ignore", UserWarning)
+        zarr.consolidate_metadata(path)
+
+
+def open_for_filling(path: Path) -> zarr.Array:
+    return zarr.open_array(path / CALLS, mode="r+").with_config({"write_empty_chunks": True})
+
+
+def _clear(path: Path) -> None:
+    """Void the receipts first and the description last, so a kill leaves a store to clear again."""
+    (path / RECEIPTS).mkdir(parents=True, exist_ok=True)
+    for receipt in (path / RECEIPTS).iterdir():
+        receipt.unlink()
+    for entry in path.iterdir():
+        if entry.name != RECEIPTS and entry.is_dir():
+            shutil.rmtree(entry)
+    (path / "zarr.json").unlink(missing_ok=True)
+
+
+def _add(group: zarr.Group, name: str, values: np.ndarray, *dimensions: str) -> None:
+    dtype: Any = str if values.dtype == object else values.dtype
+    group.create_array(
+        name,
+        shape=values.shape,
+        chunks=(min(len(values), _ROWS_PER_TABLE_CHUNK), *values.shape[1:]),
+        dtype=dtype,
+        dimension_names=dimensions,
+        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        config={"write_empty_chunks": True},
+    )[:] = np.ascontiguousarray(values)  # Zarr scrambles text that is in Fortran order

@@ -1,0 +1,45 @@
+rule marginal:
+    """Fit every variant of one shard."""
+    input:
+        store=STORE,
+    output:
+        fits=directory(RUN.path(LAYOUT.marginal("{shard}"))),
+    log:
+        RUN.log("marginal.{shard}"),
+    conda:
+        "../../envs/rcc-dask.yaml"
+    threads: MOST_THREADS
+    shell:
+        RUN.command("marginal", "{wildcards.shard}")
+
+
+rule replicates:
+    """Find each replicate's leads in one shard."""
+    input:
+        store=STORE,
+        fits=rules.marginal.output.fits,
+    output:
+        leads=directory(RUN.path(LAYOUT.replicates("{shard}"))),
+    log:
+        RUN.log("replicates.{shard}"),
+    conda:
+        "../../envs/rcc-dask.yaml"
+    threads: MOST_THREADS
+    shell:
+        RUN.command("replicates", "{wildcards.shard}")
+
+
+rule reduce:
+    """Merge the shards and correct each rank."""
+    input:
+        fits=MARGINAL,
+        leads=REPLICATES,
+    output:
+        tables=directory(REDUCED),
+    log:
+        RUN.log("reduce"),
+    conda:
+        "../../envs/rcc-dask.yaml"
+    threads: 4
+    shell:
+        RUN.command("reduce")

@@ -1,0 +1,179 @@
+# The one declaration of every option: config keys, command-line flags, defaults and help.
+$schema: https://json-schema.org/draft/2020-12/schema
+title: rcc-dask configuration
+type: object
+additionalProperties: false
+properties:
+  genotypes:
+    x-group: inputs
+    x-metavar: FILE
+    type: array
+    items: {type: string, format: path}
+    default: []
+    description: PLINK .bed files, each beside its .bim and .fam; several are parts of one cohort
+  phenotypes:
+    x-group: inputs
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: table with sample ids first, then one column per trait
+  trait:
+    x-group: inputs
+    x-metavar: NAME
+    type: array
+    items: {type: string}
+    uniqueItems: true
+    default: []
+    description: traits to analyse (every trait in the file if none is named)
+  covariates:
+    x-group: inputs
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: table with sample ids first, then one column per covariate
+  covariate:
+    x-group: inputs
+    x-metavar: NAME
+    type: array
+    items: {type: string}
+    uniqueItems: true
+    default: []
+    description: covariates to use (every column if none is named)
+  categorical:
+    x-group: inputs
+    x-metavar: NAME
+    type: array
+    items: {type: string}
+    default: []
+    description: covariates whose numbers are category codes; columns of words need no mention
+  missing:
+    x-group: inputs
+    x-metavar: CODE
+    type: array
+    items: {type: string}
+    default: ["-9"]
+    description: codes for a missing trait or covariate, besides NA and an empty cell
+  blocks:
+    x-group: inputs
+    x-metavar: BLOCKS
+    type: [string, "null"]
+    default: null
+    description: >-
+      a BED file, a variant-to-block table, a window such as 500kb, or none; each block reports
+      one lead (1Mb windows if not given)
+  out:
+    x-group: results
+    x-metavar: DIR
+    type: [string, "null"]
+    format: path
+    default: null
+    description: folder for the results
+  top:
+    x-group: results
+    x-metavar: N
+    type: integer
+    minimum: 1
+    default: 5000
+    description: the most ranks to report
+  method:
+    x-group: statistics
+    type: string
+    enum: [auto, bootstrap]
+    default: auto
+    description: how to correct; auto chooses, and says which and why
+  level:
+    x-group: statistics
+    x-metavar: P
+    type: number
+    exclusiveMinimum: 0
+    exclusiveMaximum: 1
+    default: 0.9
+    description: coverage of the intervals, such as 0.95
+  replicates:
+    x-group: statistics
+    x-metavar: N
+    type: integer
+    minimum: 1
+    maximum: 100000
+    default: 1000
+    description: number of resamples
+  seed:
+    x-group: statistics
+    x-metavar: N
+    type: integer
+    minimum: 0
+    default: 1
+    description: seed of the resamples
+  scale:
+    x-group: statistics
+    type: string
+    enum: [studentized, raw, statistic]
+    default: studentized
+    description: scale on which errors are pooled at each rank
+  rank_by:
+    x-group: statistics
+    type: string
+    enum: [abs, signed]
+    default: abs
+    description: rank by the size of z, or from the most positive z down
+  buckets:
+    x-group: statistics
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 0
+    default: null
+    description: >-
+      number of random groups of people to resample; 0 resamples people singly (chosen from the
+      cohort's size if not given)
+  min_maf:
+    x-group: statistics
+    x-metavar: P
+    type: number
+    minimum: 0
+    maximum: 0.5
+    default: 0.01
+    description: lowest minor allele frequency among the people analysed
+  chunk_size:
+    x-group: division of work
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: variants per file of the store and per Dask task (from the data if not given)
+  shards:
+    x-group: division of work
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: Snakemake jobs per pass over the variants (from the data if not given)
+  cores:
+    x-group: snakemake
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: cores to use (all if not given)
+  profile:
+    x-group: snakemake
+    x-metavar: PROFILE
+    type: [string, "null"]
+    default: null
+    description: Snakemake profile, by name or folder
+  dry_run:
+    x-group: snakemake
+    type: boolean
+    default: false
+    description: check the inputs and list the jobs, but run none
+  unlock:
+    x-group: snakemake
+    type: boolean
+    default: false
+    description: remove the lock that a killed run left, and stop
+  verbose:
+    x-group: snakemake
+    type: boolean
+    default: false
+    description: show Snakemake's own output
