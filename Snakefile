@@ -31,7 +31,7 @@ rule all:
     conda:
         "envs/rcc-dask.yaml"
     shell:
-        RUN.command("publish")
+        "stage publish 0 {threads} {log:q}"
 
 
 onstart:

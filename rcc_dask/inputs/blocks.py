@@ -60,6 +60,7 @@ def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
         column = Column(table.path, name, cells[:, position], lines)
         values = parse(column, [])
         bad = ~(values.numbers >= 0) | (values.numbers != values.numbers.round())
+        bad |= pd.Series(column.cells).str.fullmatch(r"\d+\.\d{3}").to_numpy(bool)  # 500.000
         if values.levels is not None or bad.any():
             raise column.refuse(
                 int(bad.argmax()),

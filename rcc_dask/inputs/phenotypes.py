@@ -1,5 +1,6 @@
 """Traits and covariates, lined up with the cohort's people."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -76,9 +77,22 @@ def _read(
     aligned = {}
     for name, column in columns.items():
         values = parse(column, missing, categorical=name in categorical, hint=hint)
-        _report_missing_codes(f"{table.path}, column {name!r}", values, missing, notes)
+        where = f"{table.path}, column {name!r}"
+        _report_missing_codes(where, values, missing, notes)
+        _report_look_alikes(where, values.levels or [], notes)
         aligned[name] = replace(values, numbers=np.where(rows >= 0, values.numbers[rows], np.nan))
     return Measurements(table.path, aligned, rows >= 0)
+
+
+def _report_look_alikes(where: str, levels: list[str], notes: Notes) -> None:
+    seen: dict[str, str] = {}
+    for level in levels:
+        twin = seen.setdefault(re.sub(r"[\s_]|\.$", "", level.casefold()), level)
+        if twin != level:
+            notes.warn(
+                f"{where}: {twin!r} and {level!r} are taken as different categories. "
+                "If they are one, spell them alike."
+            )
 
 
 def _report_missing_codes(where: str, values: Values, missing: Sequence[str], notes: Notes) -> None:

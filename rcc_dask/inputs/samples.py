@@ -59,10 +59,11 @@ class Samples:
 
 @dataclass(frozen=True)
 class SampleTable:
-    """A table with ids first and named columns after them."""
+    """A table with one or two columns of ids, and named columns of values."""
 
     table: Table
-    id_columns: int
+    id_columns: list[int]  # the family's, if there is one, then the person's
+    value_columns: list[int]
 
     @property
     def path(self) -> Path:
@@ -70,14 +71,14 @@ class SampleTable:
 
     @property
     def names(self) -> list[str]:
-        return self.table.first_row[self.id_columns :]
+        return [self.table.first_row[column] for column in self.value_columns]
 
     def read(self, names: Sequence[str], cohort: Samples) -> tuple[dict[str, Column], np.ndarray]:
         """Return the named columns, and each cohort member's row in them (-1 for none)."""
-        positions = [self.id_columns + self._position(name) for name in names]
-        lines, cells = self.table.read([*range(self.id_columns), *positions], header=True)
-        families = cells[:, 0] if self.id_columns == 2 else None
-        listed = Samples(self.path, cells[:, self.id_columns - 1], families)
+        positions = [self.value_columns[self._position(name)] for name in names]
+        lines, cells = self.table.read([*self.id_columns, *positions], header=True)
+        families = cells[:, 0] if len(self.id_columns) == 2 else None
+        listed = Samples(self.path, cells[:, len(self.id_columns) - 1], families)
         if (unnamed := listed.ids == "").any():
             raise InputError(
                 f"{self.path}, line {lines[unnamed.argmax()]}: the id is empty. "
@@ -86,7 +87,7 @@ class SampleTable:
         listed.require_unique(lines)
         columns = {
             name: Column(self.path, name, cells[:, position], lines)
-            for position, name in enumerate(names, self.id_columns)
+            for position, name in enumerate(names, len(self.id_columns))
         }
         return columns, _join(cohort, listed, self.table.notes)
 
@@ -94,7 +95,7 @@ class SampleTable:
         if name not in self.names:
             raise InputError(
                 f"{self.path} has no column {name!r}.{did_you_mean(name, self.names)}\n"
-                f"Its columns after the ids are {examples(self.names, 12)}."
+                f"Its columns besides the ids are {examples(self.names, 12)}."
             )
         if not name or self.names.count(name) > 1:
             problem = f"two columns are named {name!r}" if name else "a column has no name"
@@ -117,31 +118,32 @@ def open_sample_table(path: Path, cohort: Samples, notes: Notes) -> SampleTable:
             f"{where}: found data ({examples(header)}) where the header should be. "
             "Add a first line that names the columns, such as 'FID IID height'."
         )
-    names = [_id_name(cell) for cell in header]
-    if "iid" in names[1:] and names[:2] != ["iid", "iid"] and not _has_family_column(names):
+    id_columns = _id_columns([_id_name(cell) for cell in header])
+    # R and pandas put row numbers in a first column with no name.
+    values = [i for i, name in enumerate(header) if i not in id_columns and (name or i > 0)]
+    if not values:
         raise InputError(
-            f"{where}: the columns start {examples(header)}. Put the ids first, as 'FID IID' or "
-            "'IID', and leave out any row numbers."
-        )
-    id_columns = 2 if _has_family_column(names) else 1
-    if len(header) <= id_columns:
-        raise InputError(
-            f"{where}: found no column after the ids ({examples(header)}). "
+            f"{where}: found no column besides the ids ({examples(header)}). "
             "Separate the columns with tabs, spaces, commas or semicolons."
         )
-    return SampleTable(table, id_columns)
+    return SampleTable(table, id_columns, values)
 
 
 def _id_name(cell: str) -> str:
     return cell.lstrip("# ").lower()
 
 
-def _has_family_column(names: list[str]) -> bool:
-    return len(names) > 1 and names[0] in _FAMILY_NAMES and names[1] in _PERSON_NAMES
+def _id_columns(names: list[str]) -> list[int]:
+    if len(names) > 1 and names[0] in _FAMILY_NAMES and names[1] in _PERSON_NAMES:
+        return [0, 1]
+    if "iid" in names:
+        return [names.index(name) for name in ("fid", "iid") if name in names]
+    return [names.index("eid") if "eid" in names else 0]
 
 
 def _names_ids(cells: list[str]) -> bool:
-    return _id_name(cells[0]) in {"fid", "iid", "eid", "f.eid", "id_1"} and any(cells[1:])
+    names = [_id_name(cell) for cell in cells[:2]]
+    return not {"fid", "iid", "eid", "f.eid", "id_1"}.isdisjoint(names) and any(cells[1:])
 
 
 def _shown(keys: pd.Index) -> str:

@@ -20,7 +20,7 @@ _SPACES = " "
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", _SPACES: "spaces"}
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _PADDING = " \t\n\xa0\u200b\ufeff\x1a"
-_PREAMBLE = re.compile(r'##|# |#$|"?sep=.?"?$|track |browser ')
+_PREAMBLE = re.compile(r'##|# |#$|"?sep=.?"?$|track .*=|browser (position|hide|pack|full) ')
 _LINES_SAMPLED = 200
 
 
@@ -45,12 +45,13 @@ class Table:
                     yield line, cells
                 elif len(cells) > width and not any(cells[width:]):
                     yield line, cells[:width]
-                elif not _is_comment(cells[0]):
+                elif not _is_comment(cells):
                     raise InputError(
                         f"{self.path}, line {line}: found {len(cells)} values separated by "
                         f"{_SEPARATORS[self.separator]} ({examples(cells)}), but line "
                         f"{self.first_line} has {width}. Give every row the same columns, with "
-                        "NA for a missing value, and check that the file is not cut short."
+                        "NA for a missing value and no line break inside a cell, and check that "
+                        "the file is not cut short."
                     )
 
     def read(self, columns: Sequence[int], *, header: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -117,7 +118,7 @@ def _usual_width(rows: list[Row]) -> int:
 def _fit(sample: list[str], separator: str, path: Path) -> tuple[bool, float]:
     """Score a separator by the share of rows that it splits into the same number of cells."""
     rows = _sample_rows(sample, separator, path)
-    rows = [row for row in rows if not _is_comment(row[1][0])] or rows
+    rows = [row for row in rows if not _is_comment(row[1])] or rows
     width = _usual_width(rows)
     share = sum(len(cells) == width for _, cells in rows) / len(rows)
     if separator == "\t":  # rows may mix tabs with spaces, but a tab is never part of a value
@@ -125,13 +126,13 @@ def _fit(sample: list[str], separator: str, path: Path) -> tuple[bool, float]:
     return width > 1, share
 
 
-def _is_comment(first_cell: str) -> bool:
-    return bool(_PREAMBLE.match(first_cell))
+def _is_comment(cells: list[str]) -> bool:
+    return bool(_PREAMBLE.match(" ".join(cells[:3]).strip()))
 
 
 def _is_title(cells: list[str], width: int) -> bool:
     filled = sum(map(bool, cells))
-    if _is_comment(cells[0]) or (filled == 1 and bool(cells[0]) and width > 1):
+    if _is_comment(cells) or (filled == 1 and bool(cells[0]) and width > 1):
         return True
     # A row one cell short is more likely a header that lacks a name; reading on will say so.
     return len(cells) not in (width, width - 1) and not any(c[:1].isdigit() for c in cells[:1])

@@ -25,7 +25,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def require_file(path: Path) -> None:
@@ -48,6 +48,8 @@ def open_text(path: Path, notes: Notes) -> Iterator[TextIO]:
         encoding = _encoding(path, notes)
         with io.TextIOWrapper(_open_bytes(path), encoding) as stream:
             yield stream
+    except UnicodeError as error:
+        raise InputError(f"{path} is in an unknown encoding ({error}). Save it as UTF-8.") from None
     except _DAMAGE as error:
         raise InputError(
             f"{path} is damaged or cut short ({error}). Copy or save it again."

@@ -1,6 +1,7 @@
 """Turning a column of text into numbers or categories."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,7 +60,8 @@ def parse(
     coded = ~blank & (text.isin(missing_codes).to_numpy(bool) | np.isin(numbers, numeric_codes))
     present = ~blank & ~coded
     if categorical or (present.any() and not _has_numbers(text[present], is_number[present])):
-        codes, levels = pd.factorize(text.where(present), sort=True)
+        same_spelling = {cell: unicodedata.normalize("NFKC", cell) for cell in text.unique()}
+        codes, levels = pd.factorize(text.map(same_spelling).where(present), sort=True)
         return Values(np.where(present, codes, np.nan), list(levels), int(coded.sum()))
 
     if (bad := present & ~np.isfinite(numbers)).any():

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from rcc_dask.bundle import SNAKEFILE
+from rcc_dask.bundle import SNAKEFILE, WORKFLOW_PROFILE
 from rcc_dask.config import Config
 from rcc_dask.errors import InputError, RunError
 from rcc_dask.files import write_json
@@ -55,6 +55,7 @@ def _command(plan: Plan, config: Config, extra: Sequence[str]) -> list[str]:
     write_json(config_file, {PLAN_KEY: str(plan.layout.plan)})
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE)]
     command += ["--configfile", str(config_file), "--directory", str(plan.layout.work)]
+    command += ["--workflow-profile", str(WORKFLOW_PROFILE)]
     if profile := config["profile"]:
         command += [
             "--profile",
@@ -110,7 +111,7 @@ def _failure(posted: list[dict[str, Any]], said: str, log_file: Path) -> Excepti
     for post in posted:
         if "error" in post:
             return (InputError if post["exit_status"] == 2 else RunError)(post["error"])
-    if refused := re.search(r"snakemake: error: (.*)", said):
+    if refused := re.search(r"^\S+: error: (.*)", said, re.MULTILINE):
         return InputError(f"Snakemake refused its options: {refused[1]}")
     if "LockException" in said:
         return RunError(

@@ -56,11 +56,14 @@ class Run:
     def log(self, name: str) -> str:
         return self.path(self.layout.logs / f"{name}.log")
 
-    def command(self, stage: str, index: str = "0") -> str:
-        start = shlex.join([self._python, str(STAGE_SCRIPT), str(PACKAGE)])
-        start = start.replace("{", "{{").replace("}", "}}")
-        plan = self.path(self.layout.plan)
-        return f"{start} {stage} {plan} {index} {{threads}} {{log:q}}"
+    def define_stage_command(self) -> str:
+        """Define the shell function `stage NAME INDEX THREADS LOG`.
+
+        It keeps the plan's name out of the rules, which Snakemake reruns if their text changes.
+        """
+        script = [self._python, str(STAGE_SCRIPT), str(PACKAGE), self.path(self.layout.plan)]
+        definition = f'stage() {{ {shlex.join(script)} "$@"; }}; '
+        return definition.replace("{", "{{").replace("}", "}}")
 
     def started(self) -> None:
         """Hold the folder. Snakemake's own lock misses runs whose work has other keys."""

@@ -10,7 +10,7 @@ rule marginal:
         "../../envs/rcc-dask.yaml"
     threads: MOST_THREADS
     shell:
-        RUN.command("marginal", "{wildcards.shard}")
+        "stage marginal {wildcards.shard} {threads} {log:q}"
 
 
 rule replicates:
@@ -26,7 +26,7 @@ rule replicates:
         "../../envs/rcc-dask.yaml"
     threads: MOST_THREADS
     shell:
-        RUN.command("replicates", "{wildcards.shard}")
+        "stage replicates {wildcards.shard} {threads} {log:q}"
 
 
 rule reduce:
@@ -42,4 +42,4 @@ rule reduce:
         "../../envs/rcc-dask.yaml"
     threads: 4
     shell:
-        RUN.command("reduce")
+        "stage reduce 0 {threads} {log:q}"

@@ -7,7 +7,7 @@ rule create_store:
     conda:
         "../../envs/rcc-dask.yaml"
     shell:
-        RUN.command("create_store")
+        "stage create_store 0 {threads} {log:q}"
 
 
 rule fill_store:
@@ -22,4 +22,4 @@ rule fill_store:
         "../../envs/rcc-dask.yaml"
     threads: MOST_THREADS
     shell:
-        RUN.command("fill_store", "{wildcards.part}")
+        REUSE_MEMORY + "stage fill_store {wildcards.part} {threads} {log:q}"

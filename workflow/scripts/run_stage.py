@@ -1,4 +1,4 @@
-"""What each rule runs: run_stage.py PACKAGE STAGE PLAN INDEX THREADS LOG.
+"""What each rule runs: run_stage.py PACKAGE PLAN STAGE INDEX THREADS LOG.
 
 The package is loaded from the folder that the workflow itself imported. A job therefore runs the
 same code even in a conda environment, which holds the libraries only.
@@ -8,7 +8,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
-package, stage, plan, index, threads, log = sys.argv[1:]
+package, plan, stage, index, threads, log = sys.argv[1:]
 spec = importlib.util.spec_from_file_location("rcc_dask", Path(package) / "__init__.py")
 assert spec and spec.loader
 sys.modules["rcc_dask"] = importlib.util.module_from_spec(spec)

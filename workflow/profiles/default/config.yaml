@@ -1,7 +1,6 @@
-# Snakemake applies this profile by itself.
+# `rcc-dask run` always passes this as the workflow profile.
 
-# Work is filed under keys that digest its inputs, options and code, so only age is left to check.
-rerun-triggers: [mtime]
+# A killed job's work is redone without asking.
 rerun-incomplete: true
 # The default scheduler starts an external solver, which these few jobs do not need.
 scheduler: greedy

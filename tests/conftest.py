@@ -1,0 +1,34 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import Study
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+def _absent(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Other people's real data, which the repository does not hold."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("RCC_DASK_TEST_DATA", default))
+    if not folder.is_dir():
+        _absent("the real data sets are not here; set RCC_DASK_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def plink2():
+    return shutil.which("plink2") or _absent("plink2 is not installed")
+
+
+@pytest.fixture
+def study(tmp_path):
+    return Study(tmp_path)

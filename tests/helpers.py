@@ -1,0 +1,131 @@
+"""A small, awkward study, and two ways to analyse it."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from bed_reader import to_bed
+
+from rcc_dask import simulate
+from rcc_dask.stages import check, runner
+
+
+class Study:
+    """Has missing calls, perfect LD, rare and constant variants, and a category of two people."""
+
+    def __init__(self, folder, n_people=121, n_blocks=6, seed=0):
+        rng = np.random.default_rng(seed)
+        self.folder = folder
+        panel = simulate.make_panel(rng, n_blocks, 10)
+        g = panel.draw_people(rng, n_people).T.astype(float)
+        signal = 0.6 * g[:, 3] - 0.5 * g[:, 27]
+        g[rng.random(g.shape) < 0.02] = np.nan
+        g[:, 4], g[:, 5] = g[:, 3], 2 - g[:, 3]
+        g[:, 30] = g[:, 27]  # a tie between blocks
+        g[:, 12], g[:, 13], g[:, 14], g[:, 15] = 1, 0, np.nan, 0
+        g[20:22, 15] = 1
+        self.genotypes = g
+        self.variants = panel.variants()
+        self.variants.loc[::3, ["effect_allele", "other_allele"]] = ["T", "CA"]
+        self.variants.loc[41, "position"] = -9
+        self.ids = np.array([f"p{i}" for i in rng.permutation(n_people)])
+
+        ids = {"FID": self.ids, "IID": self.ids}
+        site = rng.choice(["north", "south"], n_people)
+        site[[30, 31]] = "east"
+        self.covariates = pd.DataFrame(ids | {"age": rng.normal(50, 8, n_people), "site": site})
+        y = signal + 0.05 * self.covariates.age + rng.normal(size=n_people)
+        self.phenotypes = pd.DataFrame(ids | {"y": y, "w": rng.standard_t(4, n_people)})
+        self.phenotypes.loc[:4, "y"] = np.nan
+        self.phenotypes.loc[100:110, "w"] = np.nan
+        self.covariates.loc[9, "age"] = np.nan
+        self.write()
+
+    def write(self):
+        self.write_bed("cohort")
+        for name in ("phenotypes", "covariates"):
+            shuffled = getattr(self, name).sample(frac=1, random_state=1)
+            shuffled.to_csv(self.folder / f"{name}.tsv", sep="\t", index=False, na_rep="NA")
+
+    def write_bed(self, name, people=slice(None), variants=slice(None)):
+        table = self.variants.iloc[variants]
+        properties = {
+            "fid": self.ids[people],
+            "iid": self.ids[people],
+            "sid": table.variant,
+            "chromosome": table.chromosome,
+            "bp_position": table.position,
+            "allele_1": table.effect_allele,
+            "allele_2": table.other_allele,
+        }
+        path = self.folder / f"{name}.bed"
+        to_bed(path, np.ascontiguousarray(self.genotypes[people][:, variants]), properties)
+        return path
+
+    @property
+    def out(self):
+        return self.folder / "out"
+
+    def config(self, **options):
+        return {
+            "genotypes": [self.folder / "cohort.bed"],
+            "phenotypes": self.folder / "phenotypes.tsv",
+            "covariates": self.folder / "covariates.tsv",
+            "trait": ["y"],
+            "out": self.out,
+            "method": "bootstrap",
+            "replicates": 60,
+        } | options
+
+    def analyse(self, **options):
+        return analyse(self.config(**options))
+
+    def command(self, *extra, **options):
+        return rcc_dask("run", *flags(self.config(**options)), *extra, cwd=self.folder)
+
+
+class Results:
+    def __init__(self, out):
+        self.out = Path(out)
+        self.record = json.loads((self.out / "run.json").read_text())
+        self.intervals = {
+            trait: self._read(trait, "intervals.tsv") for trait in self.record["traits"]
+        }
+        self.marginal = {trait: self._read(trait, "marginal.tsv.gz") for trait in self.intervals}
+
+    def _read(self, trait, name):
+        return pd.read_csv(self.out / self.record["traits"][trait]["folder"] / name, sep="\t")
+
+
+def analyse(config, threads=2):
+    """Run the stages in this process, which saves the seconds that Snakemake takes to start."""
+    plan = check.make_plan(config, Path.cwd())
+    plan.layout.logs.mkdir(exist_ok=True)
+    jobs = {"create_store": 1, "fill_store": plan.n_parts, "marginal": plan.n_shards}
+    jobs |= {"replicates": plan.n_shards, "reduce": 1, "publish": 1}
+    for stage, count in jobs.items():
+        log = plan.layout.logs / f"{stage}.log"
+        for index in range(count):
+            assert runner.main(stage, plan.layout.plan, index, threads, log) == 0, log.read_text()
+    return Results(config["out"])
+
+
+def flags(config):
+    arguments = []
+    for key, value in config.items():
+        if value not in (None, []):
+            values = value if isinstance(value, list) else [value]
+            arguments += ["--" + key.replace("_", "-"), *map(str, values)]
+    return arguments
+
+
+def rcc_dask(*arguments, **settings):
+    command = [sys.executable, "-m", "rcc_dask", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, **settings)
+
+
+def assert_same_table(ours, theirs, tolerance=1e-8):
+    pd.testing.assert_frame_equal(ours, theirs, rtol=tolerance, atol=tolerance)

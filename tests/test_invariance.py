@@ -1,0 +1,64 @@
+"""What must not change the table, and what may change it by Monte Carlo error only."""
+
+import numpy as np
+import pytest
+from helpers import Study, analyse, assert_same_table
+
+
+@pytest.mark.parametrize(("buckets", "tolerance"), [(0, 1e-8), (40, 1e-5)])
+@pytest.mark.parametrize("options", [{}, {"blocks": "none", "top": 9}, {"blocks": "300kb"}])
+def test_division_of_work_changes_only_rounding(study, buckets, tolerance, options):
+    whole = analyse(study.config(buckets=buckets, **options), threads=1)
+    for chunk_size, shards, threads in [(1, 4, 2), (7, 9, 1), (13, 2, 3)]:
+        config = study.config(buckets=buckets, chunk_size=chunk_size, shards=shards, **options)
+        divided = analyse(config, threads)
+        assert_same_table(divided.intervals["y"], whole.intervals["y"], tolerance)
+        assert_same_table(divided.marginal["y"], whole.marginal["y"])
+
+
+@pytest.mark.parametrize("buckets", [0, 40])
+def test_files_and_their_people_may_come_in_any_order(study, buckets):
+    whole = study.analyse(buckets=buckets).intervals["y"]
+    orders = [np.random.default_rng(seed).permutation(len(study.ids)) for seed in range(3)]
+    cuts = [slice(45, None), slice(0, 23), slice(23, 45)]
+    files = [study.write_bed(f"part{i}", orders[i], cuts[i]) for i in range(3)]
+    parts = study.analyse(genotypes=files, buckets=buckets, chunk_size=16).intervals["y"]
+    assert_same_table(parts, whole, 1e-5)
+
+
+def test_each_trait_gets_the_table_that_it_gets_alone(study):
+    together = study.analyse(trait=[])
+    assert [table.n[0] for table in together.intervals.values()] == [115, 109]
+    for trait in ("y", "w"):
+        assert_same_table(together.intervals[trait], study.analyse(trait=[trait]).intervals[trait])
+
+
+def test_top_only_cuts_the_table(study):
+    whole = study.analyse(blocks="none").intervals["y"]
+    assert_same_table(study.analyse(blocks="none", top=2).intervals["y"], whole.head(2))
+
+
+@pytest.mark.parametrize("factor", [1e-25, 1e25])
+def test_the_traits_units_only_scale_the_table(study, factor):
+    columns = ["beta", "estimate", "lower", "upper"]
+    before = study.analyse(buckets=40).intervals["y"][columns]
+    study.phenotypes["y"] *= factor
+    study.write()
+    assert_same_table(study.analyse(buckets=40).intervals["y"][columns] / factor, before, 1e-5)
+
+
+def test_buckets_agree_with_people_within_monte_carlo_error(tmp_path):
+    study = Study(tmp_path, n_people=4200, n_blocks=60)
+
+    def ends(**options):
+        results = study.analyse(replicates=2000, **options)
+        table = results.intervals["y"]
+        scaled = table[["estimate", "lower", "upper"]].div(table.standard_error, axis=0)
+        return scaled.to_numpy(), results.record["traits"]["y"]["buckets"]
+
+    (people, _), (reseeded, _), (bucketed, count) = ends(buckets=0), ends(buckets=0, seed=2), ends()
+    assert count == 2048
+    noise = np.sqrt(np.mean((reseeded - people) ** 2, axis=0))
+    gap = np.sqrt(np.mean((bucketed - people) ** 2, axis=0))
+    # Each root mean square is over 60 ranks, so their ratio has a standard error near 0.13.
+    assert (noise > 0).all() and (gap < 1.5 * noise).all(), (gap, noise)

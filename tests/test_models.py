@@ -1,0 +1,114 @@
+import mpmath
+import numpy as np
+import plain
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rcc_dask.models.chunks import DenseValues, PackedCalls, UnitRows
+from rcc_dask.models.design import make_design
+from rcc_dask.models.marginal import Status, fit_marginal
+from rcc_dask.models.refit import Tile, make_refitter
+from rcc_dask.models.t_distribution import neg_log_10_p
+from rcc_dask.resampling.counts import draw_counts
+from rcc_dask.resampling.units import deal
+from rcc_dask.store import packing
+
+
+@given(st.integers(1, 300), st.integers(1, 40), st.integers(0, 2**32))
+def test_kernels_equal_their_plain_versions(n_people, n_variants, seed):
+    rng = np.random.default_rng(seed)
+    calls = rng.integers(-1, 3, (n_variants, n_people))
+    packed, dense = (
+        PackedCalls(packing.pack(calls)),
+        DenseValues(np.where(calls < 0, np.nan, calls)),
+    )
+    people = rng.permutation(n_people)[: rng.integers(1, n_people + 1)]
+    rows = np.unique(rng.integers(n_variants, size=n_variants))
+    mean, loadings = rng.uniform(0, 2, len(rows)), rng.normal(size=(len(rows), 3))
+    columns = rng.normal(size=(len(people), 3))
+    bounds = np.unique([0, *rng.integers(len(people), size=9), len(people)])
+    units = UnitRows(people, bounds, columns.astype("f4"), columns[:, 0].astype("f4"))
+
+    for name, arguments, tolerance in [
+        ("centred", (rows, mean, people), 0),
+        ("project", (rows, mean, people, columns), 1e-10),
+        ("residual_sums", (rows, mean, loadings, units), 1e-4),
+    ]:
+        fast, slow = (getattr(chunk, name)(*arguments) for chunk in (packed, dense))
+        np.testing.assert_allclose(fast, slow, rtol=tolerance, atol=tolerance, err_msg=name)
+    fast, slow = (np.nan_to_num(chunk.moments(people)) for chunk in (packed, dense))
+    np.testing.assert_allclose(fast, slow, atol=1e-10)
+
+
+def design_of(y, **covariates):
+    return make_design(np.arange(len(y)), np.arange(len(y)), y, covariates)
+
+
+def test_slope_of_a_case_worked_by_hand():
+    # Sxx = 4, Sxy = 8 and Syy = 22, so the slope is 2, with variance (22 - 16) / 4 / 4.
+    chunk = PackedCalls(packing.pack(np.array([[0, 0, 1, 1, 2, 2]])))
+    fit = fit_marginal(chunk, design_of(np.array([0.0, 2, 2, 4, 4, 6])), np.array([True]), 0)
+    assert (fit.beta[0], fit.standard_error[0]) == pytest.approx((2, 0.375**0.5))
+
+
+def test_each_reason_to_leave_a_variant_out():
+    rng = np.random.default_rng(0)
+    calls = rng.integers(0, 3, (9, 100))
+    calls[2], calls[3], calls[4], calls[7], calls[8] = -1, 1, 0, 0, 2
+    calls[4, 0], calls[7, :2], calls[8, :2] = 1, 1, 1  # the last two have a frequency of just 0.01
+    design = design_of(3.0 * calls[6] + calls[5], conditioned_on=calls[5] * 1.0)
+    fit = fit_marginal(PackedCalls(packing.pack(calls)), design, np.arange(9) != 1, 0.01)
+    assert list(fit.status) == [*Status, Status.ANALYSED, Status.ANALYSED]
+
+
+def test_bucket_refit_is_near_the_exact_refit_of_the_same_rows():
+    rng = np.random.default_rng(0)
+    n = 5000
+    calls = rng.binomial(2, 0.2, (6, n))
+    calls[5] = np.arange(n) < 2
+    covariates = {"a": rng.normal(size=n) + calls[0], "b": rng.normal(size=n)}
+    y = rng.normal(size=n) + covariates["a"] + 0.3 * calls[1]
+    design, chunk = design_of(y, **covariates), PackedCalls(packing.pack(calls))
+    units, counts = deal(design.id_order, 512, 1), draw_counts(512, 30, 1)
+    tile = Tile(chunk, np.arange(6), fit_marginal(chunk, design, np.ones(6, bool), 0))
+    beta, se = make_refitter(design, units, counts).refit(tile)
+
+    x = np.column_stack([np.ones(n), *covariates.values()])
+    resamples = [np.repeat(units.members, np.repeat(c, np.diff(units.bounds))) for c in counts]
+    exact = np.array([plain.fit_all(calls.T[rows], y[rows], x[rows]) for rows in resamples])
+    exact_beta, exact_se = exact.transpose(1, 2, 0)
+    assert np.isnan(exact_beta[5]).any() and (np.isnan(beta) == np.isnan(exact_beta)).all()
+    # Not refitting 3 covariates moves a slope by about √(3/n) standard errors.
+    assert np.sqrt(np.nanmean(((beta - exact_beta) / exact_se) ** 2)) < 1.5 * (3 / n) ** 0.5
+    np.testing.assert_allclose(se, exact_se, rtol=0.005)
+
+
+@pytest.mark.parametrize("df", [4, 300, 5000, 100_000])
+@pytest.mark.parametrize("t", [0.1, -3, 30, 37, 39, 60, -200, 1e4])
+def test_p_values_are_right_far_past_underflow(t, df):
+    with mpmath.workdps(40):
+        a, x = mpmath.mpf(df) / 2, df / (df + mpmath.mpf(t) ** 2)
+        density_at_t = x ** (a + 0.5) / (mpmath.sqrt(df) * mpmath.beta(a, 0.5))
+        step = (df + t * t) / (df * max(abs(t), 1))
+        relative = mpmath.quad(
+            lambda u: ((df + t * t) / (df + (abs(t) + u * step) ** 2)) ** (a + 0.5),
+            [0, 1, 10, 100, mpmath.inf],
+        )
+        expected = float(-mpmath.log10(2 * density_at_t * relative * step))
+    assert neg_log_10_p(np.array([float(t)]), df)[0] == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_replicate_depends_on_the_seed_and_its_index_alone():
+    counts = draw_counts(50, 400, seed=3)
+    assert (counts.sum(axis=1) == 50).all()
+    assert (draw_counts(50, 7, seed=3) == counts[:7]).all()
+    assert (draw_counts(50, 7, seed=4) != counts[:7]).any()
+    assert counts.var() == pytest.approx(1 - 1 / 50, abs=0.05)  # 4 standard errors
+
+
+@given(st.integers(1, 500), st.integers(1, 500))
+def test_buckets_are_equal_and_hold_everyone_once(buckets, extra):
+    units = deal(np.arange(buckets + extra), buckets, seed=1)
+    assert len(units) == buckets and np.ptp(np.diff(units.bounds)) <= 1
+    assert sorted(units.members) == list(range(units.bounds[-1])) == list(range(buckets + extra))
