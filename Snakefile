@@ -18,9 +18,9 @@ include: "workflow/rules/store.smk"
 include: "workflow/rules/analysis.smk"
 
 
+# Puts the finished results under their final names.
 rule all:
     default_target: True
-    """Put the finished results under their final names."""
     input:
         store=STORE,
         marginal=MARGINAL,

@@ -26,7 +26,7 @@ def write_cohort(folder: Path, n_people: int, n_variants: int, n_covariates: int
     trait = rng.normal(size=n_people) + covariates @ rng.normal(0, 0.2, n_covariates)
 
     def blocks():
-        for haplotypes in panel.haplotypes:
+        for haplotypes in panel.members:
             genotypes = simulate.Panel(haplotypes[None]).draw_people(rng, n_people)
             trait[:] += rng.normal(0, 0.015) * genotypes[rng.integers(BLOCK_SIZE)]
             yield genotypes

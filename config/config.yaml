@@ -8,6 +8,10 @@
 
 # PLINK .bed files, such as [chr1.bed, chr2.bed], in any order.
 genotypes: []
+# Or a numeric matrix: a text table, Parquet or Zarr.
+features: null
+# Whether that matrix has its samples in rows or columns. auto looks for the phenotypes' ids.
+samples_in: auto
 # A table with ids first (FID and IID, or one id column), then one column per trait.
 phenotypes: null
 # The traits to analyse. Empty: every trait in the file.
@@ -21,7 +25,7 @@ categorical: []
 # Codes for a missing value, besides NA and an empty cell. [NA] makes -9 a real value.
 missing: ["-9"]
 # Each block reports one lead. A BED file, a variant-to-block table, a window such as 500kb,
-# or none. Null: windows of 1Mb.
+# or none. Null: windows of 1Mb for genotypes, none for features.
 blocks: null
 
 # ---- Results
@@ -33,7 +37,10 @@ top: 5000
 
 # ---- Statistics
 
-# How to correct; see docs/methods.md.
+# linear: the trait's slope on each variant or feature. difference: a feature's difference between
+# the trait's two groups. mean: a feature's mean. auto goes by the trait.
+model: auto
+# auto, calibrated, bootstrap, parametric or parametric-debiased; see docs/methods.md.
 method: auto
 # The intervals' coverage.
 level: 0.9

@@ -13,4 +13,5 @@ dependencies:
   - pyyaml >=6
   - scipy >=1.13
   - threadpoolctl >=3.5
+  - xarray >=2025.7
   - zarr >=3.1,<4

@@ -59,11 +59,12 @@ def resolve(given: Mapping[str, Any], base: Path) -> Config:
         if key not in config:
             raise InputError(f"There is no option {name!r}.{did_you_mean(key, config)}")
         if value is not None:
-            config[key] = _checked(key, value, base)
+            config[key] = _with_absolute_paths(checked(key, value, flag(key)), options()[key], base)
     return config
 
 
-def _checked(key: str, value: Any, base: Path) -> Any:
+def checked(key: str, value: Any, label: str) -> Any:
+    """Return an option's value in its declared type. Errors call the option `label`."""
     option = options()[key]
     value = _typed(value, option)
     error = jsonschema.exceptions.best_match(
@@ -72,7 +73,11 @@ def _checked(key: str, value: Any, base: Path) -> Any:
     if error or value != value:  # NaN passes every range check
         cause = error.message if error else "nan is not a number"
         hint = did_you_mean(str(value), option.get("enum", []))
-        raise InputError(f"{flag(key)}: {cause}.{hint}\nIt sets: {option['description']}.")
+        raise InputError(f"{label}: {cause}.{hint}\nIt sets: {option['description']}.")
+    return value
+
+
+def _with_absolute_paths(value: Any, option: Mapping[str, Any], base: Path) -> Any:
     if option.get("format") == "path":
         return absolute(value, base)
     if option.get("items", {}).get("format") == "path":

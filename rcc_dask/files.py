@@ -32,17 +32,27 @@ def read_json(path: Path) -> Any:
 
 
 def sha256(path: Path) -> str:
+    """For a folder, return the checksum of its files' names and checksums."""
+    if path.is_dir():
+        listing = "".join(f"{sha256(f)}  {f.relative_to(path)}\n" for f in _files_in(path))
+        return hashlib.sha256(listing.encode()).hexdigest()
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def stamp(path: Path) -> list[int]:
-    """Return numbers that change when a file does, without reading it.
+    """Return the size, and times that move when a file or folder changes, without reading it.
 
     The change time catches a rewrite that restores the modification time, as `cp -p` does.
     """
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+    found = [file.stat() for file in (_files_in(path) if path.is_dir() else [path])]
+    return [
+        sum(getattr(s, name) for s in found) for name in ("st_size", "st_mtime_ns", "st_ctime_ns")
+    ]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.rglob("*") if path.is_file())
 
 
 def digest(*parts: Any) -> str:

@@ -9,6 +9,12 @@ import numpy as np
 from rcc_dask.files import replacing
 
 R = TypeVar("R")
+S = TypeVar("S", range, list, np.ndarray)
+
+
+def runs(items: S, size: int) -> list[S]:
+    """Cut a range, list or array into runs of at most `size`."""
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def select(record: R, rows: np.ndarray | slice) -> R:
@@ -27,7 +33,8 @@ def _rebuilt(record: R, field: Callable[[str], np.ndarray]) -> R:
 
 
 def save(path: Path, record: Any) -> None:
-    arrays = {name: values for name, values in vars(record).items() if values is not None}
+    fields = record if isinstance(record, dict) else vars(record)
+    arrays = {name: values for name, values in fields.items() if values is not None}
     with replacing(path) as stream:
         np.savez(stream, **arrays)
 

@@ -1,51 +1,58 @@
 """Cohorts with linkage disequilibrium whose true marginal effects are known exactly.
 
-Each person copies each block from two random haplotypes of a panel. Blocks are therefore
-independent, and the population's covariances are the panel's own.
+Each person copies each block from random members of a panel. Blocks are therefore independent,
+and the population's covariances follow from the panel's own.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.inputs.plink import BED_MAGIC
-from rcc_dask.store import packing
+from rcc_dask.models import packing
 
 
 @dataclass(frozen=True)
 class Panel:
-    haplotypes: np.ndarray  # blocks by variants by haplotypes, 0 or 1
+    members: np.ndarray  # blocks by variants by members
+    copies: int = 2  # members copied by a person: 2 if they are haplotypes, 1 if genotypes
 
     @property
     def n_variants(self) -> int:
-        return self.haplotypes.shape[0] * self.haplotypes.shape[1]
+        return self.members.shape[0] * self.members.shape[1]
 
     def frequency(self) -> np.ndarray:
-        return self.haplotypes.mean(axis=2).ravel()
+        return self.copies * self.members.mean(axis=2).ravel() / 2
 
     def standard_deviation(self) -> np.ndarray:
-        return np.sqrt(2 * self.frequency() * (1 - self.frequency()))
+        return np.sqrt(self.copies * self.members.var(axis=2).ravel())
 
     def draw_people(self, rng: np.random.Generator, n_people: int) -> np.ndarray:
         """Return variants by people of 0, 1 or 2."""
-        blocks = []
-        for block in self.haplotypes:
-            first, second = rng.integers(block.shape[1], size=(2, n_people))
-            blocks.append(block.take(first, axis=1) + block.take(second, axis=1))
-        return np.concatenate(blocks)
+        genotypes = np.zeros((*self.members.shape[:2], n_people), np.int8)
+        for block, members in zip(genotypes, self.members, strict=True):
+            for copied in rng.integers(members.shape[1], size=(self.copies, n_people)):
+                block += members.take(copied, axis=1)
+        return genotypes.reshape(-1, n_people)
 
     def marginal_effects(self, effects: np.ndarray) -> np.ndarray:
         """Return what each variant's regression estimates: its own effect and all that it tags."""
-        centred = self.haplotypes - self.haplotypes.mean(axis=2, keepdims=True)
-        values = effects.reshape(len(centred), 1, -1) @ centred
-        return ((centred * values).sum(axis=2) / (centred**2).sum(axis=2)).ravel()
+        return (self._regressions @ effects.reshape(len(self.members), -1, 1)).ravel()
+
+    @cached_property
+    def _regressions(self) -> np.ndarray:
+        """For each block, the slope of each variant (column) on each variant (row)."""
+        centred = self.members - self.members.mean(axis=2, keepdims=True)
+        products = centred @ centred.transpose(0, 2, 1)
+        return products / products.diagonal(axis1=1, axis2=2)[:, :, None]
 
     def variants(self) -> pd.DataFrame:
         """Spread the blocks over 22 chromosomes, one to each megabase."""
-        n_blocks, size = self.haplotypes.shape[:2]
+        n_blocks, size = self.members.shape[:2]
         block, within = np.divmod(np.arange(self.n_variants), size)
         chromosome, megabase = np.divmod(block, -(-n_blocks // 22))
         return pd.DataFrame(

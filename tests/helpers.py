@@ -105,7 +105,7 @@ def analyse(config, threads=2):
     plan = check.make_plan(config, Path.cwd())
     plan.layout.logs.mkdir(exist_ok=True)
     jobs = {"create_store": 1, "fill_store": plan.n_parts, "marginal": plan.n_shards}
-    jobs |= {"replicates": plan.n_shards, "reduce": 1, "publish": 1}
+    jobs |= {"prior": 1, "replicates": plan.n_shards, "reduce": 1, "publish": 1}
     for stage, count in jobs.items():
         log = plan.layout.logs / f"{stage}.log"
         for index in range(count):

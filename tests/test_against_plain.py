@@ -24,7 +24,7 @@ def refitted(tmp_path_factory):
     table = study.covariates.iloc[people]
     x = np.column_stack([table.age, pd.get_dummies(table.site)]).astype(float)
 
-    resamples = [np.repeat(np.arange(len(y)), c) for c in draw_counts(len(y), REPLICATES, 1)]
+    resamples = [np.repeat(np.arange(len(y)), c) for c in draw_counts([len(y)], REPLICATES, 1)]
     refits = [plain.fit_all(g[rows], y[rows], x[rows]) for rows in resamples]
     assert any(np.isnan(b).any() for b, _ in refits), "no variant was ever constant"
     assert any(not x[rows, 1].any() for rows in resamples), "no category was ever missed"

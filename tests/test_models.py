@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rcc_dask.models import packing
 from rcc_dask.models.chunks import DenseValues, PackedCalls, UnitRows
 from rcc_dask.models.design import make_design
 from rcc_dask.models.marginal import Status, fit_marginal
@@ -12,7 +13,6 @@ from rcc_dask.models.refit import Tile, make_refitter
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.units import deal
-from rcc_dask.store import packing
 
 
 @given(st.integers(1, 300), st.integers(1, 40), st.integers(0, 2**32))
@@ -70,9 +70,10 @@ def test_bucket_refit_is_near_the_exact_refit_of_the_same_rows():
     covariates = {"a": rng.normal(size=n) + calls[0], "b": rng.normal(size=n)}
     y = rng.normal(size=n) + covariates["a"] + 0.3 * calls[1]
     design, chunk = design_of(y, **covariates), PackedCalls(packing.pack(calls))
-    units, counts = deal(design.id_order, 512, 1), draw_counts(512, 30, 1)
+    units, counts = deal(design.id_order, design.groups, 512, 1), draw_counts([512], 30, 1)
     tile = Tile(chunk, np.arange(6), fit_marginal(chunk, design, np.ones(6, bool), 0))
-    beta, se = make_refitter(design, units, counts).refit(tile)
+    refitter = make_refitter(design, units, counts)
+    beta, se = refitter.refit(tile, lambda: refitter.unit_sums(tile))
 
     x = np.column_stack([np.ones(n), *covariates.values()])
     resamples = [np.repeat(units.members, np.repeat(c, np.diff(units.bounds))) for c in counts]
@@ -100,15 +101,15 @@ def test_p_values_are_right_far_past_underflow(t, df):
 
 
 def test_a_replicate_depends_on_the_seed_and_its_index_alone():
-    counts = draw_counts(50, 400, seed=3)
+    counts = draw_counts([50], 400, seed=3)
     assert (counts.sum(axis=1) == 50).all()
-    assert (draw_counts(50, 7, seed=3) == counts[:7]).all()
-    assert (draw_counts(50, 7, seed=4) != counts[:7]).any()
+    assert (draw_counts([50], 7, seed=3) == counts[:7]).all()
+    assert (draw_counts([50], 7, seed=4) != counts[:7]).any()
     assert counts.var() == pytest.approx(1 - 1 / 50, abs=0.05)  # 4 standard errors
 
 
 @given(st.integers(1, 500), st.integers(1, 500))
 def test_buckets_are_equal_and_hold_everyone_once(buckets, extra):
-    units = deal(np.arange(buckets + extra), buckets, seed=1)
+    units = deal(np.arange(buckets + extra), np.zeros(buckets + extra, int), buckets, seed=1)
     assert len(units) == buckets and np.ptp(np.diff(units.bounds)) <= 1
     assert sorted(units.members) == list(range(units.bounds[-1])) == list(range(buckets + extra))

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rcc_dask.errors import RunError
-from rcc_dask.store import packing
+from rcc_dask.models import packing
 from rcc_dask.store.read import Store
 
 
@@ -20,7 +20,7 @@ def test_xarray_opens_the_store_and_finds_what_the_files_held(study):
     assert list(contigs) == list(study.variants.chromosome.astype(str))
     alleles = study.variants[["other_allele", "effect_allele"]].to_numpy()
     assert ds.variant_allele.values.tolist() == alleles.tolist()
-    calls = packing.unpack(ds.call_genotype_packed.values, np.arange(len(study.ids)))
+    calls = packing.unpack(ds.call_genotype_packed.values, len(study.ids))
     np.testing.assert_equal(calls.T, study.genotypes)
 
 
@@ -35,7 +35,7 @@ def test_a_lost_or_damaged_chunk_is_an_error(study, file, damage):
         path.write_bytes(content[:9] if damage == "cut" else bytes([content[0] ^ 1]) + content[1:])
     store = Store(study.out / "store", xr.open_zarr(study.out / "store").attrs["source_key"])
     with pytest.raises(RunError, match=f"damaged at {file}"):
-        store.calls(16, 32), store.variants(np.arange(5))
+        store.chunk(range(16, 32)), store.variants(np.arange(5))
 
 
 @given(st.integers(1, 150), st.integers(1, 70), st.integers(0, 2**32))

@@ -22,7 +22,7 @@ def read(folder, content, cohort=None, notes=None):
     path = folder / "table"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     cohort = cohort or Samples(Path("cohort.fam"), IDS, IDS)
-    table = open_sample_table(path, cohort, notes or Notes())
+    table = open_sample_table(path, set(cohort.ids), notes or Notes())
     columns, rows = table.read(table.names, cohort)
     return {
         name: np.where(rows >= 0, parse(column, ["-9"]).numbers[rows], np.nan)

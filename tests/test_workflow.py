@@ -61,7 +61,7 @@ def test_reruns_redo_what_changed_and_nothing_else(study):
     assert (Results(study.out).intervals["y"].lower > first.lower).all()
     assert jobs_run(study) == {"all"}
     assert_same_table(Results(study.out).intervals["y"], first)
-    assert jobs_run(study, seed=2) == {"replicates", "reduce", "all"}
+    assert jobs_run(study, seed=2) == {"prior", "replicates", "reduce", "all"}
     shutil.rmtree(study.out / "work")
     assert "fill_store" not in jobs_run(study)
 
@@ -80,7 +80,7 @@ def test_a_failed_job_shows_its_cause_and_keeps_earlier_results(study):
     before = [path.read_bytes() for path in files]
 
     done = study.command(min_maf=0.5)
-    assert done.returncode == 2 and "No variant is left for the trait 'y'" in done.stderr
+    assert done.returncode == 2 and "No variant is left for 'y'" in done.stderr
     (study.out / "store/call_genotype_packed/c.0.0").unlink()
     done = study.command(seed=2)
     assert done.returncode == 1 and "damaged at call_genotype_packed/c.0.0" in done.stderr

@@ -27,19 +27,46 @@ def names_a_file(spec: str) -> bool:
 def read_blocks(spec: str, variants: pd.DataFrame, notes: Notes) -> Blocks:
     if spec.lower() == "none":
         return blocks.singletons(len(variants))
-    if window := _WINDOW.fullmatch(spec):
-        width = round(float(window[1]) * _BASE_PAIRS[(window[2] or "b")[0].lower()])
-        if not 1 <= width <= 10**12 or (not window[2] and width < 10_000):
-            raise InputError(f"--blocks {spec}: give a window with its unit, such as 500kb or 1Mb.")
-        return blocks.with_windows(blocks.unassigned(len(variants)), variants, width)
-    table = open_table(Path(spec), notes, _is_region)
-    if len(table.first_row) == 2:
-        listed = _from_labels(table, variants)
+    table = open_table(Path(spec), notes, _is_region) if names_a_file(spec) else None
+    has_labels = table is not None and len(table.first_row) == 2
+    if "position" not in variants and not has_labels:
+        raise InputError(
+            f"--blocks {spec}: features have no positions. "
+            "Give a table of two columns (feature, block), or none."
+        )
+    if table is None:
+        return blocks.with_windows(blocks.unassigned(len(variants)), variants, _width(spec))
+
+    listed = (_from_labels if has_labels else _from_regions)(table, variants)
+    if not (listed.index >= 0).any():
+        raise InputError(
+            f"{table.path}: no variant is in any of its blocks. The file starts "
+            f"{examples(table.first_row)}, and the first variant is {examples(variants.iloc[0])}. "
+            "Use blocks made for this genome and these names."
+        )
+    if "position" in variants:
+        whole = blocks.with_windows(listed, variants, DEFAULT_WINDOW)
+        _report_outside(table, whole, "variants are in no block, and get windows of 1 Mb")
     else:
-        listed = _from_regions(table, variants)
-    outside = (listed.index < 0) & (variants.position.to_numpy() >= 0)
-    _report_outside(table, variants, outside, bool((listed.index >= 0).any()))
-    return blocks.with_windows(listed, variants, DEFAULT_WINDOW, int(outside.sum()))
+        whole = blocks.with_singletons(listed, variants.variant.to_numpy())
+        _report_outside(table, whole, "features are in no block, and stand alone")
+    return whole
+
+
+def neighbourhoods(chosen: Blocks, variants: pd.DataFrame) -> Blocks:
+    """Return groups within which LD is expected: the blocks, or windows if there are none."""
+    if chosen.names is not None or "position" not in variants:
+        return chosen
+    return blocks.with_windows(blocks.unassigned(len(variants)), variants, DEFAULT_WINDOW)
+
+
+def _width(spec: str) -> int:
+    window = _WINDOW.fullmatch(spec)
+    assert window
+    width = round(float(window[1]) * _BASE_PAIRS[(window[2] or "b")[0].lower()])
+    if not 1 <= width <= 10**12 or (not window[2] and width < 10_000):
+        raise InputError(f"--blocks {spec}: give a window with its unit, such as 500kb or 1Mb.")
+    return width
 
 
 def _is_region(cells: list[str]) -> bool:
@@ -103,22 +130,9 @@ def _from_labels(table: Table, variants: pd.DataFrame) -> Blocks:
     return blocks.from_labels(variants.variant.map(listed.set_index("variant").block))
 
 
-def _report_outside(
-    table: Table, variants: pd.DataFrame, outside: np.ndarray, any_inside: bool
-) -> None:
-    if not any_inside:
-        first = variants.iloc[0]
-        raise InputError(
-            f"{table.path}: no variant is in any of its blocks. The file starts "
-            f"{examples(table.first_row)}, and the first variant is {first.variant!r} at "
-            f"{first.chromosome}:{first.position}. Use blocks made for this genome and these names."
-        )
-    if outside.any():
-        text = (
-            f"{table.path}: {outside.sum():,} of {len(outside):,} variants are in no block, and "
-            "get windows of 1 Mb."
-        )
-        if outside.mean() > 0.05:
-            table.notes.warn(f"{text} Check that the blocks cover this genome, in its build.")
-        else:
-            table.notes.remark(text)
+def _report_outside(table: Table, found: Blocks, what: str) -> None:
+    text = f"{table.path}: {found.outside:,} of {len(found.index):,} {what}."
+    if found.outside > 0.05 * len(found.index):
+        table.notes.warn(f"{text} Check that the blocks were made for these data, in their build.")
+    elif found.outside:
+        table.notes.remark(text)

@@ -11,8 +11,8 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.plink import BedFile, open_plink
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.models import packing
 from rcc_dask.notes import Notes
-from rcc_dask.store import packing
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,18 @@ class Cohort:
     variants: pd.DataFrame  # chromosome, variant, position, effect_allele, other_allele
     calls: Calls
 
+    @property
+    def bytes_per_variant(self) -> int:
+        return packing.row_bytes(len(self.samples))
+
+    @property
+    def large_files(self) -> dict[Path, int]:
+        """Files whose checksum waits for the import, with the first variant of each."""
+        return {piece.file.path: piece.start for piece in self.calls.pieces}
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return self.calls.read(start, stop)
+
 
 def open_cohort(paths: Sequence[Path], notes: Notes) -> Cohort:
     """Join the files in genome order, so that the order in which they were named is moot."""
@@ -65,6 +77,11 @@ def open_cohort(paths: Sequence[Path], notes: Notes) -> Cohort:
         start = pieces[-1].stop if pieces else 0
         pieces.append(Piece(file, start, start + len(table), _order(samples, listed, notes)))
     variants = pd.concat([table for *_, table in opened], ignore_index=True)
+    if (variants.position < 0).all():
+        raise InputError(
+            f"{paths[0]}: every variant has a negative position, which means unplaced. "
+            "Put the positions in column 4 of the .bim."
+        )
     if len(pieces) > 1:
         _refuse_overlap(variants, pieces)
     return Cohort(samples, variants, Calls(pieces, len(samples)))

@@ -9,7 +9,8 @@ import numpy as np
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.samples import Samples, SampleTable, open_sample_table
-from rcc_dask.inputs.values import Values, parse
+from rcc_dask.inputs.values import parse
+from rcc_dask.models.terms import Values
 from rcc_dask.notes import Notes
 
 
@@ -36,7 +37,7 @@ def read_phenotypes(
     """Read the traits and covariates. The two may come from one file."""
     if both := set(traits) & set(covariate_names):
         raise InputError(f"{examples(both)} is named as both a trait and a covariate. Choose one.")
-    trait_table = open_sample_table(phenotypes, cohort, notes)
+    trait_table = open_sample_table(phenotypes, set(cohort.ids), notes)
     traits = traits or [name for name in trait_table.names if name not in covariate_names]
     if not traits:
         raise InputError(
@@ -46,7 +47,7 @@ def read_phenotypes(
     if covariates is None:
         return measured, None
 
-    table = open_sample_table(covariates, cohort, notes)
+    table = open_sample_table(covariates, set(cohort.ids), notes)
     names = covariate_names or [name for name in table.names if name not in traits]
     if not names:
         raise InputError(

@@ -45,15 +45,15 @@ class Samples:
         """Biobanks give a negative id to a person who has withdrawn consent."""
         return pd.Series(self.ids).str.fullmatch("-[0-9]+").to_numpy(bool)
 
-    def require_unique(self, lines: np.ndarray) -> None:
+    def require_unique(self, places: np.ndarray, kind: str = "lines") -> None:
         keys = self.keys()
         repeated = keys.duplicated(keep=False) & ~self.withdrawn()
         if repeated.any():
             first, second = np.flatnonzero(keys == keys[repeated][0])[:2]
             raise InputError(
-                f"{self.path}, lines {lines[first]} and {lines[second]}: duplicate id "
-                f"{_shown(keys[first : first + 1])} ({repeated.sum():,} rows share an id with "
-                "another). Keep one row per person."
+                f"{self.path}, {kind} {places[first]} and {places[second]}: duplicate id "
+                f"{_shown(keys[first : first + 1])} ({repeated.sum():,} entries share an id with "
+                "another). Keep one per person."
             )
 
 
@@ -91,6 +91,9 @@ class SampleTable:
         }
         return columns, _join(cohort, listed, self.table.notes)
 
+    def ids(self) -> set[str]:
+        return set(self.table.read(self.id_columns[-1:], header=True)[1][:, 0])
+
     def _position(self, name: str) -> int:
         if name not in self.names:
             raise InputError(
@@ -106,8 +109,8 @@ class SampleTable:
         return self.names.index(name)
 
 
-def open_sample_table(path: Path, cohort: Samples, notes: Notes) -> SampleTable:
-    known = set(cohort.ids)
+def open_sample_table(path: Path, known: set[str], notes: Notes) -> SampleTable:
+    """`known` holds the ids to expect, by which a missing header is noticed."""
     table = open_table(
         path, notes, lambda cells: _names_ids(cells) or not known.isdisjoint(cells[:2])
     )

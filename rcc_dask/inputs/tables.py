@@ -22,6 +22,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _PADDING = " \t\n\xa0\u200b\ufeff\x1a"
 _PREAMBLE = re.compile(r'##|# |#$|"?sep=.?"?$|track .*=|browser (position|hide|pack|full) ')
 _LINES_SAMPLED = 200
+_CHARACTERS_SAMPLED = 100_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Table:
     first_row: list[str]
     first_line: int
     notes: Notes
+    usual_width: int
 
     def rows(self, *, header: bool) -> Iterator[Row]:
         """Yield the rows that are not blank, each as wide as the first."""
@@ -73,7 +75,8 @@ def open_table(
     `starts_table` recognises a row that is surely part of the table, and so is never a title.
     """
     with open_text(path, notes) as stream:
-        sample = list(islice(stream, _LINES_SAMPLED))
+        sample = list(islice(stream, 8))
+        sample += stream.readlines(_CHARACTERS_SAMPLED)[:_LINES_SAMPLED]
     if not any(line.strip(_PADDING) for line in sample):
         raise InputError(f"{path} is empty. Check that it is the right file.")
     separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, path))
@@ -85,7 +88,7 @@ def open_table(
     line, first_row = rows[0]
     while not first_row[-1] and not any(any(cells[len(first_row) - 1 :]) for _, cells in rows):
         first_row = first_row[:-1]
-    return Table(path, separator, first_row, line, notes)
+    return Table(path, separator, first_row, line, notes, width)
 
 
 def _split(lines: Iterable[str], separator: str, path: Path, start: int = 1) -> Iterator[Row]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError
+from rcc_dask.models.terms import Values
 
 _MISSING = ["", ".", "na", "nan", "n/a", "#n/a", "#na", "<na>", "null"]
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -24,24 +25,16 @@ class Column:
     """One column's cells, with what is needed to point at a bad one."""
 
     path: Path
-    name: str
+    name: str | np.ndarray  # one for each cell, if the cells come from several columns
     cells: np.ndarray
     lines: np.ndarray
 
     def refuse(self, row: int, problem: str) -> InputError:
+        name = self.name if isinstance(self.name, str) else self.name[row]
         return InputError(
-            f"{self.path}, line {self.lines[row]}, column {self.name!r}: "
+            f"{self.path}, line {self.lines[row]}, column {name!r}: "
             f"{str(self.cells[row])[:60]!r} {problem}"
         )
-
-
-@dataclass(frozen=True)
-class Values:
-    """A column as numbers. For categories, each number is an index into `levels`."""
-
-    numbers: np.ndarray  # NaN where missing
-    levels: list[str] | None
-    coded_missing: int  # cells that held one of the user's missing codes
 
 
 def parse(
@@ -67,7 +60,7 @@ def parse(
     if (bad := present & ~np.isfinite(numbers)).any():
         raise column.refuse(
             int(bad.argmax()),
-            f"is not a plain, finite number ({bad.sum():,} such in the column). "
+            f"is not a plain, finite number ({bad.sum():,} such found). "
             f"Correct it, or write NA if it is missing.{hint}",
         )
     return Values(np.where(present, numbers, np.nan), None, int(coded.sum()))

@@ -1,18 +1,14 @@
 """The correction methods, in one table from name to method."""
 
-from collections.abc import Callable
-
-from rcc_dask.methods import bootstrap
-from rcc_dask.models.refit import Refitter, Tile
-from rcc_dask.ranking.replicates import Replicates
+from rcc_dask.methods import bootstrap, calibrated
+from rcc_dask.methods.interface import Method
 
 __all__: list[str] = []
 
-METHODS: dict[str, Callable[[Tile, Refitter], Replicates]] = {"bootstrap": bootstrap.replicate}
-
-
-def choose(requested: str) -> tuple[str, str]:
-    """Return the method to use and the reason for it."""
-    if requested == "auto":
-        return "bootstrap", "it is the only method"
-    return requested, "asked for"
+METHODS: dict[str, Method] = {
+    "bootstrap": bootstrap.NONPARAMETRIC,
+    "calibrated": calibrated.CALIBRATED,
+    "parametric": bootstrap.PARAMETRIC,
+    "parametric-debiased": bootstrap.DEBIASED,
+    "oracle": bootstrap.ORACLE,
+}

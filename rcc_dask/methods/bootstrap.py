@@ -1,9 +1,63 @@
-"""Morrison and Simon's nonparametric bootstrap (their Algorithm 3)."""
+"""Morrison and Simon's bootstraps. The algorithm numbers are their paper's."""
 
-from rcc_dask.models.refit import Refitter, Tile
+import numpy as np
+
+from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
+from rcc_dask.ranking.leads import rank_observed, scores_of, signs_of
 from rcc_dask.ranking.replicates import Replicates
+from rcc_dask.records import runs
+from rcc_dask.resampling.noise import independent_noise
+from rcc_dask.resampling.streams import Stream
+
+_NUMBERS_AT_ONCE = 2_000_000
 
 
-def replicate(tile: Tile, refitter: Refitter) -> Replicates:
-    """Refit the model to each resample. The observed estimates stand in for the truth."""
-    return Replicates(*refitter.refit(tile), truth=tile.fit.beta[:, None])
+def _refit(batch: Batch, state: State) -> Replicates:
+    """Algorithm 3: the observed estimates stand in for the truth."""
+    return Replicates(*batch.refit(), truth=batch.beta)
+
+
+def _around_estimates(batch: Batch, state: State) -> Replicates:
+    """Algorithms 2 and 5."""
+    return batch.around(batch.beta, batch.independent_noise())
+
+
+def _around_debiased(batch: Batch, state: State) -> Replicates:
+    return batch.around(state["truth"][batch.variants, None], batch.independent_noise())
+
+
+def _around_truth(batch: Batch, state: State) -> Replicates:
+    """Algorithm 1."""
+    return batch.around(state["truth"][batch.variants, None], batch.data_noise())
+
+
+def _debias(observed: Observed, settings: Settings) -> State:
+    """Algorithm 4: take from each estimate the bias of its rank among all, without blocks."""
+    beta, se, count = observed.beta, observed.standard_error, len(observed.beta)
+    rank_by = settings.ranking.rank_by
+    unit = np.ones(count) if settings.ranking.scale == "raw" else se
+
+    def total_error(replicates: range) -> np.ndarray:
+        noise = independent_noise(
+            observed.variants, replicates, settings.seed, Stream.FIRST_PASS_NOISE
+        ).T
+        z = beta / se + noise
+        order = np.argsort(-scores_of(z, rank_by), axis=1)
+        return np.take_along_axis(signs_of(z, rank_by) * noise * se / unit, order, 1).sum(axis=0)
+
+    batches = runs(range(settings.replicates), max(_NUMBERS_AT_ONCE // count, 1))
+    bias = np.empty(count)
+    ranked = rank_observed(beta / se, np.arange(count), rank_by, count)
+    bias[ranked] = settings.sum_over(total_error, batches) / settings.replicates
+    return {"truth": observed.by_variant(beta - signs_of(beta, rank_by) * unit * bias)}
+
+
+def _known_truth(observed: Observed, settings: Settings) -> State:
+    assert observed.truth is not None
+    return {"truth": observed.by_variant(observed.truth)}
+
+
+NONPARAMETRIC = Method(_refit)
+PARAMETRIC = Method(_around_estimates)
+DEBIASED = Method(_around_debiased, _debias)
+ORACLE = Method(_around_truth, _known_truth)

@@ -5,13 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rcc_dask.models import call_kernels
+from rcc_dask.models import call_kernels, packing
 
 TILE = 256  # variants handled at once, which bounds every variants-by-replicates array
-
-
-def tiles(rows: np.ndarray) -> list[np.ndarray]:
-    return [rows[start : start + TILE] for start in range(0, len(rows), TILE)]
 
 
 class UnitRows(NamedTuple):
@@ -42,6 +38,9 @@ class Chunk(Protocol):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return Σg² and Σgy, units by variants, for g = centred - basis @ loadings.T."""
 
+    def sketch(self, people: np.ndarray) -> np.ndarray:
+        """Return a small copy of every variant in a few people, good for correlations only."""
+
 
 @dataclass(frozen=True)
 class DenseValues:
@@ -68,6 +67,11 @@ class DenseValues:
         g = self.centred(rows, mean, units.people) - units.basis @ loadings.T
         starts = units.bounds[:-1]
         return np.add.reduceat(g * g, starts), np.add.reduceat(g * units.trait[:, None], starts)
+
+    def sketch(self, people: np.ndarray) -> np.ndarray:
+        mean, spread = self.moments(people)
+        length = np.sqrt(np.where(spread > 0, spread, np.inf))
+        return ((self.values[:, people] - mean[:, None]) / length[:, None]).astype(np.float16)
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,9 @@ class PackedCalls:
             units.basis,
             units.trait,
         )
+
+    def sketch(self, people: np.ndarray) -> np.ndarray:
+        return packing.reorder(self.packed, people)
 
     def _tile(self, rows: np.ndarray) -> np.ndarray:
         return call_kernels.make_tile(self._words(np.uint32), rows)

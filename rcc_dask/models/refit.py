@@ -1,5 +1,7 @@
 """Every replicate's fit at once, as matrix products of per-unit sums with the counts."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +17,9 @@ from rcc_dask.resampling.units import Units
 # drawn gives 1 / carriers.
 _NEARLY_CONSTANT = 0.03
 
+UnitSums = tuple[np.ndarray, np.ndarray]  # Σg² and Σgy, units by variants
+Sums = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
 
 @dataclass(frozen=True)
 class Tile:
@@ -25,15 +30,64 @@ class Tile:
     fit: Marginal  # of these rows only
 
 
-class ExactRefit:
+class Refitter(ABC):
+    """A trait's resamples, ready for any tile. Results are variants by replicates."""
+
+    def __init__(self, design: Design, units: Units, counts: np.ndarray, dtype: type) -> None:
+        self.design = design
+        # A trait of unit size keeps single precision clear of overflow, whatever its units.
+        size = np.sqrt(np.mean(design.trait**2))
+        self.slope_unit = 1 / size if design.feature_is_response else size
+        self.rows = UnitRows(
+            design.people[units.members],
+            units.bounds,
+            design.basis[units.members].astype(dtype),
+            (design.trait[units.members] / size).astype(dtype),
+        )
+        self.unit_yy: np.ndarray = units.sum((design.trait / size) ** 2).astype(dtype)
+        self.counts: np.ndarray = counts.astype(dtype)  # replicates by units
+
+    def unit_sums(self, tile: Tile) -> UnitSums:
+        return tile.chunk.residual_sums(tile.rows, tile.fit.mean, tile.fit.loadings, self.rows)
+
+    def refit(self, tile: Tile, sums: Callable[[], UnitSums]) -> tuple[np.ndarray, np.ndarray]:
+        """Return each resample's estimate and standard error."""
+        slope, standard_error = solve(self.design, *self._resampled_sums(tile, sums))
+        offset = self.design.offset(tile.fit.mean)[:, None]
+        return slope.T * self.slope_unit + offset, standard_error.T * self.slope_unit
+
+    def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
+        """Return noise of variance 1 that is correlated as the estimates are."""
+        squares, products = sums
+        slope = (tile.fit.beta - self.design.offset(tile.fit.mean)) / self.slope_unit
+        predictor = self.unit_yy[:, None] if self.design.feature_is_response else squares
+        scores = products - predictor * slope.astype(products.dtype)
+        scores -= scores.mean(axis=0)  # zero but for rounding, so counts serve for counts - 1
+        length = np.sqrt(np.einsum("uv,uv->v", scores, scores))
+        scores /= np.maximum(length, np.finfo(length.dtype).tiny)
+        return scores.T @ self.counts.T
+
+    @abstractmethod
+    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+        """Return Σg², Σgy, Σy² and the degrees of freedom, replicates by variants."""
+
+
+class ExactRefit(Refitter):
     """People are resampled singly, and the covariates are refitted in every replicate."""
 
-    def __init__(self, design: Design, units: Units, counts: np.ndarray) -> None:
-        self.rows = _sorted_by_unit(design, units, np.float64)
-        self.counts = counts.astype(float)
+    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+        whiten, fitted_trait, yy, df = self._covariate_fit
+        g = tile.chunk.centred(tile.rows, tile.fit.mean, self.rows.people)
+        g -= self.rows.basis @ tile.fit.loadings.T
+        squares = g * g
+        fitted = whiten @ self._weighted_products(g)
+        gg = self.counts @ squares - np.einsum("kcv,kcv->kv", fitted, fitted)
+        gy = self.counts @ (g * self.rows.trait[:, None]) - (fitted * fitted_trait).sum(axis=1)
+        gg[gg < NEGLIGIBLE * squares.sum(axis=0)] = np.nan
+        return gg, gy, yy, df
 
     @cached_property
-    def _covariate_fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _covariate_fit(self) -> Sums:
         """Per replicate: a map to an orthonormal basis, the trait in it, Σy² left, and the df."""
         basis, trait = self.rows.basis, self.rows.trait
         eigenvalues, vectors = np.linalg.eigh(self._weighted_products(basis))
@@ -42,8 +96,8 @@ class ExactRefit:
         scale = present / np.sqrt(np.maximum(eigenvalues, NEGLIGIBLE))
         whiten = vectors.transpose(0, 2, 1) * scale[:, :, None]
         fitted = whiten @ self._weighted_products(trait[:, None])
-        yy = (self.counts @ trait**2)[:, None] - (fitted**2).sum(axis=1)
-        yy[yy < NEGLIGIBLE * (trait @ trait)] = np.nan
+        yy = (self.counts @ self.unit_yy)[:, None] - (fitted**2).sum(axis=1)
+        yy[yy < NEGLIGIBLE * len(trait)] = np.nan
         return whiten, fitted, yy, len(trait) - present.sum(axis=1, keepdims=True) - 1
 
     def _weighted_products(self, values: np.ndarray) -> np.ndarray:
@@ -53,54 +107,24 @@ class ExactRefit:
             products[:, j] = self.counts @ (column[:, None] * values)
         return products
 
-    def refit(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
-        """Return slopes and standard errors, variants by replicates."""
-        whiten, fitted_trait, yy, df = self._covariate_fit
-        g = tile.chunk.centred(tile.rows, tile.fit.mean, self.rows.people)
-        g -= self.rows.basis @ tile.fit.loadings.T
-        squares = g * g
-        fitted = whiten @ self._weighted_products(g)
-        gg = self.counts @ squares - np.einsum("kcv,kcv->kv", fitted, fitted)
-        gy = self.counts @ (g * self.rows.trait[:, None]) - (fitted * fitted_trait).sum(axis=1)
-        gg[gg < NEGLIGIBLE * squares.sum(axis=0)] = np.nan
-        beta, standard_error = solve(gg, gy, yy, df)
-        return beta.T, standard_error.T
 
+class BucketRefit(Refitter):
+    """Buckets are resampled, with the covariates taken out once."""
 
-class BucketRefit:
-    """Buckets are resampled, with the covariates taken out once, in single precision."""
+    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+        squares, products = sums()
+        gg, gy = ((per_unit.T @ self.counts.T).T for per_unit in (squares, products))
+        gg[gg < _NEARLY_CONSTANT * squares.sum(axis=0)] = np.nan
+        return gg, gy, *self._trait_sums
 
-    def __init__(self, design: Design, units: Units, counts: np.ndarray) -> None:
-        # A trait of unit size keeps single precision clear of overflow, whatever its units.
-        self.trait_scale = np.float64(design.trait.std())
-        self.rows = _sorted_by_unit(design, units, np.float32, self.trait_scale)
-        self.counts = np.ascontiguousarray(counts.T, np.float32)
-        self.yy = (counts @ units.sum((design.trait / self.trait_scale) ** 2)).astype(np.float32)
-        people_drawn = counts @ np.diff(units.bounds)
-        self.df = (people_drawn - design.basis.shape[1] - 1).astype(np.float32)
-
-    def refit(self, tile: Tile) -> tuple[np.ndarray, np.ndarray]:
-        """Return slopes and standard errors, variants by replicates."""
-        squares, products = tile.chunk.residual_sums(
-            tile.rows, tile.fit.mean, tile.fit.loadings, self.rows
-        )
-        gg, gy = squares.T @ self.counts, products.T @ self.counts
-        gg[gg < _NEARLY_CONSTANT * squares.sum(axis=0)[:, None]] = np.nan
-        beta, standard_error = solve(gg, gy, self.yy, self.df)
-        return beta * self.trait_scale, standard_error * self.trait_scale
-
-
-Refitter = ExactRefit | BucketRefit
+    @cached_property
+    def _trait_sums(self) -> tuple[np.ndarray, np.ndarray]:
+        people_drawn = self.counts @ np.diff(self.rows.bounds).astype(self.counts.dtype)
+        df = people_drawn - self.design.basis.shape[1] - 1
+        return (self.counts @ self.unit_yy)[:, None], df[:, None]
 
 
 def make_refitter(design: Design, units: Units, counts: np.ndarray) -> Refitter:
-    return (ExactRefit if units.are_people else BucketRefit)(design, units, counts)
-
-
-def _sorted_by_unit(design: Design, units: Units, dtype: type, trait_scale: float = 1) -> UnitRows:
-    return UnitRows(
-        design.people[units.members],
-        units.bounds,
-        design.basis[units.members].astype(dtype),
-        (design.trait[units.members] / trait_scale).astype(dtype),
-    )
+    if units.are_people:
+        return ExactRefit(design, units, counts, np.float64)
+    return BucketRefit(design, units, counts, np.float32)

@@ -3,9 +3,12 @@
 import numpy as np
 from scipy import special
 
+_AS_GOOD_AS_NORMAL = 1e12  # degrees of freedom
+
 
 def neg_log_10_p(t: np.ndarray, df: float) -> np.ndarray:
     """Two-sided, and finite however large t is."""
+    df = min(df, _AS_GOOD_AS_NORMAL)
     p = 2 * special.stdtr(df, -np.abs(t))
     tiny = p < 1e-290
     log_p = np.log(np.where(tiny, 1, p))
@@ -28,4 +31,4 @@ def _far_tail(t2: np.ndarray, df: float) -> np.ndarray:
 
 
 def half_width(standard_error: np.ndarray, df: float, level: float) -> np.ndarray:
-    return standard_error * special.stdtrit(df, (1 + level) / 2)
+    return standard_error * special.stdtrit(min(df, _AS_GOOD_AS_NORMAL), (1 + level) / 2)

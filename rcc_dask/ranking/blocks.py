@@ -12,6 +12,9 @@ class Blocks:
     names: np.ndarray | None = None  # None if each variant is its own block, named after it
     outside: int = 0  # placed variants that the user's blocks did not hold
 
+    def names_of(self, rows: np.ndarray, variant_names: np.ndarray) -> np.ndarray:
+        return variant_names if self.names is None else self.names[self.index[rows]]
+
 
 def singletons(n_variants: int) -> Blocks:
     return Blocks(np.arange(n_variants))
@@ -24,6 +27,14 @@ def unassigned(n_variants: int) -> Blocks:
 def from_labels(labels: pd.Series | np.ndarray) -> Blocks:
     index, names = pd.factorize(labels)
     return Blocks(index, np.array(names, str))
+
+
+def with_singletons(blocks: Blocks, names: np.ndarray) -> Blocks:
+    """Give each variant that has no block yet one of its own."""
+    assert blocks.names is not None
+    left = blocks.index < 0
+    index = np.where(left, len(blocks.names) + np.cumsum(left) - 1, blocks.index)
+    return Blocks(index, np.concatenate([blocks.names, names[left].astype(str)]), int(left.sum()))
 
 
 def from_regions(variants: pd.DataFrame, regions: pd.DataFrame) -> Blocks:
@@ -44,7 +55,7 @@ def from_regions(variants: pd.DataFrame, regions: pd.DataFrame) -> Blocks:
     return Blocks(index, _region_names(regions.chromosome, regions.start, regions.stop))
 
 
-def with_windows(blocks: Blocks, variants: pd.DataFrame, width: int, outside: int = 0) -> Blocks:
+def with_windows(blocks: Blocks, variants: pd.DataFrame, width: int) -> Blocks:
     """Give fixed windows to the placed variants that have no block yet."""
     assert blocks.names is not None
     left = (blocks.index < 0) & (variants.position.to_numpy() >= 0)
@@ -58,6 +69,7 @@ def with_windows(blocks: Blocks, variants: pd.DataFrame, width: int, outside: in
         names = np.char.add(names, "(window)")
     index = blocks.index.copy()
     index[left] = len(blocks.names) + codes
+    outside = int(left.sum()) if len(blocks.names) else 0
     return Blocks(index, np.concatenate([blocks.names, names]), outside)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rcc_dask.errors import InputError
+from rcc_dask.notes import Notes
 from rcc_dask.ranking.leads import signs_of
 from rcc_dask.ranking.replicates import Ranking
 
@@ -30,6 +31,14 @@ def require_replicates(replicates: int, level: float) -> None:
             f"{replicates:,} replicates are too few for level {level:g}: the interval's ends would "
             f"rest on the most extreme one or two. Use at least {needed:,} replicates, better "
             f"{replicates_needed(level, AMPLE_IN_TAIL):,} or more, or a lower level."
+        )
+
+
+def warn_of_few_replicates(replicates: int, level: float, notes: Notes) -> None:
+    if replicates < (ample := replicates_needed(level, AMPLE_IN_TAIL)):
+        notes.warn(
+            f"{replicates:,} replicates give noisy, slightly short intervals at level {level:g}. "
+            f"Use at least {ample:,} for results that you will publish."
         )
 
 

@@ -10,16 +10,19 @@ from typing import Any
 def inputs(record: Mapping[str, Any]) -> list[str]:
     """Say who is analysed, and how the files were read."""
     cohort, blocks = record["cohort"], record["blocks"]
+    people, variants = _words(record)
     lines = [
-        f"Cohort: {cohort['people']:,} people and {cohort['variants']:,} variants, "
+        f"Data: {cohort['people']:,} {people} and {cohort['variants']:,} {variants}, "
         f"in {blocks['count']:,} blocks"
     ]
     for name, trait in record["traits"].items():
-        lines.append(f"{name}: {_kept(trait['people'], 'people')}")
+        lines.append(f"{name}: {_kept(trait['people'], people)}")
+        if trait["contrast"]:
+            lines.append(f"  difference of means: {trait['contrast']}")
         if trait["covariates"]:
             lines.append(f"  covariates: {', '.join(trait['covariates'])}")
-        units = f"{trait['buckets']:,} buckets of people" if trait["buckets"] else "single people"
-        lines.append(f"  {record['config']['replicates']:,} resamples of {units}")
+        units = f"{trait['buckets']:,} buckets of" if trait["buckets"] else "single"
+        lines.append(f"  {record['config']['replicates']:,} resamples of {units} {people}")
     lines += [f"Note: {text}" for text in record["notes"]]
     return lines + [f"Warning: {text}" for text in record["warnings"]]
 
@@ -30,13 +33,17 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
     level = record["config"]["level"]
     for name, trait in record["traits"].items():
         table = out / trait["folder"] / "intervals.tsv"
-        lines += ["", f"{name}: {_kept(trait['variants'], 'variants')}"]
+        lines += ["", f"{name}: {_kept(trait['variants'], _words(record)[1])}"]
         lines.append(f"  method: {trait['method']} ({trait['method_reason']})")
         lines += [f"  Warning: {text}" for text in trait["warnings"]]
         if len(record["traits"]) <= 3:
             lines += ["", *_top_of(table, level), ""]
         lines.append(f"  {trait['ranks']:,} ranks are in {table}")
     return [*lines, "", f"The run's record is {out / 'run.json'}"]
+
+
+def _words(record: Mapping[str, Any]) -> tuple[str, str]:
+    return ("samples", "features") if record["config"]["features"] else ("people", "variants")
 
 
 def _kept(counts: Mapping[str, Any], what: str) -> str:

@@ -28,15 +28,19 @@ MARGINAL_COLUMNS = [
 
 
 def plain_results(variants: pd.DataFrame, fit: Marginal, design: Design) -> pd.DataFrame:
-    z = fit.beta / fit.standard_error
-    return variants.assign(
-        effect_allele_frequency=fit.mean / 2,
-        n=len(design.people),
-        beta=fit.beta,
-        standard_error=fit.standard_error,
-        z=z,
-        neg_log_10_p_value=t_distribution.neg_log_10_p(z, design.residual_df),
+    if "effect_allele" in variants:
+        variants = variants.assign(effect_allele_frequency=fit.mean / 2)
+    variants = variants.rename(columns={"position": "base_pair_location"})
+    return with_estimates(
+        variants.assign(n=len(design.people)), fit.beta, fit.standard_error, design.residual_df
     )
+
+
+def with_estimates(
+    table: pd.DataFrame, beta: np.ndarray, se: np.ndarray, df: float
+) -> pd.DataFrame:
+    p = t_distribution.neg_log_10_p(beta / se, df)
+    return table.assign(beta=beta, standard_error=se, z=beta / se, neg_log_10_p_value=p)
 
 
 def interval_table(
@@ -51,7 +55,9 @@ def interval_table(
         **corrected._asdict(),
         method=method,
         level=level,
-    )[INTERVAL_COLUMNS]
+    ).reindex(columns=INTERVAL_COLUMNS)
+    if "contrast" in leads:
+        table["contrast"] = leads.contrast
     if scale == "statistic":
         table = table.assign(
             **{f"z_{c}": table[c] / table.standard_error for c in corrected._fields}
@@ -67,7 +73,7 @@ def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
     """Return rows of the marginal table as a gzip member; members join end to end."""
     ids = results.variant.astype("string[pyarrow]")
     table = results.assign(variant_id=ids, rsid=ids.where(ids.str.fullmatch("rs[0-9]+")))
-    table = pa.Table.from_pandas(table[MARGINAL_COLUMNS], preserve_index=False)
+    table = pa.Table.from_pandas(table.reindex(columns=MARGINAL_COLUMNS), preserve_index=False)
     text = pa.compute.binary_join_element_wise(*map(_as_text, table.columns), "\t")
     lines = ["\t".join(MARGINAL_COLUMNS)] * header + text.to_pylist()
     return gzip.compress("\n".join([*lines, ""]).encode(), compresslevel=2, mtime=0)

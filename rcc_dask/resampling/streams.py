@@ -8,6 +8,10 @@ import numpy as np
 class Stream(IntEnum):
     BUCKETS = 0
     COUNTS = 1
+    NOISE = 2
+    FIRST_PASS_NOISE = 3
+    PRIOR_WEIGHTS = 4
+    ROWS = 5
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:

@@ -3,7 +3,6 @@
 from functools import reduce
 from operator import getitem
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,19 +11,18 @@ from rcc_dask import records
 from rcc_dask.config import Config, absolute, flag, resolve
 from rcc_dask.errors import InputError
 from rcc_dask.files import read_json, sha256, stamp
-from rcc_dask.inputs.blocks import names_a_file, read_blocks
-from rcc_dask.inputs.cohort import Calls, open_cohort
+from rcc_dask.inputs.blocks import names_a_file, neighbourhoods, read_blocks
 from rcc_dask.inputs.plink import fileset
 from rcc_dask.inputs.text import require_file
 from rcc_dask.notes import Notes
-from rcc_dask.ranking.pivot import AMPLE_IN_TAIL, replicates_needed, require_replicates
+from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates
 from rcc_dask.resampling.units import require_buckets
 from rcc_dask.stages.keys import analysis_options, make_keys
 from rcc_dask.stages.layout import Layout
 from rcc_dask.stages.plan import Plan, default_jobs
+from rcc_dask.stages.source import open_source
 from rcc_dask.stages.traits import prepare_traits
 from rcc_dask.store import format as store_format
-from rcc_dask.store.packing import row_bytes
 
 RESULT_FORMAT_VERSION = 1
 
@@ -33,7 +31,7 @@ def make_plan(given: Config, base: Path) -> Plan:
     """Check the options and inputs, or find the plan already made for these very ones."""
     config = analysis_options(resolve(given, base))
     _check_options(config)
-    config["blocks"] = config["blocks"] or "1Mb"
+    config["blocks"] = config["blocks"] or ("none" if config["features"] else "1Mb")
     if names_a_file(config["blocks"]):
         config["blocks"] = absolute(config["blocks"], base)
     stamps = _stamp_inputs(config)
@@ -41,14 +39,24 @@ def make_plan(given: Config, base: Path) -> Plan:
     _check_output_folder(layout)
     if layout.plan.exists():
         plan = Plan.load(layout.plan)
-        if all(p.exists() for p in [layout.blocks, *map(layout.design, range(len(plan.traits)))]):
+        designs = map(layout.design, range(len(plan.traits)))
+        if all(path.exists() for path in [layout.blocks, layout.neighbourhoods, *designs]):
             return plan
     with threadpool_limits(1):
         return _check_inputs(config, layout, {k: v for s in stamps.values() for k, v in s.items()})
 
 
 def _check_options(config: Config) -> None:
-    for key in ("genotypes", "phenotypes", "out"):
+    if bool(config["genotypes"]) == bool(config["features"]):
+        raise InputError("Give one of --genotypes and --features. See rcc-dask run --help.")
+    if config["genotypes"] and config["model"] in ("difference", "mean"):
+        raise InputError(f"--model {config['model']} is for --features, not for genotypes.")
+    if config["model"] == "mean" and any(config[k] for k in ("phenotypes", "trait", "covariates")):
+        raise InputError(
+            "--model mean takes each feature's mean over all samples. Leave out --phenotypes, "
+            "--trait and --covariates, and say where the samples are with --samples-in."
+        )
+    for key in ["out"] if config["model"] == "mean" else ["phenotypes", "out"]:
         if not config[key]:
             raise InputError(f"{flag(key)} is required. See rcc-dask run --help.")
     for key in ("covariate", "categorical"):
@@ -60,7 +68,9 @@ def _check_options(config: Config) -> None:
 
 def _stamp_inputs(config: Config) -> dict[str, dict[str, list[int]]]:
     files = {"genotypes": [file for path in config["genotypes"] for file in fileset(Path(path))]}
-    files |= {key: [Path(config[key])] for key in ("phenotypes", "covariates") if config[key]}
+    files |= {
+        key: [Path(config[key])] for key in ("features", "phenotypes", "covariates") if config[key]
+    }
     if names_a_file(config["blocks"]):
         if not Path(config["blocks"]).exists():
             raise InputError(
@@ -68,9 +78,10 @@ def _stamp_inputs(config: Config) -> dict[str, dict[str, list[int]]]:
                 "Give a file, a window such as 500kb, or none."
             )
         files["blocks"] = [Path(config["blocks"])]
-    for paths in files.values():
+    for key, paths in files.items():
         for path in paths:
-            require_file(path)
+            if not (key == "features" and path.is_dir()):
+                require_file(path)
     if len(set(files["genotypes"])) < len(files["genotypes"]):
         raise InputError("--genotypes names the same fileset twice. Name each .bed once.")
     return {key: {str(path): stamp(path) for path in paths} for key, paths in files.items()}
@@ -106,26 +117,24 @@ def _refuse_newer(file: Path, keys: tuple[str, ...], newest: int) -> None:
 
 def _check_inputs(config: Config, layout: Layout, stamps: dict[str, list[int]]) -> Plan:
     notes = Notes()
-    cohort = open_cohort([Path(path) for path in config["genotypes"]], notes)
+    cohort = open_source(config, notes)
     n_people, n_variants = len(cohort.samples), len(cohort.variants)
-    if (cohort.variants.position < 0).all():
-        raise InputError(
-            f"{config['genotypes'][0]}: every variant has a negative position, which means "
-            "unplaced. Put the positions in column 4 of the .bim."
-        )
     traits = prepare_traits(config, cohort.samples, notes)
     blocks = read_blocks(config["blocks"], cohort.variants, notes)
-    if config["replicates"] < (ample := replicates_needed(config["level"], AMPLE_IN_TAIL)):
-        notes.warn(
-            f"{config['replicates']:,} replicates give noisy, slightly short intervals at level "
-            f"{config['level']:g}. Use at least {ample:,} for results that you will publish."
-        )
+    warn_of_few_replicates(config["replicates"], config["level"], notes)
 
     record = {
         "format_version": RESULT_FORMAT_VERSION,
         "config": config,
         "seed": config["seed"],
-        "inputs": {path: _describe(Path(path), cohort.calls) for path in stamps},
+        "inputs": {
+            # A genotype file may hold terabytes, so its checksum is left to the import.
+            path: {
+                "bytes": size,
+                "sha256": None if Path(path) in cohort.large_files else sha256(Path(path)),
+            }
+            for path, (size, *_) in stamps.items()
+        },
         "cohort": {"people": n_people, "variants": n_variants},
         "blocks": {
             "count": len(np.unique(blocks.index[blocks.index >= 0])),
@@ -135,22 +144,17 @@ def _check_inputs(config: Config, layout: Layout, stamps: dict[str, list[int]]) 
         "notes": notes.remarks,
         "warnings": notes.warnings,
     }
-    chunk_size = config["chunk_size"] or store_format.default_chunk_size(row_bytes(n_people))
+    chunk_size = config["chunk_size"] or store_format.default_chunk_size(cohort.bytes_per_variant)
     n_chunks = -(-n_variants // chunk_size)
     n_parts = min(default_jobs(n_people, n_variants), n_chunks)
     n_shards = min(config["shards"] or n_parts, n_chunks)
     plan = Plan(config, layout.keys, stamps, n_variants, chunk_size, n_parts, n_shards, record)
     try:
         records.save(layout.blocks, blocks)
+        records.save(layout.neighbourhoods, neighbourhoods(blocks, cohort.variants))
         for index, trait in enumerate(traits):
             records.save(layout.design(index), trait.design)
         plan.save()
     except PermissionError:
         raise InputError(f"--out: you may not write to {layout.out}. Choose another.") from None
     return plan
-
-
-def _describe(path: Path, calls: Calls) -> dict[str, Any]:
-    # A genotype file may hold terabytes, so its checksum is left to the import.
-    is_large = any(piece.file.path == path for piece in calls.pieces)
-    return {"bytes": path.stat().st_size, "sha256": None if is_large else sha256(path)}

@@ -1,12 +1,16 @@
 """Running Dask graphs: one task per chunk of variants, with all people in it."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
+import dask.base
 import dask.threaded
 from dask.callbacks import Callback
 from threadpoolctl import threadpool_limits
+
+from rcc_dask.records import runs
 
 T = TypeVar("T")
 Progress = Callable[[int, int], None]
@@ -17,7 +21,7 @@ _FAN_IN = 4
 def run_tasks(
     tasks: Sequence[Callable[[], T]],
     *,
-    threads: int | None,
+    threads: int | None = None,
     progress: Progress | None = None,
     combine: Callable[[list[T]], T] | None = None,
 ) -> list[T]:
@@ -28,7 +32,7 @@ def run_tasks(
     graph: dict[Any, Any] = {("task", i): (task,) for i, task in enumerate(tasks)}
     keys = list(graph)
     while combine and len(keys) > 1:
-        groups = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
+        groups = runs(keys, _FAN_IN)
         keys = [("combine", len(graph) + i) for i in range(len(groups))]
         graph |= {key: (combine, group) for key, group in zip(keys, groups, strict=True)}
 
@@ -39,9 +43,17 @@ def run_tasks(
             done.append(key)
             progress(len(done), len(tasks))
 
+    # A job is told its threads. The API follows Dask's settings, or an active client.
+    get = (threads is None and dask.base.get_scheduler()) or dask.threaded.get
     # Dask's threads use the cores; BLAS must not start more inside each of them.
-    with threadpool_limits(1), Callback(posttask=count):
-        return list(dask.threaded.get(graph, keys, num_workers=threads))
+    with threadpool_limits(1), Callback(posttask=count) if progress else nullcontext():
+        return list(get(graph, keys, **({"num_workers": threads} if threads else {})))
+
+
+def sum_over(
+    function: Callable[[Any], Any], items: Sequence[Any], threads: int | None = None
+) -> Any:
+    return run_tasks(each(function, items), threads=threads, combine=lambda parts: sum(parts))[0]
 
 
 def each(function: Callable[[Any], T], items: Sequence[Any]) -> list[Callable[[], T]]:

@@ -1,11 +1,16 @@
 """What every stage is given."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from rcc_dask import records
+from rcc_dask.files import read_json
+from rcc_dask.methods.choice import Choice
+from rcc_dask.methods.interface import Settings
 from rcc_dask.models.design import Design
+from rcc_dask.models.marginal import Marginal
 from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.stages.graphs import Progress
+from rcc_dask.stages.graphs import Progress, sum_over
 from rcc_dask.stages.plan import Plan
 from rcc_dask.store.read import Store
 
@@ -30,6 +35,17 @@ class Job:
         return self.plan.chunks(self.index, self.plan.n_shards)
 
     @property
-    def ranking(self) -> Ranking:
+    def settings(self) -> Settings:
         config = self.plan.config
-        return Ranking(config["rank_by"], config["scale"], config["top"])
+        ranking = Ranking(config["rank_by"], config["scale"], config["top"])
+        adder = partial(sum_over, threads=self.threads)
+        return Settings(config["replicates"], config["seed"], ranking, adder)
+
+    def whole_fit(self, trait: int, *, sketch: bool) -> Marginal:
+        """Join the shards' fits, without their largest parts."""
+        unread = dict.fromkeys(["loadings"] if sketch else ["loadings", "sketch"])
+        paths = [self.plan.layout.fit(shard, trait) for shard in range(self.plan.n_shards)]
+        return records.concatenate([records.load(path, Marginal, **unread) for path in paths])
+
+    def choice(self, trait: int) -> Choice:
+        return Choice(**read_json(self.plan.layout.choice(trait)))

@@ -22,13 +22,16 @@ def make_keys(config: Config, stamps: dict[str, dict[str, list[int]]]) -> dict[s
     fitting = {k: v for k, v in settings.items() if k not in _REPLICATES_ONLY | _REDUCER_ONLY}
     tables = {option: files for option, files in stamps.items() if option != "blocks"}
 
-    store = digest(FORMAT_VERSION, stamps["genotypes"], config["chunk_size"])
+    # The phenotypes' ids say which way round a feature matrix is read.
+    source = stamps.get("genotypes") or [stamps["features"], stamps.get("phenotypes")]
+    store = digest(FORMAT_VERSION, source, config["chunk_size"], config["samples_in"])
     marginal = digest(store, code, fitting, tables)
     replicates = digest(marginal, {key: config[key] for key in _REPLICATES_ONLY}, stamps)
     everything = digest(replicates, settings)
     return {
         "store": store,
         "marginal": marginal,
+        "prior": replicates,
         "replicates": replicates,
         "reduced": everything,
         "plan": everything,

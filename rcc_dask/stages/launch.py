@@ -80,8 +80,9 @@ def _follow(
     """Show progress until Snakemake ends, and return what it printed."""
     progress = Progress(
         {
-            "fill_store": ("Importing genotypes", plan.n_parts),
+            "fill_store": ("Importing the data", plan.n_parts),
             "marginal": ("Fitting each variant", plan.n_shards),
+            "prior": ("Preparing the method", 1),
             "replicates": ("Resampling", plan.n_shards),
             "reduce": ("Ranking and correcting", 1),
         }

@@ -53,6 +53,10 @@ class Layout:
     def blocks(self) -> Path:
         return self._folder("plan") / "blocks.npz"
 
+    @property
+    def neighbourhoods(self) -> Path:
+        return self._folder("plan") / "neighbourhoods.npz"
+
     def design(self, trait: int) -> Path:
         return self._folder("plan") / f"design.{trait}.npz"
 
@@ -67,6 +71,16 @@ class Layout:
 
     def marginal_rows(self, shard: int, trait: int) -> Path:
         return self.marginal(shard) / f"{trait}.tsv.gz"
+
+    @property
+    def prior(self) -> Path:
+        return self._folder("prior")
+
+    def choice(self, trait: int) -> Path:
+        return self.prior / f"{trait}.json"
+
+    def state(self, trait: int) -> Path:
+        return self.prior / f"{trait}.npz"
 
     def replicates(self, shard: int | str) -> Path:
         return self._folder("replicates") / str(shard)

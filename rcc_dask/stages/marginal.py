@@ -4,7 +4,6 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.files import replacing
-from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.marginal import Marginal, fit_marginal
 from rcc_dask.report import tables
 from rcc_dask.stages.graphs import each, run_tasks
@@ -15,14 +14,15 @@ def marginal(job: Job) -> None:
     layout, store, designs, chunks = job.plan.layout, job.store(), job.designs(), job.chunks
     first = chunks[0].start
     variants = store.variants(np.arange(first, chunks[-1].stop))
+    min_maf = job.plan.config["min_maf"] if "position" in variants else 0
 
     def fit_chunk(chunk: range) -> list[tuple[Marginal, bytes]]:
-        calls = PackedCalls(store.calls(chunk.start, chunk.stop))
+        values = store.chunk(chunk)
         own = variants.iloc[chunk.start - first : chunk.stop - first]
-        placed = own.base_pair_location.to_numpy() >= 0
+        placed = own.position.to_numpy() >= 0 if "position" in own else np.ones(len(own), bool)
         results = []
         for design in designs:
-            fit = fit_marginal(calls, design, placed, job.plan.config["min_maf"])
+            fit = fit_marginal(values, design, placed, min_maf)
             kept = fit.analysed
             rows = tables.plain_results(own.iloc[kept], records.select(fit, kept), design)
             results.append((fit, tables.marginal_piece(rows, header=chunk.start == 0)))

@@ -6,6 +6,7 @@ from typing import Any
 
 from rcc_dask.config import Config
 from rcc_dask.files import read_json, write_json
+from rcc_dask.records import runs
 from rcc_dask.stages.layout import Layout
 
 _GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
@@ -43,6 +44,5 @@ class Plan:
 
     def chunks(self, job: int, n_jobs: int) -> list[range]:
         """Return the runs of variants that one of `n_jobs` equal jobs covers."""
-        starts = range(0, self.n_variants, self.chunk_size)
-        own = starts[job * len(starts) // n_jobs : (job + 1) * len(starts) // n_jobs]
-        return [range(start, min(start + self.chunk_size, self.n_variants)) for start in own]
+        chunks = runs(range(self.n_variants), self.chunk_size)
+        return chunks[job * len(chunks) // n_jobs : (job + 1) * len(chunks) // n_jobs]

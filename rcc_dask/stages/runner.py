@@ -18,6 +18,7 @@ _MODULES = {
     "create_store": "store",
     "fill_store": "store",
     "marginal": "marginal",
+    "prior": "prior",
     "replicates": "replicates",
     "reduce": "reduce",
 }

@@ -4,6 +4,7 @@ FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "rcc_dask_store_version"
 SOURCE_ATTRIBUTE = "source_key"
 CALLS = "call_genotype_packed"
+FEATURES = "feature_value"
 RECEIPTS = "receipts"  # a folder with one file for each finished step of the import
 
 _CHUNK_BYTES = 128 << 20

@@ -7,7 +7,8 @@ import pandas as pd
 import zarr
 
 from rcc_dask.errors import RunError
-from rcc_dask.store.format import CALLS, SOURCE_ATTRIBUTE
+from rcc_dask.models.chunks import Chunk, DenseValues, PackedCalls
+from rcc_dask.store.format import CALLS, FEATURES, SOURCE_ATTRIBUTE
 
 
 class Store:
@@ -20,19 +21,23 @@ class Store:
         if self._group.attrs.get(SOURCE_ATTRIBUTE) != source_key:
             raise self._damaged("zarr.json", "it describes other input files")
 
-    def calls(self, start: int, stop: int) -> np.ndarray:
-        """Return the packed calls of a run of variants."""
-        return self._read(CALLS, np.arange(start, stop))
+    def chunk(self, variants: range) -> Chunk:
+        rows = np.arange(variants.start, variants.stop)
+        if CALLS in self._group:
+            return PackedCalls(self._read(CALLS, rows))
+        return DenseValues(self._read(FEATURES, rows))
 
     def variants(self, rows: np.ndarray) -> pd.DataFrame:
-        """Describe the variants at the given rows."""
+        """Describe the variants at the given rows. Features have a name only."""
+        if CALLS not in self._group:
+            return pd.DataFrame({"variant": self._read("variant_id", rows)})
         contigs = self._read("contig_id", np.arange(self._array("contig_id").shape[0]))
         alleles = self._read("variant_allele", rows)
         return pd.DataFrame(
             {
                 "variant": self._read("variant_id", rows),
                 "chromosome": contigs[self._read("variant_contig", rows)],
-                "base_pair_location": self._read("variant_position", rows),
+                "position": self._read("variant_position", rows),
                 "effect_allele": alleles[:, 1],
                 "other_allele": alleles[:, 0],
             }

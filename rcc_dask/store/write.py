@@ -10,9 +10,10 @@ import pandas as pd
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
-from rcc_dask.store import packing
+from rcc_dask.models import packing
 from rcc_dask.store.format import (
     CALLS,
+    FEATURES,
     FORMAT_VERSION,
     RECEIPTS,
     SOURCE_ATTRIBUTE,
@@ -31,29 +32,31 @@ def create_store(
     variants: pd.DataFrame,
     chunk_size: int,
 ) -> None:
-    """Replace any store at `path` with one that has everything but the genotypes."""
+    """Replace any store at `path` with one that has everything but the matrix itself.
+
+    Variants with positions are genotypes; those with names alone are features.
+    """
     _clear(path)
     attributes = {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: source_key}
     group = zarr.create_group(path, attributes=attributes, zarr_format=3)
-    contig, contig_ids = pd.factorize(variants.chromosome)
-    alleles = variants[["other_allele", "effect_allele"]].to_numpy(object)
     _add(group, "sample_id", sample_ids, "samples")
     if family_ids is not None:
         _add(group, "sample_family_id", family_ids, "samples")
-    _add(group, "contig_id", np.asarray(contig_ids, object), "contigs")
-    _add(group, "variant_contig", contig.astype(np.int32), "variants")
-    _add(group, "variant_position", variants.position.to_numpy(), "variants")
     _add(group, "variant_id", variants.variant.to_numpy(object), "variants")
-    _add(group, "variant_allele", alleles, "variants", "alleles")
-    width = packing.row_bytes(len(sample_ids))
+    # Other programs read a lost chunk as the fill value, which must therefore mean "missing".
+    fill: Any = np.float64(np.nan)
+    name, across, width = FEATURES, "samples", len(sample_ids)
+    if "position" in variants:
+        _add_loci(group, variants)
+        fill = np.uint8(packing.ALL_MISSING)
+        name, across, width = CALLS, "packed_samples", packing.row_bytes(width)
     group.create_array(
-        CALLS,
+        name,
         shape=(len(variants), width),
         chunks=(min(chunk_size, len(variants)), width),
-        dtype="uint8",
-        dimension_names=["variants", "packed_samples"],
-        # Other programs read a lost chunk as the fill value, which must not be a genotype.
-        fill_value=packing.ALL_MISSING,
+        dtype=fill.dtype,
+        dimension_names=["variants", across],
+        fill_value=fill,
         compressors=[Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
     )
@@ -64,7 +67,8 @@ def create_store(
 
 
 def open_for_filling(path: Path) -> zarr.Array:
-    return zarr.open_array(path / CALLS, mode="r+").with_config({"write_empty_chunks": True})
+    name = CALLS if (path / CALLS).exists() else FEATURES
+    return zarr.open_array(path / name, mode="r+").with_config({"write_empty_chunks": True})
 
 
 def _clear(path: Path) -> None:
@@ -76,6 +80,15 @@ def _clear(path: Path) -> None:
         if entry.name != RECEIPTS and entry.is_dir():
             shutil.rmtree(entry)
     (path / "zarr.json").unlink(missing_ok=True)
+
+
+def _add_loci(group: zarr.Group, variants: pd.DataFrame) -> None:
+    contig, contig_ids = pd.factorize(variants.chromosome)
+    alleles = variants[["other_allele", "effect_allele"]].to_numpy(object)
+    _add(group, "contig_id", np.asarray(contig_ids, object), "contigs")
+    _add(group, "variant_contig", contig.astype(np.int32), "variants")
+    _add(group, "variant_position", variants.position.to_numpy(), "variants")
+    _add(group, "variant_allele", alleles, "variants", "alleles")
 
 
 def _add(group: zarr.Group, name: str, values: np.ndarray, *dimensions: str) -> None:

@@ -13,11 +13,27 @@ rule marginal:
         "stage marginal {wildcards.shard} {threads} {log:q}"
 
 
+rule prior:
+    """Choose the method, and let it learn from all the estimates."""
+    input:
+        fits=MARGINAL,
+    output:
+        states=directory(PRIOR),
+    log:
+        RUN.log("prior"),
+    conda:
+        "../../envs/rcc-dask.yaml"
+    threads: 4
+    shell:
+        "stage prior 0 {threads} {log:q}"
+
+
 rule replicates:
     """Find each replicate's leads in one shard."""
     input:
         store=STORE,
         fits=rules.marginal.output.fits,
+        states=PRIOR,
     output:
         leads=directory(RUN.path(LAYOUT.replicates("{shard}"))),
     log:
@@ -33,6 +49,7 @@ rule reduce:
     """Merge the shards and correct each rank."""
     input:
         fits=MARGINAL,
+        states=PRIOR,
         leads=REPLICATES,
     output:
         tables=directory(REDUCED),

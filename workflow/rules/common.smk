@@ -8,6 +8,7 @@ shell.prefix(RUN.define_stage_command())
 LAYOUT = RUN.layout
 STORE = RUN.paths(LAYOUT.receipt, range(RUN.plan.n_parts))
 MARGINAL = RUN.paths(LAYOUT.marginal, range(RUN.plan.n_shards))
+PRIOR = RUN.path(LAYOUT.prior)
 REPLICATES = RUN.paths(LAYOUT.replicates, range(RUN.plan.n_shards))
 REDUCED = RUN.path(LAYOUT.reduced)
 

@@ -11,6 +11,19 @@ properties:
     items: {type: string, format: path}
     default: []
     description: PLINK .bed files, each beside its .bim and .fam; several are parts of one cohort
+  features:
+    x-group: inputs
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: a numeric matrix instead of genotypes, as a text table, Parquet or Zarr
+  samples_in:
+    x-group: inputs
+    type: string
+    enum: [auto, rows, columns]
+    default: auto
+    description: where the feature matrix has its samples; auto looks for the phenotypes' ids
   phenotypes:
     x-group: inputs
     x-metavar: FILE
@@ -62,7 +75,7 @@ properties:
     default: null
     description: >-
       a BED file, a variant-to-block table, a window such as 500kb, or none; each block reports
-      one lead (1Mb windows if not given)
+      one lead (if not given, 1Mb for genotypes and none for features)
   out:
     x-group: results
     x-metavar: DIR
@@ -77,10 +90,18 @@ properties:
     minimum: 1
     default: 5000
     description: the most ranks to report
+  model:
+    x-group: statistics
+    type: string
+    enum: [auto, linear, difference, mean]
+    default: auto
+    description: >-
+      what is estimated: the trait's slope on each variant or feature, a feature's difference
+      between two groups, or its mean; auto goes by the trait
   method:
     x-group: statistics
     type: string
-    enum: [auto, bootstrap]
+    enum: [auto, calibrated, bootstrap, parametric, parametric-debiased]
     default: auto
     description: how to correct; auto chooses, and says which and why
   level:

@@ -1,0 +1,97 @@
+"""What the coverage benchmarks share: judging a study, and running many."""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Sequence
+
+import dask
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from rcc_dask.methods.interface import Settings
+from rcc_dask.models import t_distribution
+from rcc_dask.models.chunks import DenseValues
+from rcc_dask.models.design import make_design
+from rcc_dask.ranking.pivot import pivot
+from rcc_dask.ranking.replicates import Ranking
+from rcc_dask.stages.graphs import sum_over
+from rcc_dask.stages.in_memory import Analysis, Matrix, analyse
+
+BINS = {"1": (1, 1), "2-10": (2, 10), "11-30": (11, 30), "31-100": (31, 100)}
+
+
+def judge(
+    analysis: Analysis,
+    names: Sequence[str],
+    settings: Settings,
+    truth: np.ndarray,
+    df: float,
+    levels: Sequence[float] = (0.9,),
+) -> pd.DataFrame:
+    """Return a row for each method, level and rank. Widths and errors are in standard errors."""
+    leads = analysis.leads
+    beta, se = analysis.fit.beta[leads], analysis.fit.standard_error[leads]
+    tables = []
+    for level in levels:
+        margin = t_distribution.half_width(se, df, level)
+        results = {"naive": (beta, beta - margin, beta + margin)}
+        for name, errors in zip(names, analysis.errors, strict=True):
+            results[name] = pivot(beta, se, errors, level, settings.ranking)
+        for name, result in results.items():
+            tables.append(score(*result, se, truth[leads]).assign(method=name, level=level))
+    return pd.concat(tables)
+
+
+def score(estimate, lower, upper, se, truth) -> pd.DataFrame:
+    estimate, lower, upper, se, truth = map(np.asarray, (estimate, lower, upper, se, truth))
+    return pd.DataFrame(
+        {
+            "rank": np.arange(1, len(se) + 1),
+            "coverage": (lower <= truth) & (truth <= upper),
+            "width": (upper - lower) / se,
+            "squared_error": ((estimate - truth) / se) ** 2,
+        }
+    )
+
+
+def run_studies(
+    study: Callable[[int], pd.DataFrame], count: int, cores: int | None
+) -> pd.DataFrame:
+    """Run study(0), study(1), ... with one core each."""
+    with multiprocessing.get_context("fork").Pool(cores or os.cpu_count(), _use_one_core) as pool:
+        return pd.concat(tqdm(pool.imap(study, range(count)), total=count, mininterval=20))
+
+
+def _use_one_core() -> None:
+    threadpool_limits(1)
+    dask.config.set(scheduler="synchronous")
+
+
+def by_bin(results: pd.DataFrame, keys: list[str], value: str, bins=BINS) -> pd.DataFrame:
+    columns = {
+        name: results[results["rank"].between(*ends)].groupby(keys, sort=False)[value].mean()
+        for name, ends in bins.items()
+    }
+    return pd.DataFrame(columns)
+
+
+def judge_matrix(
+    values: np.ndarray,
+    trait: np.ndarray,
+    truth: np.ndarray,
+    methods: Sequence[str],
+    seed: int,
+    *,
+    model: str,
+    blocks: np.ndarray | None = None,
+    replicates: int = 400,
+) -> tuple[pd.DataFrame, Analysis]:
+    """Analyse features by samples with each method, and judge the results."""
+    blocks = np.arange(len(values)) if blocks is None else blocks
+    matrix = Matrix(lambda rows: DenseValues(values[rows.start : rows.stop]), blocks, blocks, 2048)
+    design = make_design(np.arange(len(trait)), np.arange(len(trait)), trait, {}, model)
+    settings = Settings(replicates, seed, Ranking(top=100), sum_over)
+    analysis = analyse(matrix, design, methods, settings, buckets=0, truth=truth)
+    return judge(analysis, methods, settings, truth, design.residual_df), analysis

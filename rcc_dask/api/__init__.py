@@ -1,0 +1,9 @@
+"""The Python API: one module for each kind of input. Import its names from `rcc_dask`."""
+
+from rcc_dask.api.arrays import from_arrays
+from rcc_dask.api.dataset import from_dataset
+from rcc_dask.api.estimates import from_estimates
+from rcc_dask.api.estimator import from_estimator
+from rcc_dask.api.result import RankedIntervals
+
+__all__ = ["RankedIntervals", "from_arrays", "from_dataset", "from_estimates", "from_estimator"]

@@ -1,0 +1,116 @@
+"""Intervals from a matrix in memory."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.api import arguments
+from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
+from rcc_dask.api.result import RankedIntervals
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.features import missing_values_warning
+from rcc_dask.models.chunks import Chunk
+from rcc_dask.notes import Notes
+from rcc_dask.stages.in_memory import Matrix
+
+
+def from_arrays(
+    features: Any,
+    trait: Any = None,
+    *,
+    covariates: Any = None,
+    blocks: Any = None,
+    model: str = "auto",
+    method: str = "auto",
+    truth: Any = None,
+    level: float = 0.9,
+    replicates: int = 1000,
+    seed: int = 1,
+    scale: str = "studentized",
+    rank_by: str = "abs",
+    top: int = 5000,
+    buckets: int | None = None,
+) -> RankedIntervals:
+    """Fit each feature in turn, rank them, and correct every rank.
+
+    Parameters
+    ----------
+    features
+        Samples by features: an array, or a DataFrame whose columns name the features.
+        NaN takes the feature's mean.
+    trait
+        One value per sample. Samples that lack it, or a covariate, are left out and counted.
+    covariates
+        Samples by covariates. A DataFrame's text and categorical columns are categories.
+    blocks
+        A label for each feature. Only each block's lead is ranked.
+    model
+        ``"linear"`` for the trait's slope on the feature, ``"difference"`` for the feature's
+        difference between the trait's two groups, or ``"mean"`` for its mean, with no trait.
+        ``"auto"`` takes the difference if the trait has two values, and else the slope.
+    method
+        ``"auto"``, ``"calibrated"``, ``"bootstrap"``, ``"parametric"``,
+        ``"parametric-debiased"``, or ``"oracle"`` for simulations.
+    truth
+        For the oracle, each feature's true effect.
+    level, replicates, seed, scale, rank_by, top, buckets
+        As the command's options of the same names.
+
+    Examples
+    --------
+    Of 300 features, only the first affects the trait. The runner-up is a product of selection.
+
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> x = rng.normal(size=(400, 300))
+    >>> y = 0.5 * x[:, 0] + rng.normal(size=400)
+    >>> result = from_arrays(x, y)
+    >>> first, second = result.table.head(2).itertuples()
+    >>> result.method, first.variant, first.lower < 0.5 < first.upper
+    ('calibrated', 0, True)
+    >>> abs(second.estimate) < abs(second.beta) / 2
+    True
+    >>> result.at_level(0.95).table.level.iloc[0].item()
+    0.95
+    """
+    settings, level = arguments.make_settings(
+        level=level, replicates=replicates, seed=seed, scale=scale, rank_by=rank_by, top=top
+    )
+    arguments.require_aligned(features=features, trait=trait, covariates=covariates)
+    arguments.require_aligned(
+        features=getattr(features, "columns", None), blocks=blocks, truth=truth
+    )
+    # A plain array is converted a chunk at a time, since int8 calls would grow eightfold.
+    values = features if type(features) is np.ndarray else arguments.floats(features, "features")
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"features has shape {values.shape}, but must be samples by features.")
+    n_samples, n_features = values.shape
+    names, notes = arguments.feature_names(features, n_features), Notes()
+    if values.dtype.kind == "f" and (gaps := np.isnan(values).sum(axis=0)).any():
+        notes.warn(missing_values_warning(gaps))
+
+    def read(rows: range) -> Chunk:
+        return dense_chunk(
+            arguments.floats(values[:, rows.start : rows.stop].T, "features"), rows.start
+        )
+
+    chosen = arguments.labelled_blocks(blocks, names)
+    table = pd.DataFrame(covariates)
+    if not table.columns.is_unique:
+        raise InputError("covariates has two columns of the same name. Rename or drop one.")
+    return analyse_matrix(
+        Matrix(read, chosen.index, chosen.index, chunk_size(n_samples)),
+        pd.DataFrame({"variant": names}),
+        chosen,
+        np.arange(n_samples),
+        trait,
+        {str(name): column for name, column in table.items()},
+        model=model,
+        method=method,
+        truth=truth,
+        buckets=buckets,
+        settings=settings,
+        level=level,
+        notes=notes,
+    )

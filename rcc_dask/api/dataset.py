@@ -1,0 +1,203 @@
+"""Intervals from an xarray Dataset in sgkit's layout."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rcc_dask.api import arguments
+from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
+from rcc_dask.api.result import RankedIntervals
+from rcc_dask.config import checked
+from rcc_dask.errors import InputError, did_you_mean, examples
+from rcc_dask.inputs.blocks import neighbourhoods, read_blocks
+from rcc_dask.inputs.chromosomes import canonical_names
+from rcc_dask.inputs.features import missing_values_warning
+from rcc_dask.inputs.matrices import as_names
+from rcc_dask.models import packing
+from rcc_dask.models.chunks import Chunk, PackedCalls
+from rcc_dask.notes import Notes
+from rcc_dask.stages.in_memory import Matrix
+from rcc_dask.store.format import CALLS, FEATURES
+
+# Dosages come first: hard calls made from them have lost the uncertain genotypes.
+_GENOTYPES = ["call_dosage", "call_genotype", CALLS]
+_LARGEST_CHUNK = 2**27  # values
+
+
+def from_dataset(
+    dataset: xr.Dataset,
+    trait: str | None = None,
+    *,
+    features: str | None = None,
+    covariates: Sequence[str] = (),
+    blocks: str | None = None,
+    min_maf: float = 0.01,
+    model: str = "auto",
+    method: str = "auto",
+    truth: Any = None,
+    level: float = 0.9,
+    replicates: int = 1000,
+    seed: int = 1,
+    scale: str = "studentized",
+    rank_by: str = "abs",
+    top: int = 5000,
+    buckets: int | None = None,
+) -> RankedIntervals:
+    """As `from_arrays`, for a Dataset with the dimensions ``variants`` and ``samples``.
+
+    The matrix is read a chunk of variants at a time, so it may be larger than memory.
+
+    Parameters
+    ----------
+    dataset
+        An sgkit dataset, an rcc-dask store opened by xarray, or any Dataset so laid out.
+    trait, covariates
+        Names of variables along ``samples``. A covariate may have a second dimension, as
+        principal components do.
+    features
+        The matrix's name. By default ``call_dosage``, else ``call_genotype``, else that of an
+        rcc-dask store. For genotypes the effect allele is the first alternate one.
+    blocks
+        The name of a variable along ``variants``, or any value of the command's ``--blocks``.
+        By default 1 Mb windows for genotypes with positions, and else none.
+    min_maf
+        For genotypes, the lowest minor allele frequency.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> rng = np.random.default_rng(0)
+    >>> calls = rng.integers(2, size=(100, 300, 2))
+    >>> ds = xr.Dataset(
+    ...     {
+    ...         "call_genotype": (("variants", "samples", "ploidy"), calls),
+    ...         "variant_contig": ("variants", np.zeros(100, int)),
+    ...         "variant_position": ("variants", np.arange(1, 101) * 200_000),
+    ...         "contig_id": ("contigs", ["chr7"]),
+    ...         "height": ("samples", calls[12].sum(axis=1) + rng.normal(size=300)),
+    ...     }
+    ... )
+    >>> table = from_dataset(ds, "height").table
+    >>> len(table), table.block[0]
+    (20, '7:2000000-3000000')
+    """
+    settings, level = arguments.make_settings(
+        level=level, replicates=replicates, seed=seed, scale=scale, rank_by=rank_by, top=top
+    )
+    name = features or next((n for n in [*_GENOTYPES, FEATURES] if n in dataset), FEATURES)
+    across = {"call_genotype": ["samples", "ploidy"], CALLS: ["packed_samples"]}
+    array = _variable(dataset, name, "variants", *across.get(name, ["samples"]))
+    notes, is_genotypes = Notes(), name in _GENOTYPES
+    if is_genotypes and model in ("difference", "mean"):
+        raise InputError(f"model={model!r} is for features, not for genotypes.")
+    variants = _describe_variants(dataset, is_genotypes, notes)
+    if blocks in dataset.variables:
+        labels = _variable(dataset, str(blocks), "variants").values
+        chosen = arguments.labelled_blocks(labels, variants.variant.to_numpy())
+    else:
+        default = "1Mb" if "position" in variants else "none"
+        chosen = read_blocks(str(blocks or default), variants, notes)
+    if not is_genotypes and (gaps := array.isnull().sum("samples").values).any():
+        notes.warn(missing_values_warning(gaps))
+
+    n_samples = dataset.sizes["samples"]
+    size = chunk_size(n_samples)
+    if array.chunks:  # reading part of a stored chunk costs as much as reading all of it
+        size = max(size, min(array.chunks[0][0], _LARGEST_CHUNK // n_samples))
+    matrix = Matrix(
+        lambda rows: _read(array, rows),
+        np.where(variants.get("position", 0) >= 0, chosen.index, -1),
+        neighbourhoods(chosen, variants).index,
+        size,
+        checked("min_maf", min_maf, "min_maf") * is_genotypes,
+    )
+    ids = as_names(dataset.sample_id.values) if "sample_id" in dataset else np.arange(n_samples)
+    return analyse_matrix(
+        matrix,
+        variants,
+        chosen,
+        np.argsort(np.argsort(ids, kind="stable")),
+        None if trait is None else _variable(dataset, trait, "samples").values,
+        _covariates(dataset, [covariates] if isinstance(covariates, str) else covariates),
+        model=model,
+        method=method,
+        truth=truth,
+        buckets=buckets,
+        settings=settings,
+        level=level,
+        notes=notes,
+    )
+
+
+def _variable(dataset: xr.Dataset, name: str, *dimensions: Any) -> xr.DataArray:
+    if name not in dataset.variables:
+        hint = did_you_mean(name, map(str, dataset.variables))
+        raise InputError(f"The dataset has no variable {name!r}.{hint}")
+    if set(dataset[name].dims) != set(dimensions):
+        raise InputError(
+            f"{name!r} has the dimensions {examples(dataset[name].dims)}, but needs "
+            f"{examples(dimensions)}. Rename them with Dataset.rename."
+        )
+    return dataset[name].transpose(*dimensions)
+
+
+def _covariates(dataset: xr.Dataset, names: Sequence[str]) -> dict[str, np.ndarray]:
+    columns: dict[str, np.ndarray] = {}
+    for name in names:
+        others = [d for d in getattr(dataset.get(name), "dims", ()) if d != "samples"][:1]
+        values = _variable(dataset, name, *others, "samples").values
+        columns |= {f"{name}[{i}]": v for i, v in enumerate(values)} if others else {name: values}
+    return columns
+
+
+def _describe_variants(dataset: xr.Dataset, is_genotypes: bool, notes: Notes) -> pd.DataFrame:
+    key = "variant_id" if "variant_id" in dataset else "variants"
+    names = dataset[key].values
+    table = pd.DataFrame({"variant": names if names.dtype.kind in "iu" else as_names(names)})
+    if not is_genotypes:
+        return table
+    if {"variant_contig", "variant_position"} <= set(dataset.variables):
+        contig = dataset.variant_contig.values
+        contigs = (
+            as_names(dataset.contig_id.values)[contig]
+            if "contig_id" in dataset
+            else as_names(contig)
+        )
+        table["chromosome"] = pd.Series(contigs).map(canonical_names(set(contigs)))
+        table["position"] = dataset.variant_position.values.astype(np.int64)
+    table["effect_allele"] = table["other_allele"] = None
+    if "variant_allele" in dataset:
+        alleles = dataset.variant_allele.transpose("variants", ...).values
+        table["other_allele"], table["effect_allele"] = map(as_names, alleles.T[:2])
+        if alleles.shape[1] > 2 and (more := ~np.isin(as_names(alleles[:, 2]), ["", "."])).any():
+            notes.warn(
+                f"{more.sum():,} variants have several alternate alleles. The first is compared "
+                "with all the other alleles together."
+            )
+    return table
+
+
+def _read(array: xr.DataArray, rows: range) -> Chunk:
+    # This runs inside a Dask task, which must not start threads of its own.
+    values = array[rows.start : rows.stop].compute(scheduler="synchronous").values
+    if array.name == CALLS:
+        return PackedCalls(np.ascontiguousarray(values, np.uint8))
+    if array.name == "call_genotype":
+        return PackedCalls(packing.pack(_copies_of_first_alternate(values)))
+    values = arguments.floats(values, str(array.name))
+    if array.name == "call_dosage":
+        values = np.where(values < 0, np.nan, values)  # sgkit's code for missing
+    return dense_chunk(values, rows.start)
+
+
+def _copies_of_first_alternate(calls: np.ndarray) -> np.ndarray:
+    """A haploid call, padded with -2, counts twice, as in a .bed. A half call is missing."""
+    if calls.shape[2] > 2:
+        raise InputError("call_genotype has a ploidy above 2. Pass allele counts as features.")
+    first, second = calls[:, :, 0], calls[:, :, -1]
+    second = np.where(second == -2, first, second)
+    copies = (first == 1).astype(np.int8) + (second == 1)
+    return np.where((first >= 0) & (second >= 0), copies, np.int8(-1))

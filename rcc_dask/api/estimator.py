@@ -1,0 +1,134 @@
+"""Intervals for any estimator that the user writes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.api import arguments
+from rcc_dask.api.result import RankedIntervals
+from rcc_dask.api.rules import RankFunction, Rule, count_unusable, usable
+from rcc_dask.errors import InputError
+from rcc_dask.methods.choice import Choice
+from rcc_dask.notes import Notes
+from rcc_dask.ranking.replicates import Replicates
+from rcc_dask.records import runs
+from rcc_dask.resampling.counts import draw_rows
+from rcc_dask.stages.graphs import each, run_tasks
+
+_REPLICATES_PER_TASK = 20
+
+
+def from_estimator(
+    data: Any,
+    estimator: Callable[[Any], Any],
+    *,
+    groups: Any = None,
+    blocks: Any = None,
+    rank: RankFunction | None = None,
+    level: float = 0.9,
+    replicates: int = 1000,
+    seed: int = 1,
+    scale: str | None = None,
+    rank_by: str = "abs",
+    top: int = 5000,
+) -> RankedIntervals:
+    """Correct the ranked results of your own estimator, by the nonparametric bootstrap.
+
+    Replicates run on Dask's current scheduler: threads, unless you have set another or started a
+    ``distributed.Client``. The result is the same on any.
+
+    Parameters
+    ----------
+    data
+        An array or DataFrame whose rows are independent. They are resampled.
+    estimator
+        A function of such data that returns a vector of estimates, or a tuple of the estimates
+        and their standard errors. NaN marks one that cannot be made. Series are matched by index.
+    groups
+        A label for each row. Rows are resampled within their group.
+    blocks, rank
+        As for `from_estimates`. Without standard errors, the estimates themselves are ranked.
+    scale
+        By default ``"studentized"`` with standard errors, and ``"raw"`` without.
+    level, replicates, seed, rank_by, top
+        As the command's options of the same names.
+
+    Examples
+    --------
+    The best of 50 medians, which are all truly 0, is overstated.
+
+    >>> import numpy as np
+    >>> data = np.random.default_rng(0).normal(size=(200, 50))
+    >>> result = from_estimator(data, lambda rows: np.median(rows, axis=0), rank_by="signed")
+    >>> best = result.table.iloc[0]
+    >>> bool(0 < best.beta and best.estimate < best.beta - 0.05)
+    True
+    """
+    arguments.require_aligned(data=data, groups=groups)
+    data = data if isinstance(data, pd.DataFrame | pd.Series) else np.asanyarray(data)
+    if not data.ndim or len(data) < 2:
+        raise InputError(f"data has shape {data.shape}, but needs two or more rows to resample.")
+    labels = np.zeros(len(data)) if groups is None else np.asarray(groups)
+    strata = pd.factorize(arguments.vector(labels, "groups", len(data)), use_na_sentinel=False)[0]
+
+    first = estimator(data.copy())
+    has_se = isinstance(first, tuple)
+    labelled = first[0] if has_se else first
+    index = labelled.index if isinstance(labelled, pd.Series) else None
+    beta, se = _unpack(first, index, None)
+    if not has_se and scale not in (None, "raw"):
+        raise InputError(f"scale={scale!r} needs an estimator that returns standard errors too.")
+    scale = scale or ("studentized" if has_se else "raw")
+    settings, level = arguments.make_settings(
+        level=level, replicates=replicates, seed=seed, scale=scale, rank_by=rank_by, top=top
+    )
+    arguments.require_aligned(estimates=index, blocks=blocks)
+    names, notes = arguments.feature_names(labelled, len(beta)), Notes()
+    rule = Rule(rank, arguments.labelled_blocks(blocks, names), settings.ranking)
+    leads = rule.observed(names, beta, se)
+    if not has_se:
+        leads[["standard_error", "z", "neg_log_10_p_value"]] = np.nan
+
+    def errors_in(some: range) -> np.ndarray:
+        fits = [
+            _unpack(estimator(_resample(data, strata, settings.seed, k)), index, len(beta))
+            for k in some
+        ]
+        estimates, ses = np.transpose(fits, (1, 2, 0))
+        estimates[np.isnan(beta)] = np.nan
+        return rule.errors(Replicates(estimates, ses, beta[:, None]), se, len(leads))
+
+    batches = runs(range(settings.replicates), _REPLICATES_PER_TASK)
+    return RankedIntervals(
+        leads,
+        np.concatenate(run_tasks(each(errors_in, batches))),
+        df=np.inf,
+        ranking=settings.ranking,
+        choice=Choice("bootstrap", "it suits any estimator", []),
+        level=level,
+        left_out=count_unusable(beta, names, notes),
+        notes=notes,
+    )
+
+
+def _resample(data: Any, strata: np.ndarray, seed: int, replicate: int) -> Any:
+    rows = draw_rows(strata, seed, replicate)
+    if isinstance(data, np.ndarray):
+        return data[rows]
+    # Repeated labels would make pandas align the estimator's own arithmetic wrongly.
+    return data.iloc[rows].set_axis(data.index)
+
+
+def _unpack(
+    result: Any, index: pd.Index | None, count: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    parts = result if isinstance(result, tuple) else (result,)
+    if isinstance(result, tuple) and len(result) != 2:
+        raise InputError("The estimator must return estimates, or (estimates, standard errors).")
+    if index is not None:
+        parts = tuple(p.reindex(index) if isinstance(p, pd.Series) else p for p in parts)
+    estimate = arguments.numbers(parts[0], "The estimator's result", count)
+    se = parts[1] if len(parts) == 2 else np.ones(len(estimate))
+    return usable(estimate, arguments.numbers(se, "The estimator's standard errors", len(estimate)))

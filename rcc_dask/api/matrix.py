@@ -1,0 +1,112 @@
+"""The analysis behind `from_arrays` and `from_dataset`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask import records
+from rcc_dask.api.arguments import check_method, numbers, vector
+from rcc_dask.api.result import RankedIntervals
+from rcc_dask.config import checked
+from rcc_dask.errors import InputError
+from rcc_dask.methods.interface import Settings
+from rcc_dask.models.chunks import DenseValues
+from rcc_dask.models.design import make_design
+from rcc_dask.models.marginal import count_variants
+from rcc_dask.models.terms import Values, classify_trait, covariate_terms, select_people
+from rcc_dask.notes import Notes
+from rcc_dask.ranking.blocks import Blocks
+from rcc_dask.report.tables import plain_results
+from rcc_dask.resampling.units import choose_buckets, require_buckets
+from rcc_dask.stages.in_memory import Matrix, analyse
+
+_VALUES_PER_CHUNK = 2**23
+
+
+def chunk_size(n_samples: int) -> int:
+    return min(max(_VALUES_PER_CHUNK // max(n_samples, 1), 64), 2048)
+
+
+def dense_chunk(values: np.ndarray, first: int) -> DenseValues:
+    """`values` is features by samples, starting at feature `first`."""
+    if len(infinite := np.argwhere(np.isinf(values))):
+        feature, sample = infinite[0]
+        raise InputError(
+            f"Feature {first + feature} is infinite in sample {sample}. Correct it, or make it NaN."
+        )
+    return DenseValues(values)
+
+
+def analyse_matrix(
+    matrix: Matrix,
+    variants: pd.DataFrame,
+    blocks: Blocks,
+    id_rank: np.ndarray,
+    trait: Any,
+    covariates: Mapping[str, Any],
+    *,
+    model: str,
+    method: str,
+    truth: Any,
+    buckets: int | None,
+    settings: Settings,
+    level: float,
+    notes: Notes,
+) -> RankedIntervals:
+    """`id_rank` gives each sample's place when sorted by id."""
+    model, buckets = checked("model", model, "model"), checked("buckets", buckets, "buckets")
+    truth = check_method(method, truth, len(variants))
+    require_buckets(buckets)
+    if (trait is None) != (model == "mean") or (trait is None and covariates):
+        raise InputError("Give a trait, or else model='mean' with no trait and no covariates.")
+    n = len(id_rank)
+    measured = Values(np.ones(n), None) if trait is None else _values(trait, "trait", n)
+    columns = {
+        name: _values(values, f"covariate {name!r}", n) for name, values in covariates.items()
+    }
+    try:
+        kind = classify_trait(measured, model, "effect_allele" in variants)
+        people, dropped = select_people({"missing_the_trait": np.isnan(kind.numbers)}, columns)
+        terms, _ = covariate_terms(columns, people, "trait", notes)
+        id_order = np.argsort(id_rank[people])
+        design = make_design(people, id_order, kind.numbers[people], terms, kind.model)
+    except InputError as error:
+        raise InputError(f"trait: {error}") from None
+    buckets = choose_buckets(buckets, len(people), len(terms), "trait", notes)
+
+    analysis = analyse(matrix, design, [method], settings, buckets=buckets, truth=truth)
+    rows = analysis.leads
+    leads = plain_results(variants.iloc[rows], records.select(analysis.fit, rows), design)
+    leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())
+    if kind.contrast:
+        leads["contrast"] = kind.contrast
+    left_out = {f"samples_{why}": count for why, count in dropped.items()}
+    unused = count_variants(analysis.fit, "trait")["left_out"]
+    left_out |= {f"features_{why}": count for why, count in unused.items()}
+    return RankedIntervals(
+        leads,
+        analysis.errors[0],
+        df=design.residual_df,
+        ranking=settings.ranking,
+        choice=analysis.choices[0],
+        level=level,
+        left_out=left_out,
+        notes=notes,
+    )
+
+
+def _values(given: Any, name: str, count: int) -> Values:
+    """Numbers stay numbers; text and pandas categoricals become categories."""
+    vector(np.asarray(given), name, count)
+    column = pd.Series(given).infer_objects()
+    if pd.api.types.is_numeric_dtype(column):
+        values = numbers(column, name)
+        if np.isinf(values).any():
+            raise InputError(f"{name} is infinite at position {np.isinf(values).argmax()}.")
+        return Values(values, None)
+    if column.dtype == object and "mixed" in pd.api.types.infer_dtype(column):
+        raise InputError(f"{name} mixes numbers and text. Make it one or the other.")
+    codes, levels = pd.factorize(column, sort=True)
+    return Values(np.where(codes < 0, np.nan, codes), [str(level) for level in levels])

@@ -1,0 +1,83 @@
+"""The calibrated method: each replicate is a world whose truth is drawn from the posterior.
+
+docs/methods.md gives the steps and the reasons for them.
+"""
+
+import numpy as np
+
+from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
+from rcc_dask.methods.mixture import NOISE_GRID, Mixture, fit_weights
+from rcc_dask.methods.posterior_kernel import draw_truth
+from rcc_dask.ranking.replicates import Replicates
+from rcc_dask.resampling.streams import Stream, generator
+
+_PRIORS = 16  # refits of the prior, which the replicates take in turn
+_FEWEST_FOR_STRATA = 900
+# Set by simulation: the share of variance added at rank 1, and the correction, in standard
+# deviations of the error, from which all of it is added.
+_ADDED_VARIANCE = 0.35
+_FULL_CORRECTION = 0.2
+
+
+def _fit_priors(observed: Observed, settings: Settings) -> State:
+    size = np.abs(observed.beta / observed.standard_error)
+    mixture, strata = Mixture(size.max(), observed.df), _strata(observed.ld_scores)
+    # Reweighting whole neighbourhoods carries the prior's own uncertainty into the replicates.
+    _, first, neighbourhood = np.unique(observed.neighbourhoods, True, True)
+    neighbourhood = first.argsort().argsort()[neighbourhood]  # however they were numbered
+
+    tables = []
+    for stratum in range(strata.max() + 1):
+        inside = strata == stratum
+        likelihoods, bins = mixture.histogram_bins(size[inside])
+        best = fit_weights(likelihoods, np.bincount(bins))
+        quantiles = []
+        for prior in range(_PRIORS):
+            rng = generator(settings.seed, Stream.PRIOR_WEIGHTS, prior)
+            counts = np.bincount(
+                bins, 1e-3 + rng.exponential(size=len(first))[neighbourhood[inside]]
+            )
+            quantiles.append(mixture.quantiles(fit_weights(likelihoods, counts, best)))
+        tables.append(np.stack(quantiles, axis=1))
+    return {
+        "table": np.array(tables),
+        "z_grid": mixture.z_grid,
+        "strata": observed.by_variant(strata),
+        "noise_size": np.sqrt(1 + 2 / np.maximum(observed.df - 2, 1)),  # that of Student's t
+    }
+
+
+def _strata(ld_scores: np.ndarray) -> np.ndarray:
+    """Split the variants in thirds: those that tag more have larger marginal effects."""
+    if len(ld_scores) < _FEWEST_FOR_STRATA:
+        return np.zeros(len(ld_scores), np.uint8)
+    # The margin keeps variants in perfect LD, whose scores differ by rounding, on one side.
+    cuts = np.quantile(ld_scores, [1 / 3, 2 / 3]) + 1e-4
+    thirds = np.searchsorted(cuts, ld_scores)
+    for third in (2, 1):
+        if (thirds == third).sum() < _FEWEST_FOR_STRATA / 6:
+            thirds[thirds == third] -= 1
+    return np.unique(thirds, return_inverse=True)[1].astype(np.uint8)
+
+
+def _draw_worlds(batch: Batch, state: State) -> Replicates:
+    noise = np.ascontiguousarray(batch.data_noise(), float)
+    priors = np.array(batch.replicates) // 2 % _PRIORS
+    z, strata = (batch.beta / batch.standard_error)[:, 0], state["strata"][batch.variants]
+    truth = draw_truth(z, strata, noise, priors, state["table"], state["z_grid"], NOISE_GRID)
+    truth *= batch.standard_error
+    return batch.around(truth, noise * state["noise_size"])
+
+
+def _allow_for_the_correction(errors: np.ndarray) -> np.ndarray:
+    """Spread the errors, since the correction is itself estimated, at the top from few hits.
+
+    A hit that needs no correction keeps its width.
+    """
+    mean, deviation = np.nanmean(errors, axis=0), np.nanstd(errors, axis=0)
+    share = np.minimum(np.abs(mean) / (_FULL_CORRECTION * np.maximum(deviation, 1e-300)), 1)
+    added = _ADDED_VARIANCE * share / np.sqrt(np.arange(1, len(mean) + 1))
+    return mean + (errors - mean) * np.sqrt(1 + added)
+
+
+CALIBRATED = Method(_draw_worlds, _fit_priors, _allow_for_the_correction)

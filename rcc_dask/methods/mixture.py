@@ -1,0 +1,91 @@
+"""A prior for effects in z units: a mixture of zero-centred normals, and its posterior."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import optimize, special
+
+_BIN_WIDTH = 0.02
+NOISE_GRID = np.linspace(-5, 5, 81)  # posterior quantiles are tabulated at Φ of these
+
+
+class Mixture:
+    """The components, and the grids, for statistics up to `largest` with `df` degrees of freedom.
+
+    Given a component of standard deviation s, a statistic is √(1 + s²) times Student's t.
+    """
+
+    def __init__(self, largest: float, df: float) -> None:
+        largest = max(largest, 1)
+        steps = np.ceil(np.log(2 * largest / 0.1) / np.log(1.3))
+        self.variances = np.append(0, 0.1 * 1.3 ** np.arange(steps + 1)) ** 2
+        self.df = min(df, 1e8)
+        # Beyond 12 the posterior only drifts slowly from z.
+        coarse = 12 * 1.1 ** np.arange(max(np.log(largest / 12) / np.log(1.1), 0) + 2)
+        grid = np.append(np.arange(120) / 10, coarse)
+        self.z_grid = grid[: np.searchsorted(grid, largest) + 1]
+
+    def histogram_bins(self, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the likelihoods of the occupied bins of |z|, and each value's bin."""
+        occupied, bins = np.unique(np.floor(size / _BIN_WIDTH), return_inverse=True)
+        return self._likelihoods((occupied + 0.5) * _BIN_WIDTH), bins
+
+    def quantiles(self, weights: np.ndarray) -> np.ndarray:
+        """Return the posterior's quantiles, z_grid by NOISE_GRID."""
+        effects, component_cdfs, likelihoods = self._posterior_parts
+        shares = likelihoods * weights
+        cdfs = (component_cdfs @ (shares / shares.sum(axis=1, keepdims=True))[:, :, None])[:, :, 0]
+        levels = special.ndtr(NOISE_GRID)
+        return np.array([np.interp(levels, *row) for row in zip(cdfs, effects, strict=True)])
+
+    def _likelihoods(self, z: np.ndarray) -> np.ndarray:
+        """Return values by components, each row scaled to a largest entry of 1."""
+        total = 1 + self.variances
+        logs = -(np.log(total) + (self.df + 1) * np.log1p(z[:, None] ** 2 / total / self.df)) / 2
+        return np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -300))
+
+    @cached_property
+    def _posterior_parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        z = self.z_grid[:, None]
+        total = 1 + self.variances
+        shrink = self.variances / total
+        # Each component's posterior is a t with these moments, taken here as normal.
+        spread = np.sqrt(shrink * (self.df + z**2 / total) / max(self.df - 1, 1))
+        near_zero = np.sinh(np.linspace(-4.6, 4.6, 60)) / 10
+        around = [np.append(near_zero, [-1e-9, 1e-9]) + 0 * z, z * np.linspace(0, 1, 41)[1:]]
+        around.append(z + spread[:, -1:] * np.linspace(-6, 6, 121))
+        effects = np.sort(np.hstack(around), axis=1)
+        distance = effects[:, :, None] - (z * shrink)[:, None]
+        cdfs = special.ndtr(distance / np.maximum(spread, 1e-12)[:, None])
+        return effects, cdfs, self._likelihoods(self.z_grid)
+
+
+def fit_weights(
+    likelihoods: np.ndarray, counts: np.ndarray, start: np.ndarray | None = None
+) -> np.ndarray:
+    """Maximise a histogram's likelihood over the mixture's weights.
+
+    Each step is Newton's, solved as non-negative least squares; EM would take thousands.
+    """
+    shares, size = counts / counts.sum(), likelihoods.shape[1]
+    weights = np.full(size, 1 / size) if start is None else 0.9 * start + 0.1 / size
+
+    def log_likelihood(candidate: np.ndarray) -> float:
+        return float(shares @ np.log(likelihoods @ candidate))
+
+    target = np.append(np.zeros(len(shares)), 1)
+    for _ in range(200):
+        ratios = likelihoods / (likelihoods @ weights)[:, None]
+        system = np.vstack([np.sqrt(shares)[:, None] * (ratios - 2), np.ones(size)])
+        lengths = np.linalg.norm(system, axis=0)
+        proposal = optimize.nnls(system / lengths, target, maxiter=100 * size)[0] / lengths
+        step = 0.99 * (proposal / proposal.sum() - weights)  # no weight may reach zero
+        before = log_likelihood(weights)
+        for _ in range(30):
+            if log_likelihood(weights + step) >= before:
+                break
+            step /= 2
+        weights = weights + step
+        if log_likelihood(weights) - before < min(1e-9, 1e-3 * shares.min()):
+            break
+    return weights

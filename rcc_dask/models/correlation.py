@@ -1,0 +1,73 @@
+"""How correlated the variants' estimates are, judged from a few hundred people."""
+
+import numpy as np
+from scipy import linalg
+
+from rcc_dask.models import packing
+from rcc_dask.models.design import Design
+from rcc_dask.records import runs
+
+_MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
+_MOST_AT_ONCE = 4096
+
+
+class Correlation:
+    """Correlations once the covariates are out, among the given rows of a sketch."""
+
+    def __init__(self, sketch: np.ndarray, rows: np.ndarray, design: Design) -> None:
+        self._sketch, self._rows, self._n_people = sketch, rows, len(design.sketched)
+        columns = np.column_stack([design.basis, design.trait / np.linalg.norm(design.trait)])
+        self._basis = linalg.orth(columns[design.sketched]).astype(np.float32)
+        self._chance_r2 = 1 / max(self._n_people - self._basis.shape[1], 2)
+
+    def ld_scores(self, neighbourhoods: np.ndarray) -> np.ndarray:
+        """Return each variant's Σr² over its neighbourhood, itself included."""
+        scores = np.ones(len(self._rows))
+        order = np.argsort(neighbourhoods, kind="stable")
+        _, starts, sizes = np.unique(neighbourhoods[order], return_index=True, return_counts=True)
+        for start, size in zip(starts[sizes > 1], sizes[sizes > 1], strict=True):
+            members = order[start : start + size]
+            scores[members] = 1 + (size - 1) * self._mean_r2(members, _spread_over(members))
+        return scores
+
+    def independent_count(self, ld_scores: np.ndarray) -> float:
+        """Return about how many independent estimates the variants are worth.
+
+        Local LD and correlation across the whole set each give a bound.
+        """
+        sample = _spread_over(np.arange(len(self._rows)))
+        overall = max(self._mean_r2(sample, sample).mean(), 0) if len(sample) > 1 else 0
+        count = len(self._rows)
+        return float(min(np.sum(1 / np.maximum(ld_scores, 1)), count / (1 + (count - 1) * overall)))
+
+    def _mean_r2(self, members: np.ndarray, partners: np.ndarray) -> np.ndarray:
+        """Average each member's r² with the partners other than itself, less that due to chance."""
+        theirs = self._unit_vectors(partners)
+        means = []
+        for batch in runs(members, _MOST_AT_ONCE):
+            ours = (
+                theirs if len(batch) == len(members) == len(partners) else self._unit_vectors(batch)
+            )
+            r2 = (ours @ theirs.T) ** 2
+            unbiased = (r2 - self._chance_r2) / (1 - self._chance_r2)
+            others = batch[:, None] != partners
+            means.append((unbiased * others).sum(axis=1, dtype=float) / others.sum(axis=1))
+        return np.concatenate(means)
+
+    def _unit_vectors(self, members: np.ndarray) -> np.ndarray:
+        rows = self._sketch[self._rows[members]]
+        if rows.dtype == np.uint8:
+            values = packing.unpack(rows, self._n_people)
+        else:
+            values = rows.astype(np.float32)
+        if (missing := np.isnan(values)).any():
+            called = np.maximum((~missing).sum(axis=1, keepdims=True, dtype=np.float32), 1)
+            values = np.where(missing, np.nansum(values, axis=1, keepdims=True) / called, values)
+        values = values - values @ self._basis @ self._basis.T
+        length = np.linalg.norm(values, axis=1, keepdims=True)
+        return values / np.where(length > 1e-3, length, np.inf)  # constant in these few people
+
+
+def _spread_over(members: np.ndarray) -> np.ndarray:
+    count = min(len(members), _MOST_PARTNERS)
+    return members[np.arange(count) * len(members) // count]

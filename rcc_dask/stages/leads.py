@@ -1,0 +1,100 @@
+"""From chunks of variants to every replicate's leads. The rules and the API share this."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from rcc_dask import records
+from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
+from rcc_dask.models.chunks import TILE, Chunk
+from rcc_dask.models.correlation import Correlation
+from rcc_dask.models.design import Design
+from rcc_dask.models.marginal import Marginal
+from rcc_dask.models.refit import Refitter, Tile, make_refitter
+from rcc_dask.ranking.leads import Leads, in_rank_order, merge, rank_observed
+from rcc_dask.ranking.replicates import Ranking, leads_of
+from rcc_dask.resampling.counts import draw_counts
+from rcc_dask.resampling.noise import independent_noise
+from rcc_dask.resampling.units import deal
+
+
+def observe(
+    fit: Marginal, design: Design, neighbourhoods: np.ndarray, truth: np.ndarray | None = None
+) -> Observed:
+    kept = fit.analysed
+    return Observed(
+        kept,
+        fit.beta[kept],
+        fit.standard_error[kept],
+        design.residual_df,
+        neighbourhoods[kept],
+        Correlation(fit.sketch, kept, design),
+        None if truth is None else truth[kept],
+    )
+
+
+def observed_leads(fit: Marginal, blocks: np.ndarray, ranking: Ranking) -> np.ndarray:
+    kept = fit.analysed
+    z = fit.beta[kept] / fit.standard_error[kept]
+    return kept[rank_observed(z, blocks[kept], ranking.rank_by, ranking.top)]
+
+
+def paired(replicates: int) -> range:
+    """Replicates are drawn in pairs, and an odd one out is dropped at the end."""
+    return range(replicates + replicates % 2)
+
+
+def prepare_refitter(design: Design, buckets: int, settings: Settings) -> Refitter:
+    units = deal(design.id_order, design.groups, buckets, settings.seed)
+    counts = draw_counts(units.per_group, len(paired(settings.replicates)), settings.seed)
+    return make_refitter(design, units, counts)
+
+
+@dataclass(frozen=True)
+class LeadFinder:
+    """Finds the leads under each of several methods, which share the sums and the resamples."""
+
+    methods: Sequence[tuple[Method, State]]
+    blocks: np.ndarray
+    settings: Settings
+
+    def in_chunk(self, chunk: Chunk, start: int, fit: Marginal, refitter: Refitter) -> list[Leads]:
+        """`start` is the chunk's first variant, and `fit` is for the chunk's variants."""
+        found = [[Leads.none(len(refitter.counts))] * len(self.methods)]
+        for rows in records.runs(fit.analysed, TILE):
+            tile = Tile(chunk, rows, records.select(fit, rows))
+            found.append(self.in_batch(self._batch(tile, start + rows, refitter)))
+        return self.merge(found)
+
+    def in_batch(self, batch: Batch) -> list[Leads]:
+        se, blocks = batch.standard_error[:, 0], self.blocks[batch.variants]
+        return [
+            leads_of(
+                method.replicate(batch, state), se, batch.variants, blocks, self.settings.ranking
+            )
+            for method, state in self.methods
+        ]
+
+    def merge(self, found: Sequence[list[Leads]]) -> list[Leads]:
+        return [merge(parts, self.settings.ranking.top) for parts in zip(*found, strict=True)]
+
+    def _batch(self, tile: Tile, variants: np.ndarray, refitter: Refitter) -> Batch:
+        replicates = range(len(refitter.counts))
+        sums: Callable = cache(lambda: refitter.unit_sums(tile))
+        return Batch(
+            variants,
+            replicates,
+            tile.fit.beta[:, None],
+            tile.fit.standard_error[:, None],
+            refit=lambda: refitter.refit(tile, sums),
+            data_noise=cache(lambda: refitter.noise(tile, sums())),
+            independent_noise=lambda: independent_noise(variants, replicates, self.settings.seed),
+        )
+
+
+def errors_by_rank(leads: Leads, method: Method, settings: Settings) -> np.ndarray:
+    """Return the errors that make the intervals, replicates by ranks."""
+    ordered = in_rank_order(leads, settings.ranking.top)
+    return method.adjust(ordered.error[: settings.replicates])
