@@ -53,7 +53,8 @@ def main() -> None:
     print(coverage.round(2).to_string(), end="\n\n")
     summary = coverage.min(axis=1).groupby([*case, "method"], sort=False).min().unstack(sort=False)
     widths = results.groupby([*case, "method"], sort=False).width.mean().unstack(sort=False)
-    summary = summary.join(widths.add_suffix(" width"))
+    errors = results.groupby([*case, "method"]).squared_error.mean().unstack()
+    summary = summary.join(widths.add_suffix(" width")).join(errors.add_suffix(" error"))
     summary["worth"] = results.groupby(case).worth.median()
     print(summary.round(2).to_string())
 

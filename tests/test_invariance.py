@@ -16,6 +16,20 @@ def test_division_of_work_changes_only_rounding(study, buckets, tolerance, optio
         assert_same_table(divided.marginal["y"], whole.marginal["y"])
 
 
+@pytest.mark.parametrize("method", ["calibrated", "parametric", "parametric-debiased"])
+def test_no_method_depends_on_the_division_of_work(tmp_path, method):
+    study = Study(tmp_path, n_people=600, n_blocks=100)
+    whole = analyse(study.config(method=method), threads=1).intervals["y"]
+    divided = study.analyse(method=method, chunk_size=97, shards=3).intervals["y"]
+    assert set(whole.method) == {method}
+    assert_same_table(divided, whole)
+    if method == "calibrated":
+        study.genotypes = 2 - study.genotypes
+        study.write()
+        flipped = study.analyse(method=method).intervals["y"]
+        np.testing.assert_allclose(-flipped.upper, whole.lower, atol=1e-7)
+
+
 @pytest.mark.parametrize("buckets", [0, 40])
 def test_files_and_their_people_may_come_in_any_order(study, buckets):
     whole = study.analyse(buckets=buckets).intervals["y"]

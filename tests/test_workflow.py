@@ -98,6 +98,8 @@ def test_options_for_snakemake(study):
     assert not (study.out / "store").exists() and not (study.out / "run.json").exists()
     done = study.command("--", "--no-such-flag")
     assert done.returncode == 2 and "--no-such-flag" in done.stderr
+    done = study.command("--", "--config", "level=0.5")
+    assert done.returncode == 2 and "would have no effect" in done.stderr
     assert study.command("--unlock").returncode == 0
 
 

@@ -4,9 +4,10 @@ docs/methods.md gives the steps and the reasons for them.
 """
 
 import numpy as np
+from scipy import special
 
 from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
-from rcc_dask.methods.mixture import NOISE_GRID, Mixture, fit_weights
+from rcc_dask.methods.mixture import FEW_DF, NOISE_GRID, Mixture, fit_weights
 from rcc_dask.methods.posterior_kernel import draw_truth
 from rcc_dask.ranking.replicates import Replicates
 from rcc_dask.resampling.streams import Stream, generator
@@ -43,7 +44,7 @@ def _fit_priors(observed: Observed, settings: Settings) -> State:
         "table": np.array(tables),
         "z_grid": mixture.z_grid,
         "strata": observed.by_variant(strata),
-        "noise_size": np.sqrt(1 + 2 / np.maximum(observed.df - 2, 1)),  # that of Student's t
+        "df": np.array(observed.df, float),
     }
 
 
@@ -66,7 +67,12 @@ def _draw_worlds(batch: Batch, state: State) -> Replicates:
     z, strata = (batch.beta / batch.standard_error)[:, 0], state["strata"][batch.variants]
     truth = draw_truth(z, strata, noise, priors, state["table"], state["z_grid"], NOISE_GRID)
     truth *= batch.standard_error
-    return batch.around(truth, noise * state["noise_size"])
+    df = float(state["df"])
+    if df >= FEW_DF:
+        return batch.around(truth, noise * np.sqrt(1 + 2 / (df - 2)))  # the variance of a t
+    chi = np.sqrt(special.chdtri(df, special.ndtr(NOISE_GRID)) / df)
+    se = batch.standard_error * np.interp(batch.independent_noise(), NOISE_GRID, chi)
+    return Replicates(truth + batch.standard_error * noise, se, truth)
 
 
 def _allow_for_the_correction(errors: np.ndarray) -> np.ndarray:

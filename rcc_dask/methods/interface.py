@@ -62,7 +62,7 @@ class Batch:
     beta: np.ndarray  # a column, as is the standard error
     standard_error: np.ndarray
     refit: Callable[[], tuple[np.ndarray, np.ndarray]]  # estimates and se in each resample
-    data_noise: Callable[[], np.ndarray]  # variance 1, correlated as the data are
+    data_noise: Callable[[], np.ndarray]  # in standard errors, correlated as the data are
     independent_noise: Callable[[], np.ndarray]
 
     def around(self, truth: np.ndarray, noise: np.ndarray) -> Replicates:

@@ -6,6 +6,9 @@ import numpy as np
 from scipy import optimize, special
 
 _BIN_WIDTH = 0.02
+# With fewer degrees of freedom, a standard error is too noisy to measure effects by. They are
+# then in units of the true standard error, and each replicate draws its own estimate of that.
+FEW_DF = 100
 NOISE_GRID = np.linspace(-5, 5, 81)  # posterior quantiles are tabulated at Φ of these
 
 
@@ -49,13 +52,20 @@ class Mixture:
         z = self.z_grid[:, None]
         total = 1 + self.variances
         shrink = self.variances / total
-        # Each component's posterior is a t with these moments, taken here as normal.
-        spread = np.sqrt(shrink * (self.df + z**2 / total) / max(self.df - 1, 1))
+        # Each component's posterior is taken as normal, with its exact mean and variance.
+        mean_square = (self.df + 1) / (self.df + z**2 / total)  # of estimated over true se
+        if self.df < FEW_DF:
+            ratio = special.poch((self.df + 1) / 2, 0.5) * np.sqrt(2 * mean_square / (self.df + 1))
+            centre = z * shrink * ratio
+            spread = np.sqrt(shrink + (z * shrink) ** 2 * (mean_square - ratio**2))
+        else:
+            centre = z * shrink
+            spread = np.sqrt(shrink / mean_square * (self.df + 1) / (self.df - 1))
         near_zero = np.sinh(np.linspace(-4.6, 4.6, 60)) / 10
         around = [np.append(near_zero, [-1e-9, 1e-9]) + 0 * z, z * np.linspace(0, 1, 41)[1:]]
         around.append(z + spread[:, -1:] * np.linspace(-6, 6, 121))
         effects = np.sort(np.hstack(around), axis=1)
-        distance = effects[:, :, None] - (z * shrink)[:, None]
+        distance = effects[:, :, None] - centre[:, None]
         cdfs = special.ndtr(distance / np.maximum(spread, 1e-12)[:, None])
         return effects, cdfs, self._likelihoods(self.z_grid)
 

@@ -57,7 +57,7 @@ class Refitter(ABC):
         return slope.T * self.slope_unit + offset, standard_error.T * self.slope_unit
 
     def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
-        """Return noise of variance 1 that is correlated as the estimates are."""
+        """Return noise in standard errors that is correlated as the estimates are."""
         squares, products = sums
         slope = (tile.fit.beta - self.design.offset(tile.fit.mean)) / self.slope_unit
         predictor = self.unit_yy[:, None] if self.design.feature_is_response else squares
@@ -65,7 +65,19 @@ class Refitter(ABC):
         scores -= scores.mean(axis=0)  # zero but for rounding, so counts serve for counts - 1
         length = np.sqrt(np.einsum("uv,uv->v", scores, scores))
         scores /= np.maximum(length, np.finfo(length.dtype).tiny)
+        if self.design.model == "difference":
+            scores *= self._excess_spread(length * self.slope_unit / tile.fit.standard_error)
         return scores.T @ self.counts.T
+
+    def _excess_spread(self, score_length: np.ndarray) -> np.ndarray:
+        """Return robust over pooled standard error where it is clearly above 1, and else 1.
+
+        A pooled standard error is too small if the smaller group varies more.
+        """
+        ratio = score_length / self.unit_yy.sum()
+        shares = self.unit_yy / self.unit_yy.sum()
+        by_chance = np.sqrt(2 * max(shares @ shares - 1 / len(self.rows.people), 0))
+        return np.where(ratio**2 > 1 + 3 * by_chance, ratio, 1)
 
     @abstractmethod
     def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:

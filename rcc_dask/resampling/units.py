@@ -47,7 +47,7 @@ def choose_buckets(
 ) -> int:
     """Return the number of buckets, or 0 to resample people singly."""
     if n_people < _FEW_PEOPLE:
-        notes.warn(f"{trait}: {n_people} people are few to resample; the intervals are rough.")
+        notes.warn(f"{trait}: {n_people} samples are few to resample; the intervals are rough.")
     covariates_matter = n_people < PEOPLE_PER_COVARIATE * n_covariates
     if requested is None:
         return 0 if covariates_matter or n_people < 2 * DEFAULT_BUCKETS else DEFAULT_BUCKETS

@@ -10,7 +10,7 @@ from typing import IO
 
 from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
 from rcc_dask.config import Config, options
-from rcc_dask.errors import InputError
+from rcc_dask.errors import InputError, examples
 from rcc_dask.files import read_json
 from rcc_dask.report import summary
 from rcc_dask.stages import status
@@ -30,12 +30,18 @@ class Run:
         try:
             self.plan = self._plan(config, Path(base))
         except InputError as error:
+            status.post("start", 0, error=str(error), exit_status=2)
             print(f"rcc-dask: {error}", file=sys.stderr)
             raise SystemExit(2) from None
         self.layout = self.plan.layout
 
     def _plan(self, config: Config, base: Path) -> Plan:
         if PLAN_KEY in config:
+            if ignored := [key for key in config if key != PLAN_KEY]:
+                raise InputError(
+                    f"{examples(ignored)} was passed to Snakemake as config, where it would have "
+                    "no effect. Give it as an option of rcc-dask, before the --."
+                )
             return Plan.load(Path(config[PLAN_KEY]))
         from rcc_dask.stages import check, demo
 

@@ -1,0 +1,112 @@
+"""Small versions of the benchmarks: the ranking is redone in every simulated study.
+
+Bounds leave about three standard errors, taken across studies since ranks within one are alike.
+"""
+
+import argparse
+
+import dask
+import gwas_coverage
+import numpy as np
+import pandas as pd
+import paper
+import pytest
+from studies import judge_matrix
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+def repeat(study, count):
+    return pd.concat(study(index).assign(study=index) for index in range(count))
+
+
+def coverage_range(results, query):
+    by_study = results.query(query).groupby("study").coverage.mean()
+    assert len(by_study) > 1
+    return by_study.mean() - 3 * by_study.sem(), by_study.mean() + 3 * by_study.sem()
+
+
+def assert_holds(results, query, level=0.9):
+    low, high = coverage_range(results, query)
+    assert high >= level and low > level - 0.2, (query, low, high)
+
+
+def assert_fails(results, query, below=0.85):
+    assert coverage_range(results, query)[1] < below, query
+
+
+def test_gwas_with_ld(monkeypatch):
+    architectures = {
+        "none": (0, lambda rng, f: 0),
+        "polygenic": (200, lambda rng, f: rng.normal(size=len(f))),
+    }
+    monkeypatch.setattr(gwas_coverage, "STANDARD", architectures)
+    monkeypatch.setattr(gwas_coverage, "BLOCK_SIZE", 20)
+    options = argparse.Namespace(seed=1, people=1000, replicates=200, buckets=256, unseen=False)
+    panel = gwas_coverage.read_panel(None, 150)
+    results = repeat(lambda index: gwas_coverage.study(options, panel, index), 40)
+
+    for name in architectures:
+        top = f"architecture == '{name}' and level == 0.9 and rank <= 10"
+        assert_fails(results, f"{top} and method == 'naive'", below=0.6)
+        for method in ("calibrated (default)", "oracle"):
+            assert_holds(results, f"{top} and method == '{method}'")
+        errors = results.query(top).groupby("method").squared_error.mean()
+        assert errors["calibrated (default)"] < errors["naive"] / 2
+    assert_fails(
+        results, "architecture == 'none' and level == 0.9 and rank <= 3 and method == 'bootstrap'"
+    )
+
+
+def test_independent_means():
+    results = repeat(lambda index: paper.independent_means(200, index), 30)
+    assert (
+        results.query("case == 'all 0' and method == 'naive' and rank <= 65").coverage.mean() < 0.01
+    )
+    for case in results.case.unique():
+        assert_holds(results, f"case == '{case}' and method == 'oracle' and rank <= 30")
+    assert_holds(results, "case == 'N(0, 1)' and method == 'parametric' and rank > 10", 0.88)
+
+
+def test_correlated_regression():
+    results = repeat(lambda index: paper.correlated_regression(100, index), 12)
+    for case in ("ρ = 0, all", "ρ = 0.8, by block"):
+        assert_fails(results, f"case == '{case}' and method == 'naive' and rank <= 10")
+        assert_holds(results, f"case == '{case}' and method == 'bootstrap'", 0.85)
+
+
+def test_parametric_fails_on_nested_subgroups():
+    results = repeat(lambda index: paper.nested_subgroups(200, index), 80)
+    assert_fails(results, "method == 'parametric' and rank <= 10", below=0.8)
+    assert_holds(results, "method == 'bootstrap'", 0.88)
+
+
+def test_three_samples_against_three():
+    def study(index):
+        rng, groups = np.random.default_rng(index), np.arange(6) % 2.0
+        truth = rng.choice([-2.5, 0, 2.5], 300, p=[0.05, 0.9, 0.05])
+        values = np.outer(truth, groups) + rng.normal(size=(300, 6))
+        return judge_matrix(values, groups, truth, ["auto"], index, model="difference")[0]
+
+    results = repeat(study, 40)
+    assert_fails(results, "method == 'naive' and rank <= 10", below=0.7)
+    assert_holds(results, "method == 'auto' and rank <= 10")
+    errors = results.query("rank <= 10").groupby("method").squared_error.mean()
+    assert errors["auto"] < errors["naive"]
+
+
+def test_a_small_group_that_varies_more():
+    def study(index):
+        rng, groups = np.random.default_rng(index), 1.0 * (np.arange(150) < 30)
+        truth = np.where(np.arange(200) < 20, rng.uniform(3, 12, 200), 0)
+        spread = 1 + 2 * np.outer(truth > 0, groups)
+        values = np.outer(truth, groups) + spread * rng.normal(size=(200, 150))
+        return judge_matrix(values, groups, truth, ["calibrated"], index, model="difference")[0]
+
+    results = repeat(study, 30)
+    assert_fails(results, "method == 'naive' and rank <= 20", below=0.75)
+    assert_holds(results, "method == 'calibrated' and rank <= 20")
