@@ -83,19 +83,27 @@ def interactions(trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def nested_subgroups(replicates: int, index: int) -> pd.DataFrame:
-    rng = np.random.default_rng([3, index])
-    biomarker, treated = rng.random(200), np.arange(200) % 2
-    outcome = np.maximum(biomarker - 0.5, 0) * treated + rng.normal(0, 0.5, 200)
-    trial = np.column_stack([biomarker, treated, outcome])
-    below = np.maximum(CUTS - 0.5, 0) ** 2 / 2  # the integral of the benefit up to each cut
-    truth = (1 / 8 - below) / (1 - CUTS) - below / CUTS
-
-    options = {"replicates": replicates, "seed": index}
-    results = {
-        "parametric": rcc_dask.from_estimates(*interactions(trial), method="parametric", **options),
-        "bootstrap": rcc_dask.from_estimator(trial, interactions, **options),
+    rng, tables = np.random.default_rng([3, index]), []
+    # The paper's text has the first design and its authors' code the second. Each has a size, the
+    # treatment's benefit at a biomarker value, and that benefit's integral from 0.
+    designs = {
+        "ramp": (200, lambda w: np.maximum(w - 0.5, 0), lambda w: np.maximum(w - 0.5, 0) ** 2 / 2),
+        "step": (400, lambda w: 0.5 * (w > 0.5), lambda w: 0.5 * np.maximum(w - 0.5, 0)),
     }
-    return judged(results, truth).assign(case="nested subgroups")
+    for name, (n, benefit, integral) in designs.items():
+        biomarker, treated = rng.random(n), np.arange(n) % 2
+        outcome = benefit(biomarker) * treated + rng.normal(0, 0.5, n)
+        trial = np.column_stack([biomarker, treated, outcome])
+        truth = (integral(1) - integral(CUTS)) / (1 - CUTS) - integral(CUTS) / CUTS
+
+        options = {"replicates": replicates, "seed": index, "scale": "raw"}
+        estimates = interactions(trial)
+        results = {
+            "parametric": rcc_dask.from_estimates(*estimates, method="parametric", **options),
+            "bootstrap": rcc_dask.from_estimator(trial, interactions, **options),
+        }
+        tables.append(judged(results, truth).assign(case=name))
+    return pd.concat(tables)
 
 
 def main() -> None:

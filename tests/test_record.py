@@ -59,6 +59,15 @@ def test_categories_that_look_alike(study):
     assert any("'North' and 'north' are taken as different" in w for w in record["warnings"])
 
 
+def test_shared_family_ids_warn_of_relatives(study):
+    assert not any("family id" in w for w in study.analyse().record["warnings"])
+    fam = study.folder / "cohort.fam"
+    fam.write_text("".join(f"f{i // 2} {name} 0 0 0 -9\n" for i, name in enumerate(study.ids)))
+    study.phenotypes.drop(columns="FID").to_csv(study.folder / "by_iid.csv", index=False)
+    record = study.analyse(phenotypes=study.folder / "by_iid.csv", covariates=None).record
+    assert any("share a family id" in warning for warning in record["warnings"])
+
+
 def test_one_file_may_hold_traits_and_covariates(study):
     expected = study.analyse().intervals["y"]
     both = study.folder / "both.csv"

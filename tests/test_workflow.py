@@ -63,7 +63,9 @@ def test_reruns_redo_what_changed_and_nothing_else(study):
     assert_same_table(Results(study.out).intervals["y"], first)
     assert jobs_run(study, seed=2) == {"prior", "replicates", "reduce", "all"}
     shutil.rmtree(study.out / "work")
-    assert "fill_store" not in jobs_run(study)
+    (study.folder / "scratch").mkdir()
+    (study.out / "work").symlink_to(study.folder / "scratch")
+    assert jobs_run(study) == {"marginal", "prior", "replicates", "reduce", "all"}
 
     bed = study.folder / "cohort.bed"
     times = bed.stat().st_atime_ns, bed.stat().st_mtime_ns

@@ -46,6 +46,10 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
             f"{path}: {again.sum():,} features repeat an earlier name "
             f"({examples(variants.variant[again])}). Each is analysed separately."
         )
+    if matrix.rows[-1].lower() in ("total", "sum", "mean", "average"):
+        notes.warn(
+            f"{path}: {matrix.rows[-1]!r} is analysed as a feature. Remove it if it is none."
+        )
     if (gaps := np.isnan(matrix.values).sum(axis=1)).any():
         notes.warn(f"{path}: {missing_values_warning(gaps)}")
     return Features(samples, variants, matrix.values)

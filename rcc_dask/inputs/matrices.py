@@ -1,5 +1,6 @@
 """A numeric matrix with named rows and columns, from a text table, Parquet or Zarr."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +17,9 @@ from rcc_dask.inputs.values import Column, parse
 from rcc_dask.notes import Notes
 
 _CELLS_AT_ONCE = 500_000
+_CORNER = re.compile(
+    r"(?i)#?(gene|feature|probe|probeset|sample|name|symbol|f|i|e)?s?[ _.]?(id|name)?(_ref)?"
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,9 @@ def _name_columns(header: list[str]) -> int:
 
 def _read_text(path: Path, notes: Notes) -> Matrix:
     table = open_table(path, notes)
-    if len(table.first_row) == table.usual_width - 1:  # R writes no name above the row names
+    # R writes no name above the row names. But a header that has one lacks some other name.
+    if len(table.first_row) == table.usual_width - 1 and not _CORNER.fullmatch(table.first_row[0]):
+        notes.remark(f"{path}: the header is one name short, so it is taken to start at column 2.")
         table = replace(table, first_row=["", *table.first_row])
     skip = _name_columns(table.first_row)
     columns = np.array(table.first_row[skip:], object)

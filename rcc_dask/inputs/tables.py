@@ -34,7 +34,7 @@ class Table:
     first_row: list[str]
     first_line: int
     notes: Notes
-    usual_width: int
+    usual_width: int  # of most rows, less separators that merely trail
 
     def rows(self, *, header: bool) -> Iterator[Row]:
         """Yield the rows that are not blank, each as wide as the first."""
@@ -88,6 +88,8 @@ def open_table(
     line, first_row = rows[0]
     while not first_row[-1] and not any(any(cells[len(first_row) - 1 :]) for _, cells in rows):
         first_row = first_row[:-1]
+    while width > len(first_row) and not any(any(cells[width - 1 :]) for _, cells in rows):
+        width -= 1
     return Table(path, separator, first_row, line, notes, width)
 
 

@@ -45,4 +45,5 @@ def _worth(observed: Observed) -> str:
         if count >= FEWEST_INDEPENDENT
         else f"and a prior needs {FEWEST_INDEPENDENT}"
     )
-    return f"the {len(observed.beta):,} estimates are worth about {max(int(count + 1e-6), 1):,} independent ones, {verdict}"
+    worth = f"worth about {max(int(count + 1e-6), 1):,} independent ones"
+    return f"the {len(observed.beta):,} estimates are {worth}, {verdict}"

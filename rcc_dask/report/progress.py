@@ -13,7 +13,7 @@ _SECONDS_BETWEEN_LINES = 30
 
 
 class Progress:
-    """Shows one stage at a time, in order, although their jobs may overlap."""
+    """Shows the stages in order. Each starts only when the one before it has ended."""
 
     def __init__(self, stages: Mapping[str, tuple[str, int]]) -> None:
         """`stages` gives each stage's label and number of jobs."""
@@ -28,9 +28,8 @@ class Progress:
         for stage, (label, jobs) in list(self._waiting.items()):
             if stage in done:
                 # Jobs finished by an earlier run post nothing, so a later stage ends this one too.
-                finished = (
-                    done[stage] >= jobs or "reduce" in done.keys() - {stage} or "publish" in done
-                )
+                later = [*self._waiting, "publish"][list(self._waiting).index(stage) + 1 :]
+                finished = done[stage] >= jobs or not done.keys().isdisjoint(later)
                 self._draw(label, 1 if finished else done[stage] / jobs)
                 if not finished:
                     return

@@ -29,12 +29,9 @@ def launch(plan: Plan, config: Config, extra: Sequence[str]) -> bool:
     echo = config["verbose"] or config["dry_run"]
     with tempfile.TemporaryDirectory(prefix="launch-", dir=layout.work) as scratch:
         posts = Path(scratch) / "status"
-        environment = os.environ | {
-            status.FOLDER_VARIABLE: str(posts),
-            "XDG_CACHE_HOME": str(
-                layout.work / "cache"
-            ),  # else Snakemake writes to the home folder
-        }
+        # Snakemake would otherwise keep its cache in the home folder.
+        cache = str(layout.work / "cache")
+        environment = os.environ | {status.FOLDER_VARIABLE: str(posts), "XDG_CACHE_HOME": cache}
         with log_file.open("ab") as log, log_file.open(errors="replace") as output:
             output.seek(0, os.SEEK_END)
             process = subprocess.Popen(
@@ -57,10 +54,8 @@ def _command(plan: Plan, config: Config, extra: Sequence[str]) -> list[str]:
     command += ["--configfile", str(config_file), "--directory", str(plan.layout.work)]
     command += ["--workflow-profile", str(WORKFLOW_PROFILE)]
     if profile := config["profile"]:
-        command += [
-            "--profile",
-            str(Path(profile).resolve()) if Path(profile).exists() else profile,
-        ]
+        folder = Path(profile).resolve()
+        command += ["--profile", str(folder) if folder.exists() else profile]
     if config["cores"] or not profile:
         command += ["--cores", str(config["cores"] or _usable_cores())]
     command += ["--dry-run"] * config["dry_run"] + ["--unlock"] * config["unlock"]

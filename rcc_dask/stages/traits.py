@@ -46,6 +46,7 @@ def prepare_traits(config: Config, cohort: Samples, notes: Notes) -> list[Trait]
             design = make_design(people, id_order, kind.numbers[people], terms, kind.model)
         except InputError as error:
             raise InputError(f"{files}, trait {name!r}: {error}") from None
+        _warn_of_relatives(cohort, people, notes)
         record = {
             "folder": folder,
             "model": kind.model,
@@ -74,6 +75,18 @@ def _read(
         categorical=config["categorical"],
         missing=config["missing"],
     )
+
+
+def _warn_of_relatives(cohort: Samples, people: np.ndarray, notes: Notes) -> None:
+    if cohort.families is None:
+        return
+    families, sizes = np.unique(cohort.families[people].astype(str), return_counts=True)
+    shared = sizes[(families != "0") & (sizes > 1)]
+    if len(families) > 1 and shared.sum() > 0.1 * len(people):
+        notes.warn(
+            f"{cohort.path}: many people share a family id, but all are treated as unrelated. If "
+            "they are relatives, every interval is too short; keep one person from each family."
+        )
 
 
 def _classify(measured: Measurements, config: Config, notes: Notes) -> dict[str, TraitKind]:

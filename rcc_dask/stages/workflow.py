@@ -54,7 +54,7 @@ class Run:
 
     def path(self, path: Path) -> str:
         """Relative, since Snakemake would read braces in the user's folders as wildcards."""
-        return os.path.relpath(path, self.layout.work)
+        return os.path.relpath(path.resolve(), self.layout.work.resolve())
 
     def paths(self, path_of: Callable[[int], Path], indices: Iterable[int]) -> list[str]:
         return [self.path(path_of(index)) for index in indices]
