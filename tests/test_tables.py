@@ -74,7 +74,7 @@ def test_every_way_of_saving_gives_the_same_values(
         ("IID y y\n007 1 2\n", "two columns are named 'y'"),
         ("IID y\n007 1\n7 2\n007 3\n", "lines 2 and 4: duplicate id '007'"),
         ("IID,y\n007,1\n,2\n", "line 3: the id is empty"),
-        (gzip.compress(b"IID y\n007 1\n")[:-9], "damaged or cut short"),
+        (gzip.compress(b"IID y\n007 1\n", mtime=0)[:-9], "damaged or cut short"),
         (b"\x00\x01\x02\x00\x00\x07", "not a text file"),
         (b"\xd0\xcf\x11\xe0 workbook", "spreadsheet workbook"),
     ],
