@@ -26,29 +26,10 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Calls:
-    """The cohort's genotypes, read a run of variants at a time."""
-
-    pieces: list[Piece]
-    n_samples: int
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        packed = packing.all_missing(stop - start, self.n_samples)
-        for piece in self.pieces:
-            first, last = max(start, piece.start), min(stop, piece.stop)
-            if first < last:
-                rows = piece.file.read_packed(first - piece.start, last - piece.start)
-                if piece.order is not None:
-                    rows = packing.reorder(rows, piece.order)
-                packed[first - start : last - start, : rows.shape[1]] = rows
-        return packed
-
-
-@dataclass(frozen=True)
 class Cohort:
     samples: Samples
     variants: pd.DataFrame  # chromosome, variant, position, effect_allele, other_allele
-    calls: Calls
+    pieces: list[Piece]
 
     @property
     def bytes_per_variant(self) -> int:
@@ -57,10 +38,19 @@ class Cohort:
     @property
     def large_files(self) -> dict[Path, int]:
         """Files whose checksum waits for the import, with the first variant of each."""
-        return {piece.file.path: piece.start for piece in self.calls.pieces}
+        return {piece.file.path: piece.start for piece in self.pieces}
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        return self.calls.read(start, stop)
+        """Return the packed calls of a run of variants, which may span files."""
+        packed = packing.all_missing(stop - start, len(self.samples))
+        for piece in self.pieces:
+            first, last = max(start, piece.start), min(stop, piece.stop)
+            if first < last:
+                rows = piece.file.read_packed(first - piece.start, last - piece.start)
+                if piece.order is not None:
+                    rows = packing.reorder(rows, piece.order)
+                packed[first - start : last - start, : rows.shape[1]] = rows
+        return packed
 
 
 def open_cohort(paths: Sequence[Path], notes: Notes) -> Cohort:
@@ -84,7 +74,7 @@ def open_cohort(paths: Sequence[Path], notes: Notes) -> Cohort:
         )
     if len(pieces) > 1:
         _refuse_overlap(variants, pieces)
-    return Cohort(samples, variants, Calls(pieces, len(samples)))
+    return Cohort(samples, variants, pieces)
 
 
 def _order(cohort: Samples, listed: Samples, notes: Notes) -> np.ndarray | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.leads import (
     LeadFinder,
     errors_by_rank,
+    merge_each,
     observe,
     observed_leads,
     prepare_refitter,
@@ -72,7 +74,8 @@ def analyse(
         own = records.select(fit, slice(chunk.start, chunk.stop))
         return finder.in_chunk(matrix.read(chunk), chunk.start, own, refitter)
 
-    [found] = run_tasks(each(lead_chunk, matrix.chunks), combine=finder.merge)
+    combine = partial(merge_each, top=settings.ranking.top)
+    [found] = run_tasks(each(lead_chunk, matrix.chunks), combine=combine)
     errors = [errors_by_rank(*pair, settings) for pair in zip(found, chosen, strict=True)]
     return Analysis(
         fit, observed_leads(fit, matrix.blocks, settings.ranking), observed, choices, errors

@@ -52,6 +52,11 @@ def prepare_refitter(design: Design, buckets: int, settings: Settings) -> Refitt
     return make_refitter(design, units, counts)
 
 
+def merge_each(found: Sequence[list[Leads]], top: int) -> list[Leads]:
+    """Merge lists that hold one `Leads` per trait or method, place by place."""
+    return [merge(parts, top) for parts in zip(*found, strict=True)]
+
+
 @dataclass(frozen=True)
 class LeadFinder:
     """Finds the leads under each of several methods, which share the sums and the resamples."""
@@ -65,10 +70,10 @@ class LeadFinder:
         found = [[Leads.none(len(refitter.counts))] * len(self.methods)]
         for rows in records.runs(fit.analysed, TILE):
             tile = Tile(chunk, rows, records.select(fit, rows))
-            found.append(self.in_batch(self._batch(tile, start + rows, refitter)))
-        return self.merge(found)
+            found.append(self._in_batch(self._batch(tile, start + rows, refitter)))
+        return merge_each(found, self.settings.ranking.top)
 
-    def in_batch(self, batch: Batch) -> list[Leads]:
+    def _in_batch(self, batch: Batch) -> list[Leads]:
         se, blocks = batch.standard_error[:, 0], self.blocks[batch.variants]
         return [
             leads_of(
@@ -76,9 +81,6 @@ class LeadFinder:
             )
             for method, state in self.methods
         ]
-
-    def merge(self, found: Sequence[list[Leads]]) -> list[Leads]:
-        return [merge(parts, self.settings.ranking.top) for parts in zip(*found, strict=True)]
 
     def _batch(self, tile: Tile, variants: np.ndarray, refitter: Refitter) -> Batch:
         replicates = range(len(refitter.counts))

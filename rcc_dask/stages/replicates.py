@@ -1,5 +1,7 @@
 """Rule replicates: the leads of every replicate, for one shard and all traits."""
 
+from functools import partial
+
 from rcc_dask import records
 from rcc_dask.methods import METHODS
 from rcc_dask.models.marginal import Marginal
@@ -7,7 +9,7 @@ from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.leads import Leads
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.leads import LeadFinder, prepare_refitter
+from rcc_dask.stages.leads import LeadFinder, merge_each, prepare_refitter
 
 
 def replicates(job: Job) -> None:
@@ -30,8 +32,9 @@ def replicates(job: Job) -> None:
             for finder, fit, refitter in traits
         ]
 
+    combine = partial(merge_each, top=job.settings.ranking.top)
     [by_trait] = run_tasks(
-        each(lead_chunk, chunks), threads=job.threads, progress=job.progress, combine=finder.merge
+        each(lead_chunk, chunks), threads=job.threads, progress=job.progress, combine=combine
     )
     for trait, leads in enumerate(by_trait):
         records.save(layout.leads(job.index, trait), leads)
