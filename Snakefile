@@ -14,8 +14,12 @@ workdir: RUN.layout.work
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/store.smk"
 include: "workflow/rules/analysis.smk"
+
+
+if RUN.builds_store:
+
+    include: "workflow/rules/store.smk"
 
 
 # Puts the finished results under their final names.

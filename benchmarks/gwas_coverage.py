@@ -13,7 +13,8 @@ import pandas as pd
 from studies import BINS, by_bin, judge, run_studies
 
 from rcc_dask import simulate
-from rcc_dask.inputs.cohort import open_cohort
+from rcc_dask.inputs.genotypes.cohort import open_cohort
+from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
@@ -46,8 +47,9 @@ UNSEEN = {
 def read_panel(bed: Path | None, n_blocks: int) -> simulate.Panel:
     if bed is None:
         return simulate.make_panel(np.random.default_rng(0), n_blocks, BLOCK_SIZE)
-    cohort = open_cohort([bed], Notes())
-    calls = packing.unpack(cohort.read(0, len(cohort.variants)), len(cohort.samples))
+    cohort = open_cohort([fileset(bed)], Notes())
+    [packed] = cohort.rows.read([range(len(cohort.variants))], bed.parent)
+    calls = packing.unpack(packed, len(cohort.samples))
     frequency = calls.mean(axis=1) / 2
     usable = (np.minimum(frequency, 1 - frequency) >= 0.01) & (calls.std(axis=1) > 0)
     members = calls[usable][: n_blocks * BLOCK_SIZE].astype(np.int8)

@@ -14,7 +14,7 @@ from rcc_dask.methods.interface import Settings
 from rcc_dask.models import t_distribution
 from rcc_dask.models.chunks import DenseValues
 from rcc_dask.models.design import make_design
-from rcc_dask.ranking.pivot import pivot
+from rcc_dask.ranking.pivot import onto_full_fit, pivot
 from rcc_dask.ranking.replicates import Ranking
 from rcc_dask.stages.graphs import sum_over
 from rcc_dask.stages.in_memory import Analysis, Matrix, analyse
@@ -32,13 +32,17 @@ def judge(
 ) -> pd.DataFrame:
     """Return a row for each method, level and rank. Widths and errors are in standard errors."""
     leads = analysis.leads
-    beta, se = analysis.fit.beta[leads], analysis.fit.standard_error[leads]
+    ranked = analysis.fit.beta[leads], analysis.fit.standard_error[leads]
+    full = analysis.full_fits
+    beta, se = (full.beta, full.standard_error) if len(full.beta) else ranked
     tables = []
     for level in levels:
         margin = t_distribution.half_width(se, df, level)
         results = {"naive": (beta, beta - margin, beta + margin)}
         for name, errors in zip(names, analysis.errors, strict=True):
-            results[name] = pivot(beta, se, errors, level, settings.ranking)
+            results[name] = pivot(*ranked, errors, level, settings.ranking)
+            if len(full.beta):
+                results[name] = onto_full_fit(results[name], *ranked, beta, se)
         for name, result in results.items():
             tables.append(score(*result, se, truth[leads]).assign(method=name, level=level))
     return pd.concat(tables)

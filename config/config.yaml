@@ -6,8 +6,12 @@
 
 # ---- Inputs. With none, Snakemake runs the demo.
 
-# PLINK .bed files, such as [chr1.bed, chr2.bed], in any order.
+# .bed, .pgen, .bgen, VCF, BCF or VCF Zarr files, such as [chr1.bed, chr2.bed], in any order.
 genotypes: []
+# The .sample file of BGEN genotypes, if it does not share their name.
+sample: null
+# A folder in which the genotypes' store is built once. Later runs need give only this.
+store: null
 # Or a numeric matrix: a text table, Parquet or Zarr.
 features: null
 # Whether that matrix has its samples in rows or columns. auto looks for the phenotypes' ids.
@@ -24,6 +28,8 @@ covariate: []
 categorical: []
 # Codes for a missing value, besides NA and an empty cell. [NA] makes -9 a real value.
 missing: ["-9"]
+# REGENIE's step 1 predictions: the _pred.list file, or one trait's .loco file.
+loco: null
 # Each block reports one lead. A BED file, a variant-to-block table, a window such as 500kb,
 # or none. Null: windows of 1Mb for genotypes, none for features.
 blocks: null
@@ -37,8 +43,9 @@ top: 5000
 
 # ---- Statistics
 
-# linear: the trait's slope on each variant or feature. difference: a feature's difference between
-# the trait's two groups. mean: a feature's mean. auto goes by the trait.
+# linear: the trait's slope on each variant or feature. logistic: a variant's log odds ratio.
+# difference: a feature's difference between the trait's two groups. mean: a feature's mean.
+# auto goes by the trait.
 model: auto
 # auto, calibrated, bootstrap, parametric or parametric-debiased; see docs/methods.md.
 method: auto
@@ -50,11 +57,28 @@ seed: 1
 scale: studentized
 # abs ranks by the size of z; signed ranks from the most positive z down.
 rank_by: abs
-# People are dealt into this many groups, which are resampled. 0 resamples people singly.
+# People are dealt into this many groups, which are resampled. 0 resamples them singly.
 # Null: chosen from the cohort's size.
 buckets: null
-# The lowest minor allele frequency, among the people analysed.
+# FID, or a table of people and their groups. Relatives are resampled together.
+families: null
+# Replace each quantitative trait by the normal scores of its ranks.
+inverse_normal: false
+
+# ---- Filters
+
+# Files that list people, by IID or by FID and IID.
+keep: null
+remove: null
+# Files that list variants by name.
+extract: null
+exclude: null
+# Among the people analysed: the lowest minor allele frequency and count, the highest share of
+# missing calls, and the lowest imputation quality (MaCH's r², from the dosages).
 min_maf: 0.01
+min_mac: 0
+max_missing: 1
+min_info: 0
 
 # ---- Division of work. These change nothing but rounding. Null: chosen from the data's size.
 

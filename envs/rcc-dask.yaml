@@ -9,9 +9,15 @@ dependencies:
   - numba >=0.61
   - numpy >=2.0
   - pandas >=2.2
+  - pip
   - pyarrow >=19
+  - python-isal >=1.7
   - pyyaml >=6
   - scipy >=1.13
   - threadpoolctl >=3.5
   - xarray >=2025.7
   - zarr >=3.1,<4
+  - pip:
+      - bgen>=1.10
+      - cyvcf2>=0.31
+      - pgenlib>=0.94

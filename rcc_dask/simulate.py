@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rcc_dask.inputs.plink import BED_MAGIC
+from rcc_dask.inputs.genotypes.bed import BED_MAGIC
 from rcc_dask.models import packing
 
 
@@ -38,6 +38,15 @@ class Panel:
             for copied in rng.integers(members.shape[1], size=(self.copies, n_people)):
                 block += members.take(copied, axis=1)
         return genotypes.reshape(-1, n_people)
+
+    def draw_siblings(self, rng: np.random.Generator, families: np.ndarray) -> np.ndarray:
+        """As `draw_people`, from haplotypes, for people whose families are numbered from 0."""
+        genotypes = np.zeros((*self.members.shape[:2], len(families)), np.int8)
+        for block, members in zip(genotypes, self.members, strict=True):
+            for parent in rng.integers(members.shape[1], size=(2, families.max() + 1, 2)):
+                inherited = parent[families, rng.integers(2, size=len(families))]
+                block += members.take(inherited, axis=1)
+        return genotypes.reshape(-1, len(families))
 
     def marginal_effects(self, effects: np.ndarray) -> np.ndarray:
         """Return what each variant's regression estimates: its own effect and all that it tags."""
@@ -68,7 +77,11 @@ class Panel:
 
 
 def make_panel(
-    rng: np.random.Generator, n_blocks: int, block_size: int, n_haplotypes: int = 500
+    rng: np.random.Generator,
+    n_blocks: int,
+    block_size: int,
+    n_haplotypes: int = 500,
+    frequencies: tuple[float, float] = (0.05, 0.5),
 ) -> Panel:
     """Threshold a Gaussian chain along each block; some blocks have more LD than others."""
     shape = (n_blocks, 1, 1)
@@ -76,7 +89,7 @@ def make_panel(
         np.subtract.outer(np.arange(block_size), np.arange(block_size))
     )
     latent = np.linalg.cholesky(correlation) @ rng.normal(size=(n_blocks, block_size, n_haplotypes))
-    frequency = 0.05 + 0.45 * rng.random((n_blocks, block_size, 1)) ** 2
+    frequency = frequencies[0] + np.ptp(frequencies) * rng.random((n_blocks, block_size, 1)) ** 2
     ranks = latent.argsort(axis=2).argsort(axis=2)
     return Panel((ranks < frequency * n_haplotypes).astype(np.int8))
 

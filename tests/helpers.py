@@ -10,7 +10,11 @@ import pandas as pd
 from bed_reader import to_bed
 
 from rcc_dask import simulate
+from rcc_dask.errors import InputError
+from rcc_dask.models.filters import Filters
+from rcc_dask.models.marginal import Fitter
 from rcc_dask.stages import check, runner
+from rcc_dask.store.contents import contents
 
 
 class Study:
@@ -104,13 +108,34 @@ def analyse(config, threads=2):
     """Run the stages in this process, which saves the seconds that Snakemake takes to start."""
     plan = check.make_plan(config, Path.cwd())
     plan.layout.logs.mkdir(exist_ok=True)
-    jobs = {"create_store": 1, "fill_store": plan.n_parts, "marginal": plan.n_shards}
-    jobs |= {"prior": 1, "replicates": plan.n_shards, "reduce": 1, "publish": 1}
+    stored = contents(plan.layout.store)
+    is_built = stored and stored.is_whole and stored.key == plan.keys["store"]
+    jobs = {} if is_built else {"create_store": 1, "fill_store": plan.n_parts}
+    jobs |= {
+        "marginal": plan.n_shards,
+        "prior": 1,
+        "replicates": plan.n_shards,
+        "reduce": 1,
+        "publish": 1,
+    }
     for stage, count in jobs.items():
         log = plan.layout.logs / f"{stage}.log"
         for index in range(count):
-            assert runner.main(stage, plan.layout.plan, index, threads, log) == 0, log.read_text()
+            status = runner.main(stage, plan.layout.plan, index, threads, log)
+            if status == 2:
+                raise InputError(log.read_text().rpartition("InputError: ")[2])
+            assert status == 0, log.read_text()
     return Results(config["out"])
+
+
+def fit_marginal(chunk, design, count, **limits):
+    return Fitter(design, Filters(**limits)).fit(chunk, np.zeros(count, np.uint8))
+
+
+def plink(program, folder, arguments):
+    command = [program, *arguments.split(), "--threads", "1", "--memory", "1000"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def flags(config):

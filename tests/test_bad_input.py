@@ -76,7 +76,6 @@ def test_bad_files(study, refused, file, edit, message):
     [
         ("phenotypes", "y", lambda s: 0.1, "trait 'y': the trait is constant"),
         ("phenotypes", "y", lambda s: np.nan, "no value for anyone"),
-        ("phenotypes", "y", lambda s: np.arange(121) % 2, "is binary"),
         ("phenotypes", "y", lambda s: s.covariates.site, "holds text"),
         ("phenotypes", "y", lambda s: s.phenotypes.y[:9], "only 4 people"),
         (

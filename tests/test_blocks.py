@@ -77,3 +77,11 @@ def test_bad_block_files(text, message, tmp_path):
 def test_x_is_23_unless_23_is_an_autosome():
     assert list(canonical_names(["chr1", "01", "chrX", "chrM"]).values()) == ["1", "1", "23", "MT"]
     assert list(canonical_names(["23", "29", "X"]).values()) == ["23", "29", "X"]
+
+
+def test_a_chromosome_without_blocks_is_named(tmp_path):
+    (tmp_path / "blocks.bed").write_text("chr1 0 1000\n")
+    variants = pd.DataFrame({"chromosome": ["1"] * 99 + ["23"], "position": range(1, 101)})
+    notes = Notes()
+    assert read_blocks(str(tmp_path / "blocks.bed"), variants, notes).outside == 1
+    assert "no block on chromosome '23 (X)', whose 1 variants" in notes.warnings[0]

@@ -5,6 +5,7 @@ Bounds leave about three standard errors, taken across studies since ranks withi
 
 import argparse
 
+import biobank_coverage
 import dask
 import gwas_coverage
 import numpy as np
@@ -57,6 +58,16 @@ def test_gwas_with_ld(monkeypatch):
             assert_holds(results, f"{top} and method == '{method}'")
         errors = results.query(top).groupby("method").squared_error.mean()
         assert errors["calibrated (default)"] < errors["naive"] / 2
+
+
+@pytest.mark.parametrize("scenario", ["1% cases", "sibling pairs"])
+def test_diseases_and_relatives(scenario):
+    sizes = "--people 6000 --blocks 100 --block-size 10 --replicates 200 --buckets 256"
+    options = biobank_coverage.parse([*sizes.split(), "--architectures", "sparse"])
+    results = repeat(lambda index: biobank_coverage.study(options, scenario, index), 30)
+    assert_fails(results, "method == 'naive' and 5 < rank <= 30", below=0.7)
+    for ranks in ("rank <= 5", "5 < rank <= 30"):
+        assert_holds(results, f"method == 'auto' and {ranks}")
 
 
 def test_independent_means():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import fit_marginal
 from scipy import integrate, interpolate, optimize, stats
 
 import rcc_dask
@@ -11,7 +12,6 @@ from rcc_dask.models import packing
 from rcc_dask.models.chunks import DenseValues, PackedCalls
 from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.design import make_design
-from rcc_dask.models.marginal import fit_marginal
 from rcc_dask.models.refit import Tile, make_refitter
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.noise import independent_noise
@@ -120,7 +120,7 @@ def test_noise_has_unit_variance_and_the_datas_correlation(buckets):
         np.arange(n), np.arange(n), shared + rng.normal(size=n) * 5, {"c": covariate}
     )
     chunk, units = DenseValues(values), deal(design.id_order, design.groups, buckets, 1)
-    tile = Tile(chunk, np.arange(3), fit_marginal(chunk, design, np.ones(3, bool), 0))
+    tile = Tile(chunk, np.arange(3), fit_marginal(chunk, design, 3))
     refitter = make_refitter(design, units, draw_counts(units.per_group, 4000, 1))
     noise = refitter.noise(tile, refitter.unit_sums(tile))
     # Standard errors: 0.022 on the diagonal; up to 0.035 off it, mostly from the buckets.

@@ -2,38 +2,48 @@ import mpmath
 import numpy as np
 import plain
 import pytest
+from helpers import fit_marginal
 from hypothesis import given
 from hypothesis import strategies as st
 
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import DenseValues, PackedCalls, UnitRows
+from rcc_dask.models.chunks import DenseValues, Dosages, PackedCalls, UnitRows
 from rcc_dask.models.design import make_design
-from rcc_dask.models.marginal import Status, fit_marginal
+from rcc_dask.models.filters import Status
 from rcc_dask.models.refit import Tile, make_refitter
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.units import deal
 
 
+@pytest.mark.parametrize("as_dosages", [False, True])
 @given(st.integers(1, 300), st.integers(1, 40), st.integers(0, 2**32))
-def test_kernels_equal_their_plain_versions(n_people, n_variants, seed):
+def test_kernels_equal_their_plain_versions(as_dosages, n_people, n_variants, seed):
     rng = np.random.default_rng(seed)
     calls = rng.integers(-1, 3, (n_variants, n_people))
     packed, dense = (
         PackedCalls(packing.pack(calls)),
         DenseValues(np.where(calls < 0, np.nan, calls)),
     )
+    if as_dosages:
+        codes = rng.integers(2 * packing.ONE_COPY + 1, size=calls.shape)
+        packed = Dosages(np.where(calls < 0, packing.MISSING_DOSAGE, codes).astype(np.uint16))
+        dense = DenseValues(np.where(calls < 0, np.nan, codes / packing.ONE_COPY))
     people = rng.permutation(n_people)[: rng.integers(1, n_people + 1)]
     rows = np.unique(rng.integers(n_variants, size=n_variants))
     mean, loadings = rng.uniform(0, 2, len(rows)), rng.normal(size=(len(rows), 3))
     columns = rng.normal(size=(len(people), 3))
     bounds = np.unique([0, *rng.integers(len(people), size=9), len(people)])
-    units = UnitRows(people, bounds, columns.astype("f4"), columns[:, 0].astype("f4"))
+    by_person = columns, columns[:, 0].copy(), rng.random(len(people))
+    families = UnitRows(people, bounds, *by_person)
+    units = UnitRows(people, bounds, *(values.astype("f4") for values in by_person))
 
     for name, arguments, tolerance in [
         ("centred", (rows, mean, people), 0),
         ("project", (rows, mean, people, columns), 1e-10),
         ("residual_sums", (rows, mean, loadings, units), 1e-4),
+        ("weighted_squares", (rows, mean, people, families.scale), 1e-10),
+        ("family_squares", (rows, mean, loadings, families, mean - 1), 1e-9),
     ]:
         fast, slow = (getattr(chunk, name)(*arguments) for chunk in (packed, dense))
         np.testing.assert_allclose(fast, slow, rtol=tolerance, atol=tolerance, err_msg=name)
@@ -48,18 +58,20 @@ def design_of(y, **covariates):
 def test_slope_of_a_case_worked_by_hand():
     # Sxx = 4, Sxy = 8 and Syy = 22, so the slope is 2, with variance (22 - 16) / 4 / 4.
     chunk = PackedCalls(packing.pack(np.array([[0, 0, 1, 1, 2, 2]])))
-    fit = fit_marginal(chunk, design_of(np.array([0.0, 2, 2, 4, 4, 6])), np.array([True]), 0)
+    fit = fit_marginal(chunk, design_of(np.array([0.0, 2, 2, 4, 4, 6])), 1)
     assert (fit.beta[0], fit.standard_error[0]) == pytest.approx((2, 0.375**0.5))
 
 
 def test_each_reason_to_leave_a_variant_out():
     rng = np.random.default_rng(0)
-    calls = rng.integers(0, 3, (9, 100))
-    calls[2], calls[3], calls[4], calls[7], calls[8] = -1, 1, 0, 0, 2
-    calls[4, 0], calls[7, :2], calls[8, :2] = 1, 1, 1  # the last two have a frequency of just 0.01
-    design = design_of(3.0 * calls[6] + calls[5], conditioned_on=calls[5] * 1.0)
-    fit = fit_marginal(PackedCalls(packing.pack(calls)), design, np.arange(9) != 1, 0.01)
-    assert list(fit.status) == [*Status, Status.ANALYSED, Status.ANALYSED]
+    g = rng.integers(0, 3, (11, 100)).astype(float)
+    g[0], g[1], g[2, :51], g[3:5], g[8], g[9], g[10, :50] = np.nan, 1, np.nan, 0, 0, 2, np.nan
+    g[3, 0], g[4, 0], g[4, 50:], g[5] = 1, 1, np.nan, 0.5 + g[5] / 2
+    g[8:10, :2] = 1  # the last three are exactly at their limits
+    design = design_of(3.0 * g[7] + g[6], conditioned_on=g[6])
+    limits = {"min_maf": 0.01, "min_mac": 2, "max_missing": 0.5, "min_info": 0.6}
+    fit = fit_marginal(DenseValues(g), design, len(g), **limits)
+    assert list(fit.status) == [*list(Status)[Status.ALL_MISSING :], *[Status.ANALYSED] * 3]
 
 
 def test_bucket_refit_is_near_the_exact_refit_of_the_same_rows():
@@ -71,7 +83,7 @@ def test_bucket_refit_is_near_the_exact_refit_of_the_same_rows():
     y = rng.normal(size=n) + covariates["a"] + 0.3 * calls[1]
     design, chunk = design_of(y, **covariates), PackedCalls(packing.pack(calls))
     units, counts = deal(design.id_order, design.groups, 512, 1), draw_counts([512], 30, 1)
-    tile = Tile(chunk, np.arange(6), fit_marginal(chunk, design, np.ones(6, bool), 0))
+    tile = Tile(chunk, np.arange(6), fit_marginal(chunk, design, 6))
     refitter = make_refitter(design, units, counts)
     beta, se = refitter.refit(tile, lambda: refitter.unit_sums(tile))
 

@@ -11,7 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.samples import Samples, open_sample_table
+from rcc_dask.inputs.sample_tables import open_sample_table
+from rcc_dask.inputs.samples import Samples, join
+from rcc_dask.inputs.tables import open_table
 from rcc_dask.inputs.values import parse
 from rcc_dask.notes import Notes
 
@@ -23,7 +25,8 @@ def read(folder, content, cohort=None, notes=None):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     cohort = cohort or Samples(Path("cohort.fam"), IDS, IDS)
     table = open_sample_table(path, set(cohort.ids), notes or Notes())
-    columns, rows = table.read(table.names, cohort)
+    columns, listed = table.read(table.names)
+    rows = join(cohort, listed, table.table.notes)
     return {
         name: np.where(rows >= 0, parse(column, ["-9"]).numbers[rows], np.nan)
         for name, column in columns.items()
@@ -102,3 +105,11 @@ def test_rows_that_match_nobody_are_reported(tmp_path):
     np.testing.assert_equal(found["y"], [np.nan, np.nan, 1, np.nan])
     assert "2 of 3 rows match nobody" in notes.remarks[0]
     assert "under another FID" in notes.warnings[0]
+
+
+def test_a_quoted_cell_may_hold_a_line_break_but_a_stray_quote_swallows_nothing(tmp_path):
+    path = tmp_path / "notes.csv"
+    path.write_text('id,note\n007,"seen\ntwice"\n07,"tall\n7,5\'11"x\n1e5,"a, b"\n')
+    lines, cells = open_table(path, Notes()).read([0, 1], header=True)
+    assert list(lines) == [2, 4, 5, 6] and list(cells[:, 0]) == list(IDS)
+    assert list(cells[:, 1]) == ["seen\ntwice", "tall", "5'11\"x", "a, b"]

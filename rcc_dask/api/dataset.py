@@ -17,13 +17,13 @@ from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.inputs.matrices import as_names
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import Chunk, PackedCalls
+from rcc_dask.models.chunks import Chunk, Dosages, PackedCalls
 from rcc_dask.notes import Notes
 from rcc_dask.stages.in_memory import Matrix
-from rcc_dask.store.format import CALLS, FEATURES
+from rcc_dask.store.format import CALLS, DOSAGES, FEATURES
 
 # Dosages come first: hard calls made from them have lost the uncertain genotypes.
-_GENOTYPES = ["call_dosage", "call_genotype", CALLS]
+_GENOTYPES = ["call_dosage", "call_genotype", CALLS, DOSAGES]
 _LARGEST_CHUNK = 2**27  # values
 
 
@@ -65,6 +65,8 @@ def from_dataset(
         By default 1 Mb windows for genotypes with positions, and else none.
     min_maf
         For genotypes, the lowest minor allele frequency.
+    model
+        As for `from_arrays`, but with genotypes a trait of two values gets ``"logistic"``.
 
     Examples
     --------
@@ -185,6 +187,8 @@ def _read(array: xr.DataArray, rows: range) -> Chunk:
     values = array[rows.start : rows.stop].compute(scheduler="synchronous").values
     if array.name == CALLS:
         return PackedCalls(np.ascontiguousarray(values, np.uint8))
+    if array.name == DOSAGES:
+        return Dosages(np.ascontiguousarray(values, np.uint16))
     if array.name == "call_genotype":
         return PackedCalls(packing.pack(_copies_of_first_alternate(values)))
     values = arguments.floats(values, str(array.name))

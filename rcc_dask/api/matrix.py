@@ -14,11 +14,13 @@ from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.chunks import DenseValues
 from rcc_dask.models.design import make_design
-from rcc_dask.models.marginal import count_variants
-from rcc_dask.models.terms import Values, classify_trait, covariate_terms, select_people
+from rcc_dask.models.filters import count_variants
+from rcc_dask.models.rarity import rarity_warnings
+from rcc_dask.models.terms import Values, covariate_terms, select_people
+from rcc_dask.models.trait_kinds import classify_trait
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.blocks import Blocks
-from rcc_dask.report.tables import plain_results
+from rcc_dask.report.tables import lead_results
 from rcc_dask.resampling.units import choose_buckets, require_buckets
 from rcc_dask.stages.in_memory import Matrix, analyse
 
@@ -74,16 +76,21 @@ def analyse_matrix(
         design = make_design(people, id_order, kind.numbers[people], terms, kind.model)
     except InputError as error:
         raise InputError(f"trait: {error}") from None
-    buckets = choose_buckets(buckets, len(people), len(terms), "trait", notes)
+    buckets = choose_buckets(buckets, len(people), len(people), len(terms), "trait", notes)
 
     analysis = analyse(matrix, design, [method], settings, buckets=buckets, truth=truth)
     rows = analysis.leads
-    leads = plain_results(variants.iloc[rows], records.select(analysis.fit, rows), design)
+    own = records.select(analysis.fit, rows)
+    leads = lead_results(variants.iloc[rows], own, analysis.full_fits, design)
+    if "effect_allele" in leads:
+        notes.warnings += rarity_warnings(design, own.mean)
+    if kind.warning and kind.model == "logistic":
+        notes.warn(f"trait: {kind.warning}")
     leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())
     if kind.contrast:
         leads["contrast"] = kind.contrast
     left_out = {f"samples_{why}": count for why, count in dropped.items()}
-    unused = count_variants(analysis.fit, "trait")["left_out"]
+    unused = count_variants(analysis.fit.status, "the trait")["left_out"]
     left_out |= {f"features_{why}": count for why, count in unused.items()}
     return RankedIntervals(
         leads,

@@ -10,7 +10,7 @@ import pandas as pd
 from rcc_dask.config import checked
 from rcc_dask.methods.choice import Choice
 from rcc_dask.notes import Notes
-from rcc_dask.ranking.pivot import pivot, require_replicates, warn_of_few_replicates
+from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates
 from rcc_dask.ranking.replicates import Ranking
 from rcc_dask.report.tables import interval_table
 
@@ -65,16 +65,18 @@ class RankedIntervals:
     def _set_level(self, level: float, notes: Notes) -> None:
         require_replicates(len(self.errors), level)
         warn_of_few_replicates(len(self.errors), level, notes)
-        leads, ranking = self._leads, self._ranking
-        beta, se = leads.beta.to_numpy(), leads.standard_error.to_numpy()
-        corrected = pivot(beta, se, self.errors, level, ranking)
-        if unreached := int(np.isnan(corrected.estimate).sum()):
+        table = interval_table(
+            self._leads,
+            self.errors,
+            df=self._df,
+            method=self.method,
+            level=level,
+            ranking=self._ranking,
+        )
+        if unreached := int(table.estimate.isna().sum()):
             notes.warn(
                 f"{unreached:,} ranks have no interval, since too few replicates reach them."
             )
-        table = interval_table(
-            leads, corrected, df=self._df, method=self.method, level=level, scale=ranking.scale
-        )
         self.table: pd.DataFrame = table.loc[
             :, table.notna().any() | table.columns.isin(_CORRECTED)
         ]

@@ -106,7 +106,19 @@ def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
             f"{table.path}: {overlapping.sum():,} blocks overlap an earlier one, first at line "
             f"{lines[overlapping.idxmax()]}. A variant in both goes to the one that starts first."
         )
+    _warn_of_bare_chromosomes(table, variants, regions)
     return blocks.from_regions(variants, regions)
+
+
+def _warn_of_bare_chromosomes(table: Table, variants: pd.DataFrame, regions: pd.DataFrame) -> None:
+    placed = variants.chromosome[variants.position >= 0]
+    bare = placed[~placed.isin(regions.chromosome.unique())]
+    if len(bare):
+        names = ["23 (X)" if name == "23" else name for name in bare.unique()]
+        table.notes.warn(
+            f"{table.path} has no block on chromosome {examples(names, 6)}, whose {len(bare):,} "
+            "variants get windows of 1 Mb. Add blocks there, or read those ranks with care."
+        )
 
 
 def _region_columns(header: list[str]) -> list[int]:

@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterable
 
 _HUMAN_SEX_CHROMOSOMES = {"X": "23", "Y": "24"}
+# PLINK names the pseudoautosomal regions apart, but gives them positions on X.
+_SYNONYMS = {"M": "MT", "XY": "X", "PAR1": "X", "PAR2": "X"}
 
 
 def _plain(name: str) -> str:
     name = re.sub(r"(?i)^chr(om(osome)?)?_?(?=.)", "", name)
     if name.isdecimal():
         return str(int(name))
-    return {"M": "MT"}.get(name.upper(), name.upper()) if len(name) <= 2 else name
+    return _SYNONYMS.get(name.upper(), name.upper() if len(name) <= 2 else name)
 
 
 def canonical_names(names: Iterable[str], context: Iterable[str] = ()) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """A feature matrix, turned so that its samples are known."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,29 +9,27 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.matrices import Matrix, read_matrix
-from rcc_dask.inputs.samples import Samples, open_sample_table
+from rcc_dask.inputs.sample_tables import open_sample_table
+from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.source import Source
 from rcc_dask.notes import Notes
 
 
 @dataclass(frozen=True)
-class Features:
-    samples: Samples
-    variants: pd.DataFrame  # the features' names, as `variant`
+class FeatureRows:
     values: np.ndarray  # features by samples
-
-    @property
-    def bytes_per_variant(self) -> int:
-        return self.values.itemsize * len(self.samples)
+    kind = "features"
+    holds_the_interpreter = False
 
     @property
     def large_files(self) -> dict[Path, int]:
         return {}
 
-    def read(self, start: int, stop: int) -> np.ndarray:
-        return np.ascontiguousarray(self.values[start:stop])
+    def read(self, chunks: Sequence[range], scratch: Path) -> Iterator[np.ndarray]:
+        return (np.ascontiguousarray(self.values[chunk.start : chunk.stop]) for chunk in chunks)
 
 
-def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: Notes) -> Features:
+def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: Notes) -> Source:
     matrix = read_matrix(path, notes)
     if samples_in == "auto":
         samples_in = _find_samples(path, matrix, phenotypes, notes)
@@ -52,7 +51,7 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
         )
     if (gaps := np.isnan(matrix.values).sum(axis=1)).any():
         notes.warn(f"{path}: {missing_values_warning(gaps)}")
-    return Features(samples, variants, matrix.values)
+    return Source(samples, variants, FeatureRows(matrix.values))
 
 
 def missing_values_warning(gaps: np.ndarray) -> str:

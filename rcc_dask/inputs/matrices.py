@@ -10,13 +10,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.tables import Row, open_table
 from rcc_dask.inputs.values import Column, parse
+from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
 _CELLS_AT_ONCE = 500_000
+_SPLIT_IT = "Give so large a matrix to rcc_dask.from_dataset, which reads it in chunks."
 _CORNER = re.compile(
     r"(?i)#?(gene|feature|probe|probeset|sample|name|symbol|f|i|e)?s?[ _.]?(id|name)?(_ref)?"
 )
@@ -63,6 +66,7 @@ def _read_text(path: Path, notes: Notes) -> Matrix:
     for batch in _batches(table.rows(header=True), _CELLS_AT_ONCE // len(table.first_row) + 1):
         cells = np.array([cells for _, cells in batch], object)
         names.append(cells[:, skip - 1].copy())
+        require_within(sum(map(len, names)) * len(columns), "values in a matrix", path, _SPLIT_IT)
         values.append(
             _numbers(cells[:, skip:], np.array([line for line, _ in batch]), columns, path)
         )
@@ -91,6 +95,8 @@ def _numbers(cells: np.ndarray, lines: np.ndarray, columns: np.ndarray, path: Pa
 
 def _read_parquet(path: Path) -> Matrix:
     try:
+        shape = pyarrow.parquet.read_metadata(path)
+        require_within(shape.num_rows * shape.num_columns, "values in a matrix", path, _SPLIT_IT)
         table = pd.read_parquet(path)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
@@ -118,6 +124,7 @@ def _read_zarr(path: Path) -> Matrix:
         found = [v for v in dataset.data_vars.values() if v.ndim == 2 and v.dtype.kind in "fiub"]
         if len(found) != 1:
             raise ValueError(f"it has {len(found)} numeric matrices")
+        require_within(found[0].size, "values in a matrix", path, _SPLIT_IT)
         names = []
         for dimension in found[0].dims:
             # sgkit keeps the names of `samples` in `sample_id`.
@@ -128,6 +135,8 @@ def _read_zarr(path: Path) -> Matrix:
                 raise ValueError(f"the dimension {dimension!r} has no names")
             names.append(as_names(dataset[keys[0]].values))
         return Matrix(names[0], names[1], found[0].values.astype(float, copy=False))
+    except InputError:
+        raise
     except (ValueError, KeyError, OSError, RuntimeError) as error:
         raise InputError(f"{path} cannot be read as a Zarr matrix: {error}. {advice}") from None
 

@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.samples import Samples, SampleTable, open_sample_table
+from rcc_dask.inputs.sample_tables import SampleTable, open_sample_table
+from rcc_dask.inputs.samples import Samples, join
 from rcc_dask.inputs.values import parse
+from rcc_dask.limits import require_within
 from rcc_dask.models.terms import Values
 from rcc_dask.notes import Notes
 
@@ -21,6 +23,8 @@ class Measurements:
     path: Path
     columns: dict[str, Values]
     listed: np.ndarray  # whether the file has a row for the person
+    # The cohort as this file spells it, which is the same whatever the genotypes' format.
+    people: Samples
 
 
 def read_phenotypes(
@@ -43,6 +47,7 @@ def read_phenotypes(
         raise InputError(
             f"{phenotypes}: every column is named as a covariate, so no trait is left."
         )
+    require_within(len(traits), "traits", phenotypes, "Name those that you want with --trait.")
     measured = _read(trait_table, traits, cohort, missing, notes)
     if covariates is None:
         return measured, None
@@ -74,7 +79,8 @@ def _read(
     categorical: Sequence[str] = (),
     hint: str = "",
 ) -> Measurements:
-    columns, rows = table.read(names, cohort)
+    columns, listed = table.read(names)
+    rows = join(cohort, listed, notes)
     aligned = {}
     for name, column in columns.items():
         values = parse(column, missing, categorical=name in categorical, hint=hint)
@@ -82,7 +88,16 @@ def _read(
         _report_missing_codes(where, values, missing, notes)
         _report_look_alikes(where, values.levels or [], notes)
         aligned[name] = replace(values, numbers=np.where(rows >= 0, values.numbers[rows], np.nan))
-    return Measurements(table.path, aligned, rows >= 0)
+    return Measurements(table.path, aligned, rows >= 0, _as_spelled(cohort, listed, rows))
+
+
+def _as_spelled(cohort: Samples, listed: Samples, rows: np.ndarray) -> Samples:
+    if cohort.has_families:
+        return cohort
+    ids = np.where(rows >= 0, listed.ids[rows], cohort.ids)
+    if listed.families is None:
+        return Samples(listed.path, ids)
+    return Samples(listed.path, ids, np.where(rows >= 0, listed.families[rows], "0"))
 
 
 def _report_look_alikes(where: str, levels: list[str], notes: Notes) -> None:

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -11,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.text import open_text
+from rcc_dask.inputs.text import lines_of, open_text
+from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
 Row = tuple[int, list[str]]  # line number and cells
@@ -22,6 +24,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _PADDING = " \t\n\xa0\u200b\ufeff\x1a"
 _PREAMBLE = re.compile(r'##|# |#$|"?sep=.?"?$|track .*=|browser (position|hide|pack|full) ')
 _LINES_SAMPLED = 200
+_LINES_IN_A_ROW = 20
 _CHARACTERS_SAMPLED = 100_000
 
 
@@ -41,8 +44,9 @@ class Table:
         width = len(self.first_row)
         start = self.first_line + header
         with open_text(self.path, self.notes) as stream:
-            lines = islice(stream, start - 1, None)
-            for line, cells in _split(lines, self.separator, self.path, start):
+            lines = islice(lines_of(stream, self.path), start - 1, None)
+            for line, cells in _split(lines, self.separator, self.path, self.notes, start):
+                require_within(line, "rows in a table", self.path, "Check the file.")
                 if len(cells) == width:
                     yield line, cells
                 elif len(cells) > width and not any(cells[width:]):
@@ -52,8 +56,7 @@ class Table:
                         f"{self.path}, line {line}: found {len(cells)} values separated by "
                         f"{_SEPARATORS[self.separator]} ({examples(cells)}), but line "
                         f"{self.first_line} has {width}. Give every row the same columns, with "
-                        "NA for a missing value and no line break inside a cell, and check that "
-                        "the file is not cut short."
+                        "NA for a missing value, and check that the file is not cut short."
                     )
 
     def read(self, columns: Sequence[int], *, header: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -75,8 +78,11 @@ def open_table(
     `starts_table` recognises a row that is surely part of the table, and so is never a title.
     """
     with open_text(path, notes) as stream:
-        sample = list(islice(stream, 8))
-        sample += stream.readlines(_CHARACTERS_SAMPLED)[:_LINES_SAMPLED]
+        sample: list[str] = []
+        for text in islice(lines_of(stream, path), _LINES_SAMPLED):
+            sample.append(text)
+            if len(sample) >= 8 and sum(map(len, sample)) > _CHARACTERS_SAMPLED:
+                break
     if not any(line.strip(_PADDING) for line in sample):
         raise InputError(f"{path} is empty. Check that it is the right file.")
     separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, path))
@@ -93,17 +99,26 @@ def open_table(
     return Table(path, separator, first_row, line, notes, width)
 
 
-def _split(lines: Iterable[str], separator: str, path: Path, start: int = 1) -> Iterator[Row]:
-    for number, line in enumerate(lines, start):
+def _split(
+    lines: Iterable[str], separator: str, path: Path, notes: Notes, start: int = 1
+) -> Iterator[Row]:
+    numbered = enumerate(lines, start)
+    ahead: list[tuple[int, str]] = []
+    while row := ahead.pop(0) if ahead else next(numbered, None):
+        number, line = row
         if separator == _SPACES and '"' in line:
             cells = [quoted or bare for quoted, bare in _WORD.findall(line)]
         elif separator == _SPACES:
             cells = line.split()
         elif '"' in line:
-            try:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            except csv.Error as error:
-                raise InputError(f"{path}, line {number}: {error}. Check its quotes.") from None
+            if line.count('"') % 2:
+                ahead += islice(numbered, _LINES_IN_A_ROW - len(ahead))
+            cells, used = _quoted_cells(
+                [line, *(text for _, text in ahead)], separator, path, number
+            )
+            if used > 1:
+                notes.remark(f"{path}: a quoted cell that runs over several lines is one value.")
+                del ahead[: used - 1]
         else:
             cells = line.split(separator)
         cells = [cell.strip(_PADDING) for cell in cells]
@@ -111,8 +126,24 @@ def _split(lines: Iterable[str], separator: str, path: Path, start: int = 1) -> 
             yield number, cells
 
 
+def _quoted_cells(
+    lines: list[str], separator: str, path: Path, number: int
+) -> tuple[list[str], int]:
+    """Return the first row's cells, and the lines that it takes.
+
+    Only a well-formed quote may run on, since a stray one would swallow the rows below it.
+    """
+    strict = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    with suppress(csv.Error):
+        return next(strict), strict.line_num
+    try:
+        return next(csv.reader(lines[:1], delimiter=separator, skipinitialspace=True)), 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {number}: {error}. Check its quotes.") from None
+
+
 def _sample_rows(sample: list[str], separator: str, path: Path) -> list[Row]:
-    return list(_split(sample, separator, path)) or [(1, [sample[0]])]
+    return list(_split(sample, separator, path, Notes())) or [(1, [sample[0]])]
 
 
 def _usual_width(rows: list[Row]) -> int:

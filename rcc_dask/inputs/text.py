@@ -2,7 +2,7 @@
 
 import bz2
 import codecs
-import gzip
+import errno
 import io
 import lzma
 import zipfile
@@ -10,11 +10,13 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import IO, Any, AnyStr, TextIO
 
 import pyarrow as pa
+from isal import igzip, isal_zlib
 
 from rcc_dask.errors import InputError
+from rcc_dask.limits import LIMITS, require_within
 from rcc_dask.notes import Notes
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -25,7 +27,8 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_BUFFER = 1 << 20
+_DAMAGE: Any = (OSError, EOFError, zlib.error, isal_zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def require_file(path: Path) -> None:
@@ -42,31 +45,52 @@ def require_file(path: Path) -> None:
 
 
 @contextmanager
-def open_text(path: Path, notes: Notes) -> Iterator[TextIO]:
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     require_file(path)
     try:
-        encoding = _encoding(path, notes)
-        with io.TextIOWrapper(_open_bytes(path), encoding) as stream:
+        with _decompressed(path) as stream:
             yield stream
-    except UnicodeError as error:
-        raise InputError(f"{path} is in an unknown encoding ({error}). Save it as UTF-8.") from None
     except _DAMAGE as error:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+            raise  # from what the caller writes meanwhile
         raise InputError(
             f"{path} is damaged or cut short ({error}). Copy or save it again."
         ) from None
 
 
-def _open_bytes(path: Path) -> Any:
+@contextmanager
+def open_text(path: Path, notes: Notes) -> Iterator[TextIO]:
+    try:
+        encoding = _encoding(path, notes)
+        with open_bytes(path) as content, io.TextIOWrapper(content, encoding) as stream:
+            yield stream
+    except UnicodeError as error:
+        raise InputError(f"{path} is in an unknown encoding ({error}). Save it as UTF-8.") from None
+
+
+def is_blank(path: Path, notes: Notes) -> bool:
+    with open_text(path, notes) as stream:
+        return all(line.isspace() for line in lines_of(stream, path))
+
+
+def lines_of(stream: IO[AnyStr], path: Path) -> Iterator[AnyStr]:
+    """Yield the lines, and refuse an endless one before it fills the memory."""
+    while line := stream.readline(LIMITS["characters in a line"] + 1):
+        require_within(len(line), "characters in a line", path, "Check that it is the right file.")
+        yield line
+
+
+def _decompressed(path: Path) -> Any:
     with path.open("rb") as stream:
         magic = stream.read(6)
     if magic.startswith(b"\x1f\x8b"):
-        return gzip.open(path)
+        return io.BufferedReader(igzip.open(path), _BUFFER)
     if magic.startswith(b"BZh") and magic[4:6] == b"1A":
         return bz2.open(path)
     if magic == b"\xfd7zXZ\x00":
         return lzma.open(path)
     if magic.startswith(b"\x28\xb5\x2f\xfd"):
-        return pa.input_stream(path, compression="zstd")
+        return io.BufferedReader(pa.input_stream(path, compression="zstd"), _BUFFER)
     if magic.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
@@ -77,11 +101,11 @@ def _open_bytes(path: Path) -> Any:
             f"{path} is a spreadsheet workbook or an archive of several files. "
             "Save the table as tab-separated text or CSV."
         )
-    return path.open("rb")
+    return path.open("rb", _BUFFER)
 
 
 def _encoding(path: Path, notes: Notes) -> str:
-    with _open_bytes(path) as stream:
+    with open_bytes(path) as stream:
         block = stream.read(1 << 20)
         for mark, encoding in _BYTE_ORDER_MARKS:
             if block.startswith(mark):

@@ -1,8 +1,8 @@
-"""Compiled sums over 2-bit calls. `DenseValues` is their plain version, and the tests' check.
+"""Compiled sums over genotypes. `DenseValues` is their plain version, and the tests' check.
 
 The kernels work on a tile: a few hundred variants, transposed so that each row holds the same
-16 people of every variant. Inner loops then run across variants, in vector instructions, and
-people can be visited in any order at no cost.
+people of every variant: 16 calls to a 32-bit word, or one dosage to a 16-bit word. Inner loops
+then run across variants, in vector instructions, and people can be visited in any order.
 """
 
 from typing import Any
@@ -13,6 +13,7 @@ import scipy.linalg.cython_blas  # noqa: F401  np.dot's BLAS must load before th
 from numba.extending import intrinsic
 
 from rcc_dask.compiled import kernel
+from rcc_dask.models.packing import MISSING_DOSAGE, ONE_COPY
 
 _PEOPLE_PER_PRODUCT = 64
 
@@ -22,9 +23,20 @@ def _count_bits(context: Any, word: Any) -> Any:
     return numba.int64(numba.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
-@numba.njit(inline="always")
+@numba.njit
+def _words_of(tile: Any, person: Any) -> Any:
+    """Return the tile's row that holds a person, and the person's place in each word."""
+    if isinstance(tile[0, 0], np.uint16):
+        return tile[person], np.uint32(0)
+    return tile[person >> 4], np.uint32(2 * (person & 15))
+
+
+@numba.njit
 def _centred_call(word: Any, shift: Any, mean: Any) -> Any:
     """Codes 0, 2 and 3 are 2, 1 and 0 copies; code 1 is missing and takes the mean."""
+    if isinstance(word, np.uint16):
+        dosage = type(mean)(np.int32(word)) * type(mean)(1 / ONE_COPY)
+        return type(mean)(0) if word == MISSING_DOSAGE else dosage - mean
     # The casts keep the arithmetic in 32-bit lanes; Numba would widen it to 64.
     code = np.int32(np.int32(word >> shift) & np.int32(3))
     copies = np.int32(np.int32(2) - np.int32(np.int32(code + np.int32(1)) >> np.int32(1)))
@@ -50,6 +62,23 @@ def count_calls(words: np.ndarray, mask: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def sum_dosages(dosages: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Return each variant's count, sum and sum of squares among the masked people, exactly."""
+    sums = np.empty((3, len(dosages)), np.int64)
+    for variant in range(len(dosages)):
+        row = dosages[variant]
+        count = total = squares = np.int64(0)
+        for i in range(len(mask)):
+            counted = np.uint32(mask[i] & (row[i] != MISSING_DOSAGE))
+            dosage = np.uint32(counted * row[i])
+            count += counted
+            total += dosage
+            squares += np.uint32(dosage * dosage)
+        sums[0, variant], sums[1, variant], sums[2, variant] = count, total, squares
+    return sums
+
+
+@kernel
 def make_tile(words: np.ndarray, rows: np.ndarray) -> np.ndarray:
     tile = np.empty((words.shape[1], len(rows)), words.dtype)
     for start in range(0, len(tile), 16):  # a cache line of each variant at a time
@@ -65,7 +94,7 @@ def make_tile(words: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def decode(tile: np.ndarray, people: np.ndarray, mean: np.ndarray, out: np.ndarray) -> None:
     """Fill `out`, people by variants, with the calls less their means."""
     for i in range(len(people)):
-        words, shift, row = tile[people[i] >> 4], np.uint32(2 * (people[i] & 15)), out[i]
+        (words, shift), row = _words_of(tile, people[i]), out[i]
         for variant in range(len(mean)):
             row[variant] = _centred_call(words[variant], shift, mean[variant])
 
@@ -88,6 +117,20 @@ def project(
 
 
 @kernel
+def weighted_squares(
+    tile: np.ndarray, people: np.ndarray, mean: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Return weights @ the squares of the centred calls."""
+    total = np.zeros(len(mean))
+    for i in range(len(people)):
+        (words, shift), weight = _words_of(tile, people[i]), weights[i]
+        for variant in range(len(mean)):
+            g = _centred_call(words[variant], shift, mean[variant])
+            total[variant] += weight * g * g
+    return total
+
+
+@kernel
 def residual_sums(
     tile: np.ndarray,
     people: np.ndarray,
@@ -96,8 +139,9 @@ def residual_sums(
     loadings: np.ndarray,
     basis: np.ndarray,
     trait: np.ndarray,
+    scale: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each unit's Σg² and Σgy, where g is the call less its mean and its covariate fit."""
+    """Return each unit's Σg² and Σgy, for g = scale × the centred call, less its covariate fit."""
     squares = np.zeros((len(bounds) - 1, len(mean)), mean.dtype)
     products = np.zeros((len(bounds) - 1, len(mean)), mean.dtype)
     fitted = np.empty((_PEOPLE_PER_PRODUCT, len(mean)), mean.dtype)
@@ -108,10 +152,47 @@ def residual_sums(
         for i in range(start, stop):
             if i == bounds[unit + 1]:
                 unit += 1
-            words, shift = tile[people[i] >> 4], np.uint32(2 * (people[i] & 15))
+            (words, shift), s = _words_of(tile, people[i]), scale[i]
             fit, y, square, product = fitted[i - start], trait[i], squares[unit], products[unit]
             for variant in range(len(mean)):
-                g = _centred_call(words[variant], shift, mean[variant]) - fit[variant]
+                g = s * _centred_call(words[variant], shift, mean[variant]) - fit[variant]
                 square[variant] += g * g
                 product[variant] += g * y
     return squares, products
+
+
+@kernel
+def family_squares(
+    tile: np.ndarray,
+    people: np.ndarray,
+    bounds: np.ndarray,
+    mean: np.ndarray,
+    loadings: np.ndarray,
+    basis: np.ndarray,
+    trait: np.ndarray,
+    scale: np.ndarray,
+    slope: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add up, over units, (Σg)² and the squared score (Σg(y − slope·g))²."""
+    size = len(mean)
+    total, score = np.zeros(size), np.zeros(size)
+    total_squares, score_squares = np.zeros(size), np.zeros(size)
+    fitted = np.empty((_PEOPLE_PER_PRODUCT, size))
+    unit = 0
+    for start in range(0, len(people), _PEOPLE_PER_PRODUCT):
+        stop = min(start + _PEOPLE_PER_PRODUCT, len(people))
+        np.dot(basis[start:stop], loadings, fitted[: stop - start])
+        for i in range(start, stop):
+            words, shift = _words_of(tile, people[i])
+            fit, y, s = fitted[i - start], trait[i], scale[i]
+            for variant in range(size):
+                g = s * _centred_call(words[variant], shift, mean[variant]) - fit[variant]
+                total[variant] += g
+                score[variant] += g * (y - slope[variant] * g)
+            if i + 1 == bounds[unit + 1]:
+                unit += 1
+                for variant in range(size):
+                    total_squares[variant] += total[variant] * total[variant]
+                    score_squares[variant] += score[variant] * score[variant]
+                    total[variant] = score[variant] = 0
+    return total_squares, score_squares

@@ -1,5 +1,6 @@
-"""A chunk of variants by people, held as packed calls or as plain numbers."""
+"""A chunk of variants by people, held as packed calls, as dosages or as plain numbers."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -9,6 +10,14 @@ from rcc_dask.models import call_kernels, packing
 
 TILE = 256  # variants handled at once, which bounds every variants-by-replicates array
 
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+class Moments(NamedTuple):
+    mean: np.ndarray  # NaN for a variant with no value
+    spread: np.ndarray  # the sum of squares about the mean
+    called: np.ndarray  # people with a value
+
 
 class UnitRows(NamedTuple):
     """A design's rows, sorted unit by unit."""
@@ -17,13 +26,13 @@ class UnitRows(NamedTuple):
     bounds: np.ndarray
     basis: np.ndarray
     trait: np.ndarray
+    scale: np.ndarray  # the square roots of the people's weights
 
 
 class Chunk(Protocol):
     """`rows` picks variants and `mean` holds their means. A missing value takes the mean."""
 
-    def moments(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return every variant's mean (NaN if it has no value) and sum of squares about it."""
+    def moments(self, people: np.ndarray) -> Moments: ...
 
     def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
         """Return people by variants, less the means."""
@@ -33,10 +42,25 @@ class Chunk(Protocol):
     ) -> np.ndarray:
         """Return columns.T @ centred."""
 
+    def weighted_squares(
+        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        """Return weights @ centred²."""
+
     def residual_sums(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return Σg² and Σgy, units by variants, for g = centred - basis @ loadings.T."""
+    ) -> Pair:
+        """Return Σg² and Σgy, units by variants, for g = scale × centred - basis @ loadings.T."""
+
+    def family_squares(
+        self,
+        rows: np.ndarray,
+        mean: np.ndarray,
+        loadings: np.ndarray,
+        units: UnitRows,
+        slope: np.ndarray,
+    ) -> Pair:
+        """Return (Σg)² and (Σg(y − slope·g))², each added up over the units."""
 
     def sketch(self, people: np.ndarray) -> np.ndarray:
         """Return a small copy of every variant in a few people, good for correlations only."""
@@ -46,12 +70,13 @@ class Chunk(Protocol):
 class DenseValues:
     values: np.ndarray  # variants by people, NaN for missing
 
-    def moments(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def moments(self, people: np.ndarray) -> Moments:
         values = self.values[:, people].astype(float, copy=False)
+        called = (~np.isnan(values)).sum(axis=1)
         with np.errstate(invalid="ignore"):
-            mean = np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1)
+            mean = np.nansum(values, axis=1) / called
         varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
-        return mean, np.nansum((values - mean[:, None]) ** 2, axis=1) * varies
+        return Moments(mean, np.nansum((values - mean[:, None]) ** 2, axis=1) * varies, called)
 
     def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self.values[rows].T[people] - mean, copy=False)
@@ -61,33 +86,43 @@ class DenseValues:
     ) -> np.ndarray:
         return columns.T @ self.centred(rows, mean, people)
 
+    def weighted_squares(
+        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        return weights @ self.centred(rows, mean, people) ** 2
+
     def residual_sums(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
-    ) -> tuple[np.ndarray, np.ndarray]:
-        g = self.centred(rows, mean, units.people) - units.basis @ loadings.T
-        starts = units.bounds[:-1]
+    ) -> Pair:
+        g, starts = self._residuals(rows, mean, loadings, units), units.bounds[:-1]
         return np.add.reduceat(g * g, starts), np.add.reduceat(g * units.trait[:, None], starts)
 
+    def family_squares(
+        self,
+        rows: np.ndarray,
+        mean: np.ndarray,
+        loadings: np.ndarray,
+        units: UnitRows,
+        slope: np.ndarray,
+    ) -> Pair:
+        g, starts = self._residuals(rows, mean, loadings, units), units.bounds[:-1]
+        scores = np.add.reduceat(g * (units.trait[:, None] - slope * g), starts)
+        return (np.add.reduceat(g, starts) ** 2).sum(axis=0), (scores**2).sum(axis=0)
+
     def sketch(self, people: np.ndarray) -> np.ndarray:
-        mean, spread = self.moments(people)
+        mean, spread, _ = self.moments(people)
         length = np.sqrt(np.where(spread > 0, spread, np.inf))
         return ((self.values[:, people] - mean[:, None]) / length[:, None]).astype(np.float16)
 
+    def _residuals(
+        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
+    ) -> np.ndarray:
+        centred = self.centred(rows, mean, units.people)
+        return units.scale[:, None] * centred - units.basis @ loadings.T
 
-@dataclass(frozen=True)
-class PackedCalls:
-    packed: np.ndarray  # variants by bytes, in rows of whole 64-bit words
 
-    def moments(self, people: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        bits = np.zeros(8 * self.packed.shape[1], bool)
-        bits[2 * people] = True
-        mask = np.packbits(bits, bitorder="little").view(np.uint64)
-        missing, ones, zeros = call_kernels.count_calls(self._words(np.uint64), mask)
-        called = len(people) - missing
-        twos = called - ones - zeros
-        with np.errstate(invalid="ignore"):
-            mean = (ones + 2 * twos) / called
-        return mean, zeros * mean**2 + ones * (1 - mean) ** 2 + twos * (2 - mean) ** 2
+class _Genotypes(ABC):
+    """What calls and dosages share: the compiled kernels."""
 
     def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
         out = np.empty((len(people), len(rows)))
@@ -99,27 +134,85 @@ class PackedCalls:
     ) -> np.ndarray:
         return call_kernels.project(self._tile(rows), people, mean, columns)
 
+    def weighted_squares(
+        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        return call_kernels.weighted_squares(self._tile(rows), people, mean, weights)
+
     def residual_sums(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> Pair:
+        return call_kernels.residual_sums(*self._by_unit(rows, mean, loadings, units))
+
+    def family_squares(
+        self,
+        rows: np.ndarray,
+        mean: np.ndarray,
+        loadings: np.ndarray,
+        units: UnitRows,
+        slope: np.ndarray,
+    ) -> Pair:
+        arguments = (*self._by_unit(rows, mean, loadings, units), slope)
+        return call_kernels.family_squares(*arguments)
+
+    def _by_unit(
+        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
+    ) -> tuple[np.ndarray, ...]:
         precision = units.basis.dtype
-        return call_kernels.residual_sums(
-            self._tile(rows),
-            units.people,
-            units.bounds,
-            mean.astype(precision),
-            np.ascontiguousarray(loadings.T, precision),
-            units.basis,
-            units.trait,
-        )
+        fit = mean.astype(precision), np.ascontiguousarray(loadings.T, precision)
+        people, bounds, *columns = units
+        return self._tile(rows), people, bounds, *fit, *columns
+
+    @abstractmethod
+    def _tile(self, rows: np.ndarray) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class PackedCalls(_Genotypes):
+    packed: np.ndarray  # variants by bytes, in rows of whole 64-bit words
+
+    def moments(self, people: np.ndarray) -> Moments:
+        bits = np.zeros(8 * self.packed.shape[1], bool)
+        bits[2 * people] = True
+        mask = np.packbits(bits, bitorder="little").view(np.uint64)
+        missing, ones, zeros = call_kernels.count_calls(_words(self.packed, np.uint64), mask)
+        called = len(people) - missing
+        twos = called - ones - zeros
+        with np.errstate(invalid="ignore"):
+            mean = (ones + 2 * twos) / called
+        spread = zeros * mean**2 + ones * (1 - mean) ** 2 + twos * (2 - mean) ** 2
+        return Moments(mean, spread, called)
 
     def sketch(self, people: np.ndarray) -> np.ndarray:
         return packing.reorder(self.packed, people)
 
     def _tile(self, rows: np.ndarray) -> np.ndarray:
-        return call_kernels.make_tile(self._words(np.uint32), rows)
+        return call_kernels.make_tile(_words(self.packed, np.uint32), rows)
 
-    def _words(self, dtype: type) -> np.ndarray:
-        words: np.ndarray = self.packed.view(dtype)
-        words.flags.writeable = False  # else Numba compiles once more for read-only input
-        return words
+
+@dataclass(frozen=True)
+class Dosages(_Genotypes):
+    codes: np.ndarray  # variants by people, in steps of 1 / ONE_COPY
+
+    def moments(self, people: np.ndarray) -> Moments:
+        mask = np.zeros(self.codes.shape[1], bool)
+        mask[people] = True
+        called, total, squares = call_kernels.sum_dosages(_words(self.codes, np.uint16), mask)
+        with np.errstate(invalid="ignore"):
+            mean = total / called
+        spread = (squares - mean * total) / packing.ONE_COPY**2
+        return Moments(mean / packing.ONE_COPY, spread, called)
+
+    def sketch(self, people: np.ndarray) -> np.ndarray:
+        codes = self.codes.take(people, axis=1)
+        nearest = np.rint(codes / packing.ONE_COPY).astype(np.int8)
+        return packing.pack(np.where(codes == packing.MISSING_DOSAGE, -1, nearest))
+
+    def _tile(self, rows: np.ndarray) -> np.ndarray:
+        return call_kernels.make_tile(_words(self.codes, np.uint16), rows)
+
+
+def _words(array: np.ndarray, dtype: type) -> np.ndarray:
+    words: np.ndarray = array.view(dtype)
+    words.flags.writeable = False  # else Numba compiles once more for read-only input
+    return words

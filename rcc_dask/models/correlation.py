@@ -16,7 +16,7 @@ class Correlation:
 
     def __init__(self, sketch: np.ndarray, rows: np.ndarray, design: Design) -> None:
         self._sketch, self._rows, self._n_people = sketch, rows, len(design.sketched)
-        columns = np.column_stack([design.basis, design.trait / np.linalg.norm(design.trait)])
+        columns = np.column_stack([design.covariates, design.trait / np.linalg.norm(design.trait)])
         self._basis = linalg.orth(columns[design.sketched]).astype(np.float32)
         self._chance_r2 = 1 / max(self._n_people - self._basis.shape[1], 2)
 

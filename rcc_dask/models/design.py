@@ -1,11 +1,13 @@
 """The people analysed for a trait, with the covariates taken out once for all variants."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.models import logistic
 
 # The share of a column's length that must lie outside the others' span. Exact dependence
 # rarely survives being printed to a few decimals, hence a bound well above rounding.
@@ -20,6 +22,7 @@ class Design:
     linear      the trait on the feature
     difference  the feature on a trait that marks two groups, 0 and 1
     mean        the feature on a trait that is 1 for everyone, with an empty basis
+    logistic    the score test: as linear, with each row scaled by the null model's √(p(1 − p))
     """
 
     model: str
@@ -28,14 +31,42 @@ class Design:
     basis: np.ndarray  # people by orthonormal columns that span the intercept and covariates
     trait: np.ndarray  # less its fit on the basis
     groups: np.ndarray  # people are resampled within these
+    families: np.ndarray | None = None  # numbered from 0; their members are resampled together
+    predictions: np.ndarray | None = None  # chromosomes by people, each made without that one
+    # For the logistic model only.
+    cases: np.ndarray | None = None
+    log_odds: np.ndarray | None = None  # of each person, with no variant in the model
+    unscaled_basis: np.ndarray | None = None
 
     @property
-    def residual_df(self) -> int:
+    def people_df(self) -> int:
         return len(self.people) - self.basis.shape[1] - 1
 
     @property
+    def residual_df(self) -> float:
+        """The degrees of freedom of a standard error."""
+        df = np.inf if self.model == "logistic" else self.people_df
+        return df if self.families is None else min(df, int(self.families.max()))
+
+    @property
     def feature_is_response(self) -> bool:
-        return self.model != "linear"
+        return self.model in ("difference", "mean")
+
+    @property
+    def scale(self) -> np.ndarray:
+        if self.log_odds is None:
+            return np.ones(len(self.people))
+        return np.sqrt(logistic.weights(self.log_odds))
+
+    @property
+    def covariates(self) -> np.ndarray:
+        return self.basis if self.unscaled_basis is None else self.unscaled_basis
+
+    def given(self, prediction: np.ndarray) -> "Design":
+        """Return the design with a fixed term in its model, in the trait's units or log odds."""
+        if self.model == "logistic":
+            return _with_null_model(self, prediction)
+        return replace(self, trait=self.trait - prediction + self.basis @ (prediction @ self.basis))
 
     @property
     def sketched(self) -> np.ndarray:
@@ -84,7 +115,25 @@ def make_design(
             f"the covariates ({examples(covariates, 12)}) explain the trait entirely. "
             "Leave out the one that repeats it."
         )
-    return Design(model, people, id_order, np.ascontiguousarray(basis), residual, groups)
+    design = Design(model, people, id_order, np.ascontiguousarray(basis), residual, groups)
+    if model != "logistic":
+        return design
+    design = replace(design, cases=trait == trait.max(), unscaled_basis=design.basis)
+    return _with_null_model(design, np.zeros(n_people))
+
+
+def _with_null_model(design: Design, offset: np.ndarray) -> Design:
+    assert design.cases is not None
+    log_odds = logistic.fit_null(design.covariates, design.cases, offset)
+    scale = np.sqrt(logistic.weights(log_odds))
+    if scale @ scale < 0.01:
+        raise InputError(
+            "the covariates tell cases from controls without error. Leave out the one that does."
+        )
+    basis = np.ascontiguousarray(np.linalg.qr(scale[:, None] * design.covariates)[0])
+    residual = (design.cases - special.expit(log_odds)) / scale
+    residual -= basis @ (residual @ basis)
+    return replace(design, basis=basis, trait=residual, log_odds=log_odds)
 
 
 def _two_groups(trait: np.ndarray) -> np.ndarray:

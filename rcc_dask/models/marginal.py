@@ -1,29 +1,17 @@
-"""Least squares for each variant in turn, given the covariates."""
+"""Each variant's plain result, given the covariates: least squares, or a score test."""
 
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-from rcc_dask.errors import InputError
+from rcc_dask.models import score_test
 from rcc_dask.models.chunks import TILE, Chunk
 from rcc_dask.models.design import Design
+from rcc_dask.models.families import Relatives
+from rcc_dask.models.filters import Filters, Status
 from rcc_dask.records import runs
 
 NEGLIGIBLE = 1e-9  # the share of a sum of squares below which only rounding is left
-
-
-class Status(IntEnum):
-    """Whether a variant is analysed, or else the first reason why not."""
-
-    ANALYSED = 0
-    UNPLACED = 1
-    ALL_MISSING = 2
-    CONSTANT = 3
-    BELOW_MIN_MAF = 4
-    COLLINEAR_WITH_COVARIATES = 5
-    FITS_TRAIT_EXACTLY = 6
 
 
 @dataclass(frozen=True)
@@ -34,6 +22,7 @@ class Marginal:
     mean: np.ndarray
     beta: np.ndarray
     standard_error: np.ndarray
+    inflation: np.ndarray  # the factor in the standard error that allows for relatives
     loadings: np.ndarray  # variants by basis columns: the covariates' fit to the variant
     sketch: np.ndarray  # variants by the design's sketched people, in the chunk's compact form
 
@@ -58,39 +47,67 @@ def solve(
         return beta, np.sqrt(residual / (df * predictor))
 
 
-def fit_marginal(chunk: Chunk, design: Design, placed: np.ndarray, min_maf: float) -> Marginal:
-    mean, spread = chunk.moments(design.people)
-    # The margin keeps a frequency of exactly min_maf, whichever allele is counted.
-    rare = (np.minimum(mean, 2 - mean) / 2 < min_maf - 1e-12) & (min_maf > 0)
-    status = np.select(
-        [~placed, np.isnan(mean), spread == 0, rare],
-        [Status.UNPLACED, Status.ALL_MISSING, Status.CONSTANT, Status.BELOW_MIN_MAF],
-        Status.ANALYSED,
-    ).astype(np.uint8)
+class Fitter:
+    """A design, ready for any chunk."""
 
-    columns = np.column_stack([design.basis, design.trait])
-    projected = np.full((len(mean), columns.shape[1]), np.nan)
-    for rows in runs(np.flatnonzero(status == Status.ANALYSED), TILE):
-        projected[rows] = chunk.project(rows, mean[rows], design.people, columns).T
-    loadings, gy = projected[:, :-1], projected[:, -1]
-    gg = spread - (loadings**2).sum(axis=1)
-    beta, standard_error = solve(design, gg, gy, design.trait @ design.trait, design.residual_df)
-    sketch = chunk.sketch(design.people[design.sketched])
+    def __init__(self, design: Design, filters: Filters) -> None:
+        self._design, self._filters = design, filters
+        self._weights = design.scale**2
+        self._columns = design.scale[:, None] * np.column_stack([design.basis, design.trait])
+        self._relatives = None if design.families is None else Relatives(design)
 
-    status[gg < NEGLIGIBLE * spread] = Status.COLLINEAR_WITH_COVARIATES
-    status[(status == Status.ANALYSED) & np.isnan(beta)] = Status.FITS_TRAIT_EXACTLY
-    return Marginal(status, mean, beta + design.offset(mean), standard_error, loadings, sketch)
+    def fit(self, chunk: Chunk, status: np.ndarray) -> Marginal:
+        """`status` marks the variants that are left out already."""
+        design = self._design
+        moments = chunk.moments(design.people)
+        mean, spread = moments.mean, moments.spread
+        status = self._filters.apply(status, moments, len(design.people))
 
+        projected = np.full((len(mean), self._columns.shape[1]), np.nan)
+        for rows in runs(np.flatnonzero(status == Status.ANALYSED), TILE):
+            projected[rows] = chunk.project(rows, mean[rows], design.people, self._columns).T
+            if design.model == "logistic":
+                spread[rows] = chunk.weighted_squares(
+                    rows, mean[rows], design.people, self._weights
+                )
+        loadings, gy = projected[:, :-1], projected[:, -1]
+        gg = spread - (loadings**2).sum(axis=1)
+        status[gg < NEGLIGIBLE * spread] = Status.COLLINEAR_WITH_COVARIATES
+        gg[status != Status.ANALYSED] = np.nan
 
-def count_variants(fit: Marginal, trait: str) -> dict[str, Any]:
-    """Count the variants by status, and refuse to go on if none is analysed."""
-    counts = np.bincount(fit.status, minlength=len(Status))
-    left_out = {status.name.lower(): int(counts[status]) for status in Status}
-    analysed = left_out.pop("analysed")
-    if not analysed:
-        reasons = ", ".join(f"{n:,} {why.replace('_', ' ')}" for why, n in left_out.items() if n)
-        raise InputError(
-            f"No variant is left for {trait!r}: {reasons}. "
-            "Check the data, and the lowest allele frequency allowed."
-        )
-    return {"analysed": analysed, "left_out": left_out}
+        if design.model == "logistic":
+            inflation = self._inflation(chunk, mean, loadings, gg, gy, None)
+            beta, se = score_test.from_score(design, gy / inflation**2, gg / inflation**2, mean / 2)
+        else:
+            beta, se = solve(design, gg, gy, design.trait @ design.trait, design.people_df)
+            inflation = self._inflation(chunk, mean, loadings, gg, gy, se)
+            beta, se = beta + design.offset(mean), se * inflation
+        status[(status == Status.ANALYSED) & np.isnan(beta + se)] = Status.FITS_TRAIT_EXACTLY
+        sketch = chunk.sketch(design.people[design.sketched])
+        return Marginal(status, mean, beta, se, inflation, loadings, sketch)
+
+    def _inflation(
+        self,
+        chunk: Chunk,
+        mean: np.ndarray,
+        loadings: np.ndarray,
+        gg: np.ndarray,
+        gy: np.ndarray,
+        plain_se: np.ndarray | None,
+    ) -> np.ndarray:
+        """Take the larger of the modelled and, given `plain_se`, the cluster-robust variance.
+
+        The robust one alone is near zero by chance for a variant that few families carry, and
+        such variants would fill the top ranks.
+        """
+        if self._relatives is None:
+            return np.ones(len(mean))
+        totals, scores = np.full((2, len(mean)), np.nan)
+        for rows in runs(np.flatnonzero(~np.isnan(gg)), TILE):
+            totals[rows], scores[rows] = chunk.family_squares(
+                rows, mean[rows], loadings[rows], self._relatives.rows, gy[rows] / gg[rows]
+            )
+        factor = self._relatives.modelled(totals, gg)
+        if plain_se is not None:
+            factor = np.maximum(factor, self._relatives.sandwich(scores, gg) / plain_se**2)
+        return np.sqrt(factor)

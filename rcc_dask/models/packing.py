@@ -1,4 +1,4 @@
-"""Hard calls at two bits each, in the code and bit order of a PLINK .bed."""
+"""Hard calls at two bits each, coded as in a PLINK .bed, and dosages at 16, as in a .pgen."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,9 @@ import numpy as np
 from rcc_dask.records import runs
 
 ALL_MISSING = 0b01010101
+# Compiled kernels hold these two, and so do stores: they must never change.
+ONE_COPY = 2**14
+MISSING_DOSAGE = 2**16 - 1
 _SHIFTS = np.array([0, 2, 4, 6], np.uint8)
 _DOSAGES_OF_BYTE = np.array([2, np.nan, 1, 0], np.float32)[np.arange(256)[:, None] >> _SHIFTS & 3]
 _CODES = 0b01_00_10_11  # of the dosages -1, 2, 1 and 0; a shift is faster than a look-up
@@ -22,13 +25,19 @@ def all_missing(n_variants: int, n_samples: int) -> np.ndarray:
 
 
 def pack(dosages: np.ndarray) -> np.ndarray:
-    """Pack variants by people of 0, 1, 2, or -1 for missing."""
-    return _by_slices(lambda rows: np.uint8(_CODES) >> (2 * rows.astype(np.uint8) & 7) & 3, dosages)
+    """Pack variants by people of 0, 1, 2, or -1 or -9 for missing."""
+    return _by_slices(
+        lambda rows: np.uint8(_CODES) >> (2 * rows.astype(np.uint8, copy=False) & 7) & 3, dosages
+    )
 
 
 def unpack(packed: np.ndarray, n_people: int) -> np.ndarray:
     """Return variants by people, with NaN for missing."""
     return _DOSAGES_OF_BYTE.take(packed, axis=0).reshape(len(packed), -1)[:, :n_people]
+
+
+def as_dosages(packed: np.ndarray, n_people: int) -> np.ndarray:
+    return np.nan_to_num(unpack(packed, n_people) * ONE_COPY, nan=MISSING_DOSAGE).astype(np.uint16)
 
 
 def reorder(packed: np.ndarray, people: np.ndarray) -> np.ndarray:

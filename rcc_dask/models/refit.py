@@ -43,6 +43,7 @@ class Refitter(ABC):
             units.bounds,
             design.basis[units.members].astype(dtype),
             (design.trait[units.members] / size).astype(dtype),
+            design.scale[units.members].astype(dtype),
         )
         self.unit_yy: np.ndarray = units.sum((design.trait / size) ** 2).astype(dtype)
         self.counts: np.ndarray = counts.astype(dtype)  # replicates by units
@@ -52,16 +53,19 @@ class Refitter(ABC):
 
     def refit(self, tile: Tile, sums: Callable[[], UnitSums]) -> tuple[np.ndarray, np.ndarray]:
         """Return each resample's estimate and standard error."""
-        slope, standard_error = solve(self.design, *self._resampled_sums(tile, sums))
-        offset = self.design.offset(tile.fit.mean)[:, None]
-        return slope.T * self.slope_unit + offset, standard_error.T * self.slope_unit
+        fit = tile.fit
+        if self.design.model == "logistic":  # one Newton step from the observed estimate
+            se = fit.standard_error[:, None]
+            return fit.beta[:, None] + se * self.noise(tile, sums()), se
+        slope, se = solve(self.design, *self._resampled_sums(tile, sums))
+        estimate = slope.T * self.slope_unit + self.design.offset(fit.mean)[:, None]
+        return estimate, se.T * (self.slope_unit * fit.inflation)[:, None]
 
     def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
         """Return noise in standard errors that is correlated as the estimates are."""
         squares, products = sums
-        slope = (tile.fit.beta - self.design.offset(tile.fit.mean)) / self.slope_unit
         predictor = self.unit_yy[:, None] if self.design.feature_is_response else squares
-        scores = products - predictor * slope.astype(products.dtype)
+        scores = products - predictor * (products.sum(axis=0) / predictor.sum(axis=0))
         scores -= scores.mean(axis=0)  # zero but for rounding, so counts serve for counts - 1
         length = np.sqrt(np.einsum("uv,uv->v", scores, scores))
         scores /= np.maximum(length, np.finfo(length.dtype).tiny)
@@ -85,7 +89,7 @@ class Refitter(ABC):
 
 
 class ExactRefit(Refitter):
-    """People are resampled singly, and the covariates are refitted in every replicate."""
+    """People or families are resampled singly, and every replicate refits the covariates."""
 
     def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
         whiten, fitted_trait, yy, df = self._covariate_fit
@@ -93,10 +97,17 @@ class ExactRefit(Refitter):
         g -= self.rows.basis @ tile.fit.loadings.T
         squares = g * g
         fitted = whiten @ self._weighted_products(g)
-        gg = self.counts @ squares - np.einsum("kcv,kcv->kv", fitted, fitted)
-        gy = self.counts @ (g * self.rows.trait[:, None]) - (fitted * fitted_trait).sum(axis=1)
+        gg = self._person_counts @ squares - np.einsum("kcv,kcv->kv", fitted, fitted)
+        gy = self._person_counts @ (g * self.rows.trait[:, None])
+        gy -= (fitted * fitted_trait).sum(axis=1)
         gg[gg < NEGLIGIBLE * squares.sum(axis=0)] = np.nan
         return gg, gy, yy, df
+
+    @cached_property
+    def _person_counts(self) -> np.ndarray:
+        if self.design.families is None:
+            return self.counts
+        return np.repeat(self.counts, np.diff(self.rows.bounds), axis=1)
 
     @cached_property
     def _covariate_fit(self) -> Sums:
@@ -110,13 +121,14 @@ class ExactRefit(Refitter):
         fitted = whiten @ self._weighted_products(trait[:, None])
         yy = (self.counts @ self.unit_yy)[:, None] - (fitted**2).sum(axis=1)
         yy[yy < NEGLIGIBLE * len(trait)] = np.nan
-        return whiten, fitted, yy, len(trait) - present.sum(axis=1, keepdims=True) - 1
+        df = self._person_counts.sum(axis=1) - present.sum(axis=1) - 1
+        return whiten, fitted, yy, df[:, None]
 
     def _weighted_products(self, values: np.ndarray) -> np.ndarray:
         """Return basis.T @ diag(counts) @ values for each replicate."""
         products = np.empty((len(self.counts), self.rows.basis.shape[1], values.shape[1]))
         for j, column in enumerate(self.rows.basis.T):
-            products[:, j] = self.counts @ (column[:, None] * values)
+            products[:, j] = self._person_counts @ (column[:, None] * values)
         return products
 
 
@@ -137,6 +149,6 @@ class BucketRefit(Refitter):
 
 
 def make_refitter(design: Design, units: Units, counts: np.ndarray) -> Refitter:
-    if units.are_people:
-        return ExactRefit(design, units, counts, np.float64)
-    return BucketRefit(design, units, counts, np.float32)
+    if units.are_buckets:
+        return BucketRefit(design, units, counts, np.float32)
+    return ExactRefit(design, units, counts, np.float64)

@@ -1,4 +1,4 @@
-"""From a trait's and the covariates' columns to a model, its people and its terms."""
+"""From the covariates' columns to a model's people and terms."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,13 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
 _MOST_CATEGORIES = 500
-_REFERENCE_WORDS = {
-    *("control", "controls", "ctrl", "healthy", "normal", "unaffected", "benign", "negative"),
-    *("no", "false", "untreated", "placebo", "vehicle", "wt", "wildtype", "baseline", "before"),
-}
 
 
 @dataclass(frozen=True)
@@ -22,40 +19,6 @@ class Values:
     numbers: np.ndarray  # NaN where missing
     levels: list[str] | None
     coded_missing: int = 0  # cells that held one of the user's missing codes
-
-
-@dataclass(frozen=True)
-class TraitKind:
-    model: str
-    numbers: np.ndarray
-    contrast: str | None = None  # for a difference, which group is taken from which
-
-
-def classify_trait(trait: Values, requested: str, has_genotypes: bool) -> TraitKind:
-    distinct = np.unique(trait.numbers[~np.isnan(trait.numbers)])
-    if len(distinct) == 0:
-        raise InputError("there is no value for anyone in the cohort. Choose another trait.")
-    if len(distinct) == 2 and requested in ("auto", "difference") and not has_genotypes:
-        return _two_groups(trait, distinct)
-    if trait.levels is not None:
-        raise InputError(
-            f"it holds text ({examples(trait.levels)}), not plain numbers. Choose another trait."
-        )
-    if len(distinct) == 2 and requested == "auto":
-        raise InputError(
-            f"it is binary ({distinct[0]:g} or {distinct[1]:g}), and logistic regression is not "
-            "offered. For least squares on those codes, set the model to linear."
-        )
-    return TraitKind("linear" if requested == "auto" else requested, trait.numbers)
-
-
-def _two_groups(trait: Values, distinct: np.ndarray) -> TraitKind:
-    """The reference is the lower number, a word that means "control", or the earlier word."""
-    names = [trait.levels[int(i)] if trait.levels else f"{i:g}" for i in distinct]
-    first, second = (name.lower() in _REFERENCE_WORDS for name in names)
-    if second and not first:
-        return TraitKind("difference", -trait.numbers, f"{names[0]} minus {names[1]}")
-    return TraitKind("difference", trait.numbers, f"{names[1]} minus {names[0]}")
 
 
 def select_people(
@@ -102,4 +65,5 @@ def covariate_terms(
         else:
             terms |= {f"{name}={values.levels[int(i)]}": 1.0 * (numbers == i) for i in distinct[1:]}
             described.append(f"{name} ({len(distinct)} categories)")
+        require_within(len(terms), "covariate terms", f"with {name!r}", "Use fewer covariates.")
     return terms, described

@@ -61,6 +61,30 @@ def pivot(
     return Corrected(beta - unit * mean, np.minimum(*ends), np.maximum(*ends))
 
 
+def onto_full_fit(
+    corrected: Corrected,
+    score_beta: np.ndarray,
+    score_se: np.ndarray,
+    beta: np.ndarray,
+    se: np.ndarray,
+) -> Corrected:
+    """Carry a correction of the score test over to the full fit's `beta` and `se`.
+
+    A small step is in the fit's standard errors, and a step as long as the statistic ends at no
+    effect. The unit moves smoothly between the two, as it does along the profile likelihood.
+    """
+    z = score_beta / score_se
+    clear = (np.abs(z) > 1) & (z * beta > 0)  # nearer zero, the ratio z / beta is only noise
+    z, far = np.where(clear, z, np.inf), np.where(clear, z / np.where(clear, beta, 1), 1 / se)
+
+    def moved(value: np.ndarray) -> np.ndarray:
+        step = (score_beta - value) / score_se
+        along = np.clip(step / z, 0, 1)
+        return beta - step / ((1 - along) / se + along * far)
+
+    return Corrected(*map(moved, corrected))
+
+
 def _quantiles(errors: np.ndarray, reached: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """Equals np.nanquantile down the columns, which would loop over them in Python."""
     ordered = np.sort(errors, axis=0)

@@ -1,7 +1,7 @@
 """A run's record, put into lines for the terminal."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -11,20 +11,36 @@ def inputs(record: Mapping[str, Any]) -> list[str]:
     """Say who is analysed, and how the files were read."""
     cohort, blocks = record["cohort"], record["blocks"]
     people, variants = _words(record)
+    as_dosages = " as dosages" * (cohort["values"] == "dosages")
     lines = [
-        f"Data: {cohort['people']:,} {people} and {cohort['variants']:,} {variants}, "
+        f"Data: {cohort['people']:,} {people} and {cohort['variants']:,} {variants}{as_dosages}, "
         f"in {blocks['count']:,} blocks"
     ]
     for name, trait in record["traits"].items():
         lines.append(f"{name}: {_kept(trait['people'], people)}")
-        if trait["contrast"]:
-            lines.append(f"  difference of means: {trait['contrast']}")
-        if trait["covariates"]:
-            lines.append(f"  covariates: {', '.join(trait['covariates'])}")
-        units = f"{trait['buckets']:,} buckets of" if trait["buckets"] else "single"
-        lines.append(f"  {record['config']['replicates']:,} resamples of {units} {people}")
+        lines += [f"  {text}" for text in _model(trait, record["config"], people)]
     lines += [f"Note: {text}" for text in record["notes"]]
     return lines + [f"Warning: {text}" for text in record["warnings"]]
+
+
+def _model(trait: Mapping[str, Any], config: Mapping[str, Any], people: str) -> Iterator[str]:
+    if cases := trait["cases"]:
+        controls = trait["people"]["analysed"] - cases
+        yield f"logistic regression, {trait['contrast']}: {cases:,} cases, {controls:,} controls"
+    elif trait["contrast"]:
+        yield f"difference of means: {trait['contrast']}"
+    if trait["inverse_normal"]:
+        yield "rank inverse normal transform: effects are in standard deviations"
+    if trait["covariates"]:
+        yield f"covariates: {', '.join(trait['covariates'])}"
+    if config["loco"]:
+        yield "adjusted for LOCO predictions"
+    units = f"{trait['families']:,} families" if trait["families"] else people
+    if trait["buckets"] not in (0, trait["families"]):
+        units = f"{trait['buckets']:,} buckets of {units}"
+    elif not trait["families"]:
+        units = f"single {units}"
+    yield f"{config['replicates']:,} resamples of {units}"
 
 
 def results(record: Mapping[str, Any], out: Path) -> list[str]:

@@ -10,8 +10,11 @@ import pyarrow.compute
 
 from rcc_dask.models import t_distribution
 from rcc_dask.models.design import Design
+from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal import Marginal
-from rcc_dask.ranking.pivot import Corrected
+from rcc_dask.models.rarity import too_rare_among_cases
+from rcc_dask.ranking.pivot import onto_full_fit, pivot
+from rcc_dask.ranking.replicates import Ranking
 
 INTERVAL_COLUMNS = [
     *("rank", "block", "variant", "chromosome", "base_pair_location"),
@@ -19,6 +22,7 @@ INTERVAL_COLUMNS = [
     *("beta", "standard_error", "z", "neg_log_10_p_value", "naive_lower", "naive_upper"),
     *("estimate", "lower", "upper", "method", "level"),
 ]
+_OPTIONAL_COLUMNS = ["contrast", "cases", "fit", "too_rare_among_cases", "score_z"]
 # GWAS-SSF fixes the order of the first eight.
 MARGINAL_COLUMNS = [
     *("chromosome", "base_pair_location", "effect_allele", "other_allele"),
@@ -43,25 +47,57 @@ def with_estimates(
     return table.assign(beta=beta, standard_error=se, z=beta / se, neg_log_10_p_value=p)
 
 
-def interval_table(
-    leads: pd.DataFrame, corrected: Corrected, *, df: float, method: str, level: float, scale: str
+def lead_results(
+    variants: pd.DataFrame, fit: Marginal, full_fits: FullFits, design: Design
 ) -> pd.DataFrame:
-    """Complete the leads' plain results, which are in rank order and name their blocks."""
-    margin = t_distribution.half_width(leads.standard_error.to_numpy(), df, level)
+    """As `plain_results`, but a logistic model's score test makes way for its full fit."""
+    table = plain_results(variants, fit, design)
+    if design.cases is None:
+        return table
+    return with_estimates(
+        table, full_fits.beta, full_fits.standard_error, design.residual_df
+    ).assign(
+        cases=design.cases.sum(),
+        fit=np.where(full_fits.firth, "firth", "logistic"),
+        too_rare_among_cases=too_rare_among_cases(design, fit.mean),
+        score_z=table.z,
+        score_beta=fit.beta,
+        score_se=fit.standard_error,
+    )
+
+
+def interval_table(
+    leads: pd.DataFrame,
+    errors: np.ndarray,
+    *,
+    df: float,
+    method: str,
+    level: float,
+    ranking: Ranking,
+) -> pd.DataFrame:
+    """Correct the leads' plain results, which are in rank order and name their blocks."""
+    beta, se = leads.beta.to_numpy(), leads.standard_error.to_numpy()
+    if is_logistic := "score_z" in leads:
+        ranked = leads.score_beta.to_numpy(), leads.score_se.to_numpy()
+        corrected = onto_full_fit(pivot(*ranked, errors, level, ranking), *ranked, beta, se)
+    else:
+        corrected = pivot(beta, se, errors, level, ranking)
+    margin = t_distribution.half_width(se, df, level)
     table = leads.assign(
         rank=np.arange(1, len(leads) + 1),
-        naive_lower=leads.beta - margin,
-        naive_upper=leads.beta + margin,
+        naive_lower=beta - margin,
+        naive_upper=beta + margin,
         **corrected._asdict(),
         method=method,
         level=level,
-    ).reindex(columns=INTERVAL_COLUMNS)
-    if "contrast" in leads:
-        table["contrast"] = leads.contrast
-    if scale == "statistic":
-        table = table.assign(
-            **{f"z_{c}": table[c] / table.standard_error for c in corrected._fields}
-        )
+    ).reindex(columns=[*INTERVAL_COLUMNS, *leads.columns.intersection(_OPTIONAL_COLUMNS)])
+    if is_logistic:
+        with np.errstate(over="ignore"):
+            table["odds_ratio"] = np.exp(beta)
+            for name in ("naive_lower", "naive_upper", *corrected._fields):
+                table[f"odds_ratio_{name}"] = np.exp(table[name])
+    if ranking.scale == "statistic":
+        table = table.assign(**{f"z_{c}": table[c] / se for c in corrected._fields})
     return table
 
 

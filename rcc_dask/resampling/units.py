@@ -1,4 +1,4 @@
-"""Resampling units: single people, or buckets of people dealt at random."""
+"""Resampling units: single people or families, or buckets of them dealt at random."""
 
 from dataclasses import dataclass
 
@@ -21,13 +21,10 @@ class Units:
     members: np.ndarray  # rows of the design, unit by unit
     bounds: np.ndarray  # unit u has members[bounds[u] : bounds[u + 1]]
     per_group: list[int]  # the number of units in each group, in order
+    are_buckets: bool
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
-
-    @property
-    def are_people(self) -> bool:
-        return len(self) == len(self.members)
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """Add up per-person values within each unit."""
@@ -43,15 +40,21 @@ def require_buckets(requested: int | None) -> None:
 
 
 def choose_buckets(
-    requested: int | None, n_people: int, n_covariates: int, trait: str, notes: Notes
+    requested: int | None,
+    n_people: int,
+    n_families: int,
+    n_covariates: int,
+    trait: str,
+    notes: Notes,
 ) -> int:
-    """Return the number of buckets, or 0 to resample people singly."""
+    """Return the number of buckets, or 0 to resample people or families singly."""
     if n_people < _FEW_PEOPLE:
         notes.warn(f"{trait}: {n_people} samples are few to resample; the intervals are rough.")
     covariates_matter = n_people < PEOPLE_PER_COVARIATE * n_covariates
     if requested is None:
-        return 0 if covariates_matter or n_people < 2 * DEFAULT_BUCKETS else DEFAULT_BUCKETS
-    buckets = requested if requested < n_people else 0
+        singly = covariates_matter or n_people < 2 * DEFAULT_BUCKETS
+        return 0 if singly else min(DEFAULT_BUCKETS, n_families)
+    buckets = requested if requested < n_families else 0
     if 0 < buckets < AMPLE_BUCKETS:
         notes.warn(f"{buckets} buckets give rough intervals. Use at least {AMPLE_BUCKETS}.")
     if buckets and covariates_matter:
@@ -62,17 +65,34 @@ def choose_buckets(
     return buckets
 
 
-def deal(id_order: np.ndarray, groups: np.ndarray, buckets: int, seed: int) -> Units:
-    """Deal each group's people into equal buckets, or leave them single if `buckets` is 0.
+def deal(
+    id_order: np.ndarray,
+    groups: np.ndarray,
+    buckets: int,
+    seed: int,
+    families: np.ndarray | None = None,
+    cases: np.ndarray | None = None,
+) -> Units:
+    """Deal each group's families into buckets in turn, or leave them single if `buckets` is 0.
 
-    `id_order` sorts people by id, so that the order of a file has no say.
+    `id_order` sorts people by id, so that the order of a file has no say. Families are numbered
+    in that order too; without them, each person is one. Cases are spread evenly.
     """
-    order = generator(seed, Stream.BUCKETS).permutation(id_order) if buckets else id_order
-    members = order[np.argsort(groups[order], kind="stable")]
-    bounds, per_group = [np.array([0])], []
-    for size in np.bincount(groups).tolist():
+    family = np.argsort(id_order) if families is None else families
+    order = np.arange(family.max() + 1)
+    if buckets:
+        order = generator(seed, Stream.BUCKETS).permutation(order)
+    if buckets and cases is not None:
+        order = order[np.argsort(np.bincount(family, cases)[order], kind="stable")]
+    group_of, unit_of = np.empty_like(order), np.empty_like(order)
+    group_of[family] = groups
+    per_group: list[int] = []
+    for group in range(groups.max() + 1):
+        own = order[group_of[order] == group]
         # A small group carries most of a difference's variance, so it gets as many buckets.
-        count = min(size, buckets // (groups.max() + 1)) if buckets else size
-        bounds.append(bounds[-1][-1] + np.arange(1, count + 1) * size // count)
+        count = min(len(own), buckets // (groups.max() + 1)) if buckets else len(own)
+        unit_of[own] = sum(per_group) + np.arange(len(own)) % count
         per_group.append(int(count))
-    return Units(members, np.concatenate(bounds), per_group)
+    unit = unit_of[family]
+    members = id_order[np.argsort(unit[id_order], kind="stable")]
+    return Units(members, np.append(0, np.bincount(unit).cumsum()), per_group, buckets > 0)

@@ -1,141 +1,89 @@
 """Everything that can be checked before a job starts. Nothing is written until all has passed."""
 
-from functools import reduce
-from operator import getitem
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rcc_dask import records
-from rcc_dask.config import Config, absolute, flag, resolve
+from rcc_dask.config import Config
 from rcc_dask.errors import InputError
-from rcc_dask.files import read_json, sha256, stamp
-from rcc_dask.inputs.blocks import names_a_file, neighbourhoods, read_blocks
-from rcc_dask.inputs.plink import fileset
-from rcc_dask.inputs.text import require_file
+from rcc_dask.files import sha256
+from rcc_dask.inputs.blocks import neighbourhoods, read_blocks
+from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
-from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates
-from rcc_dask.resampling.units import require_buckets
-from rcc_dask.stages.keys import analysis_options, make_keys
+from rcc_dask.ranking.pivot import warn_of_few_replicates
+from rcc_dask.stages import source
+from rcc_dask.stages.keys import Stamps, make_keys, store_key
 from rcc_dask.stages.layout import Layout
+from rcc_dask.stages.options import RESULT_FORMAT_VERSION, check_folders, settle, stamp_inputs
 from rcc_dask.stages.plan import Plan, default_jobs
-from rcc_dask.stages.source import open_source
+from rcc_dask.stages.selection import select_variants
 from rcc_dask.stages.traits import prepare_traits
 from rcc_dask.store import format as store_format
-
-RESULT_FORMAT_VERSION = 1
+from rcc_dask.store.contents import Contents, contents
 
 
 def make_plan(given: Config, base: Path) -> Plan:
     """Check the options and inputs, or find the plan already made for these very ones."""
-    config = analysis_options(resolve(given, base))
-    _check_options(config)
-    config["blocks"] = config["blocks"] or ("none" if config["features"] else "1Mb")
-    if names_a_file(config["blocks"]):
-        config["blocks"] = absolute(config["blocks"], base)
-    stamps = _stamp_inputs(config)
-    layout = Layout(Path(config["out"]), make_keys(config, stamps))
-    _check_output_folder(layout)
-    if layout.plan.exists():
-        plan = Plan.load(layout.plan)
-        designs = map(layout.design, range(len(plan.traits)))
-        if all(path.exists() for path in [layout.blocks, layout.neighbourhoods, *designs]):
-            return plan
+    config = settle(given, base)
+    stamps = stamp_inputs(config)
+    folders = Layout(Path(config["out"]), {}, config["store"])
+    check_folders(folders)
+    key, stored = _find_store(config, stamps, folders.store)
+    layout = Layout(folders.out, make_keys(config, stamps, key), config["store"])
     with threadpool_limits(1):
-        return _check_inputs(config, layout, {k: v for s in stamps.values() for k, v in s.items()})
+        return _saved_plan(layout, stored) or _check_inputs(config, layout, stamps, stored)
 
 
-def _check_options(config: Config) -> None:
-    if bool(config["genotypes"]) == bool(config["features"]):
-        raise InputError("Give one of --genotypes and --features. See rcc-dask run --help.")
-    if config["genotypes"] and config["model"] in ("difference", "mean"):
-        raise InputError(f"--model {config['model']} is for --features, not for genotypes.")
-    if config["model"] == "mean" and any(config[k] for k in ("phenotypes", "trait", "covariates")):
-        raise InputError(
-            "--model mean takes each feature's mean over all samples. Leave out --phenotypes, "
-            "--trait and --covariates, and say where the samples are with --samples-in."
-        )
-    for key in ["out"] if config["model"] == "mean" else ["phenotypes", "out"]:
-        if not config[key]:
-            raise InputError(f"{flag(key)} is required. See rcc-dask run --help.")
-    for key in ("covariate", "categorical"):
-        if config[key] and not config["covariates"]:
-            raise InputError(f"{flag(key)} names columns of a file; give it with --covariates.")
-    require_replicates(config["replicates"], config["level"])
-    require_buckets(config["buckets"])
-
-
-def _stamp_inputs(config: Config) -> dict[str, dict[str, list[int]]]:
-    files = {"genotypes": [file for path in config["genotypes"] for file in fileset(Path(path))]}
-    files |= {
-        key: [Path(config[key])] for key in ("features", "phenotypes", "covariates") if config[key]
-    }
-    if names_a_file(config["blocks"]):
-        if not Path(config["blocks"]).exists():
+def _find_store(config: Config, stamps: Stamps, path: Path) -> tuple[str, Contents | None]:
+    """Return the key of the store that the run needs, and as much of that store as exists."""
+    stored = contents(path)
+    if not config["genotypes"] and not config["features"]:
+        if not stored or not stored.is_whole or stored.kind == "features":
             raise InputError(
-                f"--blocks: {config['blocks']} does not exist. "
-                "Give a file, a window such as 500kb, or none."
+                f"{path} holds no whole store of genotypes. To build or finish it, give their "
+                "files with --genotypes, and this folder with --store."
             )
-        files["blocks"] = [Path(config["blocks"])]
-    for key, paths in files.items():
-        for path in paths:
-            if not (key == "features" and path.is_dir()):
-                require_file(path)
-    if len(set(files["genotypes"])) < len(files["genotypes"]):
-        raise InputError("--genotypes names the same fileset twice. Name each .bed once.")
-    return {key: {str(path): stamp(path) for path in paths} for key, paths in files.items()}
-
-
-def _check_output_folder(layout: Layout) -> None:
-    for folder in (layout.work, layout.logs, layout.store):
-        nearest = next(path for path in (folder, *folder.parents) if path.exists())
-        if not nearest.is_dir():
-            raise InputError(f"--out: {nearest} is a file, not a folder. Choose another --out.")
-    store = layout.store
-    if store.exists() and any(store.iterdir()) and not (store / store_format.RECEIPTS).is_dir():
+        return stored.key, stored
+    key = store_key(config, stamps)
+    if stored and stored.is_whole and stored.key != key and config["store"]:
         raise InputError(
-            f"{store} exists but is not an rcc-dask store, and would be overwritten. "
-            "Move it, or choose another --out."
+            f"The store {path} was built from other files, or from these before they were changed "
+            "or moved. To use it as it is, leave out --genotypes. To build it anew, delete it."
         )
-    in_store = ("attributes", store_format.VERSION_ATTRIBUTE)
-    _refuse_newer(store / "zarr.json", in_store, store_format.FORMAT_VERSION)
-    _refuse_newer(layout.record, ("format_version",), RESULT_FORMAT_VERSION)
+    return key, stored if stored and stored.key == key else None
 
 
-def _refuse_newer(file: Path, keys: tuple[str, ...], newest: int) -> None:
-    try:
-        found = int(reduce(getitem, keys, read_json(file)))
-    except (OSError, ValueError, KeyError, TypeError):
-        return
-    if found > newest:
-        raise InputError(
-            f"{file} has format version {found}, and this rcc-dask knows up to {newest}. "
-            "Upgrade rcc-dask, or choose another --out."
-        )
+def _saved_plan(layout: Layout, stored: Contents | None) -> Plan | None:
+    if not layout.plan.exists():
+        return None
+    plan = Plan.load(layout.plan)
+    files = [layout.blocks, layout.neighbourhoods, layout.selection, layout.store_for_rules]
+    files += map(layout.design, range(len(plan.traits)))
+    if stored and (stored.chunk_size, stored.n_parts) != (plan.chunk_size, plan.n_parts):
+        return None
+    has_source = (stored and stored.is_whole) or source.is_saved(layout)
+    return plan if has_source and all(path.exists() for path in files) else None
 
 
-def _check_inputs(config: Config, layout: Layout, stamps: dict[str, list[int]]) -> Plan:
-    notes = Notes()
-    cohort = open_source(config, notes)
-    n_people, n_variants = len(cohort.samples), len(cohort.variants)
-    traits = prepare_traits(config, cohort.samples, notes)
-    blocks = read_blocks(config["blocks"], cohort.variants, notes)
+def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Contents | None) -> Plan:
+    listed = source.list_source(config, layout, stamps, stored)
+    notes = Notes(list(listed.origin["notes"]), list(listed.origin["warnings"]))
+    n_people, n_variants = len(listed.samples), len(listed.variants)
+    traits, chromosomes = prepare_traits(config, listed, notes)
+    selection = select_variants(config, listed, chromosomes, notes)
+    blocks = read_blocks(config["blocks"], listed.variants, notes)
     warn_of_few_replicates(config["replicates"], config["level"], notes)
 
+    every_stamp = {path: found for some in stamps.values() for path, found in some.items()}
     record = {
         "format_version": RESULT_FORMAT_VERSION,
         "config": config,
         "seed": config["seed"],
-        "inputs": {
-            # A genotype file may hold terabytes, so its checksum is left to the import.
-            path: {
-                "bytes": size,
-                "sha256": None if Path(path) in cohort.large_files else sha256(Path(path)),
-            }
-            for path, (size, *_) in stamps.items()
-        },
-        "cohort": {"people": n_people, "variants": n_variants},
+        "inputs": _describe_inputs(every_stamp, listed.origin["inputs"]),
+        "cohort": {"people": n_people, "variants": n_variants, "values": listed.kind},
         "blocks": {
             "count": len(np.unique(blocks.index[blocks.index >= 0])),
             "variants_outside": blocks.outside,
@@ -144,17 +92,39 @@ def _check_inputs(config: Config, layout: Layout, stamps: dict[str, list[int]]) 
         "notes": notes.remarks,
         "warnings": notes.warnings,
     }
-    chunk_size = config["chunk_size"] or store_format.default_chunk_size(cohort.bytes_per_variant)
-    n_chunks = -(-n_variants // chunk_size)
-    n_parts = min(default_jobs(n_people, n_variants), n_chunks)
-    n_shards = min(config["shards"] or n_parts, n_chunks)
-    plan = Plan(config, layout.keys, stamps, n_variants, chunk_size, n_parts, n_shards, record)
+    division = _divide(config, listed, stored)
+    plan = Plan(config, layout.keys, every_stamp, n_variants, *division, listed.origin, record)
     try:
         records.save(layout.blocks, blocks)
-        records.save(layout.neighbourhoods, neighbourhoods(blocks, cohort.variants))
+        records.save(layout.neighbourhoods, neighbourhoods(blocks, listed.variants))
+        records.save(layout.selection, selection)
         for index, trait in enumerate(traits):
             records.save(layout.design(index), trait.design)
+        source.save(layout, listed)
+        (layout.store / store_format.RECEIPTS).mkdir(parents=True, exist_ok=True)
+        if not layout.store_for_rules.exists():
+            layout.store_for_rules.symlink_to(layout.store)
         plan.save()
-    except PermissionError:
-        raise InputError(f"--out: you may not write to {layout.out}. Choose another.") from None
+    except PermissionError as error:
+        raise InputError(f"You may not write to {error.filename}. Choose another folder.") from None
     return plan
+
+
+def _describe_inputs(stamps: dict[str, list[int]], known: dict[str, Any]) -> dict[str, Any]:
+    return known | {
+        path: {"bytes": size, "sha256": sha256(Path(path))}
+        for path, (size, *_) in stamps.items()
+        if path not in known
+    }
+
+
+def _divide(config: Config, listed: source.Listed, stored: Contents | None) -> tuple[int, int, int]:
+    """Return the chunk size, and the numbers of jobs that fill the store and that pass over it."""
+    n_people, n_variants = len(listed.samples), len(listed.variants)
+    size = config["chunk_size"] or store_format.default_chunk_size(listed.kind, n_people)
+    size = stored.chunk_size if stored else min(size, n_variants)
+    chunk_bytes = size * store_format.bytes_per_variant(listed.kind, n_people)
+    require_within(chunk_bytes, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
+    n_chunks, n_jobs = -(-n_variants // size), default_jobs(n_people, n_variants)
+    n_parts = stored.n_parts if stored else min(n_jobs, n_chunks)
+    return size, n_parts, min(config["shards"] or n_jobs, n_chunks)

@@ -1,11 +1,14 @@
 """Running Dask graphs: one task per chunk of variants, with all people in it."""
 
+import multiprocessing
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
 import dask.base
+import dask.local
 import dask.threaded
 from dask.callbacks import Callback
 from threadpoolctl import threadpool_limits
@@ -24,6 +27,7 @@ def run_tasks(
     threads: int | None = None,
     progress: Progress | None = None,
     combine: Callable[[list[T]], T] | None = None,
+    in_processes: bool = False,
 ) -> list[T]:
     """Return the tasks' results in order, or their combination as a list of one.
 
@@ -45,9 +49,17 @@ def run_tasks(
 
     # A job is told its threads. The API follows Dask's settings, or an active client.
     get = (threads is None and dask.base.get_scheduler()) or dask.threaded.get
+    if in_processes:
+        get = _get_in_processes
     # Dask's threads use the cores; BLAS must not start more inside each of them.
     with threadpool_limits(1), Callback(posttask=count) if progress else nullcontext():
         return list(get(graph, keys, **({"num_workers": threads} if threads else {})))
+
+
+def _get_in_processes(graph: dict[Any, Any], keys: list[Any], num_workers: int) -> Any:
+    """Unlike Dask's own process scheduler, this adds no traceback to an error's message."""
+    with ProcessPoolExecutor(num_workers, multiprocessing.get_context("spawn")) as pool:
+        return dask.local.get_async(pool.submit, num_workers, graph, keys, chunksize=1)
 
 
 def sum_over(

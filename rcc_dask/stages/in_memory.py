@@ -12,16 +12,19 @@ from rcc_dask.methods.choice import Choice, choose
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.design import Design
-from rcc_dask.models.marginal import Marginal, count_variants, fit_marginal
-from rcc_dask.ranking.leads import Leads
+from rcc_dask.models.filters import Filters, Selection, Status, count_variants
+from rcc_dask.models.full_fit import FullFits
+from rcc_dask.models.marginal import Marginal
+from rcc_dask.stages.fits import ChunkFitter
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.leads import (
+    Found,
     LeadFinder,
     errors_by_rank,
-    merge_each,
+    merge_found,
     observe,
     observed_leads,
-    prepare_refitter,
+    prepare_refitters,
 )
 
 
@@ -42,6 +45,7 @@ class Matrix:
 class Analysis:
     fit: Marginal
     leads: np.ndarray  # the observed ones, in rank order
+    full_fits: FullFits  # of those leads, for a logistic model
     observed: Observed
     choices: list[Choice]
     errors: list[np.ndarray]  # for each method, replicates by ranks
@@ -56,27 +60,28 @@ def analyse(
     buckets: int,
     truth: np.ndarray | None = None,
 ) -> Analysis:
-    def fit_chunk(chunk: range) -> Marginal:
-        placed = matrix.blocks[chunk.start : chunk.stop] >= 0
-        return fit_marginal(matrix.read(chunk), design, placed, matrix.min_maf)
-
-    fit = records.concatenate(run_tasks(each(fit_chunk, matrix.chunks)))
-    count_variants(fit, "trait")
+    selection = Selection(np.where(matrix.blocks < 0, Status.UNPLACED, Status.ANALYSED))
+    fitter = ChunkFitter(design, selection, Filters(matrix.min_maf))
+    tasks = each(lambda chunk: fitter.fit(matrix.read(chunk), chunk), matrix.chunks)
+    fit = records.concatenate(run_tasks(tasks))
+    count_variants(fit.status, "the trait")
     observed = observe(fit, design, matrix.neighbourhoods, truth)
+    leads = observed_leads(fit, matrix.blocks, settings.ranking)
     choices = [choose(method, observed) for method in methods]
     chosen = [METHODS[choice.method] for choice in choices]
     finder = LeadFinder(
-        [(m, m.prepare(observed, settings)) for m in chosen], matrix.blocks, settings
+        [(method, method.prepare(observed, settings)) for method in chosen],
+        prepare_refitters(design, None, buckets, settings),
+        matrix.blocks,
+        leads,
+        settings,
     )
-    refitter = prepare_refitter(design, buckets, settings)
 
-    def lead_chunk(chunk: range) -> list[Leads]:
+    def lead_chunk(chunk: range) -> Found:
         own = records.select(fit, slice(chunk.start, chunk.stop))
-        return finder.in_chunk(matrix.read(chunk), chunk.start, own, refitter)
+        return finder.in_chunk(matrix.read(chunk), chunk, own)
 
-    combine = partial(merge_each, top=settings.ranking.top)
+    combine = partial(merge_found, top=settings.ranking.top)
     [found] = run_tasks(each(lead_chunk, matrix.chunks), combine=combine)
-    errors = [errors_by_rank(*pair, settings) for pair in zip(found, chosen, strict=True)]
-    return Analysis(
-        fit, observed_leads(fit, matrix.blocks, settings.ranking), observed, choices, errors
-    )
+    errors = [errors_by_rank(*pair, settings) for pair in zip(found.leads, chosen, strict=True)]
+    return Analysis(fit, leads, found.full_fits.of(leads), observed, choices, errors)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rcc_dask.files import digest
-from rcc_dask.store.format import RECEIPTS
+from rcc_dask.store.contents import receipt
 
 _TAKEN = {"store", "logs", "work", "run.json"}
 
@@ -28,6 +28,7 @@ class Layout:
 
     out: Path
     keys: dict[str, str]
+    shared_store: str | None = None
 
     @property
     def work(self) -> Path:
@@ -39,7 +40,12 @@ class Layout:
 
     @property
     def store(self) -> Path:
-        return self.out / "store"
+        return Path(self.shared_store or self.out / "store")
+
+    @property
+    def store_for_rules(self) -> Path:
+        """A link stands for a shared store, whose path may hold braces: wildcards to Snakemake."""
+        return self.work / f"store-{digest(self.shared_store)}" if self.shared_store else self.store
 
     @property
     def record(self) -> Path:
@@ -57,11 +63,20 @@ class Layout:
     def neighbourhoods(self) -> Path:
         return self._folder("plan") / "neighbourhoods.npz"
 
+    @property
+    def selection(self) -> Path:
+        return self._folder("plan") / "selection.npz"
+
+    @property
+    def listing(self) -> Path:
+        """The folder that keeps the inputs' people and variants until the store has them."""
+        return self._folder("listing")
+
     def design(self, trait: int) -> Path:
         return self._folder("plan") / f"design.{trait}.npz"
 
     def receipt(self, part: int | str) -> Path:
-        return self.store / RECEIPTS / f"{self.keys['store']}.{part}.json"
+        return receipt(self.store_for_rules, self.keys["store"], part)
 
     def marginal(self, shard: int | str) -> Path:
         return self._folder("marginal") / str(shard)
@@ -82,11 +97,17 @@ class Layout:
     def state(self, trait: int) -> Path:
         return self.prior / f"{trait}.npz"
 
+    def observed_leads(self, trait: int) -> Path:
+        return self.prior / f"{trait}.leads.npz"
+
     def replicates(self, shard: int | str) -> Path:
         return self._folder("replicates") / str(shard)
 
     def leads(self, shard: int, trait: int) -> Path:
         return self.replicates(shard) / f"{trait}.npz"
+
+    def full_fits(self, shard: int, trait: int) -> Path:
+        return self.replicates(shard) / f"{trait}.fits.npz"
 
     @property
     def reduced(self) -> Path:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
 from rcc_dask.models.chunks import TILE, Chunk
 from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.design import Design
+from rcc_dask.models.full_fit import FullFits, fit_in_full
+from rcc_dask.models.loco import ByChromosome
 from rcc_dask.models.marginal import Marginal
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
 from rcc_dask.ranking.leads import Leads, in_rank_order, merge, rank_observed
@@ -46,15 +48,26 @@ def paired(replicates: int) -> range:
     return range(replicates + replicates % 2)
 
 
-def prepare_refitter(design: Design, buckets: int, settings: Settings) -> Refitter:
-    units = deal(design.id_order, design.groups, buckets, settings.seed)
-    counts = draw_counts(units.per_group, len(paired(settings.replicates)), settings.seed)
-    return make_refitter(design, units, counts)
+def prepare_refitters(
+    design: Design, chromosomes: np.ndarray | None, buckets: int, settings: Settings
+) -> ByChromosome[Refitter]:
+    seed = settings.seed
+    units = deal(design.id_order, design.groups, buckets, seed, design.families, design.cases)
+    counts = draw_counts(units.per_group, len(paired(settings.replicates)), seed)
+    return ByChromosome(design, chromosomes, partial(make_refitter, units=units, counts=counts))
 
 
-def merge_each(found: Sequence[list[Leads]], top: int) -> list[Leads]:
-    """Merge lists that hold one `Leads` per trait or method, place by place."""
-    return [merge(parts, top) for parts in zip(*found, strict=True)]
+@dataclass(frozen=True)
+class Found:
+    """What the second pass finds among some variants."""
+
+    leads: list[Leads]  # for each method
+    full_fits: FullFits  # of the observed leads
+
+
+def merge_found(parts: Sequence[Found], top: int) -> Found:
+    leads = [merge(own, top) for own in zip(*(part.leads for part in parts), strict=True)]
+    return Found(leads, records.concatenate([part.full_fits for part in parts]))
 
 
 @dataclass(frozen=True)
@@ -62,16 +75,23 @@ class LeadFinder:
     """Finds the leads under each of several methods, which share the sums and the resamples."""
 
     methods: Sequence[tuple[Method, State]]
+    refitters: ByChromosome[Refitter]
     blocks: np.ndarray
+    observed_leads: np.ndarray
     settings: Settings
 
-    def in_chunk(self, chunk: Chunk, start: int, fit: Marginal, refitter: Refitter) -> list[Leads]:
-        """`start` is the chunk's first variant, and `fit` is for the chunk's variants."""
-        found = [[Leads.none(len(refitter.counts))] * len(self.methods)]
-        for rows in records.runs(fit.analysed, TILE):
-            tile = Tile(chunk, rows, records.select(fit, rows))
-            found.append(self._in_batch(self._batch(tile, start + rows, refitter)))
-        return merge_each(found, self.settings.ranking.top)
+    def in_chunk(self, chunk: Chunk, variants: range, fit: Marginal) -> Found:
+        """`fit` is for the chunk's variants."""
+        start, found, fits = variants.start, [], []
+        for own, refitter in self.refitters.over(variants):
+            for rows in records.runs(np.intersect1d(own, fit.analysed), TILE):
+                tile = Tile(chunk, rows, records.select(fit, rows))
+                found.append(self._in_batch(self._batch(tile, start + rows, refitter)))
+            reported = np.intersect1d(own, self.observed_leads - start)
+            fits.append(fit_in_full(chunk, start, reported, fit, refitter.design))
+        found.append([Leads.none(len(paired(self.settings.replicates)))] * len(self.methods))
+        leads = [merge(own, self.settings.ranking.top) for own in zip(*found, strict=True)]
+        return Found(leads, records.concatenate(fits))
 
     def _in_batch(self, batch: Batch) -> list[Leads]:
         se, blocks = batch.standard_error[:, 0], self.blocks[batch.variants]
@@ -83,7 +103,7 @@ class LeadFinder:
         ]
 
     def _batch(self, tile: Tile, variants: np.ndarray, refitter: Refitter) -> Batch:
-        replicates = range(len(refitter.counts))
+        replicates = paired(self.settings.replicates)
         sums: Callable = cache(lambda: refitter.unit_sums(tile))
         return Batch(
             variants,

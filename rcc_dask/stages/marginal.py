@@ -4,8 +4,10 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.files import replacing
-from rcc_dask.models.marginal import Marginal, fit_marginal
+from rcc_dask.models.filters import Filters
+from rcc_dask.models.marginal import Marginal
 from rcc_dask.report import tables
+from rcc_dask.stages.fits import ChunkFitter
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
 
@@ -14,15 +16,16 @@ def marginal(job: Job) -> None:
     layout, store, designs, chunks = job.plan.layout, job.store(), job.designs(), job.chunks
     first = chunks[0].start
     variants = store.variants(np.arange(first, chunks[-1].stop))
-    min_maf = job.plan.config["min_maf"] if "position" in variants else 0
+    config, selection = job.plan.config, job.selection()
+    limits = {} if config["features"] else {key: config[key] for key in vars(Filters())}
+    fitters = [ChunkFitter(design, selection, Filters(**limits)) for design in designs]
 
     def fit_chunk(chunk: range) -> list[tuple[Marginal, bytes]]:
         values = store.chunk(chunk)
         own = variants.iloc[chunk.start - first : chunk.stop - first]
-        placed = own.position.to_numpy() >= 0 if "position" in own else np.ones(len(own), bool)
         results = []
-        for design in designs:
-            fit = fit_marginal(values, design, placed, min_maf)
+        for design, fitter in zip(designs, fitters, strict=True):
+            fit = fitter.fit(values, chunk)
             kept = fit.analysed
             rows = tables.plain_results(own.iloc[kept], records.select(fit, kept), design)
             results.append((fit, tables.marginal_piece(rows, header=chunk.start == 0)))

@@ -25,6 +25,7 @@ class Plan:
     chunk_size: int
     n_parts: int  # jobs that fill the store
     n_shards: int  # jobs in each later pass
+    origin: dict[str, Any]  # what the store is to remember of its source
     record: dict[str, Any]  # the start of run.json
 
     @classmethod
@@ -36,7 +37,7 @@ class Plan:
 
     @property
     def layout(self) -> Layout:
-        return Layout(Path(self.config["out"]), self.keys)
+        return Layout(Path(self.config["out"]), self.keys, self.config["store"])
 
     @property
     def traits(self) -> list[str]:

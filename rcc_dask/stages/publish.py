@@ -17,7 +17,10 @@ from rcc_dask import __version__
 from rcc_dask.files import read_json, replacing
 from rcc_dask.stages.plan import Plan
 
-_LIBRARIES = ["dask", "numba", "numpy", "pandas", "pyarrow", "scipy", "snakemake", "zarr"]
+_LIBRARIES = [
+    *("bgen", "cyvcf2", "dask", "numba", "numpy", "pandas"),
+    *("pgenlib", "pyarrow", "scipy", "snakemake", "zarr"),
+]
 
 
 def publish(plan: Plan) -> None:
@@ -47,7 +50,7 @@ def _whole_record(plan: Plan) -> dict[str, Any]:
     layout, record = plan.layout, plan.record
     for part in range(plan.n_parts):
         for path, checksum in read_json(layout.receipt(part))["sha256"].items():
-            record["inputs"][path]["sha256"] = checksum
+            record["inputs"].setdefault(path, {})["sha256"] = checksum
     for index, trait in enumerate(record["traits"].values()):
         trait |= read_json(layout.findings(index))
     finished = datetime.now(UTC).isoformat(timespec="seconds")

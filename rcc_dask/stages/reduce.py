@@ -1,4 +1,4 @@
-"""Rule reduce: merge the shards' leads, rank the observed data, and correct each rank."""
+"""Rule reduce: merge the shards' leads, and correct each rank."""
 
 from functools import partial
 
@@ -9,14 +9,16 @@ from rcc_dask.errors import examples
 from rcc_dask.files import replacing, write_json
 from rcc_dask.methods import METHODS
 from rcc_dask.models.design import Design
-from rcc_dask.models.marginal import Marginal, Status, count_variants
+from rcc_dask.models.filters import Status, count_variants
+from rcc_dask.models.full_fit import FullFits
+from rcc_dask.models.marginal import Marginal
+from rcc_dask.models.rarity import rarity_warnings
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.leads import Leads, merge
-from rcc_dask.ranking.pivot import pivot
 from rcc_dask.report import tables
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.leads import errors_by_rank, observed_leads
+from rcc_dask.stages.leads import errors_by_rank
 
 
 def reduce(job: Job) -> None:
@@ -31,30 +33,30 @@ def _reduce_trait(job: Job, blocks: Blocks, trait: int) -> None:
     design = records.load(layout.design(trait), Design)
     fit = job.whole_fit(trait, sketch=False)
 
-    rows = observed_leads(fit, blocks.index, ranking)
+    rows = job.observed_leads(trait)
     errors = errors_by_rank(_merged_leads(job, trait), METHODS[choice.method], job.settings)
-    corrected = pivot(fit.beta[rows], fit.standard_error[rows], errors, level, ranking)
+    paths = [layout.full_fits(shard, trait) for shard in range(plan.n_shards)]
+    full_fits = records.concatenate([records.load(path, FullFits) for path in paths]).of(rows)
 
-    leads = tables.plain_results(job.store().variants(rows), records.select(fit, rows), design)
+    own = records.select(fit, rows)
+    leads = tables.lead_results(job.store().variants(rows), own, full_fits, design)
     leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())
     if contrast := plan.record["traits"][name]["contrast"]:
         leads["contrast"] = contrast
     table = tables.interval_table(
-        leads,
-        corrected,
-        df=design.residual_df,
-        method=choice.method,
-        level=level,
-        scale=ranking.scale,
+        leads, errors, df=design.residual_df, method=choice.method, level=level, ranking=ranking
     )
+    warnings = choice.warnings + _warnings(job, fit, table.estimate.to_numpy())
+    if "effect_allele" in leads:
+        warnings += rarity_warnings(design, own.mean)
     with replacing(layout.intervals(trait)) as stream:
         tables.write_intervals(table, stream)
     findings = {
-        "variants": count_variants(fit, name),
+        "variants": count_variants(fit.status, name),
         "method": choice.method,
         "method_reason": choice.reason,
         "ranks": len(table),
-        "warnings": choice.warnings + _warnings(job, fit, corrected.estimate),
+        "warnings": warnings,
     }
     write_json(layout.findings(trait), findings)
 

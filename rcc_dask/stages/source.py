@@ -1,17 +1,104 @@
-"""The matrix that a run analyses: genotypes or features."""
+"""The matrix that a run analyses: listed once from its files, or found in a whole store."""
 
+import pickle
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from rcc_dask.config import Config
-from rcc_dask.inputs.cohort import Cohort, open_cohort
-from rcc_dask.inputs.features import Features, open_features
+from rcc_dask.files import read_json, replacing, sha256, write_json
+from rcc_dask.inputs.features import open_features
+from rcc_dask.inputs.genotypes.cohort import open_cohort
+from rcc_dask.inputs.genotypes.formats import fileset
+from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.source import Rows, Source
 from rcc_dask.notes import Notes
+from rcc_dask.stages.keys import Stamps
+from rcc_dask.stages.layout import Layout
+from rcc_dask.store.contents import Contents
 
-Source = Cohort | Features
+_ROWS, _SAMPLES, _VARIANTS, _ORIGIN = (
+    "rows.pickle",
+    "samples.parquet",
+    "variants.parquet",
+    "origin.json",
+)
 
 
-def open_source(config: Config, notes: Notes) -> Source:
+@dataclass(frozen=True)
+class Listed:
+    samples: Samples
+    variants: pd.DataFrame
+    kind: str
+    origin: dict[str, Any]  # the files, and what reading them showed
+    rows: Rows | None = None  # only if the files have just been opened
+
+
+def filesets(config: Config) -> list[list[Path]]:
+    sample_file = Path(config["sample"]) if config["sample"] else None
+    return [fileset(Path(path), sample_file) for path in config["genotypes"]]
+
+
+def list_source(config: Config, layout: Layout, stamps: Stamps, stored: Contents | None) -> Listed:
+    """Listing a VCF means reading all of it, so whatever is known already is used."""
+    if stored and stored.is_whole:
+        from rcc_dask.store.read import Store  # slow to import
+
+        store = Store(layout.store, stored.key)
+        samples = Samples(Path(stored.origin["samples_from"]), *store.samples())
+        return Listed(samples, store.variants(), stored.kind, stored.origin)
+    if is_saved(layout):
+        return load(layout)
+
+    notes = Notes()
+    source = _open(config, notes)
+    sizes = stamps.get("genotypes") or stamps["features"]
+    inputs = {
+        # A genotype file may hold terabytes, so its checksum is left to the import.
+        path: {
+            "bytes": size,
+            "sha256": None if Path(path) in source.rows.large_files else sha256(Path(path)),
+        }
+        for path, (size, *_) in sizes.items()
+    }
+    origin = {"inputs": inputs, "samples_from": str(source.samples.path)}
+    origin |= {"notes": sorted(notes.remarks), "warnings": sorted(notes.warnings)}
+    return Listed(source.samples, source.variants, source.rows.kind, origin, source.rows)
+
+
+def _open(config: Config, notes: Notes) -> Source:
     if config["genotypes"]:
-        return open_cohort([Path(path) for path in config["genotypes"]], notes)
+        return open_cohort(filesets(config), notes)
     phenotypes = Path(config["phenotypes"]) if config["phenotypes"] else None
     return open_features(Path(config["features"]), config["samples_in"], phenotypes, notes)
+
+
+def is_saved(layout: Layout) -> bool:
+    return all((layout.listing / name).exists() for name in (_ROWS, _SAMPLES, _VARIANTS, _ORIGIN))
+
+
+def save(layout: Layout, listed: Listed) -> None:
+    if listed.rows is None:
+        return
+    people = pd.DataFrame({"id": listed.samples.ids, "family": listed.samples.families})
+    for name, table in ((_SAMPLES, people.dropna(axis=1)), (_VARIANTS, listed.variants)):
+        with replacing(layout.listing / name) as stream:
+            table.to_parquet(stream)
+    with replacing(layout.listing / _ROWS) as stream:
+        pickle.dump(listed.rows, stream)
+    write_json(layout.listing / _ORIGIN, {"kind": listed.kind, "origin": listed.origin})
+
+
+def load(layout: Layout) -> Listed:
+    described = read_json(layout.listing / _ORIGIN)
+    people = pd.read_parquet(layout.listing / _SAMPLES)
+    columns = (column.to_numpy(object) for _, column in people.items())
+    samples = Samples(Path(described["origin"]["samples_from"]), *columns)
+    return Listed(samples, pd.read_parquet(layout.listing / _VARIANTS), **described)
+
+
+def load_rows(layout: Layout) -> Rows:
+    with (layout.listing / _ROWS).open("rb") as stream:
+        return pickle.load(stream)

@@ -1,58 +1,77 @@
 """Rules create_store and fill_store: from the input files to the Zarr store."""
 
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from rcc_dask.errors import InputError
+from rcc_dask.errors import InputError, RunError
 from rcc_dask.files import sha256, stamp, write_json
-from rcc_dask.notes import Notes
-from rcc_dask.stages.graphs import each, run_tasks
+from rcc_dask.records import runs
+from rcc_dask.stages import source
+from rcc_dask.stages.graphs import run_tasks
 from rcc_dask.stages.job import Job
+from rcc_dask.stages.layout import Layout
 from rcc_dask.stages.plan import Plan
-from rcc_dask.stages.source import Source, open_source
 from rcc_dask.store import write
+
+WORTH_PROCESSES = 10**8  # genotypes, against the second or two that a process takes to start
 
 
 def create_store(job: Job) -> None:
     plan = job.plan
-    source = _open(plan)
+    _require_unchanged(plan)
+    listed = source.load(plan.layout)
     write.create_store(
         plan.layout.store,
         source_key=plan.keys["store"],
-        sample_ids=source.samples.ids,
-        family_ids=source.samples.families,
-        variants=source.variants,
+        kind=listed.kind,
+        sample_ids=listed.samples.ids,
+        family_ids=listed.samples.families,
+        variants=listed.variants,
         chunk_size=plan.chunk_size,
     )
-    _require_unchanged(plan)
-    write_json(plan.layout.receipt("created"), {"parts": plan.n_parts})
+    write_json(plan.layout.receipt("created"), {"parts": plan.n_parts, **plan.origin})
 
 
 def fill_store(job: Job) -> None:
-    plan = job.plan
-    source = _open(plan)
-    target = write.open_for_filling(plan.layout.store)
+    plan, rows = job.plan, source.load_rows(job.plan.layout)
+    _require_unchanged(plan)
     chunks = plan.chunks(job.index, plan.n_parts)
     own = range(chunks[0].start, chunks[-1].stop)
-    checksums: dict[str, str] = {}
-
-    def copy(chunk: range) -> None:
-        target[chunk.start : chunk.stop] = source.read(chunk.start, chunk.stop)
-
-    def take_checksum(path: Path) -> None:
-        checksums[str(path)] = sha256(path)
-
-    files = [path for path, first in source.large_files.items() if first in own]
-    tasks = each(take_checksum, files) + each(copy, chunks)
-    run_tasks(tasks, threads=job.threads, progress=job.progress)
+    files = [path for path, first in rows.large_files.items() if first in own]
+    # A reader may have to pass over all that comes before its first chunk, so tasks are few.
+    n_tasks = job.threads * (1 if len(files) < 2 else 4)
+    is_large = len(own) * plan.record["cohort"]["people"] > WORTH_PROCESSES
+    with TemporaryDirectory(prefix="import-", dir=plan.layout.work) as scratch:
+        tasks = [partial(sha256, path) for path in files] + [
+            partial(_copy, plan.layout, some, Path(scratch))
+            for some in runs(chunks, -(-len(chunks) // n_tasks))
+        ]
+        try:
+            results = run_tasks(
+                tasks,
+                threads=job.threads,
+                progress=job.progress,
+                in_processes=rows.holds_the_interpreter and is_large and job.threads > 1,
+            )
+        except BrokenProcessPool:
+            raise RunError(
+                "A process died while reading the genotypes, for want of memory or because a file "
+                "is damaged. Try fewer --cores, and check the files."
+            ) from None
     _require_unchanged(plan)
+    checksums = dict(zip(map(str, files), results, strict=False))
     write_json(
         plan.layout.receipt(job.index), {"variants": [own.start, own.stop], "sha256": checksums}
     )
 
 
-def _open(plan: Plan) -> Source:
-    _require_unchanged(plan)
-    return open_source(plan.config, Notes())
+def _copy(layout: Layout, chunks: list[range], scratch: Path) -> str:
+    target, rows = write.open_for_filling(layout.store), source.load_rows(layout)
+    for chunk, values in zip(chunks, rows.read(chunks, scratch), strict=True):
+        target[chunk.start : chunk.stop] = values
+    return ""
 
 
 def _require_unchanged(plan: Plan) -> None:

@@ -8,13 +8,20 @@ import numpy as np
 
 from rcc_dask.config import Config
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.families import read_families
+from rcc_dask.inputs.id_lists import listed_people
+from rcc_dask.inputs.loco import Predictions
 from rcc_dask.inputs.phenotypes import Measurements, read_phenotypes
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.models.design import Design, make_design
-from rcc_dask.models.terms import TraitKind, Values, classify_trait, covariate_terms, select_people
+from rcc_dask.models.families import with_families
+from rcc_dask.models.loco import with_predictions
+from rcc_dask.models.terms import Values, covariate_terms, select_people
+from rcc_dask.models.trait_kinds import TraitKind, classify_trait, inverse_normal
 from rcc_dask.notes import Notes
 from rcc_dask.resampling.units import choose_buckets
 from rcc_dask.stages.layout import trait_folders
+from rcc_dask.stages.source import Listed
 
 
 @dataclass(frozen=True)
@@ -24,39 +31,93 @@ class Trait:
     record: dict[str, Any]
 
 
-def prepare_traits(config: Config, cohort: Samples, notes: Notes) -> list[Trait]:
+@dataclass(frozen=True)
+class _Study:
+    """What all the traits share."""
+
+    config: Config
+    measured: Measurements
+    covariates: Measurements | None
+    unwanted: dict[str, np.ndarray]  # people, by reason
+    id_rank: np.ndarray
+    families: np.ndarray | None
+    predictions: Predictions | None
+    notes: Notes
+
+
+def prepare_traits(
+    config: Config, listed: Listed, notes: Notes
+) -> tuple[list[Trait], np.ndarray | None]:
+    """Also return each variant's row of the LOCO predictions, if there are any."""
+    cohort = listed.samples
     measured, covariates = _read(config, cohort, notes)
     kinds = _classify(measured, config, notes)
-    withdrawn, id_rank = cohort.withdrawn(), np.argsort(cohort.id_order())
+    unwanted = {"withdrawn": cohort.withdrawn()}
+    if path := config["keep"]:
+        unwanted["not_kept"] = ~listed_people(Path(path), cohort, notes, to_keep=True)
+    if path := config["remove"]:
+        unwanted["removed"] = listed_people(Path(path), cohort, notes, to_keep=False)
+    families = predictions = None
+    if spec := config["families"]:
+        families = read_families(spec, cohort, measured.people, notes)
+    if path := config["loco"]:
+        predictions = Predictions(Path(path), list(kinds), listed.variants.chromosome, notes)
+    id_rank = np.argsort(measured.people.id_order())
+    study = _Study(config, measured, covariates, unwanted, id_rank, families, predictions, notes)
+
+    folders = trait_folders(list(kinds))
+    traits = [_prepare(study, *trait) for trait in zip(kinds, kinds.values(), folders, strict=True)]
+    return traits, predictions.row_of_variant if predictions else None
+
+
+def _prepare(study: _Study, name: str, kind: TraitKind, folder: str) -> Trait:
+    config, measured, covariates, notes = (
+        study.config,
+        study.measured,
+        study.covariates,
+        study.notes,
+    )
+    reasons = study.unwanted | {
+        "not_in_phenotype_file": ~measured.listed,
+        "missing_the_trait": np.isnan(kind.numbers),
+    }
+    predicted = study.predictions.read(name, measured.people) if study.predictions else None
+    if predicted is not None:
+        reasons["without_loco_prediction"] = np.isnan(predicted).any(axis=0)
+    if covariates:
+        reasons["not_in_covariate_file"] = ~covariates.listed
     columns = covariates.columns if covariates else {}
-    files = f"{measured.path} with {covariates.path}" if covariates else measured.path
-    traits = []
-    for (name, kind), folder in zip(kinds.items(), trait_folders(list(kinds)), strict=True):
-        reasons = {
-            "withdrawn": withdrawn,
-            "not_in_phenotype_file": ~measured.listed,
-            "missing_the_trait": np.isnan(kind.numbers),
-        }
-        if covariates:
-            reasons["not_in_covariate_file"] = ~covariates.listed
-        people, left_out = select_people(reasons, columns)
-        try:
-            terms, described = covariate_terms(columns, people, name, notes)
-            id_order = np.argsort(id_rank[people])
-            design = make_design(people, id_order, kind.numbers[people], terms, kind.model)
-        except InputError as error:
-            raise InputError(f"{files}, trait {name!r}: {error}") from None
-        _warn_of_relatives(cohort, people, notes)
-        record = {
-            "folder": folder,
-            "model": kind.model,
-            "contrast": kind.contrast,
-            "people": {"analysed": len(people), "left_out": left_out},
-            "covariates": described,
-            "buckets": choose_buckets(config["buckets"], len(people), len(terms), name, notes),
-        }
-        traits.append(Trait(name, design, record))
-    return traits
+    people, left_out = select_people(reasons, columns)
+    is_transformed = config["inverse_normal"] and kind.model == "linear"
+    values = inverse_normal(kind.numbers[people]) if is_transformed else kind.numbers[people]
+    try:
+        terms, described = covariate_terms(columns, people, name, notes)
+        design = make_design(people, np.argsort(study.id_rank[people]), values, terms, kind.model)
+        if predicted is not None:
+            design = with_predictions(design, predicted[:, people], name, notes)
+        if study.families is not None:
+            design = with_families(design, study.families[people], name, notes)
+        else:
+            _warn_of_relatives(measured.people, people, notes)
+    except InputError as error:
+        files = f"{measured.path} with {covariates.path}" if covariates else measured.path
+        raise InputError(f"{files}, trait {name!r}: {error}") from None
+    n_families = None if design.families is None else int(design.families.max()) + 1
+    buckets = choose_buckets(
+        config["buckets"], len(people), n_families or len(people), len(terms), name, notes
+    )
+    record = {
+        "folder": folder,
+        "model": kind.model,
+        "contrast": kind.contrast,
+        "cases": None if design.cases is None else int(design.cases.sum()),
+        "inverse_normal": is_transformed,
+        "people": {"analysed": len(people), "left_out": left_out},
+        "families": n_families,
+        "covariates": described,
+        "buckets": buckets,
+    }
+    return Trait(name, design, record)
 
 
 def _read(
@@ -64,7 +125,8 @@ def _read(
 ) -> tuple[Measurements, Measurements | None]:
     if config["model"] == "mean":
         everyone = np.ones(len(cohort))
-        return Measurements(cohort.path, {"mean": Values(everyone, None)}, everyone > 0), None
+        columns = {"mean": Values(everyone, None)}
+        return Measurements(cohort.path, columns, everyone > 0, cohort), None
     return read_phenotypes(
         cohort,
         notes,
@@ -85,7 +147,7 @@ def _warn_of_relatives(cohort: Samples, people: np.ndarray, notes: Notes) -> Non
     if len(families) > 1 and shared.sum() > 0.1 * len(people):
         notes.warn(
             f"{cohort.path}: many people share a family id, but all are treated as unrelated. If "
-            "they are relatives, every interval is too short; keep one person from each family."
+            "they are relatives, every interval is too short; pass --families FID."
         )
 
 
@@ -95,12 +157,12 @@ def _classify(measured: Measurements, config: Config, notes: Notes) -> dict[str,
     for name, values in measured.columns.items():
         where = f"{measured.path}, column {name!r}"
         try:
-            kinds[name] = classify_trait(values, config["model"], bool(config["genotypes"]))
+            kinds[name] = classify_trait(values, config["model"], not config["features"])
         except InputError as error:
             problems.append(f"{where}: {error}")
             continue
-        if set(np.unique(values.numbers[~np.isnan(values.numbers)])) == {0, 1, 2}:
-            notes.warn(f"{where} holds 0, 1 and 2, taken as amounts and not as PLINK's case codes.")
+        if warning := kinds[name].warning:
+            notes.warn(f"{where}: {warning}")
     if problems and (config["trait"] or not kinds):
         raise InputError(problems[0])
     for problem in problems:

@@ -15,6 +15,8 @@ from rcc_dask.files import read_json
 from rcc_dask.report import summary
 from rcc_dask.stages import status
 from rcc_dask.stages.plan import Plan
+from rcc_dask.store.contents import contents
+from rcc_dask.store.format import LOCK, RECEIPTS
 
 PLAN_KEY = "_plan"  # set by `rcc-dask run`, which has made the checks already
 
@@ -26,7 +28,7 @@ class Run:
         uses_conda = any(str(method) == "conda" for method in deployment)
         self._python = "python" if uses_conda else sys.executable
         self.is_demo = False
-        self._lock: IO[str] | None = None
+        self._locks: list[IO[str]] = []
         try:
             self.plan = self._plan(config, Path(base))
         except InputError as error:
@@ -34,6 +36,11 @@ class Run:
             print(f"rcc-dask: {error}", file=sys.stderr)
             raise SystemExit(2) from None
         self.layout = self.plan.layout
+        stored = contents(self.layout.store)
+        # A whole store is a plain input, which no change of rules or dates can cause to be rebuilt.
+        self.builds_store = not (
+            stored and stored.is_whole and stored.key == self.plan.keys["store"]
+        )
 
     def _plan(self, config: Config, base: Path) -> Plan:
         if PLAN_KEY in config:
@@ -54,7 +61,7 @@ class Run:
 
     def path(self, path: Path) -> str:
         """Relative, since Snakemake would read braces in the user's folders as wildcards."""
-        return os.path.relpath(path.resolve(), self.layout.work.resolve())
+        return os.path.relpath(path, self.layout.work)
 
     def paths(self, path_of: Callable[[int], Path], indices: Iterable[int]) -> list[str]:
         return [self.path(path_of(index)) for index in indices]
@@ -72,17 +79,23 @@ class Run:
         return definition.replace("{", "{{").replace("}", "}}")
 
     def started(self) -> None:
-        """Hold the folder. Snakemake's own lock misses runs whose work has other keys."""
-        self._lock = (self.layout.work / "lock").open("w")
+        """Hold the folders. Snakemake's own lock misses runs whose work has other keys."""
+        out, store = self.layout.out, self.layout.store
+        self._hold(self.layout.work / "lock", f"using {out}. Wait for it, or choose another --out")
+        if self.builds_store:
+            self._hold(store / RECEIPTS / LOCK, f"building {store}. Wait until the store is whole")
+        self._say(summary.inputs(self.plan.record))
+
+    def _hold(self, lock: Path, doing: str) -> None:
+        self._locks.append(lock.open("w"))
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(self._locks[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            cause = f"Another run is using {self.layout.out}. Wait for it, or choose another --out."
+            cause = f"Another run is {doing}."
             status.post("start", 0, error=cause, exit_status=1)
             raise SystemExit(f"rcc-dask: {cause}") from None
         except OSError:
             pass  # some cluster file systems have no locks
-        self._say(summary.inputs(self.plan.record))
 
     def succeeded(self) -> None:
         if self.layout.record.exists():

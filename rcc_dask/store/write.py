@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import zarr
-from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
 from rcc_dask.models import packing
 from rcc_dask.store.format import (
-    CALLS,
-    FEATURES,
     FORMAT_VERSION,
+    LOCK,
+    MATRICES,
     RECEIPTS,
     SOURCE_ATTRIBUTE,
     VERSION_ATTRIBUTE,
@@ -27,15 +27,13 @@ def create_store(
     path: Path,
     *,
     source_key: str,
+    kind: str,
     sample_ids: np.ndarray,
     family_ids: np.ndarray | None,
     variants: pd.DataFrame,
     chunk_size: int,
 ) -> None:
-    """Replace any store at `path` with one that has everything but the matrix itself.
-
-    Variants with positions are genotypes; those with names alone are features.
-    """
+    """Replace any store at `path` with one that has everything but the matrix itself."""
     _clear(path)
     attributes = {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: source_key}
     group = zarr.create_group(path, attributes=attributes, zarr_format=3)
@@ -45,19 +43,24 @@ def create_store(
     _add(group, "variant_id", variants.variant.to_numpy(object), "variants")
     # Other programs read a lost chunk as the fill value, which must therefore mean "missing".
     fill: Any = np.float64(np.nan)
-    name, across, width = FEATURES, "samples", len(sample_ids)
-    if "position" in variants:
+    across, width, compressors = "samples", len(sample_ids), []
+    if kind != "features":
         _add_loci(group, variants)
+    if kind == "calls":
         fill = np.uint8(packing.ALL_MISSING)
-        name, across, width = CALLS, "packed_samples", packing.row_bytes(width)
+        across, width = "packed_samples", packing.row_bytes(width)
+    elif kind == "dosages":
+        fill = np.uint16(packing.MISSING_DOSAGE)
+        # Most dosages are whole numbers, so most of their bit planes are nearly empty.
+        compressors = [BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle")]
     group.create_array(
-        name,
+        MATRICES[kind],
         shape=(len(variants), width),
         chunks=(min(chunk_size, len(variants)), width),
         dtype=fill.dtype,
         dimension_names=["variants", across],
         fill_value=fill,
-        compressors=[Crc32cCodec()],
+        compressors=[*compressors, Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
     )
     with warnings.catch_warnings():
@@ -67,7 +70,7 @@ def create_store(
 
 
 def open_for_filling(path: Path) -> zarr.Array:
-    name = CALLS if (path / CALLS).exists() else FEATURES
+    name = next(name for name in MATRICES.values() if (path / name).exists())
     return zarr.open_array(path / name, mode="r+").with_config({"write_empty_chunks": True})
 
 
@@ -75,7 +78,8 @@ def _clear(path: Path) -> None:
     """Void the receipts first and the description last, so a kill leaves a store to clear again."""
     (path / RECEIPTS).mkdir(parents=True, exist_ok=True)
     for receipt in (path / RECEIPTS).iterdir():
-        receipt.unlink()
+        if receipt.name != LOCK:
+            receipt.unlink()
     for entry in path.iterdir():
         if entry.name != RECEIPTS and entry.is_dir():
             shutil.rmtree(entry)

@@ -8,7 +8,8 @@ REUSE_MEMORY = (
 shell.prefix(RUN.define_stage_command())
 
 LAYOUT = RUN.layout
-STORE = RUN.paths(LAYOUT.receipt, range(RUN.plan.n_parts))
+# The receipts' names say what the store holds; their dates say nothing.
+STORE = ancient(RUN.paths(LAYOUT.receipt, range(RUN.plan.n_parts)))
 MARGINAL = RUN.paths(LAYOUT.marginal, range(RUN.plan.n_shards))
 PRIOR = RUN.path(LAYOUT.prior)
 REPLICATES = RUN.paths(LAYOUT.replicates, range(RUN.plan.n_shards))

@@ -10,7 +10,22 @@ properties:
     type: array
     items: {type: string, format: path}
     default: []
-    description: PLINK .bed files, each beside its .bim and .fam; several are parts of one cohort
+    description: >-
+      .bed, .pgen, .bgen, VCF, BCF or VCF Zarr files, several being parts of one cohort; or a store
+  sample:
+    x-group: inputs
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: the .sample file of BGEN genotypes, if it does not share their name
+  store:
+    x-group: inputs
+    x-metavar: DIR
+    type: [string, "null"]
+    format: path
+    default: null
+    description: folder in which the genotypes' store is built once, and found by later runs
   features:
     x-group: inputs
     x-metavar: FILE
@@ -68,6 +83,13 @@ properties:
     items: {type: string}
     default: ["-9"]
     description: codes for a missing trait or covariate, besides NA and an empty cell
+  loco:
+    x-group: inputs
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: "REGENIE's step 1 predictions: the _pred.list file, or one trait's .loco file"
   blocks:
     x-group: inputs
     x-metavar: BLOCKS
@@ -93,11 +115,11 @@ properties:
   model:
     x-group: statistics
     type: string
-    enum: [auto, linear, difference, mean]
+    enum: [auto, linear, logistic, difference, mean]
     default: auto
     description: >-
-      what is estimated: the trait's slope on each variant or feature, a feature's difference
-      between two groups, or its mean; auto goes by the trait
+      what is estimated: the trait's slope on each variant or feature, a variant's log odds ratio,
+      a feature's difference between two groups, or its mean; auto goes by the trait
   method:
     x-group: statistics
     type: string
@@ -146,16 +168,78 @@ properties:
     minimum: 0
     default: null
     description: >-
-      number of random groups of people to resample; 0 resamples people singly (chosen from the
-      cohort's size if not given)
-  min_maf:
+      number of random groups of people to resample; 0 resamples people or families singly (chosen
+      from the cohort's size if not given)
+  families:
     x-group: statistics
+    x-metavar: FID|FILE
+    type: [string, "null"]
+    default: null
+    description: FID, or a table of people and their groups; relatives are resampled together
+  inverse_normal:
+    x-group: statistics
+    type: boolean
+    default: false
+    description: replace each quantitative trait by the normal scores of its ranks
+  keep:
+    x-group: filters
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: analyse only the people listed, by IID or by FID and IID
+  remove:
+    x-group: filters
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: leave out the people listed
+  extract:
+    x-group: filters
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: analyse only the variants listed by name
+  exclude:
+    x-group: filters
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: leave out the variants listed
+  min_maf:
+    x-group: filters
     x-metavar: P
     type: number
     minimum: 0
     maximum: 0.5
     default: 0.01
     description: lowest minor allele frequency among the people analysed
+  min_mac:
+    x-group: filters
+    x-metavar: N
+    type: number
+    minimum: 0
+    default: 0
+    description: lowest minor allele count among the people analysed
+  max_missing:
+    x-group: filters
+    x-metavar: P
+    type: number
+    minimum: 0
+    maximum: 1
+    default: 1
+    description: highest share of missing calls in a variant
+  min_info:
+    x-group: filters
+    x-metavar: R2
+    type: number
+    minimum: 0
+    maximum: 1
+    default: 0
+    description: lowest imputation quality, measured from the dosages (MaCH's r²)
   chunk_size:
     x-group: division of work
     x-metavar: N

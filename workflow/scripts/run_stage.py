@@ -14,5 +14,6 @@ assert spec and spec.loader
 sys.modules["rcc_dask"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["rcc_dask"])
 
-runner = importlib.import_module("rcc_dask.stages.runner")
-sys.exit(runner.main(stage, Path(plan), int(index), int(threads), Path(log)))
+if __name__ == "__main__":  # a job's worker processes load this file too
+    runner = importlib.import_module("rcc_dask.stages.runner")
+    sys.exit(runner.main(stage, Path(plan), int(index), int(threads), Path(log)))

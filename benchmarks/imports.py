@@ -1,0 +1,114 @@
+"""Time the import of each format, beside `plink2 --make-pgen` on the same file and cores.
+
+Ours is the whole command up to a finished store: start-up, checks, listing and checksum included.
+"""
+
+import argparse
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pgenlib
+from speed import BLOCK_SIZE, measure
+
+from rcc_dask import simulate
+
+# Each file's options for plink2: those that write it, and those that read it.
+FILES = {
+    "calls.bed": ("", "--bfile calls"),
+    "hard.pgen": ("--bfile calls --make-pgen", "--pfile hard"),
+    "imputed.pgen": ("", "--pfile imputed"),
+    "imputed.bgen": (
+        "--pfile imputed --export bgen-1.2 bits=8 ref-first",
+        "--bgen imputed.bgen ref-first",
+    ),
+    "zstd.bgen": (
+        "--pfile imputed --export bgen-1.3 bits=8 ref-first",
+        "--bgen zstd.bgen ref-first",
+    ),
+    "calls.vcf.gz": ("--bfile calls --export vcf bgz", "--vcf calls.vcf.gz"),
+    "calls.bcf": ("--bfile calls --export bcf", "--bcf calls.bcf"),
+    "imputed.vcf.gz": (
+        "--pfile imputed --export vcf bgz vcf-dosage=DS-force",
+        "--vcf imputed.vcf.gz dosage=DS",
+    ),
+    "imputed.bcf": (
+        "--pfile imputed --export bcf vcf-dosage=DS-force",
+        "--bcf imputed.bcf dosage=DS",
+    ),
+    "calls.vcz": ("", "--bcf calls.bcf"),  # plink2 reads no Zarr
+}
+
+
+def write_cohort(folder: Path, n_people: int, n_variants: int) -> None:
+    """Write hard calls, and dosages of which a tenth are uncertain."""
+    rng = np.random.default_rng(1)
+    panel = simulate.make_panel(rng, n_variants // BLOCK_SIZE, BLOCK_SIZE, n_haplotypes=200)
+    folder.mkdir(parents=True, exist_ok=True)
+    name = os.fsencode(folder / "imputed.pgen")
+    with pgenlib.PgenWriter(name, n_people, panel.n_variants, dosage_present=True) as imputed:
+
+        def blocks():
+            doubt = rng.random((2 * BLOCK_SIZE, n_people), np.float32) ** 2 / 2
+            doubt *= rng.random(doubt.shape) < 0.1
+            for haplotypes in panel.members:
+                calls = simulate.Panel(haplotypes[None]).draw_people(rng, n_people)
+                for row, shift in zip(calls, doubt[rng.integers(BLOCK_SIZE) :], strict=False):
+                    imputed.append_dosages(np.abs(row - shift))
+                yield calls
+
+        ids = simulate.write_plink(folder / "calls", blocks(), panel.variants())
+    for source, copy in ((".bim", ".pvar"), (".fam", ".psam")):
+        shutil.copy(folder / f"calls{source}", folder / f"imputed{copy}")
+    ids.assign(y=rng.normal(size=n_people)).to_csv(folder / "y.tsv", sep="\t", index=False)
+
+
+def write_file(folder: Path, name: str) -> None:
+    if name.endswith(".vcz"):
+        command = [str(Path(sys.executable).with_name("plink2zarr")), "convert", "-Q", "-p2"]
+        command += ["calls", name]
+    else:
+        command = ["plink2", *FILES[name][0].split(), "--out", name.split(".")[0]]
+    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, default=Path("results/imports"))
+    parser.add_argument("--people", type=int, default=100_000)
+    parser.add_argument("--variants", type=int, default=20_000)
+    parser.add_argument("--files", nargs="+", choices=FILES, default=list(FILES))
+    parser.add_argument("--cores", type=int, default=os.cpu_count())
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+
+    folder = options.folder.resolve() / f"{options.people}x{options.variants}"
+    if not (folder / "y.tsv").exists():
+        write_cohort(folder, options.people, options.variants)
+    for name in options.files:
+        if not (folder / name).exists():
+            write_file(folder, name)
+
+    print("file\tseconds\tmillion_genotypes_per_second\tpeak_gb\tplink2_seconds\tplink2_gb\tratio")
+    for name in options.files if options.rounds else []:
+        ours = f"run --genotypes {name} --phenotypes y.tsv --cores {options.cores} --out out"
+        commands = [
+            [sys.executable, "-m", "rcc_dask", *ours.split(), "--", "--until", "fill_store"],
+            f"plink2 {FILES[name][1]} --make-pgen --threads {options.cores} --out peer".split(),
+        ]
+        rounds = []
+        for _ in range(options.rounds):
+            shutil.rmtree(folder / "out", ignore_errors=True)
+            rounds.append([value for command in commands for value in measure(command, folder)])
+        seconds, peak, peer, peer_peak = map(statistics.median, zip(*rounds, strict=True))
+        rate = options.people * options.variants / seconds / 1e6
+        cells = f"{seconds:.1f}\t{rate:.0f}\t{peak:.2f}\t{peer:.1f}\t{peer_peak:.2f}"
+        print(f"{name}\t{cells}\t{seconds / peer:.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Genotype files: one module per format, and the cohort that joins them."""

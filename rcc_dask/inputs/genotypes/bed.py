@@ -1,0 +1,57 @@
+"""PLINK 1 filesets: .bed, .bim and .fam."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.genotypes.interface import GenotypeFile, Listing, damaged, require_companion
+from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
+from rcc_dask.notes import Notes
+from rcc_dask.records import runs
+
+BED_MAGIC = b"\x6c\x1b\x01"
+
+
+class BedFile(GenotypeFile):
+    def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
+        width = -(-self.n_samples // 4)
+        with self.path.open("rb") as stream:
+            stream.seek(len(BED_MAGIC) + sites.start * width)
+            for some in runs(sites, 4 * self.rows_per_batch):
+                rows = np.empty((len(some), width), np.uint8)
+                if stream.readinto(rows.data) < rows.size:
+                    raise damaged(self.path, "it shrank while it was read")
+                yield rows
+
+
+def companions(path: Path) -> list[Path]:
+    return [require_companion(path, [path.with_suffix(suffix)]) for suffix in (".bim", ".fam")]
+
+
+def open_file(files: list[Path], notes: Notes) -> Listing:
+    bed, bim, fam = files
+    samples, sites = read_people(fam, notes), read_sites(bim, notes)
+    _check_bed(bed, len(samples), len(sites))
+    return Listing(BedFile(bed, len(samples), False, np.ones(len(sites), np.uint8)), samples, sites)
+
+
+def _check_bed(bed: Path, n_samples: int, n_variants: int) -> None:
+    with bed.open("rb") as stream:
+        magic = stream.read(len(BED_MAGIC))
+    if magic == BED_MAGIC[:2] + b"\x00":
+        raise InputError(f"{bed} is in the old sample-major layout. Convert it with --make-bed.")
+    if magic != BED_MAGIC:
+        raise InputError(
+            f"{bed} is not a PLINK .bed: it starts with the bytes '{magic.hex(' ')}', not "
+            f"'{BED_MAGIC.hex(' ')}'. Check the file, and decompress it if need be."
+        )
+    size, expected = bed.stat().st_size, len(BED_MAGIC) + n_variants * -(-n_samples // 4)
+    if size != expected:
+        cause = "is truncated" if size < expected else "is too long"
+        raise InputError(
+            f"{bed} has {size:,} bytes, but {n_samples:,} people (.fam) and {n_variants:,} "
+            f"variants (.bim) need {expected:,}. The file {cause}, or the three files do not "
+            "belong together. Copy them again."
+        )

@@ -1,0 +1,187 @@
+"""BGEN files, through the bgen package. The first allele is the other one, the rest count."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from bgen import BgenReader
+
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.genotypes import coding
+from rcc_dask.inputs.genotypes.interface import (
+    GenotypeFile,
+    Listing,
+    Site,
+    count_alternates,
+    damaged,
+    site_table,
+)
+from rcc_dask.inputs.genotypes.oxford_sample import read_sample_file, require_same_order
+from rcc_dask.inputs.samples import Samples
+from rcc_dask.limits import require_within
+from rcc_dask.notes import Notes
+
+_INDEXED = """SELECT CAST(chromosome AS TEXT), rsid, position, allele1, allele2,
+    number_of_alleles, file_start_position + size_in_bytes
+    FROM Variant ORDER BY file_start_position"""
+
+
+@dataclass(frozen=True)
+class BgenFile(GenotypeFile):
+    # If the sites were listed from the index, their digests, by which a stale one is caught.
+    indexed: np.ndarray | None
+
+    def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
+        with _reader(self.path) as reader:
+            if self.indexed is None:
+                records: Any = islice(reader, sites.start, sites.stop)
+            else:
+                records = map(reader.__getitem__, sites)
+            found = []
+            for record in records:
+                yield _dosages(record, f"{self.path}, variant {record.rsid!r}")
+                found.append(_site(record))
+        if self.indexed is not None:
+            digests = _digests(site_table(found, self.path))
+            if (digests != self.indexed[sites.start : sites.stop]).any():
+                raise _stale_index(self.path)
+
+
+def companions(path: Path) -> list[Path]:
+    names = [path.with_suffix(".sample"), Path(f"{path}.sample")]
+    return [name for name in names if name.exists()][:1]
+
+
+def open_file(files: list[Path], notes: Notes) -> Listing:
+    path = files[0]
+    with path.open("rb") as stream:
+        start = stream.read(20)
+    if start[16:] not in (b"bgen", bytes(4)):
+        raise InputError(f"{path} is not a BGEN: it starts '{start.hex(' ')}'. Check the file.")
+    require_within(int.from_bytes(start[12:16], "little"), "people", path, "Check the file.")
+    with _reader(path) as reader:
+        samples = _people(reader, files, notes)
+        is_indexed = _index(path).exists()
+        sites = site_table((_from_index if is_indexed else _from_records)(reader, path), path)
+    if (nameless := sites.chromosome.isin(["", "NA"])).any():
+        raise InputError(
+            f"{path}: the variant {sites.variant[nameless.idxmax()]!r} has no chromosome. "
+            "Add it with plink2 --oxford-single-chr."
+        )
+    notes.remark("In BGEN files the effect allele is the second one.")
+    indexed = _digests(sites) if is_indexed else None
+    file = BgenFile(path, len(samples), True, count_alternates(sites, path), indexed)
+    return Listing(file, samples, sites)
+
+
+@contextmanager
+def _reader(path: Path) -> Iterator[BgenReader]:
+    try:
+        with BgenReader(path, delay_parsing=True) as reader:
+            yield reader
+    except InputError:
+        raise
+    except sqlite3.Error:
+        raise _stale_index(path) from None
+    except (ValueError, IndexError, RuntimeError, MemoryError, OverflowError) as error:
+        raise damaged(path, error) from None
+
+
+def _people(reader: BgenReader, files: list[Path], notes: Notes) -> Samples:
+    path, header = files[0], reader.header
+    # Without this check the reader numbers the people itself, and those numbers match real ids.
+    embedded = Samples(path, np.array(reader.samples, object)) if header.has_sample_ids else None
+    if len(files) == 1:
+        if embedded is None:
+            raise InputError(
+                f"{path} holds no sample ids, and {path.with_suffix('.sample').name} is not "
+                "beside it. Give the file that names its people with --sample."
+            )
+        embedded.require_unique(np.arange(1, len(embedded) + 1), "samples")
+        return embedded
+    named = read_sample_file(files[1], notes)
+    if len(named) != header.nsamples:
+        raise InputError(
+            f"{files[1]} lists {len(named):,} people, but {path} holds {header.nsamples:,}. "
+            "Use the .sample file that was written with this BGEN, with every row in place."
+        )
+    if embedded:
+        require_same_order(named, embedded)
+    return named
+
+
+def _site(record: Any) -> Site:
+    first, *others = record.alleles
+    return record.chrom, record.rsid, record.pos, first, ",".join(others) or "."
+
+
+def _from_records(reader: BgenReader, path: Path) -> Iterator[Site]:
+    end = 0
+    for record in islice(reader, reader.header.nvariants):
+        end = record.next_variant_offset
+        yield _site(record)
+    if end and end != path.stat().st_size:
+        raise damaged(path, f"its last variant ends at byte {end:,} of {path.stat().st_size:,}")
+
+
+def _from_index(reader: BgenReader, path: Path) -> Iterator[Site]:
+    """The index spares a seek to every variant, but lists only a site's first two alleles."""
+    count = end = 0
+    address = _index(path).absolute().as_uri() + "?immutable=1"
+    with closing(sqlite3.connect(address, uri=True)) as index:
+        for row in index.execute(_INDEXED):
+            yield row[:5] if row[5] == 2 else _site(reader[count])
+            count, end = count + 1, row[6]
+    if (count, end) != (reader.header.nvariants, path.stat().st_size):
+        raise _stale_index(path)
+
+
+def _index(path: Path) -> Path:
+    return Path(f"{path}.bgi")
+
+
+def _digests(sites: pd.DataFrame) -> np.ndarray:
+    return pd.util.hash_pandas_object(sites, index=False).to_numpy().astype(np.uint32)
+
+
+def _stale_index(path: Path) -> InputError:
+    return InputError(
+        f"{_index(path)} does not describe {path.name}: one of them is damaged or cut short, or "
+        "they do not belong together. Delete the index, or copy both again."
+    )
+
+
+def _dosages(record: Any, where: str) -> np.ndarray:
+    n_alleles, ploidy = len(record.alleles), record.ploidy
+    if n_alleles < 2:
+        return np.zeros((1, len(ploidy)), np.uint16)
+    if ploidy.max() > 2:
+        raise coding.too_many_copies(where)
+    values = record.alt_dosage[None] if n_alleles == 2 else _split(record, n_alleles, ploidy)
+    if ploidy.min() < 2:
+        values = values * np.array([np.nan, 2, 1], np.float32)[ploidy]
+    return coding.from_dosages(values, where)
+
+
+def _split(record: Any, n_alleles: int, ploidy: np.ndarray) -> np.ndarray:
+    """Return the expected copies of each allele but the first."""
+    chances = record.probabilities
+    expected = chances[:, :n_alleles].copy()  # right for the haploid
+    if (diploid := ploidy == 2).any():
+        both = np.tile(np.eye(n_alleles), (2, 1)) if record.is_phased else _copies(n_alleles)
+        expected[diploid] = chances[diploid] @ both
+    return expected.T[1:]
+
+
+@cache
+def _copies(n_alleles: int) -> np.ndarray:
+    """Return genotypes by alleles, in the format's order: AA, AB, BB, AC, BC, CC."""
+    one = np.eye(n_alleles, dtype=np.float32)
+    return np.array([one[a] + one[b] for b in range(n_alleles) for a in range(b + 1)])

@@ -1,0 +1,96 @@
+"""One coding for every format: copies of each alternate allele, with haploid calls doubled."""
+
+import re
+
+import numpy as np
+
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.genotypes.coding_kernels import code_dosages, count_copies
+from rcc_dask.models import packing
+
+_MAY_BE_HAPLOID = re.compile(r"(?i)(chr)?(X|Y|MT?|Z|W|23|24)")
+
+
+def may_be_haploid(chromosome: str) -> bool:
+    return bool(_MAY_BE_HAPLOID.fullmatch(chromosome))
+
+
+def from_dosages(values: np.ndarray, where: str, missing: float = np.nan) -> np.ndarray:
+    """Code variants by people. `where` names the file and the site."""
+    values = np.ascontiguousarray(values, np.float32)
+    codes = np.empty(values.shape, np.uint16)
+    if code_dosages(values.ravel(), missing, codes.ravel()):
+        given = values[values != missing]
+        raise InputError(
+            f"{where}: found the dosage {given[np.nanargmax(np.abs(given - 1))]:g}, counting a "
+            "haploid one twice. Dosages run from 0 to 2, or to 1 if haploid. Correct the file."
+        )
+    return codes
+
+
+def from_calls(calls: np.ndarray, ploidy: int, alternates: int, where: str) -> np.ndarray:
+    """Return alternates by people of 0, 1, 2 or -1, from people by allele indices."""
+    if ploidy > 2 and (calls[:, 2:ploidy] >= 0).any():
+        raise too_many_copies(where)
+    copies = np.empty((alternates, len(calls)), np.int8)
+    for allele, row in enumerate(copies, 1):
+        largest = count_copies(np.ascontiguousarray(calls), ploidy, allele, row)
+    if largest > alternates:
+        raise InputError(
+            f"{where}: a call names allele {largest}, but the site has {alternates} besides "
+            "the reference. Correct the file."
+        )
+    return copies
+
+
+def from_fields(
+    calls: np.ndarray | None,
+    ploidy: int,
+    dosages: np.ndarray | None,
+    *,
+    alternates: int,
+    chromosome: str,
+    as_dosages: bool,
+    where: str,
+) -> np.ndarray:
+    """Code one site from a VCF's GT and DS. A person with no DS gets the dosage of their GT."""
+    if dosages is None:
+        assert calls is not None
+        copies = from_calls(calls, ploidy, alternates, where)
+        return from_dosages(copies, where, -1) if as_dosages else packing.pack(copies)
+
+    values = dosages.T[:alternates].astype(np.float32, order="C")
+    if len(values) < alternates or not np.isnan(dosages[:, alternates:]).all():
+        raise InputError(
+            f"{where}: DS must have one value for each of the {alternates} alternate alleles. "
+            "Correct the file, or split its sites with bcftools norm -m-."
+        )
+    if calls is not None:
+        haploid = calls[:, 1] == -2 if ploidy > 1 else np.ones(len(calls), bool)
+        if haploid.any():
+            # On an autosome, a lone "." says nothing of the ploidy.
+            values[:, haploid & ((calls[:, 0] >= 0) | may_be_haploid(chromosome))] *= 2
+        if (gaps := np.isnan(values)).any():
+            copies = from_calls(calls, ploidy, alternates, where)
+            np.copyto(values, copies, where=gaps & (copies >= 0))
+    return from_dosages(values, where)
+
+
+def no_genotypes(where: object) -> InputError:
+    return InputError(
+        f"{where} has neither calls (GT) nor dosages (DS). Add one of them; "
+        "plink2 --vcf FILE dosage=GP --make-pgen makes dosages from probabilities."
+    )
+
+
+def too_many_copies(where: str) -> InputError:
+    return InputError(
+        f"{where} has a ploidy above 2. Give such allele counts as a matrix, with --features."
+    )
+
+
+def dosages_without_ploidy(path: object) -> str:
+    return (
+        f"{path} has DS without GT on a sex chromosome, so nothing says who is haploid. Its "
+        "dosages are used as they are; check that males run from 0 to 2."
+    )

@@ -1,0 +1,65 @@
+"""Which module reads a file. Each has `companions` and `open_file`."""
+
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.genotypes.interface import Listing
+from rcc_dask.inputs.text import require_file
+from rcc_dask.notes import Notes
+
+_MODULES = {
+    ".bed": "bed",
+    ".pgen": "pgen",
+    ".bgen": "bgen",
+    **dict.fromkeys([".vcf", ".vcf.gz", ".vcf.bgz", ".vcf.zst", ".bcf", ".bcf.gz"], "vcf"),
+    **dict.fromkeys([".vcz", ".vcz.zip", ".zarr", ".zarr.zip"], "vcf_zarr"),
+}
+_MAIN_FILES = {".bim": ".bed", ".fam": ".bed", ".pvar": ".pgen", ".psam": ".pgen"}
+
+
+def fileset(path: Path, sample_file: Path | None = None) -> list[Path]:
+    """Return the genotype file and its companions, given it, a companion, or their prefix."""
+    main = _main_file(path)
+    if not main.is_dir():
+        require_file(main)
+    if sample_file and _format(main) == "bgen":
+        return [main, sample_file]
+    return [main, *_module(main).companions(main)]
+
+
+def open_fileset(files: list[Path], notes: Notes) -> Listing:
+    return _module(files[0]).open_file(files, notes)
+
+
+def _format(path: Path) -> str | None:
+    if path.is_dir():
+        return "vcf_zarr"
+    return next((name for end, name in _MODULES.items() if path.name.lower().endswith(end)), None)
+
+
+def _module(path: Path) -> ModuleType:
+    # On demand, so that a run loads the library of its own format only.
+    return import_module(f"{__package__}.{_format(path)}")
+
+
+def _main_file(path: Path) -> Path:
+    if path.suffix in _MAIN_FILES:
+        return path.with_suffix(_MAIN_FILES[path.suffix])
+    if _format(path) and not path.is_dir():
+        return path
+    found = [Path(f"{path}{end}") for end in _MODULES if Path(f"{path}{end}").exists()]
+    if path.is_dir() and (not found or any((path / n).exists() for n in ("zarr.json", ".zgroup"))):
+        return path
+    if len(found) > 1:
+        raise InputError(
+            f"{path} may mean {found[0].name} or {found[1].name}. Give the whole name."
+        )
+    if not found:
+        require_file(path)
+        raise InputError(
+            f"{path} is not named as a genotype file. Give a .bed, .pgen, .bgen, .vcf, .vcf.gz or "
+            ".bcf file, VCF Zarr, or a store made by rcc-dask."
+        )
+    return found[0]

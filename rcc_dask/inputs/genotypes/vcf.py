@@ -1,0 +1,138 @@
+"""VCF and BCF files, through cyvcf2. Dosages (DS) are used wherever there are any."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cyvcf2 import VCF
+from cyvcf2.cyvcf2 import set_htslib_log_level
+
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.genotypes import coding, vcf_text
+from rcc_dask.inputs.genotypes.interface import (
+    GenotypeFile,
+    Listing,
+    Site,
+    count_alternates,
+    damaged,
+    site_table,
+)
+from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.text import open_bytes
+from rcc_dask.notes import Notes
+
+set_htslib_log_level(0)  # its messages would bury ours, and name the excerpts
+
+
+@dataclass(frozen=True)
+class VcfFile(GenotypeFile):
+    is_text: bool
+
+    def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
+        if self.is_text:
+            excerpts = vcf_text.excerpts(self.path, sites, scratch)
+            records = _records(excerpts, self.path, sites.start)
+        else:
+            records = islice(_records([str(self.path)], self.path), sites.start, sites.stop)
+        for site, record in zip(sites, records, strict=False):
+            yield self._coded(record, int(self.alternates[site]))
+
+    def _coded(self, record: Any, alternates: int) -> np.ndarray:
+        where, keys = f"{self.path}, site {record.CHROM}:{record.POS}", record.FORMAT
+        calls = record.genotype.array() if "GT" in keys else None  # the last column is the phase
+        dosages = record.format("DS") if "DS" in keys else None
+        if dosages is not None and dosages.dtype.kind != "f":
+            raise InputError(
+                f"{where}: DS is not declared as a Float. Add or correct its ##FORMAT line."
+            )
+        return coding.from_fields(
+            calls,
+            0 if calls is None else calls.shape[1] - 1,
+            dosages,
+            alternates=alternates,
+            chromosome=record.CHROM,
+            as_dosages=self.has_dosages,
+            where=where,
+        )
+
+
+def companions(path: Path) -> list[Path]:
+    return []
+
+
+def open_file(files: list[Path], notes: Notes) -> Listing:
+    [path] = files
+    _require_end_marker(path)
+    with open_bytes(path) as stream:
+        is_text = stream.read(3) != b"BCF"
+    if is_text:
+        ids = vcf_text.read_ids(path)
+    else:
+        with closing(_open(str(path), path)) as reader:
+            ids = reader.samples
+    if not ids:
+        raise InputError(
+            f"{path} has no sample columns, and so no genotypes. Give a file that has."
+        )
+    samples = Samples(path, np.array(ids, object))
+    samples.require_unique(np.arange(1, len(ids) + 1), "samples")
+
+    used: set[str] = set()
+
+    def sites_with_genotypes() -> Iterator[Site]:
+        for site, keys in vcf_text.scan(path, len(ids), notes) if is_text else _scan_binary(path):
+            if "GT" not in keys and "DS" not in keys:
+                raise coding.no_genotypes(f"{path}, site {site[0]}:{site[2]}")
+            if "GT" not in keys and coding.may_be_haploid(site[0]):
+                notes.warn(coding.dosages_without_ploidy(path))
+            used.update(keys)
+            yield site
+
+    sites = site_table(sites_with_genotypes(), path)
+    file = VcfFile(path, len(ids), "DS" in used, count_alternates(sites, path), is_text)
+    return Listing(file, samples, sites)
+
+
+def _require_end_marker(path: Path) -> None:
+    """A file of blocks that was cut between two of them is otherwise a valid, shorter one."""
+    with path.open("rb") as stream:
+        start = stream.read(16)
+        if start[:4] == b"\x1f\x8b\x08\x04" and start[12:14] == b"BC":
+            stream.seek(-8, os.SEEK_END)
+            if any(stream.read()):  # the checksum and length of an empty block
+                raise damaged(path, "bgzip's end-of-file marker is missing")
+
+
+def _scan_binary(path: Path) -> Iterator[tuple[Site, list[str]]]:
+    for record in _records([str(path)], path):
+        alternates = ",".join(record.ALT) or "."
+        yield (record.CHROM, record.ID or ".", record.POS, record.REF, alternates), record.FORMAT
+
+
+def _open(name: str, path: Path) -> VCF:
+    try:
+        return VCF(name)
+    except Exception:  # cyvcf2 raises nothing more specific
+        raise InputError(
+            f"{path}: its header cannot be parsed. See why with bcftools view, and correct it."
+        ) from None
+
+
+def _records(names: Iterable[str], path: Path, done: int = 0) -> Iterator[Any]:
+    """Yield the records of some files, which hold those of `path` from number `done` on."""
+    for name in names:
+        with closing(_open(name, path)) as reader:
+            try:
+                for record in reader:
+                    yield record
+                    done += 1
+            except Exception:
+                raise InputError(
+                    f"{path}: record {done + 1:,} is malformed or damaged. See why with bcftools "
+                    "view, and correct the file or copy it again."
+                ) from None

@@ -1,0 +1,59 @@
+"""One design for each chromosome, given predictions that leave that chromosome out."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from threading import Lock
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from rcc_dask.models.design import Design
+from rcc_dask.notes import Notes
+
+T = TypeVar("T")
+
+_KEPT = 3  # chunks are taken roughly in order, so few chromosomes are in use at once
+
+
+def with_predictions(design: Design, predictions: np.ndarray, trait: str, notes: Notes) -> Design:
+    """Take REGENIE's: log odds, or standard deviations of the trait less its covariates' fit."""
+    if design.model == "linear":
+        predictions = predictions * np.sqrt(design.trait @ design.trait / (design.people_df + 1))
+    usual = design.scale * predictions.mean(axis=0)
+    usual -= design.basis @ (usual @ design.basis)
+    if 2 * usual @ design.trait < usual @ usual:
+        notes.warn(
+            f"{trait}: the LOCO predictions make the fit worse. That can happen if it is hardly "
+            "heritable, but check that they were made for this trait, with the same transform."
+        )
+    return replace(design, predictions=predictions.astype(np.float32))
+
+
+class ByChromosome(Generic[T]):
+    """Makes something of each chromosome's design on demand. Without predictions there is one."""
+
+    def __init__(
+        self, design: Design, chromosomes: np.ndarray | None, make: Callable[[Design], T]
+    ) -> None:
+        """`chromosomes` gives each variant's row of the design's predictions."""
+
+        @lru_cache(_KEPT)
+        def made_for(row: int) -> T:
+            predictions = design.predictions
+            return make(
+                design if predictions is None else design.given(predictions[row].astype(float))
+            )
+
+        self._made_for, self._lock = made_for, Lock()
+        self._chromosomes = None if design.predictions is None else chromosomes
+
+    def over(self, variants: range) -> Iterator[tuple[np.ndarray, T]]:
+        """Yield the places among `variants` of each chromosome, and what was made for it."""
+        own = np.zeros(len(variants), int)
+        if self._chromosomes is not None:
+            own = self._chromosomes[variants.start : variants.stop]
+        for row in np.unique(own).tolist():
+            with self._lock:
+                made = self._made_for(row)
+            yield np.flatnonzero(own == row), made
