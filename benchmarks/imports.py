@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pgenlib
+from bed_reader import open_bed
 from speed import BLOCK_SIZE, measure
 
 from rcc_dask import simulate
@@ -32,10 +33,6 @@ FILES = {
     ),
     "calls.vcf.gz": ("--bfile calls --export vcf bgz", "--vcf calls.vcf.gz"),
     "calls.bcf": ("--bfile calls --export bcf", "--bcf calls.bcf"),
-    "imputed.vcf.gz": (
-        "--pfile imputed --export vcf bgz vcf-dosage=DS-force",
-        "--vcf imputed.vcf.gz dosage=DS",
-    ),
     "imputed.bcf": (
         "--pfile imputed --export bcf vcf-dosage=DS-force",
         "--bcf imputed.bcf dosage=DS",
@@ -45,29 +42,33 @@ FILES = {
 
 
 def write_cohort(folder: Path, n_people: int, n_variants: int) -> None:
-    """Write hard calls, and dosages of which a tenth are uncertain."""
     rng = np.random.default_rng(1)
     panel = simulate.make_panel(rng, n_variants // BLOCK_SIZE, BLOCK_SIZE, n_haplotypes=200)
-    folder.mkdir(parents=True, exist_ok=True)
-    name = os.fsencode(folder / "imputed.pgen")
-    with pgenlib.PgenWriter(name, n_people, panel.n_variants, dosage_present=True) as imputed:
-
-        def blocks():
-            doubt = rng.random((2 * BLOCK_SIZE, n_people), np.float32) ** 2 / 2
-            doubt *= rng.random(doubt.shape) < 0.1
-            for haplotypes in panel.members:
-                calls = simulate.Panel(haplotypes[None]).draw_people(rng, n_people)
-                for row, shift in zip(calls, doubt[rng.integers(BLOCK_SIZE) :], strict=False):
-                    imputed.append_dosages(np.abs(row - shift))
-                yield calls
-
-        ids = simulate.write_plink(folder / "calls", blocks(), panel.variants())
-    for source, copy in ((".bim", ".pvar"), (".fam", ".psam")):
-        shutil.copy(folder / f"calls{source}", folder / f"imputed{copy}")
+    blocks = (simulate.Panel(own[None]).draw_people(rng, n_people) for own in panel.members)
+    ids = simulate.write_plink(folder / "calls", blocks, panel.variants())
     ids.assign(y=rng.normal(size=n_people)).to_csv(folder / "y.tsv", sep="\t", index=False)
 
 
+def write_dosages(folder: Path) -> None:
+    """Make a tenth of the calls uncertain."""
+    rng, bed = np.random.default_rng(2), open_bed(folder / "calls.bed")
+    doubt = rng.random((2 * BLOCK_SIZE, bed.iid_count), np.float32) ** 2 / 2
+    doubt *= rng.random(doubt.shape) < 0.1
+    name = os.fsencode(folder / "imputed.pgen")
+    with pgenlib.PgenWriter(name, bed.iid_count, bed.sid_count, dosage_present=True) as imputed:
+        for start in range(0, bed.sid_count, BLOCK_SIZE):
+            calls = bed.read(np.s_[:, start : start + BLOCK_SIZE]).T
+            for row, shift in zip(calls, doubt[rng.integers(BLOCK_SIZE) :], strict=False):
+                imputed.append_dosages(np.abs(row - shift))
+    for source, copy in ((".bim", ".pvar"), (".fam", ".psam")):
+        shutil.copy(folder / f"calls{source}", folder / f"imputed{copy}")
+
+
 def write_file(folder: Path, name: str) -> None:
+    if name == "imputed.pgen":
+        return write_dosages(folder)
+    if "--pfile imputed" in FILES[name][0] and not (folder / "imputed.pgen").exists():
+        write_dosages(folder)
     if name.endswith(".vcz"):
         command = [str(Path(sys.executable).with_name("plink2zarr")), "convert", "-Q", "-p2"]
         command += ["calls", name]
@@ -80,7 +81,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("results/imports"))
     parser.add_argument("--people", type=int, default=100_000)
-    parser.add_argument("--variants", type=int, default=20_000)
+    parser.add_argument("--variants", type=int, default=10_000)
     parser.add_argument("--files", nargs="+", choices=FILES, default=list(FILES))
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     parser.add_argument("--rounds", type=int, default=3)

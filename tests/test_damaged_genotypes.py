@@ -3,6 +3,7 @@
 import gzip
 import shutil
 
+import bgen
 import numpy as np
 import pytest
 import writers
@@ -118,6 +119,15 @@ def test_dosages_that_the_header_does_not_declare(tmp_path):
     path = writers.vcf_of(tmp_path / "a.vcf", "ab", ["1 5 a A C . . . GT:DS 0/0:0.1 0/1:0.9"])
     path.write_text(path.read_text().replace("ID=DS", "ID=XX"))
     with pytest.raises(InputError, match="DS is not declared as a Float"):
+        writers.read([path])
+
+
+def test_probabilities_that_add_up_to_more_than_one(tmp_path):
+    path = tmp_path / "a.bgen"
+    with bgen.BgenWriter(path, 1, ["a"], compression=None) as writer:
+        writer.add_variant("", "rs1", "1", 5, ["A", "C"], np.array([[0.0, 1, 0]]))
+    path.write_bytes(path.read_bytes()[:-2] + bytes([100, 200]))
+    with pytest.raises(InputError, match="sum to more than"):
         writers.read([path])
 
 

@@ -37,7 +37,9 @@ def test_standard_errors_are_cluster_robust_with_a_floor(related):
     y, x = related.phenotypes.y.to_numpy(), sm.add_constant(related.covariates.age.to_numpy())
     residual = sm.OLS(y, x).fit().resid
     pairs = np.equal.outer(related.family, related.family) & ~np.eye(300, dtype=bool)
-    alike = np.outer(residual, residual)[pairs].mean() / residual.var()
+    anova = sm.OLS(residual, pd.get_dummies(related.family, dtype=float)).fit()
+    usual_size = (300 - (pairs.sum() + 300) / 300) / 99
+    alike = (anova.fvalue - 1) / (anova.fvalue + usual_size - 1)
     robust, modelled = [], []
     for g in columns_of(related, table).T:
         model = sm.OLS(y, np.column_stack([g, x]))
@@ -130,5 +132,5 @@ def test_the_mice_with_traits_that_run_in_families_but_owe_nothing_to_genes(data
     together = analyse(config | {"out": tmp_path / "b", "families": "FID"})
     assert any("--families FID" in warning for warning in alone.record["warnings"])
     assert together.record["traits"]["t0"]["families"] == 85
-    # A null z has a mean square of 1. The floor lowers it a little; its standard error is 0.04.
-    assert mean_square(alone) > 4 and 0.8 < mean_square(together) < 1.12
+    # A null z has a mean square of 1. One family has 351 mice, so its standard error here is 0.1.
+    assert mean_square(alone) > 4 and 0.7 < mean_square(together) < 1.3

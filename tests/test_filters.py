@@ -58,6 +58,12 @@ def test_a_list_of_variants_however_it_was_saved(tmp_path, text):
     assert list(listed_variants(tmp_path / "list", names, Notes(), to_keep=True)) == [0, 1, 1, 1]
 
 
+def test_accents_match_however_they_are_composed(tmp_path):
+    (tmp_path / "list").write_text("bjo\u0308rn\n")
+    cohort = Samples(tmp_path, np.array(["anna", "bj\u00f6rn"], object))
+    assert list(listed_people(tmp_path / "list", cohort, Notes(), to_keep=True)) == [0, 1]
+
+
 def test_a_list_that_matches_nothing(study):
     path = study.folder / "list"
     path.write_text("nobody\n")

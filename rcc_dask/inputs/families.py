@@ -1,5 +1,6 @@
 """Who is related to whom: family ids, or a table of groups."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from rcc_dask.inputs.sample_tables import open_sample_table
 from rcc_dask.inputs.samples import Samples, join
 from rcc_dask.inputs.values import parse
 from rcc_dask.notes import Notes
+
+_GROUP = re.compile(r"(?i)(fam|family|group|cluster|pedigree)[ _.]?(id)?")
 
 
 def names_a_file(spec: str) -> bool:
@@ -37,21 +40,25 @@ def read_families(spec: str, cohort: Samples, spelled: Samples, notes: Notes) ->
 
 def _from_table(path: Path, cohort: Samples, notes: Notes) -> pd.Series:
     table = open_sample_table(path, set(cohort.ids), notes, ids_suffice=True)
-    if len(table.names) > 1:
+    names = [name for name in table.names if _GROUP.fullmatch(name)] or table.names
+    if len(names) > 1:
         raise InputError(
             f"{path} has several columns besides the ids ({examples(table.names)}). "
             "Keep the one that names each person's group."
         )
-    columns, listed = table.read(table.names)
+    columns, listed = table.read(names)
     if columns:
-        values = parse(columns[table.names[0]], [], categorical=True)
+        values = parse(columns[names[0]], [], categorical=True)
         labels = pd.Series(values.numbers).map(dict(enumerate(values.levels or [])))
     else:  # the family ids are the groups, and need not be those of the genotypes
         labels = pd.Series(listed.families)
         by_person = Samples(path, listed.ids)
         if by_person.keys().is_unique and (cohort.rows_in(by_person) >= 0).any():
             listed = by_person
-    labels = labels.reindex(join(cohort, listed, notes)).reset_index(drop=True)
+    rows = join(cohort, listed, notes)
+    labels = labels.reindex(rows).reset_index(drop=True)
     if labels.isna().any():
-        notes.remark(f"{path}: {labels.isna().sum():,} people have no group, and stand alone.")
+        may_be_misspelled = (rows >= 0).sum() < min(len(listed), len(cohort))
+        say = notes.warn if may_be_misspelled else notes.remark
+        say(f"{path}: {labels.isna().sum():,} people have no group, and stand alone.")
     return labels

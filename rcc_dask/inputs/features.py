@@ -19,7 +19,7 @@ from rcc_dask.notes import Notes
 class FeatureRows:
     values: np.ndarray  # features by samples
     kind = "features"
-    holds_the_interpreter = False
+    locked_nanoseconds = 0
 
     @property
     def large_files(self) -> dict[Path, int]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.sample_tables import id_columns, names_ids
-from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.samples import Samples, as_keys
 from rcc_dask.inputs.tables import open_table
 from rcc_dask.inputs.text import is_blank
 from rcc_dask.notes import Notes
@@ -45,14 +45,14 @@ def listed_variants(path: Path, names: pd.Series, notes: Notes, *, to_keep: bool
     """Mark the variants in a list. Of several columns, the one that names the most counts."""
     if not to_keep and is_blank(path, notes):
         return _nothing(path, len(names), notes)
-    ours = pd.Index(names)
+    ours = as_keys(names)
     table = open_table(path, notes)
     cells = table.read(range(len(table.first_row)), header=False)[1]
-    choices = [pd.Index(column) for column in cells.T]
+    choices = [as_keys(column) for column in cells.T]
     if len(cells) == 1:
-        choices = [pd.Index(cells[0])]
+        choices = [as_keys(cells[0])]
     elif len(choices) > 1:  # a name may itself hold the separator, as rs1;rs2 does
-        choices.append(pd.Index([table.separator.join(row) for row in cells]))
+        choices.append(as_keys([table.separator.join(row) for row in cells]))
     counts = [choice.unique().isin(ours).sum() for choice in choices]
     theirs = choices[int(np.argmax(counts))]
     if sum(count > 0 for count in counts) > 1:

@@ -32,6 +32,8 @@ def prediction_files(path: Path, notes: Notes) -> dict[str | None, Path]:
             # REGENIE writes absolute paths, which break when its results are moved.
             places = [path.parent / cells[1], path.parent / Path(cells[1]).name, Path(cells[1])]
             files[cells[0]] = next((p.absolute() for p in places if p.exists()), places[0])
+    if not files:
+        raise InputError(f"{path} is empty. Check that REGENIE's step 1 finished.")
     return files
 
 

@@ -23,8 +23,8 @@ class Rows(Protocol):
         """Files whose checksum waits for the import, with the first variant of each."""
 
     @property
-    def holds_the_interpreter(self) -> bool:
-        """Whether reading in parallel takes processes rather than threads."""
+    def locked_nanoseconds(self) -> float:
+        """About how long reading a value holds Python's lock, which threads cannot share."""
 
     def read(self, chunks: Sequence[range], scratch: Path) -> Iterator[np.ndarray]:
         """Yield consecutive chunks of variants, coded as the store holds them."""

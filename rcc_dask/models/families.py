@@ -45,10 +45,7 @@ class Relatives:
         columns = design.basis[order], design.trait[order], design.scale[order]
         self.rows = UnitRows(design.people[order], np.append(0, sizes.cumsum()), *columns)
 
-        squares = design.trait @ design.trait
-        products = (np.bincount(design.families, design.trait) ** 2).sum() - squares
-        pairs = max(sizes @ (sizes - 1), 1)
-        self._correlation = np.clip(products / pairs / (squares / len(order)), 0, 0.99)
+        self._correlation = _intraclass_correlation(design.trait, design.families)
         self._correction = small_sample_correction(design)
 
     def modelled(self, total_squares: np.ndarray, gg: np.ndarray) -> np.ndarray:
@@ -58,6 +55,16 @@ class Relatives:
     def sandwich(self, score_squares: np.ndarray, gg: np.ndarray) -> np.ndarray:
         """Return a slope's cluster-robust variance."""
         return self._correction * score_squares / gg**2
+
+
+def _intraclass_correlation(residuals: np.ndarray, families: np.ndarray) -> float:
+    """Estimate it by analysis of variance."""
+    sizes, n = np.bincount(families), len(families)
+    explained = (np.bincount(families, residuals) ** 2 / sizes).sum()
+    between = explained / (len(sizes) - 1)
+    within = (residuals @ residuals - explained) / (n - len(sizes))
+    usual_size = (n - sizes @ sizes / n) / (len(sizes) - 1)
+    return float(np.clip((between - within) / (between + (usual_size - 1) * within), 0, 0.99))
 
 
 def small_sample_correction(design: Design) -> float:

@@ -25,7 +25,7 @@ def all_missing(n_variants: int, n_samples: int) -> np.ndarray:
 
 
 def pack(dosages: np.ndarray) -> np.ndarray:
-    """Pack variants by people of 0, 1, 2, or -1 or -9 for missing."""
+    """Pack variants by people of 0, 1, 2, or -1 for missing."""
     return _by_slices(
         lambda rows: np.uint8(_CODES) >> (2 * rows.astype(np.uint8, copy=False) & 7) & 3, dosages
     )

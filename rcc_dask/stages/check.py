@@ -60,7 +60,7 @@ def _saved_plan(layout: Layout, stored: Contents | None) -> Plan | None:
     if not layout.plan.exists():
         return None
     plan = Plan.load(layout.plan)
-    files = [layout.blocks, layout.neighbourhoods, layout.selection, layout.store_for_rules]
+    files = [layout.blocks, layout.neighbourhoods, layout.selection]
     files += map(layout.design, range(len(plan.traits)))
     if stored and (stored.chunk_size, stored.n_parts) != (plan.chunk_size, plan.n_parts):
         return None
@@ -101,8 +101,7 @@ def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Conten
         for index, trait in enumerate(traits):
             records.save(layout.design(index), trait.design)
         source.save(layout, listed)
-        (layout.store / store_format.RECEIPTS).mkdir(parents=True, exist_ok=True)
-        if not layout.store_for_rules.exists():
+        if layout.shared_store and not layout.store_for_rules.is_symlink():
             layout.store_for_rules.symlink_to(layout.store)
         plan.save()
     except PermissionError as error:

@@ -15,7 +15,7 @@ from rcc_dask.stages.layout import Layout
 from rcc_dask.stages.plan import Plan
 from rcc_dask.store import write
 
-WORTH_PROCESSES = 10**8  # genotypes, against the second or two that a process takes to start
+WORTH_PROCESSES = 4  # seconds of reading, against the two or so that a process takes to start
 
 
 def create_store(job: Job) -> None:
@@ -42,7 +42,7 @@ def fill_store(job: Job) -> None:
     files = [path for path, first in rows.large_files.items() if first in own]
     # A reader may have to pass over all that comes before its first chunk, so tasks are few.
     n_tasks = job.threads * (1 if len(files) < 2 else 4)
-    is_large = len(own) * plan.record["cohort"]["people"] > WORTH_PROCESSES
+    seconds = len(own) * plan.record["cohort"]["people"] * rows.locked_nanoseconds / 1e9
     with TemporaryDirectory(prefix="import-", dir=plan.layout.work) as scratch:
         tasks = [partial(sha256, path) for path in files] + [
             partial(_copy, plan.layout, some, Path(scratch))
@@ -53,7 +53,7 @@ def fill_store(job: Job) -> None:
                 tasks,
                 threads=job.threads,
                 progress=job.progress,
-                in_processes=rows.holds_the_interpreter and is_large and job.threads > 1,
+                in_processes=seconds > WORTH_PROCESSES and job.threads > 1,
             )
         except BrokenProcessPool:
             raise RunError(

@@ -61,7 +61,10 @@ class Run:
 
     def path(self, path: Path) -> str:
         """Relative, since Snakemake would read braces in the user's folders as wildcards."""
-        return os.path.relpath(path, self.layout.work)
+        work = self.layout.work
+        if path.is_relative_to(work):
+            return str(path.relative_to(work))
+        return os.path.relpath(path.resolve(), work.resolve())
 
     def paths(self, path_of: Callable[[int], Path], indices: Iterable[int]) -> list[str]:
         return [self.path(path_of(index)) for index in indices]
@@ -83,6 +86,7 @@ class Run:
         out, store = self.layout.out, self.layout.store
         self._hold(self.layout.work / "lock", f"using {out}. Wait for it, or choose another --out")
         if self.builds_store:
+            (store / RECEIPTS).mkdir(parents=True, exist_ok=True)
             self._hold(store / RECEIPTS / LOCK, f"building {store}. Wait until the store is whole")
         self._say(summary.inputs(self.plan.record))
 

@@ -1,5 +1,6 @@
 """BGEN files, through the bgen package. The first allele is the other one, the rest count."""
 
+import logging
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -33,10 +34,21 @@ _INDEXED = """SELECT CAST(chromosome AS TEXT), rsid, position, allele1, allele2,
     FROM Variant ORDER BY file_start_position"""
 
 
+def _refuse_malformed(record: logging.LogRecord) -> bool:
+    """The reader only logs probabilities that add up to more than 1, and goes on."""
+    if "this bgen is malformed" in (message := record.getMessage()):
+        raise ValueError(message.partition(", so this")[0])
+    return True
+
+
+logging.getLogger().addFilter(_refuse_malformed)
+
+
 @dataclass(frozen=True)
 class BgenFile(GenotypeFile):
     # If the sites were listed from the index, their digests, by which a stale one is caught.
     indexed: np.ndarray | None
+    locked_nanoseconds = 5
 
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         with _reader(self.path) as reader:

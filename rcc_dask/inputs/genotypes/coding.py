@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.genotypes.coding_kernels import code_dosages, count_copies
-from rcc_dask.models import packing
+from rcc_dask.inputs.genotypes.coding_kernels import code_dosages, count_copies, pack_calls
 
 _MAY_BE_HAPLOID = re.compile(r"(?i)(chr)?(X|Y|MT?|Z|W|23|24)")
 
@@ -28,13 +27,23 @@ def from_dosages(values: np.ndarray, where: str, missing: float = np.nan) -> np.
     return codes
 
 
+def packed(copies: np.ndarray) -> np.ndarray:
+    """Pack variants by people of 0, 1, 2, or -1 or -9 for missing."""
+    if spare := -copies.shape[1] % 4:
+        copies = np.pad(copies, [(0, 0), (0, spare)], constant_values=-1)
+    rows = np.empty((len(copies), copies.shape[1] // 4), np.uint8)
+    pack_calls(copies.ravel(), rows.ravel())
+    return rows
+
+
 def from_calls(calls: np.ndarray, ploidy: int, alternates: int, where: str) -> np.ndarray:
     """Return alternates by people of 0, 1, 2 or -1, from people by allele indices."""
     if ploidy > 2 and (calls[:, 2:ploidy] >= 0).any():
         raise too_many_copies(where)
     copies = np.empty((alternates, len(calls)), np.int8)
+    first, second = (calls[:, place].copy() for place in (0, min(ploidy, 2) - 1))
     for allele, row in enumerate(copies, 1):
-        largest = count_copies(np.ascontiguousarray(calls), ploidy, allele, row)
+        largest = count_copies(first, second, allele, row)
     if largest > alternates:
         raise InputError(
             f"{where}: a call names allele {largest}, but the site has {alternates} besides "
@@ -57,7 +66,7 @@ def from_fields(
     if dosages is None:
         assert calls is not None
         copies = from_calls(calls, ploidy, alternates, where)
-        return from_dosages(copies, where, -1) if as_dosages else packing.pack(copies)
+        return from_dosages(copies, where, -1) if as_dosages else packed(copies)
 
     values = dosages.T[:alternates].astype(np.float32, order="C")
     if len(values) < alternates or not np.isnan(dosages[:, alternates:]).all():

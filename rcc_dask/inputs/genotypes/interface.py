@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ class GenotypeFile:
     n_samples: int
     has_dosages: bool
     alternates: np.ndarray  # per site; each alternate allele becomes a variant
+    locked_nanoseconds: ClassVar[float] = 0  # about how long a genotype holds Python's lock
 
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         """Yield the sites' variants, a few rows at a time, as packed calls or coded dosages."""

@@ -18,7 +18,6 @@ from rcc_dask.inputs.genotypes.interface import (
     require_companion,
 )
 from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
-from rcc_dask.models import packing
 from rcc_dask.notes import Notes
 from rcc_dask.records import runs
 
@@ -28,6 +27,8 @@ _DOSAGE_BITS = 0b0110_0000
 
 
 class PgenFile(GenotypeFile):
+    locked_nanoseconds = 1
+
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         with self._reader() as reader:
             # Hard calls of imputed data would turn every uncertain genotype into a missing one.
@@ -45,7 +46,7 @@ class PgenFile(GenotypeFile):
                     where = f"{self.path}, near variant {some.start + 1:,}"
                     yield coding.from_dosages(rows, where, _MISSING)
                 else:
-                    yield packing.pack(rows)
+                    yield coding.packed(rows)
 
     @contextmanager
     def _reader(self) -> Iterator[pgenlib.PgenReader]:

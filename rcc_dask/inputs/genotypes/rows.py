@@ -52,8 +52,8 @@ class GenotypeRows:
         return {piece.file.path: piece.variants.start for piece in self.pieces}
 
     @property
-    def holds_the_interpreter(self) -> bool:
-        return any(piece.file.path.suffix != ".bed" for piece in self.pieces)
+    def locked_nanoseconds(self) -> float:
+        return max(piece.file.locked_nanoseconds for piece in self.pieces)
 
     def read(self, chunks: Sequence[range], scratch: Path) -> Iterator[np.ndarray]:
         """Yield consecutive chunks in one pass, since some files can only be read forward."""

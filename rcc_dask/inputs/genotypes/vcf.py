@@ -32,6 +32,7 @@ set_htslib_log_level(0)  # its messages would bury ours, and name the excerpts
 @dataclass(frozen=True)
 class VcfFile(GenotypeFile):
     is_text: bool
+    locked_nanoseconds = 20
 
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         if self.is_text:

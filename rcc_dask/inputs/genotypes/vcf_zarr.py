@@ -34,6 +34,8 @@ _VALUES_AT_ONCE = 2**26
 
 @dataclass(frozen=True)
 class VcfZarr(GenotypeFile):
+    locked_nanoseconds = 2
+
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         with _opened(self.path) as group:
             calls, dosages = _matrices(group)
