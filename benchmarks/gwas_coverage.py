@@ -56,17 +56,10 @@ def read_panel(bed: Path | None, n_blocks: int) -> simulate.Panel:
     return simulate.Panel(members.reshape(n_blocks, BLOCK_SIZE, -1), copies=1)
 
 
-def study(options: argparse.Namespace, panel: simulate.Panel, index: int) -> pd.DataFrame:
-    rng, n = np.random.default_rng([options.seed, index]), options.people
-    genotypes = panel.draw_people(rng, n)
-    packed, blocks = packing.pack(genotypes), np.arange(panel.n_variants) // BLOCK_SIZE
-    matrix = Matrix(
-        lambda rows: PackedCalls(packed[rows.start : rows.stop]), blocks, blocks, 1024, 0.01
-    )
-    frequency, deviation = panel.frequency(), panel.standard_deviation()
-
-    tables = []
-    for name, (n_causal, draw_effects) in (UNSEEN if options.unseen else STANDARD).items():
+def draw_traits(rng, panel: simulate.Panel, genotypes: np.ndarray, architectures: dict):
+    """Yield each architecture's name, its design, and the true marginal effects."""
+    n, frequency, deviation = genotypes.shape[1], panel.frequency(), panel.standard_deviation()
+    for name, (n_causal, draw_effects) in architectures.items():
         causal = rng.choice(panel.n_variants, n_causal, replace=False)
         effects = np.zeros(panel.n_variants)
         effects[causal] = draw_effects(rng, frequency[causal]) / (deviation[causal] * np.sqrt(n))
@@ -74,11 +67,21 @@ def study(options: argparse.Namespace, panel: simulate.Panel, index: int) -> pd.
         noise = (
             rng.standard_t(3, n) / 3**0.5 if name == "heavy-tailed trait" else rng.normal(size=n)
         )
-        truth = panel.marginal_effects(effects)
         # A variance of 1 keeps the effects in z units.
         trait = genetic + noise * np.sqrt(max(1 - genetic.var(), 0.05))
-
         design = make_design(np.arange(n), np.arange(n), trait, {})
+        yield name, design, panel.marginal_effects(effects)
+
+
+def study(options: argparse.Namespace, panel: simulate.Panel, index: int) -> pd.DataFrame:
+    rng = np.random.default_rng([options.seed, index])
+    genotypes = panel.draw_people(rng, options.people)
+    packed, blocks = packing.pack(genotypes), np.arange(panel.n_variants) // BLOCK_SIZE
+    matrix = Matrix(
+        lambda rows: PackedCalls(packed[rows.start : rows.stop]), blocks, blocks, 1024, 0.01
+    )
+    tables, architectures = [], UNSEEN if options.unseen else STANDARD
+    for name, design, truth in draw_traits(rng, panel, genotypes, architectures):
         settings = Settings(
             options.replicates, int(rng.integers(2**31)), Ranking(top=100), sum_over
         )

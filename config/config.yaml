@@ -16,6 +16,12 @@ store: null
 features: null
 # Whether that matrix has its samples in rows or columns. auto looks for the phenotypes' ids.
 samples_in: auto
+# Or a GWAS's results file, with every variant that was tested.
+sumstats: null
+# Its columns that are not recognised, such as [beta=Estimate, effect_allele=A1].
+column: []
+# Genotypes of a reference panel, in any format, which give the results file its LD.
+ld_reference: []
 # A table with ids first (FID and IID, or one id column), then one column per trait.
 phenotypes: null
 # The traits to analyse. Empty: every trait in the file.
@@ -47,7 +53,7 @@ top: 5000
 # difference: a feature's difference between the trait's two groups. mean: a feature's mean.
 # auto goes by the trait.
 model: auto
-# auto, calibrated, bootstrap, parametric or parametric-debiased; see docs/methods.md.
+# auto, calibrated, bootstrap, parametric, parametric-debiased or posterior; see docs/methods.md.
 method: auto
 # The intervals' coverage.
 level: 0.9

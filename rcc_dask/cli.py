@@ -81,6 +81,8 @@ def _add_options(parser: argparse.ArgumentParser, declared: dict[str, dict[str, 
 def _run(given: Config, for_snakemake: list[str], *, is_demo: bool) -> None:
     config = resolve(given, Path.cwd())
     # Imported late, so that --help and mistyped options answer at once.
+    import pyarrow
+
     from rcc_dask.files import read_json
     from rcc_dask.report import summary
     from rcc_dask.stages import check, demo, launch
@@ -88,6 +90,7 @@ def _run(given: Config, for_snakemake: list[str], *, is_demo: bool) -> None:
     if is_demo:
         config |= demo.prepare(Path(config["out"] or Path.cwd() / demo.DEFAULT_OUT))
     plan = check.make_plan(config, Path.cwd())
+    pyarrow.default_memory_pool().release_unused()  # this process lives on beside the jobs
     print(*summary.inputs(plan.record), "", sep="\n", flush=True)
     if launch.launch(plan, config, for_snakemake):
         out = plan.layout.out

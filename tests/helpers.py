@@ -110,8 +110,9 @@ def analyse(config, threads=2):
     plan.layout.logs.mkdir(exist_ok=True)
     stored = contents(plan.layout.store)
     is_built = stored and stored.is_whole and stored.key == plan.keys["store"]
-    (plan.layout.store / "receipts").mkdir(parents=True, exist_ok=True)
-    jobs = {} if is_built else {"create_store": 1, "fill_store": plan.n_parts}
+    if plan.n_parts:
+        (plan.layout.store / "receipts").mkdir(parents=True, exist_ok=True)
+    jobs = {} if is_built or not plan.n_parts else {"create_store": 1, "fill_store": plan.n_parts}
     jobs |= {
         "marginal": plan.n_shards,
         "prior": 1,

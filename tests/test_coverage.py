@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import paper
 import pytest
+import summary_coverage
 from studies import judge_matrix
 
 
@@ -68,6 +69,20 @@ def test_diseases_and_relatives(scenario):
     assert_fails(results, "method == 'naive' and 5 < rank <= 30", below=0.7)
     for ranks in ("rank <= 5", "5 < rank <= 30"):
         assert_holds(results, f"method == 'auto' and {ranks}")
+
+
+def test_summary_statistics_with_dense_ld(monkeypatch):
+    sparse = {"sparse": (10, lambda rng, f: rng.normal(0, 6, len(f)))}
+    monkeypatch.setattr(gwas_coverage, "STANDARD", sparse)
+    options = summary_coverage.parse(["--people", "1000", "--replicates", "200", "--all"])
+    panel = summary_coverage.made_dense(gwas_coverage.read_panel(None, 30))
+    results = repeat(lambda index: summary_coverage.study(options, panel, index), 30)
+    assert_fails(results, "method == 'naive' and rank > 5", below=0.7)
+    for method in ("panel", "panel with 65% of the variants"):
+        assert_holds(results, f"method == '{method}'")
+    assert_holds(results, "method == 'no panel'", 0.85)
+    errors = results.query("rank <= 3").groupby("method").squared_error.mean()
+    assert errors["no panel"] < errors["no panel, calibrated"]
 
 
 def test_independent_means():

@@ -125,8 +125,8 @@ def test_dosages_that_the_header_does_not_declare(tmp_path):
 def test_probabilities_that_add_up_to_more_than_one(tmp_path):
     path = tmp_path / "a.bgen"
     with bgen.BgenWriter(path, 1, ["a"], compression=None) as writer:
-        writer.add_variant("", "rs1", "1", 5, ["A", "C"], np.array([[0.0, 1, 0]]))
-    path.write_bytes(path.read_bytes()[:-2] + bytes([100, 200]))
+        writer.add_variant("", "rs1", "1", 5, ["A", "C"], np.array([[0.0, 1, 0]]), bit_depth=16)
+    path.write_bytes(path.read_bytes()[:-4] + bytes([0, 100, 0, 200]))
     with pytest.raises(InputError, match="sum to more than"):
         writers.read([path])
 

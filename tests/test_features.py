@@ -115,10 +115,10 @@ def test_a_quantitative_trait_with_blocks_and_missing_values(expression, tmp_pat
         ("gene,000,001\n002,1,2\n", {}, "--samples-in"),
         ("gene,000,001\n", {}, "has no values"),
         ("PAR1 and no more", {}, "damaged or cut short"),
-        (None, {"blocks": "1Mb"}, "features have no positions"),
+        (None, {"blocks": "1Mb"}, "these data have no positions"),
         (None, {"trait": "age", "model": "difference"}, "needs two groups"),
         (None, {"model": "mean"}, "Leave out --phenotypes"),
-        (None, {"genotypes": "a.bed"}, "one of --genotypes and --features"),
+        (None, {"genotypes": "a.bed"}, "one of --genotypes, --features and"),
     ],
 )
 def test_bad_matrices(expression, capsys, text, options, message):

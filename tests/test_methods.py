@@ -137,7 +137,9 @@ def test_ld_scores_count_copies_and_ignore_what_covariates_explain():
     calls = np.repeat(distinct, copies, axis=0)
     design = make_design(np.arange(n), np.arange(n), rng.normal(size=n), {"p": 1.0 * population})
     for chunk in (PackedCalls(packing.pack(calls)), DenseValues(1.0 * calls)):
-        correlation = Correlation(chunk.sketch(design.sketched), np.arange(len(calls)), design)
+        correlation = Correlation(
+            chunk.sketch(design.sketched), np.arange(len(calls)), design.sketched_covariates
+        )
         scores = correlation.ld_scores(np.zeros(len(calls), int))
         np.testing.assert_allclose(scores, np.repeat(copies, copies), atol=0.35)
         assert 25 < correlation.independent_count(scores) < 42

@@ -51,7 +51,7 @@ def from_arrays(
         ``"auto"`` takes the difference if the trait has two values, and else the slope.
     method
         ``"auto"``, ``"calibrated"``, ``"bootstrap"``, ``"parametric"``,
-        ``"parametric-debiased"``, or ``"oracle"`` for simulations.
+        ``"parametric-debiased"``, ``"posterior"``, or ``"oracle"`` for simulations.
     truth
         For the oracle, each feature's true effect.
     level, replicates, seed, scale, rank_by, top, buckets

@@ -1,14 +1,13 @@
 """Intervals from estimates and standard errors alone."""
 
 from functools import cache
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from rcc_dask.api import arguments
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.api.rules import RankFunction, Rule, count_unusable, usable
-from rcc_dask.errors import InputError
 from rcc_dask.methods import METHODS
 from rcc_dask.methods.choice import choose
 from rcc_dask.methods.interface import Batch, Observed
@@ -17,6 +16,7 @@ from rcc_dask.records import runs
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.leads import paired
+from rcc_dask.stages.summary_leads import no_data
 
 _NUMBERS_AT_ONCE = 1_000_000
 
@@ -52,7 +52,8 @@ def from_estimates(
         returns positions, best first. It may return only some. ``rank_by`` then says whether a
         negative estimate's error is mirrored (``"abs"``) or not (``"signed"``).
     method
-        ``"auto"``, ``"calibrated"``, ``"parametric"``, ``"parametric-debiased"`` or ``"oracle"``.
+        ``"auto"``, ``"calibrated"``, ``"parametric"``, ``"parametric-debiased"``,
+        ``"posterior"`` (for estimates whose correlation is unknown) or ``"oracle"``.
     truth
         For the oracle: the effects to simulate around, whether true or shrunken by yourself.
     level, replicates, seed, scale, rank_by, top
@@ -91,7 +92,7 @@ def from_estimates(
 
     def errors_in(some: range) -> np.ndarray:
         noise = cache(lambda: independent_noise(kept, some, settings.seed))
-        batch = Batch(kept, some, beta[kept, None], se[kept, None], _no_data, noise, noise)
+        batch = Batch(kept, some, beta[kept, None], se[kept, None], no_data, noise, noise)
         return rule.errors(chosen.replicate(batch, state).among(kept, len(beta)), se, len(leads))
 
     batches = runs(paired(settings.replicates), 2 * max(_NUMBERS_AT_ONCE // 2 // len(beta), 1))
@@ -105,11 +106,4 @@ def from_estimates(
         level=level,
         left_out=count_unusable(beta, names, notes),
         notes=notes,
-    )
-
-
-def _no_data() -> NoReturn:
-    raise InputError(
-        "This method resamples the data, which estimates alone do not give. "
-        "Use method='parametric', or from_arrays or from_estimator."
     )

@@ -31,8 +31,8 @@ def read_blocks(spec: str, variants: pd.DataFrame, notes: Notes) -> Blocks:
     has_labels = table is not None and len(table.first_row) == 2
     if "position" not in variants and not has_labels:
         raise InputError(
-            f"--blocks {spec}: features have no positions. "
-            "Give a table of two columns (feature, block), or none."
+            f"--blocks {spec}: these data have no positions. "
+            "Give a table of two columns (name, block), or none."
         )
     if table is None:
         return blocks.with_windows(blocks.unassigned(len(variants)), variants, _width(spec))

@@ -79,14 +79,19 @@ def open_table(
     """
     with open_text(path, notes) as stream:
         sample: list[str] = []
-        for text in islice(lines_of(stream, path), _LINES_SAMPLED):
+        preamble = 0  # a VCF may have thousands of lines above its header
+        for text in lines_of(stream, path):
+            if not sample and text.startswith("##"):
+                preamble += 1
+                continue
             sample.append(text)
-            if len(sample) >= 8 and sum(map(len, sample)) > _CHARACTERS_SAMPLED:
+            is_long = len(sample) >= 8 and sum(map(len, sample)) > _CHARACTERS_SAMPLED
+            if is_long or len(sample) == _LINES_SAMPLED:
                 break
     if not any(line.strip(_PADDING) for line in sample):
         raise InputError(f"{path} is empty. Check that it is the right file.")
     separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, path))
-    rows = _sample_rows(sample, separator, path)
+    rows = [(preamble + line, cells) for line, cells in _sample_rows(sample, separator, path)]
     width = _usual_width(rows)
     while len(rows) > 1 and not starts_table(rows[0][1]) and _is_title(rows[0][1], width):
         notes.remark(f"{path}: line {rows[0][0]} was taken for a title and skipped.")

@@ -12,7 +12,7 @@ import pandas as pd
 from rcc_dask.errors import InputError
 from rcc_dask.models.terms import Values
 
-_MISSING = ["", ".", "na", "nan", "n/a", "#n/a", "#na", "<na>", "null"]
+MISSING_WORDS = ["", ".", "na", "nan", "n/a", "#n/a", "#na", "<na>", "null"]
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _DECIMAL_COMMA = r"[+-]?[0-9]*,[0-9]+(?:[eE][+-]?[0-9]+)?"
 _THOUSANDS = r"[+-]?[1-9][0-9]{0,2},[0-9]{3}"
@@ -42,7 +42,7 @@ def parse(
 ) -> Values:
     """Read numbers, or categories if asked to or if no cell is a number."""
     text = pd.Series(column.cells, dtype="string[pyarrow]").str.replace("\u2212", "-")
-    blank = text.str.lower().isin(_MISSING).to_numpy(bool)
+    blank = text.str.lower().isin(MISSING_WORDS).to_numpy(bool)
     if not categorical:
         text = _with_decimal_points(text, column)
     is_number = _matches(text, _NUMBER)

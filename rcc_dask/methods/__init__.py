@@ -1,6 +1,6 @@
 """The correction methods, in one table from name to method."""
 
-from rcc_dask.methods import bootstrap, calibrated
+from rcc_dask.methods import bootstrap, calibrated, posterior
 from rcc_dask.methods.interface import Method
 
 __all__: list[str] = []
@@ -10,5 +10,6 @@ METHODS: dict[str, Method] = {
     "calibrated": calibrated.CALIBRATED,
     "parametric": bootstrap.PARAMETRIC,
     "parametric-debiased": bootstrap.DEBIASED,
+    "posterior": posterior.POSTERIOR,
     "oracle": bootstrap.ORACLE,
 }

@@ -20,9 +20,10 @@ _ADDED_VARIANCE = 0.35
 _FULL_CORRECTION = 0.2
 
 
-def _fit_priors(observed: Observed, settings: Settings) -> State:
+def fit_priors(observed: Observed, settings: Settings, scores: np.ndarray) -> State:
+    """Fit priors to each third of the variants by `scores`."""
     size = np.abs(observed.beta / observed.standard_error)
-    mixture, strata = Mixture(size.max(), observed.df), _strata(observed.ld_scores)
+    mixture, strata = Mixture(size.max(), observed.df), _strata(scores)
     # Reweighting whole neighbourhoods carries the prior's own uncertainty into the replicates.
     _, first, neighbourhood = np.unique(observed.neighbourhoods, True, True)
     neighbourhood = first.argsort().argsort()[neighbourhood]  # however they were numbered
@@ -61,12 +62,18 @@ def _strata(ld_scores: np.ndarray) -> np.ndarray:
     return np.unique(thirds, return_inverse=True)[1].astype(np.uint8)
 
 
-def _draw_worlds(batch: Batch, state: State) -> Replicates:
-    noise = np.ascontiguousarray(batch.data_noise(), float)
+def posterior_draws(batch: Batch, state: State, noise: np.ndarray) -> np.ndarray:
+    """Return true effects: posterior quantiles at the noise of each replicate's partner."""
     priors = np.array(batch.replicates) // 2 % _PRIORS
     z, strata = (batch.beta / batch.standard_error)[:, 0], state["strata"][batch.variants]
     truth = draw_truth(z, strata, noise, priors, state["table"], state["z_grid"], NOISE_GRID)
     truth *= batch.standard_error
+    return truth
+
+
+def _draw_worlds(batch: Batch, state: State) -> Replicates:
+    noise = np.ascontiguousarray(batch.data_noise(), float)
+    truth = posterior_draws(batch, state, noise)
     df = float(state["df"])
     if df >= FEW_DF:
         return batch.around(truth, noise * np.sqrt(1 + 2 / (df - 2)))  # the variance of a t
@@ -75,15 +82,20 @@ def _draw_worlds(batch: Batch, state: State) -> Replicates:
     return Replicates(truth + batch.standard_error * noise, se, truth)
 
 
-def _allow_for_the_correction(errors: np.ndarray) -> np.ndarray:
-    """Spread the errors, since the correction is itself estimated, at the top from few hits.
-
-    A hit that needs no correction keeps its width.
-    """
+def widen(errors: np.ndarray, added_variance: np.ndarray | float) -> np.ndarray:
+    """Spread each rank's errors. A hit that needs no correction keeps its width."""
     mean, deviation = np.nanmean(errors, axis=0), np.nanstd(errors, axis=0)
     share = np.minimum(np.abs(mean) / (_FULL_CORRECTION * np.maximum(deviation, 1e-300)), 1)
-    added = _ADDED_VARIANCE * share / np.sqrt(np.arange(1, len(mean) + 1))
-    return mean + (errors - mean) * np.sqrt(1 + added)
+    return mean + (errors - mean) * np.sqrt(1 + added_variance * share)
 
 
-CALIBRATED = Method(_draw_worlds, _fit_priors, _allow_for_the_correction)
+def _allow_for_the_correction(errors: np.ndarray) -> np.ndarray:
+    """The correction is itself estimated, at the top from few hits."""
+    return widen(errors, _ADDED_VARIANCE / np.sqrt(np.arange(1, errors.shape[1] + 1)))
+
+
+def _fit_by_ld(observed: Observed, settings: Settings) -> State:
+    return fit_priors(observed, settings, observed.ld_scores)
+
+
+CALIBRATED = Method(_draw_worlds, _fit_by_ld, _allow_for_the_correction)

@@ -8,6 +8,9 @@ from rcc_dask.methods.interface import Observed
 FEWEST_INDEPENDENT = 20
 FEWEST_DF_TO_REFIT = 8  # below this, many resamples have almost no variance
 
+# benchmarks/summary_coverage.py has a panel that holds this share of the variants.
+LEAST_IN_PANEL = 0.6
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -26,15 +29,40 @@ def choose(requested: str, observed: Observed) -> Choice:
             f"with {observed.df:g} degrees of freedom the bootstrap is unstable: its estimates "
             "can be meaningless and its intervals vast. Use the calibrated method."
         )
+    if observed.share_in_panel is not None:
+        warnings += _without_ld(method, observed.share_in_panel)
     return Choice(method, reason, warnings)
 
 
+def _without_ld(method: str, share_in_panel: float) -> list[str]:
+    if method == "calibrated" and share_in_panel >= LEAST_IN_PANEL:
+        return []
+    if method == "posterior":
+        return [
+            "these intervals do not allow for LD between the variants. In simulations, 90% ones "
+            "held the truth as seldom as 80% of the time at some ranks. A reference panel that has "
+            "most of the variants (--ld-reference) mends that."
+        ]
+    return [
+        f"{method} takes variants as independent unless it is calibrated with a panel that has "
+        "most of them. Where they are in LD, its intervals can hold far less often than stated."
+    ]
+
+
 def _automatic(observed: Observed) -> tuple[str, str]:
+    share = observed.share_in_panel
+    if share is not None and share < LEAST_IN_PANEL and len(observed.beta) >= FEWEST_INDEPENDENT:
+        return (
+            "posterior",
+            f"the panel holds {share:.0%} of the variants" if share else "LD is unknown",
+        )
     if observed.independent_count >= FEWEST_INDEPENDENT:
         return "calibrated", _worth(observed)
     if observed.df < FEWEST_DF_TO_REFIT:
         return "calibrated", f"{observed.df:g} degrees of freedom are too few to refit resamples"
-    has_data = observed.correlation is not None
+    if share is not None and len(observed.beta) >= FEWEST_INDEPENDENT:
+        return "calibrated", "of the methods for summary statistics, it alone uses the panel's LD"
+    has_data = observed.correlation is not None and share is None
     return "bootstrap" if has_data else "parametric", _worth(observed)
 
 

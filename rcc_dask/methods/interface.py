@@ -33,6 +33,8 @@ class Observed:
     neighbourhoods: np.ndarray  # variants that share one may be in LD
     correlation: Correlation | None = None  # None if there are no data to measure it from
     truth: np.ndarray | None = None  # known only in simulations
+    # For summary statistics, whose LD comes from a reference panel: the share that it holds.
+    share_in_panel: float | None = None
 
     @cached_property
     def ld_scores(self) -> np.ndarray:
@@ -75,3 +77,4 @@ class Method:
     prepare: Callable[[Observed, Settings], State] = lambda observed, settings: {}
     # Maps the errors, replicates by ranks, to those whose quantiles make the intervals.
     adjust: Callable[[np.ndarray], np.ndarray] = lambda errors: errors
+    reranks: bool = True  # if not, only the observed leads need replicates

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import linalg
 
 from rcc_dask.models import packing
-from rcc_dask.models.design import Design
 from rcc_dask.records import runs
 
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
@@ -14,10 +13,10 @@ _MOST_AT_ONCE = 4096
 class Correlation:
     """Correlations once the covariates are out, among the given rows of a sketch."""
 
-    def __init__(self, sketch: np.ndarray, rows: np.ndarray, design: Design) -> None:
-        self._sketch, self._rows, self._n_people = sketch, rows, len(design.sketched)
-        columns = np.column_stack([design.covariates, design.trait / np.linalg.norm(design.trait)])
-        self._basis = linalg.orth(columns[design.sketched]).astype(np.float32)
+    def __init__(self, sketch: np.ndarray, rows: np.ndarray, covariates: np.ndarray) -> None:
+        """`covariates` has a row for each sketched person."""
+        self._sketch, self._rows, self._n_people = sketch, rows, len(covariates)
+        self._basis = linalg.orth(covariates).astype(np.float32)
         self._chance_r2 = 1 / max(self._n_people - self._basis.shape[1], 2)
 
     def ld_scores(self, neighbourhoods: np.ndarray) -> np.ndarray:
@@ -42,11 +41,11 @@ class Correlation:
 
     def _mean_r2(self, members: np.ndarray, partners: np.ndarray) -> np.ndarray:
         """Average each member's r² with the partners other than itself, less that due to chance."""
-        theirs = self._unit_vectors(partners)
+        theirs = self.unit_vectors(partners)
         means = []
         for batch in runs(members, _MOST_AT_ONCE):
             ours = (
-                theirs if len(batch) == len(members) == len(partners) else self._unit_vectors(batch)
+                theirs if len(batch) == len(members) == len(partners) else self.unit_vectors(batch)
             )
             r2 = (ours @ theirs.T) ** 2
             unbiased = (r2 - self._chance_r2) / (1 - self._chance_r2)
@@ -54,7 +53,8 @@ class Correlation:
             means.append((unbiased * others).sum(axis=1, dtype=float) / others.sum(axis=1))
         return np.concatenate(means)
 
-    def _unit_vectors(self, members: np.ndarray) -> np.ndarray:
+    def unit_vectors(self, members: np.ndarray) -> np.ndarray:
+        """Return members by people, such that products of rows are correlations."""
         rows = self._sketch[self._rows[members]]
         if rows.dtype == np.uint8:
             values = packing.unpack(rows, self._n_people)

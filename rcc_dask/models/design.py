@@ -71,12 +71,22 @@ class Design:
     @property
     def sketched(self) -> np.ndarray:
         """The rows from which correlations between variants are estimated."""
-        count = min(_SKETCHED_PEOPLE, len(self.people))
-        return self.id_order[np.arange(count) * len(self.people) // count]
+        return sketched_among(self.id_order)
+
+    @property
+    def sketched_covariates(self) -> np.ndarray:
+        """What is taken out of the variants before they are correlated: the trait too."""
+        trait = self.trait / np.linalg.norm(self.trait)
+        return np.column_stack([self.covariates, trait])[self.sketched]
 
     def offset(self, mean: np.ndarray) -> np.ndarray:
         """What centring the features took from their estimates."""
         return mean if self.model == "mean" else np.zeros_like(mean)
+
+
+def sketched_among(people: np.ndarray) -> np.ndarray:
+    count = min(_SKETCHED_PEOPLE, len(people))
+    return people[np.arange(count) * len(people) // count]
 
 
 def make_design(

@@ -11,7 +11,7 @@ from rcc_dask.models.design import Design
 from rcc_dask.notes import Notes
 
 _FEWEST_FAMILIES = 10
-_AMPLE_FAMILIES = 50  # of equal size; unequal ones count for less
+_AMPLE_FAMILIES = 100  # of equal size; unequal ones count for less
 
 
 def with_families(design: Design, labels: np.ndarray, trait: str, notes: Notes) -> Design:

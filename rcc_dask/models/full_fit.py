@@ -23,6 +23,10 @@ class FullFits:
     standard_error: np.ndarray
     firth: np.ndarray
 
+    @classmethod
+    def none(cls) -> "FullFits":
+        return cls(np.empty(0, int), np.empty(0), np.empty(0), np.empty(0, bool))
+
     def of(self, leads: np.ndarray) -> "FullFits":
         """Put the fits, if there are any, in the order of the leads."""
         if not len(self.variant):
@@ -36,7 +40,7 @@ def fit_in_full(
 ) -> FullFits:
     """Fit some rows of a chunk whose first variant is `start`. Other models need no second fit."""
     if design.model != "logistic" or not len(rows):
-        return FullFits(rows[:0], np.empty(0), np.empty(0), np.empty(0, bool))
+        return FullFits.none()
     columns = np.empty((design.basis.shape[1] + 1, len(design.people)))
     columns[1:] = design.covariates.T
     results = []

@@ -36,6 +36,12 @@ def unpack(packed: np.ndarray, n_people: int) -> np.ndarray:
     return _DOSAGES_OF_BYTE.take(packed, axis=0).reshape(len(packed), -1)[:, :n_people]
 
 
+def swap_alleles(packed: np.ndarray) -> np.ndarray:
+    """Count the other allele: codes 0 and 3 change places."""
+    homozygous = ~(packed ^ (packed >> 1)) & 0b01010101
+    return packed ^ (homozygous * 3)
+
+
 def as_dosages(packed: np.ndarray, n_people: int) -> np.ndarray:
     return np.nan_to_num(unpack(packed, n_people) * ONE_COPY, nan=MISSING_DOSAGE).astype(np.uint16)
 

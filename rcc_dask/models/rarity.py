@@ -5,7 +5,7 @@ import numpy as np
 from rcc_dask.models.design import Design
 
 _FEWEST_CASE_ALLELES = 5
-# A z of 4 may be this far from normal. benchmarks/biobank_coverage.py has a case on each side.
+# A z of 4 may be this far from normal.
 _LARGEST_SHIFT = 0.5
 _RANKS_JUDGED = 100
 
@@ -29,9 +29,8 @@ def rarity_warnings(design: Design, mean: np.ndarray) -> list[str]:
     else:
         count = (_tail_shift(design, mean) > _LARGEST_SHIFT).sum()
         text = (
-            "have too few carriers for so skewed or heavy-tailed a trait: z is not normal, and "
-            "the intervals may hold less often than stated. Use --inverse-normal, or raise "
-            "--min-maf."
+            "have too few carriers for so skewed or heavy-tailed a trait: their p-values are too "
+            "small, and their corrections rough. Use --inverse-normal, or raise --min-maf."
         )
     return [f"{count} of the top {len(mean)} leads {text}"] if count else []
 

@@ -61,10 +61,12 @@ def with_windows(blocks: Blocks, variants: pd.DataFrame, width: int) -> Blocks:
     left = (blocks.index < 0) & (variants.position.to_numpy() >= 0)
     if not left.any():
         return blocks
-    starts = (variants.position[left] - 1).clip(lower=0) // width * width
-    codes, windows = pd.MultiIndex.from_arrays([variants.chromosome[left], starts]).factorize()
-    chromosome, start = (windows.get_level_values(level) for level in (0, 1))
-    names = _region_names(chromosome, start, start + width)
+    window = (variants.position.to_numpy()[left] - 1).clip(min=0) // width
+    chromosome, chromosomes = pd.factorize(variants.chromosome[left])
+    most = window.max() + 1
+    codes, windows = pd.factorize(chromosome * most + window)
+    start = windows % most * width
+    names = _region_names(chromosomes[windows // most], start, start + width)
     if len(blocks.names):
         names = np.char.add(names, "(window)")
     index = blocks.index.copy()

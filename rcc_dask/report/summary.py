@@ -9,6 +9,29 @@ from typing import Any
 
 def inputs(record: Mapping[str, Any]) -> list[str]:
     """Say who is analysed, and how the files were read."""
+    lines = _summary_statistics(record) if record["config"]["sumstats"] else _people(record)
+    lines += [f"Note: {text}" for text in record["notes"]]
+    return lines + [f"Warning: {text}" for text in record["warnings"]]
+
+
+def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
+    [(name, trait)] = record["traits"].items()
+    reading, cohort = trait["reading"], record["cohort"]
+    lines = [
+        f"{name}: {cohort['variants']:,} variants in {record['blocks']['count']:,} blocks, "
+        f"read as {reading['format']}",
+        f"  the effect is for the allele in: {reading['effect_allele'] or 'no column'}",
+        f"  columns: {' '.join(f'{key}={name}' for key, name in reading['columns'].items())}",
+    ]
+    if people := trait["people_in_panel"]:
+        lines.append(
+            f"  LD from {people:,} people of a panel that has {cohort['in_panel']:,} of the "
+            "variants; the others are ranked too, but only leads among them are simulated"
+        )
+    return lines
+
+
+def _people(record: Mapping[str, Any]) -> list[str]:
     cohort, blocks = record["cohort"], record["blocks"]
     people, variants = _words(record)
     as_dosages = " as dosages" * (cohort["values"] == "dosages")
@@ -19,8 +42,7 @@ def inputs(record: Mapping[str, Any]) -> list[str]:
     for name, trait in record["traits"].items():
         lines.append(f"{name}: {_kept(trait['people'], people)}")
         lines += [f"  {text}" for text in _model(trait, record["config"], people)]
-    lines += [f"Note: {text}" for text in record["notes"]]
-    return lines + [f"Warning: {text}" for text in record["warnings"]]
+    return lines
 
 
 def _model(trait: Mapping[str, Any], config: Mapping[str, Any], people: str) -> Iterator[str]:

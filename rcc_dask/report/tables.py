@@ -1,12 +1,12 @@
 """The result tables: their columns and how they are written."""
 
-import gzip
 from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute
+from isal import igzip
 
 from rcc_dask.models import t_distribution
 from rcc_dask.models.design import Design
@@ -22,7 +22,7 @@ INTERVAL_COLUMNS = [
     *("beta", "standard_error", "z", "neg_log_10_p_value", "naive_lower", "naive_upper"),
     *("estimate", "lower", "upper", "method", "level"),
 ]
-_OPTIONAL_COLUMNS = ["contrast", "cases", "fit", "too_rare_among_cases", "score_z"]
+_OPTIONAL_COLUMNS = ["contrast", "cases", "fit", "too_rare_among_cases", "score_z", "odds_ratio"]
 # GWAS-SSF fixes the order of the first eight.
 MARGINAL_COLUMNS = [
     *("chromosome", "base_pair_location", "effect_allele", "other_allele"),
@@ -61,6 +61,7 @@ def lead_results(
         fit=np.where(full_fits.firth, "firth", "logistic"),
         too_rare_among_cases=too_rare_among_cases(design, fit.mean),
         score_z=table.z,
+        odds_ratio=np.exp(full_fits.beta),
         score_beta=fit.beta,
         score_se=fit.standard_error,
     )
@@ -77,7 +78,7 @@ def interval_table(
 ) -> pd.DataFrame:
     """Correct the leads' plain results, which are in rank order and name their blocks."""
     beta, se = leads.beta.to_numpy(), leads.standard_error.to_numpy()
-    if is_logistic := "score_z" in leads:
+    if "score_z" in leads:
         ranked = leads.score_beta.to_numpy(), leads.score_se.to_numpy()
         corrected = onto_full_fit(pivot(*ranked, errors, level, ranking), *ranked, beta, se)
     else:
@@ -91,9 +92,8 @@ def interval_table(
         method=method,
         level=level,
     ).reindex(columns=[*INTERVAL_COLUMNS, *leads.columns.intersection(_OPTIONAL_COLUMNS)])
-    if is_logistic:
+    if "odds_ratio" in leads:
         with np.errstate(over="ignore"):
-            table["odds_ratio"] = np.exp(beta)
             for name in ("naive_lower", "naive_upper", *corrected._fields):
                 table[f"odds_ratio_{name}"] = np.exp(table[name])
     if ranking.scale == "statistic":
@@ -112,7 +112,7 @@ def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
     table = pa.Table.from_pandas(table.reindex(columns=MARGINAL_COLUMNS), preserve_index=False)
     text = pa.compute.binary_join_element_wise(*map(_as_text, table.columns), "\t")
     lines = ["\t".join(MARGINAL_COLUMNS)] * header + text.to_pylist()
-    return gzip.compress("\n".join([*lines, ""]).encode(), compresslevel=2, mtime=0)
+    return igzip.compress("\n".join([*lines, ""]).encode(), compresslevel=1, mtime=0)
 
 
 def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:

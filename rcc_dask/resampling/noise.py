@@ -1,4 +1,4 @@
-"""Independent normal noise that depends on the seed, the variant and the replicate alone."""
+"""Normal noise that depends on the seed, the variant and the replicate alone."""
 
 import numpy as np
 
@@ -22,3 +22,13 @@ def independent_noise(
     radius = np.sqrt(-2 * np.log(((bits >> 24).astype(np.int64) + 0.5) * 2.0**-40))
     angle = (bits & 0xFFFFFF).astype(np.float32) * np.float32(2 * np.pi * 2.0**-24)
     return radius * np.cos(angle)
+
+
+def panel_weights(neighbourhood: int, n_people: int, replicates: int, seed: int) -> np.ndarray:
+    """Return people by replicates, whose product with standardised genotypes has their LD.
+
+    Each neighbourhood has its own: shared ones would carry a small panel's chance correlations
+    across the whole genome.
+    """
+    rng = generator(seed, Stream.PANEL, neighbourhood)
+    return rng.standard_normal((replicates, n_people), np.float32).T

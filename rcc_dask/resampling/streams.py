@@ -12,6 +12,7 @@ class Stream(IntEnum):
     FIRST_PASS_NOISE = 3
     PRIOR_WEIGHTS = 4
     ROWS = 5
+    PANEL = 6
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:

@@ -18,11 +18,15 @@ from rcc_dask.stages import source
 from rcc_dask.stages.keys import Stamps, make_keys, store_key
 from rcc_dask.stages.layout import Layout
 from rcc_dask.stages.options import RESULT_FORMAT_VERSION, check_folders, settle, stamp_inputs
-from rcc_dask.stages.plan import Plan, default_jobs
+from rcc_dask.stages.plan import Division, Plan, default_jobs
 from rcc_dask.stages.selection import select_variants
-from rcc_dask.stages.traits import prepare_traits
+from rcc_dask.stages.summary_check import check_summary
+from rcc_dask.stages.traits import Trait, prepare_traits
 from rcc_dask.store import format as store_format
 from rcc_dask.store.contents import Contents, contents
+
+_NO_STORE = "none"
+_SUMMARY_CHUNK = 2**15
 
 
 def make_plan(given: Config, base: Path) -> Plan:
@@ -39,8 +43,10 @@ def make_plan(given: Config, base: Path) -> Plan:
 
 def _find_store(config: Config, stamps: Stamps, path: Path) -> tuple[str, Contents | None]:
     """Return the key of the store that the run needs, and as much of that store as exists."""
+    if config["sumstats"] and not config["ld_reference"] and not config["store"]:
+        return _NO_STORE, None
     stored = contents(path)
-    if not config["genotypes"] and not config["features"]:
+    if not source.genotype_paths(config) and not config["features"]:
         if not stored or not stored.is_whole or stored.kind == "features":
             raise InputError(
                 f"{path} holds no whole store of genotypes. To build or finish it, give their "
@@ -61,20 +67,36 @@ def _saved_plan(layout: Layout, stored: Contents | None) -> Plan | None:
         return None
     plan = Plan.load(layout.plan)
     files = [layout.blocks, layout.neighbourhoods, layout.selection]
-    files += map(layout.design, range(len(plan.traits)))
-    if stored and (stored.chunk_size, stored.n_parts) != (plan.chunk_size, plan.n_parts):
+    if plan.config["sumstats"]:
+        files += [layout.summary, layout.panel_people]
+    else:
+        files += map(layout.design, range(len(plan.traits)))
+    if stored and (stored.chunk_size, stored.n_parts) != plan.parts[1:]:
         return None
-    has_source = (stored and stored.is_whole) or source.is_saved(layout)
+    has_source = not plan.n_parts or (stored and stored.is_whole) or source.is_saved(layout)
     return plan if has_source and all(path.exists() for path in files) else None
 
 
 def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Contents | None) -> Plan:
-    listed = source.list_source(config, layout, stamps, stored)
-    notes = Notes(list(listed.origin["notes"]), list(listed.origin["warnings"]))
-    n_people, n_variants = len(listed.samples), len(listed.variants)
-    traits, chromosomes = prepare_traits(config, listed, notes)
-    selection = select_variants(config, listed, chromosomes, notes)
-    blocks = read_blocks(config["blocks"], listed.variants, notes)
+    has_store = layout.keys["store"] != _NO_STORE
+    listed = source.list_source(config, layout, stamps, stored) if has_store else None
+    origin = listed.origin if listed else {}
+    notes = Notes(list(origin.get("notes", [])), list(origin.get("warnings", [])))
+    cohort: dict[str, Any] = (
+        {"people": len(listed.samples), "values": listed.kind} if listed else {}
+    )
+    summary, chromosomes = None, None
+    traits: list[Trait] = []
+    if listed and not config["sumstats"]:
+        traits, chromosomes = prepare_traits(config, listed, notes)
+        variants, described = listed.variants, {trait.name: trait.record for trait in traits}
+    else:
+        summary = check_summary(config, layout, listed, notes)
+        variants, described = summary.table, {summary.name: summary.record}
+        cohort |= {"in_panel": int((variants.panel_row >= 0).sum())} if listed else {}
+    selection = select_variants(config, variants, chromosomes, notes)
+    spec = config["blocks"] or ("1Mb" if "position" in variants else "none")
+    blocks = read_blocks(spec, variants, notes)
     warn_of_few_replicates(config["replicates"], config["level"], notes)
 
     every_stamp = {path: found for some in stamps.values() for path, found in some.items()}
@@ -82,25 +104,29 @@ def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Conten
         "format_version": RESULT_FORMAT_VERSION,
         "config": config,
         "seed": config["seed"],
-        "inputs": _describe_inputs(every_stamp, listed.origin["inputs"]),
-        "cohort": {"people": n_people, "variants": n_variants, "values": listed.kind},
+        "inputs": _describe_inputs(every_stamp, origin.get("inputs", {})),
+        "cohort": cohort | {"variants": len(variants)},
         "blocks": {
-            "count": len(np.unique(blocks.index[blocks.index >= 0])),
+            "count": int(np.count_nonzero(np.bincount(blocks.index + 1)[1:])),
             "variants_outside": blocks.outside,
         },
-        "traits": {trait.name: trait.record for trait in traits},
+        "traits": described,
         "notes": notes.remarks,
         "warnings": notes.warnings,
     }
-    division = _divide(config, listed, stored)
-    plan = Plan(config, layout.keys, every_stamp, n_variants, *division, listed.origin, record)
+    parts = _divide_store(config, listed, stored) if listed else Division(0, 1, 0)
+    shards = _divide_passes(config, len(variants), parts, cohort.get("people", 0))
+    plan = Plan(config, layout.keys, every_stamp, parts, shards, origin, record)
     try:
         records.save(layout.blocks, blocks)
-        records.save(layout.neighbourhoods, neighbourhoods(blocks, listed.variants))
+        records.save(layout.neighbourhoods, neighbourhoods(blocks, variants))
         records.save(layout.selection, selection)
         for index, trait in enumerate(traits):
             records.save(layout.design(index), trait.design)
-        source.save(layout, listed)
+        if summary:
+            summary.save(layout)
+        if listed:
+            source.save(layout, listed)
         if layout.shared_store and not layout.store_for_rules.is_symlink():
             layout.store_for_rules.symlink_to(layout.store)
         plan.save()
@@ -117,13 +143,18 @@ def _describe_inputs(stamps: dict[str, list[int]], known: dict[str, Any]) -> dic
     }
 
 
-def _divide(config: Config, listed: source.Listed, stored: Contents | None) -> tuple[int, int, int]:
-    """Return the chunk size, and the numbers of jobs that fill the store and that pass over it."""
+def _divide_store(config: Config, listed: source.Listed, stored: Contents | None) -> Division:
     n_people, n_variants = len(listed.samples), len(listed.variants)
+    if stored:
+        return Division(n_variants, stored.chunk_size, stored.n_parts)
     size = config["chunk_size"] or store_format.default_chunk_size(listed.kind, n_people)
-    size = stored.chunk_size if stored else min(size, n_variants)
-    chunk_bytes = size * store_format.bytes_per_variant(listed.kind, n_people)
+    chunk_bytes = min(size, n_variants) * store_format.bytes_per_variant(listed.kind, n_people)
     require_within(chunk_bytes, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
-    n_chunks, n_jobs = -(-n_variants // size), default_jobs(n_people, n_variants)
-    n_parts = stored.n_parts if stored else min(n_jobs, n_chunks)
-    return size, n_parts, min(config["shards"] or n_jobs, n_chunks)
+    n_jobs = min(default_jobs(n_people, n_variants), -(-n_variants // size))
+    return Division(n_variants, min(size, n_variants), n_jobs)
+
+
+def _divide_passes(config: Config, n_variants: int, parts: Division, n_people: int) -> Division:
+    size = (config["chunk_size"] or _SUMMARY_CHUNK) if config["sumstats"] else parts.chunk_size
+    n_jobs = config["shards"] or default_jobs(n_people, n_variants)
+    return Division(n_variants, size, min(n_jobs, -(-n_variants // size)))

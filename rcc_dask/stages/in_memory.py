@@ -26,6 +26,7 @@ from rcc_dask.stages.leads import (
     observed_leads,
     prepare_refitters,
 )
+from rcc_dask.stages.summary_leads import SummaryLeadFinder, observe_summary
 
 
 @dataclass(frozen=True)
@@ -85,3 +86,17 @@ def analyse(
     [found] = run_tasks(each(lead_chunk, matrix.chunks), combine=combine)
     errors = [errors_by_rank(*pair, settings) for pair in zip(found.leads, chosen, strict=True)]
     return Analysis(fit, leads, found.full_fits.of(leads), observed, choices, errors)
+
+
+def analyse_summary(
+    fit: Marginal, n_people: int, blocks: np.ndarray, methods: Sequence[str], settings: Settings
+) -> Analysis:
+    """The fit's sketch holds `n_people` of a reference panel, if that is not 0."""
+    observed = observe_summary(fit, n_people, blocks)
+    leads = observed_leads(fit, blocks, settings.ranking)
+    choices, errors = [choose(method, observed) for method in methods], []
+    for method in (METHODS[choice.method] for choice in choices):
+        state = method.prepare(observed, settings)
+        finder = SummaryLeadFinder(method, state, n_people, blocks, blocks, leads, settings)
+        errors.append(errors_by_rank(finder.in_chunk(range(len(blocks)), fit), method, settings))
+    return Analysis(fit, leads, FullFits.none(), observed, choices, errors)

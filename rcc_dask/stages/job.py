@@ -38,7 +38,7 @@ class Job:
     @property
     def chunks(self) -> list[range]:
         """The shard's chunks."""
-        return self.plan.chunks(self.index, self.plan.n_shards)
+        return self.plan.shards.chunks(self.index)
 
     @property
     def settings(self) -> Settings:

@@ -36,6 +36,7 @@ def make_keys(config: Config, stamps: Stamps, store: str) -> dict[str, str]:
     return {
         "store": store,
         "listing": digest(store, code),
+        "summary": digest(store, code, stamps.get("sumstats"), config["column"], config["trait"]),
         "marginal": marginal,
         "prior": replicates,
         "replicates": replicates,

@@ -72,6 +72,15 @@ class Layout:
         """The folder that keeps the inputs' people and variants until the store has them."""
         return self._folder("listing")
 
+    @property
+    def summary(self) -> Path:
+        """Summary statistics, as read and checked."""
+        return self._folder("summary") / "table.arrow"
+
+    @property
+    def panel_people(self) -> Path:
+        return self._folder("plan") / "panel.npz"
+
     def design(self, trait: int) -> Path:
         return self._folder("plan") / f"design.{trait}.npz"
 

@@ -32,7 +32,7 @@ def observe(
         fit.standard_error[kept],
         design.residual_df,
         neighbourhoods[kept],
-        Correlation(fit.sketch, kept, design),
+        Correlation(fit.sketch, kept, design.sketched_covariates),
         None if truth is None else truth[kept],
     )
 
@@ -83,11 +83,14 @@ class LeadFinder:
     def in_chunk(self, chunk: Chunk, variants: range, fit: Marginal) -> Found:
         """`fit` is for the chunk's variants."""
         start, found, fits = variants.start, [], []
+        reranks = any(method.reranks for method, _ in self.methods)
         for own, refitter in self.refitters.over(variants):
-            for rows in records.runs(np.intersect1d(own, fit.analysed), TILE):
+            reported = np.intersect1d(own, self.observed_leads - start)
+            for rows in records.runs(
+                np.intersect1d(own, fit.analysed) if reranks else reported, TILE
+            ):
                 tile = Tile(chunk, rows, records.select(fit, rows))
                 found.append(self._in_batch(self._batch(tile, start + rows, refitter)))
-            reported = np.intersect1d(own, self.observed_leads - start)
             fits.append(fit_in_full(chunk, start, reported, fit, refitter.design))
         found.append([Leads.none(len(paired(self.settings.replicates)))] * len(self.methods))
         leads = [merge(own, self.settings.ranking.top) for own in zip(*found, strict=True)]

@@ -1,5 +1,7 @@
 """Rule marginal: every variant's plain result, for one shard and all traits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rcc_dask import records
@@ -13,7 +15,7 @@ from rcc_dask.stages.job import Job
 
 
 def marginal(job: Job) -> None:
-    layout, store, designs, chunks = job.plan.layout, job.store(), job.designs(), job.chunks
+    store, designs, chunks = job.store(), job.designs(), job.chunks
     first = chunks[0].start
     variants = store.variants(np.arange(first, chunks[-1].stop))
     config, selection = job.plan.config, job.selection()
@@ -33,7 +35,12 @@ def marginal(job: Job) -> None:
 
     by_chunk = run_tasks(each(fit_chunk, chunks), threads=job.threads, progress=job.progress)
     for trait, results in enumerate(zip(*by_chunk, strict=True)):
-        fits, pieces = zip(*results, strict=True)
-        records.save(layout.fit(job.index, trait), records.concatenate(fits))
-        with replacing(layout.marginal_rows(job.index, trait)) as stream:
-            stream.writelines(pieces)
+        save_fits(job, trait, results)
+
+
+def save_fits(job: Job, trait: int, results: Sequence[tuple[Marginal, bytes]]) -> None:
+    """Save each chunk's fit, and its rows of the marginal table."""
+    fits, pieces = zip(*results, strict=True)
+    records.save(job.plan.layout.fit(job.index, trait), records.concatenate(fits))
+    with replacing(job.plan.layout.marginal_rows(job.index, trait)) as stream:
+        stream.writelines(pieces)

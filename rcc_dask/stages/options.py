@@ -13,13 +13,22 @@ from rcc_dask.ranking.pivot import require_replicates
 from rcc_dask.resampling.units import require_buckets
 from rcc_dask.stages.keys import Stamps, analysis_options
 from rcc_dask.stages.layout import Layout
-from rcc_dask.stages.source import filesets
+from rcc_dask.stages.source import filesets, genotype_paths
 from rcc_dask.store.contents import is_store
 
 RESULT_FORMAT_VERSION = 1
 
-_TABLES = ["phenotypes", "covariates", "keep", "remove", "extract", "exclude", "loco"]
-_FOR_GENOTYPES = ["store", "sample", "loco", "min_mac", "max_missing", "min_info"]
+_TABLES = ["sumstats", "phenotypes", "covariates", "keep", "remove", "extract", "exclude", "loco"]
+_NOT_FOR = {
+    "genotypes": ["column", "ld_reference"],
+    "features": [
+        *("column", "ld_reference", "store", "sample", "loco", "min_mac", "max_missing", "min_info")
+    ],
+    "sumstats": [
+        *("phenotypes", "covariates", "covariate", "categorical", "missing", "samples_in", "loco"),
+        *("model", "buckets", "families", "inverse_normal", "min_mac", "max_missing"),
+    ],
+}
 # Options that take a file or a word: how to tell, and what to advise.
 _FILE_OR_WORD = {
     "blocks": (blocks.names_a_file, "a file, a window such as 500kb, or none"),
@@ -30,13 +39,14 @@ _FILE_OR_WORD = {
 def settle(given: Config, base: Path) -> Config:
     """Return the options that bear on the analysis, checked and in one spelling."""
     config = analysis_options(resolve(given, base))
-    if any(is_store(Path(path)) for path in config["genotypes"]):
-        [store, *others] = config["genotypes"]
+    _check_together(config)
+    if any(is_store(Path(path)) for path in genotype_paths(config)):
+        [store, *others] = genotype_paths(config)
         if others or config["store"] not in (None, store):
             raise InputError("A store is a whole cohort. Give it alone, with no other genotypes.")
-        config |= {"genotypes": [], "store": store}
-    _check_together(config)
-    config["blocks"] = config["blocks"] or ("none" if config["features"] else "1Mb")
+        config |= {"genotypes": [], "ld_reference": [], "store": store}
+    if not config["sumstats"]:  # whose default waits until it is known whether they have positions
+        config["blocks"] = config["blocks"] or ("none" if config["features"] else "1Mb")
     for key, (names_a_file, _) in _FILE_OR_WORD.items():
         if config[key] and names_a_file(config[key]):
             config[key] = absolute(config[key], base)
@@ -44,13 +54,17 @@ def settle(given: Config, base: Path) -> Config:
 
 
 def _check_together(config: Config) -> None:
-    if bool(config["features"]) == bool(config["genotypes"] or config["store"]):
+    kinds = [key for key in _NOT_FOR if config[key]] or ["genotypes"] * bool(config["store"])
+    if len(kinds) != 1:
         raise InputError(
-            "Give one of --genotypes and --features, or a --store alone. See rcc-dask run --help."
+            "Give one of --genotypes, --features and --sumstats, or a --store alone. "
+            "See rcc-dask run --help."
         )
-    for key in _FOR_GENOTYPES if config["features"] else []:
+    for key in _NOT_FOR[kinds[0]]:
         if config[key] != options()[key]["default"]:
-            raise InputError(f"{flag(key)} is for genotypes, not for --features.")
+            raise InputError(f"{flag(key)} does not apply to {flag(kinds[0])}. Leave it out.")
+    if config["sumstats"]:
+        _check_for_summary(config)
     if config["model"] == "mean" and not config["features"]:
         raise InputError("--model mean is for --features, not for genotypes.")
     if config["model"] == "mean" and any(config[k] for k in ("phenotypes", "trait", "covariates")):
@@ -58,7 +72,9 @@ def _check_together(config: Config) -> None:
             "--model mean takes each feature's mean over all samples. Leave out --phenotypes, "
             "--trait and --covariates, and say where the samples are with --samples-in."
         )
-    for key in ["out"] if config["model"] == "mean" else ["phenotypes", "out"]:
+    for key in (
+        ["out"] if config["model"] == "mean" or config["sumstats"] else ["phenotypes", "out"]
+    ):
         if not config[key]:
             raise InputError(f"{flag(key)} is required. See rcc-dask run --help.")
     for key in ("covariate", "categorical"):
@@ -66,6 +82,19 @@ def _check_together(config: Config) -> None:
             raise InputError(f"{flag(key)} names columns of a file; give it with --covariates.")
     require_replicates(config["replicates"], config["level"])
     require_buckets(config["buckets"])
+
+
+def _check_for_summary(config: Config) -> None:
+    if len(config["trait"]) > 1:
+        raise InputError("--sumstats corrects one trait at a time. Give --trait one name.")
+    if config["method"] == "bootstrap":
+        raise InputError(
+            "--method bootstrap resamples people, and summary statistics have none. "
+            "Leave the method to rcc-dask."
+        )
+    for key in [] if config["ld_reference"] or config["store"] else ["keep", "remove"]:
+        if config[key]:
+            raise InputError(f"{flag(key)} chooses among a panel's people. Give --ld-reference.")
 
 
 def stamp_inputs(config: Config) -> Stamps:

@@ -22,6 +22,7 @@ _MODULES = {
     "replicates": "replicates",
     "reduce": "reduce",
 }
+_FOR_SUMMARY = {"marginal": "summary", "replicates": "summary"}
 
 
 def main(stage: str, plan_file: Path, index: int, threads: int, log_file: Path) -> int:
@@ -50,7 +51,8 @@ def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO) -> None:
         import_module("rcc_dask.stages.publish").publish(plan)
     else:
         job = import_module("rcc_dask.stages.job").Job(plan, index, threads, progress)
-        getattr(import_module(f"rcc_dask.stages.{_MODULES[stage]}"), stage)(job)
+        modules = _MODULES | (_FOR_SUMMARY if plan.config["sumstats"] else {})
+        getattr(import_module(f"rcc_dask.stages.{modules[stage]}"), stage)(job)
     print(f"{time.monotonic() - started:8.1f} s  done", file=log)
     status.post(stage, index, share=1)
 

@@ -36,9 +36,14 @@ class Listed:
     rows: Rows | None = None  # only if the files have just been opened
 
 
+def genotype_paths(config: Config) -> list[str]:
+    """A reference panel goes into the store as a study's own genotypes do."""
+    return config["genotypes"] or config["ld_reference"]
+
+
 def filesets(config: Config) -> list[list[Path]]:
     sample_file = Path(config["sample"]) if config["sample"] else None
-    return [fileset(Path(path), sample_file) for path in config["genotypes"]]
+    return [fileset(Path(path), sample_file) for path in genotype_paths(config)]
 
 
 def list_source(config: Config, layout: Layout, stamps: Stamps, stored: Contents | None) -> Listed:
@@ -69,7 +74,7 @@ def list_source(config: Config, layout: Layout, stamps: Stamps, stored: Contents
 
 
 def _open(config: Config, notes: Notes) -> Source:
-    if config["genotypes"]:
+    if genotype_paths(config):
         return open_cohort(filesets(config), notes)
     phenotypes = Path(config["phenotypes"]) if config["phenotypes"] else None
     return open_features(Path(config["features"]), config["samples_in"], phenotypes, notes)

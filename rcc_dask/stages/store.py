@@ -29,7 +29,7 @@ def create_store(job: Job) -> None:
         sample_ids=listed.samples.ids,
         family_ids=listed.samples.families,
         variants=listed.variants,
-        chunk_size=plan.chunk_size,
+        chunk_size=plan.parts.chunk_size,
     )
     write_json(plan.layout.receipt("created"), {"parts": plan.n_parts, **plan.origin})
 
@@ -37,7 +37,7 @@ def create_store(job: Job) -> None:
 def fill_store(job: Job) -> None:
     plan, rows = job.plan, source.load_rows(job.plan.layout)
     _require_unchanged(plan)
-    chunks = plan.chunks(job.index, plan.n_parts)
+    chunks = plan.parts.chunks(job.index)
     own = range(chunks[0].start, chunks[-1].stop)
     files = [path for path, first in rows.large_files.items() if first in own]
     # A reader may have to pass over all that comes before its first chunk, so tasks are few.

@@ -9,7 +9,6 @@ import numpy as np
 from rcc_dask.config import Config
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.families import read_families
-from rcc_dask.inputs.id_lists import listed_people
 from rcc_dask.inputs.loco import Predictions
 from rcc_dask.inputs.phenotypes import Measurements, read_phenotypes
 from rcc_dask.inputs.samples import Samples
@@ -21,6 +20,7 @@ from rcc_dask.models.trait_kinds import TraitKind, classify_trait, inverse_norma
 from rcc_dask.notes import Notes
 from rcc_dask.resampling.units import choose_buckets
 from rcc_dask.stages.layout import trait_folders
+from rcc_dask.stages.selection import unwanted_people
 from rcc_dask.stages.source import Listed
 
 
@@ -49,14 +49,15 @@ def prepare_traits(
     config: Config, listed: Listed, notes: Notes
 ) -> tuple[list[Trait], np.ndarray | None]:
     """Also return each variant's row of the LOCO predictions, if there are any."""
+    if config["min_info"] and listed.kind == "calls":
+        raise InputError(
+            "--min-info measures imputation quality from dosages, and these genotypes are hard "
+            "calls. List the well-imputed variants in a file, and give it with --extract."
+        )
     cohort = listed.samples
     measured, covariates = _read(config, cohort, notes)
     kinds = _classify(measured, config, notes)
-    unwanted = {"withdrawn": cohort.withdrawn()}
-    if path := config["keep"]:
-        unwanted["not_kept"] = ~listed_people(Path(path), cohort, notes, to_keep=True)
-    if path := config["remove"]:
-        unwanted["removed"] = listed_people(Path(path), cohort, notes, to_keep=False)
+    unwanted = unwanted_people(config, cohort, notes)
     families = predictions = None
     if spec := config["families"]:
         families = read_families(spec, cohort, measured.people, notes)

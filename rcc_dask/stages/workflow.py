@@ -38,7 +38,7 @@ class Run:
         self.layout = self.plan.layout
         stored = contents(self.layout.store)
         # A whole store is a plain input, which no change of rules or dates can cause to be rebuilt.
-        self.builds_store = not (
+        self.builds_store = self.plan.n_parts > 0 and not (
             stored and stored.is_whole and stored.key == self.plan.keys["store"]
         )
 

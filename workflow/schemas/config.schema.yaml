@@ -33,6 +33,27 @@ properties:
     format: path
     default: null
     description: a numeric matrix instead of genotypes, as a text table, Parquet or Zarr
+  sumstats:
+    x-group: inputs
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: a GWAS's results file instead of genotypes, with every variant that was tested
+  column:
+    x-group: inputs
+    x-metavar: KEY=NAME
+    type: array
+    items: {type: string}
+    default: []
+    description: columns of the results file that are not recognised, such as beta=Estimate
+  ld_reference:
+    x-group: inputs
+    x-metavar: FILE
+    type: array
+    items: {type: string, format: path}
+    default: []
+    description: genotypes of a reference panel, in any format, which give the results file its LD
   samples_in:
     x-group: inputs
     type: string
@@ -53,7 +74,8 @@ properties:
     items: {type: string}
     uniqueItems: true
     default: []
-    description: traits to analyse (every trait in the file if none is named)
+    description: >-
+      traits to analyse (every trait in the file if none is named), or a name for --sumstats
   covariates:
     x-group: inputs
     x-metavar: FILE
@@ -123,7 +145,7 @@ properties:
   method:
     x-group: statistics
     type: string
-    enum: [auto, calibrated, bootstrap, parametric, parametric-debiased]
+    enum: [auto, calibrated, bootstrap, parametric, parametric-debiased, posterior]
     default: auto
     description: how to correct; auto chooses, and says which and why
   level:

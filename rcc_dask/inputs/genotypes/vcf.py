@@ -36,12 +36,13 @@ class VcfFile(GenotypeFile):
 
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         if self.is_text:
-            excerpts = vcf_text.excerpts(self.path, sites, scratch)
-            records = _records(excerpts, self.path, sites.start)
+            names, skipped = vcf_text.excerpts(self.path, sites, scratch), 0
         else:
-            records = islice(_records([str(self.path)], self.path), sites.start, sites.stop)
-        for site, record in zip(sites, records, strict=False):
-            yield self._coded(record, int(self.alternates[site]))
+            names, skipped = (str(path) for path in [self.path]), sites.start
+        with closing(names):
+            records = islice(_records(names, self.path, sites.start - skipped), skipped, None)
+            for site, record in zip(sites, records, strict=False):
+                yield self._coded(record, int(self.alternates[site]))
 
     def _coded(self, record: Any, alternates: int) -> np.ndarray:
         where, keys = f"{self.path}, site {record.CHROM}:{record.POS}", record.FORMAT

@@ -1,6 +1,6 @@
 """A text VCF's lines: listing their sites, and cutting out a run of them for the parser."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
@@ -70,7 +70,7 @@ def scan(path: Path, n_samples: int, notes: Notes) -> Iterator[tuple[Site, list[
         notes.warn(f"{path} ends in the middle of a line. Check that it is not cut short.")
 
 
-def excerpts(path: Path, sites: range, scratch: Path) -> Iterator[str]:
+def excerpts(path: Path, sites: range, scratch: Path) -> Generator[str, None, None]:
     """Yield small VCFs that hold the sites between them.
 
     htslib cannot pass over a line without parsing it, which takes far longer than reading it.

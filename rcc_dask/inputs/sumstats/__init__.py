@@ -1,0 +1,1 @@
+"""Summary statistics: from any program's results file to one checked table."""

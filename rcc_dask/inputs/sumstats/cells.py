@@ -1,0 +1,115 @@
+"""A results file's cells, as batches of text columns with their line numbers."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.tables import Table
+from rcc_dask.inputs.text import open_bytes
+
+T = TypeVar("T")
+TEXT = "string[pyarrow]"
+
+_BYTES_AT_ONCE = 16 << 20
+_ROWS_AT_ONCE = 100_000
+_VCF_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT"]
+_VCF_KEYS = ["ES", "SE", "LP", "AF", "SS", "EZ", "SI"]
+
+
+class _Irregular(Exception):
+    """The fast reader cannot be trusted with this file."""
+
+
+def map_batches(table: Table, names: list[str], convert: Callable[[pd.DataFrame], T]) -> list[T]:
+    """Convert each batch of the named columns, whose index holds the line numbers.
+
+    A regular file is read by Arrow. Any other goes to the reader of typed tables, which is ten
+    times slower, and can say what is wrong where.
+    """
+    try:
+        return [convert(batch) for batch in _fast_batches(table, names)]
+    except (pa.ArrowInvalid, pa.ArrowKeyError, _Irregular):
+        return [convert(batch) for batch in _careful_batches(table, names)]
+
+
+def _fast_batches(table: Table, names: list[str]) -> Iterator[pd.DataFrame]:
+    with open_bytes(table.path) as stream:
+        for _ in range(table.first_line):
+            header = stream.readline(1 << 20)
+        if (
+            header.decode("utf-8-sig", "replace").rstrip("\r\n").split(table.separator)
+            != table.first_row
+        ):
+            raise _Irregular
+        places = [str(table.first_row.index(name)) for name in names]
+        reader = pa.csv.open_csv(
+            stream,
+            pa.csv.ReadOptions(
+                column_names=[str(i) for i in range(len(table.first_row))],
+                block_size=_BYTES_AT_ONCE,
+            ),
+            pa.csv.ParseOptions(delimiter=table.separator, ignore_empty_lines=False),
+            pa.csv.ConvertOptions(
+                include_columns=places, column_types=dict.fromkeys(places, pa.large_string())
+            ),
+        )
+        line = table.first_line + 1
+        for batch in reader:
+            columns = [pd.array(pc.utf8_trim_whitespace(cells), TEXT) for cells in batch.columns]
+            rows = pd.DataFrame(
+                dict(zip(names, columns, strict=True)), range(line, line + len(batch))
+            )
+            line += len(batch)
+            filled = (rows != "").to_numpy(bool)
+            if table.separator == " " and (filled.any(axis=1) != filled.all(axis=1)).any():
+                raise _Irregular  # a run of spaces is one separator
+            yield rows if filled[:, 0].all() else rows[filled.any(axis=1)]
+
+
+def _careful_batches(table: Table, names: list[str]) -> Iterator[pd.DataFrame]:
+    places, rows = [table.first_row.index(name) for name in names], table.rows(header=True)
+    while batch := [
+        (line, [cells[i] for i in places]) for line, cells in islice(rows, _ROWS_AT_ONCE)
+    ]:
+        lines, cells = zip(*batch, strict=True)
+        yield pd.DataFrame(list(cells), np.array(lines), names, TEXT)
+
+
+def is_vcf(table: Table) -> bool:
+    return table.first_row[:5] == _VCF_COLUMNS and table.first_row[8:9] == ["FORMAT"]
+
+
+def vcf_header() -> list[str]:
+    """The columns that `map_vcf_batches` makes of a GWAS-VCF."""
+    return [*_VCF_COLUMNS, *_VCF_KEYS]
+
+
+def map_vcf_batches(
+    table: Table, trait: str | None, convert: Callable[[pd.DataFrame], T]
+) -> list[T]:
+    """Each trait is a sample, whose keys may differ from row to row."""
+    traits = table.first_row[9:]
+    if trait not in traits and len(traits) != 1:
+        raise InputError(
+            f"{table.path} has the sample columns {examples(traits, 8)}. If it is a GWAS-VCF, "
+            "choose one with --trait. If it holds genotypes, give it with --genotypes."
+        )
+    sample = trait if trait in traits else traits[0]
+
+    def spread(rows: pd.DataFrame) -> T:
+        values = rows[sample].str.split(":", expand=True)
+        rows = rows.assign(**dict.fromkeys(_VCF_KEYS, pd.Series("", rows.index, TEXT)))
+        for keys in rows.FORMAT.unique():
+            for place, key in enumerate(keys.split(":")[: values.shape[1]]):
+                if key in _VCF_KEYS:
+                    rows[key] = rows[key].mask(keys == rows.FORMAT, values[place].fillna(""))
+        return convert(rows)
+
+    return map_batches(table, [*_VCF_COLUMNS, "FORMAT", sample], spread)

@@ -1,0 +1,93 @@
+"""What must hold before summary statistics are corrected."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rcc_dask.errors import InputError
+from rcc_dask.notes import Notes
+
+_MEDIAN_Z = 0.6745
+_WIDEST_Z = 5  # a standard deviation of z beyond that of any whole GWAS
+_BY_CHANCE = 1e-4
+_USUAL_CUTS = [0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 5e-8]
+_FEW_FOR_A_GWAS = 10_000
+
+
+def named(table: pd.DataFrame, rows: np.ndarray, most: int = 5) -> str:
+    """Name some of the marked rows, the most significant first."""
+    marked = table.loc[rows, table.columns.intersection(["variant", "z_of_p"])]
+    if "z_of_p" in marked:
+        marked = marked.sort_values("z_of_p", ascending=False, kind="stable")
+    names = [f"{name[:60]!r} (line {line})" for line, name in marked.variant[:most].items()]
+    return ", ".join(names + ["..."] * (len(marked) > most))
+
+
+def compare_with_p(table: pd.DataFrame, path: Path, notes: Notes) -> None:
+    """p may come from Student's t or from the normal, so anything between the two agrees."""
+    z, stated = np.abs(table.beta / table.standard_error).to_numpy(), table.z_of_p.to_numpy()
+    clear = np.isfinite(stated) & (np.fmax(z, stated) > 1)
+    z, stated = z[clear], stated[clear]
+    df = np.fmax(table.n.to_numpy()[clear] / 2, 1) if "n" in table else 100
+    gap = np.maximum(stated - z, np.sqrt(df * np.log1p(z**2 / df)) - stated)
+    far, off = clear.copy(), clear.copy()
+    far[clear], off[clear] = gap > np.maximum(0.3, z / 4), gap > np.maximum(0.5, z / 10)
+    if far.sum() > max(0.3 * clear.sum(), 2):
+        raise InputError(
+            f"{path}: beta / se disagrees with p in {far.sum():,} of the {clear.sum():,} rows that "
+            f"can show it, such as {named(table, far, 3)}. Check the columns: an odds ratio needs "
+            "--column odds_ratio=NAME, and the standard error must be that of its logarithm. To "
+            "work the standard errors out from p instead, pass --column standard_error=none."
+        )
+    if off.any():
+        notes.warn(
+            f"{path}: beta / se disagrees with p in {off.sum():,} rows: {named(table, off)}. Ranks "
+            "go by beta / se. If it is coarsely rounded, or p is from a better test, pass "
+            "--column standard_error=none to work the standard errors out from p."
+        )
+
+
+def refuse_if_cut(size: np.ndarray, path: Path, notes: Notes) -> None:
+    """`size` holds every |z|. A whole study has many near zero, and no step at a round p."""
+    count, smallest = len(size), size.min()
+    weak = int((size < _MEDIAN_Z).sum())
+    usual_share = special.erf(_MEDIAN_Z / _WIDEST_Z / 2**0.5)
+    all_beyond = count * (special.log_ndtr(-smallest / _WIDEST_Z) + np.log(2))
+    # Rounding makes a p of exactly 1 likelier or rarer, so a gap that small shows nothing.
+    if count >= 5 and smallest > 0.05 and all_beyond < np.log(_BY_CHANCE):
+        _refuse(path, f"none of its {count:,} p-values is above {2 * special.ndtr(-smallest):.2g}")
+    if special.bdtr(weak, count, usual_share) < _BY_CHANCE:
+        _refuse(path, f"only {weak:,} of its {count:,} p-values are above 0.5")
+    strong = size[size > 1]
+    for p in _USUAL_CUTS:
+        distance = strong + special.ndtri(p / 2)
+        inside, outside = (
+            ((side * distance > 0.02) & (side * distance < 0.3)).sum() for side in (1, -1)
+        )
+        if inside > 100 and inside > 5 * outside:
+            _refuse(path, f"{inside:,} p-values are just below {p:g}, and {outside:,} just above")
+    if count < _FEW_FOR_A_GWAS:
+        notes.warn(
+            f"{path} has only {count:,} variants. The correction holds if they are all that were "
+            "tested, or were chosen without regard to these results."
+        )
+
+
+def _refuse(path: Path, evidence: str) -> None:
+    raise InputError(
+        f"{path} seems to have been cut at a p-value: {evidence}. Rank methods need every variant "
+        "that was tested, and would correct such a list too little. Give the full results. Only "
+        "threshold methods, such as the conditional likelihood, suit a list of hits, and rcc-dask "
+        "does not have them yet."
+    )
+
+
+def require_frequencies(table: pd.DataFrame, path: Path) -> None:
+    for key in table.columns.intersection(["effect_allele_frequency", "maf"]):
+        if (bad := ((table[key] < 0) | (table[key] > 1)).to_numpy()).any():
+            raise InputError(
+                f"{path}: the frequency is not between 0 and 1 for {named(table, bad, 3)}. "
+                f"Correct it, or pass --column {key}=none."
+            )

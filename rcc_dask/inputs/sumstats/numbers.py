@@ -1,0 +1,67 @@
+"""Columns of text as numbers. What is not a number becomes NaN, and its row is reported later."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy import special
+
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.values import MISSING_WORDS
+
+_SPELLINGS = [*MISSING_WORDS, *map(str.upper, MISSING_WORDS), "NaN"]
+_MOST_UNREADABLE = 0.2  # beyond this share, the column is the wrong one
+
+
+def is_missing(text: pd.Series) -> np.ndarray:
+    return text.isin(_SPELLINGS).to_numpy(bool)
+
+
+def numbers(text: pd.Series, path: Path) -> np.ndarray:
+    missing = is_missing(text)
+    try:
+        values = pc.cast(pa.array(text.mask(missing) if missing.any() else text), pa.float64())
+        return np.array(values.to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:
+        values = pd.to_numeric(_with_points(text).astype(object), errors="coerce").to_numpy(
+            float, copy=True
+        )
+    unreadable = np.isnan(values) & ~missing
+    if unreadable.sum() > max(_MOST_UNREADABLE * len(text), 1):
+        line = text.index[unreadable.argmax()]
+        raise InputError(
+            f"{path}, line {line}, column {text.name!r}: {text[line][:60]!r} is not a number, nor "
+            "are many others. Correct them, or name the right column with --column."
+        )
+    return values
+
+
+def _with_points(text: pd.Series) -> pd.Series:
+    """Read decimal commas, unless points are used too: a comma then separates two values."""
+    text = text.str.replace("\u2212", "-")
+    return text if text.str.contains(r"[0-9]\.[0-9]").any() else text.str.replace(",", ".")
+
+
+def neg_log_10_p(text: pd.Series, path: Path) -> np.ndarray:
+    """A p below the smallest double is read from its exponent. A p printed as 0 gives infinity."""
+    p = numbers(text, path)
+    if (impossible := (p < 0) | (p > 1.001)).any():
+        line = text.index[impossible.argmax()]
+        raise InputError(
+            f"{path}, line {line}, column {text.name!r}: {text[line]!r} is not a p-value. If the "
+            f"column holds logarithms, pass --column neg_log_10_p_value={text.name}."
+        )
+    with np.errstate(divide="ignore"):
+        result = -np.log10(p)
+        if (tiny := p < 1e-300).any():
+            parts = _with_points(text[tiny]).str.extract(r"(?i)([0-9.]+)(?:e([+-]?[0-9]+))?")
+            mantissa, exponent = parts.fillna("0").to_numpy(object).astype(float).T
+            result[tiny] = -np.log10(mantissa) - exponent
+    return np.maximum(result, 0)
+
+
+def z_of(neg_log_10_p: np.ndarray) -> np.ndarray:
+    """Return the size of z for a two-sided p."""
+    return np.abs(special.ndtri_exp(-neg_log_10_p * np.log(10) - np.log(2)))

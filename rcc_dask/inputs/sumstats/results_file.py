@@ -1,0 +1,139 @@
+"""A results file, read, cleaned and checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.sumstats import cells, checks, rows, sites
+from rcc_dask.inputs.sumstats.dialects import COMMON
+from rcc_dask.inputs.sumstats.reading import Reading, choose_reading
+from rcc_dask.inputs.tables import open_table
+from rcc_dask.limits import require_within
+from rcc_dask.notes import Notes
+
+_HEADER_NAMES = {name for names in COMMON.values() for name in names.split()}
+_ADDITIVE = ["ADD", "ADD-CONDTL"]
+
+
+@dataclass(frozen=True)
+class Summary:
+    # variant, beta and standard_error; and whichever the file gives of chromosome, position,
+    # effect_allele, other_allele, effect_allele_frequency, maf, info and n.
+    table: pd.DataFrame
+    reading: dict[str, Any]  # how the file was read
+    left_out: dict[str, int]  # rows, by reason
+
+
+def read_summary(path: Path, mapped: Sequence[str], trait: str | None, notes: Notes) -> Summary:
+    table, reading = _read(path, mapped, trait, notes)
+    left_out: dict[str, int] = {}
+
+    def drop(reason: str, marked: np.ndarray, problem: str = "") -> None:
+        nonlocal table
+        left_out[reason] = int(marked.sum())
+        if marked.all():
+            raise InputError(f"{path}: all of its rows {problem}. Check the file, and the columns.")
+        if marked.any() and problem:
+            names = checks.named(table, marked)
+            notes.warn(f"{path}: {marked.sum():,} rows are left out, as they {problem}: {names}.")
+        table = table[~marked] if marked.any() else table
+
+    if "test" in table:
+        drop("of_another_test", _is_another_test(table.pop("test"), path, notes))
+    sites.place_and_name(table, path, notes)
+    beta, se, effect, spread = rows.take_effects(table)
+    table["beta"], table["standard_error"] = beta, se
+    if "failed" in table:
+        drop("marked_as_failed", table.pop("failed").to_numpy(), "are marked as unreliable")
+    drop("without_an_effect", ~np.isfinite(table.beta.to_numpy()), "have no finite effect")
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        se, z = table.standard_error.to_numpy(), (table.beta / table.standard_error).to_numpy()
+    drop(
+        "without_a_standard_error",
+        ~((se > 0) & np.isfinite(se) & np.isfinite(z)),
+        "have a standard error that is zero, negative, infinite or missing (the strongest hit may "
+        "be among them)",
+    )
+    repeated, conflicting = sites.duplicates(table, path)
+    drop("duplicate", repeated, "repeat an earlier row")
+    drop("conflicting", conflicting[~repeated], "give one variant different results")
+
+    checks.require_frequencies(table, path)
+    if "z_of_p" in table and spread != "p_value":
+        checks.compare_with_p(table, path, notes)
+    checks.refuse_if_cut(np.abs(table.beta / table.standard_error).to_numpy(), path, notes)
+    if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
+        raise InputError(reading.asks_for_allele)
+    described = _describe(reading, effect, spread, path, notes)
+    return Summary(table.drop(columns="z_of_p", errors="ignore"), described, left_out)
+
+
+def _read(
+    path: Path, mapped: Sequence[str], trait: str | None, notes: Notes
+) -> tuple[pd.DataFrame, Reading]:
+    def is_header(row: list[str]) -> bool:
+        return len(_HEADER_NAMES.intersection(cell.lstrip("#").lower() for cell in row)) > 2
+
+    file = open_table(path, notes, is_header)
+    header = cells.vcf_header() if cells.is_vcf(file) else file.first_row
+    reading = choose_reading(path, header, mapped, trait)
+    convert = partial(rows.convert, reading=reading, path=path)
+    if cells.is_vcf(file):
+        batches = cells.map_vcf_batches(file, trait, convert)
+    else:
+        names = list({name: None for found in reading.columns.values() for name in found})
+        batches = cells.map_batches(file, names, convert)
+    if not (count := sum(map(len, batches))):
+        raise InputError(f"{path} has a header but no rows. Check that it is whole.")
+    require_within(count, "variants", path, "Check the file.")
+    batches = [batch for batch in batches if len(batch)]
+    lines = np.concatenate([batch.index for batch in batches])
+    # A column at a time, so that the table is never held twice.
+    columns = {key: _joined([batch.pop(key) for batch in batches]) for key in list(batches[0])}
+    return pd.DataFrame(columns, lines, copy=False), reading
+
+
+def _joined(parts: list[pd.Series]) -> Any:
+    if parts[0].dtype == "category":
+        return pd.api.types.union_categoricals(parts)
+    return pd.concat(parts, ignore_index=True).array
+
+
+def _is_another_test(tests: pd.Series, path: Path, notes: Notes) -> np.ndarray:
+    """Covariates and other terms have rows of their own."""
+    present = list(tests.unique())
+    chosen = next((test for test in _ADDITIVE if test in present), present[0])
+    if chosen not in _ADDITIVE and len(present) > 1:
+        raise InputError(
+            f"{path} has no rows of the test ADD, but several others ({examples(present, 6)}). "
+            "Keep the rows of one test."
+        )
+    if present != ["ADD"]:
+        notes.remark(f"{path}: the rows of the test {chosen} are used.")
+    return (tests != chosen).to_numpy()
+
+
+def _describe(
+    reading: Reading, effect: str, spread: str | None, path: Path, notes: Notes
+) -> dict[str, Any]:
+    unused = {"beta", "odds_ratio", "z", "standard_error"} - {effect, spread}
+    columns = {
+        key: names[0] for key, names in reading.columns.items() if key in COMMON.keys() - unused
+    }
+    allele = columns.get("effect_allele")
+    if "minor_allele" in reading.columns and not allele:
+        allele = "the last part of the variant's name"
+    if effect == "z" and not spread:
+        notes.warn(
+            f"{path} gives z but no effect size, so beta and the intervals are in units of z."
+        )
+    elif spread != "standard_error":
+        source = "z" if spread == "z" else "p"
+        notes.remark(f"{path}: the standard errors are worked out from the effects and {source}.")
+    return {"format": reading.dialect.name, "effect_allele": allele, "columns": columns}
