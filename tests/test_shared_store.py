@@ -1,12 +1,14 @@
 """--store: built once, and used by any later run."""
 
 import fcntl
+import shutil
 
 import pytest
 from helpers import Results, assert_same_table
 
 from rcc_dask import InputError
 from rcc_dask.files import stamp
+from rcc_dask.stages.check import make_plan
 
 
 def test_a_store_is_built_once_and_outlives_its_files(study):
@@ -42,6 +44,16 @@ def test_a_whole_store_is_never_overwritten_nor_taken_for_other_files(study):
     with pytest.raises(InputError, match="Give it alone"):
         study.analyse(genotypes=[store, study.folder / "cohort.bed"])
     assert stamp(store) == built
+
+
+def test_work_is_not_reused_once_a_rebuilt_store_moves_the_shards(study):
+    config = study.config(store=study.folder / "shared", shards=2)
+    folders = []
+    for size in (7, 16):
+        shutil.rmtree(config["store"], ignore_errors=True)
+        study.analyse(store=config["store"], chunk_size=size, out=study.folder / "builder")
+        folders.append(make_plan(config, study.folder).layout.marginal(0))
+    assert folders[0] != folders[1]
 
 
 def test_an_unfinished_store_is_finished_by_one_run_at_a_time(study):

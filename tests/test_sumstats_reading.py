@@ -249,9 +249,15 @@ def test_unusable_rows_are_named_with_the_strongest_first(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "columns", "message"),
     [
-        (lambda t: t.assign(BETA=np.exp(t.BETA)), [], "disagrees with p.*--column odds_ratio"),
+        (lambda t: t.assign(BETA=np.exp(t.BETA)), [], "pass --column odds_ratio=BETA"),
+        (
+            lambda t: t.rename(columns={"EA": "risk_allele", "NEA": "REF"}).assign(ALT="A"),
+            [],
+            "which of 'risk_allele', 'REF', 'ALT' the effect is for",
+        ),
         (lambda t: t.assign(SE=t.SE**2), [], "disagrees with p"),
         (lambda t: t.assign(P=-np.log10(t.P)), [], "is not a p-value.*neg_log_10_p_value=P"),
+        (lambda t: t.assign(N="12,000"), [], "a decimal comma or a thousands separator"),
         (lambda t: t.assign(EAF=50), [], "frequency is not between 0 and 1 for 'rs"),
         (lambda t: t.assign(BP=t.BP / 7), [], "line 2, column 'BP'.*not a position"),
         (lambda t: t.drop(columns=["SE", "P"]), [], "no column for a standard error"),
@@ -276,6 +282,13 @@ def test_unusable_rows_are_named_with_the_strongest_first(tmp_path):
 def test_files_that_cannot_be_corrected(tmp_path, edit, columns, message):
     with pytest.raises(InputError, match=message):
         read(saved(edit(results()), tmp_path / "f"), *columns)
+
+
+def test_a_cell_that_is_no_number_is_named(tmp_path):
+    table = results().astype({"P": str}).rename(columns={"EA": "Effect Allele"})
+    table.loc[1, "P"] = "<1e-300"
+    summary, notes = read(saved(table, tmp_path / "f"))
+    assert len(summary.table) == 400 and "such as '<1e-300' in line 3" in notes.warnings[0]
 
 
 def test_a_file_that_is_cut_short(tmp_path):

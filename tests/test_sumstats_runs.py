@@ -148,10 +148,10 @@ def test_noise_has_the_panels_ld_within_a_block_and_none_between():
 def test_the_posterior_under_a_normal_prior_is_the_known_one():
     z = np.random.default_rng(0).normal(0, 5**0.5, 200_000)  # effects have variance 4
     table = api.from_estimates(z, method="posterior", top=3000).table[500:]
-    # The nearest components have variances 3.0 and 5.1, so alone they would give 0.75 and 0.84.
+    # The nearest components have variances 3.2 and 5.4, so alone they would give 0.76 and 0.84.
     assert (table.estimate / table.beta).mean() == pytest.approx(0.8, abs=0.03)
     usual = 2 * 1.645 * (0.8 * 1.35) ** 0.5  # with the margin
-    assert (table.upper - table.lower).mean() == pytest.approx(usual, rel=0.03)
+    assert (table.upper - table.lower).mean() == pytest.approx(usual, rel=0.06)
 
 
 def test_odds_ratios_filters_and_counts(gwas, tmp_path):

@@ -44,7 +44,7 @@ def parse(
     text = pd.Series(column.cells, dtype="string[pyarrow]").str.replace("\u2212", "-")
     blank = text.str.lower().isin(MISSING_WORDS).to_numpy(bool)
     if not categorical:
-        text = _with_decimal_points(text, column)
+        text = with_decimal_points(text, column)
     is_number = _matches(text, _NUMBER)
     numbers = np.full(len(text), np.nan)
     numbers[is_number] = text[is_number].astype("float64[pyarrow]").to_numpy(float)
@@ -74,7 +74,7 @@ def _has_numbers(text: pd.Series, is_number: np.ndarray) -> bool:
     return bool(is_number.any()) or any(re.fullmatch(_BROKEN_NUMBER, c) for c in text.unique())
 
 
-def _with_decimal_points(text: pd.Series, column: Column) -> pd.Series:
+def with_decimal_points(text: pd.Series, column: Column) -> pd.Series:
     has_comma = _matches(text, _DECIMAL_COMMA)
     if not has_comma.any() or _matches(text, r".*[0-9]\.[0-9].*").any():
         return text

@@ -107,7 +107,7 @@ def write_intervals(table: pd.DataFrame, stream: BinaryIO) -> None:
 
 def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
     """Return rows of the marginal table as a gzip member; members join end to end."""
-    ids = results.variant.astype("string[pyarrow]")
+    ids = results.variant.astype("string[pyarrow]").str.replace(r"[\t\r\n]", " ", regex=True)
     table = results.assign(variant_id=ids, rsid=ids.where(ids.str.fullmatch("rs[0-9]+")))
     table = pa.Table.from_pandas(table.reindex(columns=MARGINAL_COLUMNS), preserve_index=False)
     text = pa.compute.binary_join_element_wise(*map(_as_text, table.columns), "\t")

@@ -4,6 +4,8 @@ import numpy as np
 
 from rcc_dask.resampling.streams import Stream, generator
 
+_WINDOWS = 2**14
+
 
 def independent_noise(
     variants: np.ndarray, replicates: range, seed: int, stream: Stream = Stream.NOISE
@@ -24,11 +26,20 @@ def independent_noise(
     return radius * np.cos(angle)
 
 
-def panel_weights(neighbourhood: int, n_people: int, replicates: int, seed: int) -> np.ndarray:
-    """Return people by replicates, whose product with standardised genotypes has their LD.
+class PanelWeights:
+    """Normal weights for a panel's people, whose product with standardised genotypes has their LD.
 
-    Each neighbourhood has its own: shared ones would carry a small panel's chance correlations
-    across the whole genome.
+    Shared weights would carry a small panel's chance correlations across the whole genome, and
+    new ones for each neighbourhood would cost more than the product. So each takes a random
+    window of a long row, which leaves the chance correlations of a panel of that length.
     """
-    rng = generator(seed, Stream.PANEL, neighbourhood)
-    return rng.standard_normal((replicates, n_people), np.float32).T
+
+    def __init__(self, n_people: int, replicates: int, seed: int) -> None:
+        self._n_people, self._seed = n_people, seed
+        shape = (replicates, _WINDOWS + n_people)
+        self._rows = generator(seed, Stream.PANEL).standard_normal(shape, np.float32)
+
+    def of(self, neighbourhood: int) -> np.ndarray:
+        """Return people by replicates."""
+        start = generator(self._seed, Stream.PANEL, neighbourhood).integers(_WINDOWS)
+        return self._rows[:, start : start + self._n_people].T

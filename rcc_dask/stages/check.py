@@ -15,7 +15,7 @@ from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.pivot import warn_of_few_replicates
 from rcc_dask.stages import source
-from rcc_dask.stages.keys import Stamps, make_keys, store_key
+from rcc_dask.stages.keys import Stamps, for_shards, make_keys, store_key
 from rcc_dask.stages.layout import Layout
 from rcc_dask.stages.options import RESULT_FORMAT_VERSION, check_folders, settle, stamp_inputs
 from rcc_dask.stages.plan import Division, Plan, default_jobs
@@ -116,7 +116,7 @@ def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Conten
     }
     parts = _divide_store(config, listed, stored) if listed else Division(0, 1, 0)
     shards = _divide_passes(config, len(variants), parts, cohort.get("people", 0))
-    plan = Plan(config, layout.keys, every_stamp, parts, shards, origin, record)
+    plan = Plan(config, for_shards(layout.keys, shards), every_stamp, parts, shards, origin, record)
     try:
         records.save(layout.blocks, blocks)
         records.save(layout.neighbourhoods, neighbourhoods(blocks, variants))

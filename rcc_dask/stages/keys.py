@@ -43,3 +43,9 @@ def make_keys(config: Config, stamps: Stamps, store: str) -> dict[str, str]:
         "reduced": everything,
         "plan": everything,
     }
+
+
+def for_shards(keys: dict[str, str], division: tuple[int, ...]) -> dict[str, str]:
+    """A shared store that is built anew may have other chunks, and so move the shards' bounds."""
+    stages = ("marginal", "prior", "replicates", "reduced")
+    return keys | {stage: digest(keys[stage], division) for stage in stages}

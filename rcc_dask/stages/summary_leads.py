@@ -1,8 +1,7 @@
 """From summary statistics to every replicate's leads. The rules and simulations share this."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -15,7 +14,7 @@ from rcc_dask.models.marginal import Marginal
 from rcc_dask.ranking.leads import Leads, merge
 from rcc_dask.ranking.replicates import leads_of
 from rcc_dask.records import runs
-from rcc_dask.resampling.noise import independent_noise, panel_weights
+from rcc_dask.resampling.noise import PanelWeights, independent_noise
 from rcc_dask.stages.leads import paired
 
 
@@ -62,17 +61,18 @@ class SummaryLeadFinder:
             # be lucky. Most such variants are tagged by others, so only the leads take part.
             rows = rows[is_lead | in_panel[rows]]
 
-        @lru_cache(2)
-        def weights(neighbourhood: int) -> np.ndarray:
-            return panel_weights(neighbourhood, self.n_people, len(replicates), settings.seed)
-
         found = [Leads.none(len(replicates))]
         for some in runs(rows, TILE):
-            batch = self._batch(fit, some, start + some, in_panel[some], weights)
+            batch = self._batch(fit, some, start + some, in_panel[some])
             drawn = self.method.replicate(batch, self.state)
             se, blocks = fit.standard_error[some], self.blocks[batch.variants]
             found.append(leads_of(drawn, se, batch.variants, blocks, settings.ranking))
         return merge(found, settings.ranking.top)
+
+    @cached_property
+    def _weights(self) -> PanelWeights:
+        replicates = len(paired(self.settings.replicates))
+        return PanelWeights(self.n_people, replicates, self.settings.seed)
 
     def _batch(
         self,
@@ -80,7 +80,6 @@ class SummaryLeadFinder:
         rows: np.ndarray,
         variants: np.ndarray,
         in_panel: np.ndarray,
-        weights: Callable[[int], np.ndarray],
     ) -> Batch:
         replicates, seed = paired(self.settings.replicates), self.settings.seed
 
@@ -91,7 +90,7 @@ class SummaryLeadFinder:
             for neighbourhood in np.unique(near[in_panel]).tolist():
                 own = np.flatnonzero(in_panel & (near == neighbourhood))
                 panel = Correlation(fit.sketch, rows, np.ones((self.n_people, 1)))
-                noise[own] = panel.unit_vectors(own) @ weights(neighbourhood)
+                noise[own] = panel.unit_vectors(own) @ self._weights.of(neighbourhood)
             return noise
 
         return Batch(

@@ -49,6 +49,15 @@ def compare_with_p(table: pd.DataFrame, path: Path, notes: Notes) -> None:
         )
 
 
+def refuse_ratios(beta: np.ndarray, column: str, path: Path) -> None:
+    """Some programs put odds ratios under a name such as Effect."""
+    if len(beta) >= 20 and beta.min() > 0 and 0.8 < np.median(beta) < 1.25:
+        raise InputError(
+            f"{path}, column {column!r}: every effect is positive, and half are near 1, as odds "
+            f"ratios are. If that is what they are, pass --column odds_ratio={column}."
+        )
+
+
 def refuse_if_cut(size: np.ndarray, path: Path, notes: Notes) -> None:
     """`size` holds every |z|. A whole study has many near zero, and no step at a round p."""
     count, smallest = len(size), size.min()

@@ -1,5 +1,6 @@
 """The names that programs give their columns, in lower case and without a leading #."""
 
+import re
 from dataclasses import dataclass, field
 
 # For each key of --column, its usual names, the preferred one first.
@@ -121,4 +122,5 @@ def recognise(names: list[str]) -> Dialect:
     if present >= set(PAN_UKB.signature.split()) and any("neglog10_pval_" in n for n in names):
         return PAN_UKB
     rivals = {*COMMON["effect_allele"].split(), *ALLELE_NAMES} - {"ref", "alt"}
-    return REF_AND_ALT if {"ref", "alt"} <= present and not rivals & present else UNKNOWN
+    has_rival = any(name in rivals or re.search("allele.?$|^tested", name) for name in names)
+    return REF_AND_ALT if {"ref", "alt"} <= present and not has_rival else UNKNOWN

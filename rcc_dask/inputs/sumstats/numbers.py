@@ -1,4 +1,4 @@
-"""Columns of text as numbers. What is not a number becomes NaN, and its row is reported later."""
+"""Columns of text as numbers. What is not a number becomes NaN, with a warning."""
 
 from pathlib import Path
 
@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.values import MISSING_WORDS
+from rcc_dask.inputs.values import MISSING_WORDS, Column, with_decimal_points
+from rcc_dask.notes import Notes
 
 _SPELLINGS = [*MISSING_WORDS, *map(str.upper, MISSING_WORDS), "NaN"]
 _MOST_UNREADABLE = 0.2  # beyond this share, the column is the wrong one
@@ -19,34 +20,34 @@ def is_missing(text: pd.Series) -> np.ndarray:
     return text.isin(_SPELLINGS).to_numpy(bool)
 
 
-def numbers(text: pd.Series, path: Path) -> np.ndarray:
+def numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
     missing = is_missing(text)
     try:
         values = pc.cast(pa.array(text.mask(missing) if missing.any() else text), pa.float64())
         return np.array(values.to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
-        values = pd.to_numeric(_with_points(text).astype(object), errors="coerce").to_numpy(
-            float, copy=True
-        )
+        column = Column(path, str(text.name), text.to_numpy(object), text.index.to_numpy())
+    plain = with_decimal_points(text.str.replace("\u2212", "-"), column)
+    values = pd.to_numeric(plain.astype(object), errors="coerce").to_numpy(float, copy=True)
     unreadable = np.isnan(values) & ~missing
+    first, where = int(unreadable.argmax()), f"{path}, column {text.name!r}"
     if unreadable.sum() > max(_MOST_UNREADABLE * len(text), 1):
-        line = text.index[unreadable.argmax()]
-        raise InputError(
-            f"{path}, line {line}, column {text.name!r}: {text[line][:60]!r} is not a number, nor "
-            "are many others. Correct them, or name the right column with --column."
+        raise column.refuse(
+            first,
+            "is not a number, nor are many others. Correct them, or name the right column with "
+            "--column.",
+        )
+    if unreadable.any() and not any(warning.startswith(where) for warning in notes.warnings):
+        notes.warn(
+            f"{where}: cells that are not numbers are read as missing, such as "
+            f"{column.cells[first][:60]!r} in line {column.lines[first]}."
         )
     return values
 
 
-def _with_points(text: pd.Series) -> pd.Series:
-    """Read decimal commas, unless points are used too: a comma then separates two values."""
-    text = text.str.replace("\u2212", "-")
-    return text if text.str.contains(r"[0-9]\.[0-9]").any() else text.str.replace(",", ".")
-
-
-def neg_log_10_p(text: pd.Series, path: Path) -> np.ndarray:
+def neg_log_10_p(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
     """A p below the smallest double is read from its exponent. A p printed as 0 gives infinity."""
-    p = numbers(text, path)
+    p = numbers(text, path, notes)
     if (impossible := (p < 0) | (p > 1.001)).any():
         line = text.index[impossible.argmax()]
         raise InputError(
@@ -56,7 +57,9 @@ def neg_log_10_p(text: pd.Series, path: Path) -> np.ndarray:
     with np.errstate(divide="ignore"):
         result = -np.log10(p)
         if (tiny := p < 1e-300).any():
-            parts = _with_points(text[tiny]).str.extract(r"(?i)([0-9.]+)(?:e([+-]?[0-9]+))?")
+            parts = (
+                text[tiny].str.replace(",", ".").str.extract(r"(?i)([0-9.]+)(?:e([+-]?[0-9]+))?")
+            )
             mantissa, exponent = parts.fillna("0").to_numpy(object).astype(float).T
             result[tiny] = -np.log10(mantissa) - exponent
     return np.maximum(result, 0)

@@ -14,6 +14,8 @@ _COMBINED = ["_meta_hq", "_meta"]  # Pan-UKB's analyses of all ancestries, the b
 _P_VALUES = ("p_value", "neg_log_10_p_value")
 _RESULTS = (*_EFFECTS, *_P_VALUES, "standard_error")  # never shared between analyses
 
+_ALLELE = re.compile(f"^({'|'.join(ALLELE_NAMES)})$|allele.?$|^tested")
+
 Names = dict[str, list[str]]
 
 
@@ -27,7 +29,7 @@ class Reading:
 def choose_reading(
     path: Path, header: list[str], mapped: Sequence[str], trait: str | None
 ) -> Reading:
-    plain = [name.lstrip("# ").lower() for name in header]
+    plain = [_plain(name) for name in header]
     dialect, given = dialects.recognise(plain), _parse_mapping(path, header, plain, mapped)
     wanted = _candidates(dialect, given, plain)
     ending, columns = _analysis(path, plain, wanted, given, trait), {}
@@ -43,6 +45,10 @@ def choose_reading(
     _require_enough(path, header, dialect, set(columns))
     is_known = "effect_allele" in {*columns, *given} or dialect is dialects.NEALE
     return Reading(dialect, columns, None if is_known else _ask_for_allele(path, header, plain))
+
+
+def _plain(name: str) -> str:
+    return name.lstrip("# ").lower().replace(" ", "_")
 
 
 def _candidates(dialect: Dialect, given: Names, plain: list[str]) -> Names:
@@ -66,7 +72,7 @@ def _parse_mapping(path: Path, header: list[str], plain: list[str], mapped: Sequ
     given, keys = {}, [key for key in COMMON if key != "failed"]
     for item in mapped:
         key, _, name = item.partition("=")
-        key, wanted = SHORT_KEYS.get(key.lower(), key.lower()), name.lstrip("# ").lower()
+        key, wanted = SHORT_KEYS.get(key.lower(), key.lower()), _plain(name)
         if key not in keys or not name or key in given:
             raise InputError(
                 f"--column {item}: write KEY=NAME, with each key once. The keys are "
@@ -126,7 +132,7 @@ def _require_enough(path: Path, header: list[str], dialect: Dialect, found: set[
 
 
 def _ask_for_allele(path: Path, header: list[str], plain: list[str]) -> str:
-    alleles = [name for name, short in zip(header, plain, strict=True) if short in ALLELE_NAMES]
+    alleles = [name for name, short in zip(header, plain, strict=True) if _ALLELE.search(short)]
     if alleles:
         return (
             f"{path}: nothing says which of {examples(alleles, 4)} the effect is for, and programs "

@@ -65,6 +65,8 @@ def read_summary(path: Path, mapped: Sequence[str], trait: str | None, notes: No
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
     checks.require_frequencies(table, path)
+    if effect == "beta":
+        checks.refuse_ratios(table.beta.to_numpy(), reading.columns["beta"][0], path)
     if "z_of_p" in table and spread != "p_value":
         checks.compare_with_p(table, path, notes)
     checks.refuse_if_cut(np.abs(table.beta / table.standard_error).to_numpy(), path, notes)
@@ -83,7 +85,7 @@ def _read(
     file = open_table(path, notes, is_header)
     header = cells.vcf_header() if cells.is_vcf(file) else file.first_row
     reading = choose_reading(path, header, mapped, trait)
-    convert = partial(rows.convert, reading=reading, path=path)
+    convert = partial(rows.convert, reading=reading, path=path, notes=notes)
     if cells.is_vcf(file):
         batches = cells.map_vcf_batches(file, trait, convert)
     else:

@@ -9,6 +9,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.sumstats import dialects
 from rcc_dask.inputs.sumstats.numbers import is_missing, neg_log_10_p, numbers, z_of
 from rcc_dask.inputs.sumstats.reading import Reading
+from rcc_dask.notes import Notes
 
 _NUMBERS = [
     "beta",
@@ -22,14 +23,14 @@ _NUMBERS = [
 ]
 
 
-def convert(text: pd.DataFrame, reading: Reading, path: Path) -> pd.DataFrame:
+def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> pd.DataFrame:
     """Return a column for each key of the reading, with the lines as the index."""
     cells = {key: text[names[0]] for key, names in reading.columns.items()}
-    rows = {key: numbers(cells[key], path) for key in _NUMBERS if key in cells}
+    rows = {key: numbers(cells[key], path, notes) for key in _NUMBERS if key in cells}
     if "neg_log_10_p_value" in cells:  # some programs leave out the minus sign
-        rows["z_of_p"] = z_of(np.abs(numbers(cells["neg_log_10_p_value"], path)))
+        rows["z_of_p"] = z_of(np.abs(numbers(cells["neg_log_10_p_value"], path, notes)))
     if "p_value" in cells:
-        from_p = z_of(neg_log_10_p(cells["p_value"], path))
+        from_p = z_of(neg_log_10_p(cells["p_value"], path, notes))
         rows["z_of_p"] = np.where(np.isnan(known := rows.get("z_of_p", from_p)), from_p, known)
     if "variant" in cells:
         name, spare = cells["variant"], text[reading.columns["variant"][-1]]
@@ -37,7 +38,7 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path) -> pd.DataFrame:
         rows["variant"] = name.mask(is_missing(name), "")
     if {"chromosome", "base_pair_location"} <= cells.keys():
         rows["chromosome"] = cells["chromosome"].astype("category")
-        rows["position"] = _positions(cells["base_pair_location"], cells["chromosome"], path)
+        rows["position"] = _positions(cells["base_pair_location"], cells["chromosome"], path, notes)
     if "test" in cells:
         rows["test"] = cells["test"].astype("category")
     if "failed" in cells:
@@ -49,9 +50,9 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path) -> pd.DataFrame:
     return table
 
 
-def _positions(text: pd.Series, chromosome: pd.Series, path: Path) -> np.ndarray:
+def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes) -> np.ndarray:
     """Return -1 for a variant that is unplaced."""
-    values = numbers(text, path)
+    values = numbers(text, path, notes)
     if (bad := ~np.isnan(values) & ~((values == values.round()) & (np.abs(values) < 1e15))).any():
         line = text.index[bad.argmax()]
         raise InputError(
