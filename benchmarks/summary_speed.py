@@ -42,7 +42,7 @@ def write_results(path: Path, n_variants: int) -> None:
                 scale = 10 ** np.floor(np.log10(np.abs(table[name])) - 5)
                 table[name] = ((table[name] / scale).round() * scale).astype(np.float32)
             stream.write(("\t".join(table) + "\n").encode() * (start == 0))
-            plain = pa.csv.WriteOptions(False, delimiter="\t", quoting_style="none")
+            plain = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
             pa.csv.write_csv(pa.Table.from_pandas(table), stream, plain)
     path.with_suffix(".partial").rename(path)
 

@@ -13,6 +13,8 @@ _GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a j
 
 
 def default_jobs(n_people: int, n_variants: int) -> int:
+    if not n_people:  # summary statistics with no panel take a few microseconds each
+        return -(-n_variants // 20_000_000)
     return max(-(-n_people * n_variants // _GENOTYPES_PER_JOB), -(-n_variants // 2_000_000))
 
 
