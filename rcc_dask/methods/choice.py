@@ -8,7 +8,7 @@ from rcc_dask.methods.interface import Observed
 FEWEST_INDEPENDENT = 20
 FEWEST_DF_TO_REFIT = 8  # below this, many resamples have almost no variance
 
-# benchmarks/summary_coverage.py has a panel that holds this share of the variants.
+# benchmarks/summary_coverage.py has a panel that holds a little more than this share.
 LEAST_IN_PANEL = 0.6
 
 
@@ -39,9 +39,10 @@ def _without_ld(method: str, share_in_panel: float) -> list[str]:
         return []
     if method == "posterior":
         return [
-            "these intervals do not allow for LD between the variants. In simulations, 90% ones "
-            "held the truth as seldom as 80% of the time at some ranks. A reference panel that has "
-            "most of the variants (--ld-reference) mends that."
+            "without LD, these intervals rest on a fixed margin. In simulations, 90% ones held the "
+            "truth at least 87% of the time at every rank, and were about a tenth wider than with "
+            "a panel; stronger LD may lower that at the top. To allow for your own LD, give "
+            "--ld-reference a panel that has most of the variants."
         ]
     return [
         f"{method} takes variants as independent unless it is calibrated with a panel that has "
