@@ -134,8 +134,9 @@ def study(options: argparse.Namespace, name: str, index: int) -> pd.DataFrame:
         settings, truth = Settings(options.replicates, seed, Ranking(top=100), sum_over), None
         for buckets in options.buckets:
             analysis = analyse(matrix, design, options.methods, settings, buckets=buckets)
-            truth = trait.truth(panel, genotypes, analysis.leads) if truth is None else truth
-            table = judge(analysis, options.methods, settings, truth, design.residual_df)
+            leads = analysis.correctors[0].prepared.leads
+            truth = trait.truth(panel, genotypes, leads) if truth is None else truth
+            table = judge(analysis, options.methods, truth)
             tables.append(table.assign(architecture=architecture, buckets=buckets))
     return pd.concat(tables)
 

@@ -36,7 +36,7 @@ def study(index: int) -> pd.DataFrame:
                 values, groups, truth, ["bootstrap", "calibrated"], index, model="difference"
             )
             case = {"features": features, "samples": samples, "correlation": correlation}
-            worth = analysis.observed.independent_count
+            worth = analysis.correctors[0].observed.independent_count
             tables.append(table.assign(**case, effects=name, worth=worth))
     return pd.concat(tables)
 

@@ -73,21 +73,29 @@ def draw_traits(rng, panel: simulate.Panel, genotypes: np.ndarray, architectures
         yield name, design, panel.marginal_effects(effects)
 
 
+def as_matrix(genotypes: np.ndarray) -> Matrix:
+    packed, blocks = packing.pack(genotypes), np.arange(len(genotypes)) // BLOCK_SIZE
+    return Matrix(
+        lambda rows: PackedCalls(packed[rows.start : rows.stop]), blocks, blocks, 1024, 0.01
+    )
+
+
 def study(options: argparse.Namespace, panel: simulate.Panel, index: int) -> pd.DataFrame:
     rng = np.random.default_rng([options.seed, index])
     genotypes = panel.draw_people(rng, options.people)
-    packed, blocks = packing.pack(genotypes), np.arange(panel.n_variants) // BLOCK_SIZE
-    matrix = Matrix(
-        lambda rows: PackedCalls(packed[rows.start : rows.stop]), blocks, blocks, 1024, 0.01
-    )
+    matrix = as_matrix(genotypes)
     tables, architectures = [], UNSEEN if options.unseen else STANDARD
     for name, design, truth in draw_traits(rng, panel, genotypes, architectures):
         settings = Settings(
             options.replicates, int(rng.integers(2**31)), Ranking(top=100), sum_over
         )
         analysis = analyse(matrix, design, METHODS, settings, buckets=options.buckets, truth=truth)
-        names = ["bootstrap", analysis.choices[1].method + " (default)", "oracle"]
-        table = judge(analysis, names, settings, truth, design.residual_df, (0.9, 0.95))
+        names = [
+            "bootstrap",
+            analysis.correctors[1].prepared.choice.method + " (default)",
+            "oracle",
+        ]
+        table = judge(analysis, names, truth, (0.9, 0.95))
         tables.append(table.assign(architecture=name))
     return pd.concat(tables)
 

@@ -14,8 +14,9 @@ from rcc_dask.methods.interface import Settings
 from rcc_dask.models import t_distribution
 from rcc_dask.models.chunks import DenseValues
 from rcc_dask.models.design import make_design
-from rcc_dask.ranking.pivot import onto_full_fit, pivot
+from rcc_dask.notes import collecting
 from rcc_dask.ranking.replicates import Ranking
+from rcc_dask.report.tables import CORRECTED
 from rcc_dask.stages.graphs import sum_over
 from rcc_dask.stages.in_memory import Analysis, Matrix, analyse
 
@@ -25,26 +26,26 @@ BINS = {"1": (1, 1), "2-10": (2, 10), "11-30": (11, 30), "31-100": (31, 100)}
 def judge(
     analysis: Analysis,
     names: Sequence[str],
-    settings: Settings,
     truth: np.ndarray,
-    df: float,
     levels: Sequence[float] = (0.9,),
 ) -> pd.DataFrame:
     """Return a row for each method, level and rank. Widths and errors are in standard errors."""
-    leads = analysis.leads
+    first = analysis.correctors[0]
+    leads, full = first.prepared.leads, first.full_fits
     ranked = analysis.fit.beta[leads], analysis.fit.standard_error[leads]
-    full = analysis.full_fits
     beta, se = (full.beta, full.standard_error) if len(full.beta) else ranked
     tables = []
     for level in levels:
-        margin = t_distribution.half_width(se, df, level)
-        results = {"naive": (beta, beta - margin, beta + margin)}
-        for name, errors in zip(names, analysis.errors, strict=True):
-            results[name] = pivot(*ranked, errors, level, settings.ranking)
-            if len(full.beta):
-                results[name] = onto_full_fit(results[name], *ranked, beta, se)
-        for name, result in results.items():
-            tables.append(score(*result, se, truth[leads]).assign(method=name, level=level))
+        margin = t_distribution.half_width(se, first.observed.df, level)
+        plain = score(beta, beta - margin, beta + margin, se, truth[leads])
+        tables.append(plain.assign(method="naive", level=level))
+        for name, corrector in zip(names, analysis.correctors, strict=True):
+            with collecting():
+                columns = corrector.at(level)
+            own = corrector.prepared.leads
+            unit = se if np.array_equal(own, leads) else analysis.fit.standard_error[own]
+            table = score(*(columns[key] for key in CORRECTED), unit, truth[own])
+            tables.append(table.assign(method=name, level=level))
     return pd.concat(tables)
 
 
@@ -53,8 +54,10 @@ def score(estimate, lower, upper, se, truth) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "rank": np.arange(1, len(se) + 1),
-            "coverage": (lower <= truth) & (truth <= upper),
+            "coverage": np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper)),
             "width": (upper - lower) / se,
+            # Width, plus 20 times the miss: least, on average, for true 90% intervals.
+            "interval_score": (upper - lower + 20 * abs(np.clip(truth, lower, upper) - truth)) / se,
             "squared_error": ((estimate - truth) / se) ** 2,
         }
     )
@@ -98,4 +101,4 @@ def judge_matrix(
     design = make_design(np.arange(len(trait)), np.arange(len(trait)), trait, {}, model)
     settings = Settings(replicates, seed, Ranking(top=100), sum_over)
     analysis = analyse(matrix, design, methods, settings, buckets=0, truth=truth)
-    return judge(analysis, methods, settings, truth, design.residual_df), analysis
+    return judge(analysis, methods, truth), analysis

@@ -56,7 +56,7 @@ def study(options: argparse.Namespace, panel: simulate.Panel, index: int) -> pd.
             summary = replace(fit, sketch=np.where(place < share, reference, packing.ALL_MISSING))
             n_people = PANEL_PEOPLE if share else 0
             analysis = analyse_summary(summary, n_people, blocks, [method], settings)
-            table = judge(analysis, [name], settings, truth, np.inf)
+            table = judge(analysis, [name], truth)
             tables.append(table.assign(architecture=architecture))
     return pd.concat(tables)
 

@@ -53,8 +53,12 @@ top: 5000
 # difference: a feature's difference between the trait's two groups. mean: a feature's mean.
 # auto goes by the trait.
 model: auto
-# auto, calibrated, bootstrap, parametric, parametric-debiased or posterior; see docs/methods.md.
+# auto, or a name that `rcc-dask methods` lists; see docs/choosing.md.
 method: auto
+# More methods, written beside the main one; or all.
+compare: []
+# For the threshold methods: a p-value, or bh:0.05 for Benjamini and Hochberg's selection.
+threshold: "5e-8"
 # The intervals' coverage.
 level: 0.9
 replicates: 1000

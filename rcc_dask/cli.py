@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -25,7 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = arguments.index("--") if "--" in arguments else len(arguments)
     try:
         command, given = _parse(arguments[:split])
-        _run(given, arguments[split + 1 :], is_demo=command == "demo")
+        if command == "methods":
+            print(*import_module("rcc_dask.report.method_list").lines(), sep="\n")
+        else:
+            _run(given, arguments[split + 1 :], is_demo=command == "demo")
     except (InputError, RunError, OSError) as error:
         print(f"rcc-dask: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -41,13 +45,14 @@ def _parse(arguments: list[str]) -> tuple[str, Config]:
         description="Corrected effects and intervals for the top hits of a GWAS.",
     )
     parser.add_argument("--version", action="version", version=f"rcc-dask {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{run,demo}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     epilog = "Anything after -- goes to Snakemake."
     run = commands.add_parser("run", help="analyse your own data", epilog=epilog)
     run.add_argument("--config", metavar="FILE", help="YAML file of options; flags override it")
     _add_options(run, options())
     demo = commands.add_parser("demo", help="analyse a simulated cohort", epilog=epilog)
     _add_options(demo, {key: o for key, o in options().items() if o["x-group"] != "inputs"})
+    commands.add_parser("methods", help="list the methods, with what each needs and promises")
 
     parsed, unknown = parser.parse_known_args(arguments)
     given = vars(parsed)

@@ -97,7 +97,8 @@ def _typed(value: Any, option: Mapping[str, Any]) -> Any:
         items = value if isinstance(value, list | tuple) else [value]
         return [_typed(item, option["items"]) for item in items]
     if "string" in kinds:
-        return str(value) if type(value) is int or isinstance(value, Path) else value
+        is_number = type(value) is int or (isinstance(value, float) and "number" in kinds)
+        return str(value) if is_number or isinstance(value, Path) else value
     if "boolean" in kinds:
         words = {"true": True, "yes": True, "false": False, "no": False}
         return words.get(str(value).lower(), value)

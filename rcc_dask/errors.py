@@ -1,8 +1,9 @@
 """The errors that users are meant to read, and helpers for wording them."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -11,6 +12,14 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The run cannot go on, for a known reason that is no fault of the input."""
+
+
+class Damaged(RunError):
+    """A stored file is lost or damaged. With the files in `remove` gone, a new start makes it."""
+
+    def __init__(self, message: str, remove: Sequence[Path] = ()) -> None:
+        super().__init__(message)
+        self.remove = remove
 
 
 def examples(values: Iterable[object], most: int = 3) -> str:

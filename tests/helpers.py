@@ -156,3 +156,7 @@ def rcc_dask(*arguments, **settings):
 
 def assert_same_table(ours, theirs, tolerance=1e-8):
     pd.testing.assert_frame_equal(ours, theirs, rtol=tolerance, atol=tolerance)
+
+
+def reference(name):
+    return pd.read_csv(Path(__file__).parent / "reference" / f"{name}.tsv", sep="\t")

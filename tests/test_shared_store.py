@@ -52,7 +52,7 @@ def test_work_is_not_reused_once_a_rebuilt_store_moves_the_shards(study):
     for size in (7, 16):
         shutil.rmtree(config["store"], ignore_errors=True)
         study.analyse(store=config["store"], chunk_size=size, out=study.folder / "builder")
-        folders.append(make_plan(config, study.folder).layout.marginal(0))
+        folders.append(make_plan(config, study.folder).layout.fit(0, 0))
     assert folders[0] != folders[1]
 
 

@@ -3,6 +3,7 @@
 import gzip
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +14,19 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rcc_dask import InputError
+from rcc_dask.config import resolve
 from rcc_dask.inputs.sumstats import cells
 from rcc_dask.inputs.sumstats.results_file import read_summary
 from rcc_dask.notes import Notes
+from rcc_dask.stages.method_list import list_methods
 
 LN = np.log
 
 
 def read(path, *columns, trait=None):
     notes = Notes()
-    return read_summary(path, columns, trait, notes), notes
+    judge_cut = partial(list_methods, resolve({"sumstats": path}, path.parent))
+    return read_summary(path, columns, trait, notes, judge_cut), notes
 
 
 def first_row(summary):

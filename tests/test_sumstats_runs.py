@@ -10,11 +10,15 @@ from hypothesis import strategies as st
 
 import rcc_dask as api
 from rcc_dask.inputs.sumstats.panel import align
+from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.interface import Method, Settings
+from rcc_dask.methods.table import METHODS
 from rcc_dask.models import packing
 from rcc_dask.models.marginal import Marginal
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.replicates import Ranking
+from rcc_dask.stages.correction import Prepared
+from rcc_dask.stages.leads import Draws
 from rcc_dask.stages.summary_leads import SummaryLeadFinder
 
 
@@ -126,7 +130,7 @@ def test_swapping_packed_alleles(seed):
     assert (packing.swap_alleles(packing.pack(calls)) == swapped).all()
 
 
-def test_noise_has_the_panels_ld_within_a_block_and_none_between():
+def test_noise_has_the_panels_ld_within_a_block_and_none_between(monkeypatch):
     rng, seen = np.random.default_rng(0), []
     g = rng.binomial(2, 0.4, (4, 300))
     g[1, :200], g[2], g[3] = 2 - g[0, :200], g[0], -1
@@ -138,8 +142,9 @@ def test_noise_has_the_panels_ld_within_a_block_and_none_between():
         return batch.around(batch.beta, seen[0])
 
     settings = Settings(8000, 1, Ranking(), None)
-    finder = SummaryLeadFinder(Method(replicate), {}, 300, blocks, blocks, np.array([3]), settings)
-    finder.in_chunk(range(4), fit)
+    monkeypatch.setitem(METHODS, "spy", Method(promise="", replicate=replicate))
+    draws = Draws([Prepared(Choice("spy", "", []), {}, np.array([3]))], blocks, settings)
+    SummaryLeadFinder(draws, 300, blocks).in_chunk(range(4), fit)
     expected = np.eye(4)
     expected[0, 1] = expected[1, 0] = np.corrcoef(g[:2])[0, 1]
     np.testing.assert_allclose(np.cov(seen[0]), expected, atol=0.06)  # 4 standard errors

@@ -7,7 +7,9 @@ import pandas as pd
 
 from rcc_dask.config import checked
 from rcc_dask.errors import InputError
-from rcc_dask.methods.interface import Settings
+from rcc_dask.methods.interface import Needs, Settings
+from rcc_dask.methods.table import needs_of
+from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.ranking import blocks
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.pivot import require_replicates
@@ -16,19 +18,21 @@ from rcc_dask.stages.graphs import sum_over
 
 
 def make_settings(**given: Any) -> tuple[Settings, float]:
-    """Check level, replicates, seed, scale, rank_by and top. Return the level separately."""
+    """Check level, replicates, seed, scale, rank_by, top and any threshold. Return level apart."""
     value = {key: checked(key, setting, key) for key, setting in given.items()}
     require_replicates(value["replicates"], value["level"])
     ranking = Ranking(value["rank_by"], value["scale"], value["top"])
-    return Settings(value["replicates"], value["seed"], ranking, sum_over), value["level"]
+    threshold = Threshold(value["threshold"]) if "threshold" in value else Threshold()
+    return Settings(value["replicates"], value["seed"], ranking, sum_over, threshold), value[
+        "level"
+    ]
 
 
 def check_method(method: str, truth: Any, count: int) -> np.ndarray | None:
     """Return the truth, which the oracle needs and no other method takes."""
-    if (method == "oracle") != (truth is not None):
+    if (needs_of(method) is Needs.TRUTH) != (truth is not None):
         raise InputError("truth and method='oracle' go together. Give both, or neither.")
     if truth is None:
-        checked("method", method, "method")
         return None
     truth = numbers(truth, "truth", count)
     if not np.isfinite(truth).all():

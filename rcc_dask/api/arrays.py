@@ -30,6 +30,7 @@ def from_arrays(
     scale: str = "studentized",
     rank_by: str = "abs",
     top: int = 5000,
+    threshold: float | str = 5e-8,
     buckets: int | None = None,
 ) -> RankedIntervals:
     """Fit each feature in turn, rank them, and correct every rank.
@@ -50,11 +51,10 @@ def from_arrays(
         difference between the trait's two groups, or ``"mean"`` for its mean, with no trait.
         ``"auto"`` takes the difference if the trait has two values, and else the slope.
     method
-        ``"auto"``, ``"calibrated"``, ``"bootstrap"``, ``"parametric"``,
-        ``"parametric-debiased"``, ``"posterior"``, or ``"oracle"`` for simulations.
+        ``"auto"``, or any name that ``rcc-dask methods`` lists.
     truth
         For the oracle, each feature's true effect.
-    level, replicates, seed, scale, rank_by, top, buckets
+    level, replicates, seed, scale, rank_by, top, threshold, buckets
         As the command's options of the same names.
 
     Examples
@@ -75,7 +75,13 @@ def from_arrays(
     0.95
     """
     settings, level = arguments.make_settings(
-        level=level, replicates=replicates, seed=seed, scale=scale, rank_by=rank_by, top=top
+        level=level,
+        replicates=replicates,
+        seed=seed,
+        scale=scale,
+        rank_by=rank_by,
+        top=top,
+        threshold=threshold,
     )
     arguments.require_aligned(features=features, trait=trait, covariates=covariates)
     arguments.require_aligned(

@@ -44,6 +44,7 @@ def from_dataset(
     scale: str = "studentized",
     rank_by: str = "abs",
     top: int = 5000,
+    threshold: float | str = 5e-8,
     buckets: int | None = None,
 ) -> RankedIntervals:
     """As `from_arrays`, for a Dataset with the dimensions ``variants`` and ``samples``.
@@ -87,7 +88,13 @@ def from_dataset(
     (20, '7:2000000-3000000')
     """
     settings, level = arguments.make_settings(
-        level=level, replicates=replicates, seed=seed, scale=scale, rank_by=rank_by, top=top
+        level=level,
+        replicates=replicates,
+        seed=seed,
+        scale=scale,
+        rank_by=rank_by,
+        top=top,
+        threshold=threshold,
     )
     name = features or next((n for n in [*_GENOTYPES, FEATURES] if n in dataset), FEATURES)
     across = {"call_genotype": ["samples", "ploidy"], CALLS: ["packed_samples"]}

@@ -11,10 +11,12 @@ from rcc_dask.api.result import RankedIntervals
 from rcc_dask.api.rules import RankFunction, Rule, count_unusable, usable
 from rcc_dask.errors import InputError
 from rcc_dask.methods.choice import Choice
+from rcc_dask.methods.interface import Observed
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.replicates import Replicates
 from rcc_dask.records import runs
 from rcc_dask.resampling.counts import draw_rows
+from rcc_dask.stages.correction import Corrector, Prepared
 from rcc_dask.stages.graphs import each, run_tasks
 
 _REPLICATES_PER_TASK = 20
@@ -87,7 +89,8 @@ def from_estimator(
     arguments.require_aligned(estimates=index, blocks=blocks)
     names, notes = arguments.feature_names(labelled, len(beta)), Notes()
     rule = Rule(rank, arguments.labelled_blocks(blocks, names), settings.ranking)
-    leads = rule.observed(names, beta, se)
+    rows = rule.leads(beta, se)
+    leads = rule.plain_results(rows, names, beta, se)
     if not has_se:
         leads[["standard_error", "z", "neg_log_10_p_value"]] = np.nan
 
@@ -101,12 +104,12 @@ def from_estimator(
         return rule.errors(Replicates(estimates, ses, beta[:, None]), se, len(leads))
 
     batches = runs(range(settings.replicates), _REPLICATES_PER_TASK)
+    errors = np.concatenate(run_tasks(each(errors_in, batches)))
+    prepared = Prepared(Choice("bootstrap", "it suits any estimator", []), {}, rows)
+    observed = Observed(np.arange(len(beta)), beta, se, np.inf, rule.blocks.index)
     return RankedIntervals(
         leads,
-        np.concatenate(run_tasks(each(errors_in, batches))),
-        df=np.inf,
-        ranking=settings.ranking,
-        choice=Choice("bootstrap", "it suits any estimator", []),
+        Corrector(prepared, observed, settings, errors),
         level=level,
         left_out=count_unusable(beta, names, notes),
         notes=notes,

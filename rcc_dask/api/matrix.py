@@ -79,9 +79,10 @@ def analyse_matrix(
     buckets = choose_buckets(buckets, len(people), len(people), len(terms), "trait", notes)
 
     analysis = analyse(matrix, design, [method], settings, buckets=buckets, truth=truth)
-    rows = analysis.leads
+    [corrector] = analysis.correctors
+    rows = corrector.prepared.leads
     own = records.select(analysis.fit, rows)
-    leads = lead_results(variants.iloc[rows], own, analysis.full_fits, design)
+    leads = lead_results(variants.iloc[rows], own, corrector.full_fits, design)
     if "effect_allele" in leads:
         notes.warnings += rarity_warnings(design, own.mean)
     if kind.warning and kind.model == "logistic":
@@ -92,16 +93,7 @@ def analyse_matrix(
     left_out = {f"samples_{why}": count for why, count in dropped.items()}
     unused = count_variants(analysis.fit.status, "the trait")["left_out"]
     left_out |= {f"features_{why}": count for why, count in unused.items()}
-    return RankedIntervals(
-        leads,
-        analysis.errors[0],
-        df=design.residual_df,
-        ranking=settings.ranking,
-        choice=analysis.choices[0],
-        level=level,
-        left_out=left_out,
-        notes=notes,
-    )
+    return RankedIntervals(leads, corrector, level=level, left_out=left_out, notes=notes)
 
 
 def _values(given: Any, name: str, count: int) -> Values:

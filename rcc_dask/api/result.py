@@ -4,17 +4,13 @@ import warnings
 from collections.abc import Mapping
 from copy import copy
 
-import numpy as np
 import pandas as pd
 
 from rcc_dask.config import checked
-from rcc_dask.methods.choice import Choice
-from rcc_dask.notes import Notes
+from rcc_dask.notes import Notes, collecting
 from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates
-from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.report.tables import interval_table
-
-_CORRECTED = ["estimate", "lower", "upper"]
+from rcc_dask.report.tables import CORRECTED, interval_table
+from rcc_dask.stages.correction import Corrector
 
 
 class RankedIntervals:
@@ -29,7 +25,8 @@ class RankedIntervals:
     method, reason
         The method that was used, and why.
     errors
-        The draws behind the intervals: replicates by ranks, on the chosen scale.
+        The draws behind the intervals: replicates by ranks, on the chosen scale. A method that
+        is a formula has none.
     left_out
         Counts of the samples and features that were left out, by reason.
     """
@@ -37,17 +34,14 @@ class RankedIntervals:
     def __init__(
         self,
         leads: pd.DataFrame,
-        errors: np.ndarray,
+        corrector: Corrector,
         *,
-        df: float,
-        ranking: Ranking,
-        choice: Choice,
         level: float,
         left_out: Mapping[str, int],
         notes: Notes,
     ) -> None:
-        self._leads, self._df, self._ranking = leads.reset_index(drop=True), df, ranking
-        self.errors = errors[:, : len(leads)]
+        self._leads, self._corrector = leads.reset_index(drop=True), corrector
+        self.errors, choice = corrector.errors, corrector.prepared.choice
         self.method, self.reason = choice.method, choice.reason
         self.left_out = {reason: count for reason, count in left_out.items() if count}
         self._set_level(level, Notes([], notes.warnings + choice.warnings))
@@ -59,27 +53,25 @@ class RankedIntervals:
         return other
 
     def __repr__(self) -> str:
-        shown = self.table[["rank", "variant", "beta", *_CORRECTED]].head(10).to_string(index=False)
+        shown = self.table[["rank", "variant", "beta", *CORRECTED]].head(10).to_string(index=False)
         return f"{len(self.table):,} ranks, {self.method}, level {self.level:g}\n{shown}"
 
     def _set_level(self, level: float, notes: Notes) -> None:
-        require_replicates(len(self.errors), level)
-        warn_of_few_replicates(len(self.errors), level, notes)
+        if replicates := len(self.errors):
+            require_replicates(replicates, level)
+            warn_of_few_replicates(replicates, level, notes)
+        with collecting() as cautions:
+            corrected = self._corrector.at(level)
+        notes.warnings += [f"{self.method}: {text}" for text in cautions.warnings]
+        df, scale = self._corrector.observed.df, self._corrector.settings.ranking.scale
         table = interval_table(
-            self._leads,
-            self.errors,
-            df=self._df,
-            method=self.method,
-            level=level,
-            ranking=self._ranking,
+            self._leads, corrected, df=df, method=self.method, level=level, scale=scale
         )
-        if unreached := int(table.estimate.isna().sum()):
+        if replicates and (unreached := int(table.estimate.isna().sum())):
             notes.warn(
                 f"{unreached:,} ranks have no interval, since too few replicates reach them."
             )
-        self.table: pd.DataFrame = table.loc[
-            :, table.notna().any() | table.columns.isin(_CORRECTED)
-        ]
+        self.table: pd.DataFrame = table.loc[:, table.notna().any() | table.columns.isin(CORRECTED)]
         self.level = level
         for text in notes.warnings:
             warnings.warn(text, stacklevel=3)

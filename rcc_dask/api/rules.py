@@ -62,11 +62,14 @@ class Rule:
                 row[: len(order)] = order
         return errors_at(rows, replicates, observed_se, self.ranking)
 
-    def observed(self, names: np.ndarray, estimate: np.ndarray, se: np.ndarray) -> pd.DataFrame:
-        """Return the plain results of the observed leads, in rank order."""
-        rows = self.order(estimate, se)
-        if not len(rows):
+    def leads(self, estimate: np.ndarray, se: np.ndarray) -> np.ndarray:
+        if not len(rows := self.order(estimate, se)):
             raise InputError("Nothing is ranked. Check the estimates, and the rank function.")
+        return rows
+
+    def plain_results(
+        self, rows: np.ndarray, names: np.ndarray, estimate: np.ndarray, se: np.ndarray
+    ) -> pd.DataFrame:
         leads = pd.DataFrame(
             {"variant": names[rows], "block": self.blocks.names_of(rows, names[rows])}
         )

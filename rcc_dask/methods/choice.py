@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rcc_dask.methods.interface import Observed
+from rcc_dask.methods.table import METHODS
 
 # Both come from benchmarks/boundary.py.
 FEWEST_INDEPENDENT = 20
@@ -10,6 +11,9 @@ FEWEST_DF_TO_REFIT = 8  # below this, many resamples have almost no variance
 
 # benchmarks/summary_coverage.py has a panel that holds a little more than this share.
 LEAST_IN_PANEL = 0.6
+
+_REFITTING = ("bootstrap", "tan-nonparametric", "tan-correlated")
+_USING_THE_PANEL = ("calibrated", "tan-correlated", "randomized")
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ def choose(requested: str, observed: Observed) -> Choice:
     warnings = []
     if method == "calibrated" and observed.independent_count < FEWEST_INDEPENDENT:
         warnings.append(f"calibrated may fall short: {_worth(observed)}.")
-    if method == "bootstrap" and observed.df < FEWEST_DF_TO_REFIT:
+    if method in _REFITTING and observed.df < FEWEST_DF_TO_REFIT:
         warnings.append(
             f"with {observed.df:g} degrees of freedom the bootstrap is unstable: its estimates "
             "can be meaningless and its intervals vast. Use the calibrated method."
@@ -35,7 +39,9 @@ def choose(requested: str, observed: Observed) -> Choice:
 
 
 def _without_ld(method: str, share_in_panel: float) -> list[str]:
-    if method == "calibrated" and share_in_panel >= LEAST_IN_PANEL:
+    if method in _USING_THE_PANEL and share_in_panel >= LEAST_IN_PANEL:
+        return []
+    if METHODS[method].formula and method != "randomized":
         return []
     if method == "posterior":
         return [
@@ -45,8 +51,8 @@ def _without_ld(method: str, share_in_panel: float) -> list[str]:
             "--ld-reference a panel that has most of the variants."
         ]
     return [
-        f"{method} takes variants as independent unless it is calibrated with a panel that has "
-        "most of them. Where they are in LD, its intervals can hold far less often than stated."
+        "the method takes these variants as independent. Where they are in LD, its intervals can "
+        "hold far less often than stated. Use calibrated, with a panel that has most of them."
     ]
 
 

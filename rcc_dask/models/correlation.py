@@ -39,6 +39,12 @@ class Correlation:
         count = len(self._rows)
         return float(min(np.sum(1 / np.maximum(ld_scores, 1)), count / (1 + (count - 1) * overall)))
 
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Return normal noise with these correlations, and 0 for a variant that has none."""
+        weights = rng.normal(size=self._n_people)
+        batches = runs(np.arange(len(self._rows)), _MOST_AT_ONCE)
+        return np.concatenate([self.unit_vectors(batch) @ weights for batch in batches])
+
     def _mean_r2(self, members: np.ndarray, partners: np.ndarray) -> np.ndarray:
         """Average each member's r² with the partners other than itself, less that due to chance."""
         theirs = self.unit_vectors(partners)

@@ -25,6 +25,8 @@ class Marginal:
     inflation: np.ndarray  # the factor in the standard error that allows for relatives
     loadings: np.ndarray  # variants by basis columns: the covariates' fit to the variant
     sketch: np.ndarray  # variants by the design's sketched people, in the chunk's compact form
+    # If the people are split in two: z in the first half; beta, se and df in the second.
+    halves: np.ndarray | None = None
 
     @property
     def analysed(self) -> np.ndarray:

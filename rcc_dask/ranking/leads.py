@@ -38,11 +38,14 @@ class Leads:
 
 
 def scores_of(statistics: np.ndarray, rank_by: str) -> np.ndarray:
+    """Besides the option's two values, "negated" ranks from the most negative up."""
+    if rank_by == "negated":
+        return -statistics
     return np.abs(statistics) if rank_by == "abs" else statistics
 
 
 def signs_of(estimates: np.ndarray, rank_by: str) -> np.ndarray:
-    return np.where((estimates < 0) & (rank_by == "abs"), -1.0, 1.0)
+    return np.where((estimates < 0) & (rank_by == "abs") | (rank_by == "negated"), -1.0, 1.0)
 
 
 def lead_rows(scores: np.ndarray, blocks: np.ndarray) -> np.ndarray:
@@ -64,6 +67,18 @@ def merge(parts: Sequence[Leads], top: int) -> Leads:
     local = joined.block - joined.block[filled].min()
     scores, variants, local = map(np.ascontiguousarray, (joined.score, joined.variant, local))
     return joined.take(survivors(scores, variants, local, int(local.max()) + 1, top))
+
+
+def stack(parts: Sequence[Leads]) -> Leads:
+    """Put the leads of further replicates below those of the first."""
+    width = max(part.variant.shape[1] for part in parts)
+
+    def padded(part: Leads) -> Leads:
+        extra = [(0, 0), (0, width - part.variant.shape[1])]
+        blanks = zip(vars(part).values(), (-1, -1, np.nan, np.nan), strict=True)
+        return Leads(*(np.pad(values, extra, constant_values=blank) for values, blank in blanks))
+
+    return records.concatenate([padded(part) for part in parts])
 
 
 def in_rank_order(leads: Leads, top: int) -> Leads:

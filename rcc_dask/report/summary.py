@@ -74,10 +74,25 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
         lines += ["", f"{name}: {_kept(trait['variants'], _words(record)[1])}"]
         lines.append(f"  method: {trait['method']} ({trait['method_reason']})")
         lines += [f"  Warning: {text}" for text in trait["warnings"]]
+        lines += _compared(trait["compared"])
         if len(record["traits"]) <= 3:
             lines += ["", *_top_of(table, level), ""]
         lines.append(f"  {trait['ranks']:,} ranks are in {table}")
+        if trait["ranks_corrected"] < trait["ranks"]:
+            lines[-1] += f"; the method corrects {trait['ranks_corrected']:,} of them"
+        if trait["compared"]:
+            others = f"{len(trait['compared'])} more methods"
+            lines.append(f"  {others} are beside it in {table.with_name('comparison.tsv')}")
     return [*lines, "", f"The run's record is {out / 'run.json'}"]
+
+
+def _compared(methods: Mapping[str, Any]) -> list[str]:
+    """Give each warning once, with all the methods that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, found in methods.items():
+        for text in found["warnings"]:
+            about.setdefault(text, []).append(name)
+    return [f"  Warning for {', '.join(names)}: {text}" for text, names in about.items()]
 
 
 def _words(record: Mapping[str, Any]) -> tuple[str, str]:

@@ -1,6 +1,6 @@
 """The result tables: their columns and how they are written."""
 
-from typing import BinaryIO
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,6 @@ from rcc_dask.models.design import Design
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal import Marginal
 from rcc_dask.models.rarity import too_rare_among_cases
-from rcc_dask.ranking.pivot import onto_full_fit, pivot
-from rcc_dask.ranking.replicates import Ranking
 
 INTERVAL_COLUMNS = [
     *("rank", "block", "variant", "chromosome", "base_pair_location"),
@@ -22,7 +20,15 @@ INTERVAL_COLUMNS = [
     *("beta", "standard_error", "z", "neg_log_10_p_value", "naive_lower", "naive_upper"),
     *("estimate", "lower", "upper", "method", "level"),
 ]
-_OPTIONAL_COLUMNS = ["contrast", "cases", "fit", "too_rare_among_cases", "score_z", "odds_ratio"]
+CORRECTED = ["estimate", "lower", "upper"]
+_OPTIONAL_COLUMNS = [
+    *("contrast", "cases", "fit", "too_rare_among_cases", "score_z", "odds_ratio"),
+    *("selection_z", "bootstrap_standard_error"),
+]
+_COMPARISON_COLUMNS = [
+    *("rank", "variant", "method", *CORRECTED, "bootstrap_standard_error"),
+    *("block", "effect_allele", "beta", "standard_error", "level"),
+]
 # GWAS-SSF fixes the order of the first eight.
 MARGINAL_COLUMNS = [
     *("chromosome", "base_pair_location", "effect_allele", "other_allele"),
@@ -62,47 +68,51 @@ def lead_results(
         too_rare_among_cases=too_rare_among_cases(design, fit.mean),
         score_z=table.z,
         odds_ratio=np.exp(full_fits.beta),
-        score_beta=fit.beta,
-        score_se=fit.standard_error,
     )
 
 
 def interval_table(
     leads: pd.DataFrame,
-    errors: np.ndarray,
+    corrected: Mapping[str, np.ndarray],
     *,
     df: float,
     method: str,
     level: float,
-    ranking: Ranking,
+    scale: str,
 ) -> pd.DataFrame:
-    """Correct the leads' plain results, which are in rank order and name their blocks."""
+    """Join the corrected columns to the leads' plain results, which name their blocks."""
     beta, se = leads.beta.to_numpy(), leads.standard_error.to_numpy()
-    if "score_z" in leads:
-        ranked = leads.score_beta.to_numpy(), leads.score_se.to_numpy()
-        corrected = onto_full_fit(pivot(*ranked, errors, level, ranking), *ranked, beta, se)
-    else:
-        corrected = pivot(beta, se, errors, level, ranking)
     margin = t_distribution.half_width(se, df, level)
     table = leads.assign(
         rank=np.arange(1, len(leads) + 1),
         naive_lower=beta - margin,
         naive_upper=beta + margin,
-        **corrected._asdict(),
+        **corrected,
         method=method,
         level=level,
-    ).reindex(columns=[*INTERVAL_COLUMNS, *leads.columns.intersection(_OPTIONAL_COLUMNS)])
+    )
+    table = table.reindex(
+        columns=[*INTERVAL_COLUMNS, *table.columns.intersection(_OPTIONAL_COLUMNS)]
+    )
     if "odds_ratio" in leads:
         with np.errstate(over="ignore"):
-            for name in ("naive_lower", "naive_upper", *corrected._fields):
+            for name in ("naive_lower", "naive_upper", *CORRECTED):
                 table[f"odds_ratio_{name}"] = np.exp(table[name])
-    if ranking.scale == "statistic":
-        table = table.assign(**{f"z_{c}": table[c] / se for c in corrected._fields})
+    if scale == "statistic":
+        table = table.assign(**{f"z_{name}": table[name] / se for name in CORRECTED})
     return table
 
 
-def write_intervals(table: pd.DataFrame, stream: BinaryIO) -> None:
-    table.to_csv(stream, sep="\t", index=False, na_rep="NA", float_format="%.10g")
+def comparison_table(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Put the methods' interval tables rank by rank, without the rows that have no result."""
+    own = [table[table.estimate.notna()].reindex(columns=_COMPARISON_COLUMNS) for table in tables]
+    return pd.concat([table for table in own if len(table)] or own).sort_values(
+        "rank", kind="stable"
+    )
+
+
+def as_text(table: pd.DataFrame) -> str:
+    return table.to_csv(sep="\t", index=False, na_rep="NA", float_format="%.10g")
 
 
 def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:

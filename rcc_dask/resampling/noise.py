@@ -1,10 +1,16 @@
 """Normal noise that depends on the seed, the variant and the replicate alone."""
 
 import numpy as np
+from scipy import special
 
+from rcc_dask.compiled import kernel
 from rcc_dask.resampling.streams import Stream, generator
 
 _WINDOWS = 2**14
+# The sizes that a normal exceeds with chances from 2⁻⁴⁸ to 1, at 64 points in each doubling.
+_OCTAVES = 48
+_CHANCES = np.append(np.outer(2.0 ** np.arange(-_OCTAVES, 0), 1 + np.arange(64) / 64), 1)
+_SIZES = -special.ndtri(_CHANCES / 2)
 
 
 def independent_noise(
@@ -13,17 +19,30 @@ def independent_noise(
     """Return variants by replicates.
 
     A generator gives its numbers in sequence, which would tie them to the chunking. So each pair
-    of indices is hashed instead (SplitMix64), and the hash made normal (Box and Muller).
+    of indices is hashed instead (SplitMix64), and the hash looked up among normal quantiles.
     """
     key = generator(seed, stream).integers(2**64, dtype=np.uint64)
-    pairs = (variants.astype(np.uint64)[:, None] << 32) | np.array(replicates, np.uint64)
-    bits = pairs * np.uint64(0x9E3779B97F4A7C15) + key
-    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> 31
-    radius = np.sqrt(-2 * np.log(((bits >> 24).astype(np.int64) + 0.5) * 2.0**-40))
-    angle = (bits & 0xFFFFFF).astype(np.float32) * np.float32(2 * np.pi * 2.0**-24)
-    return radius * np.cos(angle)
+    return _hashed_normals(variants.astype(np.uint64), np.array(replicates, np.uint64), key, _SIZES)
+
+
+@kernel
+def _hashed_normals(
+    variants: np.ndarray, replicates: np.ndarray, key: np.uint64, sizes: np.ndarray
+) -> np.ndarray:
+    noise, u = np.empty((len(variants), len(replicates))), np.uint64
+    for i in range(len(variants)):
+        for k in range(len(replicates)):
+            bits = ((variants[i] << u(32)) | replicates[k]) * u(0x9E3779B97F4A7C15) + key
+            bits = (bits ^ (bits >> u(30))) * u(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> u(27))) * u(0x94D049BB133111EB)
+            bits ^= bits >> u(31)
+            # A float's exponent and first six bits number the table's cell; the rest interpolate.
+            pattern = np.float64(np.int64(bits >> u(64 - _OCTAVES)) | 1).view(np.uint64)
+            cell = (pattern >> u(46)) - u(1023 * 64)
+            along = np.int64(pattern & u(2**46 - 1)) * 2.0**-46
+            size = sizes[cell] + along * (sizes[cell + u(1)] - sizes[cell])
+            noise[i, k] = size * (1 - 2 * np.int64(bits & u(1)))
+    return noise
 
 
 class PanelWeights:
@@ -34,10 +53,11 @@ class PanelWeights:
     window of a long row, which leaves the chance correlations of a panel of that length.
     """
 
-    def __init__(self, n_people: int, replicates: int, seed: int) -> None:
+    def __init__(self, n_people: int, replicates: range, seed: int) -> None:
         self._n_people, self._seed = n_people, seed
-        shape = (replicates, _WINDOWS + n_people)
-        self._rows = generator(seed, Stream.PANEL).standard_normal(shape, np.float32)
+        shape = (replicates.stop, _WINDOWS + n_people)
+        rows = generator(seed, Stream.PANEL).standard_normal(shape, np.float32)
+        self._rows = rows[replicates.start :]
 
     def of(self, neighbourhood: int) -> np.ndarray:
         """Return people by replicates."""

@@ -13,6 +13,10 @@ class Stream(IntEnum):
     PRIOR_WEIGHTS = 4
     ROWS = 5
     PANEL = 6
+    SPREAD = 7
+    SPLIT = 8
+    STANDARD_ERRORS = 9
+    ONE_REPLICATE = 10
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:

@@ -12,11 +12,15 @@ from rcc_dask.errors import InputError
 from rcc_dask.files import sha256
 from rcc_dask.inputs.blocks import neighbourhoods, read_blocks
 from rcc_dask.limits import require_within
+from rcc_dask.methods.table import fits_halves
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.pivot import warn_of_few_replicates
+from rcc_dask.sealing import is_whole
 from rcc_dask.stages import source
-from rcc_dask.stages.keys import Stamps, for_shards, make_keys, store_key
+from rcc_dask.stages.keys import Stamps, input_keys, store_key, work_keys
 from rcc_dask.stages.layout import Layout
+from rcc_dask.stages.markers import forget_lost_work
+from rcc_dask.stages.method_list import fit_for, list_methods
 from rcc_dask.stages.options import RESULT_FORMAT_VERSION, check_folders, settle, stamp_inputs
 from rcc_dask.stages.plan import Division, Plan, default_jobs
 from rcc_dask.stages.selection import select_variants
@@ -36,9 +40,11 @@ def make_plan(given: Config, base: Path) -> Plan:
     folders = Layout(Path(config["out"]), {}, config["store"])
     check_folders(folders)
     key, stored = _find_store(config, stamps, folders.store)
-    layout = Layout(folders.out, make_keys(config, stamps, key), config["store"])
+    layout = Layout(folders.out, input_keys(config, stamps, key), config["store"])
     with threadpool_limits(1):
-        return _saved_plan(layout, stored) or _check_inputs(config, layout, stamps, stored)
+        plan = _saved_plan(layout, stored) or _check_inputs(config, layout, stamps, stored)
+    forget_lost_work(plan.layout, plan.n_shards)
+    return plan
 
 
 def _find_store(config: Config, stamps: Stamps, path: Path) -> tuple[str, Contents | None]:
@@ -63,7 +69,7 @@ def _find_store(config: Config, stamps: Stamps, path: Path) -> tuple[str, Conten
 
 
 def _saved_plan(layout: Layout, stored: Contents | None) -> Plan | None:
-    if not layout.plan.exists():
+    if not is_whole(layout.plan):
         return None
     plan = Plan.load(layout.plan)
     files = [layout.blocks, layout.neighbourhoods, layout.selection]
@@ -116,10 +122,24 @@ def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Conten
     }
     parts = _divide_store(config, listed, stored) if listed else Division(0, 1, 0)
     shards = _divide_passes(config, len(variants), parts, cohort.get("people", 0))
-    plan = Plan(config, for_shards(layout.keys, shards), every_stamp, parts, shards, origin, record)
+    methods = list_methods(config, summary.findings["cut"] if summary else None)
+    methods = fit_for(methods, traits, config, notes)
+    near = neighbourhoods(blocks, variants)
+    keys = work_keys(
+        config,
+        layout.keys,
+        variants=[selection, shards],
+        blocks=[blocks.index, near.index],
+        traits=[(summary.panel_people, 0)]
+        if summary
+        else [(trait.design, trait.record["buckets"]) for trait in traits],
+        methods=methods,
+        fits_halves=fits_halves(methods),
+    )
+    plan = Plan(config, keys, methods, every_stamp, parts, shards, origin, record)
     try:
         records.save(layout.blocks, blocks)
-        records.save(layout.neighbourhoods, neighbourhoods(blocks, variants))
+        records.save(layout.neighbourhoods, near)
         records.save(layout.selection, selection)
         for index, trait in enumerate(traits):
             records.save(layout.design(index), trait.design)

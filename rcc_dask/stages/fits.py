@@ -1,5 +1,6 @@
 """From chunks of variants to their plain results. The rules and the API share this."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,21 +9,40 @@ from rcc_dask import records
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters, Selection
+from rcc_dask.models.halves import split_design
 from rcc_dask.models.loco import ByChromosome
 from rcc_dask.models.marginal import Fitter, Marginal
 
 
 class ChunkFitter:
-    def __init__(self, design: Design, selection: Selection, filters: Filters) -> None:
-        self._status = selection.status
-        self._fitters = ByChromosome(design, selection.chromosome, partial(Fitter, filters=filters))
+    def __init__(
+        self, design: Design, selection: Selection, filters: Filters, split_seed: int | None = None
+    ) -> None:
+        """Given a seed, each half of the people is fitted as well."""
+        self._status, chromosomes = selection.status, selection.chromosome
+        self._whole = ByChromosome(design, chromosomes, partial(Fitter, filters=filters))
+        self._halves = [
+            (ByChromosome(half, chromosomes, partial(Fitter, filters=Filters())), half.residual_df)
+            for half in ([] if split_seed is None else split_design(design, split_seed))
+        ]
 
     def fit(self, chunk: Chunk, variants: range) -> Marginal:
-        status = self._status[variants.start : variants.stop]
-        places, fits = [], []
-        for rows, fitter in self._fitters.over(variants):
-            if len(rows) == len(variants):
-                return fitter.fit(chunk, status)
-            places.append(rows)
-            fits.append(fitter.fit(records.select(chunk, rows), status[rows]))
-        return records.select(records.concatenate(fits), np.concatenate(places).argsort())
+        fit = _fit(self._whole, chunk, variants, self._status[variants.start : variants.stop])
+        if not self._halves:
+            return fit
+        first, second = (_fit(half, chunk, variants, fit.status) for half, _ in self._halves)
+        df = np.full(len(variants), self._halves[1][1])
+        columns = first.beta / first.standard_error, second.beta, second.standard_error, df
+        return replace(fit, halves=np.column_stack(columns))
+
+
+def _fit(
+    fitters: ByChromosome[Fitter], chunk: Chunk, variants: range, status: np.ndarray
+) -> Marginal:
+    places, fits = [], []
+    for rows, fitter in fitters.over(variants):
+        if len(rows) == len(variants):
+            return fitter.fit(chunk, status)
+        places.append(rows)
+        fits.append(fitter.fit(records.select(chunk, rows), status[rows]))
+    return records.select(records.concatenate(fits), np.concatenate(places).argsort())

@@ -1,4 +1,11 @@
-"""Keys that name each stage's work by everything that it depends on."""
+"""Keys that name each piece of work by everything that it depends on."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
 
 from rcc_dask.bundle import PACKAGE
 from rcc_dask.config import Config, options
@@ -7,9 +14,8 @@ from rcc_dask.store.format import FORMAT_VERSION
 
 Stamps = dict[str, dict[str, list[int]]]  # for each option that names files, their stamps
 
-# An option that is in none of these lists counts for the marginal pass and all that follows.
-_REPLICATES_ONLY = {"blocks", "method", "replicates", "seed", "scale", "rank_by", "buckets", "top"}
-_REDUCER_ONLY = {"level"}
+_FILTERS = ["min_maf", "min_mac", "max_missing", "min_info"]
+_RESAMPLING = ["seed", "scale", "rank_by", "top"]
 
 
 def analysis_options(config: Config) -> Config:
@@ -24,28 +30,62 @@ def store_key(config: Config, stamps: Stamps) -> str:
     return digest(FORMAT_VERSION, source, chunk_size, config["samples_in"])
 
 
-def make_keys(config: Config, stamps: Stamps, store: str) -> dict[str, str]:
-    code = [sha256(path) for path in sorted(PACKAGE.rglob("*.py"))]
-    settings = analysis_options(config)
-    fitting = {k: v for k, v in settings.items() if k not in _REPLICATES_ONLY | _REDUCER_ONLY}
-    tables = {option: files for option, files in stamps.items() if option != "blocks"}
-
-    marginal = digest(store, code, fitting, tables)
-    replicates = digest(marginal, {key: config[key] for key in _REPLICATES_ONLY}, stamps)
-    everything = digest(replicates, settings)
+def input_keys(config: Config, stamps: Stamps, store: str) -> dict[str, Any]:
+    """Return the keys that are known before any input is read."""
+    everything = digest(store, _code(), analysis_options(config), stamps)
     return {
         "store": store,
-        "listing": digest(store, code),
-        "summary": digest(store, code, stamps.get("sumstats"), config["column"], config["trait"]),
-        "marginal": marginal,
-        "prior": replicates,
-        "replicates": replicates,
-        "reduced": everything,
+        "listing": digest(store, _code()),
+        "summary": digest(
+            store, _code(), stamps.get("sumstats"), config["column"], config["trait"]
+        ),
         "plan": everything,
     }
 
 
-def for_shards(keys: dict[str, str], division: tuple[int, ...]) -> dict[str, str]:
-    """A shared store that is built anew may have other chunks, and so move the shards' bounds."""
-    stages = ("marginal", "prior", "replicates", "reduced")
-    return keys | {stage: digest(keys[stage], division) for stage in stages}
+def work_keys(
+    config: Config,
+    keys: dict[str, Any],
+    *,
+    variants: Sequence[Any],
+    blocks: Sequence[Any],
+    traits: Sequence[tuple[Any, int]],
+    methods: Sequence[str],
+    fits_halves: bool,
+) -> dict[str, Any]:
+    """Add the keys of the passes. Each trait has its own, so that a new one leaves the rest be.
+
+    `variants` holds what fixes the variants analysed and their shards, and `traits` each trait's
+    people and values, with its buckets. Keys go by content: a file that was only touched, or that
+    gained a column, changes none.
+    """
+    source = keys["summary" if config["sumstats"] else "listing"]
+    fitting = [source, content(*variants), [config[key] for key in _FILTERS]]
+    fitting.append(config["seed"] if fits_halves else None)
+    resampling = [content(*blocks), [config[key] for key in _RESAMPLING]]
+    fits = [digest(fitting, content(people)) for people, _ in traits]
+    draws = [digest(fit, resampling, own[1]) for fit, own in zip(fits, traits, strict=True)]
+    asked = digest(list(methods), config["replicates"])
+    second_pass = digest(draws, asked)
+    passes = {"marginal": digest(fits), "prior": second_pass, "replicates": second_pass}
+    reduce = digest(keys["plan"], second_pass)
+    return keys | passes | {"fits": fits, "draws": draws, "asked": asked, "reduce": reduce}
+
+
+def content(*records: Any) -> str:
+    """Digest arrays, plain values, and dataclasses or dicts of them."""
+    total = hashlib.sha256()
+    for record in records:
+        fields = record if isinstance(record, dict) else getattr(record, "__dict__", {"": record})
+        for name, value in sorted(fields.items()):
+            if isinstance(value, np.ndarray):
+                total.update(f"{name} {value.dtype} {value.shape}".encode())
+                total.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
+            else:
+                total.update(f"{name} {value!r}".encode())
+    return total.hexdigest()[:16]
+
+
+@cache
+def _code() -> list[str]:
+    return [sha256(path) for path in sorted(PACKAGE.rglob("*.py"))]

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rcc_dask.files import digest
 from rcc_dask.store.contents import receipt
@@ -27,7 +28,7 @@ class Layout:
     """Work is filed under keys that digest all it depends on, so stale work is never found."""
 
     out: Path
-    keys: dict[str, str]
+    keys: dict[str, Any]
     shared_store: str | None = None
 
     @property
@@ -87,46 +88,23 @@ class Layout:
     def receipt(self, part: int | str) -> Path:
         return receipt(self.store_for_rules, self.keys["store"], part)
 
-    def marginal(self, shard: int | str) -> Path:
-        return self._folder("marginal") / str(shard)
+    def done(self, stage: str, index: int | str = 0) -> Path:
+        return self.work / "done" / f"{stage}-{self.keys[stage]}.{index}"
 
     def fit(self, shard: int, trait: int) -> Path:
-        return self.marginal(shard) / f"{trait}.npz"
+        return self.work / f"fits-{self.keys['fits'][trait]}" / f"{shard}.npz"
 
-    def marginal_rows(self, shard: int, trait: int) -> Path:
-        return self.marginal(shard) / f"{trait}.tsv.gz"
+    def prepared(self, trait: int) -> Path:
+        return self._draws(trait) / f"prior-{self.keys['asked']}.npz"
 
-    @property
-    def prior(self) -> Path:
-        return self._folder("prior")
+    def found(self, shard: int, trait: int, signature: str) -> Path:
+        return self._draws(trait) / f"leads-{signature}.{shard}.npz"
 
-    def choice(self, trait: int) -> Path:
-        return self.prior / f"{trait}.json"
+    def results(self, trait: int) -> Path:
+        return self._folder("reduce") / f"{trait}.npz"
 
-    def state(self, trait: int) -> Path:
-        return self.prior / f"{trait}.npz"
-
-    def observed_leads(self, trait: int) -> Path:
-        return self.prior / f"{trait}.leads.npz"
-
-    def replicates(self, shard: int | str) -> Path:
-        return self._folder("replicates") / str(shard)
-
-    def leads(self, shard: int, trait: int) -> Path:
-        return self.replicates(shard) / f"{trait}.npz"
-
-    def full_fits(self, shard: int, trait: int) -> Path:
-        return self.replicates(shard) / f"{trait}.fits.npz"
-
-    @property
-    def reduced(self) -> Path:
-        return self._folder("reduced")
-
-    def intervals(self, trait: int) -> Path:
-        return self.reduced / f"{trait}.tsv"
-
-    def findings(self, trait: int) -> Path:
-        return self.reduced / f"{trait}.json"
+    def _draws(self, trait: int) -> Path:
+        return self.work / f"draws-{self.keys['draws'][trait]}"
 
     def _folder(self, stage: str) -> Path:
         return self.work / f"{stage}-{self.keys[stage]}"

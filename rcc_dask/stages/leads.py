@@ -1,13 +1,13 @@
 """From chunks of variants to every replicate's leads. The rules and the API share this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from rcc_dask import records
-from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
+from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.models.chunks import TILE, Chunk
 from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.design import Design
@@ -15,11 +15,12 @@ from rcc_dask.models.full_fit import FullFits, fit_in_full
 from rcc_dask.models.loco import ByChromosome
 from rcc_dask.models.marginal import Marginal
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
-from rcc_dask.ranking.leads import Leads, in_rank_order, merge, rank_observed
-from rcc_dask.ranking.replicates import Ranking, leads_of
+from rcc_dask.ranking.leads import Leads, in_rank_order, merge
+from rcc_dask.ranking.replicates import leads_of
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.units import deal
+from rcc_dask.stages.correction import Corrector, Prepared, errors_of_leads
 
 
 def observe(
@@ -34,13 +35,8 @@ def observe(
         neighbourhoods[kept],
         Correlation(fit.sketch, kept, design.sketched_covariates),
         None if truth is None else truth[kept],
+        halves=None if fit.halves is None else fit.halves[kept],
     )
-
-
-def observed_leads(fit: Marginal, blocks: np.ndarray, ranking: Ranking) -> np.ndarray:
-    kept = fit.analysed
-    z = fit.beta[kept] / fit.standard_error[kept]
-    return kept[rank_observed(z, blocks[kept], ranking.rank_by, ranking.top)]
 
 
 def paired(replicates: int) -> range:
@@ -48,20 +44,11 @@ def paired(replicates: int) -> range:
     return range(replicates + replicates % 2)
 
 
-def prepare_refitters(
-    design: Design, chromosomes: np.ndarray | None, buckets: int, settings: Settings
-) -> ByChromosome[Refitter]:
-    seed = settings.seed
-    units = deal(design.id_order, design.groups, buckets, seed, design.families, design.cases)
-    counts = draw_counts(units.per_group, len(paired(settings.replicates)), seed)
-    return ByChromosome(design, chromosomes, partial(make_refitter, units=units, counts=counts))
-
-
 @dataclass(frozen=True)
 class Found:
     """What the second pass finds among some variants."""
 
-    leads: list[Leads]  # for each method
+    leads: list[Leads]  # for each ranking of each method
     full_fits: FullFits  # of the observed leads
 
 
@@ -71,55 +58,89 @@ def merge_found(parts: Sequence[Found], top: int) -> Found:
 
 
 @dataclass(frozen=True)
-class LeadFinder:
-    """Finds the leads under each of several methods, which share the sums and the resamples."""
+class Draws:
+    """The replicates that one trait's methods call for. The methods share sums and noise."""
 
-    methods: Sequence[tuple[Method, State]]
-    refitters: ByChromosome[Refitter]
+    methods: Sequence[Prepared]
     blocks: np.ndarray
-    observed_leads: np.ndarray
     settings: Settings
+    first: int = 0  # the replicates before this one are at hand already
+
+    @property
+    def replicates(self) -> range:
+        return paired(self.settings.replicates)[self.first :]
+
+    @cached_property
+    def reported(self) -> np.ndarray:
+        return np.unique(np.concatenate([prepared.leads for prepared in self.methods]))
+
+    @cached_property
+    def plain_leads(self) -> np.ndarray:
+        """The leads of the methods that replicate, which all rank on z."""
+        return next(prepared.leads for prepared in self.methods if prepared.method.replicate)
+
+    def find(self, batches: Callable[[bool], Iterable[Batch]]) -> list[Leads]:
+        """`batches(everything)` covers all the analysed variants, or else the plain leads."""
+        asked, none = self.settings.ranking, Leads.none(len(self.replicates))
+        found = [{ranking: [none] for ranking in p.method.rankings(asked)} for p in self.methods]
+        for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
+            for batch in batches(reranks):
+                se, blocks = batch.standard_error[:, 0], self.blocks[batch.variants]
+                for prepared, own in zip(self.methods, found, strict=True):
+                    if prepared.method.replicate and prepared.method.reranks == reranks:
+                        drawn = prepared.method.replicate(batch, prepared.state)
+                        for ranking, parts in own.items():
+                            parts.append(leads_of(drawn, se, batch.variants, blocks, ranking))
+        return [merge(parts, asked.top) for own in found for parts in own.values()]
+
+    def correctors(self, found: Found, observed: Observed) -> list[Corrector]:
+        """`found` is for all the variants and replicates."""
+        asked, leads, correctors = self.settings.ranking, iter(found.leads), []
+        for prepared in self.methods:
+            rankings = prepared.method.rankings(asked)
+            by_ranking = [in_rank_order(next(leads), asked.top).error for _ in rankings]
+            errors = errors_of_leads(prepared, by_ranking, observed, self.blocks, self.settings)
+            fits = found.full_fits.of(prepared.leads)
+            correctors.append(Corrector(prepared, observed, self.settings, errors, fits))
+        return correctors
+
+
+class LeadFinder:
+    def __init__(
+        self, draws: Draws, design: Design, chromosomes: np.ndarray | None, buckets: int
+    ) -> None:
+        seed, self._draws = draws.settings.seed, draws
+        units = deal(design.id_order, design.groups, buckets, seed, design.families, design.cases)
+        counts = draw_counts(units.per_group, draws.replicates.stop, seed)[draws.first :]
+        make = partial(make_refitter, units=units, counts=counts)
+        self._refitters = ByChromosome(design, chromosomes, make)
 
     def in_chunk(self, chunk: Chunk, variants: range, fit: Marginal) -> Found:
         """`fit` is for the chunk's variants."""
-        start, found, fits = variants.start, [], []
-        reranks = any(method.reranks for method, _ in self.methods)
-        for own, refitter in self.refitters.over(variants):
-            reported = np.intersect1d(own, self.observed_leads - start)
-            for rows in records.runs(
-                np.intersect1d(own, fit.analysed) if reranks else reported, TILE
-            ):
-                tile = Tile(chunk, rows, records.select(fit, rows))
-                found.append(self._in_batch(self._batch(tile, start + rows, refitter)))
-            fits.append(fit_in_full(chunk, start, reported, fit, refitter.design))
-        found.append([Leads.none(len(paired(self.settings.replicates)))] * len(self.methods))
-        leads = [merge(own, self.settings.ranking.top) for own in zip(*found, strict=True)]
-        return Found(leads, records.concatenate(fits))
+        start, reported = variants.start, self._draws.reported - variants.start
 
-    def _in_batch(self, batch: Batch) -> list[Leads]:
-        se, blocks = batch.standard_error[:, 0], self.blocks[batch.variants]
-        return [
-            leads_of(
-                method.replicate(batch, state), se, batch.variants, blocks, self.settings.ranking
-            )
-            for method, state in self.methods
+        def batches(everything: bool) -> Iterator[Batch]:
+            for own, refitter in self._refitters.over(variants):
+                wanted = fit.analysed if everything else self._draws.plain_leads - start
+                for rows in records.runs(np.intersect1d(own, wanted), TILE):
+                    tile = Tile(chunk, rows, records.select(fit, rows))
+                    yield self._batch(tile, start + rows, refitter)
+
+        fits = [
+            fit_in_full(chunk, start, np.intersect1d(own, reported), fit, refitter.design)
+            for own, refitter in self._refitters.over(variants)
         ]
+        return Found(self._draws.find(batches), records.concatenate(fits))
 
     def _batch(self, tile: Tile, variants: np.ndarray, refitter: Refitter) -> Batch:
-        replicates = paired(self.settings.replicates)
+        replicates, seed = self._draws.replicates, self._draws.settings.seed
         sums: Callable = cache(lambda: refitter.unit_sums(tile))
         return Batch(
             variants,
             replicates,
             tile.fit.beta[:, None],
             tile.fit.standard_error[:, None],
-            refit=lambda: refitter.refit(tile, sums),
+            refit=cache(lambda: refitter.refit(tile, sums)),
             data_noise=cache(lambda: refitter.noise(tile, sums())),
-            independent_noise=lambda: independent_noise(variants, replicates, self.settings.seed),
+            independent_noise=cache(partial(independent_noise, variants, replicates, seed)),
         )
-
-
-def errors_by_rank(leads: Leads, method: Method, settings: Settings) -> np.ndarray:
-    """Return the errors that make the intervals, replicates by ranks."""
-    ordered = in_rank_order(leads, settings.ranking.top)
-    return method.adjust(ordered.error[: settings.replicates])

@@ -1,30 +1,46 @@
-"""Rule marginal: every variant's plain result, for one shard and all traits."""
+"""Rule marginal: every variant's plain result, for one shard and the traits that lack it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from rcc_dask import records
-from rcc_dask.files import replacing
+from rcc_dask.methods.table import fits_halves
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.marginal import Marginal
 from rcc_dask.report import tables
+from rcc_dask.sealing import is_whole
+from rcc_dask.stages import summary
 from rcc_dask.stages.fits import ChunkFitter
-from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
 
+ChunkResults = list[tuple[Marginal, bytes]]  # for each trait: its fit, and its rows of the table
 
-def marginal(job: Job) -> None:
-    store, designs, chunks = job.store(), job.designs(), job.chunks
-    first = chunks[0].start
-    variants = store.variants(np.arange(first, chunks[-1].stop))
-    config, selection = job.plan.config, job.selection()
+
+def marginal(job: Job) -> list[Path]:
+    plan = job.plan
+    paths = [plan.layout.fit(job.index, trait) for trait in range(len(plan.traits))]
+    lacking = [trait for trait, path in enumerate(paths) if not is_whole(path)]
+    make = summary.converter if plan.config["sumstats"] else _fitter
+    for traits in records.runs(lacking, plan.traits_at_once):
+        by_chunk = job.over_chunks(make, traits)
+        for trait, results in zip(traits, zip(*by_chunk, strict=True), strict=True):
+            fits, pieces = zip(*results, strict=True)
+            records.save(paths[trait], records.concatenate(fits), table=b"".join(pieces))
+    return paths
+
+
+def _fitter(job: Job, traits: list[int]) -> Callable[[range], ChunkResults]:
+    store, config, selection = job.store(), job.plan.config, job.selection()
+    variants = store.variants(np.array(job.plan.shards.variants(job.index)))
     limits = {} if config["features"] else {key: config[key] for key in vars(Filters())}
-    fitters = [ChunkFitter(design, selection, Filters(**limits)) for design in designs]
+    split_seed = config["seed"] if fits_halves(job.plan.methods) else None
+    designs = [job.design(trait) for trait in traits]
+    fitters = [ChunkFitter(design, selection, Filters(**limits), split_seed) for design in designs]
 
-    def fit_chunk(chunk: range) -> list[tuple[Marginal, bytes]]:
-        values = store.chunk(chunk)
-        own = variants.iloc[chunk.start - first : chunk.stop - first]
+    def fit_chunk(chunk: range) -> ChunkResults:
+        values, own = store.chunk(chunk), variants.iloc[job.within_shard(chunk)]
         results = []
         for design, fitter in zip(designs, fitters, strict=True):
             fit = fitter.fit(values, chunk)
@@ -33,14 +49,4 @@ def marginal(job: Job) -> None:
             results.append((fit, tables.marginal_piece(rows, header=chunk.start == 0)))
         return results
 
-    by_chunk = run_tasks(each(fit_chunk, chunks), threads=job.threads, progress=job.progress)
-    for trait, results in enumerate(zip(*by_chunk, strict=True)):
-        save_fits(job, trait, results)
-
-
-def save_fits(job: Job, trait: int, results: Sequence[tuple[Marginal, bytes]]) -> None:
-    """Save each chunk's fit, and its rows of the marginal table."""
-    fits, pieces = zip(*results, strict=True)
-    records.save(job.plan.layout.fit(job.index, trait), records.concatenate(fits))
-    with replacing(job.plan.layout.marginal_rows(job.index, trait)) as stream:
-        stream.writelines(pieces)
+    return fit_chunk

@@ -13,6 +13,7 @@ from rcc_dask.ranking.pivot import require_replicates
 from rcc_dask.resampling.units import require_buckets
 from rcc_dask.stages.keys import Stamps, analysis_options
 from rcc_dask.stages.layout import Layout
+from rcc_dask.stages.method_list import list_methods
 from rcc_dask.stages.source import filesets, genotype_paths
 from rcc_dask.store.contents import is_store
 
@@ -82,16 +83,12 @@ def _check_together(config: Config) -> None:
             raise InputError(f"{flag(key)} names columns of a file; give it with --covariates.")
     require_replicates(config["replicates"], config["level"])
     require_buckets(config["buckets"])
+    list_methods(config)
 
 
 def _check_for_summary(config: Config) -> None:
     if len(config["trait"]) > 1:
         raise InputError("--sumstats corrects one trait at a time. Give --trait one name.")
-    if config["method"] == "bootstrap":
-        raise InputError(
-            "--method bootstrap resamples people, and summary statistics have none. "
-            "Leave the method to rcc-dask."
-        )
     for key in [] if config["ld_reference"] or config["store"] else ["keep", "remove"]:
         if config[key]:
             raise InputError(f"{flag(key)} chooses among a panel's people. Give --ld-reference.")

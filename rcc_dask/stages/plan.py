@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rcc_dask.config import Config
-from rcc_dask.files import read_json, write_json
 from rcc_dask.records import runs
+from rcc_dask.sealing import load_json, save_json
 from rcc_dask.stages.layout import Layout
 
 _GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
+_RESULTS_AT_ONCE = 4_000_000  # variants times traits
 
 
 def default_jobs(n_people: int, n_variants: int) -> int:
@@ -23,16 +24,21 @@ class Division(NamedTuple):
     chunk_size: int
     n_jobs: int
 
+    def variants(self, job: int) -> range:
+        """Return the whole chunks that one of the jobs covers, as one run."""
+        n_chunks = -(-self.n_variants // self.chunk_size)
+        start, stop = (j * n_chunks // self.n_jobs * self.chunk_size for j in (job, job + 1))
+        return range(self.n_variants)[start:stop]
+
     def chunks(self, job: int) -> list[range]:
-        """Return the runs of variants that one of the jobs covers."""
-        chunks = runs(range(self.n_variants), self.chunk_size)
-        return chunks[job * len(chunks) // self.n_jobs : (job + 1) * len(chunks) // self.n_jobs]
+        return runs(self.variants(job), self.chunk_size)
 
 
 @dataclass(frozen=True)
 class Plan:
     config: Config
-    keys: dict[str, str]
+    keys: dict[str, Any]
+    methods: list[str]  # as asked for: the main one, then those compared
     stamps: dict[str, list[int]]  # of every input file, when it was checked
     parts: Division  # of the jobs that fill the store; there are none if the run needs no store
     shards: Division  # of the jobs in each later pass
@@ -41,11 +47,11 @@ class Plan:
 
     @classmethod
     def load(cls, path: Path) -> "Plan":
-        saved = read_json(path)
+        saved = load_json(path)
         return cls(**saved | {key: Division(*saved[key]) for key in ("parts", "shards")})
 
     def save(self) -> None:
-        write_json(self.layout.plan, vars(self))
+        save_json(self.layout.plan, vars(self))
 
     @property
     def layout(self) -> Layout:
@@ -54,6 +60,11 @@ class Plan:
     @property
     def traits(self) -> list[str]:
         return list(self.record["traits"])
+
+    @property
+    def traits_at_once(self) -> int:
+        """The traits that share one reading of a shard, within a job's memory."""
+        return max(_RESULTS_AT_ONCE // len(self.shards.variants(0)), 1)
 
     @property
     def n_parts(self) -> int:

@@ -6,7 +6,7 @@ failed run must leave earlier results as they were.
 
 import json
 import platform
-import shutil
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from importlib import metadata
@@ -15,6 +15,7 @@ from typing import Any
 
 from rcc_dask import __version__
 from rcc_dask.files import read_json, replacing
+from rcc_dask.records import attachments
 from rcc_dask.stages.plan import Plan
 
 _LIBRARIES = [
@@ -25,25 +26,27 @@ _LIBRARIES = [
 
 def publish(plan: Plan) -> None:
     layout = plan.layout
-    record = _whole_record(plan)
+    record, outdated = _whole_record(plan), []
     # Every file is written before the first is renamed, so a full disk replaces none.
     with ExitStack() as pending:
 
-        def write(path: Path, sources: list[Path]) -> None:
+        def write(path: Path, pieces: Iterable[bytes]) -> None:
             stream = pending.enter_context(replacing(path))
-            for source in sources:
-                with source.open("rb") as piece:
-                    shutil.copyfileobj(piece, stream)
+            stream.writelines(pieces)
             stream.flush()
 
-        stream = pending.enter_context(replacing(layout.record))
-        stream.write((json.dumps(record, indent=2) + "\n").encode())
-        stream.flush()
+        write(layout.record, [(json.dumps(record, indent=2) + "\n").encode()])
         for index, trait in enumerate(record["traits"].values()):
-            folder = layout.out / trait["folder"]
-            pieces = [layout.marginal_rows(shard, index) for shard in range(plan.n_shards)]
-            write(folder / "intervals.tsv", [layout.intervals(index)])
-            write(folder / "marginal.tsv.gz", pieces)
+            folder, results = layout.out / trait["folder"], attachments(layout.results(index))
+            del results["findings"]
+            for name, content in results.items():
+                write(folder / name, [content])
+            fits = [layout.fit(shard, index) for shard in range(plan.n_shards)]
+            write(folder / "marginal.tsv.gz", (attachments(path)["table"] for path in fits))
+            if "comparison.tsv" not in results:
+                outdated.append(folder / "comparison.tsv")
+        for path in outdated:
+            path.unlink(missing_ok=True)
 
 
 def _whole_record(plan: Plan) -> dict[str, Any]:
@@ -52,7 +55,7 @@ def _whole_record(plan: Plan) -> dict[str, Any]:
         for path, checksum in read_json(layout.receipt(part))["sha256"].items():
             record["inputs"].setdefault(path, {})["sha256"] = checksum
     for index, trait in enumerate(record["traits"].values()):
-        trait |= read_json(layout.findings(index))
+        trait |= json.loads(attachments(layout.results(index))["findings"])
     finished = datetime.now(UTC).isoformat(timespec="seconds")
     return record | {
         "versions": _versions(),

@@ -1,97 +1,146 @@
-"""Rule reduce: merge the shards' leads, and correct each rank."""
+"""Rule reduce: merge the shards' leads, and correct each rank by each method."""
 
+import json
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask import records
-from rcc_dask.errors import examples
-from rcc_dask.files import replacing, write_json
-from rcc_dask.methods import METHODS
-from rcc_dask.models.design import Design
+from rcc_dask.errors import InputError, examples
 from rcc_dask.models.filters import Status, count_variants
-from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal import Marginal
 from rcc_dask.models.rarity import rarity_warnings
+from rcc_dask.notes import collecting
 from rcc_dask.ranking.blocks import Blocks
-from rcc_dask.ranking.leads import Leads, merge
 from rcc_dask.report import tables
-from rcc_dask.stages import summary
+from rcc_dask.stages import saved, summary
+from rcc_dask.stages.correction import Corrector
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.leads import errors_by_rank
+from rcc_dask.stages.leads import Draws, Found, merge_found
+from rcc_dask.stages.prior import observed_in
+from rcc_dask.stages.replicates import draws_of
 
 
-def reduce(job: Job) -> None:
-    blocks = records.load(job.plan.layout.blocks, Blocks)
-    tasks = each(partial(_reduce_trait, job, blocks), range(len(job.plan.traits)))
-    run_tasks(tasks, threads=job.threads, progress=job.progress)
+class Outcome(NamedTuple):
+    table: pd.DataFrame
+    warnings: list[str]
 
 
-def _reduce_trait(job: Job, blocks: Blocks, trait: int) -> None:
-    plan, ranking, choice = job.plan, job.settings.ranking, job.choice(trait)
-    layout, level, name = plan.layout, plan.config["level"], plan.traits[trait]
-    fit, rows = job.whole_fit(trait, sketch=False), job.observed_leads(trait)
-    warnings: list[str] = []
-    if plan.config["sumstats"]:
-        leads, df = summary.lead_results(job, rows), np.inf
-    else:
-        leads, df, warnings = _lead_results(job, trait, records.select(fit, rows), rows)
-    leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())
-    errors = errors_by_rank(_merged_leads(job, trait), METHODS[choice.method], job.settings)
-    table = tables.interval_table(
-        leads, errors, df=df, method=choice.method, level=level, ranking=ranking
+def reduce(job: Job) -> list[Path]:
+    traits = range(len(job.plan.traits))
+    each_trait = replace(job, threads=max(job.threads // len(traits), 1))
+    tasks = each(partial(_reduce_trait, each_trait, job.blocks()), traits)
+    return run_tasks(tasks, threads=job.threads, progress=job.progress)
+
+
+def _reduce_trait(job: Job, blocks: Blocks, trait: int) -> Path:
+    fit, draws = job.whole_fit(trait, sketch=False), draws_of(job, trait, blocks.index)
+    observed = observed_in(job, trait, fit, blocks.index)
+    correctors = draws.correctors(_merged(job, trait, draws), observed)
+    # Most methods share their leads.
+    plain = {corrector.prepared.leads.tobytes(): corrector for corrector in correctors}
+    leads = {key: _plain_results(job, trait, fit, blocks, own) for key, own in plain.items()}
+
+    def correct(corrector: Corrector) -> Outcome:
+        own = leads[corrector.prepared.leads.tobytes()]
+        return _correct(job, own, corrector, may_fail=corrector is not correctors[0])
+
+    outcomes = run_tasks(each(correct, correctors), threads=job.threads)
+    files = {"intervals.tsv": tables.as_text(outcomes[0].table).encode()}
+    if job.plan.config["compare"]:
+        comparison = tables.comparison_table([outcome.table for outcome in outcomes])
+        files["comparison.tsv"] = tables.as_text(comparison).encode()
+    findings = _findings(job, trait, fit, correctors, outcomes)
+    records.save(
+        job.plan.layout.results(trait), {}, findings=json.dumps(findings).encode(), **files
     )
-    warnings = choice.warnings + _warnings(job, fit, table.estimate.to_numpy()) + warnings
-    variants = count_variants(fit.status, name)
-    variants["left_out"] = (
-        plan.record["traits"][name].get("rows_left_out", {}) | variants["left_out"]
-    )
-    with replacing(layout.intervals(trait)) as stream:
-        tables.write_intervals(table, stream)
-    findings = {
-        "variants": variants,
-        "method": choice.method,
-        "method_reason": choice.reason,
-        "ranks": len(table),
-        "warnings": warnings,
-    }
-    write_json(layout.findings(trait), findings)
+    return job.plan.layout.results(trait)
 
 
-def _lead_results(
-    job: Job, trait: int, fit: Marginal, rows: np.ndarray
-) -> tuple[pd.DataFrame, float, list[str]]:
-    """Return the leads' plain results, their degrees of freedom, and any warnings about them."""
-    plan, design = job.plan, records.load(job.plan.layout.design(trait), Design)
-    paths = [plan.layout.full_fits(shard, trait) for shard in range(plan.n_shards)]
-    full_fits = records.concatenate([records.load(path, FullFits) for path in paths]).of(rows)
-    leads = tables.lead_results(job.store().variants(rows), fit, full_fits, design)
-    if contrast := plan.record["traits"][plan.traits[trait]]["contrast"]:
-        leads["contrast"] = contrast
-    warnings = [] if plan.config["features"] else rarity_warnings(design, fit.mean)
-    return leads, design.residual_df, warnings
-
-
-def _merged_leads(job: Job, trait: int) -> Leads:
-    merged: list[Leads] = []
+def _merged(job: Job, trait: int, draws: Draws) -> Found:
+    merged: list[Found] = []
+    signature = saved.signature(draws)
     for shard in range(job.plan.n_shards):
-        leads = records.load(job.plan.layout.leads(shard, trait), Leads)
-        merged = [merge([*merged, leads], job.settings.ranking.top)]
+        path = job.plan.layout.found(shard, trait, signature)
+        found = saved.load_found(path, len(draws.replicates))
+        merged = [merge_found([*merged, found], job.settings.ranking.top)]
     return merged[0]
 
 
-def _warnings(job: Job, fit: Marginal, estimate: np.ndarray) -> list[str]:
+def _plain_results(
+    job: Job, trait: int, fit: Marginal, blocks: Blocks, corrector: Corrector
+) -> pd.DataFrame:
+    rows = corrector.prepared.leads
+    if job.plan.config["sumstats"]:
+        leads = summary.lead_results(job, rows)
+    else:
+        own, design = records.select(fit, rows), job.design(trait)
+        leads = tables.lead_results(job.store().variants(rows), own, corrector.full_fits, design)
+    if contrast := job.about(trait).get("contrast"):
+        leads["contrast"] = contrast
+    return leads.assign(block=blocks.names_of(rows, leads.variant.to_numpy()))
+
+
+def _correct(job: Job, leads: pd.DataFrame, corrector: Corrector, *, may_fail: bool) -> Outcome:
+    """A method that is only compared must not cost the user the main result."""
+    config, choice = job.plan.config, corrector.prepared.choice
+    with collecting() as notes:
+        try:
+            corrected = corrector.at(config["level"])
+        except InputError as error:
+            if not may_fail:
+                raise InputError(f"--method {choice.method}: {error}") from None
+            notes.warn(f"it gave no result. {error}")
+            corrected = dict.fromkeys(tables.CORRECTED, np.full(len(leads), np.nan))
+    if len(corrector.errors) and (unreached := int(np.isnan(corrected["estimate"]).sum())):
+        notes.warn(
+            f"the last {unreached:,} ranks have no interval, because too many variants are "
+            "constant in the resamples. Raise --min-maf, or --replicates."
+        )
+    table = tables.interval_table(
+        leads,
+        corrected,
+        df=corrector.observed.df,
+        method=choice.method,
+        level=config["level"],
+        scale=config["scale"],
+    )
+    return Outcome(table, choice.warnings + notes.warnings)
+
+
+def _findings(
+    job: Job, trait: int, fit: Marginal, correctors: list[Corrector], outcomes: list[Outcome]
+) -> dict[str, Any]:
+    variants = count_variants(fit.status, job.plan.traits[trait])
+    variants["left_out"] = job.about(trait).get("rows_left_out", {}) | variants["left_out"]
+    main, *compared = (
+        {"ranks_corrected": int(table.estimate.notna().sum()), "warnings": warnings}
+        for table, warnings in outcomes
+    )
+    choice, *others = (corrector.prepared.choice for corrector in correctors)
+    return {
+        "variants": variants,
+        "method": choice.method,
+        "method_reason": choice.reason,
+        "ranks": len(outcomes[0].table),
+        "ranks_corrected": main["ranks_corrected"],
+        "warnings": outcomes[0].warnings + _data_warnings(job, trait, fit, correctors[0]),
+        "compared": {other.method: own for other, own in zip(others, compared, strict=True)},
+    }
+
+
+def _data_warnings(job: Job, trait: int, fit: Marginal, corrector: Corrector) -> list[str]:
     warnings = []
     if len(exact := np.flatnonzero(fit.status == Status.FITS_TRAIT_EXACTLY)):
         warnings.append(
             f"the trait is an exact function of {examples(job.store().variants(exact).variant)}, "
             "which is left out for having no standard error."
         )
-    if unreached := int(np.isnan(estimate).sum()):
-        warnings.append(
-            f"the last {unreached:,} ranks have no interval, because too many variants are "
-            "constant in the resamples. Raise --min-maf, or --replicates."
-        )
+    if not job.plan.config["features"] and not job.plan.config["sumstats"]:
+        warnings += rarity_warnings(job.design(trait), fit.mean[corrector.prepared.leads])
     return warnings

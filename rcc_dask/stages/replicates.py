@@ -1,36 +1,72 @@
-"""Rule replicates: the leads of every replicate, for one shard and all traits."""
+"""Rule replicates: the leads of every replicate, for one shard and the traits that lack them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
 
 from rcc_dask import records
-from rcc_dask.methods import METHODS
-from rcc_dask.models.marginal import Marginal
-from rcc_dask.ranking.blocks import Blocks
-from rcc_dask.stages.graphs import each, run_tasks
+from rcc_dask.ranking.leads import stack
+from rcc_dask.sealing import is_whole
+from rcc_dask.stages import saved
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.leads import Found, LeadFinder, merge_found, prepare_refitters
+from rcc_dask.stages.leads import Draws, Found, LeadFinder, merge_found
+from rcc_dask.stages.summary_leads import SummaryLeadFinder
+
+Lacking = list[tuple[int, int]]  # traits, each with the first replicate that it lacks
 
 
-def replicates(job: Job) -> None:
-    plan, layout, store, chunks = job.plan, job.plan.layout, job.store(), job.chunks
-    blocks, chromosomes = records.load(layout.blocks, Blocks).index, job.selection().chromosome
+def replicates(job: Job) -> list[Path]:
+    plan, blocks = job.plan, job.blocks().index
+    paths, lacking = [], []
+    for trait in range(len(plan.traits)):
+        draws = draws_of(job, trait, blocks)
+        paths.append(plan.layout.found(job.index, trait, saved.signature(draws)))
+        if not is_whole(paths[-1]):
+            lacking.append((trait, 0))
+        elif leads := saved.load_found(paths[-1]).leads:
+            at_hand = len(leads[0].variant)
+            lacking += [(trait, at_hand)] * (at_hand < len(draws.replicates))
+
+    make = _in_summary if plan.config["sumstats"] else _in_store
+    for some in records.runs(lacking, plan.traits_at_once):
+        [by_trait] = job.over_chunks(make, some, partial(_merge, top=plan.config["top"]))
+        for (trait, first), found in zip(some, by_trait, strict=True):
+            if first:
+                pairs = zip(saved.load_found(paths[trait]).leads, found.leads, strict=True)
+                found = replace(found, leads=[stack(pair) for pair in pairs])
+            saved.save_found(paths[trait], found)
+    return paths
+
+
+def draws_of(job: Job, trait: int, blocks: np.ndarray, first: int = 0) -> Draws:
+    return Draws(saved.load_prepared(job.plan.layout.prepared(trait)), blocks, job.settings, first)
+
+
+def _in_store(job: Job, lacking: Lacking) -> Callable[[range], list[Found]]:
+    store, blocks, chromosomes = job.store(), job.blocks().index, job.selection().chromosome
     traits = []
-    for trait, (name, design) in enumerate(zip(plan.traits, job.designs(), strict=True)):
-        method = METHODS[job.choice(trait).method], records.load(layout.state(trait), dict)
-        buckets = plan.record["traits"][name]["buckets"]
-        refitters = prepare_refitters(design, chromosomes, buckets, job.settings)
-        finder = LeadFinder([method], refitters, blocks, job.observed_leads(trait), job.settings)
-        traits.append((finder, records.load(layout.fit(job.index, trait), Marginal, sketch=None)))
+    for trait, first in lacking:
+        draws, buckets = draws_of(job, trait, blocks, first), job.about(trait)["buckets"]
+        finder = LeadFinder(draws, job.design(trait), chromosomes, buckets)
+        traits.append((finder, job.fit(job.index, trait, without=["sketch", "halves"])))
 
     def lead_chunk(chunk: range) -> list[Found]:
-        values = store.chunk(chunk)
-        own = slice(chunk.start - chunks[0].start, chunk.stop - chunks[0].start)
+        values, own = store.chunk(chunk), job.within_shard(chunk)
         return [finder.in_chunk(values, chunk, records.select(fit, own)) for finder, fit in traits]
 
-    def combine(parts: list[list[Found]]) -> list[Found]:
-        return [merge_found(own, job.settings.ranking.top) for own in zip(*parts, strict=True)]
+    return lead_chunk
 
-    [by_trait] = run_tasks(
-        each(lead_chunk, chunks), threads=job.threads, progress=job.progress, combine=combine
-    )
-    for trait, found in enumerate(by_trait):
-        records.save(layout.leads(job.index, trait), found.leads[0])
-        records.save(layout.full_fits(job.index, trait), found.full_fits)
+
+def _in_summary(job: Job, lacking: Lacking) -> Callable[[range], list[Found]]:
+    [(trait, first)] = lacking
+    fit, draws = job.fit(job.index, trait), draws_of(job, trait, job.blocks().index, first)
+    n_people = job.about(trait)["people_in_panel"]
+    finder = SummaryLeadFinder(draws, n_people, job.neighbourhoods().index)
+    return lambda chunk: [finder.in_chunk(chunk, records.select(fit, job.within_shard(chunk)))]
+
+
+def _merge(parts: list[list[Found]], top: int) -> list[Found]:
+    return [merge_found(own, top) for own in zip(*parts, strict=True)]

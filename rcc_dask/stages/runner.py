@@ -4,13 +4,13 @@ import errno
 import sys
 import time
 import traceback
-import zipfile
 from importlib import import_module
 from pathlib import Path
 from typing import TextIO
 
-from rcc_dask.errors import InputError, RunError
+from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.stages import status
+from rcc_dask.stages.markers import mark_done
 from rcc_dask.stages.plan import Plan
 
 # Imported on demand: a job pays for the libraries of its own stage only.
@@ -22,7 +22,6 @@ _MODULES = {
     "replicates": "replicates",
     "reduce": "reduce",
 }
-_FOR_SUMMARY = {"marginal": "summary", "replicates": "summary"}
 
 
 def main(stage: str, plan_file: Path, index: int, threads: int, log_file: Path) -> int:
@@ -32,7 +31,10 @@ def main(stage: str, plan_file: Path, index: int, threads: int, log_file: Path) 
         except Exception as error:
             exit_status = 2 if isinstance(error, InputError) else 1
             cause = _cause(error, stage, log_file.resolve())
-            status.post(stage, index, error=cause, exit_status=exit_status)
+            spoilt = error.remove if isinstance(error, Damaged) else []
+            for path in spoilt:
+                path.unlink(missing_ok=True)
+            status.post(stage, index, error=cause, exit_status=exit_status, mendable=bool(spoilt))
             print(f"rcc-dask: {cause}", file=sys.stderr)
             traceback.print_exc(file=log)
             return exit_status
@@ -51,13 +53,15 @@ def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO) -> None:
         import_module("rcc_dask.stages.publish").publish(plan)
     else:
         job = import_module("rcc_dask.stages.job").Job(plan, index, threads, progress)
-        modules = _MODULES | (_FOR_SUMMARY if plan.config["sumstats"] else {})
-        getattr(import_module(f"rcc_dask.stages.{modules[stage]}"), stage)(job)
+        if files := getattr(import_module(f"rcc_dask.stages.{_MODULES[stage]}"), stage)(job):
+            mark_done(plan.layout, stage, index, files)
     print(f"{time.monotonic() - started:8.1f} s  done", file=log)
     status.post(stage, index, share=1)
 
 
 def _cause(error: Exception, stage: str, log_file: Path) -> str:
+    if isinstance(error, Damaged) and error.remove:
+        return f"{error} Run the same command again, and it is made anew."
     if isinstance(error, InputError | RunError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -65,6 +69,4 @@ def _cause(error: Exception, stage: str, log_file: Path) -> str:
         return f"The step {stage} ran out of memory ({error}). {advice}"
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         return f"The disk or your quota filled up in the step {stage}. Free space and run again."
-    if isinstance(error, zipfile.BadZipFile):
-        return f"A file in the work folder is damaged ({error}). Delete that folder and run again."
     return f"The step {stage} failed: {type(error).__name__}: {error}\nDetails are in {log_file}"

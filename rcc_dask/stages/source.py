@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from rcc_dask.config import Config
-from rcc_dask.files import read_json, replacing, sha256, write_json
+from rcc_dask.files import sha256
 from rcc_dask.inputs.features import open_features
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Rows, Source
 from rcc_dask.notes import Notes
+from rcc_dask.sealing import is_whole, load_json, save_json, sealed, unsealed
 from rcc_dask.stages.keys import Stamps
 from rcc_dask.stages.layout import Layout
 from rcc_dask.store.contents import Contents
@@ -81,7 +83,7 @@ def _open(config: Config, notes: Notes) -> Source:
 
 
 def is_saved(layout: Layout) -> bool:
-    return all((layout.listing / name).exists() for name in (_ROWS, _SAMPLES, _VARIANTS, _ORIGIN))
+    return all(is_whole(layout.listing / name) for name in (_ROWS, _SAMPLES, _VARIANTS, _ORIGIN))
 
 
 def save(layout: Layout, listed: Listed) -> None:
@@ -89,21 +91,24 @@ def save(layout: Layout, listed: Listed) -> None:
         return
     people = pd.DataFrame({"id": listed.samples.ids, "family": listed.samples.families})
     for name, table in ((_SAMPLES, people.dropna(axis=1)), (_VARIANTS, listed.variants)):
-        with replacing(layout.listing / name) as stream:
-            table.to_parquet(stream)
-    with replacing(layout.listing / _ROWS) as stream:
+        with sealed(layout.listing / name) as stream:
+            stream.write(table.to_parquet())
+    with sealed(layout.listing / _ROWS) as stream:
         pickle.dump(listed.rows, stream)
-    write_json(layout.listing / _ORIGIN, {"kind": listed.kind, "origin": listed.origin})
+    save_json(layout.listing / _ORIGIN, {"kind": listed.kind, "origin": listed.origin})
 
 
 def load(layout: Layout) -> Listed:
-    described = read_json(layout.listing / _ORIGIN)
-    people = pd.read_parquet(layout.listing / _SAMPLES)
+    described = load_json(layout.listing / _ORIGIN)
+    people = _read_table(layout.listing / _SAMPLES)
     columns = (column.to_numpy(object) for _, column in people.items())
     samples = Samples(Path(described["origin"]["samples_from"]), *columns)
-    return Listed(samples, pd.read_parquet(layout.listing / _VARIANTS), **described)
+    return Listed(samples, _read_table(layout.listing / _VARIANTS), **described)
 
 
 def load_rows(layout: Layout) -> Rows:
-    with (layout.listing / _ROWS).open("rb") as stream:
-        return pickle.load(stream)
+    return pickle.loads(unsealed(layout.listing / _ROWS))
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    return pd.read_parquet(pa.BufferReader(unsealed(path)))

@@ -1,21 +1,20 @@
 """From summary statistics to every replicate's leads. The rules and simulations share this."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NoReturn
 
 import numpy as np
 
-from rcc_dask.errors import InputError
-from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
+from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.models.chunks import TILE, PackedCalls
 from rcc_dask.models.correlation import Correlation
+from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal import Marginal
-from rcc_dask.ranking.leads import Leads, merge
-from rcc_dask.ranking.replicates import leads_of
 from rcc_dask.records import runs
 from rcc_dask.resampling.noise import PanelWeights, independent_noise
-from rcc_dask.stages.leads import paired
+from rcc_dask.stages.leads import Draws, Found
 
 
 def varies_in_panel(fit: Marginal, n_people: int) -> np.ndarray:
@@ -24,7 +23,9 @@ def varies_in_panel(fit: Marginal, n_people: int) -> np.ndarray:
     return PackedCalls(fit.sketch).moments(np.arange(n_people)).spread > 0
 
 
-def observe_summary(fit: Marginal, n_people: int, neighbourhoods: np.ndarray) -> Observed:
+def observe_summary(
+    fit: Marginal, n_people: int, neighbourhoods: np.ndarray, *, is_cut: bool = False
+) -> Observed:
     """`n_people` is the number sketched from the reference panel, or 0 if there is none."""
     kept = fit.analysed
     return Observed(
@@ -35,44 +36,34 @@ def observe_summary(fit: Marginal, n_people: int, neighbourhoods: np.ndarray) ->
         neighbourhoods[kept],
         Correlation(fit.sketch, kept, np.ones((n_people, 1))) if n_people else None,
         share_in_panel=float(varies_in_panel(fit, n_people)[kept].mean()),
+        is_cut=is_cut,
     )
 
 
 @dataclass(frozen=True)
 class SummaryLeadFinder:
-    method: Method
-    state: State
+    draws: Draws
     n_people: int
-    blocks: np.ndarray
     neighbourhoods: np.ndarray
-    observed_leads: np.ndarray
-    settings: Settings
 
-    def in_chunk(self, variants: range, fit: Marginal) -> Leads:
+    def in_chunk(self, variants: range, fit: Marginal) -> Found:
         """`fit` is for the chunk's variants."""
-        settings, start = self.settings, variants.start
-        replicates = paired(settings.replicates)
         in_panel, rows = varies_in_panel(fit, self.n_people), fit.analysed
-        is_lead = np.isin(start + rows, self.observed_leads)
-        if not self.method.reranks:
-            rows = rows[is_lead]
-        elif self.n_people:
+
+        def batches(everything: bool) -> Iterator[Batch]:
+            wanted = np.isin(variants.start + rows, self.draws.plain_leads)
             # Independent noise in a variant that the panel lacks would count as one more chance to
             # be lucky. Most such variants are tagged by others, so only the leads take part.
-            rows = rows[is_lead | in_panel[rows]]
+            if everything:
+                wanted |= in_panel[rows] | (not self.n_people)
+            for some in runs(rows[wanted], TILE):
+                yield self._batch(fit, some, variants.start + some, in_panel[some])
 
-        found = [Leads.none(len(replicates))]
-        for some in runs(rows, TILE):
-            batch = self._batch(fit, some, start + some, in_panel[some])
-            drawn = self.method.replicate(batch, self.state)
-            se, blocks = fit.standard_error[some], self.blocks[batch.variants]
-            found.append(leads_of(drawn, se, batch.variants, blocks, settings.ranking))
-        return merge(found, settings.ranking.top)
+        return Found(self.draws.find(batches), FullFits.none())
 
     @cached_property
     def _weights(self) -> PanelWeights:
-        replicates = len(paired(self.settings.replicates))
-        return PanelWeights(self.n_people, replicates, self.settings.seed)
+        return PanelWeights(self.n_people, self.draws.replicates, self.draws.settings.seed)
 
     def _batch(
         self,
@@ -81,7 +72,7 @@ class SummaryLeadFinder:
         variants: np.ndarray,
         in_panel: np.ndarray,
     ) -> Batch:
-        replicates, seed = paired(self.settings.replicates), self.settings.seed
+        replicates, seed = self.draws.replicates, self.draws.settings.seed
 
         def correlated() -> np.ndarray:
             noise = np.empty((len(rows), len(replicates)))
@@ -100,12 +91,9 @@ class SummaryLeadFinder:
             fit.standard_error[rows, None],
             refit=no_data,
             data_noise=cache(correlated),
-            independent_noise=lambda: independent_noise(variants, replicates, seed),
+            independent_noise=cache(partial(independent_noise, variants, replicates, seed)),
         )
 
 
 def no_data() -> NoReturn:
-    raise InputError(
-        "This method resamples the data, which estimates alone do not give. "
-        "Use method='parametric', or from_arrays or from_estimator."
-    )
+    raise AssertionError("the checks refuse a method that needs individual data")

@@ -69,6 +69,9 @@ class Run:
     def paths(self, path_of: Callable[[int], Path], indices: Iterable[int]) -> list[str]:
         return [self.path(path_of(index)) for index in indices]
 
+    def done(self, stage: str, *indices: int | str) -> list[str]:
+        return [self.path(self.layout.done(stage, index)) for index in indices]
+
     def log(self, name: str) -> str:
         return self.path(self.layout.logs / f"{name}.log")
 

@@ -3,7 +3,7 @@ rule marginal:
     input:
         store=STORE,
     output:
-        fits=directory(RUN.path(LAYOUT.marginal("{shard}"))),
+        fits=RUN.done("marginal", "{shard}"),
     log:
         RUN.log("marginal.{shard}"),
     conda:
@@ -18,7 +18,7 @@ rule prior:
     input:
         fits=MARGINAL,
     output:
-        states=directory(PRIOR),
+        states=PRIOR,
     log:
         RUN.log("prior"),
     conda:
@@ -35,7 +35,7 @@ rule replicates:
         fits=rules.marginal.output.fits,
         states=PRIOR,
     output:
-        leads=directory(RUN.path(LAYOUT.replicates("{shard}"))),
+        leads=RUN.done("replicates", "{shard}"),
     log:
         RUN.log("replicates.{shard}"),
     conda:
@@ -52,7 +52,7 @@ rule reduce:
         states=PRIOR,
         leads=REPLICATES,
     output:
-        tables=directory(REDUCED),
+        tables=REDUCED,
     log:
         RUN.log("reduce"),
     conda:

@@ -10,10 +10,10 @@ shell.prefix(RUN.define_stage_command())
 LAYOUT = RUN.layout
 # The receipts' names say what the store holds; their dates say nothing.
 STORE = ancient(RUN.paths(LAYOUT.receipt, range(RUN.plan.n_parts)))
-MARGINAL = RUN.paths(LAYOUT.marginal, range(RUN.plan.n_shards))
-PRIOR = RUN.path(LAYOUT.prior)
-REPLICATES = RUN.paths(LAYOUT.replicates, range(RUN.plan.n_shards))
-REDUCED = RUN.path(LAYOUT.reduced)
+MARGINAL = RUN.done("marginal", *range(RUN.plan.n_shards))
+PRIOR = RUN.done("prior", 0)
+REPLICATES = RUN.done("replicates", *range(RUN.plan.n_shards))
+REDUCED = RUN.done("reduce", 0)
 
 
 wildcard_constraints:

@@ -144,10 +144,25 @@ properties:
       a feature's difference between two groups, or its mean; auto goes by the trait
   method:
     x-group: statistics
+    x-metavar: NAME
     type: string
-    enum: [auto, calibrated, bootstrap, parametric, parametric-debiased, posterior]
     default: auto
-    description: how to correct; auto chooses, and says which and why
+    description: how to correct; rcc-dask methods lists the names, and auto says which it chose and why
+  compare:
+    x-group: statistics
+    x-metavar: NAME
+    type: array
+    items: {type: string}
+    default: []
+    description: more methods, written beside the main one; all takes every one that the input allows
+  threshold:
+    x-group: statistics
+    x-metavar: P
+    type: [string, number]
+    default: "5e-8"
+    description: >-
+      for the threshold methods: the p-value that a hit must pass, or bh:Q for Benjamini and
+      Hochberg's selection at the false discovery rate Q
   level:
     x-group: statistics
     x-metavar: P

@@ -13,7 +13,7 @@ _MEDIAN_Z = 0.6745
 _WIDEST_Z = 5  # a standard deviation of z beyond that of any whole GWAS
 _BY_CHANCE = 1e-4
 _USUAL_CUTS = [0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 5e-8]
-_FEW_FOR_A_GWAS = 10_000
+_ROUNDING_OF_Z = 0.05
 
 
 def named(table: pd.DataFrame, rows: np.ndarray, most: int = 5) -> str:
@@ -58,7 +58,7 @@ def refuse_ratios(beta: np.ndarray, column: str, path: Path) -> None:
         )
 
 
-def refuse_if_cut(size: np.ndarray, path: Path, notes: Notes) -> None:
+def evidence_of_a_cut(size: np.ndarray) -> str | None:
     """`size` holds every |z|. A whole study has many near zero, and no step at a round p."""
     count, smallest = len(size), size.min()
     weak = int((size < _MEDIAN_Z).sum())
@@ -66,9 +66,9 @@ def refuse_if_cut(size: np.ndarray, path: Path, notes: Notes) -> None:
     all_beyond = count * (special.log_ndtr(-smallest / _WIDEST_Z) + np.log(2))
     # Rounding makes a p of exactly 1 likelier or rarer, so a gap that small shows nothing.
     if count >= 5 and smallest > 0.05 and all_beyond < np.log(_BY_CHANCE):
-        _refuse(path, f"none of its {count:,} p-values is above {2 * special.ndtr(-smallest):.2g}")
+        return f"none of its {count:,} p-values is above {2 * special.ndtr(-smallest):.2g}"
     if special.bdtr(weak, count, usual_share) < _BY_CHANCE:
-        _refuse(path, f"only {weak:,} of its {count:,} p-values are above 0.5")
+        return f"only {weak:,} of its {count:,} p-values are above 0.5"
     strong = size[size > 1]
     for p in _USUAL_CUTS:
         distance = strong + special.ndtri(p / 2)
@@ -76,21 +76,19 @@ def refuse_if_cut(size: np.ndarray, path: Path, notes: Notes) -> None:
             ((side * distance > 0.02) & (side * distance < 0.3)).sum() for side in (1, -1)
         )
         if inside > 100 and inside > 5 * outside:
-            _refuse(path, f"{inside:,} p-values are just below {p:g}, and {outside:,} just above")
-    if count < _FEW_FOR_A_GWAS:
-        notes.warn(
-            f"{path} has only {count:,} variants. The correction holds if they are all that were "
-            "tested, or were chosen without regard to these results."
+            return f"{inside:,} p-values are just below {p:g}, and {outside:,} just above"
+    return None
+
+
+def require_down_to(cutoff: float, size: np.ndarray, path: Path) -> None:
+    """A threshold that is laxer than the file's own cut would correct too little."""
+    gap = size.min() - cutoff
+    # Hits only get rarer as z grows, so each one in as wide a band halves the chance of the gap.
+    if gap > _ROUNDING_OF_Z and 0.5 ** (size < size.min() + gap).sum() < _BY_CHANCE:
+        raise InputError(
+            f"{path} has no p above {2 * special.ndtr(-size.min()):.2g}, so it was cut more "
+            "strictly than --threshold. Give --threshold the p at which it was cut, or a lower one."
         )
-
-
-def _refuse(path: Path, evidence: str) -> None:
-    raise InputError(
-        f"{path} seems to have been cut at a p-value: {evidence}. Rank methods need every variant "
-        "that was tested, and would correct such a list too little. Give the full results. Only "
-        "threshold methods, such as the conditional likelihood, suit a list of hits, and rcc-dask "
-        "does not have them yet."
-    )
 
 
 def require_frequencies(table: pd.DataFrame, path: Path) -> None:

@@ -1,6 +1,6 @@
 """A results file, read, cleaned and checked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -28,9 +28,17 @@ class Summary:
     table: pd.DataFrame
     reading: dict[str, Any]  # how the file was read
     left_out: dict[str, int]  # rows, by reason
+    cut: str | None  # a sentence that says why the file seems to hold only hits
 
 
-def read_summary(path: Path, mapped: Sequence[str], trait: str | None, notes: Notes) -> Summary:
+def read_summary(
+    path: Path,
+    mapped: Sequence[str],
+    trait: str | None,
+    notes: Notes,
+    judge_cut: Callable[[str], object],
+) -> Summary:
+    """`judge_cut` is told if the file seems to hold only hits, and may refuse it."""
     table, reading = _read(path, mapped, trait, notes)
     left_out: dict[str, int] = {}
 
@@ -69,11 +77,13 @@ def read_summary(path: Path, mapped: Sequence[str], trait: str | None, notes: No
         checks.refuse_ratios(table.beta.to_numpy(), reading.columns["beta"][0], path)
     if "z_of_p" in table and spread != "p_value":
         checks.compare_with_p(table, path, notes)
-    checks.refuse_if_cut(np.abs(table.beta / table.standard_error).to_numpy(), path, notes)
+    if cut := checks.evidence_of_a_cut(np.abs(table.beta / table.standard_error).to_numpy()):
+        cut = f"{path} seems to have been cut at a p-value: {cut}."
+        judge_cut(cut)
     if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
         raise InputError(reading.asks_for_allele)
     described = _describe(reading, effect, spread, path, notes)
-    return Summary(table.drop(columns="z_of_p", errors="ignore"), described, left_out)
+    return Summary(table.drop(columns="z_of_p", errors="ignore"), described, left_out, cut)
 
 
 def _read(

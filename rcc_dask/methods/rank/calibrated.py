@@ -4,11 +4,11 @@ docs/methods.md gives the steps and the reasons for them.
 """
 
 import numpy as np
-from scipy import special
 
-from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
-from rcc_dask.methods.mixture import FEW_DF, NOISE_GRID, Mixture, fit_weights
-from rcc_dask.methods.posterior_kernel import draw_truth
+from rcc_dask.methods.interface import FEW_DF, Batch, Observed, Settings, State
+from rcc_dask.methods.mixture_weights import fit_weights
+from rcc_dask.methods.rank.mixture import NOISE_GRID, Mixture
+from rcc_dask.methods.rank.posterior_kernel import draw_truth
 from rcc_dask.ranking.replicates import Replicates
 from rcc_dask.resampling.streams import Stream, generator
 
@@ -71,15 +71,13 @@ def posterior_draws(batch: Batch, state: State, noise: np.ndarray) -> np.ndarray
     return truth
 
 
-def _draw_worlds(batch: Batch, state: State) -> Replicates:
+def draw_worlds(batch: Batch, state: State) -> Replicates:
     noise = np.ascontiguousarray(batch.data_noise(), float)
     truth = posterior_draws(batch, state, noise)
     df = float(state["df"])
     if df >= FEW_DF:
         return batch.around(truth, noise * np.sqrt(1 + 2 / (df - 2)))  # the variance of a t
-    chi = np.sqrt(special.chdtri(df, special.ndtr(NOISE_GRID)) / df)
-    se = batch.standard_error * np.interp(batch.independent_noise(), NOISE_GRID, chi)
-    return Replicates(truth + batch.standard_error * noise, se, truth)
+    return batch.around(truth, noise, df)
 
 
 def widen(errors: np.ndarray, added_variance: np.ndarray | float) -> np.ndarray:
@@ -89,13 +87,10 @@ def widen(errors: np.ndarray, added_variance: np.ndarray | float) -> np.ndarray:
     return mean + (errors - mean) * np.sqrt(1 + added_variance * share)
 
 
-def _allow_for_the_correction(errors: np.ndarray) -> np.ndarray:
+def allow_for_the_correction(errors: np.ndarray) -> np.ndarray:
     """The correction is itself estimated, at the top from few hits."""
     return widen(errors, _ADDED_VARIANCE / np.sqrt(np.arange(1, errors.shape[1] + 1)))
 
 
-def _fit_by_ld(observed: Observed, settings: Settings) -> State:
+def fit_by_ld(observed: Observed, settings: Settings) -> State:
     return fit_priors(observed, settings, observed.ld_scores)
-
-
-CALIBRATED = Method(_draw_worlds, _fit_by_ld, _allow_for_the_correction)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
+from rcc_dask.methods.interface import Batch, Observed, Settings, State
 from rcc_dask.ranking.leads import rank_observed, scores_of, signs_of
 from rcc_dask.ranking.replicates import Replicates
 from rcc_dask.records import runs
@@ -12,26 +12,26 @@ from rcc_dask.resampling.streams import Stream
 _NUMBERS_AT_ONCE = 2_000_000
 
 
-def _refit(batch: Batch, state: State) -> Replicates:
+def refit(batch: Batch, state: State) -> Replicates:
     """Algorithm 3: the observed estimates stand in for the truth."""
     return Replicates(*batch.refit(), truth=batch.beta)
 
 
-def _around_estimates(batch: Batch, state: State) -> Replicates:
+def around_estimates(batch: Batch, state: State) -> Replicates:
     """Algorithms 2 and 5."""
-    return batch.around(batch.beta, batch.independent_noise())
+    return batch.around(batch.beta, batch.independent_noise(Stream.NOISE))
 
 
-def _around_debiased(batch: Batch, state: State) -> Replicates:
-    return batch.around(state["truth"][batch.variants, None], batch.independent_noise())
+def around_debiased(batch: Batch, state: State) -> Replicates:
+    return batch.around(state["truth"][batch.variants, None], batch.independent_noise(Stream.NOISE))
 
 
-def _around_truth(batch: Batch, state: State) -> Replicates:
+def around_truth(batch: Batch, state: State) -> Replicates:
     """Algorithm 1."""
     return batch.around(state["truth"][batch.variants, None], batch.data_noise())
 
 
-def _debias(observed: Observed, settings: Settings) -> State:
+def debias(observed: Observed, settings: Settings) -> State:
     """Algorithm 4: take from each estimate the bias of its rank among all, without blocks."""
     beta, se, count = observed.beta, observed.standard_error, len(observed.beta)
     rank_by = settings.ranking.rank_by
@@ -52,12 +52,6 @@ def _debias(observed: Observed, settings: Settings) -> State:
     return {"truth": observed.by_variant(beta - signs_of(beta, rank_by) * unit * bias)}
 
 
-def _known_truth(observed: Observed, settings: Settings) -> State:
+def known_truth(observed: Observed, settings: Settings) -> State:
     assert observed.truth is not None
     return {"truth": observed.by_variant(observed.truth)}
-
-
-NONPARAMETRIC = Method(_refit)
-PARAMETRIC = Method(_around_estimates)
-DEBIASED = Method(_around_debiased, _debias)
-ORACLE = Method(_around_truth, _known_truth)

@@ -3,19 +3,19 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
+
+from rcc_dask.methods.interface import FEW_DF
 
 _BIN_WIDTH = 0.02
-# With fewer degrees of freedom, a standard error is too noisy to measure effects by. They are
-# then in units of the true standard error, and each replicate draws its own estimate of that.
-FEW_DF = 100
 NOISE_GRID = np.linspace(-5, 5, 81)  # posterior quantiles are tabulated at Φ of these
 
 
 class Mixture:
     """The components, and the grids, for statistics up to `largest` with `df` degrees of freedom.
 
-    Given a component of standard deviation s, a statistic is √(1 + s²) times Student's t.
+    Given a component of standard deviation s, a statistic is √(1 + s²) times Student's t. With
+    few degrees of freedom, effects are in units of the true standard error, not of its estimate.
     """
 
     def __init__(self, largest: float, df: float) -> None:
@@ -68,34 +68,3 @@ class Mixture:
         distance = effects[:, :, None] - centre[:, None]
         cdfs = special.ndtr(distance / np.maximum(spread, 1e-12)[:, None])
         return effects, cdfs, self._likelihoods(self.z_grid)
-
-
-def fit_weights(
-    likelihoods: np.ndarray, counts: np.ndarray, start: np.ndarray | None = None
-) -> np.ndarray:
-    """Maximise a histogram's likelihood over the mixture's weights.
-
-    Each step is Newton's, solved as non-negative least squares; EM would take thousands.
-    """
-    shares, size = counts / counts.sum(), likelihoods.shape[1]
-    weights = np.full(size, 1 / size) if start is None else 0.9 * start + 0.1 / size
-
-    def log_likelihood(candidate: np.ndarray) -> float:
-        return float(shares @ np.log(likelihoods @ candidate))
-
-    target = np.append(np.zeros(len(shares)), 1)
-    for _ in range(200):
-        ratios = likelihoods / (likelihoods @ weights)[:, None]
-        system = np.vstack([np.sqrt(shares)[:, None] * (ratios - 2), np.ones(size)])
-        lengths = np.linalg.norm(system, axis=0)
-        proposal = optimize.nnls(system / lengths, target, maxiter=100 * size)[0] / lengths
-        step = 0.99 * (proposal / proposal.sum() - weights)  # no weight may reach zero
-        before = log_likelihood(weights)
-        for _ in range(30):
-            if log_likelihood(weights + step) >= before:
-                break
-            step /= 2
-        weights = weights + step
-        if log_likelihood(weights) - before < min(1e-9, 1e-3 * shares.min()):
-            break
-    return weights

@@ -4,13 +4,12 @@ Methods that rank replicates need the noise's correlation: taken as independent,
 neighbours look like so many more chances to be lucky, and the correction is far too large.
 """
 
-from functools import partial
-
 import numpy as np
 
-from rcc_dask.methods.calibrated import fit_priors, posterior_draws, widen
-from rcc_dask.methods.interface import Batch, Method, Observed, Settings, State
+from rcc_dask.methods.interface import Batch, Observed, Settings, State
+from rcc_dask.methods.rank.calibrated import fit_priors, posterior_draws, widen
 from rcc_dask.ranking.replicates import Replicates
+from rcc_dask.resampling.streams import Stream
 
 # Set by simulation. A lead was also chosen among its neighbours, which its posterior cannot know.
 _ADDED_VARIANCE = 0.35
@@ -18,17 +17,16 @@ _ADDED_VARIANCE = 0.35
 _BLUR = 0.05
 
 
-def _fit_by_precision(observed: Observed, settings: Settings) -> State:
+def fit_by_precision(observed: Observed, settings: Settings) -> State:
     """Common variants, which have small standard errors, tag more and have larger z."""
     return fit_priors(observed, settings, -np.log(observed.standard_error))
 
 
-def _draw_truth(batch: Batch, state: State) -> Replicates:
-    noise = batch.independent_noise()
+def draw_truth(batch: Batch, state: State) -> Replicates:
+    noise = batch.independent_noise(Stream.NOISE)
     truth = posterior_draws(batch, state, noise) + _BLUR * batch.standard_error * noise
     return Replicates(np.broadcast_to(batch.beta, truth.shape), batch.standard_error, truth)
 
 
-POSTERIOR = Method(
-    _draw_truth, _fit_by_precision, partial(widen, added_variance=_ADDED_VARIANCE), reranks=False
-)
+def add_margin(errors: np.ndarray) -> np.ndarray:
+    return widen(errors, _ADDED_VARIANCE)

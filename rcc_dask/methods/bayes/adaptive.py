@@ -1,0 +1,89 @@
+"""Stephens's adaptive shrinkage: a prior of zero and of normals centred there."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rcc_dask.methods.arrays import checked_estimates, error_rate, mixture_quantile, wanted
+from rcc_dask.methods.mixture_weights import fit_weights
+from rcc_dask.records import runs
+
+_NULL_PENALTY = 9  # as so many more estimates known to be null
+_MOST_UNBINNED = 20_000
+
+
+class AshResult(NamedTuple):
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    standard_deviation: np.ndarray
+    local_false_discovery_rate: np.ndarray
+    local_false_sign_rate: np.ndarray
+
+
+def ash(
+    estimate: Any, standard_error: Any = 1.0, *, level: float = 0.9, only: Any = None
+) -> AshResult:
+    """Posterior means and quantiles. Ends are closed, and either may be exactly zero.
+
+    Give every estimate that was made; `only` picks the positions to return.
+    """
+    beta, se = checked_estimates(estimate, standard_error, fewest=2)
+    alpha, unit = error_rate(level), se.min()
+    x, variance = beta / unit, (se / unit) ** 2
+    components = _grid(x, variance)
+    squares, variances, counts = _binned(x**2, variance)
+    likelihoods = special.softmax(_log_likelihoods(squares, variances, components), axis=1)
+    is_null = components == 0
+    prior = fit_weights(np.vstack([likelihoods, is_null]), np.append(counts, _NULL_PENALTY))
+
+    used = is_null | (prior > 1e-12)
+    parts = [
+        _posterior(x[rows, None], variance[rows, None], components[used], prior[used], alpha)
+        for rows in runs(wanted(only, len(x)), 10_000)
+    ]
+    results = np.hstack([np.empty((6, 0)), *parts])
+    return AshResult(*unit * results[:4], *results[4:])
+
+
+def _grid(x: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return the components' variances, zero first, in units of the least standard error."""
+    excess = np.max(x**2 - variance)
+    largest = 2 * np.sqrt(excess) if excess > 0 else 0.8
+    steps = max(np.ceil(2 * np.log2(largest / 0.1)), 0)
+    return np.append(0, largest**2 / 2 ** np.arange(steps, -1, -1))
+
+
+def _binned(squares: np.ndarray, variance: np.ndarray) -> list[np.ndarray]:
+    """Stand the mean of similar estimates in for them, if there are many."""
+    if len(squares) <= _MOST_UNBINNED:
+        return [squares, variance, np.ones(len(squares))]
+    z2 = squares / variance
+    cells = np.floor(np.sqrt(z2) / 0.1) * 10_000 + np.floor(np.log(variance) / 0.2)
+    _, bins, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    typical = np.bincount(bins, variance) / counts
+    return [np.bincount(bins, z2) / counts * typical, typical, counts]
+
+
+def _log_likelihoods(squares: np.ndarray, variance: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    total = variance.reshape(-1, 1) + grid
+    return -(np.log(total) + squares.reshape(-1, 1) / total) / 2
+
+
+def _posterior(
+    x: np.ndarray, variance: np.ndarray, components: np.ndarray, prior: np.ndarray, alpha: float
+) -> np.ndarray:
+    weights = special.softmax(_log_likelihoods(x**2, variance, components) + np.log(prior), axis=1)
+    kept = components / (components + variance)
+    means, deviations = kept * x, np.maximum(np.sqrt(kept * variance), 1e-30)
+    mean, null = (weights * means).sum(axis=1), weights[:, 0]
+    spread = np.sqrt((weights * (deviations**2 + (means - mean[:, None]) ** 2)).sum(axis=1))
+    negative, positive = (
+        (weights * special.ndtr(side * means / deviations))[:, 1:].sum(axis=1) for side in (-1, 1)
+    )
+    ends = np.zeros((2, len(x)))
+    for end, probability in zip(ends, (alpha / 2, 1 - alpha / 2), strict=True):
+        off = (probability < negative) | (probability > negative + null)  # else in the jump at 0
+        end[off] = mixture_quantile(weights[off], means[off], deviations[off], probability)
+    return np.vstack([mean, ends, spread, null, null + np.minimum(negative, positive)])

@@ -1,0 +1,127 @@
+"""The public functions for one normal prior. They suit dense effects, and warn of sparse ones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rcc_dask.errors import InputError
+from rcc_dask.methods.arrays import checked_estimates, critical_value, error_rate, wanted
+from rcc_dask.methods.bayes import known_variances
+from rcc_dask.methods.bayes.estimated_variances import TwoPriors
+from rcc_dask.ranking.pivot import Corrected
+
+Interval = Callable[[np.ndarray, np.ndarray, float, np.ndarray], Corrected]
+
+
+def hwang_zhao(
+    estimate: Any,
+    standard_error: Any = 1.0,
+    *,
+    df: float = np.inf,
+    level: float = 0.9,
+    simultaneous: int = 1,
+    prior_mean: float | None = 0.0,
+    only: Any = None,
+) -> Corrected:
+    """Hwang and Zhao's intervals, which hold on average over a normal prior, after any selection.
+
+    Parameters
+    ----------
+    estimate, standard_error
+        Every estimate that was made.
+    df
+        The standard errors' degrees of freedom, if they are estimated.
+    simultaneous
+        The number of selected intervals that must all hold at once.
+    prior_mean
+        None takes the estimates' mean.
+    only
+        The positions to return, which saves time.
+    """
+
+    def interval(x: np.ndarray, variance: np.ndarray, alpha: float, rows: np.ndarray) -> Corrected:
+        if np.isinf(df):
+            return _from_band(known_variances.by_moments(x, variance), alpha, rows)
+        return TwoPriors(x, variance, df, alpha).envelope(rows)
+
+    return _around_mean(interval, estimate, standard_error, level, simultaneous, prior_mean, only)
+
+
+def morris(
+    estimate: Any,
+    standard_error: Any = 1.0,
+    *,
+    level: float = 0.9,
+    prior_mean: float | None = 0.0,
+    only: Any = None,
+) -> Corrected:
+    """Morris's interval, for known standard errors. Arguments are as for `hwang_zhao`."""
+
+    def interval(x: np.ndarray, variance: np.ndarray, alpha: float, rows: np.ndarray) -> Corrected:
+        if prior_mean is None:
+            return _from_band(known_variances.toward_fitted_mean(x, variance), alpha, rows)
+        return _from_band(known_variances.by_weights(x, variance, power=1), alpha, rows)
+
+    return _around_mean(interval, estimate, standard_error, level, 1, prior_mean, only)
+
+
+def hqz(
+    estimate: Any,
+    standard_error: Any = 1.0,
+    *,
+    df: float = np.inf,
+    level: float = 0.9,
+    simultaneous: int = 1,
+    prior_mean: float | None = 0.0,
+    only: Any = None,
+) -> Corrected:
+    """Hwang, Qiu and Zhao's interval, too short after selection. Arguments as for `hwang_zhao`."""
+
+    def interval(x: np.ndarray, variance: np.ndarray, alpha: float, rows: np.ndarray) -> Corrected:
+        return TwoPriors(x, variance, df, alpha).hqz(rows)
+
+    return _around_mean(interval, estimate, standard_error, level, simultaneous, prior_mean, only)
+
+
+def variance_mixture(
+    estimate: Any,
+    standard_error: Any = 1.0,
+    *,
+    df: float = np.inf,
+    level: float = 0.9,
+    simultaneous: int = 1,
+    prior_mean: float | None = 0.0,
+    only: Any = None,
+) -> Corrected:
+    """The posterior of Hwang and Zhao's model, by quadrature. Arguments as for `hwang_zhao`."""
+
+    def interval(x: np.ndarray, variance: np.ndarray, alpha: float, rows: np.ndarray) -> Corrected:
+        return TwoPriors(x, variance, df, alpha).mixture(rows)
+
+    return _around_mean(interval, estimate, standard_error, level, simultaneous, prior_mean, only)
+
+
+def _around_mean(
+    interval: Interval,
+    estimate: Any,
+    standard_error: Any,
+    level: float,
+    simultaneous: int,
+    prior_mean: float | None,
+    only: Any,
+) -> Corrected:
+    beta, se = checked_estimates(estimate, standard_error, fewest=4)
+    if not simultaneous >= 1:
+        raise InputError(f"simultaneous is {simultaneous!r}, but must be at least 1.")
+    mean = beta.mean() if prior_mean is None else prior_mean
+    unit = np.median(se)  # keeps fourth powers clear of overflow
+    x, variance = (beta - mean) / unit, (se / unit) ** 2
+    known_variances.caution_if_sparse(x, variance)
+    result = interval(x, variance, error_rate(level) / simultaneous, wanted(only, len(x)))
+    return Corrected(*(mean + unit * values for values in result))
+
+
+def _from_band(band: known_variances.Band, alpha: float, rows: np.ndarray) -> Corrected:
+    centre, margin = band[0][rows], critical_value(alpha) * np.sqrt(band[1][rows])
+    return Corrected(centre, centre - margin, centre + margin)

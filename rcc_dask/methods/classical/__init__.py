@@ -1,0 +1,1 @@
+"""Intervals for one parameter fixed in advance. None of them allows for selection."""

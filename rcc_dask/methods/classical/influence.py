@@ -1,0 +1,122 @@
+"""Intervals that need no resampling: the jackknife, the delta method and ABC."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rcc_dask.errors import InputError
+from rcc_dask.methods.arrays import critical_value, error_rate
+
+Weighted = Callable[[np.ndarray, np.ndarray], float]
+
+
+class Approximation(NamedTuple):
+    estimate: float
+    lower: float
+    upper: float
+    bias: float
+    variance: float
+    influence: np.ndarray  # of each row, on the scale of the statistic for a sample of one
+
+
+def jackknife(
+    data: Any, statistic: Callable[[np.ndarray], float], *, groups: Any = None, level: float = 0.9
+) -> Approximation:
+    """Leave out each row in turn. The interval is normal, around the estimate less its bias.
+
+    `groups` labels the rows of separate samples. The statistic must be smooth: no median.
+    """
+    rows, strata = checked_rows(data, groups)
+    estimate, sizes = float(statistic(rows)), np.bincount(strata)[strata]
+    without = np.array([statistic(np.delete(rows, j, axis=0)) for j in range(len(rows))], float)
+    influence = (sizes - 1) * (_group_means(without, strata) - without)
+    bias = float(np.sum((sizes - 1) / sizes * (without - estimate)))
+    variance = float(np.sum(influence**2 / (sizes * (sizes - 1))))
+    return _normal(estimate, bias, variance, influence, level)
+
+
+def delta_method(
+    data: Any, statistic: Weighted, *, groups: Any = None, level: float = 0.9
+) -> Approximation:
+    """The normal interval from influence values, which are found by numerical differences.
+
+    `statistic(rows, weights)` gets weights that add up to 1 within each of the `groups`.
+    """
+    smooth = _Smooth(data, statistic, groups)
+    return _normal(smooth.estimate, 0.0, smooth.variance, smooth.influence, level)
+
+
+def abc(data: Any, statistic: Weighted, *, groups: Any = None, level: float = 0.9) -> Approximation:
+    """DiCiccio and Efron's approximation to BCa. As `delta_method`; weights may be negative."""
+    smooth, alpha = _Smooth(data, statistic, groups), error_rate(level)
+    a = acceleration(smooth.influence * smooth.weights)
+    deviation, step = np.sqrt(smooth.variance), smooth.step
+    direction = smooth.influence * smooth.weights**2 / deviation
+    curve = smooth.at(step * direction) - 2 * smooth.estimate + smooth.at(-step * direction)
+    shifted = a + (curve / (2 * step**2) - smooth.bias) / deviation
+    shifted += special.ndtri([alpha / 2, 1 - alpha / 2])
+    require_small(a, shifted)
+    lower, upper = (smooth.at(w / (1 - a * w) ** 2 * direction) for w in shifted)
+    return Approximation(
+        smooth.estimate, lower, upper, smooth.bias, smooth.variance, smooth.influence
+    )
+
+
+def acceleration(shares: np.ndarray) -> float:
+    """`shares` are influence values, each divided by the size of its sample."""
+    if not (squares := shares @ shares) > 0:
+        raise InputError("No row has any influence on the statistic. Use the percentile interval.")
+    return float(np.sum(shares**3) / (6 * squares**1.5))
+
+
+def require_small(a: float, shifted: np.ndarray) -> None:
+    if (a * shifted >= 1).any():
+        raise InputError("The statistic is too skewed for this interval. Lower the level.")
+
+
+def checked_rows(data: Any, groups: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the data as an array, and each row's group, numbered from 0."""
+    rows = np.asarray(data)
+    labels = np.zeros(len(rows) if rows.ndim else 0) if groups is None else np.asarray(groups)
+    if not rows.ndim or labels.shape != rows.shape[:1]:
+        raise InputError("data must have rows, and groups one label for each of them.")
+    _, strata, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    if not len(sizes) or sizes.min() < 2:
+        raise InputError("Every sample needs at least two rows.")
+    return rows, strata
+
+
+class _Smooth:
+    """A statistic of weights, and its first two derivatives in each row's weight."""
+
+    def __init__(self, data: Any, statistic: Weighted, groups: Any) -> None:
+        self._rows, strata = checked_rows(data, groups)
+        self._statistic, self.weights = statistic, 1 / np.bincount(strata)[strata]
+        self.estimate, self.step = self.at(0), 0.01 / len(strata)
+        changes = np.empty((2, len(strata)))
+        for j, group in enumerate(strata):
+            toward = -self.weights * (strata == group)
+            toward[j] += 1
+            changes[:, j] = self.at(self.step * toward), self.at(-self.step * toward)
+        more, less = changes - self.estimate
+        self.influence = (more - less) / (2 * self.step)
+        self.variance = float(np.sum((self.influence * self.weights) ** 2))
+        self.bias = float((more + less) @ self.weights**2 / (2 * self.step**2))
+
+    def at(self, change: Any) -> float:
+        return float(self._statistic(self._rows, self.weights + change))
+
+
+def _group_means(values: np.ndarray, strata: np.ndarray) -> np.ndarray:
+    return (np.bincount(strata, values) / np.bincount(strata))[strata]
+
+
+def _normal(
+    estimate: float, bias: float, variance: float, influence: np.ndarray, level: float
+) -> Approximation:
+    if not np.isfinite(estimate + variance):
+        raise InputError("The statistic is not finite for these data, or for some rows of them.")
+    centre, margin = estimate - bias, critical_value(error_rate(level)) * variance**0.5
+    return Approximation(estimate, centre - margin, centre + margin, bias, variance, influence)

@@ -1,0 +1,66 @@
+"""What these estimators share: they work on z, and their standard errors are by bootstrap."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rcc_dask.errors import InputError
+from rcc_dask.methods.arrays import checked_estimates, wanted
+from rcc_dask.resampling.streams import Stream, generator
+
+# Fitted to all z, it returns the corrected values of those at the given positions.
+Shrinker = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+FEWEST_FOR_A_CURVE = 30
+# Beyond this a z needs no correction, and would stretch the grid on which the others are fitted.
+_BEYOND_DOUBT = 12
+
+
+def shrink(
+    shrinker: Shrinker, estimate: Any, standard_error: Any, only: Any, fewest: int
+) -> np.ndarray:
+    beta, se = checked_estimates(estimate, standard_error, fewest)
+    rows = wanted(only, len(beta))
+    return shrinker(beta / se, rows) * se[rows]
+
+
+def sparing_the_largest(curve: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Shrinker:
+    """`curve(z, at)` is fitted to `z`, and corrects the values `at`."""
+
+    def shrinker(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        moderate, result = np.abs(z) < _BEYOND_DOUBT, z[rows]
+        usual = z[moderate]
+        if all(len(np.unique(some)) < FEWEST_FOR_A_CURVE for some in (usual[:1000], usual)):
+            raise InputError(
+                f"This method fits a curve, and needs {FEWEST_FOR_A_CURVE} different z below "
+                f"{_BEYOND_DOUBT} in size. Choose another method."
+            )
+        result[moderate[rows]] = curve(usual, result[moderate[rows]])
+        return result
+
+    return shrinker
+
+
+def bootstrap_standard_errors(
+    method: Callable[..., np.ndarray],
+    estimate: Any,
+    standard_error: Any = 1.0,
+    *,
+    replicates: int = 100,
+    seed: int = 1,
+    only: Any = None,
+) -> np.ndarray:
+    """The spread of `method(estimate, standard_error, only=only)` when fresh noise is added.
+
+    The estimators are biased, so these are no basis for an interval.
+    """
+    beta, se = checked_estimates(estimate, standard_error)
+    if replicates < 2:
+        raise InputError(f"replicates is {replicates!r}, but a spread needs at least 2.")
+    rng = generator(seed, Stream.STANDARD_ERRORS)
+    draws = [
+        method(beta + se * rng.standard_normal(len(beta), np.float32), se, only=only)
+        for _ in range(replicates)
+    ]
+    return np.std(draws, axis=0, ddof=1)

@@ -1,0 +1,1 @@
+"""Intervals and estimates that hold given that |z| passed a cutoff."""

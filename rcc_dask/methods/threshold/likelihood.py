@@ -1,0 +1,85 @@
+"""The likelihood given selection (Zhong and Prentice; Ghosh, Zou and Wright)."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rcc_dask.methods.arrays import checked_estimates, critical_value, error_rate, first_where
+from rcc_dask.methods.threshold.selection import GENOME_WIDE, for_hits, log_selected
+from rcc_dask.ranking.pivot import Corrected
+from rcc_dask.records import runs
+
+_GRID = np.linspace(0, 1, 2001)
+_NEGLIGIBLE_DROP = 20  # in log likelihood
+
+
+class LikelihoodEstimates(NamedTuple):
+    """The flat prior's interval is no confidence interval: genome-wide, it never holds zero."""
+
+    maximum: np.ndarray
+    mean: np.ndarray
+    compromise: np.ndarray
+    flat_prior_lower: np.ndarray
+    flat_prior_upper: np.ndarray
+
+
+def likelihood_ratio(
+    estimate: Any, standard_error: Any = 1.0, *, cutoff: float = GENOME_WIDE, level: float = 0.9
+) -> Corrected:
+    """The likelihood's maximum and its ratio interval, whose coverage is approximate.
+
+    NaN where |z| is below `cutoff`.
+    """
+    drop = critical_value(error_rate(level)) ** 2 / 2
+    return for_hits(estimate, standard_error, cutoff, partial(contour, cutoff=cutoff, drop=drop))
+
+
+def conditional_likelihood(
+    estimate: Any, standard_error: Any = 1.0, *, cutoff: float = GENOME_WIDE, level: float = 0.9
+) -> LikelihoodEstimates:
+    """The likelihood's maximum, its mean, and their average. NaN where |z| is below `cutoff`."""
+    beta, se = checked_estimates(estimate, standard_error)
+    alpha = error_rate(level)
+
+    def integrate(size: np.ndarray) -> list[np.ndarray]:
+        return list(np.hstack([_flat_prior(some, cutoff, alpha) for some in runs(size, 500)]))
+
+    mean, lower, upper = for_hits(beta, se, cutoff, integrate)
+    best = for_hits(beta, se, cutoff, lambda size: [most_likely(size, cutoff)] * 3).estimate
+    return LikelihoodEstimates(best, mean, (best + mean) / 2, lower, upper)
+
+
+def most_likely(x: np.ndarray, cutoff: float, variance: Any = 1.0) -> np.ndarray:
+    """`x` has the given variance; the statistic that was selected has variance 1."""
+
+    def is_past(theta: np.ndarray) -> np.ndarray:
+        log_norm = log_selected(theta, cutoff) + np.log(2 * np.pi) / 2
+        near, far = (np.exp(-((cutoff + t) ** 2) / 2 - log_norm) for t in (-theta, theta))
+        return theta + variance * (near - far) > x
+
+    return first_where(is_past, 0 * x, x)
+
+
+def contour(x: np.ndarray, cutoff: float, drop: float, variance: Any = 1.0) -> list[np.ndarray]:
+    """Return the maximum, and the points on either side where the log likelihood is `drop` less."""
+    best = most_likely(x, cutoff, variance)
+    floor = _log_likelihood(best, x, cutoff, variance) - drop
+    lower = first_where(lambda t: _log_likelihood(t, x, cutoff, variance) > floor, -10, best)
+    upper = first_where(lambda t: _log_likelihood(t, x, cutoff, variance) < floor, best, x + 10)
+    return [best, lower, upper]
+
+
+def _log_likelihood(theta: np.ndarray, x: np.ndarray, cutoff: float, variance: Any) -> np.ndarray:
+    return -((x - theta) ** 2) / (2 * variance) - log_selected(theta, cutoff)
+
+
+def _flat_prior(x: np.ndarray, cutoff: float, alpha: float) -> np.ndarray:
+    _, low, high = contour(x, cutoff, _NEGLIGIBLE_DROP)
+    theta = low[:, None] + (high - low)[:, None] * _GRID
+    logs = _log_likelihood(theta, x[:, None], cutoff, 1.0)
+    density = np.exp(logs - logs.max(axis=1, keepdims=True))
+    density /= density.sum(axis=1, keepdims=True)
+    below = density.cumsum(axis=1) - density / 2
+    ends = [np.interp([alpha / 2, 1 - alpha / 2], *row) for row in zip(below, theta, strict=True)]
+    return np.vstack([(density * theta).sum(axis=1), np.transpose(ends)])

@@ -1,0 +1,90 @@
+"""Estimates from a discovery study, in which hits were selected, and its replication together."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from rcc_dask.errors import InputError
+from rcc_dask.methods.arrays import checked_estimates, critical_value, error_rate
+from rcc_dask.methods.baselines import naive
+from rcc_dask.methods.shrinkage.on_z import FEWEST_FOR_A_CURVE
+from rcc_dask.methods.smoothing import smoothing_spline
+from rcc_dask.methods.threshold.likelihood import contour
+from rcc_dask.methods.threshold.selection import GENOME_WIDE, log_difference, require_cutoff
+from rcc_dask.ranking.pivot import Corrected
+
+
+def with_replication(
+    estimate: Any,
+    standard_error: Any,
+    replication_estimate: Any,
+    replication_standard_error: Any,
+    *,
+    cutoff: float = GENOME_WIDE,
+    level: float = 0.9,
+    smooth: bool = False,
+) -> dict[str, Corrected]:
+    """Combine two studies where the first's |z| reaches `cutoff`; results are NaN elsewhere.
+
+    The keys are ``combined`` (by inverse variance, uncorrected), ``conditional`` and
+    ``conditional_mse`` (Zhong and Prentice), and two with no interval: ``umvcue`` (Bowden and
+    Dudbridge) and ``mse_minimizer`` (as in the R package winnerscurse). With `smooth`, the last
+    takes the first study's bias from a spline through all the estimates given.
+    """
+    b1, s1 = checked_estimates(estimate, standard_error)
+    b2, s2 = checked_estimates(replication_estimate, replication_standard_error)
+    if len(b1) != len(b2):
+        raise InputError(f"There are {len(b1):,} estimates, but {len(b2):,} from the replication.")
+    bias = _smoothed(b1 / s1, b1 - b2) if smooth else b1 - b2
+    hits = np.abs(b1 / s1) >= require_cutoff(cutoff)
+    b1, s1, b2, s2, bias = (values[hits] for values in (b1, s1, b2, s2, bias))
+
+    weight = s2**2 / (s1**2 + s2**2)  # of the first study
+    both, se = weight * b1 + (1 - weight) * b2, s1 * np.sqrt(weight)
+    combined = np.array(naive(both, se, level=level))
+    drop = critical_value(error_rate(level)) ** 2 / 2
+    best, *ends = np.copysign(s1, both) * contour(np.abs(both) / s1, cutoff, drop, weight)
+    conditional = np.array([best, np.minimum(*ends), np.maximum(*ends)])
+    trust = se**2 / (se**2 + (combined - conditional) ** 2)
+    none = np.full(len(both), np.nan)
+    results = {
+        "combined": combined,
+        "conditional": conditional,
+        "conditional_mse": trust * combined + (1 - trust) * conditional,
+        "umvcue": [_umvcue(b1, s1, b2, s2, both, cutoff), none, none],
+        "mse_minimizer": [b2 + (b1 - b2) * s2**2 / (s1**2 + s2**2 + bias**2), none, none],
+    }
+    spread = np.full((len(results), 3, len(hits)), np.nan)
+    spread[:, :, hits] = list(results.values())
+    return {name: Corrected(*values) for name, values in zip(results, spread, strict=True)}
+
+
+def _smoothed(z: np.ndarray, difference: np.ndarray) -> np.ndarray:
+    checked_estimates(np.unique(z), 1, FEWEST_FOR_A_CURVE)
+    order = np.argsort(z)
+    return smoothing_spline(z[order], difference[order])(z)
+
+
+def _umvcue(
+    b1: np.ndarray, s1: np.ndarray, b2: np.ndarray, s2: np.ndarray, both: np.ndarray, cutoff: float
+) -> np.ndarray:
+    """The replication's estimate, averaged over all splits of `both` that keep the hit's rank."""
+    size = np.abs(b1 / s1)
+    ordered = np.concatenate([[cutoff], np.sort(size), [np.inf]])
+    place = np.argsort(np.argsort(size))
+    spread = s1**2 / np.hypot(s1, s2)
+    below, above = ordered[place] * s1, ordered[place + 2] * s1
+    starts, stops = (
+        (np.array([below, -above]) - both) / spread,
+        (np.array([above, -below]) - both) / spread,
+    )
+    mirrored = starts > 0  # masses are taken in the smaller tail
+    log_masses = log_difference(
+        special.log_ndtr(np.where(mirrored, -starts, stops)),
+        special.log_ndtr(np.where(mirrored, -stops, starts)),
+    )
+    tied = above - below < 1e-7 * s1
+    log_norm = np.where(tied, 0, np.logaddexp(*log_masses)) + np.log(2 * np.pi) / 2
+    shift = (np.exp(-(starts**2) / 2 - log_norm) - np.exp(-(stops**2) / 2 - log_norm)).sum(axis=0)
+    return np.where(tied, b2, both - (s2 / s1) ** 2 * spread * shift)

@@ -1,0 +1,44 @@
+"""A design cut in two, so that one half of the people can rank and the other estimate."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from rcc_dask.errors import InputError
+from rcc_dask.models.design import Design
+from rcc_dask.resampling.units import deal
+
+
+def split_design(design: Design, seed: int) -> list[Design]:
+    """Families stay whole, and groups and cases are shared evenly."""
+    groups = design.groups
+    units = deal(
+        design.id_order, groups, 2 * (groups.max() + 1), seed, design.families, design.cases
+    )
+    half = np.empty(len(groups), int)
+    half[units.members] = np.repeat(np.arange(len(units)) % 2, np.diff(units.bounds))
+    return [_among(design, np.flatnonzero(half == side)) for side in (0, 1)]
+
+
+def _among(design: Design, rows: np.ndarray) -> Design:
+    covariates = design.covariates[rows]
+    # A rare category may lie wholly in the other half.
+    basis = np.ascontiguousarray(linalg.orth(covariates, 1e-9) if covariates.size else covariates)
+    cases = None if design.cases is None else design.cases[rows]
+    if len(rows) < basis.shape[1] + 3 or (cases is not None and cases.all() == cases.any()):
+        raise InputError("there are too few people, or cases, to split in two.")
+    families = design.families
+    half = replace(
+        design,
+        people=design.people[rows],
+        id_order=np.argsort(np.argsort(design.id_order)[rows]),
+        basis=basis,
+        trait=design.trait[rows] - basis @ (design.trait[rows] @ basis),
+        groups=design.groups[rows],
+        families=None if families is None else np.unique(families[rows], return_inverse=True)[1],
+        predictions=None if design.predictions is None else design.predictions[:, rows],
+    )
+    if cases is None:
+        return half
+    return replace(half, cases=cases, unscaled_basis=basis).given(np.zeros(len(rows)))

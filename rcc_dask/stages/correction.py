@@ -1,0 +1,104 @@
+"""A method's first and last steps: learning from all the estimates, and correcting its leads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.methods.choice import Choice, choose
+from rcc_dask.methods.interface import Columns, Method, Observed, Question, Settings, State
+from rcc_dask.methods.table import METHODS
+from rcc_dask.models.full_fit import FullFits
+from rcc_dask.ranking.leads import rank_observed
+from rcc_dask.ranking.pivot import onto_full_fit, pivot
+
+
+@dataclass(frozen=True)
+class Prepared:
+    choice: Choice
+    state: State
+    leads: np.ndarray  # among all variants, in rank order
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.choice.method]
+
+
+def prepare(
+    requested: Sequence[str], observed: Observed, blocks: np.ndarray, settings: Settings
+) -> list[Prepared]:
+    """`blocks` is for all variants. A method that `auto` chose is not taken a second time."""
+    ranking, own_blocks = settings.ranking, blocks[observed.variants]
+    prepared: dict[str, Prepared] = {}
+    ranked_on: dict[object, np.ndarray] = {}
+    for choice in (choose(name, observed) for name in requested):
+        if choice.method in prepared:
+            continue
+        method = METHODS[choice.method]
+        state = method.prepare(observed, settings)
+        if method.ranks_on not in ranked_on:
+            statistics = method.ranks_on(observed, state)
+            rows = rank_observed(statistics, own_blocks, ranking.rank_by, ranking.top)
+            ranked_on[method.ranks_on] = observed.variants[rows]
+        prepared[choice.method] = Prepared(choice, state, ranked_on[method.ranks_on])
+    return list(prepared.values())
+
+
+@dataclass(frozen=True)
+class Corrector:
+    """Corrects one method's leads, at any level."""
+
+    prepared: Prepared
+    observed: Observed
+    settings: Settings
+    errors: np.ndarray  # replicates by leads; a formula has no replicates
+    full_fits: FullFits = field(default_factory=FullFits.none)  # of the leads, if logistic
+
+    def at(self, level: float) -> Columns:
+        method, observed, full = self.prepared.method, self.observed, self.full_fits
+        rows = np.searchsorted(observed.variants, self.prepared.leads)
+        if method.formula:
+            if len(full.beta):  # so that a threshold applies to the p that the table shows
+                beta, se = observed.beta.copy(), observed.standard_error.copy()
+                fitted = np.isfinite(full.beta + full.standard_error)
+                beta[rows[fitted]], se[rows[fitted]] = (
+                    full.beta[fitted],
+                    full.standard_error[fitted],
+                )
+                observed = replace(observed, beta=beta, standard_error=se)
+            asked = Question(observed, rows, self.prepared.state, self.settings, level)
+            return method.formula(asked)
+        ranking = self.settings.ranking
+        ranking = replace(ranking, scale=method.rankings(ranking)[0].scale)
+        ranked = observed.beta[rows], observed.standard_error[rows]
+        corrected = pivot(*ranked, self.errors, level, ranking)
+        if len(full.beta):
+            corrected = onto_full_fit(corrected, *ranked, full.beta, full.standard_error)
+        return corrected._asdict()
+
+
+def errors_of_leads(
+    prepared: Prepared,
+    by_ranking: Sequence[np.ndarray],
+    observed: Observed,
+    blocks: np.ndarray,
+    settings: Settings,
+) -> np.ndarray:
+    """Given replicates by ranks for each of the method's rankings, return replicates by leads."""
+    method, leads = prepared.method, prepared.leads
+    by_ranking = [method.adjust(errors[: settings.replicates]) for errors in by_ranking]
+    if len(by_ranking) < 2:
+        return by_ranking[0][:, : len(leads)] if by_ranking else np.empty((0, len(leads)))
+    # Each lead takes the errors of its block's rank at the end to which it belongs.
+    z, own_blocks = observed.z, blocks[observed.variants]
+    is_negative = z[np.searchsorted(observed.variants, leads)] < 0
+    joined = np.full((settings.replicates, len(leads)), np.nan)
+    ends = zip(
+        method.rankings(settings.ranking), by_ranking, (~is_negative, is_negative), strict=True
+    )
+    for ranking, errors, here in ends:
+        ranked = own_blocks[rank_observed(z, own_blocks, ranking.rank_by, errors.shape[1])]
+        rank = pd.Index(ranked).get_indexer(blocks[leads])
+        joined[:, here & (rank >= 0)] = errors[:, rank[here & (rank >= 0)]]
+    return joined
