@@ -7,7 +7,12 @@ from rcc_dask.stages.workflow import Run
 min_version("9.0")
 
 # Checks the options against workflow/schemas, then the inputs, before any job starts.
-RUN = Run(config, workflow.workdir_init, workflow.deployment_settings.deployment_method)
+RUN = Run(
+    config,
+    workflow.workdir_init,
+    workflow.deployment_settings.deployment_method,
+    workflow.is_main_process,
+)
 
 
 workdir: RUN.layout.work
@@ -44,3 +49,7 @@ onstart:
 
 onsuccess:
     RUN.succeeded()
+
+
+onerror:
+    RUN.ended()

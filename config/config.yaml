@@ -97,6 +97,15 @@ chunk_size: null
 # Snakemake jobs per pass over the variants.
 shards: null
 
+# ---- Who does a job's work; see docs/clusters.md.
+
+# threads, local, slurm, or a scheduler's address.
+dask: threads
+# For slurm: the nodes' network interface, the number of workers, and pairs such as cores=8.
+dask_interface: null
+dask_workers: 4
+dask_option: []
+
 # ---- How `rcc-dask run` starts Snakemake. A bare `snakemake` takes its own flags instead.
 
 cores: null

@@ -7,5 +7,5 @@ _ROOT = PACKAGE / "_bundle" if (PACKAGE / "_bundle").is_dir() else PACKAGE.paren
 
 SNAKEFILE = _ROOT / "Snakefile"
 STAGE_SCRIPT = _ROOT / "workflow" / "scripts" / "run_stage.py"
-WORKFLOW_PROFILE = _ROOT / "workflow" / "profiles" / "default"
+PROFILES = _ROOT / "workflow" / "profiles"
 SCHEMA = _ROOT / "workflow" / "schemas" / "config.schema.yaml"

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rcc_dask import __version__
-from rcc_dask.config import Config, flag, options, read_config, resolve, types_of
-from rcc_dask.errors import InputError, RunError, did_you_mean
+from rcc_dask.config import Config, flag, options, read_config, read_record, resolve, types_of
+from rcc_dask.errors import DISK_FULL, InputError, RunError, did_you_mean, is_disk_full
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,13 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     split = arguments.index("--") if "--" in arguments else len(arguments)
     try:
-        command, given = _parse(arguments[:split])
-        if command == "methods":
-            print(*import_module("rcc_dask.report.method_list").lines(), sep="\n")
-        else:
-            _run(given, arguments[split + 1 :], is_demo=command == "demo")
+        _do(*_parse(arguments[:split]), arguments[split + 1 :])
     except (InputError, RunError, OSError) as error:
-        print(f"rcc-dask: {error}", file=sys.stderr)
+        print(f"rcc-dask: {DISK_FULL if is_disk_full(error) else error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         print("\nrcc-dask: stopped. The same command resumes the run.", file=sys.stderr)
@@ -47,12 +43,18 @@ def _parse(arguments: list[str]) -> tuple[str, Config]:
     parser.add_argument("--version", action="version", version=f"rcc-dask {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     epilog = "Anything after -- goes to Snakemake."
-    run = commands.add_parser("run", help="analyse your own data", epilog=epilog)
-    run.add_argument("--config", metavar="FILE", help="YAML file of options; flags override it")
-    _add_options(run, options())
+    for own in (
+        commands.add_parser("run", help="analyse your own data", epilog=epilog),
+        commands.add_parser("plan", help="check a run's inputs, and estimate what it will cost"),
+    ):
+        text = "YAML file of options, or the run.json of a run to repeat; flags override it"
+        own.add_argument("--config", metavar="FILE", help=text)
+        _add_options(own, options())
     demo = commands.add_parser("demo", help="analyse a simulated cohort", epilog=epilog)
     _add_options(demo, {key: o for key, o in options().items() if o["x-group"] != "inputs"})
     commands.add_parser("methods", help="list the methods, with what each needs and promises")
+    verify = commands.add_parser("verify", help="check a store or a result folder for damage")
+    verify.add_argument("folder", metavar="DIR")
 
     parsed, unknown = parser.parse_known_args(arguments)
     given = vars(parsed)
@@ -60,10 +62,9 @@ def _parse(arguments: list[str]) -> tuple[str, Config]:
     if unknown:
         name = unknown[0].split("=")[0]
         others = [flag(key) for key in [*options(), "config"] if flag(key) != name]
-        hint = did_you_mean(name, others) if name.startswith("-") and command == "run" else ""
+        has_hint = name.startswith("-") and command in ("run", "plan")
+        hint = did_you_mean(name, others) if has_hint else ""
         raise InputError(f"{command} has no option {name!r}.{hint} See rcc-dask {command} --help.")
-    if "config" in given:
-        given = read_config(Path(given.pop("config"))) | given
     return command, given
 
 
@@ -83,23 +84,18 @@ def _add_options(parser: argparse.ArgumentParser, declared: dict[str, dict[str, 
         groups[option["x-group"]].add_argument(flag(key), help=text, **settings)
 
 
-def _run(given: Config, for_snakemake: list[str], *, is_demo: bool) -> None:
+def _do(command: str, given: Config, for_snakemake: list[str]) -> None:
+    """Modules are imported late, so that --help and mistyped options answer at once."""
+    if command == "methods":
+        return print(*import_module("rcc_dask.report.method_list").lines(), sep="\n")
+    if command == "verify":
+        return print(import_module("rcc_dask.stages.verify").verify(Path(given["folder"])))
+    earlier = None
+    if "config" in given:
+        earlier = read_record(path := Path(given.pop("config")))
+        given = (earlier["config"] if earlier else read_config(path)) | given
     config = resolve(given, Path.cwd())
-    # Imported late, so that --help and mistyped options answer at once.
-    import pyarrow
-
-    from rcc_dask.files import read_json
-    from rcc_dask.report import summary
-    from rcc_dask.stages import check, demo, launch
-
-    if is_demo:
-        config |= demo.prepare(Path(config["out"] or Path.cwd() / demo.DEFAULT_OUT))
-    plan = check.make_plan(config, Path.cwd())
-    pyarrow.default_memory_pool().release_unused()  # this process lives on beside the jobs
-    print(*summary.inputs(plan.record), "", sep="\n", flush=True)
-    if launch.launch(plan, config, for_snakemake):
-        out = plan.layout.out
-        shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
-        print(*summary.results(read_json(plan.layout.record), shown), sep="\n")
-        if is_demo:
-            print(*demo.verdict(out), sep="\n")
+    commands = import_module("rcc_dask.stages.command")
+    if command == "plan":
+        return commands.show_plan(config)
+    commands.run(config, for_snakemake, earlier, is_demo=command == "demo")

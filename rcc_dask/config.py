@@ -10,6 +10,7 @@ import yaml
 
 from rcc_dask.bundle import SCHEMA
 from rcc_dask.errors import InputError, did_you_mean, examples
+from rcc_dask.files import read_json
 
 Config = dict[str, Any]
 
@@ -49,6 +50,15 @@ def read_config(path: Path) -> Config:
         key: None if value in empty else value
         for key, value in zip(keys, given.values(), strict=True)
     }
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """Return a run's record, or None if the file is anything else."""
+    try:
+        record = read_json(path)
+        return record if {"format_version", "config", "inputs"} <= record.keys() else None
+    except (OSError, ValueError, AttributeError):
+        return None
 
 
 def resolve(given: Mapping[str, Any], base: Path) -> Config:

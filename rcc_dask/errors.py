@@ -1,9 +1,12 @@
 """The errors that users are meant to read, and helpers for wording them."""
 
 import difflib
+import errno
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
+
+DISK_FULL = "The disk, or your quota, is full. Free some space; the same command resumes the run."
 
 
 class InputError(ValueError):
@@ -20,6 +23,10 @@ class Damaged(RunError):
     def __init__(self, message: str, remove: Sequence[Path] = ()) -> None:
         super().__init__(message)
         self.remove = remove
+
+
+def is_disk_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def examples(values: Iterable[object], most: int = 3) -> str:

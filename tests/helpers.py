@@ -14,7 +14,6 @@ from rcc_dask.errors import InputError
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.marginal import Fitter
 from rcc_dask.stages import check, runner
-from rcc_dask.store.contents import contents
 
 
 class Study:
@@ -108,11 +107,7 @@ def analyse(config, threads=2):
     """Run the stages in this process, which saves the seconds that Snakemake takes to start."""
     plan = check.make_plan(config, Path.cwd())
     plan.layout.logs.mkdir(exist_ok=True)
-    stored = contents(plan.layout.store)
-    is_built = stored and stored.is_whole and stored.key == plan.keys["store"]
-    if plan.n_parts:
-        (plan.layout.store / "receipts").mkdir(parents=True, exist_ok=True)
-    jobs = {} if is_built or not plan.n_parts else {"create_store": 1, "fill_store": plan.n_parts}
+    jobs = {"create_store": 1, "fill_store": plan.n_parts} if plan.builds_store() else {}
     jobs |= {
         "marginal": plan.n_shards,
         "prior": 1,

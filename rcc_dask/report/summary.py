@@ -86,6 +86,32 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
     return [*lines, "", f"The run's record is {out / 'run.json'}"]
 
 
+def against(earlier: Mapping[str, Any] | None, record: Mapping[str, Any]) -> list[str]:
+    """Say how a run differs from the one that it repeats, as far as that is known yet."""
+    if not earlier:
+        return []
+    lines = []
+    for path, file in record["inputs"].items():
+        then = earlier["inputs"].get(path, file)
+        if any(file.get(key) not in (None, then.get(key)) for key in ("bytes", "sha256")):
+            lines.append(f"Warning: {path} has changed since the run that is being repeated.")
+    if "versions" not in record:
+        return lines
+
+    def checksums(run: Mapping[str, Any]) -> dict[str, str]:
+        return {name: trait["sha256"]["intervals.tsv"] for name, trait in run["traits"].items()}
+
+    if checksums(earlier) == checksums(record):
+        return [*lines, "The intervals are the same as in that run, to the last digit."]
+    versions = [
+        f"{name} was {version}"
+        for name, version in earlier["versions"].items()
+        if record["versions"].get(name) != version
+    ]
+    causes = "other options or inputs, or another processor's rounding"
+    return [*lines, f"The intervals differ from that run's: {', '.join([*versions, causes])}."]
+
+
 def _compared(methods: Mapping[str, Any]) -> list[str]:
     """Give each warning once, with all the methods that it is about."""
     about: dict[str, list[str]] = {}

@@ -18,15 +18,16 @@ from rcc_dask.ranking.pivot import warn_of_few_replicates
 from rcc_dask.sealing import is_whole
 from rcc_dask.stages import source
 from rcc_dask.stages.keys import Stamps, input_keys, store_key, work_keys
-from rcc_dask.stages.layout import Layout
+from rcc_dask.stages.layout import RESULT_FORMAT_VERSION, Layout
 from rcc_dask.stages.markers import forget_lost_work
 from rcc_dask.stages.method_list import fit_for, list_methods
-from rcc_dask.stages.options import RESULT_FORMAT_VERSION, check_folders, settle, stamp_inputs
-from rcc_dask.stages.plan import Division, Plan, default_jobs
+from rcc_dask.stages.options import check_folders, settle, stamp_inputs
+from rcc_dask.stages.plan import Division, Plan, default_jobs, has_source_files
 from rcc_dask.stages.selection import select_variants
 from rcc_dask.stages.summary_check import check_summary
 from rcc_dask.stages.traits import Trait, prepare_traits
 from rcc_dask.store import format as store_format
+from rcc_dask.store.audit import void_spoilt_parts
 from rcc_dask.store.contents import Contents, contents
 
 _NO_STORE = "none"
@@ -52,7 +53,7 @@ def _find_store(config: Config, stamps: Stamps, path: Path) -> tuple[str, Conten
     if config["sumstats"] and not config["ld_reference"] and not config["store"]:
         return _NO_STORE, None
     stored = contents(path)
-    if not source.genotype_paths(config) and not config["features"]:
+    if not has_source_files(config):
         if not stored or not stored.is_whole or stored.kind == "features":
             raise InputError(
                 f"{path} holds no whole store of genotypes. To build or finish it, give their "
@@ -65,7 +66,8 @@ def _find_store(config: Config, stamps: Stamps, path: Path) -> tuple[str, Conten
             f"The store {path} was built from other files, or from these before they were changed "
             "or moved. To use it as it is, leave out --genotypes. To build it anew, delete it."
         )
-    return key, stored if stored and stored.key == key else None
+    void_spoilt_parts(path, key)
+    return key, contents(path) if stored and stored.key == key else None
 
 
 def _saved_plan(layout: Layout, stored: Contents | None) -> Plan | None:
@@ -77,7 +79,10 @@ def _saved_plan(layout: Layout, stored: Contents | None) -> Plan | None:
         files += [layout.summary, layout.panel_people]
     else:
         files += map(layout.design, range(len(plan.traits)))
-    if stored and (stored.chunk_size, stored.n_parts) != plan.parts[1:]:
+    if stored and (stored.chunk_size, stored.file_size, stored.n_parts) != (
+        plan.chunk_size,
+        *plan.parts[1:],
+    ):
         return None
     has_source = not plan.n_parts or (stored and stored.is_whole) or source.is_saved(layout)
     return plan if has_source and all(path.exists() for path in files) else None
@@ -120,8 +125,8 @@ def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Conten
         "notes": notes.remarks,
         "warnings": notes.warnings,
     }
-    parts = _divide_store(config, listed, stored) if listed else Division(0, 1, 0)
-    shards = _divide_passes(config, len(variants), parts, cohort.get("people", 0))
+    parts, chunk_size = _divide_store(config, listed, stored) if listed else (Division(0, 1, 0), 1)
+    shards = _divide_passes(config, len(variants), chunk_size, cohort.get("people", 0))
     methods = list_methods(config, summary.findings["cut"] if summary else None)
     methods = fit_for(methods, traits, config, notes)
     near = neighbourhoods(blocks, variants)
@@ -136,7 +141,10 @@ def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Conten
         methods=methods,
         fits_halves=fits_halves(methods),
     )
-    plan = Plan(config, keys, methods, every_stamp, parts, shards, origin, record)
+    reading = listed.read_nanoseconds if listed else 0
+    plan = Plan(
+        config, keys, methods, every_stamp, parts, chunk_size, reading, shards, origin, record
+    )
     try:
         records.save(layout.blocks, blocks)
         records.save(layout.neighbourhoods, near)
@@ -163,18 +171,23 @@ def _describe_inputs(stamps: dict[str, list[int]], known: dict[str, Any]) -> dic
     }
 
 
-def _divide_store(config: Config, listed: source.Listed, stored: Contents | None) -> Division:
+def _divide_store(
+    config: Config, listed: source.Listed, stored: Contents | None
+) -> tuple[Division, int]:
+    """Also return the size of a chunk."""
     n_people, n_variants = len(listed.samples), len(listed.variants)
     if stored:
-        return Division(n_variants, stored.chunk_size, stored.n_parts)
+        return Division(n_variants, stored.file_size, stored.n_parts), stored.chunk_size
     size = config["chunk_size"] or store_format.default_chunk_size(listed.kind, n_people)
-    chunk_bytes = min(size, n_variants) * store_format.bytes_per_variant(listed.kind, n_people)
+    size = min(size, n_variants)
+    chunk_bytes = size * store_format.bytes_per_variant(listed.kind, n_people)
     require_within(chunk_bytes, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
-    n_jobs = min(default_jobs(n_people, n_variants), -(-n_variants // size))
-    return Division(n_variants, min(size, n_variants), n_jobs)
+    per_file = store_format.file_size(listed.kind, n_people, n_variants, size)
+    n_jobs = min(default_jobs(n_people, n_variants), -(-n_variants // per_file))
+    return Division(n_variants, per_file, n_jobs), size
 
 
-def _divide_passes(config: Config, n_variants: int, parts: Division, n_people: int) -> Division:
-    size = (config["chunk_size"] or _SUMMARY_CHUNK) if config["sumstats"] else parts.chunk_size
+def _divide_passes(config: Config, n_variants: int, chunk_size: int, n_people: int) -> Division:
+    size = (config["chunk_size"] or _SUMMARY_CHUNK) if config["sumstats"] else chunk_size
     n_jobs = config["shards"] or default_jobs(n_people, n_variants)
     return Division(n_variants, size, min(n_jobs, -(-n_variants // size)))

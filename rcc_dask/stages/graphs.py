@@ -1,6 +1,7 @@
 """Running Dask graphs: one task per chunk of variants, with all people in it."""
 
 import multiprocessing
+import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
@@ -28,22 +29,27 @@ def run_tasks(
     progress: Progress | None = None,
     combine: Callable[[list[T]], T] | None = None,
     in_processes: bool = False,
+    client: Any = None,
 ) -> list[T]:
     """Return the tasks' results in order, or their combination as a list of one.
 
     Results are combined in a tree as they arrive, so that few are held at once.
     """
-    graph: dict[Any, Any] = {("task", i): (task,) for i, task in enumerate(tasks)}
+    # A scheduler that others use too would take equal keys for equal work.
+    task_name, combine_name = (f"{kind}-{uuid.uuid4().hex}" for kind in ("task", "combine"))
+    graph: dict[Any, Any] = {(task_name, i): (task,) for i, task in enumerate(tasks)}
     keys = list(graph)
     while combine and len(keys) > 1:
         groups = runs(keys, _FAN_IN)
-        keys = [("combine", len(graph) + i) for i in range(len(groups))]
+        keys = [(combine_name, len(graph) + i) for i in range(len(groups))]
         graph |= {key: (combine, group) for key, group in zip(keys, groups, strict=True)}
 
+    if client:
+        return list(client.get(graph, keys))
     done: list[Any] = []
 
     def count(key: Any, *_: Any) -> None:
-        if progress and key[0] == "task":
+        if progress and key[0] == task_name:
             done.append(key)
             progress(len(done), len(tasks))
 

@@ -1,9 +1,14 @@
 """What every stage is given."""
 
+import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from rcc_dask import records
 from rcc_dask.methods.interface import Settings
@@ -14,10 +19,12 @@ from rcc_dask.models.marginal import Marginal
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.replicates import Ranking
 from rcc_dask.stages.graphs import Progress, each, run_tasks, sum_over
-from rcc_dask.stages.plan import Plan
+from rcc_dask.stages.plan import Plan, has_source_files
 from rcc_dask.store.read import Store
 
 T = TypeVar("T")
+
+_SETTING_UP = Lock()
 
 
 @dataclass(frozen=True)
@@ -26,9 +33,11 @@ class Job:
     index: int  # which part or shard
     threads: int
     progress: Progress
+    client: Any = None  # of Dask's distributed scheduler, if threads do not do the work
 
     def store(self) -> Store:
-        return Store(self.plan.layout.store, self.plan.keys["store"])
+        can_rebuild = has_source_files(self.plan.config)
+        return Store(self.plan.layout.store, self.plan.keys["store"], can_rebuild=can_rebuild)
 
     def design(self, trait: int) -> Design:
         return records.load(self.plan.layout.design(trait), Design)
@@ -80,5 +89,31 @@ class Job:
         combine: Callable[[list[T]], T] | None = None,
     ) -> list[T]:
         """Apply the function `make(job, argument)` to each of the shard's chunks."""
+        if self.client:
+            setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, self.index, argument)
+            return run_tasks(each(setup, self.chunks), combine=combine, client=self.client)
         tasks = each(make(self, argument), self.chunks)
         return run_tasks(tasks, threads=self.threads, progress=self.progress, combine=combine)
+
+
+@dataclass(frozen=True)
+class _Setup:
+    """What is sent to a worker: names only. It reads the data from the shared file system."""
+
+    token: str
+    make: Callable[[Job, Any], Callable[[range], Any]]
+    plan_file: Path
+    index: int
+    argument: Any = field(compare=False)
+
+    def __call__(self, chunk: range) -> Any:
+        with _SETTING_UP:
+            function = _set_up(self)
+        return function(chunk)
+
+
+@lru_cache(2)
+def _set_up(setup: _Setup) -> Callable[[range], Any]:
+    threadpool_limits(1)
+    job = Job(Plan.load(setup.plan_file), setup.index, 1, lambda done, total: None)
+    return setup.make(job, setup.argument)

@@ -19,8 +19,9 @@ _RESAMPLING = ["seed", "scale", "rank_by", "top"]
 
 
 def analysis_options(config: Config) -> Config:
-    """Leave out the options that only steer Snakemake."""
-    return {key: value for key, value in config.items() if options()[key]["x-group"] != "snakemake"}
+    """Leave out the options that only say where and how the work is run."""
+    groups = ("snakemake", "dask")
+    return {key: value for key, value in config.items() if options()[key]["x-group"] not in groups}
 
 
 def store_key(config: Config, stamps: Stamps) -> str:

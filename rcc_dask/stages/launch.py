@@ -11,14 +11,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-from rcc_dask.bundle import SNAKEFILE, WORKFLOW_PROFILE
-from rcc_dask.config import Config
-from rcc_dask.errors import InputError, RunError
+from rcc_dask.bundle import PROFILES, SNAKEFILE
+from rcc_dask.config import Config, options
+from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_full
 from rcc_dask.files import write_json
 from rcc_dask.report.progress import Progress
 from rcc_dask.stages import status
+from rcc_dask.stages.locks import LAUNCHER_VARIABLE
 from rcc_dask.stages.plan import Plan
-from rcc_dask.stages.workflow import PLAN_KEY
+from rcc_dask.stages.profiles import usable_cores
+from rcc_dask.stages.workflow import DASK_KEY, PLAN_KEY
 
 
 def launch(plan: Plan, config: Config, extra: Sequence[str]) -> bool:
@@ -32,6 +34,7 @@ def launch(plan: Plan, config: Config, extra: Sequence[str]) -> bool:
         # Snakemake would otherwise keep its cache in the home folder.
         cache = str(layout.work / "cache")
         environment = os.environ | {status.FOLDER_VARIABLE: str(posts), "XDG_CACHE_HOME": cache}
+        environment[LAUNCHER_VARIABLE] = str(os.getpid())
         with log_file.open("ab") as log, log_file.open(errors="replace") as output:
             output.seek(0, os.SEEK_END)
             process = subprocess.Popen(
@@ -49,24 +52,16 @@ def launch(plan: Plan, config: Config, extra: Sequence[str]) -> bool:
 
 def _command(plan: Plan, config: Config, extra: Sequence[str]) -> list[str]:
     config_file = plan.layout.plan.with_name("config.json")
-    write_json(config_file, {PLAN_KEY: str(plan.layout.plan)})
+    dask = {key: value for key, value in config.items() if options()[key]["x-group"] == "dask"}
+    write_json(config_file, {PLAN_KEY: str(plan.layout.plan), DASK_KEY: dask})
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE)]
     command += ["--configfile", str(config_file), "--directory", str(plan.layout.work)]
-    command += ["--workflow-profile", str(WORKFLOW_PROFILE)]
-    if profile := config["profile"]:
-        folder = Path(profile).resolve()
-        command += ["--profile", str(folder) if folder.exists() else profile]
-    if config["cores"] or not profile:
-        command += ["--cores", str(config["cores"] or _usable_cores())]
-    command += ["--dry-run"] * config["dry_run"] + ["--unlock"] * config["unlock"]
-    return [*command, *extra]
-
-
-def _usable_cores() -> int:
-    """Count the cores that this process may use, which in a cluster job are not the node's."""
-    from dask.system import CPU_COUNT
-
-    return CPU_COUNT
+    command += ["--workflow-profile", str(PROFILES / "default")]
+    if config["profile"]:
+        command += ["--profile", config["profile"]]
+    if config["cores"] or not config["profile"]:
+        command += ["--cores", str(config["cores"] or usable_cores())]
+    return [*command, *["--dry-run"] * config["dry_run"], *extra]
 
 
 def _follow(
@@ -104,16 +99,18 @@ def _follow(
 
 
 def _failure(posted: list[dict[str, Any]], said: str, log_file: Path) -> Exception:
-    for post in posted:
+    # Damage comes first: one job's repair can make another fail.
+    for post in sorted(posted, key=lambda post: not post.get("removed")):
+        if post.get("removed"):
+            return Damaged(post["error"], list(map(Path, post["removed"])))
         if "error" in post:
             return (InputError if post["exit_status"] == 2 else RunError)(post["error"])
     if refused := re.search(r"^\S+: error: (.*)", said, re.MULTILINE):
         return InputError(f"Snakemake refused its options: {refused[1]}")
     if "LockException" in said:
-        return RunError(
-            f"{log_file.parent.parent} is locked, by a run that is going on or one that was "
-            "killed. If none is going on, run the same command once with --unlock."
-        )
+        return RunError(f"Another run is using {log_file.parent.parent}. Wait for it.")
+    if DISK_FULL in said or _has_no_room(log_file.parent):
+        return RunError(DISK_FULL)
     if killed := re.search(r"died with <Signals\.(\w+)|\b(Killed)\b", said):
         return RunError(
             f"A job was killed ({killed[1] or 'SIGKILL'}), most often for want of memory or time. "
@@ -121,3 +118,13 @@ def _failure(posted: list[dict[str, Any]], said: str, log_file: Path) -> Excepti
         )
     last = "\n".join(said.strip().splitlines()[-12:])
     return RunError(f"Snakemake stopped. The end of {log_file} reads:\n{last}")
+
+
+def _has_no_room(folder: Path) -> bool:
+    """A full disk loses the very message that would tell of it."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(os.urandom(1 << 18))
+    except OSError as error:
+        return is_disk_full(error)
+    return False

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rcc_dask.files import digest
-from rcc_dask.store.contents import receipt
+from rcc_dask.errors import InputError
+from rcc_dask.files import digest, read_json
+from rcc_dask.store.receipts import receipt
 
+RESULT_FORMAT_VERSION = 1
 _TAKEN = {"store", "logs", "work", "run.json"}
 
 
@@ -21,6 +23,18 @@ def trait_folders(traits: list[str]) -> list[str]:
         clashes = trait.lower() in _TAKEN or lower_case.count(trait.lower()) > 1
         folders.append(trait if safe == trait and not clashes else f"{safe}-{digest(trait)[:6]}")
     return folders
+
+
+def require_known_format(record: Path) -> None:
+    try:
+        found = int(read_json(record)["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    if found > RESULT_FORMAT_VERSION:
+        raise InputError(
+            f"{record} has format version {found}, and this rcc-dask knows up to "
+            f"{RESULT_FORMAT_VERSION}. Upgrade rcc-dask, or choose another --out."
+        )
 
 
 @dataclass(frozen=True)
@@ -38,6 +52,11 @@ class Layout:
     @property
     def logs(self) -> Path:
         return self.out / "logs"
+
+    @property
+    def dask(self) -> Path:
+        """The address and keys of the run's Dask cluster, while it lives."""
+        return self.work / "dask"
 
     @property
     def store(self) -> Path:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rcc_dask.config import Config, absolute, flag, options, resolve
 from rcc_dask.errors import InputError
-from rcc_dask.files import read_json, stamp
+from rcc_dask.files import stamp
 from rcc_dask.inputs import blocks, families
 from rcc_dask.inputs.loco import prediction_files
 from rcc_dask.inputs.text import require_file
@@ -12,12 +12,10 @@ from rcc_dask.notes import Notes
 from rcc_dask.ranking.pivot import require_replicates
 from rcc_dask.resampling.units import require_buckets
 from rcc_dask.stages.keys import Stamps, analysis_options
-from rcc_dask.stages.layout import Layout
+from rcc_dask.stages.layout import Layout, require_known_format
 from rcc_dask.stages.method_list import list_methods
 from rcc_dask.stages.source import filesets, genotype_paths
 from rcc_dask.store.contents import is_store
-
-RESULT_FORMAT_VERSION = 1
 
 _TABLES = ["sumstats", "phenotypes", "covariates", "keep", "remove", "extract", "exclude", "loco"]
 _NOT_FOR = {
@@ -131,12 +129,4 @@ def check_folders(layout: Layout) -> None:
             f"{store} exists but is not an rcc-dask store, and would be overwritten. "
             f"Move it, or choose another {option}."
         )
-    try:
-        found = int(read_json(layout.record)["format_version"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return
-    if found > RESULT_FORMAT_VERSION:
-        raise InputError(
-            f"{layout.record} has format version {found}, and this rcc-dask knows up to "
-            f"{RESULT_FORMAT_VERSION}. Upgrade rcc-dask, or choose another --out."
-        )
+    require_known_format(layout.record)

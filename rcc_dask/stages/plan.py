@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rcc_dask.config import Config
-from rcc_dask.records import runs
 from rcc_dask.sealing import load_json, save_json
 from rcc_dask.stages.layout import Layout
+from rcc_dask.store.contents import contents
 
 _GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
 _RESULTS_AT_ONCE = 4_000_000  # variants times traits
@@ -17,6 +17,11 @@ def default_jobs(n_people: int, n_variants: int) -> int:
     if not n_people:  # summary statistics with no panel take a few microseconds each
         return -(-n_variants // 20_000_000)
     return max(-(-n_people * n_variants // _GENOTYPES_PER_JOB), -(-n_variants // 2_000_000))
+
+
+def has_source_files(config: Config) -> bool:
+    """Whether the store could be built again."""
+    return any(config[key] for key in ("genotypes", "ld_reference", "features"))
 
 
 class Division(NamedTuple):
@@ -31,7 +36,8 @@ class Division(NamedTuple):
         return range(self.n_variants)[start:stop]
 
     def chunks(self, job: int) -> list[range]:
-        return runs(self.variants(job), self.chunk_size)
+        own = self.variants(job)
+        return [own[i : i + self.chunk_size] for i in range(0, len(own), self.chunk_size)]
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,9 @@ class Plan:
     keys: dict[str, Any]
     methods: list[str]  # as asked for: the main one, then those compared
     stamps: dict[str, list[int]]  # of every input file, when it was checked
-    parts: Division  # of the jobs that fill the store; there are none if the run needs no store
+    parts: Division  # of the store's files among the jobs that fill it; none if it needs no store
+    chunk_size: int  # of the store
+    read_nanoseconds: float  # about what reading one genotype from the inputs takes
     shards: Division  # of the jobs in each later pass
     origin: dict[str, Any]  # what the store is to remember of its source
     record: dict[str, Any]  # the start of run.json
@@ -56,6 +64,12 @@ class Plan:
     @property
     def layout(self) -> Layout:
         return Layout(Path(self.config["out"]), self.keys, self.config["store"])
+
+    def builds_store(self) -> bool:
+        stored = contents(self.layout.store) if self.n_parts else None
+        return self.n_parts > 0 and not (
+            stored and stored.is_whole and stored.key == self.keys["store"]
+        )
 
     @property
     def traits(self) -> list[str]:

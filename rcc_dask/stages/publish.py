@@ -4,6 +4,7 @@ They are no rule's declared output, because Snakemake deletes those before it ru
 failed run must leave earlier results as they were.
 """
 
+import hashlib
 import json
 import platform
 from collections.abc import Iterable
@@ -17,7 +18,9 @@ from rcc_dask import __version__
 from rcc_dask.files import read_json, replacing
 from rcc_dask.records import attachments
 from rcc_dask.stages.plan import Plan
+from rcc_dask.store.contents import contents
 
+_OPTIONAL_FILES = ["comparison.tsv"]
 _LIBRARIES = [
     *("bgen", "cyvcf2", "dask", "numba", "numpy", "pandas"),
     *("pgenlib", "pyarrow", "scipy", "snakemake", "zarr"),
@@ -25,37 +28,38 @@ _LIBRARIES = [
 
 
 def publish(plan: Plan) -> None:
-    layout = plan.layout
-    record, outdated = _whole_record(plan), []
-    # Every file is written before the first is renamed, so a full disk replaces none.
-    with ExitStack() as pending:
+    layout, record, outdated = plan.layout, plan.record, []
+    # Every file is written before the first is renamed, so a full disk replaces none. The record
+    # is renamed last, and its checksums give away a mixture of old and new files.
+    with replacing(layout.record) as record_file, ExitStack() as pending:
 
-        def write(path: Path, pieces: Iterable[bytes]) -> None:
-            stream = pending.enter_context(replacing(path))
-            stream.writelines(pieces)
+        def write(path: Path, pieces: Iterable[bytes]) -> str:
+            stream, checksum = pending.enter_context(replacing(path)), hashlib.sha256()
+            for piece in pieces:
+                stream.write(piece)
+                checksum.update(piece)
             stream.flush()
+            return checksum.hexdigest()
 
-        write(layout.record, [(json.dumps(record, indent=2) + "\n").encode()])
         for index, trait in enumerate(record["traits"].values()):
             folder, results = layout.out / trait["folder"], attachments(layout.results(index))
-            del results["findings"]
-            for name, content in results.items():
-                write(folder / name, [content])
+            trait |= json.loads(results.pop("findings"))
+            trait["sha256"] = {name: write(folder / name, [b]) for name, b in results.items()}
             fits = [layout.fit(shard, index) for shard in range(plan.n_shards)]
-            write(folder / "marginal.tsv.gz", (attachments(path)["table"] for path in fits))
-            if "comparison.tsv" not in results:
-                outdated.append(folder / "comparison.tsv")
+            pieces = (attachments(path)["table"] for path in fits)
+            trait["sha256"]["marginal.tsv.gz"] = write(folder / "marginal.tsv.gz", pieces)
+            outdated += [folder / name for name in _OPTIONAL_FILES if name not in results]
+        record_file.write((json.dumps(_finished(plan), indent=2) + "\n").encode())
+        record_file.flush()
         for path in outdated:
             path.unlink(missing_ok=True)
 
 
-def _whole_record(plan: Plan) -> dict[str, Any]:
-    layout, record = plan.layout, plan.record
-    for part in range(plan.n_parts):
-        for path, checksum in read_json(layout.receipt(part))["sha256"].items():
+def _finished(plan: Plan) -> dict[str, Any]:
+    record, stored = plan.record, contents(plan.layout.store) if plan.n_parts else None
+    for receipt in stored.receipts.values() if stored else []:
+        for path, checksum in receipt.get("sha256", {}).items():
             record["inputs"].setdefault(path, {})["sha256"] = checksum
-    for index, trait in enumerate(record["traits"].values()):
-        trait |= json.loads(attachments(layout.results(index))["findings"])
     finished = datetime.now(UTC).isoformat(timespec="seconds")
     return record | {
         "versions": _versions(),

@@ -1,6 +1,6 @@
 """Running one stage as a job: its log, its progress, and the cause if it fails."""
 
-import errno
+import resource
 import sys
 import time
 import traceback
@@ -8,8 +8,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import TextIO
 
-from rcc_dask.errors import Damaged, InputError, RunError
+from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_full
 from rcc_dask.stages import status
+from rcc_dask.stages.clusters import THREADS, connected
 from rcc_dask.stages.markers import mark_done
 from rcc_dask.stages.plan import Plan
 
@@ -22,26 +23,32 @@ _MODULES = {
     "replicates": "replicates",
     "reduce": "reduce",
 }
+_ON_WORKERS = ("fill_store", "marginal", "replicates")
 
 
-def main(stage: str, plan_file: Path, index: int, threads: int, log_file: Path) -> int:
+def main(
+    stage: str, plan_file: Path, index: int, threads: int, log_file: Path, scheduler: str = THREADS
+) -> int:
     with log_file.open("w", buffering=1, encoding="utf-8") as log:
         try:
-            _run(stage, Plan.load(plan_file), index, threads, log)
+            _run(stage, Plan.load(plan_file), index, threads, log, scheduler)
         except Exception as error:
             exit_status = 2 if isinstance(error, InputError) else 1
             cause = _cause(error, stage, log_file.resolve())
             spoilt = error.remove if isinstance(error, Damaged) else []
             for path in spoilt:
                 path.unlink(missing_ok=True)
-            status.post(stage, index, error=cause, exit_status=exit_status, mendable=bool(spoilt))
-            print(f"rcc-dask: {cause}", file=sys.stderr)
+            status.post(
+                stage, index, error=cause, exit_status=exit_status, removed=list(map(str, spoilt))
+            )
+            advice = " Run the same command again, and it is made anew." * bool(spoilt)
+            print(f"rcc-dask: {cause}{advice}", file=sys.stderr)
             traceback.print_exc(file=log)
             return exit_status
     return 0
 
 
-def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO) -> None:
+def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO, scheduler: str) -> None:
     started = time.monotonic()
 
     def progress(done: int, total: int) -> None:
@@ -52,21 +59,26 @@ def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO) -> None:
     if stage == "publish":
         import_module("rcc_dask.stages.publish").publish(plan)
     else:
-        job = import_module("rcc_dask.stages.job").Job(plan, index, threads, progress)
-        if files := getattr(import_module(f"rcc_dask.stages.{_MODULES[stage]}"), stage)(job):
+        module = import_module(f"rcc_dask.stages.{_MODULES[stage]}")
+        with connected(
+            scheduler if stage in _ON_WORKERS else THREADS, plan.layout, threads
+        ) as client:
+            job = import_module("rcc_dask.stages.job").Job(plan, index, threads, progress, client)
+            files = getattr(module, stage)(job)
+        if files:
             mark_done(plan.layout, stage, index, files)
-    print(f"{time.monotonic() - started:8.1f} s  done", file=log)
+    used = resource.getrusage(resource.RUSAGE_SELF)
+    cost = f"{used.ru_utime + used.ru_stime:.1f} s of processor time"
+    print(f"{time.monotonic() - started:8.1f} s  done, in {cost}", file=log)
     status.post(stage, index, share=1)
 
 
 def _cause(error: Exception, stage: str, log_file: Path) -> str:
-    if isinstance(error, Damaged) and error.remove:
-        return f"{error} Run the same command again, and it is made anew."
     if isinstance(error, InputError | RunError):
         return str(error)
     if isinstance(error, MemoryError):
         advice = "Use fewer --cores, a smaller --chunk-size, or fewer traits at a time."
         return f"The step {stage} ran out of memory ({error}). {advice}"
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return f"The disk or your quota filled up in the step {stage}. Free space and run again."
+    if is_disk_full(error):
+        return DISK_FULL
     return f"The step {stage} failed: {type(error).__name__}: {error}\nDetails are in {log_file}"

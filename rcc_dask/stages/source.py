@@ -19,6 +19,7 @@ from rcc_dask.notes import Notes
 from rcc_dask.sealing import is_whole, load_json, save_json, sealed, unsealed
 from rcc_dask.stages.keys import Stamps
 from rcc_dask.stages.layout import Layout
+from rcc_dask.stages.plan import has_source_files
 from rcc_dask.store.contents import Contents
 
 _ROWS, _SAMPLES, _VARIANTS, _ORIGIN = (
@@ -35,6 +36,7 @@ class Listed:
     variants: pd.DataFrame
     kind: str
     origin: dict[str, Any]  # the files, and what reading them showed
+    read_nanoseconds: float = 0
     rows: Rows | None = None  # only if the files have just been opened
 
 
@@ -53,7 +55,7 @@ def list_source(config: Config, layout: Layout, stamps: Stamps, stored: Contents
     if stored and stored.is_whole:
         from rcc_dask.store.read import Store  # slow to import
 
-        store = Store(layout.store, stored.key)
+        store = Store(layout.store, stored.key, can_rebuild=has_source_files(config))
         samples = Samples(Path(stored.origin["samples_from"]), *store.samples())
         return Listed(samples, store.variants(), stored.kind, stored.origin)
     if is_saved(layout):
@@ -72,7 +74,8 @@ def list_source(config: Config, layout: Layout, stamps: Stamps, stored: Contents
     }
     origin = {"inputs": inputs, "samples_from": str(source.samples.path)}
     origin |= {"notes": sorted(notes.remarks), "warnings": sorted(notes.warnings)}
-    return Listed(source.samples, source.variants, source.rows.kind, origin, source.rows)
+    rows = source.rows
+    return Listed(source.samples, source.variants, rows.kind, origin, rows.locked_nanoseconds, rows)
 
 
 def _open(config: Config, notes: Notes) -> Source:
@@ -95,7 +98,10 @@ def save(layout: Layout, listed: Listed) -> None:
             stream.write(table.to_parquet())
     with sealed(layout.listing / _ROWS) as stream:
         pickle.dump(listed.rows, stream)
-    save_json(layout.listing / _ORIGIN, {"kind": listed.kind, "origin": listed.origin})
+    save_json(
+        layout.listing / _ORIGIN,
+        {key: getattr(listed, key) for key in ("kind", "origin", "read_nanoseconds")},
+    )
 
 
 def load(layout: Layout) -> Listed:

@@ -5,8 +5,10 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from rcc_dask.errors import InputError, RunError
-from rcc_dask.files import sha256, stamp, write_json
+from rcc_dask.files import sha256, stamp
 from rcc_dask.records import runs
 from rcc_dask.stages import source
 from rcc_dask.stages.graphs import run_tasks
@@ -14,7 +16,10 @@ from rcc_dask.stages.job import Job
 from rcc_dask.stages.layout import Layout
 from rcc_dask.stages.plan import Plan
 from rcc_dask.store import write
+from rcc_dask.store.format import MATRICES, chunk_file
+from rcc_dask.store.receipts import write_receipt
 
+_TASKS_FOR_WORKERS = 32
 WORTH_PROCESSES = 4  # seconds of reading, against the two or so that a process takes to start
 
 
@@ -22,16 +27,18 @@ def create_store(job: Job) -> None:
     plan = job.plan
     _require_unchanged(plan)
     listed = source.load(plan.layout)
-    write.create_store(
+    sizes = {"chunk_size": plan.chunk_size, "file_size": plan.parts.chunk_size}
+    files = write.create_store(
         plan.layout.store,
         source_key=plan.keys["store"],
         kind=listed.kind,
         sample_ids=listed.samples.ids,
         family_ids=listed.samples.families,
         variants=listed.variants,
-        chunk_size=plan.parts.chunk_size,
+        **sizes,
     )
-    write_json(plan.layout.receipt("created"), {"parts": plan.n_parts, **plan.origin})
+    facts = {"kind": listed.kind, "parts": plan.n_parts, "origin": plan.origin, **sizes}
+    write_receipt(plan.layout.store, plan.keys["store"], "created", files, **facts)
 
 
 def fill_store(job: Job) -> None:
@@ -41,11 +48,11 @@ def fill_store(job: Job) -> None:
     own = range(chunks[0].start, chunks[-1].stop)
     files = [path for path, first in rows.large_files.items() if first in own]
     # A reader may have to pass over all that comes before its first chunk, so tasks are few.
-    n_tasks = job.threads * (1 if len(files) < 2 else 4)
+    n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * (1 if len(files) < 2 else 4)
     seconds = len(own) * plan.record["cohort"]["people"] * rows.locked_nanoseconds / 1e9
     with TemporaryDirectory(prefix="import-", dir=plan.layout.work) as scratch:
         tasks = [partial(sha256, path) for path in files] + [
-            partial(_copy, plan.layout, some, Path(scratch))
+            partial(_copy, plan.layout, some, plan.chunk_size, Path(scratch))
             for some in runs(chunks, -(-len(chunks) // n_tasks))
         ]
         try:
@@ -53,6 +60,7 @@ def fill_store(job: Job) -> None:
                 tasks,
                 threads=job.threads,
                 progress=job.progress,
+                client=job.client,
                 in_processes=seconds > WORTH_PROCESSES and job.threads > 1,
             )
         except BrokenProcessPool:
@@ -62,15 +70,24 @@ def fill_store(job: Job) -> None:
             ) from None
     _require_unchanged(plan)
     checksums = dict(zip(map(str, files), results, strict=False))
-    write_json(
-        plan.layout.receipt(job.index), {"variants": [own.start, own.stop], "sha256": checksums}
-    )
+    written = [chunk_file(MATRICES[rows.kind], c.start // plan.parts.chunk_size) for c in chunks]
+    write_receipt(plan.layout.store, plan.keys["store"], job.index, written, sha256=checksums)
 
 
-def _copy(layout: Layout, chunks: list[range], scratch: Path) -> str:
-    target, rows = write.open_for_filling(layout.store), source.load_rows(layout)
-    for chunk, values in zip(chunks, rows.read(chunks, scratch), strict=True):
-        target[chunk.start : chunk.stop] = values
+def _copy(layout: Layout, files: list[range], chunk_size: int, scratch: Path) -> str:
+    """Each file is written once, whole, by one task."""
+    rows = source.load_rows(layout)
+    target = write.open_for_filling(layout.store, rows.kind)
+    values = rows.read([chunk for file in files for chunk in runs(file, chunk_size)], scratch)
+    for file in files:
+        if len(file) <= chunk_size:
+            target[file.start : file.stop] = next(values)
+            continue
+        whole = np.empty((len(file), target.shape[1]), target.dtype)
+        for piece in runs(whole, chunk_size):
+            piece[:] = next(values)
+        target[file.start : file.stop] = whole
+    assert next(values, None) is None  # a reader makes its last checks as it ends
     return ""
 
 

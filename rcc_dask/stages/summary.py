@@ -48,7 +48,7 @@ def _sketch_panel(job: Job, saved: pa.Table) -> np.ndarray:
     own = saved[job.chunks[0].start : job.chunks[-1].stop]
     row, swapped = own["panel_row"].to_numpy(), own["swapped"].to_numpy()
     people = records.load(job.plan.layout.panel_people, dict)["people"]
-    store, stored = job.store(), job.plan.parts
+    store, stored = job.store(), job.plan.parts._replace(chunk_size=job.plan.chunk_size)
     sketch, chunk_of = packing.all_missing(len(row), len(people)), row // stored.chunk_size
 
     def fill(index: int) -> None:

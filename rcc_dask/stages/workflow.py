@@ -1,55 +1,51 @@
 """What the Snakefile calls, so that rules hold no logic."""
 
-import fcntl
+import atexit
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
 
 from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
-from rcc_dask.config import Config, options
-from rcc_dask.errors import InputError, examples
+from rcc_dask.config import Config, options, resolve
+from rcc_dask.errors import InputError, RunError, examples
 from rcc_dask.files import read_json
 from rcc_dask.report import summary
-from rcc_dask.stages import status
+from rcc_dask.stages import clusters, leftovers, status
+from rcc_dask.stages.costs import Costs
 from rcc_dask.stages.plan import Plan
-from rcc_dask.store.contents import contents
-from rcc_dask.store.format import LOCK, RECEIPTS
 
-PLAN_KEY = "_plan"  # set by `rcc-dask run`, which has made the checks already
+# Set by `rcc-dask run`, which has made the checks already.
+PLAN_KEY, DASK_KEY = "_plan", "_dask"
 
 
 class Run:
     """One start of the workflow. Snakemake works inside the output folder's `work`."""
 
-    def __init__(self, config: Config, base: str, deployment: Iterable[object]) -> None:
+    def __init__(
+        self, config: Config, base: str, deployment: Iterable[object], is_main: bool
+    ) -> None:
+        """A cluster job reads the Snakefile again, and is then not `is_main`."""
         uses_conda = any(str(method) == "conda" for method in deployment)
         self._python = "python" if uses_conda else sys.executable
         self.is_demo = False
-        self._locks: list[IO[str]] = []
-        try:
-            self.plan = self._plan(config, Path(base))
-        except InputError as error:
-            status.post("start", 0, error=str(error), exit_status=2)
-            print(f"rcc-dask: {error}", file=sys.stderr)
-            raise SystemExit(2) from None
-        self.layout = self.plan.layout
-        stored = contents(self.layout.store)
+        self._held = ExitStack()
+        with _plain_errors():
+            self.plan, self._dask = self._plan(config, Path(base), is_main)
+        self.layout, self.costs = self.plan.layout, Costs(self.plan)
         # A whole store is a plain input, which no change of rules or dates can cause to be rebuilt.
-        self.builds_store = self.plan.n_parts > 0 and not (
-            stored and stored.is_whole and stored.key == self.plan.keys["store"]
-        )
+        self.builds_store = self.plan.builds_store() if is_main else self.plan.n_parts > 0
 
-    def _plan(self, config: Config, base: Path) -> Plan:
+    def _plan(self, config: Config, base: Path, is_main: bool) -> tuple[Plan, Config]:
         if PLAN_KEY in config:
-            if ignored := [key for key in config if key != PLAN_KEY]:
+            if ignored := [key for key in config if key not in (PLAN_KEY, DASK_KEY)]:
                 raise InputError(
                     f"{examples(ignored)} was passed to Snakemake as config, where it would have "
                     "no effect. Give it as an option of rcc-dask, before the --."
                 )
-            return Plan.load(Path(config[PLAN_KEY]))
+            return Plan.load(Path(config[PLAN_KEY])), config[DASK_KEY]
         from rcc_dask.stages import check, demo
 
         inputs = [key for key, option in options().items() if option["x-group"] == "inputs"]
@@ -57,7 +53,19 @@ class Run:
         if self.is_demo:
             out = base / (config.get("out") or demo.DEFAULT_OUT)
             config = config | demo.prepare(out)
-        return check.make_plan(config, base)
+        config = resolve(config, base)
+        clusters.check_scheduler(config)
+        plan = check.make_plan(config, base)
+        if is_main:
+            with suppress(RunError):  # a dry run may look at a live one; `started` refuses the rest
+                leftovers.clear_after_dead_run(plan.layout)
+        return plan, config
+
+    def memory(self, stage: str) -> Callable[..., int]:
+        return lambda wildcards, threads, attempt: self.costs.megabytes(stage, threads, attempt)
+
+    def minutes(self, stage: str) -> Callable[..., int]:
+        return lambda wildcards, threads, attempt: self.costs.minutes(stage, threads, attempt)
 
     def path(self, path: Path) -> str:
         """Relative, since Snakemake would read braces in the user's folders as wildcards."""
@@ -81,30 +89,28 @@ class Run:
         It keeps the plan's name out of the rules, which Snakemake reruns if their text changes.
         """
         script = [self._python, str(STAGE_SCRIPT), str(PACKAGE), self.path(self.layout.plan)]
+        script.append(self._dask["dask"])
         definition = f'stage() {{ {shlex.join(script)} "$@"; }}; '
         return definition.replace("{", "{{").replace("}", "}}")
 
     def started(self) -> None:
         """Hold the folders. Snakemake's own lock misses runs whose work has other keys."""
-        out, store = self.layout.out, self.layout.store
-        self._hold(self.layout.work / "lock", f"using {out}. Wait for it, or choose another --out")
-        if self.builds_store:
-            (store / RECEIPTS).mkdir(parents=True, exist_ok=True)
-            self._hold(store / RECEIPTS / LOCK, f"building {store}. Wait until the store is whole")
+        atexit.register(self.ended)
+        with _plain_errors():
+            for take in [leftovers.lock_output] + [leftovers.lock_store] * self.builds_store:
+                lock = take(self.layout)
+                self._held.callback(lock.release)
+                lock.sign()
+        if self._dask["dask"] == "slurm":
+            self.layout.logs.mkdir(exist_ok=True)
+            self._held.enter_context(clusters.slurm_workers(self._dask, self.layout))
         self._say(summary.inputs(self.plan.record))
 
-    def _hold(self, lock: Path, doing: str) -> None:
-        self._locks.append(lock.open("w"))
-        try:
-            fcntl.flock(self._locks[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            cause = f"Another run is {doing}."
-            status.post("start", 0, error=cause, exit_status=1)
-            raise SystemExit(f"rcc-dask: {cause}") from None
-        except OSError:
-            pass  # some cluster file systems have no locks
+    def ended(self) -> None:
+        self._held.close()
 
     def succeeded(self) -> None:
+        self.ended()
         if self.layout.record.exists():
             self._say(summary.results(read_json(self.layout.record), self.layout.out))
         if self.is_demo and self.layout.record.exists():
@@ -114,3 +120,15 @@ class Run:
 
     def _say(self, lines: list[str]) -> None:
         print(*lines, sep="\n", file=sys.stderr)
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    """Snakemake would wrap them in a traceback."""
+    try:
+        yield
+    except (InputError, RunError) as error:
+        exit_status = 2 if isinstance(error, InputError) else 1
+        status.post("start", 0, error=str(error), exit_status=exit_status)
+        print(f"rcc-dask: {error}", file=sys.stderr)
+        raise SystemExit(exit_status) from None

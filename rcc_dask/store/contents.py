@@ -6,51 +6,63 @@ from typing import Any
 
 from rcc_dask.errors import InputError
 from rcc_dask.files import read_json
-from rcc_dask.store.format import (
-    FORMAT_VERSION,
-    MATRICES,
-    RECEIPTS,
-    SOURCE_ATTRIBUTE,
-    VERSION_ATTRIBUTE,
-)
-
-
-def receipt(store: Path, key: str, part: int | str) -> Path:
-    return store / RECEIPTS / f"{key}.{part}.json"
+from rcc_dask.store.format import FORMAT_VERSION, RECEIPTS, SOURCE_ATTRIBUTE, VERSION_ATTRIBUTE
+from rcc_dask.store.receipts import read_receipt
 
 
 def is_store(path: Path) -> bool:
-    return (path / RECEIPTS).is_dir()
+    """A purge may have taken the receipts, or the description."""
+    try:
+        return (path / RECEIPTS).is_dir() or VERSION_ATTRIBUTE in _attributes(path)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 @dataclass(frozen=True)
 class Contents:
     key: str
     kind: str
-    chunk_size: int
+    chunk_size: int  # variants that are read at once
+    file_size: int  # variants in each file of the matrix
     n_parts: int
-    is_whole: bool
     origin: dict[str, Any]  # the files that it was made from, and what reading them showed
+    receipts: dict[int | str, dict[str, Any]]  # the sound ones, by part
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.receipts) == self.n_parts + 1
+
+    @property
+    def marks(self) -> dict[str, tuple[int | str, str]]:
+        """For each file, the part that wrote it and the mark that it must have."""
+        return {
+            file: (part, mark)
+            for part, receipt in self.receipts.items()
+            for file, mark in receipt["files"].items()
+        }
 
 
 def contents(path: Path) -> Contents | None:
     """Return None if no store has been laid out here."""
     try:
-        attributes = read_json(path / "zarr.json")["attributes"]
-        if (version := attributes[VERSION_ATTRIBUTE]) > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, and this rcc-dask knows up to "
-                f"{FORMAT_VERSION}. Upgrade rcc-dask, or choose another folder."
-            )
-        key = attributes[SOURCE_ATTRIBUTE]
-        origin = read_json(receipt(path, key, "created"))
-        n_parts = origin.pop("parts")
-        kind = next(kind for kind, name in MATRICES.items() if (path / name).is_dir())
-        grid = read_json(path / MATRICES[kind] / "zarr.json")["chunk_grid"]["configuration"]
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, StopIteration):
+        attributes = _attributes(path)
+        version, key = int(attributes[VERSION_ATTRIBUTE]), attributes[SOURCE_ATTRIBUTE]
+    except (OSError, ValueError, KeyError, TypeError):
         return None
-    is_whole = all(receipt(path, key, part).exists() for part in range(n_parts))
-    blank = {"inputs": {}, "notes": [], "warnings": [], "samples_from": str(path)}
-    return Contents(key, kind, grid["chunk_shape"][0], n_parts, is_whole, blank | origin)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this rcc-dask knows up to "
+            f"{FORMAT_VERSION}. Upgrade rcc-dask, or choose another folder."
+        )
+    if not (created := read_receipt(path, key, "created")):
+        return None
+    receipts: dict[int | str, dict[str, Any]] = {"created": created}
+    for part in range(created["parts"]):
+        if found := read_receipt(path, key, part):
+            receipts[part] = found
+    facts = {name: created[name] for name in ("kind", "chunk_size", "file_size", "origin")}
+    return Contents(key, **facts, n_parts=created["parts"], receipts=receipts)
+
+
+def _attributes(path: Path) -> dict[str, Any]:
+    return read_json(path / "zarr.json")["attributes"]

@@ -1,83 +1,99 @@
-"""Reading a store, such that a lost or damaged chunk is always an error."""
+"""Reading a store, such that a lost or damaged file is always an error."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import zarr
 
-from rcc_dask.errors import RunError
+from rcc_dask.errors import Damaged, RunError
 from rcc_dask.models.chunks import Chunk, DenseValues, Dosages, PackedCalls
-from rcc_dask.store.contents import receipt
-from rcc_dask.store.format import CALLS, DOSAGES, FEATURES, SOURCE_ATTRIBUTE
+from rcc_dask.store.contents import contents
+from rcc_dask.store.format import MATRICES, chunk_file
+from rcc_dask.store.receipts import mark_of, receipt
+
+_CHUNKS: dict[str, Callable[[np.ndarray], Chunk]] = {
+    "calls": PackedCalls,
+    "dosages": Dosages,
+    "features": DenseValues,
+}
 
 
 class Store:
-    def __init__(self, path: Path, source_key: str) -> None:
-        self.path, self._receipt = path, receipt(path, source_key, "created")
-        try:
-            self._group = zarr.open_group(path, mode="r")
-        except (OSError, ValueError) as error:
-            raise self._damaged("zarr.json", str(error)) from None
-        if self._group.attrs.get(SOURCE_ATTRIBUTE) != source_key:
-            raise self._damaged("zarr.json", "it describes other input files")
+    def __init__(self, path: Path, source_key: str, *, can_rebuild: bool = False) -> None:
+        """If the source files are at hand, damage voids the receipt of the part that it hit."""
+        self.path, self._key, self._can_rebuild = path, source_key, can_rebuild
+        self._marks: dict[str, tuple[int | str, str]] = {}
+        found = contents(path)
+        if not found or found.key != source_key or not found.is_whole:
+            raise self._damaged("its receipts", "they are incomplete, or for other input files")
+        self.kind, self._marks = found.kind, found.marks
+        self._arrays: dict[str, zarr.Array] = {}
 
     def chunk(self, variants: range) -> Chunk:
         rows = np.arange(variants.start, variants.stop)
-        if CALLS in self._group:
-            return PackedCalls(self._read(CALLS, rows))
-        if DOSAGES in self._group:
-            return Dosages(self._read(DOSAGES, rows))
-        return DenseValues(self._read(FEATURES, rows))
+        return _CHUNKS[self.kind](self.read(MATRICES[self.kind], rows))
 
     def samples(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the people's ids, and their families' if they have any."""
-        has_families = "sample_family_id" in self._group
-        return self._read("sample_id"), self._read("sample_family_id") if has_families else None
+        has_families = "sample_family_id/zarr.json" in self._marks
+        return self.read("sample_id"), self.read("sample_family_id") if has_families else None
 
     def variants(self, rows: np.ndarray | None = None) -> pd.DataFrame:
         """Describe the variants at the given rows, or all. Features have a name only."""
-        if FEATURES in self._group:
-            return pd.DataFrame({"variant": self._read("variant_id", rows)})
-        contigs = self._read("contig_id")
-        alleles = self._read("variant_allele", rows)
+        if self.kind == "features":
+            return pd.DataFrame({"variant": self.read("variant_id", rows)})
+        contigs = self.read("contig_id")
+        alleles = self.read("variant_allele", rows)
         return pd.DataFrame(
             {
-                "variant": self._read("variant_id", rows),
-                "chromosome": contigs[self._read("variant_contig", rows)],
-                "position": self._read("variant_position", rows),
+                "variant": self.read("variant_id", rows),
+                "chromosome": contigs[self.read("variant_contig", rows)],
+                "position": self.read("variant_position", rows),
                 "effect_allele": alleles[:, 1],
                 "other_allele": alleles[:, 0],
             }
         )
 
-    def _array(self, name: str) -> zarr.Array:
-        try:
-            array = self._group[name]
-        except (KeyError, ValueError):
-            raise self._damaged(name, "its description is lost") from None
-        assert isinstance(array, zarr.Array)
-        return array
+    def array(self, name: str) -> zarr.Array:
+        if name not in self._arrays:
+            self._require(description := f"{name}/zarr.json")
+            try:
+                self._arrays[name] = zarr.open_array(self.path / name, mode="r", zarr_format=3)
+            except (ValueError, KeyError, TypeError):
+                raise self._damaged(description, "it cannot be read") from None
+        return self._arrays[name]
 
-    def _read(self, name: str, rows: np.ndarray | None = None) -> np.ndarray:
-        array = self._array(name)
+    def read(self, name: str, rows: np.ndarray | None = None) -> np.ndarray:
+        array = self.array(name)
         rows = np.arange(array.shape[0]) if rows is None else rows
-        chunks = np.unique(rows // array.chunks[0])
-        files = [f"{name}/c.{chunk}" + ".0" * (array.ndim - 1) for chunk in chunks]
+        per_file = (array.shards or array.chunks)[0]
+        files = [chunk_file(name, index, array.ndim) for index in np.unique(rows // per_file)]
         for file in files:
-            if not (self.path / file).is_file():  # Zarr itself would return the fill value
-                raise self._damaged(file, "the file is missing")
+            self._require(file)
         is_run = len(rows) > 0 and bool((np.diff(rows) == 1).all())
         try:
             values = np.asarray(array[rows[0] : rows[-1] + 1] if is_run else array.oindex[rows])
         except ValueError:
             raise self._damaged(" or ".join(files), "its checksum does not match") from None
-        if not self._receipt.exists():  # the first thing to go when a store is built anew
-            raise RunError(f"Another run rebuilt the store {self.path} meanwhile. Run again.")
+        for file in files:  # Zarr gives the fill value for a file that was purged meanwhile
+            self._require(file)
         return values.astype(object) if values.dtype.kind == "T" else values
 
+    def _require(self, file: str) -> None:
+        if (found := mark_of(self.path / file)) != self._marks[file][1]:
+            cause = "the file is missing" if found == "missing" else "its checksum does not match"
+            raise self._damaged(file, cause)
+
     def _damaged(self, file: str, cause: str) -> RunError:
-        return RunError(
-            f"The store {self.path} is damaged at {file}: {cause}. "
-            "Delete the store's folder and run again to rebuild it."
-        )
+        message = f"The store {self.path} is damaged at {file}: {cause}."
+        if not self._can_rebuild:
+            return Damaged(
+                f"{message} Restore it from a copy, or give the original files with --genotypes "
+                "and this folder with --store, and the damaged part is built again."
+            )
+        if not self._marks:  # a new start sees for itself which receipts are void
+            return Damaged(f"{message} Another run may be building it. Run the command again.")
+        parts = {self._marks[name][0] for name in file.split(" or ")}
+        return Damaged(message, [receipt(self.path, self._key, part) for part in parts])

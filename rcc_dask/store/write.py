@@ -16,11 +16,10 @@ from rcc_dask.store.format import (
     LOCK,
     MATRICES,
     RECEIPTS,
+    ROWS_PER_TABLE_CHUNK,
     SOURCE_ATTRIBUTE,
     VERSION_ATTRIBUTE,
 )
-
-_ROWS_PER_TABLE_CHUNK = 200_000
 
 
 def create_store(
@@ -32,8 +31,9 @@ def create_store(
     family_ids: np.ndarray | None,
     variants: pd.DataFrame,
     chunk_size: int,
-) -> None:
-    """Replace any store at `path` with one that has everything but the matrix itself."""
+    file_size: int,
+) -> list[str]:
+    """Replace any store at `path` with one that has all but the matrix, and list its files."""
     _clear(path)
     attributes = {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: source_key}
     group = zarr.create_group(path, attributes=attributes, zarr_format=3)
@@ -57,6 +57,7 @@ def create_store(
         MATRICES[kind],
         shape=(len(variants), width),
         chunks=(min(chunk_size, len(variants)), width),
+        shards=(file_size, width) if file_size > chunk_size else None,
         dtype=fill.dtype,
         dimension_names=["variants", across],
         fill_value=fill,
@@ -67,11 +68,14 @@ def create_store(
         # Zarr remarks on the receipts folder, and on consolidation being an extension.
         warnings.simplefilter("ignore", UserWarning)
         zarr.consolidate_metadata(path)
+    files = (file for file in path.glob("*/*") if file.parent.name != RECEIPTS)
+    return sorted(file.relative_to(path).as_posix() for file in files)
 
 
-def open_for_filling(path: Path) -> zarr.Array:
-    name = next(name for name in MATRICES.values() if (path / name).exists())
-    return zarr.open_array(path / name, mode="r+").with_config({"write_empty_chunks": True})
+def open_for_filling(path: Path, kind: str) -> zarr.Array:
+    return zarr.open_array(path / MATRICES[kind], mode="r+").with_config(
+        {"write_empty_chunks": True}
+    )
 
 
 def _clear(path: Path) -> None:
@@ -100,7 +104,7 @@ def _add(group: zarr.Group, name: str, values: np.ndarray, *dimensions: str) -> 
     group.create_array(
         name,
         shape=values.shape,
-        chunks=(min(len(values), _ROWS_PER_TABLE_CHUNK), *values.shape[1:]),
+        chunks=(min(len(values), ROWS_PER_TABLE_CHUNK), *values.shape[1:]),
         dtype=dtype,
         dimension_names=dimensions,
         compressors=[ZstdCodec(level=1), Crc32cCodec()],

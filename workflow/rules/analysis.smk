@@ -8,7 +8,10 @@ rule marginal:
         RUN.log("marginal.{shard}"),
     conda:
         "../../envs/rcc-dask.yaml"
-    threads: MOST_THREADS
+    threads: COSTS.threads("marginal")
+    resources:
+        mem_mb=RUN.memory("marginal"),
+        runtime=RUN.minutes("marginal"),
     shell:
         "stage marginal {wildcards.shard} {threads} {log:q}"
 
@@ -21,9 +24,13 @@ rule prior:
         states=PRIOR,
     log:
         RUN.log("prior"),
+    localrule: COSTS.is_trivial("prior")
     conda:
         "../../envs/rcc-dask.yaml"
-    threads: 4
+    threads: COSTS.threads("prior")
+    resources:
+        mem_mb=RUN.memory("prior"),
+        runtime=RUN.minutes("prior"),
     shell:
         "stage prior 0 {threads} {log:q}"
 
@@ -40,7 +47,10 @@ rule replicates:
         RUN.log("replicates.{shard}"),
     conda:
         "../../envs/rcc-dask.yaml"
-    threads: MOST_THREADS
+    threads: COSTS.threads("replicates")
+    resources:
+        mem_mb=RUN.memory("replicates"),
+        runtime=RUN.minutes("replicates"),
     shell:
         "stage replicates {wildcards.shard} {threads} {log:q}"
 
@@ -55,8 +65,12 @@ rule reduce:
         tables=REDUCED,
     log:
         RUN.log("reduce"),
+    localrule: COSTS.is_trivial("reduce")
     conda:
         "../../envs/rcc-dask.yaml"
-    threads: 4
+    threads: COSTS.threads("reduce")
+    resources:
+        mem_mb=RUN.memory("reduce"),
+        runtime=RUN.minutes("reduce"),
     shell:
         "stage reduce 0 {threads} {log:q}"

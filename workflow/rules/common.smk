@@ -1,5 +1,3 @@
-# Snakemake lowers this to the cores that it was given.
-MOST_THREADS = 64
 # Copying is mostly page faults if glibc maps fresh memory for every chunk's buffers.
 REUSE_MEMORY = (
     "MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=2000000000 "
@@ -7,7 +5,7 @@ REUSE_MEMORY = (
 
 shell.prefix(RUN.define_stage_command())
 
-LAYOUT = RUN.layout
+LAYOUT, COSTS = RUN.layout, RUN.costs
 # The receipts' names say what the store holds; their dates say nothing.
 STORE = ancient(RUN.paths(LAYOUT.receipt, range(RUN.plan.n_parts)))
 MARGINAL = RUN.done("marginal", *range(RUN.plan.n_shards))

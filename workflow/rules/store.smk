@@ -4,8 +4,13 @@ rule create_store:
         receipt=RUN.path(LAYOUT.receipt("created")),
     log:
         RUN.log("create_store"),
+    localrule: COSTS.is_trivial("create_store")
     conda:
         "../../envs/rcc-dask.yaml"
+    threads: COSTS.threads("create_store")
+    resources:
+        mem_mb=RUN.memory("create_store"),
+        runtime=RUN.minutes("create_store"),
     shell:
         "stage create_store 0 {threads} {log:q}"
 
@@ -20,6 +25,9 @@ rule fill_store:
         RUN.log("fill_store.{part}"),
     conda:
         "../../envs/rcc-dask.yaml"
-    threads: MOST_THREADS
+    threads: COSTS.threads("fill_store")
+    resources:
+        mem_mb=RUN.memory("fill_store"),
+        runtime=RUN.minutes("fill_store"),
     shell:
         REUSE_MEMORY + "stage fill_store {wildcards.part} {threads} {log:q}"

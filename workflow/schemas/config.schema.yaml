@@ -291,6 +291,34 @@ properties:
     minimum: 1
     default: null
     description: Snakemake jobs per pass over the variants (from the data if not given)
+  dask:
+    x-group: dask
+    x-metavar: SCHEDULER
+    type: string
+    default: threads
+    description: >-
+      who does a job's work: threads, a local cluster of processes (local), workers submitted to
+      Slurm (slurm), or the scheduler at an address
+  dask_interface:
+    x-group: dask
+    x-metavar: NAME
+    type: [string, "null"]
+    default: null
+    description: for slurm, the network interface that the nodes share, such as ib0
+  dask_workers:
+    x-group: dask
+    x-metavar: N
+    type: integer
+    minimum: 1
+    default: 4
+    description: for slurm, the number of worker jobs; one that dies is replaced
+  dask_option:
+    x-group: dask
+    x-metavar: KEY=VALUE
+    type: array
+    items: {type: string}
+    default: []
+    description: for slurm, each worker's cores, memory, walltime, queue, account or qos
   cores:
     x-group: snakemake
     x-metavar: N
@@ -303,7 +331,7 @@ properties:
     x-metavar: PROFILE
     type: [string, "null"]
     default: null
-    description: Snakemake profile, by name or folder
+    description: Snakemake profile, by name or folder; slurm comes with rcc-dask
   dry_run:
     x-group: snakemake
     type: boolean
@@ -313,7 +341,7 @@ properties:
     x-group: snakemake
     type: boolean
     default: false
-    description: remove the lock that a killed run left, and stop
+    description: clear the lock of a run on another machine that you know to be dead, and stop
   verbose:
     x-group: snakemake
     type: boolean

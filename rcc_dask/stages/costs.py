@@ -1,0 +1,169 @@
+"""What each job will cost, from the size of the data. Rules ask for it; `rcc-dask plan` adds it up.
+
+The rates are for one core of the machine in docs/benchmarks.md; benchmarks/plan.py checks them.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rcc_dask.stages.plan import Plan
+from rcc_dask.store.format import bytes_per_variant, table_files
+
+STAGES = ["create_store", "fill_store", "marginal", "prior", "replicates", "reduce", "publish"]
+MOST_THREADS = 64  # Snakemake lowers this to the cores that it was given
+
+_START_SECONDS, _START_BYTES = 2.0, 0.3e9
+_SKETCH_BYTES = 128
+_NANO = 1e-9
+
+
+class Cost(NamedTuple):
+    """Of one job."""
+
+    seconds: float  # of one core
+    memory: float  # bytes, besides those of its threads
+    thread_memory: float = 0
+    most_threads: int = 1
+    disk: float = 0
+    files: int = 0
+
+    def memory_with(self, threads: int) -> float:
+        return self.memory + min(threads, self.most_threads) * self.thread_memory
+
+
+@dataclass(frozen=True)
+class Costs:
+    plan: Plan
+
+    def jobs(self, stage: str) -> int:
+        plan = self.plan
+        counts = {"create_store": min(plan.n_parts, 1), "fill_store": plan.n_parts}
+        return (counts | dict.fromkeys(["marginal", "replicates"], plan.n_shards)).get(stage, 1)
+
+    def of(self, stage: str) -> Cost:
+        cost: Cost = getattr(self, f"_{stage}")()
+        return cost._replace(
+            seconds=cost.seconds + _START_SECONDS, memory=cost.memory + _START_BYTES
+        )
+
+    def threads(self, stage: str) -> int:
+        return min(self.of(stage).most_threads, MOST_THREADS)
+
+    def megabytes(self, stage: str, threads: int, attempt: int) -> int:
+        """Twice the estimate, with room for the two Snakemakes that wrap a cluster job."""
+        return math.ceil((2 * self.of(stage).memory_with(threads) / 1e6 + 500) * 2 ** (attempt - 1))
+
+    def minutes(self, stage: str, threads: int, attempt: int) -> int:
+        """A cluster's cores and disks may be several times slower."""
+        return math.ceil((5 * self.of(stage).seconds / threads / 60 + 10) * 2 ** (attempt - 1))
+
+    def is_trivial(self, stage: str) -> bool:
+        """Whether waiting in a queue would take longer, and a login node would not mind it."""
+        return self.of(stage).seconds < 30 and self.of(stage).memory_with(1) < 2e9
+
+    def _create_store(self) -> Cost:
+        m = self.plan.parts.n_variants
+        return Cost(3e-6 * m, 400 * m, disk=15 * m, files=table_files(m, self._people))
+
+    def _fill_store(self) -> Cost:
+        parts, row = self.plan.parts, self._row_bytes
+        m, files = len(parts.variants(0)), len(parts.chunks(0))
+        read = sum(file["bytes"] for file in self.plan.origin["inputs"].values()) / parts.n_jobs
+        seconds = _NANO * (m * self._people * 2 * self.plan.read_nanoseconds + 2 * read + m * row)
+        stored = m * row * (0.4 if self._kind == "dosages" else 1)
+        per_thread = 3 * parts.chunk_size * row + 0.3e9 * bool(self.plan.read_nanoseconds)
+        return Cost(seconds, 0, per_thread, files + 1, stored, files + 1)
+
+    def _marginal(self) -> Cost:
+        plan, m = self.plan, self._shard
+        per_result = 100 + self._sketch_bytes + 8 * self._terms
+        sums = self._people * sum(0.5 + 0.1 * self._terms * w for w in self._weights)
+        sums *= not plan.config["sumstats"]
+        seconds = _NANO * m * (self._reading + sums + 4000 * len(plan.traits))
+        at_once = min(plan.traits_at_once, len(plan.traits))
+        memory = m * (300 + 2 * per_result * at_once) + self._designs(at_once)
+        disk = m * per_result * len(plan.traits)
+        return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(plan.traits))
+
+    def _prior(self) -> Cost:
+        m, traits = self.plan.shards.n_variants, len(self.plan.traits)
+        per_variant = 12_000 if self._people else 1000
+        memory = m * (200 + 2 * self._sketch_bytes)
+        return Cost(traits * (1 + _NANO * per_variant * m), memory, 0, 4, traits * m, traits)
+
+    def _replicates(self) -> Cost:
+        plan, m, replicates = self.plan, self._shard, self.plan.config["replicates"]
+        sums = 0.0
+        for trait in plan.record["traits"].values() if self._people else []:
+            units = trait.get("buckets") or trait.get("people_in_panel") or 2 * self._people
+            sums += replicates * (15 + 0.025 * units) + self._people * (0.5 + 0.05 * self._terms)
+        leads = 24 * replicates * self._ranks
+        at_once = min(plan.traits_at_once, len(plan.traits))
+        memory = at_once * (m * (50 + 8 * self._terms) + 4 * leads / plan.n_shards)
+        memory += self._designs(at_once) + 20 * plan.shards.n_variants
+        disk = leads * len(plan.traits) * min(1, 2 / plan.n_shards + 0.2)
+        seconds = _NANO * m * (self._reading + sums)
+        return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(plan.traits))
+
+    def _reduce(self) -> Cost:
+        plan, m = self.plan, self.plan.shards.n_variants
+        leads, methods = plan.config["replicates"] * self._ranks, len(plan.methods)
+        seconds = 1 + _NANO * (
+            leads * (400 + 10 * plan.n_shards) + m * (500 + 4000 * (methods - 1))
+        )
+        traits = len(plan.traits)
+        return Cost(traits * seconds, 0, 150 * (m + leads), min(traits * methods, 4), 2e6, traits)
+
+    def _publish(self) -> Cost:
+        results = self.plan.shards.n_variants * len(self.plan.traits)
+        return Cost(1e-6 * results, 0, disk=45 * results + 2e6, files=3 * len(self.plan.traits) + 1)
+
+    @property
+    def _people(self) -> int:
+        return self.plan.record["cohort"].get("people", 0)
+
+    @property
+    def _kind(self) -> str:
+        return self.plan.record["cohort"].get("values", "calls")
+
+    @property
+    def _row_bytes(self) -> int:
+        return bytes_per_variant(self._kind, self._people)
+
+    @property
+    def _reading(self) -> float:
+        return self._row_bytes * (2 if self._kind == "dosages" else 1)
+
+    @property
+    def _sketch_bytes(self) -> int:
+        return _SKETCH_BYTES * (8 if self._kind == "features" else bool(self._people))
+
+    @property
+    def _shard(self) -> int:
+        return len(self.plan.shards.variants(self.plan.n_shards - 1))
+
+    @property
+    def _chunks(self) -> int:
+        return math.ceil(self._shard / self.plan.shards.chunk_size)
+
+    @property
+    def _per_thread(self) -> float:
+        return 50e6 + 3 * min(self.plan.chunk_size, self._shard) * self._row_bytes
+
+    @property
+    def _terms(self) -> int:
+        return 1 + max(len(t.get("covariates", [])) for t in self.plan.record["traits"].values())
+
+    @property
+    def _weights(self) -> list[float]:
+        """Each trait's cost in the first pass, beside a plain quantitative one's."""
+        traits = self.plan.record["traits"].values()
+        return [1 + 0.3 * bool(t.get("cases")) + 1.5 * bool(t.get("families")) for t in traits]
+
+    @property
+    def _ranks(self) -> int:
+        return min(self.plan.config["top"], self.plan.record["blocks"]["count"])
+
+    def _designs(self, count: int) -> float:
+        return count * self._people * (self._terms + 6) * 24

@@ -1,0 +1,53 @@
+"""`rcc-dask verify`: whether a store or a result folder is as it was written."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from rcc_dask.errors import InputError, RunError
+from rcc_dask.files import read_json, sha256
+from rcc_dask.stages.layout import Layout, require_known_format
+from rcc_dask.store import audit
+from rcc_dask.store.contents import is_store
+
+_MOST_SHOWN = 20
+
+
+def verify(folder: Path) -> str:
+    """Return what was found to be whole, or raise what was not."""
+    layout = Layout(folder, {})
+    if is_store(folder):
+        checked, found = "Every chunk of the store", list(audit.problems(folder))
+    elif layout.record.exists() or layout.logs.is_dir():
+        checked, found = "Every result file", list(_result_problems(layout))
+        if layout.store.exists():
+            checked += ", and every chunk of the store,"
+            found += [f"store: {text}" for text in audit.problems(layout.store)]
+    else:
+        raise InputError(f"{folder} is neither a store nor a result folder. Check the path.")
+    if not found:
+        return f"{checked} in {folder} is whole."
+    more = [f"and {len(found) - _MOST_SHOWN:,} more"] * (len(found) > _MOST_SHOWN)
+    raise RunError(
+        "\n  ".join([f"{folder} is damaged:", *found[:_MOST_SHOWN], *more])
+        + "\nThe command that made it makes again what is missing or altered."
+    )
+
+
+def _result_problems(layout: Layout) -> Iterator[str]:
+    require_known_format(layout.record)
+    try:
+        record = read_json(layout.record)
+        files = {
+            Path(trait["folder"], name): checksum
+            for run in [record, *record["earlier_runs"]]
+            for trait in run["traits"].values()
+            for name, checksum in trait["sha256"].items()
+        }
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        yield "run.json is missing or unreadable; it is written when a run has finished"
+        return
+    for name, checksum in files.items():
+        if not (layout.out / name).is_file():
+            yield f"{name} is missing"
+        elif sha256(layout.out / name) != checksum:
+            yield f"{name} is altered"

@@ -1,0 +1,47 @@
+"""Receipts: one small file for each finished step of the import, with a mark of what it wrote."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from rcc_dask.files import digest, read_json, write_json
+from rcc_dask.store.format import RECEIPTS
+
+_DESCRIPTION = ["shape", "data_type", "chunk_grid", "chunk_key_encoding", "codecs"]
+
+
+def receipt(store: Path, key: str, part: int | str) -> Path:
+    return store / RECEIPTS / f"{key}.{part}.json"
+
+
+def write_receipt(
+    store: Path, key: str, part: int | str, files: Iterable[str], **facts: Any
+) -> None:
+    content = facts | {"part": part, "files": {name: mark_of(store / name) for name in files}}
+    write_json(receipt(store, key, part), content | {"checksum": digest(content)})
+
+
+def read_receipt(store: Path, key: str, part: int | str) -> dict[str, Any] | None:
+    """Return None for one that is lost or altered."""
+    try:
+        content = read_json(receipt(store, key, part))
+        is_sound = content.pop("checksum") == digest(content) and content.pop("part") == part
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+    return content if is_sound else None
+
+
+def mark_of(path: Path) -> str:
+    """A chunk ends in its own checksum, which tells it from any other whole chunk."""
+    try:
+        if path.name == "zarr.json":
+            description = read_json(path)
+            return digest([description[key] for key in _DESCRIPTION])
+        size = path.stat().st_size
+        with path.open("rb") as stream:
+            stream.seek(max(size - 4, 0))
+            return f"{size}:{stream.read().hex()}"
+    except (FileNotFoundError, NotADirectoryError):
+        return "missing"
+    except (ValueError, KeyError, TypeError):
+        return "unreadable"
