@@ -19,12 +19,24 @@ workdir: RUN.layout.work
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/analysis.smk"
 
 
-if RUN.builds_store:
+if RUN.builds_store and RUN.plan.n_parts > 1:
 
-    include: "workflow/rules/store.smk"
+    include: "workflow/rules/parts.smk"
+
+elif RUN.builds_store:
+
+    include: "workflow/rules/one_part.smk"
+
+
+if RUN.plan.n_shards > 1:
+
+    include: "workflow/rules/shards.smk"
+
+else:
+
+    include: "workflow/rules/one_shard.smk"
 
 
 # Puts the finished results under their final names.

@@ -6,7 +6,7 @@ import statistics
 import sys
 from pathlib import Path
 
-from speed import measure
+from timing import measure
 
 from rcc_dask.methods.interface import Needs
 from rcc_dask.methods.table import FAMILIES

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pgenlib
 from bed_reader import open_bed
-from speed import BLOCK_SIZE, measure
+from timing import BLOCK_SIZE, measure
 
 from rcc_dask import simulate
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 from isal import igzip
 from scipy import special
-from speed import measure
+from timing import measure
 
 
 def write_results(path: Path, n_variants: int) -> None:

@@ -46,6 +46,8 @@ blocks: null
 out: null
 # The most ranks to report.
 top: 5000
+# Write the tables alone, without report.html and its figures.
+no_report: false
 
 # ---- Statistics
 
@@ -57,7 +59,7 @@ model: auto
 method: auto
 # More methods, written beside the main one; or all.
 compare: []
-# For the threshold methods: a p-value, or bh:0.05 for Benjamini and Hochberg's selection.
+# What counts as a hit: a p-value, or bh:0.05 for Benjamini and Hochberg's selection.
 threshold: "5e-8"
 # The intervals' coverage.
 level: 0.9
@@ -74,6 +76,17 @@ buckets: null
 families: null
 # Replace each quantitative trait by the normal scores of its ranks.
 inverse_normal: false
+
+# ---- Replication; see docs/replication.md.
+
+# The people in a planned study, and the one-sided p that counts as a replication.
+replication_n: null
+replication_alpha: 0.05
+# The people in the GWAS behind a results file, in place of what that says.
+discovery_n: null
+# A replication study's results file, and its columns that are not recognised.
+replication: null
+replication_column: []
 
 # ---- Filters
 

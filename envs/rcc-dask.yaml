@@ -5,7 +5,9 @@ channels:
 dependencies:
   - python >=3.11
   - dask-core >=2024.8
+  - jinja2 >=3.1
   - jsonschema >=4.18
+  - matplotlib-base >=3.9
   - numba >=0.61
   - numpy >=2.0
   - pandas >=2.2

@@ -29,6 +29,13 @@ def plink2():
     return shutil.which("plink2") or _absent("plink2 is not installed")
 
 
+@pytest.fixture(scope="session")
+def chromium():
+    """The browser and its driver."""
+    programs = shutil.which("chromium"), shutil.which("chromedriver")
+    return programs if all(programs) else _absent("chromium and chromedriver are not installed")
+
+
 @pytest.fixture
 def study(tmp_path):
     return Study(tmp_path)

@@ -81,6 +81,7 @@ class Study:
             "out": self.out,
             "method": "bootstrap",
             "replicates": 60,
+            "no_report": True,
         } | options
 
     def analyse(self, **options):
@@ -105,17 +106,9 @@ class Results:
 
 def analyse(config, threads=2):
     """Run the stages in this process, which saves the seconds that Snakemake takes to start."""
-    plan = check.make_plan(config, Path.cwd())
+    plan = check.make_plan({"no_report": True} | config, Path.cwd())
     plan.layout.logs.mkdir(exist_ok=True)
-    jobs = {"create_store": 1, "fill_store": plan.n_parts} if plan.builds_store() else {}
-    jobs |= {
-        "marginal": plan.n_shards,
-        "prior": 1,
-        "replicates": plan.n_shards,
-        "reduce": 1,
-        "publish": 1,
-    }
-    for stage, count in jobs.items():
+    for stage, count in plan.jobs(builds_store=plan.builds_store()).items():
         log = plan.layout.logs / f"{stage}.log"
         for index in range(count):
             status = runner.main(stage, plan.layout.plan, index, threads, log)
@@ -138,8 +131,8 @@ def plink(program, folder, arguments):
 def flags(config):
     arguments = []
     for key, value in config.items():
-        if value not in (None, []):
-            values = value if isinstance(value, list) else [value]
+        if value not in (None, []) and value is not False:
+            values = [] if value is True else value if isinstance(value, list) else [value]
             arguments += ["--" + key.replace("_", "-"), *map(str, values)]
     return arguments
 

@@ -187,7 +187,7 @@ def test_unusable_estimates_are_named_and_counted():
         (lambda: from_arrays(X, Y, covariates=X[:, [0, 0]]), "collinear"),
         (lambda: from_arrays(np.where(X > 2, np.inf, X), Y), "is infinite in sample"),
         (lambda: from_arrays(pd.DataFrame(X), pd.Series(Y)[::-1]), "different indexes"),
-        (lambda: from_estimates(Y, method="bootstrap"), "resamples the data"),
+        (lambda: from_estimates(Y, method="bootstrap"), "needs individual data"),
         (lambda: from_estimates(Y, rank=lambda b, se: b > 0), "distinct positions"),
         (lambda: from_estimates(Y, rank=np.add, blocks=Y > 0), "blocks or rank"),
         (lambda: from_estimator(X, lambda rows: np.unique(rows)), "must be a vector of 600"),

@@ -9,7 +9,7 @@ from rcc_dask import InputError
 from rcc_dask.models import logistic, packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.design import make_design
-from rcc_dask.ranking.pivot import Corrected, onto_full_fit
+from rcc_dask.ranking.pivot import onto_full_fit
 from rcc_dask.resampling.units import deal
 
 
@@ -114,8 +114,7 @@ def test_the_score_is_near_the_likelihood_ratio_with_few_cases_and_strong_covari
 
 def test_a_correction_is_carried_over_to_the_full_fit():
     def carried(steps):
-        corrected = Corrected(*[2 - 0.4 * np.array(steps)] * 3)
-        return onto_full_fit(corrected, *np.array([[2], [0.4], [1.8], [0.3]])).estimate
+        return onto_full_fit(2 - 0.4 * np.array(steps), *np.array([[2], [0.4], [1.8], [0.3]]))
 
     np.testing.assert_allclose(carried([-1, 0, 5]), [2.1, 1.8, 0], atol=1e-12)
     assert (np.diff(carried(np.linspace(-4, 9, 99))) < 0).all()

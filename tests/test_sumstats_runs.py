@@ -175,7 +175,7 @@ def test_odds_ratios_filters_and_counts(gwas, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "bootstrap"}, "summary statistics have none"),
+        ({"method": "bootstrap"}, "needs individual data"),
         ({"families": "FID"}, "--families does not apply to --sumstats"),
         ({"keep": "people.txt"}, "Give --ld-reference"),
         ({"genotypes": "a.bed"}, "Give one of"),

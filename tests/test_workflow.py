@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -44,35 +45,36 @@ def test_a_run_with_awkward_names_writes_only_in_its_folder(tmp_path, monkeypatc
     study.write()
     before = set(tmp_path.rglob("*"))
 
-    done = study.command(trait=[], shards=2, chunk_size=25)
+    done = study.command(trait=[], shards=2, chunk_size=25, no_report=False)
     assert done.returncode == 0, done.stderr
     results = Results(study.out)
     assert_same_table(results.intervals[name], expected)
-    assert list(results.intervals["store"]) == COLUMNS.split()
+    assert list(results.intervals["store"])[:20] == COLUMNS.split()
     assert all(path.is_relative_to(study.out) for path in set(tmp_path.rglob("*")) - before)
     assert "115 people analysed; left out: 5 missing the trait, 1 missing a cov" in done.stdout
     assert "intervals.tsv" in done.stdout and "rule" not in done.stdout + done.stderr
 
 
 def test_reruns_redo_what_changed_and_nothing_else(study):
-    assert "fill_store" in jobs_run(study)
+    run = partial(jobs_run, study, shards=2, chunk_size=30)
+    study.analyse(shards=2, chunk_size=30)
     first = Results(study.out).intervals["y"]
-    assert jobs_run(study, level=0.8) == {"reduce", "all"}
+    assert run(level=0.8) == {"reduce", "all"}
     assert (Results(study.out).intervals["y"].lower > first.lower).all()
-    assert jobs_run(study) == {"all"}
+    assert run() == {"all"}
     assert_same_table(Results(study.out).intervals["y"], first)
-    assert jobs_run(study, seed=2) == {"prior", "replicates", "reduce", "all"}
+    assert run(seed=2) == {"prior", "replicates", "reduce", "all"}
     shutil.rmtree(study.out / "work")
     (study.folder / "scratch").mkdir()
     (study.out / "work").symlink_to(study.folder / "scratch")
-    assert jobs_run(study) == {"marginal", "prior", "replicates", "reduce", "all"}
+    assert run(shards=1) == {"analyse", "all"}
 
     bed = study.folder / "cohort.bed"
     times = bed.stat().st_atime_ns, bed.stat().st_mtime_ns
     study.genotypes = 2 - study.genotypes
     shutil.copyfile(study.write_bed("flipped"), bed)
     os.utime(bed, ns=times)
-    assert "fill_store" in jobs_run(study)
+    assert "build_store" in run(shards=1)
     assert list(Results(study.out).intervals["y"].beta) == pytest.approx(list(-first.beta))
 
 
@@ -83,8 +85,9 @@ def test_a_failed_job_shows_its_cause_and_keeps_earlier_results(study):
 
     done = study.command(min_maf=0.5)
     assert done.returncode == 2 and "No variant is left for 'y'" in done.stderr
-    (study.out / "store/call_genotype_packed/c.0.0").unlink()
-    done = study.command(seed=2)
+    shutil.copytree(study.out / "store", study.folder / "copy")
+    (study.folder / "copy/call_genotype_packed/c.0.0").unlink()
+    done = study.command(genotypes=study.folder / "copy")
     assert done.returncode == 1 and "damaged at call_genotype_packed/c.0.0" in done.stderr
     assert "Traceback" not in done.stderr and "rule" not in done.stderr
     with (study.out / "work/lock").open("w") as lock:
@@ -96,7 +99,7 @@ def test_a_failed_job_shows_its_cause_and_keeps_earlier_results(study):
 
 def test_options_for_snakemake(study):
     done = study.command("--dry-run")
-    assert done.returncode == 0 and "fill_store" in done.stdout
+    assert done.returncode == 0 and "build_store" in done.stdout
     assert not (study.out / "store").exists() and not (study.out / "run.json").exists()
     done = study.command("--", "--no-such-flag")
     assert done.returncode == 2 and "--no-such-flag" in done.stderr

@@ -49,25 +49,39 @@ def pivot(
 
     A rank that too few replicates reach, because their features were constant, gets NaN.
     """
-    errors = errors[:, : len(beta)]
-    errors = np.pad(errors, [(0, 0), (0, len(beta) - errors.shape[1])], constant_values=np.nan)
+    ends = truth_quantiles(beta, se, errors, np.array([1 - level, 1 + level]) / 2, ranking)
+    errors = _for_ranks(errors, len(beta))
     reached = np.isfinite(errors).sum(axis=0)
     mean = np.nansum(errors, axis=0) / np.maximum(reached, 1)
-    low, high = _quantiles(errors, reached, np.array([1 - level, 1 + level]) / 2)
+    results = np.array([beta - _unit(beta, se, ranking) * mean, *ends])
+    results[:, reached < replicates_needed(level)] = np.nan
+    return Corrected(*results)
 
-    unit = signs_of(beta, ranking.rank_by) * (1 if ranking.scale == "raw" else se)
-    unit[reached < replicates_needed(level)] = np.nan
-    ends = beta - unit * high, beta - unit * low
-    return Corrected(beta - unit * mean, np.minimum(*ends), np.maximum(*ends))
+
+def truth_quantiles(
+    beta: np.ndarray, se: np.ndarray, errors: np.ndarray, chances: np.ndarray, ranking: Ranking
+) -> np.ndarray:
+    """Return the true effects that the errors imply, chances by ranks."""
+    truths = beta - _unit(beta, se, ranking) * _for_ranks(errors, len(beta))
+    return _quantiles(truths, np.isfinite(truths).sum(axis=0), chances)
+
+
+def _unit(beta: np.ndarray, se: np.ndarray, ranking: Ranking) -> np.ndarray:
+    return signs_of(beta, ranking.rank_by) * (1 if ranking.scale == "raw" else se)
+
+
+def _for_ranks(errors: np.ndarray, count: int) -> np.ndarray:
+    errors = errors[:, :count]
+    return np.pad(errors, [(0, 0), (0, count - errors.shape[1])], constant_values=np.nan)
 
 
 def onto_full_fit(
-    corrected: Corrected,
+    corrected: np.ndarray,
     score_beta: np.ndarray,
     score_se: np.ndarray,
     beta: np.ndarray,
     se: np.ndarray,
-) -> Corrected:
+) -> np.ndarray:
     """Carry a correction of the score test over to the full fit's `beta` and `se`.
 
     A small step is in the fit's standard errors, and a step as long as the statistic ends at no
@@ -76,18 +90,14 @@ def onto_full_fit(
     z = score_beta / score_se
     clear = (np.abs(z) > 1) & (z * beta > 0)  # nearer zero, the ratio z / beta is only noise
     z, far = np.where(clear, z, np.inf), np.where(clear, z / np.where(clear, beta, 1), 1 / se)
-
-    def moved(value: np.ndarray) -> np.ndarray:
-        step = (score_beta - value) / score_se
-        along = np.clip(step / z, 0, 1)
-        return beta - step / ((1 - along) / se + along * far)
-
-    return Corrected(*map(moved, corrected))
+    step = (score_beta - corrected) / score_se
+    along = np.clip(step / z, 0, 1)
+    return beta - step / ((1 - along) / se + along * far)
 
 
-def _quantiles(errors: np.ndarray, reached: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+def _quantiles(values: np.ndarray, reached: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """Equals np.nanquantile down the columns, which would loop over them in Python."""
-    ordered = np.sort(errors, axis=0)
+    ordered = np.sort(values, axis=0)
     place = probabilities[:, None] * np.maximum(reached - 1, 0)
     below, above = (
         np.take_along_axis(ordered, side(place).astype(int), axis=0) for side in (np.floor, np.ceil)

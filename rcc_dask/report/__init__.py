@@ -1,1 +1,1 @@
-"""What users read: the tables and the terminal's text."""
+"""What users read: the tables, the report and its figures, and the terminal's text."""

@@ -6,6 +6,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from rcc_dask.report import wording
+
 
 def inputs(record: Mapping[str, Any]) -> list[str]:
     """Say who is analysed, and how the files were read."""
@@ -33,7 +35,7 @@ def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
 
 def _people(record: Mapping[str, Any]) -> list[str]:
     cohort, blocks = record["cohort"], record["blocks"]
-    people, variants = _words(record)
+    people, variants = wording.nouns(record["config"])
     as_dosages = " as dosages" * (cohort["values"] == "dosages")
     lines = [
         f"Data: {cohort['people']:,} {people} and {cohort['variants']:,} {variants}{as_dosages}, "
@@ -71,18 +73,21 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
     level = record["config"]["level"]
     for name, trait in record["traits"].items():
         table = out / trait["folder"] / "intervals.tsv"
-        lines += ["", f"{name}: {_kept(trait['variants'], _words(record)[1])}"]
+        lines += ["", f"{name}: {_kept(trait['variants'], wording.nouns(record['config'])[1])}"]
         lines.append(f"  method: {trait['method']} ({trait['method_reason']})")
         lines += [f"  Warning: {text}" for text in trait["warnings"]]
-        lines += _compared(trait["compared"])
+        lines += [f"  {text}" for text in compared_warnings(trait["compared"])]
         if len(record["traits"]) <= 3:
             lines += ["", *_top_of(table, level), ""]
+        lines += [f"  {text}" for text in wording.replication(trait, record["config"])]
         lines.append(f"  {trait['ranks']:,} ranks are in {table}")
         if trait["ranks_corrected"] < trait["ranks"]:
             lines[-1] += f"; the method corrects {trait['ranks_corrected']:,} of them"
         if trait["compared"]:
             others = f"{len(trait['compared'])} more methods"
             lines.append(f"  {others} are beside it in {table.with_name('comparison.tsv')}")
+        if "report.html" in trait["sha256"]:
+            lines.append(f"  The report is {table.with_name('report.html')}")
     return [*lines, "", f"The run's record is {out / 'run.json'}"]
 
 
@@ -112,17 +117,13 @@ def against(earlier: Mapping[str, Any] | None, record: Mapping[str, Any]) -> lis
     return [*lines, f"The intervals differ from that run's: {', '.join([*versions, causes])}."]
 
 
-def _compared(methods: Mapping[str, Any]) -> list[str]:
+def compared_warnings(methods: Mapping[str, Any]) -> list[str]:
     """Give each warning once, with all the methods that it is about."""
     about: dict[str, list[str]] = {}
     for name, found in methods.items():
         for text in found["warnings"]:
             about.setdefault(text, []).append(name)
-    return [f"  Warning for {', '.join(names)}: {text}" for text, names in about.items()]
-
-
-def _words(record: Mapping[str, Any]) -> tuple[str, str]:
-    return ("samples", "features") if record["config"]["features"] else ("people", "variants")
+    return [f"Warning for {', '.join(names)}: {text}" for text, names in about.items()]
 
 
 def _kept(counts: Mapping[str, Any], what: str) -> str:

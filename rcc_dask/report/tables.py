@@ -29,6 +29,7 @@ _COMPARISON_COLUMNS = [
     *("rank", "variant", "method", *CORRECTED, "bootstrap_standard_error"),
     *("block", "effect_allele", "beta", "standard_error", "level"),
 ]
+_FORMULA = r'^[\s"]*([=@]|[-+].*[^0-9.])'  # an allele "-" and an id "-5" are harmless
 # GWAS-SSF fixes the order of the first eight.
 MARGINAL_COLUMNS = [
     *("chromosome", "base_pair_location", "effect_allele", "other_allele"),
@@ -112,7 +113,12 @@ def comparison_table(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def as_text(table: pd.DataFrame) -> str:
-    return table.to_csv(sep="\t", index=False, na_rep="NA", float_format="%.10g")
+    texts = table.select_dtypes(exclude=["number", "bool", "boolean"]).dropna(axis=1, how="all")
+    safe = {
+        name: _defused(pa.array(column.astype("string[pyarrow]"))).to_numpy(zero_copy_only=False)
+        for name, column in texts.items()
+    }
+    return table.assign(**safe).to_csv(sep="\t", index=False, na_rep="NA", float_format="%.10g")
 
 
 def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
@@ -126,4 +132,11 @@ def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
 
 
 def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    return column.cast(pa.string()).fill_null("NA")
+    text = column.cast(pa.string())
+    is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+    return (text if is_number else _defused(text)).fill_null("NA")
+
+
+def _defused(text: pa.Array) -> pa.Array:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return pa.compute.replace_substring_regex(text, _FORMULA, r"'\0")

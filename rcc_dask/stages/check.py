@@ -23,6 +23,7 @@ from rcc_dask.stages.markers import forget_lost_work
 from rcc_dask.stages.method_list import fit_for, list_methods
 from rcc_dask.stages.options import check_folders, settle, stamp_inputs
 from rcc_dask.stages.plan import Division, Plan, default_jobs, has_source_files
+from rcc_dask.stages.replication_check import check_replication
 from rcc_dask.stages.selection import select_variants
 from rcc_dask.stages.summary_check import check_summary
 from rcc_dask.stages.traits import Trait, prepare_traits
@@ -75,6 +76,7 @@ def _saved_plan(layout: Layout, stored: Contents | None) -> Plan | None:
         return None
     plan = Plan.load(layout.plan)
     files = [layout.blocks, layout.neighbourhoods, layout.selection]
+    files += [layout.replication] * bool(plan.config["replication"])
     if plan.config["sumstats"]:
         files += [layout.summary, layout.panel_people]
     else:
@@ -108,6 +110,7 @@ def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Conten
     selection = select_variants(config, variants, chromosomes, notes)
     spec = config["blocks"] or ("1Mb" if "position" in variants else "none")
     blocks = read_blocks(spec, variants, notes)
+    replication = check_replication(config, variants, described, notes)
     warn_of_few_replicates(config["replicates"], config["level"], notes)
 
     every_stamp = {path: found for some in stamps.values() for path, found in some.items()}
@@ -151,6 +154,8 @@ def _check_inputs(config: Config, layout: Layout, stamps: Stamps, stored: Conten
         records.save(layout.selection, selection)
         for index, trait in enumerate(traits):
             records.save(layout.design(index), trait.design)
+        if replication:
+            records.save(layout.replication, replication)
         if summary:
             summary.save(layout)
         if listed:

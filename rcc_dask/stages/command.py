@@ -15,7 +15,7 @@ from rcc_dask.stages.clusters import check_scheduler
 from rcc_dask.stages.layout import Layout
 from rcc_dask.stages.leftovers import clear_after_dead_run
 from rcc_dask.stages.plan import Plan
-from rcc_dask.stages.profiles import find_profile, most_threads
+from rcc_dask.stages.profiles import find_profile, most_threads, require_submittable
 
 
 def run(
@@ -28,6 +28,8 @@ def run(
         config["out"] = config["out"] or str(Path.cwd() / demo.DEFAULT_OUT)
     if config["out"]:
         folders = Layout(Path(config["out"]), {}, config["store"])
+        if config["profile"]:
+            require_submittable(folders.out)
         clear_after_dead_run(folders, trust_user=config["unlock"])
     if config["unlock"]:
         return print("No lock is left.")

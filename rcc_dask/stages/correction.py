@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from rcc_dask.methods.choice import Choice, choose
 from rcc_dask.methods.interface import Columns, Method, Observed, Question, Settings, State
 from rcc_dask.methods.table import METHODS
 from rcc_dask.models.full_fit import FullFits
-from rcc_dask.ranking.leads import rank_observed
-from rcc_dask.ranking.pivot import onto_full_fit, pivot
+from rcc_dask.ranking.leads import Leads, rank_observed
+from rcc_dask.ranking.pivot import Corrected, onto_full_fit, pivot, truth_quantiles
+from rcc_dask.ranking.replicates import Ranking
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,11 @@ class Corrector:
     settings: Settings
     errors: np.ndarray  # replicates by leads; a formula has no replicates
     full_fits: FullFits = field(default_factory=FullFits.none)  # of the leads, if logistic
+    ranked: Leads | None = None  # the replicates' own leads, if they are ranked as the data are
 
     def at(self, level: float) -> Columns:
         method, observed, full = self.prepared.method, self.observed, self.full_fits
-        rows = np.searchsorted(observed.variants, self.prepared.leads)
+        rows = self._rows
         if method.formula:
             if len(full.beta):  # so that a threshold applies to the p that the table shows
                 beta, se = observed.beta.copy(), observed.standard_error.copy()
@@ -69,13 +72,48 @@ class Corrector:
                 observed = replace(observed, beta=beta, standard_error=se)
             asked = Question(observed, rows, self.prepared.state, self.settings, level)
             return method.formula(asked)
-        ranking = self.settings.ranking
-        ranking = replace(ranking, scale=method.rankings(ranking)[0].scale)
-        ranked = observed.beta[rows], observed.standard_error[rows]
-        corrected = pivot(*ranked, self.errors, level, ranking)
-        if len(full.beta):
-            corrected = onto_full_fit(corrected, *ranked, full.beta, full.standard_error)
-        return corrected._asdict()
+        corrected = pivot(*self._plain, self.errors, level, self._ranking)
+        return Corrected(*self._reported(np.array(corrected)))._asdict()
+
+    def truths(self, chances: np.ndarray, corrected: Columns, level: float) -> np.ndarray:
+        """Return quantiles of the true effects, chances by leads. `corrected` is `at(level)`."""
+        if len(self.errors):
+            return np.where(np.isnan(corrected["estimate"]), np.nan, self._quantiles(chances))
+        # A formula gives three points, so each side of its estimate is taken as normal.
+        estimate, z = corrected["estimate"], special.ndtri(chances)[:, None]
+        spread = np.where(z < 0, estimate - corrected["lower"], corrected["upper"] - estimate)
+        spread = np.abs(spread) / special.ndtri((1 + level) / 2)
+        return estimate + z * corrected.get("bootstrap_standard_error", spread)
+
+    def monte_carlo_errors(self, level: float) -> np.ndarray:
+        """Return the standard errors of the lower and upper ends, from the quantiles near them."""
+        tail = (1 - level) / 2
+        error = np.sqrt(tail * (1 - tail) / len(self.errors))
+        near = np.clip([tail - 2 * error, tail + 2 * error], 0, 1)
+        around = self._quantiles(np.append(near, 1 - near))
+        return np.abs(around[1::2] - around[::2]) * error / np.ptp(near)
+
+    def _quantiles(self, chances: np.ndarray) -> np.ndarray:
+        return self._reported(truth_quantiles(*self._plain, self.errors, chances, self._ranking))
+
+    def _reported(self, values: np.ndarray) -> np.ndarray:
+        full = self.full_fits
+        if not len(full.beta):
+            return values
+        return onto_full_fit(values, *self._plain, full.beta, full.standard_error)
+
+    @property
+    def _rows(self) -> np.ndarray:
+        return np.searchsorted(self.observed.variants, self.prepared.leads)
+
+    @property
+    def _plain(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.observed.beta[self._rows], self.observed.standard_error[self._rows]
+
+    @property
+    def _ranking(self) -> Ranking:
+        asked = self.settings.ranking
+        return replace(asked, scale=self.prepared.method.rankings(asked)[0].scale)
 
 
 def errors_of_leads(

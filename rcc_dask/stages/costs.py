@@ -7,10 +7,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rcc_dask.stages.plan import Plan
+from rcc_dask.stages.plan import STAGES_OF, Plan
 from rcc_dask.store.format import bytes_per_variant, table_files
 
-STAGES = ["create_store", "fill_store", "marginal", "prior", "replicates", "reduce", "publish"]
 MOST_THREADS = 64  # Snakemake lowers this to the cores that it was given
 
 _START_SECONDS, _START_BYTES = 2.0, 0.3e9
@@ -36,31 +35,32 @@ class Cost(NamedTuple):
 class Costs:
     plan: Plan
 
-    def jobs(self, stage: str) -> int:
-        plan = self.plan
-        counts = {"create_store": min(plan.n_parts, 1), "fill_store": plan.n_parts}
-        return (counts | dict.fromkeys(["marginal", "replicates"], plan.n_shards)).get(stage, 1)
-
-    def of(self, stage: str) -> Cost:
-        cost: Cost = getattr(self, f"_{stage}")()
-        return cost._replace(
-            seconds=cost.seconds + _START_SECONDS, memory=cost.memory + _START_BYTES
+    def of(self, rule: str) -> Cost:
+        stages = [getattr(self, f"_{stage}")() for stage in STAGES_OF.get(rule, [rule])]
+        seconds, memory, thread_memory, most_threads, disk, files = zip(*stages, strict=True)
+        return Cost(
+            sum(seconds) + _START_SECONDS,
+            max(memory) + _START_BYTES,
+            max(thread_memory),
+            max(most_threads),
+            sum(disk),
+            sum(files),
         )
 
-    def threads(self, stage: str) -> int:
-        return min(self.of(stage).most_threads, MOST_THREADS)
+    def threads(self, rule: str) -> int:
+        return min(self.of(rule).most_threads, MOST_THREADS)
 
-    def megabytes(self, stage: str, threads: int, attempt: int) -> int:
+    def megabytes(self, rule: str, threads: int, attempt: int) -> int:
         """Twice the estimate, with room for the two Snakemakes that wrap a cluster job."""
-        return math.ceil((2 * self.of(stage).memory_with(threads) / 1e6 + 500) * 2 ** (attempt - 1))
+        return math.ceil((2 * self.of(rule).memory_with(threads) / 1e6 + 500) * 2 ** (attempt - 1))
 
-    def minutes(self, stage: str, threads: int, attempt: int) -> int:
+    def minutes(self, rule: str, threads: int, attempt: int) -> int:
         """A cluster's cores and disks may be several times slower."""
-        return math.ceil((5 * self.of(stage).seconds / threads / 60 + 10) * 2 ** (attempt - 1))
+        return math.ceil((5 * self.of(rule).seconds / threads / 60 + 10) * 2 ** (attempt - 1))
 
-    def is_trivial(self, stage: str) -> bool:
+    def is_trivial(self, rule: str) -> bool:
         """Whether waiting in a queue would take longer, and a login node would not mind it."""
-        return self.of(stage).seconds < 30 and self.of(stage).memory_with(1) < 2e9
+        return self.of(rule).seconds < 30 and self.of(rule).memory_with(1) < 2e9
 
     def _create_store(self) -> Cost:
         m = self.plan.parts.n_variants

@@ -3,7 +3,7 @@
 import shutil
 from typing import NamedTuple
 
-from rcc_dask.stages.costs import STAGES, Costs
+from rcc_dask.stages.costs import Costs
 from rcc_dask.stages.plan import Plan
 
 _FILES_PER_JOB = 3  # its marker, its log, and the cluster's
@@ -24,11 +24,10 @@ class Row(NamedTuple):
 def estimate(plan: Plan, most_threads: int, *, builds_store: bool) -> list[Row]:
     """Return a row for each step, and their total last."""
     costs, rows = Costs(plan), []
-    for stage in STAGES if builds_store else STAGES[2:]:
-        jobs, cost = costs.jobs(stage), costs.of(stage)
-        threads = min(costs.threads(stage), most_threads)
+    for rule, jobs in plan.jobs(builds_store=builds_store).items():
+        cost, threads = costs.of(rule), min(costs.threads(rule), most_threads)
         totals = jobs * cost.seconds / 3600, cost.memory_with(threads), jobs * cost.disk
-        rows.append(Row(stage, jobs, threads, *totals, jobs * (cost.files + _FILES_PER_JOB)))
+        rows.append(Row(rule, jobs, threads, *totals, jobs * (cost.files + _FILES_PER_JOB)))
     total = Row(
         "in all",
         sum(row.jobs for row in rows),

@@ -25,6 +25,7 @@ from rcc_dask.store.read import Store
 T = TypeVar("T")
 
 _SETTING_UP = Lock()
+_WORTH_PROCESSES = 4  # traits
 
 
 @dataclass(frozen=True)
@@ -95,25 +96,36 @@ class Job:
         tasks = each(make(self, argument), self.chunks)
         return run_tasks(tasks, threads=self.threads, progress=self.progress, combine=combine)
 
+    def over_traits(self, make: Callable[["Job", Any], Callable[[int], T]], most: int) -> list[T]:
+        """Apply `make(job, None)` to each trait, in at most so many processes if that pays.
+
+        Such work is mostly Python's own, which threads cannot share.
+        """
+        traits, workers = range(len(self.plan.traits)), min(self.threads, most)
+        if workers < 2 or len(traits) < _WORTH_PROCESSES:
+            return run_tasks(each(make(self, None), traits), threads=1, progress=self.progress)
+        tasks = each(_Setup(uuid.uuid4().hex, make, self.plan.layout.plan, 0, None), traits)
+        return run_tasks(tasks, threads=workers, progress=self.progress, in_processes=True)
+
 
 @dataclass(frozen=True)
 class _Setup:
     """What is sent to a worker: names only. It reads the data from the shared file system."""
 
     token: str
-    make: Callable[[Job, Any], Callable[[range], Any]]
+    make: Callable[[Job, Any], Callable[[Any], Any]]
     plan_file: Path
     index: int
     argument: Any = field(compare=False)
 
-    def __call__(self, chunk: range) -> Any:
+    def __call__(self, item: Any) -> Any:
         with _SETTING_UP:
             function = _set_up(self)
-        return function(chunk)
+        return function(item)
 
 
 @lru_cache(2)
-def _set_up(setup: _Setup) -> Callable[[range], Any]:
+def _set_up(setup: _Setup) -> Callable[[Any], Any]:
     threadpool_limits(1)
     job = Job(Plan.load(setup.plan_file), setup.index, 1, lambda done, total: None)
     return setup.make(job, setup.argument)

@@ -101,6 +101,10 @@ class Layout:
     def panel_people(self) -> Path:
         return self._folder("plan") / "panel.npz"
 
+    @property
+    def replication(self) -> Path:
+        return self._folder("plan") / "replication.npz"
+
     def design(self, trait: int) -> Path:
         return self._folder("plan") / f"design.{trait}.npz"
 

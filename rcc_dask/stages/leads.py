@@ -95,13 +95,18 @@ class Draws:
 
     def correctors(self, found: Found, observed: Observed) -> list[Corrector]:
         """`found` is for all the variants and replicates."""
-        asked, leads, correctors = self.settings.ranking, iter(found.leads), []
+        asked, leads = self.settings.ranking, iter(found.leads)
+        correctors: list[Corrector] = []
         for prepared in self.methods:
             rankings = prepared.method.rankings(asked)
-            by_ranking = [in_rank_order(next(leads), asked.top).error for _ in rankings]
+            ranked = [in_rank_order(next(leads), asked.top) for _ in rankings]
+            by_ranking = [own.error for own in ranked]
             errors = errors_of_leads(prepared, by_ranking, observed, self.blocks, self.settings)
             fits = found.full_fits.of(prepared.leads)
-            correctors.append(Corrector(prepared, observed, self.settings, errors, fits))
+            main = None
+            if not correctors and rankings == [asked] and prepared.method.reranks:
+                main = records.select(ranked[0], slice(self.settings.replicates))
+            correctors.append(Corrector(prepared, observed, self.settings, errors, fits, main))
         return correctors
 
 

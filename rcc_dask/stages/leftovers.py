@@ -34,7 +34,8 @@ def clear_after_dead_run(layout: Layout, *, trust_user: bool = False) -> None:
         for folder in [*records, layout.dask, *scratch]:
             shutil.rmtree(folder, ignore_errors=True)
         _remove_partial_files(layout.work)
-        _remove_partial_files(layout.out, ".*.partial")
+        for pattern in (".*.partial", "figures/.*.partial"):
+            _remove_partial_files(layout.out, pattern)
         if trust_user and (layout.store / RECEIPTS / LOCK).exists():
             lock_store(layout, trust_user=True).release()
     finally:

@@ -17,16 +17,25 @@ from rcc_dask.stages.method_list import list_methods
 from rcc_dask.stages.source import filesets, genotype_paths
 from rcc_dask.store.contents import is_store
 
-_TABLES = ["sumstats", "phenotypes", "covariates", "keep", "remove", "extract", "exclude", "loco"]
+_TABLES = [
+    *("sumstats", "phenotypes", "covariates", "loco", "replication"),
+    *("keep", "remove", "extract", "exclude"),
+]
 _NOT_FOR = {
-    "genotypes": ["column", "ld_reference"],
+    "genotypes": ["column", "ld_reference", "discovery_n"],
     "features": [
-        *("column", "ld_reference", "store", "sample", "loco", "min_mac", "max_missing", "min_info")
+        *("column", "ld_reference", "discovery_n", "store", "sample", "loco"),
+        *("min_mac", "max_missing", "min_info"),
     ],
     "sumstats": [
         *("phenotypes", "covariates", "covariate", "categorical", "missing", "samples_in", "loco"),
         *("model", "buckets", "families", "inverse_normal", "min_mac", "max_missing"),
     ],
+}
+_COLUMNS_OF = {
+    "covariate": "covariates",
+    "categorical": "covariates",
+    "replication_column": "replication",
 }
 # Options that take a file or a word: how to tell, and what to advise.
 _FILE_OR_WORD = {
@@ -76,9 +85,9 @@ def _check_together(config: Config) -> None:
     ):
         if not config[key]:
             raise InputError(f"{flag(key)} is required. See rcc-dask run --help.")
-    for key in ("covariate", "categorical"):
-        if config[key] and not config["covariates"]:
-            raise InputError(f"{flag(key)} names columns of a file; give it with --covariates.")
+    for key, file in _COLUMNS_OF.items():
+        if config[key] and not config[file]:
+            raise InputError(f"{flag(key)} names columns of a file; give it with {flag(file)}.")
     require_replicates(config["replicates"], config["level"])
     require_buckets(config["buckets"])
     list_methods(config)

@@ -9,6 +9,12 @@ from rcc_dask.sealing import load_json, save_json
 from rcc_dask.stages.layout import Layout
 from rcc_dask.store.contents import contents
 
+# With one part, or one shard, these rules take several stages into one job.
+STAGES_OF = {
+    "build_store": ["create_store", "fill_store"],
+    "analyse": ["marginal", "prior", "replicates", "reduce"],
+}
+
 _GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
 _RESULTS_AT_ONCE = 4_000_000  # variants times traits
 
@@ -71,6 +77,17 @@ class Plan:
             stored and stored.is_whole and stored.key == self.keys["store"]
         )
 
+    def jobs(self, *, builds_store: bool) -> dict[str, int]:
+        """Count the jobs of each rule, in order."""
+        parts, shards = self.n_parts, self.n_shards
+        store = {"create_store": 1, "fill_store": parts} if parts > 1 else {"build_store": 1}
+        passes = {"marginal": shards, "prior": 1, "replicates": shards, "reduce": 1}
+        return (
+            (store if builds_store else {})
+            | (passes if shards > 1 else {"analyse": 1})
+            | {"publish": 1}
+        )
+
     @property
     def traits(self) -> list[str]:
         return list(self.record["traits"])
@@ -79,6 +96,11 @@ class Plan:
     def traits_at_once(self) -> int:
         """The traits that share one reading of a shard, within a job's memory."""
         return max(_RESULTS_AT_ONCE // len(self.shards.variants(0)), 1)
+
+    @property
+    def whole_traits_at_once(self) -> int:
+        """The traits for which a job may hold the results of all the variants."""
+        return max(_RESULTS_AT_ONCE // self.shards.n_variants, 1)
 
     @property
     def n_parts(self) -> int:

@@ -1,5 +1,6 @@
 """Rule prior: rank each trait's estimates, choose its method, and let that learn from them."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,30 +11,30 @@ from rcc_dask.models.marginal import Marginal
 from rcc_dask.sealing import is_whole
 from rcc_dask.stages import saved, summary
 from rcc_dask.stages.correction import prepare
-from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.leads import observe
 from rcc_dask.stages.summary_leads import observe_summary
 
 
 def prior(job: Job) -> list[Path]:
+    return job.over_traits(_preparer, job.plan.whole_traits_at_once)
+
+
+def _preparer(job: Job, _: None) -> Callable[[int], Path]:
     plan, blocks, neighbourhoods = job.plan, job.blocks().index, job.neighbourhoods().index
-    paths = [plan.layout.prepared(trait) for trait in range(len(plan.traits))]
 
-    def prepare_trait(trait: int) -> None:
-        if is_whole(paths[trait]):
-            return
-        fit = job.whole_fit(trait, sketch=True)
-        count_variants(fit.status, repr(plan.traits[trait]))
-        observed = observed_in(job, trait, fit, neighbourhoods)
-        methods = prepare(plan.methods, observed, blocks, job.settings)
-        if plan.config["sumstats"]:
-            methods[0].choice.warnings.extend(summary.panel_warnings(job, fit))
-        saved.save_prepared(paths[trait], methods)
+    def prepare_trait(trait: int) -> Path:
+        if not is_whole(path := plan.layout.prepared(trait)):
+            fit = job.whole_fit(trait, sketch=True)
+            count_variants(fit.status, repr(plan.traits[trait]))
+            observed = observed_in(job, trait, fit, neighbourhoods)
+            methods = prepare(plan.methods, observed, blocks, job.settings)
+            if plan.config["sumstats"]:
+                methods[0].choice.warnings.extend(summary.panel_warnings(job, fit))
+            saved.save_prepared(path, methods)
+        return path
 
-    # One trait at a time, which bounds the memory; a method may use the threads itself.
-    run_tasks(each(prepare_trait, range(len(paths))), threads=1, progress=job.progress)
-    return paths
+    return prepare_trait
 
 
 def observed_in(job: Job, trait: int, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:

@@ -31,6 +31,16 @@ def find_profile(name: str | None, *, to_run: bool = True) -> str | None:
     raise InputError(f"--profile: found no profile {name!r}. Give slurm, or a profile's folder.")
 
 
+def require_submittable(out: Path) -> None:
+    """Snakemake quotes a cluster job's paths for Python, and then gives them to a shell."""
+    text = str(out.resolve())
+    if "\\" in repr(text) or ("'" in text and set(text) & set("$`")):
+        raise InputError(
+            f"Snakemake cannot submit jobs for {text}, whose name has a backslash, or an "
+            'apostrophe together with ", $ or `. Choose another --out.'
+        )
+
+
 def usable_cores() -> int:
     """Count the cores that this process may use, which in a cluster job are not the node's."""
     from dask.system import CPU_COUNT

@@ -20,7 +20,11 @@ from rcc_dask.records import attachments
 from rcc_dask.stages.plan import Plan
 from rcc_dask.store.contents import contents
 
-_OPTIONAL_FILES = ["comparison.tsv"]
+_OPTIONAL_FILES = ["comparison.tsv", "replication.tsv", "report.html"] + [
+    f"figures/{name}.{kind}"
+    for name in ("intervals", "manhattan", "shrinkage", "comparison", "power", "replication")
+    for kind in ("png", "pdf")
+]
 _LIBRARIES = [
     *("bgen", "cyvcf2", "dask", "numba", "numpy", "pandas"),
     *("pgenlib", "pyarrow", "scipy", "snakemake", "zarr"),

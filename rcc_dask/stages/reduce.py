@@ -1,7 +1,7 @@
 """Rule reduce: merge the shards' leads, and correct each rank by each method."""
 
 import json
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,13 +17,15 @@ from rcc_dask.models.rarity import rarity_warnings
 from rcc_dask.notes import collecting
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.report import tables
-from rcc_dask.stages import saved, summary
+from rcc_dask.stages import replication, saved, summary
 from rcc_dask.stages.correction import Corrector
+from rcc_dask.stages.diagnostics import roughness_warnings, with_diagnostics
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.leads import Draws, Found, merge_found
 from rcc_dask.stages.prior import observed_in
 from rcc_dask.stages.replicates import draws_of
+from rcc_dask.stages.reporting import report_files
 
 
 class Outcome(NamedTuple):
@@ -32,10 +34,11 @@ class Outcome(NamedTuple):
 
 
 def reduce(job: Job) -> list[Path]:
-    traits = range(len(job.plan.traits))
-    each_trait = replace(job, threads=max(job.threads // len(traits), 1))
-    tasks = each(partial(_reduce_trait, each_trait, job.blocks()), traits)
-    return run_tasks(tasks, threads=job.threads, progress=job.progress)
+    return job.over_traits(_reducer, job.plan.whole_traits_at_once)
+
+
+def _reducer(job: Job, _: None) -> Callable[[int], Path]:
+    return partial(_reduce_trait, job, job.blocks())
 
 
 def _reduce_trait(job: Job, blocks: Blocks, trait: int) -> Path:
@@ -51,15 +54,23 @@ def _reduce_trait(job: Job, blocks: Blocks, trait: int) -> Path:
         return _correct(job, own, corrector, may_fail=corrector is not correctors[0])
 
     outcomes = run_tasks(each(correct, correctors), threads=job.threads)
-    files = {"intervals.tsv": tables.as_text(outcomes[0].table).encode()}
-    if job.plan.config["compare"]:
-        comparison = tables.comparison_table([outcome.table for outcome in outcomes])
-        files["comparison.tsv"] = tables.as_text(comparison).encode()
+    config, main = job.plan.config, correctors[0]
     findings = _findings(job, trait, fit, correctors, outcomes)
-    records.save(
-        job.plan.layout.results(trait), {}, findings=json.dumps(findings).encode(), **files
-    )
-    return job.plan.layout.results(trait)
+    intervals = with_diagnostics(outcomes[0].table, job, trait, main, blocks.index)
+    findings["warnings"] += roughness_warnings(intervals, config["replicates"])
+    cutoff = job.settings.threshold.cutoff(observed.z, observed.df)
+    findings["hits"] = int(replication.are_hits(intervals, cutoff, config).sum())
+    results = {"intervals.tsv": intervals}
+    results |= replication.follow_up(job.plan, intervals, main, cutoff, findings)
+    if config["compare"]:
+        results["comparison.tsv"] = tables.comparison_table([own.table for own in outcomes])
+
+    files = {name: tables.as_text(table).encode() for name, table in results.items()}
+    if not config["no_report"]:
+        files |= report_files(job, trait, main, results, findings, cutoff)
+    path = job.plan.layout.results(trait)
+    records.save(path, {}, findings=json.dumps(findings).encode(), **files)
+    return path
 
 
 def _merged(job: Job, trait: int, draws: Draws) -> Found:

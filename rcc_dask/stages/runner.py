@@ -1,6 +1,6 @@
 """Running one stage as a job: its log, its progress, and the cause if it fails."""
 
-import resource
+import os
 import sys
 import time
 import traceback
@@ -12,7 +12,7 @@ from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_fu
 from rcc_dask.stages import status
 from rcc_dask.stages.clusters import THREADS, connected
 from rcc_dask.stages.markers import mark_done
-from rcc_dask.stages.plan import Plan
+from rcc_dask.stages.plan import STAGES_OF, Plan
 
 # Imported on demand: a job pays for the libraries of its own stage only.
 _MODULES = {
@@ -27,11 +27,13 @@ _ON_WORKERS = ("fill_store", "marginal", "replicates")
 
 
 def main(
-    stage: str, plan_file: Path, index: int, threads: int, log_file: Path, scheduler: str = THREADS
+    rule: str, plan_file: Path, index: int, threads: int, log_file: Path, scheduler: str = THREADS
 ) -> int:
     with log_file.open("w", buffering=1, encoding="utf-8") as log:
+        stage = rule
         try:
-            _run(stage, Plan.load(plan_file), index, threads, log, scheduler)
+            for stage in STAGES_OF.get(rule, [rule]):
+                _run(stage, Plan.load(plan_file), index, threads, log, scheduler)
         except Exception as error:
             exit_status = 2 if isinstance(error, InputError) else 1
             cause = _cause(error, stage, log_file.resolve())
@@ -49,10 +51,10 @@ def main(
 
 
 def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO, scheduler: str) -> None:
-    started = time.monotonic()
+    started, spent = time.monotonic(), _processor_time()
 
     def progress(done: int, total: int) -> None:
-        print(f"{time.monotonic() - started:8.1f} s  {done} of {total} tasks", file=log)
+        print(f"{time.monotonic() - started:8.1f} s  {stage}: {done} of {total} tasks", file=log)
         status.post(stage, index, share=done / (total + 1))
 
     progress(0, 1)
@@ -67,10 +69,13 @@ def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO, schedule
             files = getattr(module, stage)(job)
         if files:
             mark_done(plan.layout, stage, index, files)
-    used = resource.getrusage(resource.RUSAGE_SELF)
-    cost = f"{used.ru_utime + used.ru_stime:.1f} s of processor time"
-    print(f"{time.monotonic() - started:8.1f} s  done, in {cost}", file=log)
+    cost = f"{_processor_time() - spent:.1f} s of processor time"
+    print(f"{time.monotonic() - started:8.1f} s  {stage}: done, in {cost}", file=log)
     status.post(stage, index, share=1)
+
+
+def _processor_time() -> float:
+    return sum(os.times()[:4])
 
 
 def _cause(error: Exception, stage: str, log_file: Path) -> str:

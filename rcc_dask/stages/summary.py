@@ -85,6 +85,12 @@ def lead_results(job: Job, rows: np.ndarray) -> pd.DataFrame:
     return leads
 
 
+def places(job: Job) -> pd.DataFrame | None:
+    saved = _saved(job)
+    has_places = "position" in saved.column_names
+    return saved.select(["chromosome", "position"]).to_pandas() if has_places else None
+
+
 def _saved(job: Job) -> pa.Table:
     return pa.ipc.open_file(unsealed(job.plan.layout.summary)).read_all()
 

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
 from rcc_dask.config import Config, options, resolve
@@ -74,7 +75,7 @@ class Run:
             return str(path.relative_to(work))
         return os.path.relpath(path.resolve(), work.resolve())
 
-    def paths(self, path_of: Callable[[int], Path], indices: Iterable[int]) -> list[str]:
+    def paths(self, path_of: Callable[[Any], Path], indices: Iterable[int | str]) -> list[str]:
         return [self.path(path_of(index)) for index in indices]
 
     def done(self, stage: str, *indices: int | str) -> list[str]:

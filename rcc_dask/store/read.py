@@ -44,16 +44,24 @@ class Store:
         """Describe the variants at the given rows, or all. Features have a name only."""
         if self.kind == "features":
             return pd.DataFrame({"variant": self.read("variant_id", rows)})
-        contigs = self.read("contig_id")
+        places = self.places(rows)
         alleles = self.read("variant_allele", rows)
         return pd.DataFrame(
             {
                 "variant": self.read("variant_id", rows),
-                "chromosome": contigs[self.read("variant_contig", rows)],
-                "position": self.read("variant_position", rows),
+                "chromosome": places.chromosome.to_numpy(object),
+                "position": places.position,
                 "effect_allele": alleles[:, 1],
                 "other_allele": alleles[:, 0],
             }
+        )
+
+    def places(self, rows: np.ndarray | None = None) -> pd.DataFrame:
+        contigs = pd.Categorical.from_codes(
+            self.read("variant_contig", rows), self.read("contig_id")
+        )
+        return pd.DataFrame(
+            {"chromosome": contigs, "position": self.read("variant_position", rows)}
         )
 
     def array(self, name: str) -> zarr.Array:

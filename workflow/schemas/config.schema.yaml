@@ -134,6 +134,11 @@ properties:
     minimum: 1
     default: 5000
     description: the most ranks to report
+  no_report:
+    x-group: results
+    type: boolean
+    default: false
+    description: write the tables alone, without report.html and its figures
   model:
     x-group: statistics
     type: string
@@ -161,7 +166,7 @@ properties:
     type: [string, number]
     default: "5e-8"
     description: >-
-      for the threshold methods: the p-value that a hit must pass, or bh:Q for Benjamini and
+      the p-value that a hit must pass, in the report and for the threshold methods; or bh:Q for Benjamini and
       Hochberg's selection at the false discovery rate Q
   level:
     x-group: statistics
@@ -218,6 +223,42 @@ properties:
     type: boolean
     default: false
     description: replace each quantitative trait by the normal scores of its ranks
+  replication_n:
+    x-group: replication
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: people in a planned replication study; adds each hit's power to replicate in it
+  replication_alpha:
+    x-group: replication
+    x-metavar: P
+    type: number
+    exclusiveMinimum: 0
+    maximum: 0.5
+    default: 0.05
+    description: the one-sided p, in the hit's own direction, that counts as a replication
+  discovery_n:
+    x-group: replication
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: people in the GWAS behind --sumstats, in place of what the file says
+  replication:
+    x-group: replication
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: a replication study's results file, to compare with the predictions
+  replication_column:
+    x-group: replication
+    x-metavar: KEY=NAME
+    type: array
+    items: {type: string}
+    default: []
+    description: as --column, for that file
   keep:
     x-group: filters
     x-metavar: FILE

@@ -86,6 +86,10 @@ def read_summary(
     return Summary(table.drop(columns="z_of_p", errors="ignore"), described, left_out, cut)
 
 
+def is_in_z_units(reading: dict[str, Any]) -> bool:
+    return not reading["columns"].keys() & {"beta", "odds_ratio", "standard_error"}
+
+
 def _read(
     path: Path, mapped: Sequence[str], trait: str | None, notes: Notes
 ) -> tuple[pd.DataFrame, Reading]:

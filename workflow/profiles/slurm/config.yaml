@@ -13,6 +13,8 @@ retries: 2
 # sacct needs a database, and with it the plugin does not notice a cancelled job.
 slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 10
+# Otherwise the plugin wraps the command in quotes, which breaks on a path that has some.
+slurm-pass-command-as-script: true
 # A shared file system may be slow to show what another node wrote.
 latency-wait: 60
 scheduler: greedy

@@ -1,0 +1,50 @@
+"""All that one trait's report is made from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.ranking.leads import signs_of
+from rcc_dask.report.skyline import Skyline
+
+
+@dataclass(frozen=True)
+class Content:
+    name: str
+    record: dict[str, Any]  # run.json, as far as the checks wrote it
+    trait: dict[str, Any]  # this trait's part of the finished record
+    tables: dict[str, pd.DataFrame]  # by file name
+    skyline: Skyline
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return self.record["config"]
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        return self.tables["intervals.tsv"]
+
+    @property
+    def signs(self) -> np.ndarray:
+        """The factors that make each lead's plain estimate positive."""
+        return signs_of(self.intervals.beta.to_numpy(), self.config["rank_by"])
+
+    @property
+    def percent(self) -> str:
+        return f"{100 * self.config['level']:g}%"
+
+    @property
+    def effect(self) -> str:
+        if "odds_ratio" in self.intervals:
+            return "log odds ratio"
+        return {"difference": "difference", "mean": "mean"}.get(
+            self.trait.get("model", ""), "effect"
+        )
+
+
+def short(text: object, most: int = 40) -> str:
+    """An indel's name or allele can fill a page."""
+    text = " ".join(str(text).split())
+    return text if len(text) <= most else text[: most - 1] + "…"

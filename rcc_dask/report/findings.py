@@ -1,0 +1,87 @@
+"""What was found, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.report import wording
+from rcc_dask.report.content import Content, short
+
+
+def findings(content: Content) -> list[str]:
+    table, config, hits = content.intervals, content.config, content.trait["hits"]
+    analysed, blocks = content.trait["variants"]["analysed"], content.record["blocks"]["count"]
+    noun, passing = wording.nouns(config)[1], wording.threshold(config)
+    tested = f"{analysed:,} {noun} were tested"
+    if blocks < content.record["cohort"]["variants"]:
+        tested += f", in {blocks:,} blocks. The strongest in a block is its lead"
+    count = f"{'At least ' * (hits == config['top'])}{hits:,} leads pass"
+    count = {0: "No lead passes", 1: "One lead passes"}.get(
+        hits if hits < config["top"] else -1, count
+    )
+    return [
+        f"{tested}. {count} {passing}.",
+        *_top_hit(table.iloc[0], content),
+        *_overstatement(table, hits),
+        *_doubt(table.head(100), content),
+        *_linked(table.head(max(hits, 10))),
+        *wording.replication(content.trait, config),
+    ]
+
+
+def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
+    if np.isnan(top.estimate):
+        yield f"The method {content.trait['method']} gives no correction for the top lead."
+        return
+    is_ratio = "odds_ratio" in top
+    values = top[["beta", "estimate", "lower", "upper"]].to_numpy(float)
+    with np.errstate(over="ignore"):
+        naive, estimate, lower, upper = map(number, np.exp(values) if is_ratio else values)
+    what = "odds ratio" if is_ratio else content.effect
+    if isinstance(top.effect_allele, str):
+        what += f" per copy of {short(top.effect_allele)}"
+    elif "contrast" in top:
+        what += f" ({top.contrast})"
+    interval = f" ({content.percent} interval: {lower} to {upper})" * (not np.isnan(top.lower))
+    yield (
+        f"The top lead is {short(top.variant)}. Its {what} is {naive} as measured, and {estimate} "
+        f"once corrected for its rank{interval}."
+    )
+
+
+def _overstatement(table: pd.DataFrame, hits: int) -> Iterator[str]:
+    top = table.head(hits if hits > 1 else 10).dropna(subset="estimate").query("beta != 0")
+    if len(top) > 1:
+        kept, group = top.estimate / top.beta, "hits" if hits > 1 else "top leads"
+        yield (
+            f"For the {len(top):,} {group}, the corrected effect is typically {kept.median():.0%} "
+            f"of the measured one; for the most overstated it is {max(kept.min(), 0):.0%}."
+        )
+
+
+def _doubt(top: pd.DataFrame, content: Content) -> Iterator[str]:
+    if len(top := top.dropna(subset="lower")) > 1:
+        ours, naive = (
+            (top.lower * top.upper > 0).sum(),
+            (top.naive_lower * top.naive_upper > 0).sum(),
+        )
+        yield (
+            f"In the top {len(top)} ranks, {ours} corrected {content.percent} intervals exclude "
+            f"zero, against {naive} naive ones."
+        )
+
+
+def _linked(top: pd.DataFrame) -> Iterator[str]:
+    if "in_ld_with" in top and (count := top.in_ld_with.notna().sum()):
+        yield (
+            f"{count:,} of the top {len(top):,} leads {'are' if count > 1 else 'is'} in LD with a "
+            "higher one, and may be the same signal."
+        )
+
+
+def number(value: float) -> str:
+    """Three figures, with no exponent for thousands."""
+    if np.isnan(value):
+        return ""
+    return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}"

@@ -1,0 +1,93 @@
+"""The methods paragraph, with its references."""
+
+from collections.abc import Iterator
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import yaml
+
+from rcc_dask import __version__
+from rcc_dask.report import wording
+from rcc_dask.report.content import Content
+
+_MODELS = {
+    "linear": "by linear regression",
+    "logistic": "by a logistic score test, with full fits of the leads (Firth's where needed)",
+    "difference": "for a difference of means, by the pooled t test",
+    "mean": "for a mean other than zero",
+}
+
+
+@cache
+def sources() -> dict[str, Any]:
+    return yaml.safe_load((files(__package__) / "sources.yaml").read_bytes())
+
+
+def paragraph(content: Content) -> tuple[str, list[str]]:
+    text = " ".join([*_analysis(content), *_correction(content), *_replication(content)])
+    cited = [full for name, full in sources()["references"].items() if name in text]
+    return text, sorted(cited)
+
+
+def _analysis(content: Content) -> Iterator[str]:
+    trait, config = content.trait, content.config
+    people, noun = wording.nouns(config)
+    count = f"{trait['variants']['analysed']:,} {noun}"
+    if config["sumstats"]:
+        yield f"We used the summary statistics of {count}."
+        if panel := trait["people_in_panel"]:
+            yield f"Linkage disequilibrium was measured in {panel:,} people of a reference panel."
+    else:
+        rare = f" of minor allele frequency {config['min_maf']:g} or more"
+        cases = f" ({trait['cases']:,} cases)" if trait["cases"] else ""
+        given = f", adjusting for {', '.join(trait['covariates'])}" * bool(trait["covariates"])
+        yield (
+            f"We tested {count}{rare * bool(config['min_maf'] and not config['features'])} in "
+            f"{trait['people']['analysed']:,} {people}{cases} {_MODELS[trait['model']]}{given}."
+        )
+        if trait["inverse_normal"]:
+            yield "The trait was rank inverse normal transformed."
+        if config["loco"]:
+            yield "Each model included REGENIE's leave-one-chromosome-out prediction."
+        if trait["families"]:
+            yield f"Standard errors and resampling allowed for {trait['families']:,} families."
+    by = "|z|" if config["rank_by"] == "abs" else "z"
+    if (blocks := content.record["blocks"]["count"]) < content.record["cohort"]["variants"]:
+        yield f"They lay in {blocks:,} blocks, whose strongest (their leads) were ranked by {by}."
+    else:
+        yield f"They were ranked by {by}."
+
+
+def _correction(content: Content) -> Iterator[str]:
+    trait, config, described = content.trait, content.config, sources()["methods"]
+    how = described[trait["method"]].format(threshold=wording.threshold(config), top=config["top"])
+    what = (
+        f"Estimates and {content.percent} intervals"
+        if content.intervals.lower.notna().any()
+        else "Estimates"
+    )
+    yield f"{what} were computed with rcc-dask {__version__}, by {how}."
+    if "lower_mc_error" in content.intervals:
+        yield f"We drew {config['replicates']:,} replicates (seed {config['seed']})."
+    if trait["compared"]:
+        cites = {
+            name: [short for short in sources()["references"] if short in described[name]]
+            for name in trait["compared"]
+        }
+        listed = [name + f" ({'; '.join(own)})" * bool(own) for name, own in cites.items()]
+        yield f"For comparison we applied: {', '.join(listed)}."
+
+
+def _replication(content: Content) -> Iterator[str]:
+    config = content.config
+    if config["replication_n"] or config["replication"]:
+        yield (
+            f"Replication was defined as one-sided p < {config['replication_alpha']:g} in the same "
+            "direction, and its power was averaged over the uncertainty in the corrected effect."
+        )
+    if config["replication"]:
+        yield (
+            "The two studies were combined by inverse variance, by conditional likelihood (Zhong "
+            "and Prentice, 2008), and by the UMVCUE (Bowden and Dudbridge, 2009)."
+        )

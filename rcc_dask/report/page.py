@@ -1,0 +1,105 @@
+"""report.html: one file that needs no network, and its figures as files of their own."""
+
+import base64
+import hashlib
+from functools import cache
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup, escape
+
+from rcc_dask import __version__
+from rcc_dask.report import style, summary, wording
+from rcc_dask.report.content import Content, short
+from rcc_dask.report.figures import FIGURES
+from rcc_dask.report.findings import findings, number
+from rcc_dask.report.methods_text import paragraph
+
+_MOST_ROWS = 5000
+_MOST_TABLE_BYTES = 2_000_000
+_COLUMNS = {
+    **{"rank": "Rank", "variant": "Lead", "chromosome": "Chr", "base_pair_location": "Position"},
+    **{"effect_allele": "Effect allele", "z": "z", "beta": "Naive", "estimate": "Corrected"},
+    **{"lower": "Lower", "upper": "Upper", "odds_ratio_estimate": "Corrected odds ratio"},
+    **{"rank_lower": "Best rank", "rank_upper": "Worst rank", "lead_share": "Leads its block"},
+    **{"in_ld_with": "In LD with", "replication_power": "Power to replicate"},
+    **{"n_for_80_percent_power": "People for 80% power"},
+}
+_TEXT = {"variant", "chromosome", "effect_allele", "in_ld_with"}
+_WHOLE = {"rank", "base_pair_location", "rank_lower", "rank_upper", "n_for_80_percent_power"}
+
+
+def files(content: Content) -> dict[str, bytes]:
+    written: dict[str, bytes] = {}
+    figures = []
+    with style.styled():
+        for draw in FIGURES:
+            if drawn := draw(content):
+                name, own = f"figures/{draw.__name__}", style.as_files(drawn.figure)
+                written |= {f"{name}.{kind}": data for kind, data in own.items()}
+                figures.append((name, drawn.title, drawn.caption, _base64(own["png"])))
+    trait, templates = content.trait, _templates()
+    script = templates.get_template("table.js").render()
+    headings, rows = _table(content.intervals)
+    page = templates.get_template("page.html").render(
+        content=content,
+        version=__version__,
+        findings=findings(content),
+        warnings=content.record["warnings"] + [w[0].upper() + w[1:] for w in trait["warnings"]],
+        compared_warnings=summary.compared_warnings(trait["compared"]),
+        figures=figures,
+        headings=headings,
+        rows=rows,
+        counts=_counts(content),
+        methods=paragraph(content),
+        script=Markup(script),
+        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
+    )
+    return written | {"report.html": page.encode(errors="replace")}
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader(__package__, "template")
+    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def _table(intervals: pd.DataFrame) -> tuple[list[tuple[str, bool]], list[Markup]]:
+    """Return each column's heading and whether it holds text, and as many rows as fit."""
+    shown = intervals.head(_MOST_ROWS).filter(_COLUMNS).dropna(axis=1, how="all")
+    if "lead_share" in shown and shown.lead_share.min() == 1:
+        shown = shown.drop(columns="lead_share")
+    cells = [_cells(name, column) for name, column in shown.items()]
+    rows, size = [], 0
+    for row in map("".join, zip(*cells, strict=True)):
+        if (size := size + len(row.encode(errors="replace"))) > _MOST_TABLE_BYTES:
+            break
+        rows.append(Markup(row))
+    return [(_COLUMNS[name], name in _TEXT) for name in shown], rows
+
+
+def _cells(name: str, column: pd.Series) -> list[str]:
+    if name in _TEXT:
+        return [f"<td class=text>{'' if pd.isna(v) else escape(short(v))}" for v in column]
+    numbers = column.to_numpy(float, na_value=float("nan")).tolist()
+    if name in _WHOLE:
+        return [f"<td>{v:.0f}" if v == v else "<td>" for v in numbers]
+    return [f"<td>{number(v)}" for v in numbers]
+
+
+def _counts(content: Content) -> list[tuple[str, str, int]]:
+    trait, rows = content.trait, []
+    for noun, key in zip(wording.nouns(content.config), ("people", "variants"), strict=True):
+        if counts := trait.get(key):
+            rows.append((noun.capitalize(), "analysed", counts["analysed"]))
+            rows += [("", _reason(why), n) for why, n in counts["left_out"].items() if n]
+    dropped = trait.get("replication_file", {}).get("rows_left_out", {})
+    return rows + [("Rows of the replication", _reason(why), n) for why, n in dropped.items() if n]
+
+
+def _reason(key: str) -> str:
+    return f"left out: {key.replace('_', ' ')}"

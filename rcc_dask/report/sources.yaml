@@ -1,0 +1,82 @@
+# For the methods paragraph: what follows "by" for each method, and the works that it may cite.
+methods:
+  calibrated: >-
+    its calibrated method for rank conditional coverage (Morrison and Simon), which corrects the
+    winner's curse at each rank. Each replicate drew true effects from their posterior under a normal
+    mixture prior, added noise with the data's correlation, and chose and ranked the leads afresh
+  posterior: >-
+    its posterior method, which aims at rank conditional coverage (Morrison and Simon) where linkage
+    disequilibrium is unknown. Each lead's effect was drawn from its posterior under a normal
+    mixture prior, and the intervals were widened by a margin set by simulation
+  bootstrap: the nonparametric bootstrap for rank conditional coverage (Morrison and Simon)
+  parametric: the parametric bootstrap for rank conditional coverage (Morrison and Simon)
+  parametric-debiased: the parametric bootstrap around debiased estimates (Morrison and Simon)
+  oracle: simulation from the true effects (Morrison and Simon)
+  naive: the usual formulas, with no allowance for selection
+  bonferroni: Bonferroni's adjustment for all the tests
+  benjamini-yekutieli: >-
+    the adjustment for the false coverage rate at {threshold} (Benjamini and Yekutieli, 2005)
+  quantile: inverting the distribution of z given {threshold} (Zhong and Prentice, 2008)
+  shortest: the shortest acceptance regions given {threshold} (Weinstein et al., 2013)
+  quasi-conventional: the quasi-conventional regions given {threshold} (Weinstein et al., 2013)
+  modified-pratt: the modified Pratt regions given {threshold} (Weinstein et al., 2013)
+  likelihood-ratio: the maximum of the likelihood given {threshold} (Zhong and Prentice, 2008)
+  likelihood-mean: the mean of the likelihood given {threshold} (Ghosh et al., 2008)
+  likelihood-compromise: >-
+    the average of the mean and maximum of the likelihood given {threshold} (Ghosh et al., 2008)
+  top-k: conditioning on a place among the {top} largest statistics (Reid et al., 2014)
+  split: ranking in a random half of the sample, and estimating in the other half
+  randomized: ranking on statistics with added noise, and estimating from their independent remainder
+  ash: adaptive shrinkage (Stephens, 2016)
+  hwang-zhao: empirical Bayes intervals for selected parameters (Hwang and Zhao, 2011)
+  variance-mixture: the posterior in a model that shrinks means and variances (Hwang et al., 2009)
+  hqz: empirical Bayes intervals that shrink means and variances (Hwang et al., 2009)
+  morris: parametric empirical Bayes (Morris, 1983)
+  tan-nonparametric: the nonparametric bootstrap of each signed rank's bias (Tan et al., 2014)
+  tan-correlated: a correlated parametric bootstrap of each signed rank's bias (Tan et al., 2014)
+  tan-independent: an independent parametric bootstrap of each signed rank's bias (Simon and Simon, 2013)
+  tweedie: Tweedie's formula (Efron, 2011)
+  nlpden: the posterior mean under a geometric estimate of the density of z (Wager, 2014)
+  james-stein: James and Stein's shrinkage of z
+  fdr-iqt: the inverse quantile transformation of adjusted p-values (Bigdeli et al., 2016)
+  br-ss: the smoothed bootstrap of the R package winnerscurse (Forde, winnerscurse 0.1.1)
+
+references:
+  Benjamini and Yekutieli, 2005: >-
+    Benjamini and Yekutieli (2005). False discovery rate-adjusted multiple confidence intervals for
+    selected parameters.
+  Bigdeli et al., 2016: >-
+    Bigdeli, Lee, Webb and others (2016). A simple yet accurate correction for winner's curse can
+    predict signals discovered in much larger genome scans.
+  Bowden and Dudbridge, 2009: >-
+    Bowden and Dudbridge (2009). Unbiased estimation of odds ratios: combining genomewide
+    association scans with replication studies.
+  Efron, 2011: Efron (2011). Tweedie's formula and selection bias.
+  Forde, winnerscurse 0.1.1: Forde. winnerscurse, R package version 0.1.1.
+  Ghosh et al., 2008: Ghosh, Zou and Wright (2008). Estimating odds ratios in genome scans.
+  Hwang and Zhao, 2011: >-
+    Hwang and Zhao (2011). Empirical Bayes confidence intervals for selected parameters in high
+    dimension with application to microarray data analysis.
+  Hwang et al., 2009: >-
+    Hwang, Qiu and Zhao (2009). Empirical Bayes confidence intervals shrinking both means and
+    variances.
+  Morris, 1983: Morris (1983). Parametric empirical Bayes inference.
+  Morrison and Simon: >-
+    Morrison and Simon. Rank conditional coverage and confidence intervals in high dimensional
+    problems.
+  Reid et al., 2014: >-
+    Reid, Taylor and Tibshirani (2014). Post-selection point and interval estimation of signal sizes
+    in Gaussian samples.
+  Simon and Simon, 2013: >-
+    Simon and Simon (2013). On estimating many means, selection bias, and the bootstrap.
+  Stephens, 2016: "Stephens (2016). False discovery rates: a new deal."
+  Tan et al., 2014: >-
+    Tan, Simon and Witten (2014). Selection bias correction and effect size estimation under
+    dependence.
+  Wager, 2014: Wager (2014). A geometric approach to density estimation with additive noise.
+  Weinstein et al., 2013: >-
+    Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
+    to determine the sign.
+  Zhong and Prentice, 2008: >-
+    Zhong and Prentice (2008). Bias-reduced estimators and confidence intervals for odds ratios in
+    genome-wide association studies.

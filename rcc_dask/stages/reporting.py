@@ -1,0 +1,38 @@
+"""The reducer's last step: gathering what a trait's report shows."""
+
+import logging
+import os
+from typing import Any
+
+import pandas as pd
+
+from rcc_dask.report.content import Content
+from rcc_dask.report.skyline import skyline
+from rcc_dask.stages import summary
+from rcc_dask.stages.correction import Corrector
+from rcc_dask.stages.job import Job
+
+
+def report_files(
+    job: Job,
+    trait: int,
+    corrector: Corrector,
+    results: dict[str, pd.DataFrame],
+    findings: dict[str, Any],
+    cutoff: float,
+) -> dict[str, bytes]:
+    # Matplotlib reads these as it loads. It would search all fonts, and write in the home folder.
+    os.environ["MPLCONFIGDIR"] = str(job.plan.layout.work / "cache" / "matplotlib")
+    os.environ["MPL_IGNORE_SYSTEM_FONTS"] = "1"
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    from rcc_dask.report.page import files
+
+    record, name = job.plan.record, job.plan.traits[trait]
+    points = skyline(_places(job), corrector.observed, corrector.prepared.leads, cutoff)
+    return files(Content(name, record, record["traits"][name] | findings, results, points))
+
+
+def _places(job: Job) -> pd.DataFrame | None:
+    if job.plan.config["sumstats"]:
+        return summary.places(job)
+    return None if job.plan.config["features"] else job.store().places()
