@@ -27,11 +27,13 @@ from rcc_dask.stages.in_memory import analyse
 SIZES = (0.25, 1)  # of the replication, as a share of the first study
 
 
-def study(options: argparse.Namespace, panel, index: int) -> pd.DataFrame:
+def study(
+    options: argparse.Namespace, panel, index: int, kinds=gwas_coverage.STANDARD
+) -> pd.DataFrame:
     rng, tables = np.random.default_rng([options.seed, index]), []
     genotypes = panel.draw_people(rng, options.people)
     matrix = gwas_coverage.as_matrix(genotypes)
-    for name, design, truth in gwas_coverage.draw_traits(rng, panel, genotypes, options.kinds):
+    for name, design, truth in gwas_coverage.draw_traits(rng, panel, genotypes, kinds):
         settings = Settings(options.replicates, index, Ranking(top=100), sum_over)
         analysis = analyse(matrix, design, ["auto"], settings, buckets=512)
         [corrector] = analysis.correctors
@@ -84,7 +86,6 @@ def main() -> None:
     if options.bmi:
         table = pd.concat(bmi_halves(options.bmi, half) for half in (1, 2))
     else:
-        options.kinds = gwas_coverage.STANDARD
         panel = gwas_coverage.read_panel(options.panel, options.blocks)
         table = summarise(
             run_studies(partial(study, options, panel), options.studies, options.cores)

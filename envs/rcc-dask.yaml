@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python >=3.11
   - dask-core >=2024.8
+  - google-crc32c >=1.5
   - jinja2 >=3.1
   - jsonschema >=4.18
   - matplotlib-base >=3.9

@@ -32,10 +32,11 @@ def test_stability_by_hand():
     blocks = np.array([0, 0, 1, 2])
     variant = np.array([[0, 2]] * 6 + [[2, 1]] * 3 + [[3, -1]])
     ranked = Leads(variant, np.where(variant < 0, -1, blocks[variant]), variant, variant)
-    found = stability(ranked, np.array([0, 2, 3]), blocks, 0.8)
+    found = stability(ranked, np.array([0, 2, 3]), blocks, np.arange(4), 0.8)
     np.testing.assert_equal(found["rank_lower"], [1, 1, np.nan])
     np.testing.assert_equal(found["rank_upper"], [2, 2, np.nan])
     assert found["lead_share"] == pytest.approx([6 / 9, 1, 1])
+    assert stability(ranked, np.array([0]), blocks, np.ones(4), 0.8)["lead_share"] == [1]
 
 
 def test_one_signal_across_a_blocks_edge_is_flagged(study):

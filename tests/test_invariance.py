@@ -49,7 +49,8 @@ def test_each_trait_gets_the_table_that_it_gets_alone(study):
 
 def test_top_only_cuts_the_table(study):
     whole = study.analyse(blocks="none").intervals["y"]
-    assert_same_table(study.analyse(blocks="none", top=2).intervals["y"], whole.head(2))
+    cut = study.analyse(blocks="none", top=2).intervals["y"]
+    assert_same_table(*(t.drop(columns=["rank_lower", "rank_upper"]) for t in (cut, whole.head(2))))
 
 
 @pytest.mark.parametrize("factor", [1e-25, 1e25])

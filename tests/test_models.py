@@ -10,7 +10,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.chunks import DenseValues, Dosages, PackedCalls, UnitRows
 from rcc_dask.models.design import make_design
 from rcc_dask.models.filters import Status
-from rcc_dask.models.refit import Tile, make_refitter
+from rcc_dask.models.refit import Refitter, Tile, make_refitter
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.units import deal
@@ -38,9 +38,12 @@ def test_kernels_equal_their_plain_versions(as_dosages, n_people, n_variants, se
     families = UnitRows(people, bounds, *by_person)
     units = UnitRows(people, bounds, *(values.astype("f4") for values in by_person))
 
+    moments = dense.moments(people)._replace(mean=rng.uniform(0, 2, n_variants))
+
     for name, arguments, tolerance in [
         ("centred", (rows, mean, people), 0),
-        ("project", (rows, mean, people, columns), 1e-10),
+        ("project", (rows, moments, people, rng.normal(size=(len(people), seed % 30 + 1))), 1e-10),
+        ("unit_sums", (rows, mean, units), 1e-4),
         ("residual_sums", (rows, mean, loadings, units), 1e-4),
         ("weighted_squares", (rows, mean, people, families.scale), 1e-10),
         ("family_squares", (rows, mean, loadings, families, mean - 1), 1e-9),
@@ -95,6 +98,23 @@ def test_bucket_refit_is_near_the_exact_refit_of_the_same_rows():
     # Not refitting 3 covariates moves a slope by about √(3/n) standard errors.
     assert np.sqrt(np.nanmean(((beta - exact_beta) / exact_se) ** 2)) < 1.5 * (3 / n) ** 0.5
     np.testing.assert_allclose(se, exact_se, rtol=0.005)
+
+
+@pytest.mark.parametrize("model", ["linear", "logistic"])
+def test_the_fast_bucket_noise_is_the_plain_one(model):
+    rng, n = np.random.default_rng(0), 20_001
+    calls = rng.binomial(2, np.geomspace(0.5, 0.0005, 37)[:, None], (37, n))
+    x = rng.normal(size=(5, n)) + np.outer([0.02, 0, 0.1, 0, 0], calls[1]) + 3 * calls[2]
+    y = rng.normal(size=n) + 0.2 * x[0] + 0.2 * calls[1] + 0.1 * calls[3]
+    calls[rng.random(calls.shape) < 0.01] = -1
+    y = y if model == "linear" else 1.0 * (y > 2)
+    design = make_design(np.arange(n), np.arange(n), y, dict(enumerate(x)), model)
+    chunk, units = PackedCalls(packing.pack(calls)), deal(design.id_order, design.groups, 301, 1)
+    tile = Tile(chunk, np.arange(37), fit_marginal(chunk, design, 37))
+    refitter = make_refitter(design, units, draw_counts([301], 402, 1))
+    fast = refitter.noise(tile, refitter.unit_sums(tile))
+    slow = Refitter.noise(refitter, tile, Refitter.unit_sums(refitter, tile))
+    assert 0 < (fast - slow).std(axis=1).max() < 0.003
 
 
 @pytest.mark.parametrize("df", [4, 300, 5000, 100_000])

@@ -41,9 +41,9 @@ def test_the_naive_plan_is_the_textbook_one(study):
 
 def test_the_predicted_number_is_the_observed_one():
     kinds = {"some": (150, lambda rng, f: rng.normal(0, 1.5, len(f)))}
-    options = Namespace(seed=1, people=3000, replicates=100, kinds=kinds)
+    options = Namespace(seed=1, people=3000, replicates=100)
     panel = gwas_coverage.read_panel(None, 40)
-    results = pd.concat(replication.study(options, panel, index) for index in range(20))
+    results = pd.concat(replication.study(options, panel, index, kinds) for index in range(20))
     row = replication.summarise(results).loc["some", 1, "top 100"]
     assert abs(row.predicted - 1) < 3.5 / np.sqrt(row.observed) < row.naive - 1
 

@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rcc_dask.models import call_kernels, packing
+from rcc_dask.models import call_kernels, packed_kernels, packing
+from rcc_dask.records import runs
 
 TILE = 256  # variants handled at once, which bounds every variants-by-replicates array
 
@@ -38,9 +39,12 @@ class Chunk(Protocol):
         """Return people by variants, less the means."""
 
     def project(
-        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, columns: np.ndarray
+        self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
-        """Return columns.T @ centred."""
+        """Return centred.T @ columns. It takes any number of rows, and all variants' moments."""
+
+    def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
+        """Return Σg² and Σgy, units by variants, for g = scale × centred."""
 
     def weighted_squares(
         self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
@@ -82,9 +86,13 @@ class DenseValues:
         return np.nan_to_num(self.values[rows].T[people] - mean, copy=False)
 
     def project(
-        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, columns: np.ndarray
+        self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
-        return columns.T @ self.centred(rows, mean, people)
+        tiles = (self.centred(own, moments.mean[own], people) for own in runs(rows, TILE))
+        return np.vstack([centred.T @ columns for centred in tiles])
+
+    def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
+        return self.residual_sums(rows, mean, np.zeros((len(rows), units.basis.shape[1])), units)
 
     def weighted_squares(
         self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
@@ -128,11 +136,6 @@ class _Genotypes(ABC):
         out = np.empty((len(people), len(rows)))
         call_kernels.decode(self._tile(rows), people, mean, out)
         return out
-
-    def project(
-        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, columns: np.ndarray
-    ) -> np.ndarray:
-        return call_kernels.project(self._tile(rows), people, mean, columns)
 
     def weighted_squares(
         self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
@@ -183,6 +186,39 @@ class PackedCalls(_Genotypes):
         spread = zeros * mean**2 + ones * (1 - mean) ** 2 + twos * (2 - mean) ** 2
         return Moments(mean, spread, called)
 
+    def project(
+        self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
+    ) -> np.ndarray:
+        words, row_of = _words(self.packed, np.uint32), np.full(4 * self.packed.shape[1], -1)
+        row_of[people] = np.arange(len(people))
+
+        def sums(rows: np.ndarray, *by_code: float) -> np.ndarray:
+            parts = [
+                packed_kernels.looked_up_sums(words, rows, np.array(by_code), row_of, columns, j)
+                for j in range(0, columns.shape[1], packed_kernels.COLUMNS)
+            ]
+            return np.hstack(parts)[:, : columns.shape[1]]
+
+        of_called = np.tile(np.ones(len(people)) @ columns, (len(rows), 1))
+        if (incomplete := moments.called[rows] < len(people)).any():
+            of_called[incomplete] -= sums(rows[incomplete], 0.0, 1.0, 0.0, 0.0)
+        return sums(rows, 2.0, 0.0, 1.0, 0.0) - moments.mean[rows, None] * of_called
+
+    def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
+        centred = np.arange(3)[:, None] - np.pad(mean, (0, -len(rows) % packed_kernels.STRIP))
+        squares, products = packed_kernels.unit_sums(
+            _words(self.packed, np.uint32),
+            rows,
+            centred.astype(np.float32),
+            units.people,
+            units.bounds,
+            units.trait,
+            units.scale,
+        )
+        return np.ascontiguousarray(squares[:, : len(rows)]), np.ascontiguousarray(
+            products[:, : len(rows)]
+        )
+
     def sketch(self, people: np.ndarray) -> np.ndarray:
         return packing.reorder(self.packed, people)
 
@@ -202,6 +238,19 @@ class Dosages(_Genotypes):
             mean = total / called
         spread = (squares - mean * total) / packing.ONE_COPY**2
         return Moments(mean / packing.ONE_COPY, spread, called)
+
+    def project(
+        self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
+    ) -> np.ndarray:
+        parts = [
+            call_kernels.project(self._tile(own), people, moments.mean[own], columns).T
+            for own in runs(rows, TILE)
+        ]
+        return np.vstack(parts)
+
+    def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
+        no_basis = units._replace(basis=units.scale[:, None])
+        return self.residual_sums(rows, mean, np.zeros((len(rows), 1)), no_basis)
 
     def sketch(self, people: np.ndarray) -> np.ndarray:
         codes = self.codes.take(people, axis=1)

@@ -1,6 +1,8 @@
 """Each variant's plain result, given the covariates: least squares, or a score test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from rcc_dask.models import score_test
 from rcc_dask.models.chunks import TILE, Chunk
 from rcc_dask.models.design import Design
 from rcc_dask.models.families import Relatives
-from rcc_dask.models.filters import Filters, Status
+from rcc_dask.models.filters import Filters, Status, first_reason
 from rcc_dask.records import runs
 
 NEGLIGIBLE = 1e-9  # the share of a sum of squares below which only rounding is left
@@ -52,64 +54,72 @@ def solve(
 class Fitter:
     """A design, ready for any chunk."""
 
-    def __init__(self, design: Design, filters: Filters) -> None:
-        self._design, self._filters = design, filters
-        self._weights = design.scale**2
-        self._columns = design.scale[:, None] * np.column_stack([design.basis, design.trait])
-        self._relatives = None if design.families is None else Relatives(design)
+    def __init__(self, design: Design, filters: Filters, others: Sequence[Design] = ()) -> None:
+        """`others` are linear designs that differ from it in the trait alone. They share sums."""
+        self._designs, self._filters, self._weights = [design, *others], filters, design.scale**2
+        traits = [own.trait for own in self._designs]
+        self._columns = design.scale[:, None] * np.column_stack([design.basis, *traits])
+        self._relatives = [None if d.families is None else Relatives(d) for d in self._designs]
 
     def fit(self, chunk: Chunk, status: np.ndarray) -> Marginal:
         """`status` marks the variants that are left out already."""
-        design = self._design
+        return self.fit_each(chunk, status)[0]
+
+    def fit_each(self, chunk: Chunk, status: np.ndarray) -> list[Marginal]:
+        design = self._designs[0]
         moments = chunk.moments(design.people)
         mean, spread = moments.mean, moments.spread
         status = self._filters.apply(status, moments, len(design.people))
 
         projected = np.full((len(mean), self._columns.shape[1]), np.nan)
-        for rows in runs(np.flatnonzero(status == Status.ANALYSED), TILE):
-            projected[rows] = chunk.project(rows, mean[rows], design.people, self._columns).T
-            if design.model == "logistic":
-                spread[rows] = chunk.weighted_squares(
-                    rows, mean[rows], design.people, self._weights
-                )
-        loadings, gy = projected[:, :-1], projected[:, -1]
+        if len(analysed := np.flatnonzero(status == Status.ANALYSED)):
+            projected[analysed] = chunk.project(analysed, moments, design.people, self._columns)
+        for rows in runs(analysed, TILE) if design.model == "logistic" else []:
+            spread[rows] = chunk.weighted_squares(rows, mean[rows], design.people, self._weights)
+        loadings, products = np.hsplit(projected, [design.basis.shape[1]])
         gg = spread - (loadings**2).sum(axis=1)
         status[gg < NEGLIGIBLE * spread] = Status.COLLINEAR_WITH_COVARIATES
         gg[status != Status.ANALYSED] = np.nan
+        sketch, fits = chunk.sketch(design.people[design.sketched]), []
 
-        if design.model == "logistic":
-            inflation = self._inflation(chunk, mean, loadings, gg, gy, None)
-            beta, se = score_test.from_score(design, gy / inflation**2, gg / inflation**2, mean / 2)
-        else:
-            beta, se = solve(design, gg, gy, design.trait @ design.trait, design.people_df)
-            inflation = self._inflation(chunk, mean, loadings, gg, gy, se)
-            beta, se = beta + design.offset(mean), se * inflation
-        status[(status == Status.ANALYSED) & np.isnan(beta + se)] = Status.FITS_TRAIT_EXACTLY
-        sketch = chunk.sketch(design.people[design.sketched])
-        return Marginal(status, mean, beta, se, inflation, loadings, sketch)
+        for own, relatives, gy in zip(self._designs, self._relatives, products.T, strict=True):
+            inflate = partial(_inflation, relatives, chunk, mean, loadings, gg, gy)
+            if own.model == "logistic":
+                inflation = inflate(None)
+                beta, se = score_test.from_score(
+                    own, gy / inflation**2, gg / inflation**2, mean / 2
+                )
+            else:
+                beta, se = solve(own, gg, gy, own.trait @ own.trait, own.people_df)
+                inflation = inflate(se)
+                beta, se = beta + own.offset(mean), se * inflation
+            final = first_reason({Status.FITS_TRAIT_EXACTLY: np.isnan(beta + se)}, status)
+            fits.append(Marginal(final, mean, beta, se, inflation, loadings, sketch))
+        return fits
 
-    def _inflation(
-        self,
-        chunk: Chunk,
-        mean: np.ndarray,
-        loadings: np.ndarray,
-        gg: np.ndarray,
-        gy: np.ndarray,
-        plain_se: np.ndarray | None,
-    ) -> np.ndarray:
-        """Take the larger of the modelled and, given `plain_se`, the cluster-robust variance.
 
-        The robust one alone is near zero by chance for a variant that few families carry, and
-        such variants would fill the top ranks.
-        """
-        if self._relatives is None:
-            return np.ones(len(mean))
-        totals, scores = np.full((2, len(mean)), np.nan)
-        for rows in runs(np.flatnonzero(~np.isnan(gg)), TILE):
-            totals[rows], scores[rows] = chunk.family_squares(
-                rows, mean[rows], loadings[rows], self._relatives.rows, gy[rows] / gg[rows]
-            )
-        factor = self._relatives.modelled(totals, gg)
-        if plain_se is not None:
-            factor = np.maximum(factor, self._relatives.sandwich(scores, gg) / plain_se**2)
-        return np.sqrt(factor)
+def _inflation(
+    relatives: Relatives | None,
+    chunk: Chunk,
+    mean: np.ndarray,
+    loadings: np.ndarray,
+    gg: np.ndarray,
+    gy: np.ndarray,
+    plain_se: np.ndarray | None,
+) -> np.ndarray:
+    """Take the larger of the modelled and, given `plain_se`, the cluster-robust variance.
+
+    The robust one alone is near zero by chance for a variant that few families carry, and such
+    variants would fill the top ranks.
+    """
+    if relatives is None:
+        return np.ones(len(mean))
+    totals, scores = np.full((2, len(mean)), np.nan)
+    for rows in runs(np.flatnonzero(~np.isnan(gg)), TILE):
+        totals[rows], scores[rows] = chunk.family_squares(
+            rows, mean[rows], loadings[rows], relatives.rows, gy[rows] / gg[rows]
+        )
+    factor = relatives.modelled(totals, gg)
+    if plain_se is not None:
+        factor = np.maximum(factor, relatives.sandwich(scores, gg) / plain_se**2)
+    return np.sqrt(factor)

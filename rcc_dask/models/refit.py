@@ -10,12 +10,14 @@ import numpy as np
 from rcc_dask.models.chunks import Chunk, UnitRows
 from rcc_dask.models.design import Design
 from rcc_dask.models.marginal import NEGLIGIBLE, Marginal, solve
+from rcc_dask.models.noise_kernel import paired_weights, resampled_scores
 from rcc_dask.resampling.units import Units
 
 # With the covariates taken out once, a variant whose few carriers were all missed is not quite
 # constant. It keeps about (carriers + covariates) / people of its variance, where one carrier
 # drawn gives 1 / carriers.
 _NEARLY_CONSTANT = 0.03
+_UNNOTICED = 0.002  # standard errors; the Monte Carlo error of an interval's end is 30 times that
 
 UnitSums = tuple[np.ndarray, np.ndarray]  # Σg² and Σgy, units by variants
 Sums = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -134,6 +136,41 @@ class ExactRefit(Refitter):
 
 class BucketRefit(Refitter):
     """Buckets are resampled, with the covariates taken out once."""
+
+    def unit_sums(self, tile: Tile) -> UnitSums:
+        """Take the covariates out of the buckets' sums, rather than out of each genotype.
+
+        That is exact for Σgy. Σg² is only scaled down, which moves a replicate by about 2zρ / √n
+        standard errors if the covariates explain ρ² of the variant. Where that would matter,
+        the slow way is taken.
+        """
+        fit = tile.fit
+        if self.design.feature_is_response:
+            return super().unit_sums(tile)
+        squares, products = tile.chunk.unit_sums(tile.rows, fit.mean, self.rows)
+        explained = (fit.loadings**2).sum(axis=1) / squares.sum(axis=0)
+        products -= self._basis_products @ fit.loadings.T.astype(np.float32)
+        squares *= (1 - explained).astype(np.float32)
+        z = np.hypot(fit.beta * fit.inflation / fit.standard_error, 2)
+        left = np.maximum(1 - explained, NEGLIGIBLE) * len(self.rows.people)
+        if (rough := 2 * z * np.sqrt(explained / left) > _UNNOTICED).any():
+            squares[:, rough], products[:, rough] = tile.chunk.residual_sums(
+                tile.rows[rough], fit.mean[rough], fit.loadings[rough], self.rows
+            )
+        return squares, products
+
+    def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
+        if self.design.feature_is_response:
+            return super().noise(tile, sums)
+        return resampled_scores(*sums, self._weights, len(self.counts))
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return paired_weights(self.counts)
+
+    @cached_property
+    def _basis_products(self) -> np.ndarray:
+        return np.add.reduceat(self.rows.basis * self.rows.trait[:, None], self.rows.bounds[:-1])
 
     def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
         squares, products = sums()

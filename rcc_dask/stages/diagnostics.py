@@ -23,7 +23,8 @@ def with_diagnostics(
         errors = corrector.monte_carlo_errors(level)
         columns = dict(zip(["lower_mc_error", "upper_mc_error"], errors, strict=True))
     if corrector.ranked:
-        columns |= stability(corrector.ranked, leads, blocks, level)
+        sizes = corrector.observed.by_variant(np.abs(corrector.observed.z))
+        columns |= stability(corrector.ranked, leads, blocks, sizes, level)
     if (covariates := _sketched_covariates(job, trait)) is not None:
         sketch, chromosomes = _sketch_of(job, trait, leads), pd.factorize(table.chromosome)[0]
         partner, r2 = linked_leads(sketch, covariates, chromosomes)

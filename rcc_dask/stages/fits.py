@@ -1,5 +1,6 @@
 """From chunks of variants to their plain results. The rules and the API share this."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +13,7 @@ from rcc_dask.models.filters import Filters, Selection
 from rcc_dask.models.halves import split_design
 from rcc_dask.models.loco import ByChromosome
 from rcc_dask.models.marginal import Fitter, Marginal
+from rcc_dask.stages.keys import content
 
 
 class ChunkFitter:
@@ -34,6 +36,32 @@ class ChunkFitter:
         df = np.full(len(variants), self._halves[1][1])
         columns = first.beta / first.standard_error, second.beta, second.standard_error, df
         return replace(fit, halves=np.column_stack(columns))
+
+
+def fitter_of_traits(
+    designs: Sequence[Design], selection: Selection, filters: Filters, split_seed: int | None
+) -> Callable[[Chunk, range], list[Marginal]]:
+    """Traits with the same people and covariates share most of the work."""
+    groups: dict[object, list[int]] = {}
+    for i, design in enumerate(designs):
+        can_share = design.model == "linear" and design.predictions is None and split_seed is None
+        groups.setdefault(content(design.people, design.basis) if can_share else i, []).append(i)
+    alone, together = {}, []
+    for first, *others in groups.values():
+        if others:
+            shared = Fitter(designs[first], filters, [designs[i] for i in others])
+            together.append(([first, *others], shared))
+        else:
+            alone[first] = ChunkFitter(designs[first], selection, filters, split_seed)
+
+    def fit(chunk: Chunk, variants: range) -> list[Marginal]:
+        fits = {i: fitter.fit(chunk, variants) for i, fitter in alone.items()}
+        status = selection.status[variants.start : variants.stop]
+        for group, fitter in together:
+            fits |= dict(zip(group, fitter.fit_each(chunk, status), strict=True))
+        return [fits[i] for i in range(len(designs))]
+
+    return fit
 
 
 def _fit(

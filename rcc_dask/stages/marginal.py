@@ -12,7 +12,7 @@ from rcc_dask.models.marginal import Marginal
 from rcc_dask.report import tables
 from rcc_dask.sealing import is_whole
 from rcc_dask.stages import summary
-from rcc_dask.stages.fits import ChunkFitter
+from rcc_dask.stages.fits import fitter_of_traits
 from rcc_dask.stages.job import Job
 
 ChunkResults = list[tuple[Marginal, bytes]]  # for each trait: its fit, and its rows of the table
@@ -37,13 +37,12 @@ def _fitter(job: Job, traits: list[int]) -> Callable[[range], ChunkResults]:
     limits = {} if config["features"] else {key: config[key] for key in vars(Filters())}
     split_seed = config["seed"] if fits_halves(job.plan.methods) else None
     designs = [job.design(trait) for trait in traits]
-    fitters = [ChunkFitter(design, selection, Filters(**limits), split_seed) for design in designs]
+    fit_traits = fitter_of_traits(designs, selection, Filters(**limits), split_seed)
 
     def fit_chunk(chunk: range) -> ChunkResults:
         values, own = store.chunk(chunk), variants.iloc[job.within_shard(chunk)]
         results = []
-        for design, fitter in zip(designs, fitters, strict=True):
-            fit = fitter.fit(values, chunk)
+        for design, fit in zip(designs, fit_traits(values, chunk), strict=True):
             kept = fit.analysed
             rows = tables.plain_results(own.iloc[kept], records.select(fit, kept), design)
             results.append((fit, tables.marginal_piece(rows, header=chunk.start == 0)))

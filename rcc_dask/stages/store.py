@@ -77,16 +77,15 @@ def fill_store(job: Job) -> None:
 def _copy(layout: Layout, files: list[range], chunk_size: int, scratch: Path) -> str:
     """Each file is written once, whole, by one task."""
     rows = source.load_rows(layout)
-    target = write.open_for_filling(layout.store, rows.kind)
+    write_file = write.matrix_writer(layout.store, rows.kind)
     values = rows.read([chunk for file in files for chunk in runs(file, chunk_size)], scratch)
     for file in files:
-        if len(file) <= chunk_size:
-            target[file.start : file.stop] = next(values)
-            continue
-        whole = np.empty((len(file), target.shape[1]), target.dtype)
-        for piece in runs(whole, chunk_size):
-            piece[:] = next(values)
-        target[file.start : file.stop] = whole
+        whole = first = next(values)
+        if len(file) > chunk_size:
+            whole = np.empty((len(file), first.shape[1]), first.dtype)
+            for i, piece in enumerate(runs(whole, chunk_size)):
+                piece[:] = next(values) if i else first
+        write_file(file, whole)
     assert next(values, None) is None  # a reader makes its last checks as it ends
     return ""
 

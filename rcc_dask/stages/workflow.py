@@ -20,6 +20,11 @@ from rcc_dask.stages.plan import Plan
 
 # Set by `rcc-dask run`, which has made the checks already.
 PLAN_KEY, DASK_KEY = "_plan", "_dask"
+# Fresh memory for each chunk's buffers would cost more in page faults than the copying does, and
+# BLAS would start threads that are never used.
+_ENVIRONMENT = (
+    "MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=2000000000 OPENBLAS_NUM_THREADS=1"
+)
 
 
 class Run:
@@ -91,7 +96,7 @@ class Run:
         """
         script = [self._python, str(STAGE_SCRIPT), str(PACKAGE), self.path(self.layout.plan)]
         script.append(self._dask["dask"])
-        definition = f'stage() {{ {shlex.join(script)} "$@"; }}; '
+        definition = f'stage() {{ {_ENVIRONMENT} {shlex.join(script)} "$@"; }}; '
         return definition.replace("{", "{{").replace("}", "}}")
 
     def started(self) -> None:

@@ -9,6 +9,7 @@ import zarr
 
 from rcc_dask.errors import Damaged, RunError
 from rcc_dask.models.chunks import Chunk, DenseValues, Dosages, PackedCalls
+from rcc_dask.store import plain_chunks
 from rcc_dask.store.contents import contents
 from rcc_dask.store.format import MATRICES, chunk_file
 from rcc_dask.store.receipts import mark_of, receipt
@@ -32,8 +33,15 @@ class Store:
         self._arrays: dict[str, zarr.Array] = {}
 
     def chunk(self, variants: range) -> Chunk:
-        rows = np.arange(variants.start, variants.stop)
-        return _CHUNKS[self.kind](self.read(MATRICES[self.kind], rows))
+        name = MATRICES[self.kind]
+        array, rows = self.array(name), np.arange(variants.start, variants.stop)
+        index, start = divmod(variants.start, array.chunks[0])
+        if not plain_chunks.is_plain(array) or start + len(rows) > array.chunks[0]:
+            return _CHUNKS[self.kind](self.read(name, rows))
+        self._require(file := chunk_file(name, index))
+        if (values := plain_chunks.read(array, self.path / file)) is None:
+            raise self._damaged(file, "its checksum does not match")
+        return _CHUNKS[self.kind](values[start : start + len(rows)])
 
     def samples(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the people's ids, and their families' if they have any."""

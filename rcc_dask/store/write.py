@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
 from rcc_dask.models import packing
+from rcc_dask.store import plain_chunks
 from rcc_dask.store.format import (
     FORMAT_VERSION,
     LOCK,
@@ -19,6 +21,7 @@ from rcc_dask.store.format import (
     ROWS_PER_TABLE_CHUNK,
     SOURCE_ATTRIBUTE,
     VERSION_ATTRIBUTE,
+    chunk_file,
 )
 
 
@@ -72,10 +75,19 @@ def create_store(
     return sorted(file.relative_to(path).as_posix() for file in files)
 
 
-def open_for_filling(path: Path, kind: str) -> zarr.Array:
-    return zarr.open_array(path / MATRICES[kind], mode="r+").with_config(
-        {"write_empty_chunks": True}
-    )
+def matrix_writer(path: Path, kind: str) -> Callable[[range, np.ndarray], None]:
+    """Return a function that writes all the variants of one file."""
+    array = zarr.open_array(path / MATRICES[kind], mode="r+")
+    array = array.with_config({"write_empty_chunks": True})
+
+    def write(variants: range, values: np.ndarray) -> None:
+        if plain_chunks.is_plain(array) and values.shape == array.chunks:
+            file = chunk_file(MATRICES[kind], variants.start // len(values))
+            plain_chunks.write(array, path / file, values)
+        else:
+            array[variants.start : variants.stop] = values
+
+    return write
 
 
 def _clear(path: Path) -> None:

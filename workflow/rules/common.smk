@@ -1,8 +1,3 @@
-# Copying is mostly page faults if glibc maps fresh memory for every chunk's buffers.
-REUSE_MEMORY = (
-    "MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=2000000000 "
-)
-
 shell.prefix(RUN.define_stage_command())
 
 LAYOUT, COSTS = RUN.layout, RUN.costs

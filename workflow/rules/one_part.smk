@@ -11,4 +11,4 @@ rule build_store:
         mem_mb=RUN.memory("build_store"),
         runtime=RUN.minutes("build_store"),
     shell:
-        REUSE_MEMORY + "stage build_store 0 {threads} {log:q}"
+        "stage build_store 0 {threads} {log:q}"

@@ -30,4 +30,4 @@ rule fill_store:
         mem_mb=RUN.memory("fill_store"),
         runtime=RUN.minutes("fill_store"),
     shell:
-        REUSE_MEMORY + "stage fill_store {wildcards.part} {threads} {log:q}"
+        "stage fill_store {wildcards.part} {threads} {log:q}"

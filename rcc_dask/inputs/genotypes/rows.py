@@ -64,7 +64,8 @@ class GenotypeRows:
             if as_dosages:
                 rows: np.ndarray = np.empty((len(chunk), n_people), np.uint16)
             else:
-                rows = packing.all_missing(len(chunk), n_people)
+                rows = np.empty((len(chunk), packing.row_bytes(n_people)), np.uint8)
+                rows[:, n_people // 4 :] = packing.ALL_MISSING
             free = rows
             while len(free):
                 if not len(batch):
