@@ -21,29 +21,24 @@ workdir: RUN.layout.work
 include: "workflow/rules/common.smk"
 
 
-if RUN.builds_store and RUN.plan.n_parts > 1:
+if RUN.builds_store and not RUN.plan.is_one_job:
 
-    include: "workflow/rules/parts.smk"
-
-elif RUN.builds_store:
-
-    include: "workflow/rules/one_part.smk"
+    include: "workflow/rules/store.smk"
 
 
-if RUN.plan.n_shards > 1:
+if RUN.plan.is_one_job:
 
-    include: "workflow/rules/shards.smk"
+    include: "workflow/rules/one_job.smk"
 
 else:
 
-    include: "workflow/rules/one_shard.smk"
+    include: "workflow/rules/shards.smk"
 
 
 # Puts the finished results under their final names.
 rule all:
     default_target: True
     input:
-        store=STORE,
         marginal=MARGINAL,
         reduced=REDUCED,
     log:

@@ -1,59 +1,74 @@
-"""Time the whole `rcc-dask run` command, from .bed, beside one `plink2 --glm` on the same cores."""
+"""Time the whole `rcc-dask run` command, from .bed to report, beside a peer on the same cores."""
 
 import argparse
-import os
 import shutil
 import statistics
-import subprocess
 import sys
-import time
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
+from timing import INPUTS, RCC_DASK, measure, write_cohort
 
-from rcc_dask import simulate
+PLINK = "plink2 --bfile cohort --threads 2 --out plink --glm hide-covar"
+ADJUSTED = f"{PLINK} --covar covariates.tsv --pheno"
+OURS = f"run {INPUTS} --cores 2 --out out"
+USUAL, TALL, TENTH = (100_000, 200_000, 0), (500_000, 40_000, 0), (100_000, 20_000, 0)
+MISSING = (100_000, 200_000, 0.01)
 
-BLOCK_SIZE = 100
+# For each piece of work: our cohort and command, the peer's, and the largest ratio aimed for.
+WORK = {
+    "quantitative": ((USUAL, OURS), (USUAL, f"{ADJUSTED} phenotypes.tsv"), 1),
+    "residuals": ((USUAL, OURS), (USUAL, f"{PLINK} allow-no-covars --pheno residuals.tsv"), None),
+    "one-core": ((USUAL, OURS), (USUAL, f"taskset -c 0 {OURS} --cores 1"), 0.6),
+    "tenth": ((USUAL, OURS), (TENTH, OURS), 10.5),
+    "traits": ((USUAL, f"{OURS} --phenotypes others.tsv"), (USUAL, OURS), 5),
+    "binary": (
+        (USUAL, f"{OURS} --phenotypes disease.tsv"),
+        (USUAL, f"{ADJUSTED} disease.tsv"),
+        0.25,
+    ),
+    "missing": ((MISSING, OURS), (MISSING, f"{ADJUSTED} phenotypes.tsv"), 0.25),
+    "tall": ((TALL, OURS), (TALL, f"{ADJUSTED} phenotypes.tsv"), 1),
+}
 
 
-def write_cohort(folder: Path, n_people: int, n_variants: int, n_covariates: int) -> None:
-    rng = np.random.default_rng(1)
-    panel = simulate.make_panel(rng, n_variants // BLOCK_SIZE, BLOCK_SIZE, n_haplotypes=200)
-    covariates = rng.normal(size=(n_people, n_covariates))
-    trait = rng.normal(size=n_people) + covariates @ rng.normal(0, 0.2, n_covariates)
-
-    def blocks():
-        for haplotypes in panel.members:
-            genotypes = simulate.Panel(haplotypes[None]).draw_people(rng, n_people)
-            trait[:] += rng.normal(0, 0.015) * genotypes[rng.integers(BLOCK_SIZE)]
-            yield genotypes
-
-    ids = simulate.write_plink(folder / "cohort", blocks(), panel.variants())
-    table = pd.concat([ids, pd.DataFrame(covariates).add_prefix("c")], axis=1)
-    table.to_csv(folder / "covariates.tsv", sep="\t", index=False, float_format="%.6f")
-    ids.assign(y=trait).to_csv(folder / "phenotypes.tsv", sep="\t", index=False)
+def cohort(root: Path, shape: tuple[int, int, float]) -> Path:
+    folder = write_cohort(root / "x".join(map(str, shape)), *shape[:2], missing=shape[2])
+    table, covariates = (
+        pd.read_csv(folder / f"{n}.tsv", sep="\t") for n in ("phenotypes", "covariates")
+    )
+    x = covariates.iloc[:, 2:].assign(one=1).to_numpy()
+    table["y"] -= x @ np.linalg.lstsq(x, table.y)[0]
+    table.to_csv(folder / "residuals.tsv", sep="\t", index=False)
+    return folder
 
 
-def measure(command: list[str], folder: Path) -> tuple[float, float]:
-    """Return wall seconds, and the peak in GB of all the command's processes together."""
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            tree = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in tree))
-        time.sleep(0.1)
-    if process.returncode:
-        sys.exit(f"{command[0]} failed")
-    return time.perf_counter() - started, peak / 1e9
+@cache
+def timed(
+    root: Path, shape: tuple[int, int, float], command: str, round: int
+) -> tuple[float, float]:
+    """Each command runs once in a round, with the .bed already in the page cache."""
+    folder, (before, _, after) = cohort(root, shape), command.partition("run ")
+    with (folder / "cohort.bed").open("rb") as stream:
+        while stream.read(1 << 24):
+            pass
+    seconds, peak = measure(
+        [*before.split(), *[*RCC_DASK, "run"] * bool(after), *after.split()], folder
+    )
+    logs = "".join(path.read_text() for path in sorted(folder.glob("out/logs/*.log")))
+    stages = [" ".join(line.split()[2::-2]) for line in logs.splitlines() if ": done, in" in line]
+    print(f"  {shape} {command}: {seconds:.1f} s, {peak:.2f} GB", *stages, file=sys.stderr)
+    if command == OURS:
+        shutil.copy(folder / "out/y/marginal.tsv.gz", folder)
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    return seconds, peak
 
 
 def largest_difference(folder: Path) -> float:
     """Return the largest gap between the two programs' betas, in standard errors."""
-    ours = pd.read_csv(folder / "out/y/marginal.tsv.gz", sep="\t")
+    ours = pd.read_csv(folder / "marginal.tsv.gz", sep="\t")
     theirs = pd.read_csv(folder / "plink.y.glm.linear", sep="\t")
     both = ours.merge(theirs, left_on="variant_id", right_on="ID")
     signs = np.where(both.effect_allele == both.A1, 1, -1)
@@ -63,36 +78,25 @@ def largest_difference(folder: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("results/speed"))
-    parser.add_argument("--people", type=int, default=100_000)
-    parser.add_argument("--variants", type=int, default=200_000)
-    parser.add_argument("--covariates", type=int, default=10)
-    parser.add_argument("--cores", type=int, default=os.cpu_count())
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--methods", nargs="+", default=["auto"])
+    parser.add_argument("--rounds", type=int, default=1)
+    parser.add_argument("--only", nargs="+", choices=WORK, default=list(WORK))
     options = parser.parse_args()
+    root = options.folder.resolve()
+    timed(root, TENTH, OURS, -1)  # compiles the kernels
 
-    folder = options.folder.resolve() / f"{options.people}x{options.variants}x{options.covariates}"
-    if not (folder / "phenotypes.tsv").exists():
-        write_cohort(folder, options.people, options.variants, options.covariates)
-    plink = "plink2 --bfile cohort --pheno phenotypes.tsv --covar covariates.tsv --glm hide-covar"
-    ours = "run --genotypes cohort.bed --phenotypes phenotypes.tsv --covariates covariates.tsv"
-    commands = {"plink2": f"{plink} --threads {options.cores} --out plink".split()}
-    for method in options.methods:
-        arguments = f"{ours} --method {method} --cores {options.cores} --out out".split()
-        commands[f"rcc-dask {method}"] = [sys.executable, "-m", "rcc_dask", *arguments]
-
-    results: dict[str, list[tuple[float, float]]] = {name: [] for name in commands}
-    for _ in range(options.rounds):
-        for name, command in commands.items():
-            shutil.rmtree(folder / "out", ignore_errors=True)
-            results[name].append(measure(command, folder))
-    peer = statistics.median(seconds for seconds, _ in results["plink2"])
-    print("program\tmedian_seconds\tall_seconds\tratio_to_plink2\tpeak_gb")
-    for name, rounds in results.items():
-        seconds, peaks = zip(*rounds, strict=True)
-        median, each = statistics.median(seconds), ",".join(f"{s:.1f}" for s in seconds)
-        print(f"{name}\t{median:.1f}\t{each}\t{median / peer:.2f}\t{max(peaks):.2f}")
-    print(f"largest difference in beta: {largest_difference(folder):.1e} standard errors")
+    print("work\tseconds\tgb\tpeer_seconds\tpeer_gb\tratio\ttarget")
+    for name in options.only:
+        *sides, target = WORK[name]
+        rounds = [[timed(root, *side, i) for side in sides] for i in range(options.rounds)]
+        (ours, our_peak), (peer, peer_peak) = (
+            [statistics.median(values) for values in zip(*side, strict=True)]
+            for side in zip(*rounds, strict=True)
+        )
+        figures = f"{ours:.1f}\t{our_peak:.2f}\t{peer:.1f}\t{peer_peak:.2f}\t{ours / peer:.2f}"
+        print(f"{name}\t{figures}\t{target}", flush=True)
+        if name in ("quantitative", "tall"):
+            gap = largest_difference(cohort(root, sides[0][0]))
+            print(f"  the betas differ by at most {gap:.1e} standard errors", file=sys.stderr)
 
 
 if __name__ == "__main__":

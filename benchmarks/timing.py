@@ -50,15 +50,17 @@ def write_cohort(
     return folder
 
 
-def measure(command: list[str], folder: Path) -> tuple[float, float]:
+def measure(
+    command: list[str], folder: Path, is_counted=lambda process: True
+) -> tuple[float, float]:
     """Return wall seconds, and the peak in GB of all the command's processes together."""
     started, peak = time.perf_counter(), 0
     process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             tree = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in tree))
-        time.sleep(0.1)
+            peak = max(peak, sum(member.memory_info().rss for member in tree if is_counted(member)))
+        time.sleep(0.2)
     if process.returncode:
         sys.exit(f"{command[0]} failed: {process.stderr.read().decode()}")
     return time.perf_counter() - started, peak / 1e9

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from rcc_dask import __version__
 from rcc_dask.config import Config, flag, options, read_config, read_record, resolve, types_of
 from rcc_dask.errors import DISK_FULL, InputError, RunError, did_you_mean, is_disk_full
+from rcc_dask.garbage import collect_seldom
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,6 +25,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     split = arguments.index("--") if "--" in arguments else len(arguments)
+    if argv is None:  # the process is ours
+        collect_seldom()
     try:
         _do(*_parse(arguments[:split]), arguments[split + 1 :])
     except (InputError, RunError, OSError) as error:

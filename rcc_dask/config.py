@@ -18,7 +18,8 @@ Config = dict[str, Any]
 @cache
 def options() -> dict[str, dict[str, Any]]:
     """Return each option's declaration, by config key."""
-    return yaml.safe_load(SCHEMA.read_bytes())["properties"]
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return yaml.load(SCHEMA.read_bytes(), loader)["properties"]
 
 
 def flag(key: str) -> str:
@@ -63,7 +64,7 @@ def read_record(path: Path) -> dict[str, Any] | None:
 
 def resolve(given: Mapping[str, Any], base: Path) -> Config:
     """Return every option, checked, with relative paths taken from `base`."""
-    config = {key: option["default"] for key, option in options().items()}
+    config = {key: _typed(option["default"], option) for key, option in options().items()}
     for name, value in given.items():
         key = str(name).replace("-", "_")
         if key not in config:

@@ -108,7 +108,7 @@ def analyse(config, threads=2):
     """Run the stages in this process, which saves the seconds that Snakemake takes to start."""
     plan = check.make_plan({"no_report": True} | config, Path.cwd())
     plan.layout.logs.mkdir(exist_ok=True)
-    for stage, count in plan.jobs(builds_store=plan.builds_store()).items():
+    for stage, count in plan.jobs().items():
         log = plan.layout.logs / f"{stage}.log"
         for index in range(count):
             status = runner.main(stage, plan.layout.plan, index, threads, log)

@@ -76,7 +76,7 @@ def test_a_biobank_needs_few_files_and_more_on_each_retry(study, kind):
     parts = Division(m, store_format.file_size(kind, n, m, size), jobs)
     plan = replace(plan, parts=parts, chunk_size=size, shards=Division(m, size, jobs))
     plan.record["cohort"] |= {"people": n, "values": kind}
-    assert 10_000 < estimate.estimate(plan, 8, builds_store=True)[-1].files < 20_000
+    assert 10_000 < estimate.estimate(plan, 8)[-1].files < 20_000
     costs = Costs(plan)
     for asked in (costs.megabytes, costs.minutes):
         assert asked("replicates", 8, 2) == pytest.approx(2 * asked("replicates", 8, 1), abs=1)

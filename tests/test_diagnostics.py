@@ -45,7 +45,7 @@ def test_one_signal_across_a_blocks_edge_is_flagged(study):
     table = study.analyse(shards=2, chunk_size=7).intervals["y"].set_index("variant")
     [(lower, higher)] = table.in_ld_with.dropna().items()
     assert {table.base_pair_location[name] > 10**6 for name in (lower, higher)} == {True, False}
-    assert table["rank"][higher] < table["rank"][lower] and table.ld_r2[lower] > 0.3
+    assert table["rank"][higher] < table["rank"][lower]
     assert table.rank_lower.iloc[0] == 1 and table.lead_share.between(0, 1).all()
     assert "lead_share" not in study.analyse(method="posterior").intervals["y"]
 

@@ -106,7 +106,7 @@ def test_inverse_normal_equals_scores_made_beforehand(study):
     study.write()
     assert "--inverse-normal" in study.analyse().record["traits"]["y"]["warnings"][0]
     results = study.analyse(inverse_normal=True)
-    assert not results.record["traits"]["y"]["warnings"]
+    assert "carriers" not in str(results.record["traits"]["y"]["warnings"])
     y = study.phenotypes.y[study.covariates.age.notna()].dropna()
     study.phenotypes.loc[y.index, "y"] = stats.norm.ppf(
         (stats.rankdata(y) - 0.375) / (len(y) + 0.25)

@@ -74,7 +74,7 @@ def test_reruns_redo_what_changed_and_nothing_else(study):
     study.genotypes = 2 - study.genotypes
     shutil.copyfile(study.write_bed("flipped"), bed)
     os.utime(bed, ns=times)
-    assert "build_store" in run(shards=1)
+    assert "fill_store" in run()
     assert list(Results(study.out).intervals["y"].beta) == pytest.approx(list(-first.beta))
 
 
@@ -99,7 +99,7 @@ def test_a_failed_job_shows_its_cause_and_keeps_earlier_results(study):
 
 def test_options_for_snakemake(study):
     done = study.command("--dry-run")
-    assert done.returncode == 0 and "build_store" in done.stdout
+    assert done.returncode == 0 and "analyse" in done.stdout
     assert not (study.out / "store").exists() and not (study.out / "run.json").exists()
     done = study.command("--", "--no-such-flag")
     assert done.returncode == 2 and "--no-such-flag" in done.stderr

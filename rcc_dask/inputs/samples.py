@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -28,14 +29,17 @@ class Samples:
     def __len__(self) -> int:
         return len(self.ids)
 
-    @property
+    @cached_property
     def has_families(self) -> bool:
         return self.families is not None and not (self.families == "0").all()
 
     def keys(self, with_families: bool = True) -> pd.Index:
-        if with_families and self.families is not None:
-            return as_keys(self.families + "\t" + self.ids)
-        return as_keys(self.ids)
+        return self._full_keys if with_families and self.families is not None else as_keys(self.ids)
+
+    @cached_property
+    def _full_keys(self) -> pd.Index:
+        assert self.families is not None
+        return as_keys(self.families + "\t" + self.ids)
 
     def comparable_keys(self, other: "Samples") -> tuple[pd.Index, pd.Index]:
         """Spell both lists alike. A file with one id per person often has FID_IID for it.
@@ -72,13 +76,14 @@ class Samples:
         keys = [self.ids] if self.families is None else [self.families, self.ids]
         return np.lexsort([key.astype(str) for key in keys])
 
+    @cached_property
     def withdrawn(self) -> np.ndarray:
         """Biobanks give a negative id to a person who has withdrawn consent."""
         return pd.Series(self.ids).str.fullmatch("(-[0-9]+_|0_)?-[0-9]+").to_numpy(bool)
 
     def require_unique(self, places: np.ndarray, kind: str = "lines") -> None:
         keys = self.keys()
-        repeated = keys.duplicated(keep=False) & ~self.withdrawn()
+        repeated = keys.duplicated(keep=False) & ~self.withdrawn
         if repeated.any():
             first, second = np.flatnonzero(keys == keys[repeated][0])[:2]
             raise InputError(
@@ -95,9 +100,9 @@ def _shown(keys: pd.Index) -> str:
 def join(cohort: Samples, listed: Samples, notes: Notes) -> np.ndarray:
     """Return each cohort member's row in the list, or -1."""
     ours, theirs = cohort.comparable_keys(listed)
-    usable = np.flatnonzero(~listed.withdrawn())
+    usable = np.flatnonzero(~listed.withdrawn)
     for keys, other, source in ((ours, theirs, cohort), (theirs, ours, listed)):
-        ambiguous = keys.duplicated() & keys.isin(other) & ~source.withdrawn()
+        ambiguous = keys.duplicated() & keys.isin(other) & ~source.withdrawn
         if ambiguous.any():
             raise InputError(
                 f"{source.path}: duplicate id {_shown(keys[ambiguous][:1])} in several families, "
@@ -119,7 +124,7 @@ def join(cohort: Samples, listed: Samples, notes: Notes) -> np.ndarray:
             f"{listed.path}: {strangers:,} of {len(listed):,} rows match nobody in {cohort.path} "
             f"and are not used ({_shown(theirs[unmatched])})."
         )
-        near = listed.keys(False)[unmatched & ~listed.withdrawn()].isin(cohort.ids[rows < 0])
+        near = listed.keys(False)[unmatched & ~listed.withdrawn].isin(cohort.ids[rows < 0])
         if near.any():
             notes.warn(
                 f"{listed.path}: {near.sum():,} people are left out because their IID is in "

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -61,13 +62,13 @@ class Table:
 
     def read(self, columns: Sequence[int], *, header: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows' line numbers, and their cells in the given columns."""
-        lines, kept = [], []
+        lines, kept, pick = [], [], itemgetter(*columns)
         for line, cells in self.rows(header=header):
             lines.append(line)
-            kept.append([cells[column] for column in columns])
+            kept.append(pick(cells))
         if not kept:
             raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
-        return np.array(lines), np.array(kept, dtype=object)
+        return np.array(lines), np.array(kept, dtype=object).reshape(len(kept), -1)
 
 
 def open_table(
@@ -109,8 +110,15 @@ def _split(
 ) -> Iterator[Row]:
     numbered = enumerate(lines, start)
     ahead: list[tuple[int, str]] = []
+    padding = _PADDING.replace(separator, "") + '"'
+    needs_care = re.compile(f"[{padding}]").search  # most lines need only be split
     while row := ahead.pop(0) if ahead else next(numbered, None):
         number, line = row
+        if separator != _SPACES and not needs_care(bare := line.rstrip("\n")):
+            cells = bare.split(separator)
+            if any(cells):
+                yield number, cells
+            continue
         if separator == _SPACES and '"' in line:
             cells = [quoted or bare for quoted, bare in _WORD.findall(line)]
         elif separator == _SPACES:

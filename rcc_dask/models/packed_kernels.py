@@ -88,7 +88,9 @@ def unit_sums(
     squares = np.empty((len(bounds) - 1, width), np.float32)
     products = np.empty((len(bounds) - 1, width), np.float32)
     strip, places = np.zeros(STRIP * words.shape[1], np.uint32), np.empty(len(people), np.uint32)
+    is_scaled = False
     for i in range(len(people)):
+        is_scaled |= scale[i] != 1
         places[i] = (people[i] & 15) * words.shape[1] + (people[i] >> 4)
     for first in range(0, width, STRIP):
         _turn(words, rows[first : first + STRIP], strip.reshape(STRIP, words.shape[1]))
@@ -99,7 +101,9 @@ def unit_sums(
             for i in range(np.uint64(bounds[unit]), np.uint64(bounds[unit + 1])):
                 word = repeat(strip[places[i]], STRIP)
                 fewer, more = where_set(word, low, none, one), where_set(word, low, zero, two)
-                g = where_set(word, high, fewer, more) * repeat(scale[i], STRIP)
+                g = where_set(word, high, fewer, more)
+                if is_scaled:
+                    g = g * repeat(scale[i], STRIP)
                 square += g * g
                 product += g * repeat(trait[i], STRIP)
             store(squares, unit * width + first, square)

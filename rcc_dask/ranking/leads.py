@@ -25,9 +25,13 @@ class Leads:
 
     def take(self, columns: np.ndarray) -> "Leads":
         """Pick columns row by row; -1 gives an empty place."""
+        places = columns + self.variant.shape[1] * np.arange(len(columns))[:, None]
+        is_empty = columns < 0
 
         def pick(values: np.ndarray, empty: float) -> np.ndarray:
-            return np.where(columns < 0, empty, np.take_along_axis(values, columns, axis=1))
+            picked = values.take(places)
+            picked[is_empty] = empty
+            return picked
 
         return Leads(
             pick(self.variant, -1),
@@ -45,7 +49,9 @@ def scores_of(statistics: np.ndarray, rank_by: str) -> np.ndarray:
 
 
 def signs_of(estimates: np.ndarray, rank_by: str) -> np.ndarray:
-    return np.where((estimates < 0) & (rank_by == "abs") | (rank_by == "negated"), -1.0, 1.0)
+    if rank_by == "abs":
+        return 1.0 - 2.0 * (estimates < 0)
+    return np.full(np.shape(estimates), -1.0 if rank_by == "negated" else 1.0)
 
 
 def lead_rows(scores: np.ndarray, blocks: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ def _run_and_mend(
 
 
 def _estimate(plan: Plan, config: Config) -> list[estimate.Row]:
-    return estimate.estimate(plan, most_threads(config), builds_store=plan.builds_store())
+    return estimate.estimate(plan, most_threads(config))
 
 
 def _say(lines: list[str]) -> None:

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rcc_dask.stages.plan import STAGES_OF, Plan
+from rcc_dask.stages.plan import Plan
 from rcc_dask.store.format import bytes_per_variant, table_files
 
 MOST_THREADS = 64  # Snakemake lowers this to the cores that it was given
@@ -36,7 +36,7 @@ class Costs:
     plan: Plan
 
     def of(self, rule: str) -> Cost:
-        stages = [getattr(self, f"_{stage}")() for stage in STAGES_OF.get(rule, [rule])]
+        stages = [getattr(self, f"_{stage}")() for stage in self.plan.stages_of(rule)]
         seconds, memory, thread_memory, most_threads, disk, files = zip(*stages, strict=True)
         return Cost(
             sum(seconds) + _START_SECONDS,
@@ -78,7 +78,8 @@ class Costs:
     def _marginal(self) -> Cost:
         plan, m = self.plan, self._shard
         per_result = 100 + self._sketch_bytes + 8 * self._terms
-        sums = self._people * sum(0.5 + 0.1 * self._terms * w for w in self._weights)
+        per_term = 0.04 if self._kind == "calls" else 0.08
+        sums = self._people * sum(per_term * max(self._terms, 12) * w for w in self._weights)
         sums *= not plan.config["sumstats"]
         seconds = _NANO * m * (self._reading + sums + 4000 * len(plan.traits))
         at_once = min(plan.traits_at_once, len(plan.traits))
@@ -88,7 +89,7 @@ class Costs:
 
     def _prior(self) -> Cost:
         m, traits = self.plan.shards.n_variants, len(self.plan.traits)
-        per_variant = 12_000 if self._people else 1000
+        per_variant = 6000 if self._people else 1000
         memory = m * (200 + 2 * self._sketch_bytes)
         return Cost(traits * (1 + _NANO * per_variant * m), memory, 0, 4, traits * m, traits)
 
@@ -97,7 +98,10 @@ class Costs:
         sums = 0.0
         for trait in plan.record["traits"].values() if self._people else []:
             units = trait.get("buckets") or trait.get("people_in_panel") or 2 * self._people
-            sums += replicates * (15 + 0.025 * units) + self._people * (0.5 + 0.05 * self._terms)
+            sums += replicates * (15 + (0.015 if trait.get("buckets") else 0.025) * units)
+            sums += self._people * (0.25 if self._kind == "calls" else 0.8)
+            if trait.get("cases"):  # the leads' full fits
+                sums += 15 * self._terms * self._people * self._ranks / plan.shards.n_variants
         leads = 24 * replicates * self._ranks
         at_once = min(plan.traits_at_once, len(plan.traits))
         memory = at_once * (m * (50 + 8 * self._terms) + 4 * leads / plan.n_shards)
@@ -109,15 +113,21 @@ class Costs:
     def _reduce(self) -> Cost:
         plan, m = self.plan, self.plan.shards.n_variants
         leads, methods = plan.config["replicates"] * self._ranks, len(plan.methods)
-        seconds = 1 + _NANO * (
-            leads * (400 + 10 * plan.n_shards) + m * (500 + 4000 * (methods - 1))
+        report = not plan.config["no_report"]
+        seconds = (
+            0.5
+            + 2 * report
+            + _NANO * (leads * (400 + 10 * plan.n_shards) + m * (500 + 4000 * (methods - 1)))
         )
         traits = len(plan.traits)
-        return Cost(traits * seconds, 0, 150 * (m + leads), min(traits * methods, 4), 2e6, traits)
+        memory, disk = 150 * (m + leads), traits * (1e6 + 2e6 * report)
+        return Cost(traits * seconds, 0, memory, min(traits * methods, 4), disk, traits)
 
     def _publish(self) -> Cost:
         results = self.plan.shards.n_variants * len(self.plan.traits)
-        return Cost(1e-6 * results, 0, disk=45 * results + 2e6, files=3 * len(self.plan.traits) + 1)
+        traits, report = len(self.plan.traits), not self.plan.config["no_report"]
+        disk = 45 * results + traits * (1e6 + 2e6 * report)
+        return Cost(1e-6 * results, 0, disk=disk, files=traits * (3 + 8 * report) + 1)
 
     @property
     def _people(self) -> int:
@@ -133,7 +143,7 @@ class Costs:
 
     @property
     def _reading(self) -> float:
-        return self._row_bytes * (2 if self._kind == "dosages" else 1)
+        return self._row_bytes * (2 if self._kind == "dosages" else 0.5)
 
     @property
     def _sketch_bytes(self) -> int:

@@ -21,10 +21,10 @@ class Row(NamedTuple):
     files: int
 
 
-def estimate(plan: Plan, most_threads: int, *, builds_store: bool) -> list[Row]:
+def estimate(plan: Plan, most_threads: int) -> list[Row]:
     """Return a row for each step, and their total last."""
     costs, rows = Costs(plan), []
-    for rule, jobs in plan.jobs(builds_store=builds_store).items():
+    for rule, jobs in plan.jobs().items():
         cost, threads = costs.of(rule), min(costs.threads(rule), most_threads)
         totals = jobs * cost.seconds / 3600, cost.memory_with(threads), jobs * cost.disk
         rows.append(Row(rule, jobs, threads, *totals, jobs * (cost.files + _FILES_PER_JOB)))
@@ -56,7 +56,7 @@ def describe(rows: list[Row]) -> list[str]:
 
 
 def disk_warnings(plan: Plan, rows: list[Row]) -> list[str]:
-    store = sum(row.disk for row in rows if row.step.endswith("_store"))
+    store = plan.n_parts * Costs(plan).of("fill_store").disk if plan.builds_store() else 0
     needs = [(plan.layout.work, rows[-1].disk)]
     if plan.layout.shared_store:
         needs = [(plan.layout.work, rows[-1].disk - store), (plan.layout.store, store)]

@@ -82,7 +82,7 @@ def _follow(
     try:
         while process.returncode is None:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(0.25)
+                process.wait(0.1)
             said.append(output.read())
             if echo:
                 print(said[-1], end="", flush=True)

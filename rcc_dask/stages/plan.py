@@ -9,12 +9,6 @@ from rcc_dask.sealing import load_json, save_json
 from rcc_dask.stages.layout import Layout
 from rcc_dask.store.contents import contents
 
-# With one part, or one shard, these rules take several stages into one job.
-STAGES_OF = {
-    "build_store": ["create_store", "fill_store"],
-    "analyse": ["marginal", "prior", "replicates", "reduce"],
-}
-
 _GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
 _RESULTS_AT_ONCE = 4_000_000  # variants times traits
 
@@ -77,16 +71,24 @@ class Plan:
             stored and stored.is_whole and stored.key == self.keys["store"]
         )
 
-    def jobs(self, *, builds_store: bool) -> dict[str, int]:
+    @property
+    def is_one_job(self) -> bool:
+        return self.n_shards == 1 and self.n_parts <= 1
+
+    def stages_of(self, rule: str) -> list[str]:
+        """The rule `analyse` takes all that is left to do into one job."""
+        if rule != "analyse":
+            return [rule]
+        passes = ["marginal", "prior", "replicates", "reduce"]
+        return ["create_store", "fill_store"] * self.builds_store() + passes
+
+    def jobs(self) -> dict[str, int]:
         """Count the jobs of each rule, in order."""
-        parts, shards = self.n_parts, self.n_shards
-        store = {"create_store": 1, "fill_store": parts} if parts > 1 else {"build_store": 1}
-        passes = {"marginal": shards, "prior": 1, "replicates": shards, "reduce": 1}
-        return (
-            (store if builds_store else {})
-            | (passes if shards > 1 else {"analyse": 1})
-            | {"publish": 1}
-        )
+        if self.is_one_job:
+            return {"analyse": 1, "publish": 1}
+        store = {"create_store": 1, "fill_store": self.n_parts} if self.builds_store() else {}
+        passes = {"marginal": self.n_shards, "prior": 1, "replicates": self.n_shards}
+        return store | passes | {"reduce": 1, "publish": 1}
 
     @property
     def traits(self) -> list[str]:

@@ -12,7 +12,7 @@ from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_fu
 from rcc_dask.stages import status
 from rcc_dask.stages.clusters import THREADS, connected
 from rcc_dask.stages.markers import mark_done
-from rcc_dask.stages.plan import STAGES_OF, Plan
+from rcc_dask.stages.plan import Plan
 
 # Imported on demand: a job pays for the libraries of its own stage only.
 _MODULES = {
@@ -32,8 +32,9 @@ def main(
     with log_file.open("w", buffering=1, encoding="utf-8") as log:
         stage = rule
         try:
-            for stage in STAGES_OF.get(rule, [rule]):
-                _run(stage, Plan.load(plan_file), index, threads, log, scheduler)
+            plan = Plan.load(plan_file)
+            for stage in plan.stages_of(rule):
+                _run(stage, plan, index, threads, log, scheduler)
         except Exception as error:
             exit_status = 2 if isinstance(error, InputError) else 1
             cause = _cause(error, stage, log_file.resolve())

@@ -14,7 +14,7 @@ from rcc_dask.notes import Notes
 
 
 def unwanted_people(config: Config, cohort: Samples, notes: Notes) -> dict[str, np.ndarray]:
-    unwanted = {"withdrawn": cohort.withdrawn()}
+    unwanted = {"withdrawn": cohort.withdrawn}
     if path := config["keep"]:
         unwanted["not_kept"] = ~listed_people(Path(path), cohort, notes, to_keep=True)
     if path := config["remove"]:

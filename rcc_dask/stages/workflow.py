@@ -7,12 +7,12 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
 from rcc_dask.config import Config, options, resolve
 from rcc_dask.errors import InputError, RunError, examples
 from rcc_dask.files import read_json
+from rcc_dask.garbage import collect_seldom
 from rcc_dask.report import summary
 from rcc_dask.stages import clusters, leftovers, status
 from rcc_dask.stages.costs import Costs
@@ -34,6 +34,7 @@ class Run:
         self, config: Config, base: str, deployment: Iterable[object], is_main: bool
     ) -> None:
         """A cluster job reads the Snakefile again, and is then not `is_main`."""
+        collect_seldom()
         uses_conda = any(str(method) == "conda" for method in deployment)
         self._python = "python" if uses_conda else sys.executable
         self.is_demo = False
@@ -80,7 +81,7 @@ class Run:
             return str(path.relative_to(work))
         return os.path.relpath(path.resolve(), work.resolve())
 
-    def paths(self, path_of: Callable[[Any], Path], indices: Iterable[int | str]) -> list[str]:
+    def paths(self, path_of: Callable[[int], Path], indices: Iterable[int]) -> list[str]:
         return [self.path(path_of(index)) for index in indices]
 
     def done(self, stage: str, *indices: int | str) -> list[str]:

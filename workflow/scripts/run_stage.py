@@ -13,6 +13,7 @@ spec = importlib.util.spec_from_file_location("rcc_dask", Path(package) / "__ini
 assert spec and spec.loader
 sys.modules["rcc_dask"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["rcc_dask"])
+importlib.import_module("rcc_dask.garbage").collect_seldom()
 
 if __name__ == "__main__":  # a job's worker processes load this file too
     runner = importlib.import_module("rcc_dask.stages.runner")

@@ -36,20 +36,30 @@ def debias(observed: Observed, settings: Settings) -> State:
     beta, se, count = observed.beta, observed.standard_error, len(observed.beta)
     rank_by = settings.ranking.rank_by
     unit = np.ones(count) if settings.ranking.scale == "raw" else se
+    observed_z, per_unit = observed.z, se / unit
 
     def total_error(replicates: range) -> np.ndarray:
         noise = independent_noise(
             observed.variants, replicates, settings.seed, Stream.FIRST_PASS_NOISE
-        ).T
-        z = beta / se + noise
-        order = np.argsort(-scores_of(z, rank_by), axis=1)
-        return np.take_along_axis(signs_of(z, rank_by) * noise * se / unit, order, 1).sum(axis=0)
+        )
+        total = np.zeros(count)
+        for own in np.ascontiguousarray(noise.T):
+            z = observed_z + own
+            total += (signs_of(z, rank_by) * own * per_unit)[_order(-scores_of(z, rank_by))]
+        return total
 
     batches = runs(range(settings.replicates), max(_NUMBERS_AT_ONCE // count, 1))
     bias = np.empty(count)
     ranked = rank_observed(beta / se, np.arange(count), rank_by, count)
     bias[ranked] = settings.sum_over(total_error, batches) / settings.replicates
     return {"truth": observed.by_variant(beta - signs_of(beta, rank_by) * unit * bias)}
+
+
+def _order(values: np.ndarray) -> np.ndarray:
+    """As np.argsort, several times faster: each value's last bits make way for its index."""
+    low = (1 << len(values).bit_length()) - 1
+    tagged = values.view(np.int64) & ~low | np.arange(len(values))
+    return np.sort(tagged.view(np.float64)).view(np.int64) & low
 
 
 def known_truth(observed: Observed, settings: Settings) -> State:

@@ -1,7 +1,5 @@
 rule analyse:
-    """Do all that the rules of shards.smk do, in one job, since each takes seconds to start."""
-    input:
-        store=STORE,
+    """Do what store.smk and shards.smk do, in one job, since each takes seconds to start."""
     output:
         fits=MARGINAL,
         states=PRIOR,

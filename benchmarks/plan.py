@@ -1,0 +1,55 @@
+"""Hold what `rcc-dask plan` foresees against measured runs. Each cell is planned over measured."""
+
+import argparse
+import os
+import shutil
+from pathlib import Path
+
+from timing import INPUTS, RCC_DASK, measure, write_cohort
+
+from rcc_dask.stages.check import make_plan
+from rcc_dask.stages.estimate import estimate
+
+RUNS = {
+    "5,000 people, 20,000 variants": ((5000, 20_000), {}),
+    "100,000 people, 20,000 variants, a disease": (
+        (100_000, 20_000),
+        {"phenotypes": "disease.tsv"},
+    ),
+    "100,000 people, 200,000 variants, 3 shards": ((100_000, 200_000), {"shards": 3}),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path, default=Path("results/speed"))
+    root = parser.parse_args().folder.resolve()
+    print("run\tjobs\tcore_hours\tmemory\tdisk\tfiles")
+    for name, ((people, variants), options) in RUNS.items():
+        folder = write_cohort(root / f"{people}x{variants}x0", people, variants)
+        words, out = INPUTS.replace("--", "").split(), folder / "out"
+        config = dict(zip(words[::2], words[1::2], strict=True)) | options | {"out": out}
+        planned = estimate(make_plan(config, folder), 2)[-1]
+        shutil.rmtree(out)
+
+        before = sum(os.times()[2:4])
+        flags = [f"--{key}={value}" for key, value in config.items()]
+        peak = measure([*RCC_DASK, "run", *flags, "--cores=2"], folder, is_counted=is_a_job)[1]
+        hours, files = (sum(os.times()[2:4]) - before) / 3600, list(out.rglob("*"))
+        ratios = [
+            planned.jobs / (len(list(out.glob("logs/*.log"))) - 1),
+            planned.core_hours / hours,
+            planned.memory / 1e9 / peak,
+            planned.disk / sum(path.stat().st_size for path in files),
+            planned.files / len(files),
+        ]
+        print(name, *(f"{ratio:.2f}" for ratio in ratios), sep="\t", flush=True)
+        shutil.rmtree(out)
+
+
+def is_a_job(process) -> bool:
+    return any(word.endswith("run_stage.py") for word in process.cmdline())
+
+
+if __name__ == "__main__":
+    main()
