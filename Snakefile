@@ -2,7 +2,7 @@
 
 from snakemake.utils import min_version
 
-from rcc_dask.stages.workflow import Run
+from rcc_dask.command.workflow import Run
 
 min_version("9.0")
 
@@ -39,6 +39,7 @@ else:
 rule all:
     default_target: True
     input:
+        store=STORE,
         marginal=MARGINAL,
         reduced=REDUCED,
     log:

@@ -96,7 +96,9 @@ def main() -> None:
 
     print("file\tseconds\tmillion_genotypes_per_second\tpeak_gb\tplink2_seconds\tplink2_gb\tratio")
     for name in options.files if options.rounds else []:
-        ours = f"run --genotypes {name} --phenotypes y.tsv --cores {options.cores} --out out"
+        # With one shard, the import would be no rule of its own.
+        ours = f"run --genotypes {name} --phenotypes y.tsv --shards 2 --out out"
+        ours += f" --cores {options.cores}"
         commands = [
             [sys.executable, "-m", "rcc_dask", *ours.split(), "--", "--until", "fill_store"],
             f"plink2 {FILES[name][1]} --make-pgen --threads {options.cores} --out peer".split(),

@@ -92,13 +92,13 @@ def _do(command: str, given: Config, for_snakemake: list[str]) -> None:
     if command == "methods":
         return print(*import_module("rcc_dask.report.method_list").lines(), sep="\n")
     if command == "verify":
-        return print(import_module("rcc_dask.stages.verify").verify(Path(given["folder"])))
+        return print(import_module("rcc_dask.command.verify").verify(Path(given["folder"])))
     earlier = None
     if "config" in given:
         earlier = read_record(path := Path(given.pop("config")))
         given = (earlier["config"] if earlier else read_config(path)) | given
     config = resolve(given, Path.cwd())
-    commands = import_module("rcc_dask.stages.command")
+    commands = import_module("rcc_dask.command.run")
     if command == "plan":
         return commands.show_plan(config)
     commands.run(config, for_snakemake, earlier, is_demo=command == "demo")

@@ -12,7 +12,8 @@ def kernel(function: F) -> F:
     """Compile for the processor at hand, releasing the GIL so that Dask's threads run at once.
 
     Numba keeps one cached copy per processor type, so a cluster's nodes may differ. It notices
-    edits to the kernel's own file only: a kernel must not call one from another file.
+    edits to the kernel's own file only: a kernel must not call one from another file, and the
+    cache must be deleted after an edit to lanes.py.
     """
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:

@@ -8,7 +8,7 @@ import pytest
 import rcc_dask
 
 PACKAGE = Path(rcc_dask.__file__).parent
-UPPER = ("rcc_dask.cli", "rcc_dask.api", "rcc_dask.stages", "dask", "snakemake")
+UPPER = ("rcc_dask.cli", "rcc_dask.api", "rcc_dask.command", "rcc_dask.stages", "dask", "snakemake")
 FILES = ("rcc_dask.inputs", "rcc_dask.store", "rcc_dask.report", "rcc_dask.files", "zarr")
 
 
@@ -24,7 +24,7 @@ def imports(folder):
     ("folder", "banned"),
     [(folder, UPPER + FILES) for folder in ("models", "resampling", "ranking", "methods")]
     + [(folder, UPPER) for folder in ("inputs", "store", "report")]
-    + [("stages", ("rcc_dask.cli", "rcc_dask.api"))],
+    + [("stages", UPPER[:3]), ("command", UPPER[:2])],
 )
 def test_a_folder_imports_only_from_below(folder, banned):
     found = list(imports(folder))

@@ -9,10 +9,11 @@ import psutil
 import pytest
 from helpers import Results, assert_same_table, flags, rcc_dask
 
+from rcc_dask.command import estimate
+from rcc_dask.command.costs import Costs
 from rcc_dask.config import resolve
 from rcc_dask.errors import InputError
-from rcc_dask.stages import check, clusters, estimate, runner
-from rcc_dask.stages.costs import Costs
+from rcc_dask.stages import check, clusters, runner
 from rcc_dask.stages.plan import Division, default_jobs
 from rcc_dask.store import format as store_format
 

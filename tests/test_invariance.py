@@ -47,6 +47,17 @@ def test_each_trait_gets_the_table_that_it_gets_alone(study):
         assert_same_table(together.intervals[trait], study.analyse(trait=[trait]).intervals[trait])
 
 
+def test_many_traits_share_sums_and_processes_and_get_their_own_tables(study):
+    names = ["a", "b", "c", "w"]
+    y = study.phenotypes.y
+    study.phenotypes = study.phenotypes.assign(a=y**2, b=-y, c=y + study.covariates.age.fillna(0))
+    study.write()
+    together = study.analyse(trait=names, method="calibrated", out=study.folder / "all").intervals
+    for name in names:
+        alone = study.analyse(trait=[name], method="calibrated").intervals[name]
+        assert_same_table(together[name], alone)
+
+
 def test_top_only_cuts_the_table(study):
     whole = study.analyse(blocks="none").intervals["y"]
     cut = study.analyse(blocks="none", top=2).intervals["y"]

@@ -11,12 +11,12 @@ from helpers import Study, analyse
 from PIL import Image
 from selenium.webdriver.common.by import By
 
+from rcc_dask.command.verify import verify
 from rcc_dask.methods.interface import Observed
 from rcc_dask.methods.table import METHODS
 from rcc_dask.report import tables
 from rcc_dask.report.methods_text import sources
 from rcc_dask.report.skyline import skyline
-from rcc_dask.stages.verify import verify
 
 TRAIT = "<img src=x onerror=alert(1)> $y_{ 体"
 NAMES = {3: "</script><b>$\\frac$", 27: "=1+1"}

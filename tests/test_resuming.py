@@ -16,12 +16,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rcc_dask import records, sealing
+from rcc_dask.command.locks import Lock
+from rcc_dask.command.verify import verify
 from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.files import stamp
 from rcc_dask.models import packing
 from rcc_dask.stages.leads import Draws
-from rcc_dask.stages.locks import Lock
-from rcc_dask.stages.verify import verify
 from rcc_dask.store import format as store_format
 
 
@@ -97,6 +97,9 @@ def test_damage_is_reported_by_verify_and_mended_by_the_same_command(study):
     assert done.returncode == 0 and "It is being made again" in done.stdout, done.stderr
     assert_same_table(Results(study.out).intervals["y"], expected)
     assert "is whole" in verify(study.out)
+
+    (calls / "c.1.0").unlink()  # no step that is left would read it
+    assert study.command(chunk_size=16).returncode == 0 and "is whole" in verify(study.out)
 
 
 @pytest.mark.parametrize(

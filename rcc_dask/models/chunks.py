@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rcc_dask.models import call_kernels, packed_kernels, packing
+from rcc_dask.models import packing
+from rcc_dask.models.kernels import packed_sums, tiles
 from rcc_dask.records import runs
 
 TILE = 256  # variants handled at once, which bounds every variants-by-replicates array
@@ -88,8 +89,8 @@ class DenseValues:
     def project(
         self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
-        tiles = (self.centred(own, moments.mean[own], people) for own in runs(rows, TILE))
-        return np.vstack([centred.T @ columns for centred in tiles])
+        pieces = (self.centred(own, moments.mean[own], people) for own in runs(rows, TILE))
+        return np.vstack([centred.T @ columns for centred in pieces])
 
     def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
         return self.residual_sums(rows, mean, np.zeros((len(rows), units.basis.shape[1])), units)
@@ -134,18 +135,18 @@ class _Genotypes(ABC):
 
     def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
         out = np.empty((len(people), len(rows)))
-        call_kernels.decode(self._tile(rows), people, mean, out)
+        tiles.decode(self._tile(rows), people, mean, out)
         return out
 
     def weighted_squares(
         self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
-        return call_kernels.weighted_squares(self._tile(rows), people, mean, weights)
+        return tiles.weighted_squares(self._tile(rows), people, mean, weights)
 
     def residual_sums(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
     ) -> Pair:
-        return call_kernels.residual_sums(*self._by_unit(rows, mean, loadings, units))
+        return tiles.residual_sums(*self._by_unit(rows, mean, loadings, units))
 
     def family_squares(
         self,
@@ -156,7 +157,7 @@ class _Genotypes(ABC):
         slope: np.ndarray,
     ) -> Pair:
         arguments = (*self._by_unit(rows, mean, loadings, units), slope)
-        return call_kernels.family_squares(*arguments)
+        return tiles.family_squares(*arguments)
 
     def _by_unit(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
@@ -178,7 +179,7 @@ class PackedCalls(_Genotypes):
         bits = np.zeros(8 * self.packed.shape[1], bool)
         bits[2 * people] = True
         mask = np.packbits(bits, bitorder="little").view(np.uint64)
-        missing, ones, zeros = call_kernels.count_calls(_words(self.packed, np.uint64), mask)
+        missing, ones, zeros = packed_sums.count_calls(_words(self.packed, np.uint64), mask)
         called = len(people) - missing
         twos = called - ones - zeros
         with np.errstate(invalid="ignore"):
@@ -194,8 +195,8 @@ class PackedCalls(_Genotypes):
 
         def sums(rows: np.ndarray, *by_code: float) -> np.ndarray:
             parts = [
-                packed_kernels.looked_up_sums(words, rows, np.array(by_code), row_of, columns, j)
-                for j in range(0, columns.shape[1], packed_kernels.COLUMNS)
+                packed_sums.looked_up_sums(words, rows, np.array(by_code), row_of, columns, j)
+                for j in range(0, columns.shape[1], packed_sums.COLUMNS)
             ]
             return np.hstack(parts)[:, : columns.shape[1]]
 
@@ -205,8 +206,8 @@ class PackedCalls(_Genotypes):
         return sums(rows, 2.0, 0.0, 1.0, 0.0) - moments.mean[rows, None] * of_called
 
     def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
-        centred = np.arange(3)[:, None] - np.pad(mean, (0, -len(rows) % packed_kernels.STRIP))
-        squares, products = packed_kernels.unit_sums(
+        centred = np.arange(3)[:, None] - np.pad(mean, (0, -len(rows) % packed_sums.STRIP))
+        squares, products = packed_sums.unit_sums(
             _words(self.packed, np.uint32),
             rows,
             centred.astype(np.float32),
@@ -223,7 +224,7 @@ class PackedCalls(_Genotypes):
         return packing.reorder(self.packed, people)
 
     def _tile(self, rows: np.ndarray) -> np.ndarray:
-        return call_kernels.make_tile(_words(self.packed, np.uint32), rows)
+        return tiles.make_tile(_words(self.packed, np.uint32), rows)
 
 
 @dataclass(frozen=True)
@@ -233,7 +234,7 @@ class Dosages(_Genotypes):
     def moments(self, people: np.ndarray) -> Moments:
         mask = np.zeros(self.codes.shape[1], bool)
         mask[people] = True
-        called, total, squares = call_kernels.sum_dosages(_words(self.codes, np.uint16), mask)
+        called, total, squares = tiles.sum_dosages(_words(self.codes, np.uint16), mask)
         with np.errstate(invalid="ignore"):
             mean = total / called
         spread = (squares - mean * total) / packing.ONE_COPY**2
@@ -243,7 +244,7 @@ class Dosages(_Genotypes):
         self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
     ) -> np.ndarray:
         parts = [
-            call_kernels.project(self._tile(own), people, moments.mean[own], columns).T
+            tiles.project(self._tile(own), people, moments.mean[own], columns).T
             for own in runs(rows, TILE)
         ]
         return np.vstack(parts)
@@ -258,7 +259,7 @@ class Dosages(_Genotypes):
         return packing.pack(np.where(codes == packing.MISSING_DOSAGE, -1, nearest))
 
     def _tile(self, rows: np.ndarray) -> np.ndarray:
-        return call_kernels.make_tile(_words(self.codes, np.uint16), rows)
+        return tiles.make_tile(_words(self.codes, np.uint16), rows)
 
 
 def _words(array: np.ndarray, dtype: type) -> np.ndarray:

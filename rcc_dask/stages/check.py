@@ -45,7 +45,7 @@ def make_plan(given: Config, base: Path) -> Plan:
     layout = Layout(folders.out, input_keys(config, stamps, key), config["store"])
     with threadpool_limits(1):
         plan = _saved_plan(layout, stored) or _check_inputs(config, layout, stamps, stored)
-    forget_lost_work(plan.layout, plan.n_shards)
+    forget_lost_work(plan)
     return plan
 
 

@@ -25,7 +25,6 @@ from rcc_dask.store.read import Store
 T = TypeVar("T")
 
 _SETTING_UP = Lock()
-_WORTH_PROCESSES = 4  # traits
 
 
 @dataclass(frozen=True)
@@ -96,13 +95,13 @@ class Job:
         tasks = each(make(self, argument), self.chunks)
         return run_tasks(tasks, threads=self.threads, progress=self.progress, combine=combine)
 
-    def over_traits(self, make: Callable[["Job", Any], Callable[[int], T]], most: int) -> list[T]:
-        """Apply `make(job, None)` to each trait, in at most so many processes if that pays.
+    def over_traits(self, make: Callable[["Job", Any], Callable[[int], T]]) -> list[T]:
+        """Apply `make(job, None)` to each trait, in processes if that pays.
 
         Such work is mostly Python's own, which threads cannot share.
         """
-        traits, workers = range(len(self.plan.traits)), min(self.threads, most)
-        if workers < 2 or len(traits) < _WORTH_PROCESSES:
+        traits, workers = range(len(self.plan.traits)), min(self.threads, self.plan.trait_processes)
+        if workers < 2:
             return run_tasks(each(make(self, None), traits), threads=1, progress=self.progress)
         tasks = each(_Setup(uuid.uuid4().hex, make, self.plan.layout.plan, 0, None), traits)
         return run_tasks(tasks, threads=workers, progress=self.progress, in_processes=True)

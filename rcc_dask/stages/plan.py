@@ -10,6 +10,7 @@ from rcc_dask.stages.layout import Layout
 from rcc_dask.store.contents import contents
 
 _GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
+_WORTH_PROCESSES = 4  # traits
 _RESULTS_AT_ONCE = 4_000_000  # variants times traits
 
 
@@ -100,8 +101,10 @@ class Plan:
         return max(_RESULTS_AT_ONCE // len(self.shards.variants(0)), 1)
 
     @property
-    def whole_traits_at_once(self) -> int:
-        """The traits for which a job may hold the results of all the variants."""
+    def trait_processes(self) -> int:
+        """The most processes that may each hold a trait's results for all the variants."""
+        if len(self.traits) < _WORTH_PROCESSES:
+            return 1
         return max(_RESULTS_AT_ONCE // self.shards.n_variants, 1)
 
     @property

@@ -17,7 +17,7 @@ from rcc_dask.stages.summary_leads import observe_summary
 
 
 def prior(job: Job) -> list[Path]:
-    return job.over_traits(_preparer, job.plan.whole_traits_at_once)
+    return job.over_traits(_preparer)
 
 
 def _preparer(job: Job, _: None) -> Callable[[int], Path]:

@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
 
 
 def reduce(job: Job) -> list[Path]:
-    return job.over_traits(_reducer, job.plan.whole_traits_at_once)
+    return job.over_traits(_reducer)
 
 
 def _reducer(job: Job, _: None) -> Callable[[int], Path]:

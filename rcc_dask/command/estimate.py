@@ -3,7 +3,7 @@
 import shutil
 from typing import NamedTuple
 
-from rcc_dask.stages.costs import Costs
+from rcc_dask.command.costs import Costs
 from rcc_dask.stages.plan import Plan
 
 _FILES_PER_JOB = 3  # its marker, its log, and the cluster's

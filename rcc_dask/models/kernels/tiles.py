@@ -10,17 +10,11 @@ from typing import Any
 import numba
 import numpy as np
 import scipy.linalg.cython_blas  # noqa: F401  np.dot's BLAS must load before threads are limited
-from numba.extending import intrinsic
 
 from rcc_dask.compiled import kernel
 from rcc_dask.models.packing import MISSING_DOSAGE, ONE_COPY
 
 _PEOPLE_PER_PRODUCT = 64
-
-
-@intrinsic
-def _count_bits(context: Any, word: Any) -> Any:
-    return numba.int64(numba.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 @numba.njit
@@ -41,24 +35,6 @@ def _centred_call(word: Any, shift: Any, mean: Any) -> Any:
     code = np.int32(np.int32(word >> shift) & np.int32(3))
     copies = np.int32(np.int32(2) - np.int32(np.int32(code + np.int32(1)) >> np.int32(1)))
     return type(mean)(0) if code == np.int32(1) else type(mean)(copies) - mean
-
-
-@kernel
-def count_calls(words: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """Count each variant's missing, one-copy and no-copy calls among the masked people."""
-    counts = np.empty((3, len(words)), np.int64)
-    for variant in range(len(words)):
-        row = words[variant]
-        low_set = high_set = both_set = 0
-        for i in range(len(mask)):
-            low, high = row[i] & mask[i], (row[i] >> np.uint64(1)) & mask[i]
-            low_set += _count_bits(low)
-            high_set += _count_bits(high)
-            both_set += _count_bits(low & high)
-        counts[0, variant] = low_set - both_set
-        counts[1, variant] = high_set - both_set
-        counts[2, variant] = both_set
-    return counts
 
 
 @kernel

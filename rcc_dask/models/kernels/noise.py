@@ -6,7 +6,7 @@
 import numpy as np
 
 from rcc_dask.compiled import kernel
-from rcc_dask.models.lanes import load, pair_products, repeat, store
+from rcc_dask.models.kernels.lanes import load, pair_products, repeat, store
 
 _LARGEST = np.float32(32_000)
 _LANES = 16

@@ -29,7 +29,7 @@ def verify(folder: Path) -> str:
     more = [f"and {len(found) - _MOST_SHOWN:,} more"] * (len(found) > _MOST_SHOWN)
     raise RunError(
         "\n  ".join([f"{folder} is damaged:", *found[:_MOST_SHOWN], *more])
-        + "\nThe command that made it makes again what is missing or altered."
+        + "\nDelete the files named, and the command that made them makes them again."
     )
 
 

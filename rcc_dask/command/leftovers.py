@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
+from rcc_dask.command.locks import Lock
 from rcc_dask.stages.layout import Layout
-from rcc_dask.stages.locks import Lock
 from rcc_dask.store.format import LOCK, RECEIPTS
 
 

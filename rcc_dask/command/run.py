@@ -6,16 +6,17 @@ from typing import Any
 
 import pyarrow
 
+from rcc_dask.command import demo, estimate, launch
+from rcc_dask.command.leftovers import clear_after_dead_run
+from rcc_dask.command.profiles import find_profile, most_threads, require_submittable
 from rcc_dask.config import Config
 from rcc_dask.errors import Damaged
 from rcc_dask.files import read_json
 from rcc_dask.report import summary
-from rcc_dask.stages import check, demo, estimate, launch
+from rcc_dask.stages import check
 from rcc_dask.stages.clusters import check_scheduler
 from rcc_dask.stages.layout import Layout
-from rcc_dask.stages.leftovers import clear_after_dead_run
 from rcc_dask.stages.plan import Plan
-from rcc_dask.stages.profiles import find_profile, most_threads, require_submittable
 
 
 def run(

@@ -1,6 +1,6 @@
 """What each job will cost, from the size of the data. Rules ask for it; `rcc-dask plan` adds it up.
 
-The rates are for one core of the machine in docs/benchmarks.md; benchmarks/plan.py checks them.
+The rates are for one core of the machine in docs/speed.md; benchmarks/plan.py checks them.
 """
 
 import math
@@ -91,7 +91,14 @@ class Costs:
         m, traits = self.plan.shards.n_variants, len(self.plan.traits)
         per_variant = 6000 if self._people else 1000
         memory = m * (200 + 2 * self._sketch_bytes)
-        return Cost(traits * (1 + _NANO * per_variant * m), memory, 0, 4, traits * m, traits)
+        return Cost(
+            traits * (1 + _NANO * per_variant * m),
+            memory,
+            self._per_process(memory),
+            4,
+            traits * m,
+            traits,
+        )
 
     def _replicates(self) -> Cost:
         plan, m, replicates = self.plan, self._shard, self.plan.config["replicates"]
@@ -121,7 +128,14 @@ class Costs:
         )
         traits = len(plan.traits)
         memory, disk = 150 * (m + leads), traits * (1e6 + 2e6 * report)
-        return Cost(traits * seconds, 0, memory, min(traits * methods, 4), disk, traits)
+        return Cost(
+            traits * seconds,
+            memory,
+            self._per_process(memory),
+            min(traits * methods, 4),
+            disk,
+            traits,
+        )
 
     def _publish(self) -> Cost:
         results = self.plan.shards.n_variants * len(self.plan.traits)
@@ -174,6 +188,9 @@ class Costs:
     @property
     def _ranks(self) -> int:
         return min(self.plan.config["top"], self.plan.record["blocks"]["count"])
+
+    def _per_process(self, memory: float) -> float:
+        return (memory + _START_BYTES) * (self.plan.trait_processes > 1)
 
     def _designs(self, count: int) -> float:
         return count * self._people * (self._terms + 6) * 24

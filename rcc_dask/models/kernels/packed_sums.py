@@ -1,16 +1,34 @@
-"""The two sums that take most of a run's time, straight from two-bit calls.
+"""The sums that take most of a run's time, straight from two-bit calls.
 
-`DenseValues.project` and `DenseValues.unit_sums` are their plain versions.
+Their plain versions are `moments`, `project` and `unit_sums` of `DenseValues`.
 """
 
 import numpy as np
 
 from rcc_dask.compiled import kernel
-from rcc_dask.models.lanes import load, prefetch, repeat, store, where_set
+from rcc_dask.models.kernels.lanes import count_bits, load, prefetch, repeat, store, where_set
 
 COLUMNS = 12  # that `looked_up_sums` takes at once
 STRIP = 16  # calls in a 32-bit word, and words in a cache line
 _BITS = np.array([1 << 2 * lane + bit for bit in (0, 1) for lane in range(STRIP)], np.uint32)
+
+
+@kernel
+def count_calls(words: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Count each variant's missing, one-copy and no-copy calls among the masked people."""
+    counts = np.empty((3, len(words)), np.int64)
+    for variant in range(len(words)):
+        row = words[variant]
+        low_set = high_set = both_set = 0
+        for i in range(len(mask)):
+            low, high = row[i] & mask[i], (row[i] >> np.uint64(1)) & mask[i]
+            low_set += count_bits(low)
+            high_set += count_bits(high)
+            both_set += count_bits(low & high)
+        counts[0, variant] = low_set - both_set
+        counts[1, variant] = high_set - both_set
+        counts[2, variant] = both_set
+    return counts
 
 
 @kernel

@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from rcc_dask.bundle import PROFILES, SNAKEFILE
+from rcc_dask.command.locks import LAUNCHER_VARIABLE
+from rcc_dask.command.profiles import usable_cores
+from rcc_dask.command.workflow import DASK_KEY, PLAN_KEY
 from rcc_dask.config import Config, options
 from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_full
 from rcc_dask.files import write_json
 from rcc_dask.report.progress import Progress
 from rcc_dask.stages import status
-from rcc_dask.stages.locks import LAUNCHER_VARIABLE
 from rcc_dask.stages.plan import Plan
-from rcc_dask.stages.profiles import usable_cores
-from rcc_dask.stages.workflow import DASK_KEY, PLAN_KEY
 
 
 def launch(plan: Plan, config: Config, extra: Sequence[str]) -> bool:

@@ -9,13 +9,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
+from rcc_dask.command import leftovers
+from rcc_dask.command.costs import Costs
 from rcc_dask.config import Config, options, resolve
 from rcc_dask.errors import InputError, RunError, examples
 from rcc_dask.files import read_json
 from rcc_dask.garbage import collect_seldom
 from rcc_dask.report import summary
-from rcc_dask.stages import clusters, leftovers, status
-from rcc_dask.stages.costs import Costs
+from rcc_dask.stages import clusters, status
 from rcc_dask.stages.plan import Plan
 
 # Set by `rcc-dask run`, which has made the checks already.
@@ -53,7 +54,8 @@ class Run:
                     "no effect. Give it as an option of rcc-dask, before the --."
                 )
             return Plan.load(Path(config[PLAN_KEY])), config[DASK_KEY]
-        from rcc_dask.stages import check, demo
+        from rcc_dask.command import demo
+        from rcc_dask.stages import check
 
         inputs = [key for key, option in options().items() if option["x-group"] == "inputs"]
         self.is_demo = all(config.get(key) in (None, options()[key]["default"]) for key in inputs)
@@ -121,7 +123,7 @@ class Run:
         if self.layout.record.exists():
             self._say(summary.results(read_json(self.layout.record), self.layout.out))
         if self.is_demo and self.layout.record.exists():
-            from rcc_dask.stages import demo
+            from rcc_dask.command import demo
 
             self._say(demo.verdict(self.layout.out))
 

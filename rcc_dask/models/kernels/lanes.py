@@ -104,6 +104,11 @@ def pair_products(_: Any, first: Any, second: Any) -> Any:
     return first(first, second), build
 
 
+@intrinsic
+def count_bits(context: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
 def _define(operation: Any, on_floats: str, on_integers: str) -> None:
     @intrinsic
     def apply(_: Any, first: Any, second: Any) -> Any:

@@ -1,0 +1,1 @@
+"""What surrounds the stages: starting and following Snakemake, locks, costs and verifying."""

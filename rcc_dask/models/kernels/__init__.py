@@ -1,0 +1,1 @@
+"""Compiled loops over genotypes and scores. Each names its plain version."""
