@@ -13,6 +13,8 @@ from timing import INPUTS, RCC_DASK, measure, write_cohort
 
 PLINK = "plink2 --bfile cohort --threads 2 --out plink --glm hide-covar"
 ADJUSTED = f"{PLINK} --covar covariates.tsv --pheno"
+# Where plink2 would take up to an hour it gets a tenth of the variants, and ten times its time.
+PART = "--thin-count 20000 --seed 1"
 OURS = f"run {INPUTS} --cores 2 --out out"
 USUAL, TALL, TENTH = (100_000, 200_000, 0), (500_000, 40_000, 0), (100_000, 20_000, 0)
 MISSING = (100_000, 200_000, 0.01)
@@ -26,10 +28,10 @@ WORK = {
     "traits": ((USUAL, f"{OURS} --phenotypes others.tsv"), (USUAL, OURS), 5),
     "binary": (
         (USUAL, f"{OURS} --phenotypes disease.tsv"),
-        (USUAL, f"{ADJUSTED} disease.tsv"),
+        (USUAL, f"{ADJUSTED} disease.tsv {PART}"),
         0.25,
     ),
-    "missing": ((MISSING, OURS), (MISSING, f"{ADJUSTED} phenotypes.tsv"), 0.25),
+    "missing": ((MISSING, OURS), (MISSING, f"{ADJUSTED} phenotypes.tsv {PART}"), 0.25),
     "tall": ((TALL, OURS), (TALL, f"{ADJUSTED} phenotypes.tsv"), 1),
 }
 
@@ -63,7 +65,7 @@ def timed(
     if command == OURS:
         shutil.copy(folder / "out/y/marginal.tsv.gz", folder)
     shutil.rmtree(folder / "out", ignore_errors=True)
-    return seconds, peak
+    return seconds * (10 if PART in command else 1), peak
 
 
 def largest_difference(folder: Path) -> float:

@@ -91,7 +91,7 @@ def test_damage_is_reported_by_verify_and_mended_by_the_same_command(study):
     assert done.returncode == 1 and "c.1.0 is altered" in done.stderr
     assert "y/intervals.tsv is altered" in done.stderr
 
-    for path in study.out.glob("work/draws-*/leads-*"):
+    for path in [*study.out.glob("work/draws-*/leads-*"), *study.out.glob("work/reduce-*/*")]:
         path.unlink()
     done = study.command(chunk_size=16)
     assert done.returncode == 0 and "It is being made again" in done.stdout, done.stderr

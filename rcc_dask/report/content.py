@@ -17,6 +17,7 @@ class Content:
     trait: dict[str, Any]  # this trait's part of the finished record
     tables: dict[str, pd.DataFrame]  # by file name
     skyline: Skyline
+    is_hit: np.ndarray  # by rank
 
     @property
     def config(self) -> dict[str, Any]:

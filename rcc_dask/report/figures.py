@@ -56,13 +56,13 @@ def manhattan(content: Content) -> Drawn:
     for side, colour in enumerate((LIGHT, DARK)):
         axes.plot(*sky.points[:, stripe == side], "o", color=colour, **dots)
     axes.axhline(sky.threshold, label=wording.threshold(content.config), **GUIDE)
-    marked = sky.leads[:, : max(hits, 10)]
+    marked = sky.leads[:, content.is_hit if hits >= 10 else slice(10)]
     label = "leads that pass it" if hits >= 10 else f"the top {marked.shape[1]} leads"
     axes.plot(*marked, label=label, **CORRECTED | {"marker": "D", "markersize": 2.6})
 
     height = 1.1 * max(sky.points[1].max(), marked[1].max(), sky.threshold)
     axes.set(xlim=(0, 1), ylim=(0, height), ylabel="−log₁₀ p")
-    _number_points(axes, marked[:, :10], height)
+    _number_points(axes, sky.leads[:, :10], height)
     _name_chromosomes(axes, content)
     add_legend(figure, axes)
     caption = (

@@ -20,10 +20,11 @@ def findings(content: Content) -> list[str]:
     count = {0: "No lead passes", 1: "One lead passes"}.get(
         hits if hits < config["top"] else -1, count
     )
+    judged = (table[content.is_hit], "hits") if hits > 1 else (table.head(10), "top leads")
     return [
         f"{tested}. {count} {passing}.",
         *_top_hit(table.iloc[0], content),
-        *_overstatement(table, hits),
+        *_overstatement(*judged),
         *_doubt(table.head(100), content),
         *_linked(table.head(max(hits, 10))),
         *wording.replication(content.trait, config),
@@ -50,10 +51,10 @@ def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
     )
 
 
-def _overstatement(table: pd.DataFrame, hits: int) -> Iterator[str]:
-    top = table.head(hits if hits > 1 else 10).dropna(subset="estimate").query("beta != 0")
+def _overstatement(top: pd.DataFrame, group: str) -> Iterator[str]:
+    top = top.dropna(subset="estimate").query("beta != 0")
     if len(top) > 1:
-        kept, group = top.estimate / top.beta, "hits" if hits > 1 else "top leads"
+        kept = top.estimate / top.beta
         yield (
             f"For the {len(top):,} {group}, the corrected effect is typically {kept.median():.0%} "
             f"of the measured one; for the most overstated it is {max(kept.min(), 0):.0%}."

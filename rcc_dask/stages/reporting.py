@@ -11,6 +11,7 @@ from rcc_dask.report.skyline import skyline
 from rcc_dask.stages import summary
 from rcc_dask.stages.correction import Corrector
 from rcc_dask.stages.job import Job
+from rcc_dask.stages.replication import are_hits
 
 
 def report_files(
@@ -29,7 +30,8 @@ def report_files(
 
     record, name = job.plan.record, job.plan.traits[trait]
     points = skyline(_places(job), corrector.observed, corrector.prepared.leads, cutoff)
-    return files(Content(name, record, record["traits"][name] | findings, results, points))
+    is_hit = are_hits(results["intervals.tsv"], cutoff, job.plan.config)
+    return files(Content(name, record, record["traits"][name] | findings, results, points, is_hit))
 
 
 def _places(job: Job) -> pd.DataFrame | None:
