@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import pyarrow
-
 from rcc_dask.command import demo, estimate, launch
 from rcc_dask.command.leftovers import clear_after_dead_run
 from rcc_dask.command.profiles import find_profile, most_threads, require_submittable
 from rcc_dask.config import Config
 from rcc_dask.errors import Damaged
 from rcc_dask.files import read_json
+from rcc_dask.garbage import release_memory
 from rcc_dask.report import summary
 from rcc_dask.stages import check
 from rcc_dask.stages.clusters import check_scheduler
@@ -59,7 +58,7 @@ def _run_and_mend(
     while True:
         try:
             plan = check.make_plan(config, Path.cwd())
-            pyarrow.default_memory_pool().release_unused()  # this process lives on beside the jobs
+            release_memory()  # this process lives on beside the jobs
             if not mended:
                 warnings = summary.against(earlier, plan.record)
                 warnings += estimate.disk_warnings(plan, _estimate(plan, config))

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rcc_dask.garbage import release_memory
 from rcc_dask.report.content import Content
 from rcc_dask.report.skyline import skyline
 from rcc_dask.stages import summary
@@ -29,6 +30,7 @@ def report_files(
     from rcc_dask.report.page import files
 
     record, name = job.plan.record, job.plan.traits[trait]
+    release_memory()
     points = skyline(_places(job), corrector.observed, corrector.prepared.leads, cutoff)
     is_hit = are_hits(results["intervals.tsv"], cutoff, job.plan.config)
     return files(Content(name, record, record["traits"][name] | findings, results, points, is_hit))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_full
+from rcc_dask.garbage import release_memory
 from rcc_dask.stages import status
 from rcc_dask.stages.clusters import THREADS, connected
 from rcc_dask.stages.markers import mark_done
@@ -35,6 +36,7 @@ def main(
             plan = Plan.load(plan_file)
             for stage in plan.stages_of(rule):
                 _run(stage, plan, index, threads, log, scheduler)
+                release_memory()
         except Exception as error:
             exit_status = 2 if isinstance(error, InputError) else 1
             cause = _cause(error, stage, log_file.resolve())
