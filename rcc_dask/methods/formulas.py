@@ -15,8 +15,6 @@ from rcc_dask.ranking.pivot import Corrected
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream, generator
 
-Formula = Callable[[Question], Columns]
-
 _RERUNS = 50  # for a standard error, which is then good to a tenth
 
 
