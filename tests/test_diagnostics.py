@@ -31,12 +31,20 @@ def test_too_few_replicates_are_told_how_many_to_take(study):
 def test_stability_by_hand():
     blocks = np.array([0, 0, 1, 2])
     variant = np.array([[0, 2]] * 6 + [[2, 1]] * 3 + [[3, -1]])
-    ranked = Leads(variant, np.where(variant < 0, -1, blocks[variant]), variant, variant)
+    scores = np.where(variant < 0, np.nan, [2.0, 1.0])
+    ranked = Leads(variant, np.where(variant < 0, -1, blocks[variant]), scores, scores)
     found = stability(ranked, np.array([0, 2, 3]), blocks, np.arange(4), 0.8)
     np.testing.assert_equal(found["rank_lower"], [1, 1, np.nan])
     np.testing.assert_equal(found["rank_upper"], [2, 2, np.nan])
     assert found["lead_share"] == pytest.approx([6 / 9, 1, 1])
     assert stability(ranked, np.array([0]), blocks, np.ones(4), 0.8)["lead_share"] == [1]
+
+
+def test_blocks_that_differ_by_rounding_share_their_ranks():
+    blocks, scores = np.arange(4), np.array([[5, 4 + 1e-6, 4, 3]] * 10)
+    variant = np.tile(blocks, (10, 1))
+    found = stability(Leads(variant, variant, scores, scores), blocks, blocks, scores[0], 0.8)
+    assert list(found["rank_lower"]) == [1, 2, 2, 4] and list(found["rank_upper"]) == [1, 3, 3, 4]
 
 
 def test_one_signal_across_a_blocks_edge_is_flagged(study):

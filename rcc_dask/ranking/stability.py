@@ -5,6 +5,9 @@ import numpy as np
 from rcc_dask.ranking.lead_kernels import TIE_TOLERANCE
 from rcc_dask.ranking.leads import Leads
 
+# Bucket sums have single precision, so in a replicate equal variants differ by up to this.
+_ROUNDING = 1e-5
+
 
 def stability(
     ranked: Leads, leads: np.ndarray, blocks: np.ndarray, sizes: np.ndarray, level: float
@@ -18,11 +21,13 @@ def stability(
     replicate, column = np.nonzero(place[ranked.block] >= 0)
     own = place[ranked.block[replicate, column]]
 
-    ranks = np.full((len(leads), len(ranked.block)), np.inf, np.float32)
-    ranks[own, replicate] = column + 1
-    ranks.sort(axis=1)
-    in_tail = int(round(ranks.shape[1] * (1 - level) / 2, 6))
-    ends = ranks[:, [in_tail, -1 - in_tail]].T.astype(float)
+    in_tail = int(round(len(ranked.block) * (1 - level) / 2, 6))
+    ends = np.empty((2, len(leads)))
+    for end, span, order in zip(ends, _spans(ranked.score), (in_tail, -1 - in_tail), strict=True):
+        ranks = np.full((len(leads), len(ranked.block)), np.inf, np.float32)
+        ranks[own, replicate] = span[replicate, column]
+        ranks.sort(axis=1)
+        end[:] = ranks[:, order]
     ends[np.isinf(ends)] = np.nan
 
     gap = np.abs(sizes[ranked.variant[replicate, column]] - sizes[leads][own])
@@ -30,3 +35,13 @@ def stability(
     with np.errstate(invalid="ignore"):
         share = kept / np.bincount(own, minlength=len(leads))
     return {"rank_lower": ends[0], "rank_upper": ends[1], "lead_share": share}
+
+
+def _spans(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first and last rank that each of the falling scores shares with its ties."""
+    gaps = -np.diff(scores, axis=1, prepend=np.inf)
+    opens = ~(gaps <= _ROUNDING * (1 + np.abs(scores)))
+    ranks = np.arange(1, scores.shape[1] + 1, dtype=np.int32)
+    closing = np.where(np.roll(opens, -1, axis=1), ranks, len(ranks))
+    last = np.minimum.accumulate(closing[:, ::-1], axis=1)[:, ::-1]
+    return np.maximum.accumulate(opens * ranks, axis=1), last
