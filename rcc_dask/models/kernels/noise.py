@@ -9,14 +9,15 @@ from rcc_dask.compiled import kernel
 from rcc_dask.models.kernels.lanes import load, pair_products, repeat, store
 
 _LARGEST = np.float32(32_000)
-_LANES = 16
-_PANEL = 2 * _LANES  # variants whose sums are held in registers, for four replicates
+# The sums of 16 variants in 6 replicates fit in the registers of AVX2, which has the fewest.
+_PANEL, _AT_ONCE = 16, 6
 
 
 def paired_weights(counts: np.ndarray) -> np.ndarray:
-    """Put two units' counts, less 1, in each word, and fill up to a multiple of four replicates."""
-    padding = [(0, -len(counts) % 4), (0, counts.shape[1] % 2)]
-    return np.pad(counts - 1, padding).astype(np.int16, order="C").view(np.int32)
+    """Put two units' counts, less 1, in each word, as groups by pairs of units by replicates."""
+    padding = [(0, -len(counts) % _AT_ONCE), (0, counts.shape[1] % 2)]
+    words = np.pad(counts - 1, padding).astype(np.int16, order="C").view(np.int32)
+    return np.ascontiguousarray(words.reshape(-1, _AT_ONCE, words.shape[1]).transpose(0, 2, 1))
 
 
 def resampled_scores(
@@ -66,23 +67,23 @@ def _multiply(
     panels: np.ndarray, step: np.ndarray, weights: np.ndarray, replicates: int
 ) -> np.ndarray:
     """`step` is the noise that a sum of 1 stands for."""
-    noise, sums = np.empty((len(step), replicates)), np.empty((4, _PANEL), np.int32)
+    noise, sums = np.empty((len(step), replicates)), np.empty((_AT_ONCE, _PANEL), np.int32)
     for panel in range(len(panels)):
         scores, first = panels[panel], panel * _PANEL
-        for k in range(0, len(weights), 4):
-            a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = repeat(np.int32(0), _LANES)
+        for group in range(len(weights)):
+            a = b = c = d = e = f = repeat(np.int32(0), _PANEL)
+            k = group * _AT_ONCE
             for pair in range(weights.shape[1]):
-                left = load(scores, pair * _PANEL, _LANES)
-                right = load(scores, pair * _PANEL + _LANES, _LANES)
-                a, b = repeat(weights[k, pair], _LANES), repeat(weights[k + 1, pair], _LANES)
-                c, d = repeat(weights[k + 2, pair], _LANES), repeat(weights[k + 3, pair], _LANES)
-                a0, a1 = a0 + pair_products(a, left), a1 + pair_products(a, right)
-                b0, b1 = b0 + pair_products(b, left), b1 + pair_products(b, right)
-                c0, c1 = c0 + pair_products(c, left), c1 + pair_products(c, right)
-                d0, d1 = d0 + pair_products(d, left), d1 + pair_products(d, right)
-            for i, total in enumerate((a0, a1, b0, b1, c0, c1, d0, d1)):
-                store(sums, i * _LANES, total)
+                words, w = load(scores, pair * _PANEL, _PANEL), weights[group, pair]
+                a += pair_products(repeat(w[0], _PANEL), words)
+                b += pair_products(repeat(w[1], _PANEL), words)
+                c += pair_products(repeat(w[2], _PANEL), words)
+                d += pair_products(repeat(w[3], _PANEL), words)
+                e += pair_products(repeat(w[4], _PANEL), words)
+                f += pair_products(repeat(w[5], _PANEL), words)
+            for i, total in enumerate((a, b, c, d, e, f)):
+                store(sums, i * _PANEL, total)
             for variant in range(first, min(first + _PANEL, len(step))):
-                for j in range(min(4, replicates - k)):
+                for j in range(min(_AT_ONCE, replicates - k)):
                     noise[variant, k + j] = sums[j, variant - first] * step[variant]
     return noise
