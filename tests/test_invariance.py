@@ -58,6 +58,24 @@ def test_many_traits_share_sums_and_processes_and_get_their_own_tables(study):
         assert_same_table(together[name], alone)
 
 
+@pytest.mark.parametrize("method", ["calibrated", "bootstrap", "posterior"])
+def test_traits_that_share_buckets_get_their_own_tables(tmp_path, method):
+    study = Study(tmp_path, n_people=300, n_blocks=70)
+    y = study.phenotypes.y
+    # The last is an exact function of a variant, so its tiles differ from the others'.
+    exact = np.where(y.isna(), np.nan, study.genotypes[:, 50])
+    exact[np.isnan(exact) & y.notna()] = np.nanmean(np.delete(exact, 9))
+    traits = {"a": y**2, "b": -y, "c": y**3, "d": np.sin(y), "e": exact}
+    study.phenotypes = study.phenotypes.assign(**traits)
+    study.write()
+    options = {"method": method, "buckets": 40, "chunk_size": 600}
+    together = study.analyse(trait=[*traits, "w"], out=tmp_path / "all", **options)
+    assert len(together.marginal["e"]) == len(together.marginal["a"]) - 1
+    for name in ("a", "d", "e", "w"):
+        alone = study.analyse(trait=[name], **options).intervals[name]
+        assert_same_table(together.intervals[name], alone, 1e-5)
+
+
 def test_top_only_cuts_the_table(study):
     whole = study.analyse(blocks="none").intervals["y"]
     cut = study.analyse(blocks="none", top=2).intervals["y"]

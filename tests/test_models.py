@@ -11,6 +11,7 @@ from rcc_dask.models.chunks import DenseValues, Dosages, PackedCalls, UnitRows
 from rcc_dask.models.design import make_design
 from rcc_dask.models.filters import Status
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
+from rcc_dask.models.shared_sums import SharedSums
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.units import deal
@@ -52,6 +53,23 @@ def test_kernels_equal_their_plain_versions(as_dosages, n_people, n_variants, se
         np.testing.assert_allclose(fast, slow, rtol=tolerance, atol=tolerance, err_msg=name)
     fast, slow = (np.nan_to_num(chunk.moments(people)) for chunk in (packed, dense))
     np.testing.assert_allclose(fast, slow, atol=1e-10)
+
+
+@pytest.mark.parametrize("n_traits", [2, 4, 9])
+def test_shared_sums_are_each_traits_plain_sums(n_traits):
+    rng = np.random.default_rng(n_traits)
+    calls = rng.integers(-1, 3, (40, 131)).astype(np.int8)
+    dense = DenseValues(np.where(calls < 0, np.nan, calls))
+    people, bounds, ones = rng.permutation(131)[:99], np.array([0, 1, 60, 99]), np.ones(99, "f4")
+    traits = rng.normal(size=(n_traits, 99)).astype("f4")
+    units = [UnitRows(people, bounds, ones[:, None], trait, ones) for trait in traits]
+    rows, mean = np.arange(3, 40, 2), rng.uniform(0, 2, 40)
+    summed = SharedSums(units).for_each_trait(PackedCalls(packing.pack(calls)), rows, mean[rows])
+    for chunk, own in zip(summed, units, strict=True):
+        for asked in (rows, rows[1:]):
+            fast, slow = (c.unit_sums(asked, mean[asked], own) for c in (chunk, dense))
+            np.testing.assert_allclose(fast, slow, atol=1e-4)
+            fast[0][:] = 0  # as the refitter may
 
 
 def design_of(y, **covariates):

@@ -206,19 +206,17 @@ class PackedCalls(_Genotypes):
         return sums(rows, 2.0, 0.0, 1.0, 0.0) - moments.mean[rows, None] * of_called
 
     def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
+        people = units.people, units.bounds, units.trait, units.scale
+        sums = packed_sums.unit_sums(*self.in_strips(rows, mean), *people)
+        squares, products = (np.ascontiguousarray(own[:, : len(rows)]) for own in sums)
+        return squares, products
+
+    def in_strips(
+        self, rows: np.ndarray, mean: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the first arguments of the kernels for unit sums."""
         centred = np.arange(3)[:, None] - np.pad(mean, (0, -len(rows) % packed_sums.STRIP))
-        squares, products = packed_sums.unit_sums(
-            _words(self.packed, np.uint32),
-            rows,
-            centred.astype(np.float32),
-            units.people,
-            units.bounds,
-            units.trait,
-            units.scale,
-        )
-        return np.ascontiguousarray(squares[:, : len(rows)]), np.ascontiguousarray(
-            products[:, : len(rows)]
-        )
+        return _words(self.packed, np.uint32), rows, centred.astype(np.float32)
 
     def sketch(self, people: np.ndarray) -> np.ndarray:
         return packing.reorder(self.packed, people)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.methods.interface import Batch, Observed, Settings
-from rcc_dask.models.chunks import TILE, Chunk
+from rcc_dask.models.chunks import TILE, Chunk, UnitRows
 from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.design import Design
 from rcc_dask.models.full_fit import FullFits, fit_in_full
@@ -119,10 +119,16 @@ class LeadFinder:
         counts = draw_counts(units.per_group, draws.replicates.stop, seed)[draws.first :]
         make = partial(make_refitter, units=units, counts=counts)
         self._refitters = ByChromosome(design, chromosomes, make)
+        # Given if the trait's sums can be made together with those of others.
+        self.plain_buckets: UnitRows | None = None
+        if buckets and design.model == "linear" and design.predictions is None:
+            [(_, refitter)] = self._refitters.over(range(1))
+            self.plain_buckets = refitter.rows
 
     def in_chunk(self, chunk: Chunk, variants: range, fit: Marginal) -> Found:
         """`fit` is for the chunk's variants."""
-        start, reported = variants.start, self._draws.reported - variants.start
+        start, reported = variants.start, self._draws.reported
+        reported = reported[slice(*np.searchsorted(reported, [start, variants.stop]))] - start
 
         def batches(everything: bool) -> Iterator[Batch]:
             for own, refitter in self._refitters.over(variants):

@@ -13,6 +13,7 @@ from rcc_dask.sealing import is_whole
 from rcc_dask.stages import saved
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.leads import Draws, Found, LeadFinder, merge_found
+from rcc_dask.stages.shared_leads import TraitsLeadFinder
 from rcc_dask.stages.summary_leads import SummaryLeadFinder
 
 Lacking = list[tuple[int, int]]  # traits, each with the first replicate that it lacks
@@ -47,15 +48,16 @@ def draws_of(job: Job, trait: int, blocks: np.ndarray, first: int = 0) -> Draws:
 
 def _in_store(job: Job, lacking: Lacking) -> Callable[[range], list[Found]]:
     store, blocks, chromosomes = job.store(), job.blocks().index, job.selection().chromosome
-    traits = []
+    finders, fits = [], []
     for trait, first in lacking:
         draws, buckets = draws_of(job, trait, blocks, first), job.about(trait)["buckets"]
-        finder = LeadFinder(draws, job.design(trait), chromosomes, buckets)
-        traits.append((finder, job.fit(job.index, trait, without=["sketch", "halves"])))
+        finders.append(LeadFinder(draws, job.design(trait), chromosomes, buckets))
+        fits.append(job.fit(job.index, trait, without=["sketch", "halves"]))
+    finder = TraitsLeadFinder(finders, job.plan.config["top"])
 
     def lead_chunk(chunk: range) -> list[Found]:
-        values, own = store.chunk(chunk), job.within_shard(chunk)
-        return [finder.in_chunk(values, chunk, records.select(fit, own)) for finder, fit in traits]
+        own = [records.select(fit, job.within_shard(chunk)) for fit in fits]
+        return finder.in_chunk(store.chunk(chunk), chunk, own)
 
     return lead_chunk
 

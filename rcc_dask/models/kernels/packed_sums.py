@@ -3,12 +3,16 @@
 Their plain versions are `moments`, `project` and `unit_sums` of `DenseValues`.
 """
 
+from typing import Any
+
+import numba
 import numpy as np
 
 from rcc_dask.compiled import kernel
 from rcc_dask.models.kernels.lanes import count_bits, load, prefetch, repeat, store, where_set
 
 COLUMNS = 12  # that `looked_up_sums` takes at once
+TRAITS = 4  # whose sums `unit_sums_of_traits` holds in registers
 STRIP = 16  # calls in a 32-bit word, and words in a cache line
 _BITS = np.array([1 << 2 * lane + bit for bit in (0, 1) for lane in range(STRIP)], np.uint32)
 
@@ -101,25 +105,17 @@ def unit_sums(
 
     `centred` holds the values of 0, 1 and 2 copies, for a multiple of 16 variants.
     """
-    width, bits, zero = centred.shape[1], _BITS, repeat(np.float32(0), STRIP)
-    low, high = load(bits, 0, STRIP), load(bits, STRIP, STRIP)
+    width, zero, is_scaled = centred.shape[1], repeat(np.float32(0), STRIP), (scale != 1).any()
     squares = np.empty((len(bounds) - 1, width), np.float32)
     products = np.empty((len(bounds) - 1, width), np.float32)
-    strip, places = np.zeros(STRIP * words.shape[1], np.uint32), np.empty(len(people), np.uint32)
-    is_scaled = False
-    for i in range(len(people)):
-        is_scaled |= scale[i] != 1
-        places[i] = (people[i] & 15) * words.shape[1] + (people[i] >> 4)
+    strip, places = np.zeros(STRIP * words.shape[1], np.uint32), _places(people, words.shape[1])
     for first in range(0, width, STRIP):
         _turn(words, rows[first : first + STRIP], strip.reshape(STRIP, words.shape[1]))
-        none, one = load(centred, first, STRIP), load(centred, width + first, STRIP)
-        two = load(centred, 2 * width + first, STRIP)
+        key = _key(centred, first)
         for unit in range(len(bounds) - 1):
             square = product = zero
             for i in range(np.uint64(bounds[unit]), np.uint64(bounds[unit + 1])):
-                word = repeat(strip[places[i]], STRIP)
-                fewer, more = where_set(word, low, none, one), where_set(word, low, zero, two)
-                g = where_set(word, high, fewer, more)
+                g = _decoded(strip[places[i]], key)
                 if is_scaled:
                     g = g * repeat(scale[i], STRIP)
                 square += g * g
@@ -127,6 +123,71 @@ def unit_sums(
             store(squares, unit * width + first, square)
             store(products, unit * width + first, product)
     return squares, products
+
+
+@kernel
+def unit_sums_of_traits(
+    words: np.ndarray,
+    rows: np.ndarray,
+    centred: np.ndarray,
+    people: np.ndarray,
+    bounds: np.ndarray,
+    traits: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `unit_sums` with no scale, for traits that are given as groups by people by 4.
+
+    Decoding is most of that work, and here is done once. Σgy comes as traits by strips by units.
+    """
+    width, n_units, zero = centred.shape[1], len(bounds) - 1, repeat(np.float32(0), STRIP)
+    squares = np.empty((n_units, width), np.float32)
+    products = np.empty((TRAITS * len(traits), width // STRIP, n_units, STRIP), np.float32)
+    strip, places = np.zeros(STRIP * words.shape[1], np.uint32), _places(people, words.shape[1])
+    calls = np.empty((np.diff(bounds).max(), STRIP), np.float32)
+    for first in range(0, width, STRIP):
+        _turn(words, rows[first : first + STRIP], strip.reshape(STRIP, words.shape[1]))
+        key = _key(centred, first)
+        for unit in range(n_units):
+            start, size, square = np.uint64(bounds[unit]), bounds[unit + 1] - bounds[unit], zero
+            for i in range(size):
+                g = _decoded(strip[places[start + np.uint64(i)]], key)
+                square += g * g
+                store(calls, i * STRIP, g)
+            store(squares, unit * width + first, square)
+            for group in range(len(traits)):
+                a = b = c = d = zero
+                for i in range(size):
+                    g, y = load(calls, i * STRIP, STRIP), traits[group, start + np.uint64(i)]
+                    a, b = a + g * repeat(y[0], STRIP), b + g * repeat(y[1], STRIP)
+                    c, d = c + g * repeat(y[2], STRIP), d + g * repeat(y[3], STRIP)
+                place = TRAITS * group * squares.size + first * n_units + unit * STRIP
+                for j, total in enumerate((a, b, c, d)):
+                    store(products, place + j * squares.size, total)
+    return squares, products
+
+
+@numba.njit(inline="always")
+def _key(centred: np.ndarray, first: int) -> Any:
+    """Return, for a strip, each variant's two bits and the values of 0, 1 and 2 copies."""
+    bits, width = _BITS, centred.shape[1]
+    none, one = load(centred, first, STRIP), load(centred, width + first, STRIP)
+    two = load(centred, 2 * width + first, STRIP)
+    return load(bits, 0, STRIP), load(bits, STRIP, STRIP), none, one, two
+
+
+@numba.njit(inline="always")
+def _decoded(calls: Any, key: Any) -> Any:
+    (low, high, none, one, two), word = key, repeat(calls, STRIP)
+    more = where_set(word, low, repeat(np.float32(0), STRIP), two)
+    return where_set(word, high, where_set(word, low, none, one), more)
+
+
+@kernel
+def _places(people: np.ndarray, width: int) -> np.ndarray:
+    """Return where `_turn` puts each person."""
+    places = np.empty(len(people), np.uint32)
+    for i in range(len(people)):
+        places[i] = (people[i] & 15) * width + (people[i] >> 4)
+    return places
 
 
 @kernel
