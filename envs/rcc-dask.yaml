@@ -1,7 +1,6 @@
 # The jobs' libraries under `snakemake --software-deployment-method conda`.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - dask-core >=2024.8
