@@ -61,8 +61,9 @@ def by_bare_snakemake(out: Path) -> pd.DataFrame:
 
 def by_jobqueue(out: Path) -> pd.DataFrame:
     def kill() -> bool:
-        if has_begun := (out / "logs/replicates.0.log").exists():
-            time.sleep(3)
+        # In the first shard to start, so that the others cannot finish without a new worker.
+        logs = (out / "logs").glob("replicates.*.log")
+        if has_begun := any("tasks" in log.read_text() for log in logs):
             subprocess.run(["scancel", "--signal=KILL", "--full", queue()[0][0]], check=True)
         return has_begun
 
