@@ -1,12 +1,36 @@
-"""Writing files whole or not at all, and telling when one has changed."""
+"""Reading large files, writing files whole or not at all, and telling when one has changed."""
 
 import hashlib
 import json
+import mmap
+import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
+
+_WORTH_MAPPING, _HASHED_AT_ONCE = 1 << 18, 1 << 24  # bytes
+
+
+def read_span(stream: BinaryIO, start: int, size: int) -> memoryview:
+    """Return `size` bytes, or fewer where the file ends. They are read-only.
+
+    On a local disk they are mapped, which spares a copy. Network file systems map slowly, and
+    kill the reader if another node replaces the file.
+    """
+    found = os.fstat(stream.fileno())
+    size = min(size, max(found.st_size - start, 0))
+    disk = Path(f"/sys/dev/block/{os.major(found.st_dev)}:{os.minor(found.st_dev)}")
+    if size >= _WORTH_MAPPING and disk.exists():
+        lead, flags = start % mmap.ALLOCATIONGRANULARITY, mmap.MAP_SHARED | mmap.MAP_POPULATE
+        with suppress(OSError):
+            view = mmap.mmap(
+                stream.fileno(), lead + size, flags, mmap.PROT_READ, offset=start - lead
+            )
+            return memoryview(view)[lead:]
+    stream.seek(start)
+    return memoryview(stream.read(size))
 
 
 @contextmanager
@@ -36,8 +60,11 @@ def sha256(path: Path) -> str:
     if path.is_dir():
         listing = "".join(f"{sha256(f)}  {f.relative_to(path)}\n" for f in _files_in(path))
         return hashlib.sha256(listing.encode()).hexdigest()
+    checksum = hashlib.sha256()
     with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+        for start in range(0, path.stat().st_size, _HASHED_AT_ONCE):
+            checksum.update(read_span(stream, start, _HASHED_AT_ONCE))
+    return checksum.hexdigest()
 
 
 def stamp(path: Path) -> list[int]:

@@ -25,6 +25,7 @@ _MODULES = {
     "reduce": "reduce",
 }
 _ON_WORKERS = ("fill_store", "marginal", "replicates")
+_SECONDS_BETWEEN_POSTS = 1  # Dask starts no task while a post waits for a busy disk
 
 
 def main(
@@ -54,11 +55,14 @@ def main(
 
 
 def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO, scheduler: str) -> None:
-    started, spent = time.monotonic(), _processor_time()
+    started, spent, next_post = time.monotonic(), _processor_time(), 0.0
 
     def progress(done: int, total: int) -> None:
-        print(f"{time.monotonic() - started:8.1f} s  {stage}: {done} of {total} tasks", file=log)
-        status.post(stage, index, share=done / (total + 1))
+        nonlocal next_post
+        if (elapsed := time.monotonic() - started) >= next_post:
+            print(f"{elapsed:8.1f} s  {stage}: {done} of {total} tasks", file=log)
+            status.post(stage, index, share=done / (total + 1))
+            next_post = elapsed + _SECONDS_BETWEEN_POSTS
 
     progress(0, 1)
     if stage == "publish":

@@ -47,8 +47,9 @@ def fill_store(job: Job) -> None:
     chunks = plan.parts.chunks(job.index)
     own = range(chunks[0].start, chunks[-1].stop)
     files = [path for path, first in rows.large_files.items() if first in own]
-    # A reader may have to pass over all that comes before its first chunk, so tasks are few.
-    n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * (1 if len(files) < 2 else 4)
+    # A format's library may have to pass over all that comes before a task's first chunk.
+    per_thread = 1 if rows.locked_nanoseconds and len(files) < 2 else 4
+    n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
     seconds = len(own) * plan.record["cohort"]["people"] * rows.locked_nanoseconds / 1e9
     with TemporaryDirectory(prefix="import-", dir=plan.layout.work) as scratch:
         tasks = [partial(sha256, path) for path in files] + [

@@ -9,7 +9,7 @@ import google_crc32c
 import numpy as np
 import zarr
 
-from rcc_dask.files import replacing
+from rcc_dask.files import read_span, replacing
 
 
 def is_plain(array: zarr.Array) -> bool:
@@ -18,17 +18,17 @@ def is_plain(array: zarr.Array) -> bool:
 
 def read(array: zarr.Array, path: Path) -> np.ndarray | None:
     """Return None if the file is lost or damaged."""
+    size = int(np.prod(array.chunks)) * array.dtype.itemsize
     try:
         with path.open("rb") as stream:
-            data, checksum = (
-                stream.read(int(np.prod(array.chunks)) * array.dtype.itemsize),
-                stream.read(),
-            )
+            data = np.frombuffer(read_span(stream, 0, size), np.uint8)
+            stream.seek(size)
+            checksum = stream.read()
     except FileNotFoundError:
         return None
     if checksum != _checksum(data):
         return None
-    return np.frombuffer(data, array.dtype.newbyteorder("<")).reshape(array.chunks)
+    return data.view(array.dtype.newbyteorder("<")).reshape(array.chunks)
 
 
 def write(array: zarr.Array, path: Path, values: np.ndarray) -> None:
@@ -38,5 +38,5 @@ def write(array: zarr.Array, path: Path, values: np.ndarray) -> None:
         stream.write(_checksum(data))
 
 
-def _checksum(data: bytes | np.ndarray) -> bytes:
+def _checksum(data: np.ndarray) -> bytes:
     return google_crc32c.value(data).to_bytes(4, "little")

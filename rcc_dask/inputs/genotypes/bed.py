@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rcc_dask.errors import InputError
+from rcc_dask.files import read_span
 from rcc_dask.inputs.genotypes.interface import GenotypeFile, Listing, damaged, require_companion
 from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
 from rcc_dask.notes import Notes
@@ -18,12 +19,11 @@ class BedFile(GenotypeFile):
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         width = -(-self.n_samples // 4)
         with self.path.open("rb") as stream:
-            stream.seek(len(BED_MAGIC) + sites.start * width)
             for some in runs(sites, 4 * self.rows_per_batch):
-                rows = np.empty((len(some), width), np.uint8)
-                if stream.readinto(rows.data) < rows.size:
+                rows = read_span(stream, len(BED_MAGIC) + some.start * width, len(some) * width)
+                if len(rows) < len(some) * width:
                     raise damaged(self.path, "it shrank while it was read")
-                yield rows
+                yield np.frombuffer(rows, np.uint8).reshape(len(some), width)
 
 
 def companions(path: Path) -> list[Path]:
