@@ -1,0 +1,1 @@
+"""Whole genomes in dense LD with a known truth, and the default method's results on them."""

@@ -1,0 +1,136 @@
+"""A genome whose LD runs across every block edge, and whose true marginal effects are exact.
+
+The population's haplotypes are mosaics: each copies one donor, and may jump to another between
+segments. Two variants then correlate as they do among the donors, times the chance of no jump
+between them. So a study's z need no people, though people can be drawn too. Every chromosome has
+the same donors, and effects and noise of its own.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+MEGABASE = 1_000_000
+_SEGMENT = 20_000
+_BETWEEN_JUMPS = 400_000
+_STAY = np.exp(-_SEGMENT / _BETWEEN_JUMPS)
+
+Region = tuple[np.ndarray, np.ndarray]  # positions, and variants by donors of 0 or 1
+
+
+def real_regions(files: Sequence[Path], repeats: int = 5) -> list[Region]:
+    """Each file holds `position` and `h`. Shuffling the donors unlinks a region from its repeat."""
+    rng, read = np.random.default_rng(0), [dict(np.load(file)) for file in files]
+    return [
+        (own["position"], own["h"][:, rng.permutation(own["h"].shape[1])[:1000]])
+        for own in read * repeats
+    ]
+
+
+def coalescent_regions(count: int, seed: int = 1, *, uneven: bool = False) -> list[Region]:
+    """Regions of 2 Mb. If `uneven`, they differ tenfold in LD and up to 300-fold in density."""
+    import msprime
+
+    rng, regions = np.random.default_rng(seed), []
+    for index in range(count):
+        recombination = 1e-8 * (10 ** rng.uniform(-0.7, 0.3) if uneven else 1)
+        density = (1, 0.01, 1, 3, 0.1, 1, 0.5)[index % 7] if uneven else 1
+        seeds = rng.integers(1, 2**31, 2)
+        trees = msprime.sim_ancestry(
+            250,
+            population_size=10_000,
+            sequence_length=2 * MEGABASE,
+            recombination_rate=recombination,
+            model="smc_prime",
+            random_seed=seeds[0],
+        )
+        trees = msprime.sim_mutations(trees, 1.3e-8 * density, model="binary", random_seed=seeds[1])
+        regions.append((trees.sites_position.astype(int), trees.genotype_matrix().astype(np.int8)))
+    return regions
+
+
+class Genome:
+    def __init__(self, regions: Sequence[Region], chromosomes: int) -> None:
+        lengths = [np.ptp(places) + 70_000 for places, _ in regions]
+        starts = np.cumsum([1, *lengths[:-1]])
+        position = np.concatenate([p - p[0] + s for (p, _), s in zip(regions, starts, strict=True)])
+        donors = np.concatenate([alleles for _, alleles in regions])
+        is_common = np.abs(donors.mean(axis=1) - 0.5) < 0.4895
+        self.position, self.donors = position[is_common], donors[is_common]
+        self.frequency, self.chromosomes = self.donors.mean(axis=1), chromosomes
+        self._segment = self.position // _SEGMENT
+        cuts = np.searchsorted(self._segment, np.arange(self._segment[-1] + 2))
+        self._segments = [slice(*ends) for ends in pairwise(cuts)]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.chromosomes, len(self.position)
+
+    @property
+    def megabases(self) -> float:
+        """Of one chromosome."""
+        return np.ptp(self.position) / MEGABASE
+
+    @cached_property
+    def blocks(self) -> np.ndarray:
+        """Each variant's window of 1 Mb."""
+        window = np.unique((self.position - 1) // MEGABASE, return_inverse=True)[1]
+        return (window + (window[-1] + 1) * np.arange(self.chromosomes)[:, None]).ravel()
+
+    def noise(self, rng: np.random.Generator) -> np.ndarray:
+        """Return standard normals with the population's LD, chromosomes by variants."""
+        noise = np.empty(self.shape, np.float32)
+        shape = self.chromosomes, self.donors.shape[1]
+        weights = rng.standard_normal(shape, np.float32)
+        for rows in self._segments:
+            weights *= _STAY
+            weights += np.float32(np.sqrt(1 - _STAY**2)) * rng.standard_normal(shape, np.float32)
+            noise[:, rows] = weights @ self._unit_vectors[rows].T
+        return noise
+
+    def marginal(self, causal: np.ndarray) -> np.ndarray:
+        """Return what each variant tags of the causal effects. Both are in units of z."""
+        tagged = np.zeros(self.shape, np.float32)
+        vectors, causal = self._unit_vectors, causal.astype(np.float32)
+        for direction in (1, -1):
+            carried = np.zeros((self.chromosomes, vectors.shape[1]), np.float32)
+            for rows in self._segments[::direction]:
+                before = np.float32(_STAY) * carried
+                carried = before + causal[:, rows] @ vectors[rows]
+                carried[np.abs(carried) < 1e-20] = 0  # subnormal numbers are slow
+                tagged[:, rows] += (carried if direction == 1 else before) @ vectors[rows].T
+        return tagged
+
+    def people(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Return one chromosome's genotypes, variants by people."""
+        genotypes = np.empty((len(self.position), count), np.int8)
+        copied = rng.integers(self.donors.shape[1], size=(2, count))
+        for rows in self._segments:
+            jumps = rng.random(copied.shape) > _STAY
+            copied[jumps] = rng.integers(self.donors.shape[1], size=jumps.sum())
+            genotypes[rows] = sum(self.donors[rows].take(own, axis=1) for own in copied)
+        return genotypes
+
+    def variants(self) -> pd.DataFrame:
+        """The columns of a .bim. Beyond 22 chromosomes, several share a number, far apart."""
+        lap, number = np.divmod(np.arange(self.chromosomes), 22)
+        stride = (self.position[-1] // MEGABASE + 20) * MEGABASE
+        return pd.DataFrame(
+            {
+                "chromosome": np.repeat(number + 1, len(self.position)),
+                "variant": np.char.add("rs", np.arange(np.prod(self.shape)).astype(str)),
+                "cm": 0,
+                "position": (self.position + stride * lap[:, None]).ravel(),
+                "effect_allele": "A",
+                "other_allele": "G",
+            }
+        )
+
+    @cached_property
+    def _unit_vectors(self) -> np.ndarray:
+        centred = self.donors - self.frequency[:, None].astype(np.float32)
+        return centred / np.linalg.norm(centred, axis=1, keepdims=True)
