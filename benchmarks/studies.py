@@ -67,11 +67,20 @@ def run_studies(
     study: Callable[[int], pd.DataFrame], count: int, cores: int | None
 ) -> pd.DataFrame:
     """Run study(0), study(1), ... with one core each."""
-    with multiprocessing.get_context("fork").Pool(cores or os.cpu_count(), _use_one_core) as pool:
-        return pd.concat(tqdm(pool.imap(study, range(count)), total=count, mininterval=20))
+    with multiprocessing.get_context("fork").Pool(
+        cores or os.cpu_count(), _set_up, [study]
+    ) as pool:
+        return pd.concat(tqdm(pool.imap(_run, range(count)), total=count, mininterval=20))
 
 
-def _use_one_core() -> None:
+def _run(index: int) -> pd.DataFrame:
+    return _study(index)
+
+
+def _set_up(study: Callable[[int], pd.DataFrame]) -> None:
+    """A forked worker inherits the study, which may hold too much to send with every task."""
+    global _study
+    _study = study
     threadpool_limits(1)
     dask.config.set(scheduler="synchronous")
 

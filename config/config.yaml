@@ -61,6 +61,10 @@ method: auto
 compare: []
 # What counts as a hit: a p-value, or bh:0.05 for Benjamini and Hochberg's selection.
 threshold: "5e-8"
+# Divide every chi-square by this number, or by the LD score intercept if auto; see docs/checks.md.
+inflation: null
+# Measure on these data how much the plain and the corrected estimates overstate.
+self_check: false
 # The intervals' coverage.
 level: 0.9
 replicates: 1000

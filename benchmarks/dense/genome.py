@@ -31,18 +31,27 @@ def real_regions(files: Sequence[Path], repeats: int = 5) -> list[Region]:
     ]
 
 
-def coalescent_regions(count: int, seed: int = 1, *, uneven: bool = False) -> list[Region]:
-    """Regions of 2 Mb. If `uneven`, they differ tenfold in LD and up to 300-fold in density."""
+def coalescent_regions(
+    count: int, seed: int = 1, *, uneven: bool = False, ancestries: Sequence[str] = ("large",)
+) -> list[Region]:
+    """Regions of 2 Mb. If `uneven`, they differ tenfold in LD and up to 300-fold in density.
+
+    Each ancestry gives 500 donors. The small one split from the large 2,000 generations ago, and
+    is about as far from it as Europeans are from Africans.
+    """
     import msprime
 
-    rng, regions = np.random.default_rng(seed), []
+    rng, regions, history = np.random.default_rng(seed), [], msprime.Demography()
+    for name, size in {"large": 10_000, "small": 4_000, "common": 10_000}.items():
+        history.add_population(name=name, initial_size=size)
+    history.add_population_split(2000, derived=["large", "small"], ancestral="common")
     for index in range(count):
         recombination = 1e-8 * (10 ** rng.uniform(-0.7, 0.3) if uneven else 1)
         density = (1, 0.01, 1, 3, 0.1, 1, 0.5)[index % 7] if uneven else 1
         seeds = rng.integers(1, 2**31, 2)
         trees = msprime.sim_ancestry(
-            250,
-            population_size=10_000,
+            [msprime.SampleSet(250, name) for name in ancestries],
+            demography=history,
             sequence_length=2 * MEGABASE,
             recombination_rate=recombination,
             model="smc_prime",
@@ -54,13 +63,16 @@ def coalescent_regions(count: int, seed: int = 1, *, uneven: bool = False) -> li
 
 
 class Genome:
-    def __init__(self, regions: Sequence[Region], chromosomes: int) -> None:
+    def __init__(self, regions: Sequence[Region], chromosomes: int, foreign: int = 0) -> None:
+        """The last `foreign` donors are no part of the population."""
         lengths = [np.ptp(places) + 70_000 for places, _ in regions]
         starts = np.cumsum([1, *lengths[:-1]])
         position = np.concatenate([p - p[0] + s for (p, _), s in zip(regions, starts, strict=True)])
         donors = np.concatenate([alleles for _, alleles in regions])
+        donors, foreigners = np.hsplit(donors, [donors.shape[1] - foreign])
         is_common = np.abs(donors.mean(axis=1) - 0.5) < 0.4895
         self.position, self.donors = position[is_common], donors[is_common]
+        self.foreigners = foreigners[is_common]
         self.frequency, self.chromosomes = self.donors.mean(axis=1), chromosomes
         self._segment = self.position // _SEGMENT
         cuts = np.searchsorted(self._segment, np.arange(self._segment[-1] + 2))
@@ -105,14 +117,15 @@ class Genome:
                 tagged[:, rows] += (carried if direction == 1 else before) @ vectors[rows].T
         return tagged
 
-    def people(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def people(self, rng: np.random.Generator, count: int, *, foreign: bool = False) -> np.ndarray:
         """Return one chromosome's genotypes, variants by people."""
+        donors = self.foreigners if foreign else self.donors
         genotypes = np.empty((len(self.position), count), np.int8)
-        copied = rng.integers(self.donors.shape[1], size=(2, count))
+        copied = rng.integers(donors.shape[1], size=(2, count))
         for rows in self._segments:
             jumps = rng.random(copied.shape) > _STAY
-            copied[jumps] = rng.integers(self.donors.shape[1], size=jumps.sum())
-            genotypes[rows] = sum(self.donors[rows].take(own, axis=1) for own in copied)
+            copied[jumps] = rng.integers(donors.shape[1], size=jumps.sum())
+            genotypes[rows] = sum(donors[rows].take(own, axis=1) for own in copied)
         return genotypes
 
     def variants(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from rcc_dask.api import arguments
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.api.rules import RankFunction, Rule, count_unusable, usable
 from rcc_dask.errors import InputError
+from rcc_dask.methods.blockwise.library import Library
 from rcc_dask.methods.interface import Batch, Needs, Observed
 from rcc_dask.methods.table import needs_of
 from rcc_dask.notes import Notes
@@ -100,9 +101,11 @@ def from_estimates(
         raise InputError("Nothing is ranked: no estimate is finite with a positive standard error.")
     known = None if truth is None else truth[kept]
     observed = Observed(kept, beta[kept], se[kept], np.inf, block_of[kept], truth=known)
+    if method != "auto":  # which takes the estimates as independent, in blocks too
+        observed = replace(observed, blocks=block_of[kept])
     [prepared] = prepare([method], observed, block_of, settings)
     chosen = prepared.method
-    if rank and chosen.by_signed_z:
+    if rank and (chosen.by_signed_z or chosen.posterior):
         raise InputError(f"method={method!r} has its own ranking. Leave out rank.")
     if rank:
         ranked_on = beta.copy()
@@ -122,7 +125,7 @@ def from_estimates(
     batches = runs(paired(settings.replicates), 2 * max(_NUMBERS_AT_ONCE // 2 // len(beta), 1))
     by_batch = run_tasks(each(errors_in, batches if rules else []))
     by_ranking = [np.concatenate(parts) for parts in zip(*by_batch, strict=True)]
-    errors = errors_of_leads(prepared, by_ranking, observed, block_of, settings)
+    errors = errors_of_leads(prepared, by_ranking, observed, block_of, settings, Library.none())
     return RankedIntervals(
         rule.plain_results(prepared.leads, names, beta, se),
         Corrector(prepared, observed, settings, errors),

@@ -1,7 +1,8 @@
 """What a method is given, and what it gives back. The stages know methods only through this."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from rcc_dask.methods.blockwise.library import Library
+from rcc_dask.methods.blockwise.looks import Partition
+from rcc_dask.methods.blockwise.posterior import Posterior
 from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.correlation import Correlation
 from rcc_dask.ranking.replicates import Ranking, Replicates
@@ -49,14 +53,36 @@ class Observed:
     neighbourhoods: np.ndarray  # variants that share one may be in LD
     correlation: Correlation | None = None  # None if there are no data to measure it from
     truth: np.ndarray | None = None  # known only in simulations
-    # For summary statistics, whose LD comes from a reference panel: the share that it holds.
-    share_in_panel: float | None = None
-    is_cut: bool = False  # whether these are only the hits of a larger study
     halves: np.ndarray | None = None  # as in `Marginal`
+    blocks: np.ndarray | None = None  # None for estimates that are not a genome's
+    # The rest is for summary statistics, whose LD comes from a reference panel if from anywhere.
+    in_panel: np.ndarray | None = None
+    panel_misfits: bool = False  # whether the panel's LD is clearly not the study's
+    is_cut: bool = False  # whether these are only the hits of a larger study
+    share_of_people: np.ndarray | None = None  # in which each variant was measured
 
     @property
     def z(self) -> np.ndarray:
         return self.beta / self.standard_error
+
+    @property
+    def share_in_panel(self) -> float | None:
+        return None if self.in_panel is None else float(self.in_panel.mean())
+
+    @property
+    def has_ld(self) -> np.ndarray:
+        if self.in_panel is None:
+            return np.full(len(self.beta), self.correlation is not None)
+        return self.in_panel
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        """What each variant's study is worth, as a share of the whole study."""
+        return np.ones(len(self.beta)) if self.share_of_people is None else self.share_of_people
+
+    @cached_property
+    def partition(self) -> Partition:
+        return Partition(self.variants if self.blocks is None else self.blocks)
 
     @cached_property
     def ld_scores(self) -> np.ndarray:
@@ -76,6 +102,18 @@ class Observed:
         spread[self.variants] = values
         return spread
 
+    def among(self, rows: np.ndarray) -> "Observed":
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        own |= {name: values[rows] for name, values in own.items() if np.ndim(values)}
+        own["correlation"] = self.correlation and self.correlation.among(rows)
+        return Observed(**own)
+
+    def with_estimates(self, beta: np.ndarray, standard_error: np.ndarray) -> "Observed":
+        """Keep what has been worked out so far, none of which depends on the estimates."""
+        other = copy(self)
+        vars(other).update(beta=beta, standard_error=standard_error)
+        return other
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -88,6 +126,16 @@ class Batch:
     refit: Callable[[], tuple[np.ndarray, np.ndarray]]  # estimates and se in each resample
     data_noise: Callable[[], np.ndarray]  # in standard errors, correlated as the data are
     independent_noise: Callable[[Stream], np.ndarray]
+    sketch: np.ndarray | None = None  # as in `Marginal`
+
+    def widened(self, factor: float) -> "Batch":
+        def refit() -> tuple[np.ndarray, np.ndarray]:
+            estimates, se = self.refit()
+            return self.beta + factor * (estimates - self.beta), factor * se
+
+        if factor == 1:
+            return self
+        return replace(self, standard_error=factor * self.standard_error, refit=refit)
 
     def around(self, truth: np.ndarray, noise: np.ndarray, df: float = np.inf) -> Replicates:
         """With few degrees of freedom, each replicate also draws its own standard error."""
@@ -112,7 +160,7 @@ class Question:
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """A method has either a `formula`, or a way to `replicate` the study."""
+    """A method has a `formula`, a `posterior`, or only a way to `replicate` the study."""
 
     promise: str
     needs: Needs = Needs.ESTIMATES
@@ -127,6 +175,10 @@ class Method:
     adjust: Callable[[np.ndarray], np.ndarray] = lambda errors: errors
     reranks: bool = True  # if not, only the observed leads need replicates
     by_signed_z: bool = False  # whether it corrects z by signed rank, whatever the options say
+
+    # With a posterior, the replicates only show how firm the ranks are.
+    posterior: Callable[[Library, State, Observed, Settings], Posterior] | None = None
+    simulate: Callable[[Batch, State], Library] | None = None  # adds to the posterior's library
 
     def rankings(self, asked: Ranking) -> list[Ranking]:
         """Return the ways in which the replicates are ranked."""

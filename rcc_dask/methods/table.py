@@ -6,6 +6,8 @@ from functools import partial
 from rcc_dask.errors import InputError, did_you_mean
 from rcc_dask.methods import formulas
 from rcc_dask.methods.bayes import adaptive, normal_prior
+from rcc_dask.methods.blockwise import method as blockwise
+from rcc_dask.methods.blockwise import own_ld
 from rcc_dask.methods.formulas import estimate_only, from_prior, given_threshold, likelihood_with
 from rcc_dask.methods.interface import Method, Needs
 from rcc_dask.methods.rank import bootstrap, calibrated, debiasing, posterior
@@ -17,14 +19,27 @@ _by_signed_z = partial(Method, by_signed_z=True, prepare=debiasing.keep_df)
 
 FAMILIES: dict[str, dict[str, Method]] = {
     "Intervals that hold at each rank": {
+        "block-prior": Method(
+            promise="the default for a genome: each lead's posterior, from a prior on blocks",
+            needs=Needs.CORRELATION,
+            prepare=blockwise.prepare,
+            simulate=own_ld.simulate,
+            posterior=blockwise.posterior,
+            replicate=calibrated.draw_worlds,
+        ),
+        "block-prior-generic": Method(
+            promise="the same where LD is unknown, with LD that is matched to the z",
+            prepare=blockwise.prepare_generic,
+            posterior=blockwise.posterior,
+        ),
         "calibrated": Method(
-            promise="the default: replicates around truths drawn from the posterior",
+            promise="the default without blocks: replicates around truths from the posterior",
             prepare=calibrated.fit_by_ld,
             replicate=calibrated.draw_worlds,
             adjust=calibrated.allow_for_the_correction,
         ),
         "posterior": Method(
-            promise="the default where LD is unknown: the posterior, with a margin",
+            promise="the same where LD is unknown: the posterior, with a margin",
             prepare=posterior.fit_by_precision,
             replicate=posterior.draw_truth,
             adjust=posterior.add_margin,

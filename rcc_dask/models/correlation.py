@@ -1,5 +1,7 @@
 """How correlated the variants' estimates are, judged from a few hundred people."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import linalg
 
@@ -16,8 +18,12 @@ class Correlation:
     def __init__(self, sketch: np.ndarray, rows: np.ndarray, covariates: np.ndarray) -> None:
         """`covariates` has a row for each sketched person."""
         self._sketch, self._rows, self._n_people = sketch, rows, len(covariates)
+        self.covariates = covariates
         self._basis = linalg.orth(covariates).astype(np.float32)
-        self._chance_r2 = 1 / max(self._n_people - self._basis.shape[1], 2)
+        self.chance_r2 = 1 / max(self._n_people - self._basis.shape[1], 2)
+
+    def among(self, members: np.ndarray) -> "Correlation":
+        return Correlation(self._sketch, self._rows[members], self.covariates)
 
     def ld_scores(self, neighbourhoods: np.ndarray) -> np.ndarray:
         """Return each variant's Σr² over its neighbourhood, itself included."""
@@ -26,7 +32,7 @@ class Correlation:
         _, starts, sizes = np.unique(neighbourhoods[order], return_index=True, return_counts=True)
         for start, size in zip(starts[sizes > 1], sizes[sizes > 1], strict=True):
             members = order[start : start + size]
-            scores[members] = 1 + (size - 1) * self._mean_r2(members, _spread_over(members))
+            scores[members] = 1 + (size - 1) * self._mean_r2(members, spread_over(members))
         return scores
 
     def independent_count(self, ld_scores: np.ndarray) -> float:
@@ -34,10 +40,15 @@ class Correlation:
 
         Local LD and correlation across the whole set each give a bound.
         """
-        sample = _spread_over(np.arange(len(self._rows)))
-        overall = max(self._mean_r2(sample, sample).mean(), 0) if len(sample) > 1 else 0
+        return float(min(np.sum(1 / np.maximum(ld_scores, 1)), self.overall_count))
+
+    @cached_property
+    def overall_count(self) -> float:
+        """The bound on `independent_count` from correlation across the whole set."""
         count = len(self._rows)
-        return float(min(np.sum(1 / np.maximum(ld_scores, 1)), count / (1 + (count - 1) * overall)))
+        sample = spread_over(np.arange(count))
+        overall = max(self._mean_r2(sample, sample).mean(), 0) if len(sample) > 1 else 0
+        return count / (1 + (count - 1) * overall)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return normal noise with these correlations, and 0 for a variant that has none."""
@@ -54,14 +65,20 @@ class Correlation:
                 theirs if len(batch) == len(members) == len(partners) else self.unit_vectors(batch)
             )
             r2 = (ours @ theirs.T) ** 2
-            unbiased = (r2 - self._chance_r2) / (1 - self._chance_r2)
+            unbiased = (r2 - self.chance_r2) / (1 - self.chance_r2)
             others = batch[:, None] != partners
             means.append((unbiased * others).sum(axis=1, dtype=float) / others.sum(axis=1))
         return np.concatenate(means)
 
     def unit_vectors(self, members: np.ndarray) -> np.ndarray:
         """Return members by people, such that products of rows are correlations."""
-        rows = self._sketch[self._rows[members]]
+        return self.vectors_of(self.sketch_of(members))
+
+    def sketch_of(self, members: np.ndarray) -> np.ndarray:
+        return self._sketch[self._rows[members]]
+
+    def vectors_of(self, rows: np.ndarray) -> np.ndarray:
+        """As `unit_vectors`, for rows of any sketch of the same people."""
         if rows.dtype == np.uint8:
             values = packing.unpack(rows, self._n_people)
         else:
@@ -70,10 +87,11 @@ class Correlation:
             called = np.maximum((~missing).sum(axis=1, keepdims=True, dtype=np.float32), 1)
             values = np.where(missing, np.nansum(values, axis=1, keepdims=True) / called, values)
         values = values - values @ self._basis @ self._basis.T
-        length = np.linalg.norm(values, axis=1, keepdims=True)
-        return values / np.where(length > 1e-3, length, np.inf)  # constant in these few people
+        length = np.sqrt(np.einsum("vp,vp->v", values, values))[:, None]
+        values /= np.where(length > 1e-3, length, np.inf)  # constant in these few people
+        return values
 
 
-def _spread_over(members: np.ndarray) -> np.ndarray:
-    count = min(len(members), _MOST_PARTNERS)
+def spread_over(members: np.ndarray, most: int = _MOST_PARTNERS) -> np.ndarray:
+    count = min(len(members), most)
     return members[np.arange(count) * len(members) // count]

@@ -29,6 +29,7 @@ class Marginal:
     sketch: np.ndarray  # variants by the design's sketched people, in the chunk's compact form
     # If the people are split in two: z in the first half; beta, se and df in the second.
     halves: np.ndarray | None = None
+    people: np.ndarray | None = None  # in whom each was measured, if summary statistics say
 
     @property
     def analysed(self) -> np.ndarray:

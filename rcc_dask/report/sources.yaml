@@ -1,5 +1,14 @@
 # For the methods paragraph: what follows "by" for each method, and the works that it may cite.
 methods:
+  block-prior: >-
+    its block prior, which aims at rank conditional coverage (Morrison and Simon). Blocks with known
+    effects were simulated, and a mixture of their kinds was fitted to the study's blocks. Each
+    lead's posterior came from the simulated blocks that resembled its own
+  block-prior-generic: >-
+    its block prior, which aims at rank conditional coverage (Morrison and Simon). Blocks with known
+    effects were simulated with generic linkage disequilibrium, matched to the study's statistics,
+    and a mixture of their kinds was fitted to the study's blocks. Each lead's posterior came from
+    the simulated blocks that resembled its own
   calibrated: >-
     its calibrated method for rank conditional coverage (Morrison and Simon), which corrects the
     winner's curse at each rank. Each replicate drew true effects from their posterior under a normal

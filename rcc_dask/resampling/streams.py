@@ -17,6 +17,11 @@ class Stream(IntEnum):
     SPLIT = 8
     STANDARD_ERRORS = 9
     ONE_REPLICATE = 10
+    CAUSAL_EFFECTS = 11
+    CANDIDATES = 12
+    GENERIC_LD = 13
+    ORDER_OF_DRAWS = 14
+    SELF_CHECK = 15
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from rcc_dask.methods.blockwise.library import Library
 from rcc_dask.methods.choice import Choice, choose
 from rcc_dask.methods.interface import Columns, Method, Observed, Question, Settings, State
 from rcc_dask.methods.table import METHODS
@@ -34,7 +35,7 @@ def prepare(
     ranking, own_blocks = settings.ranking, blocks[observed.variants]
     prepared: dict[str, Prepared] = {}
     ranked_on: dict[object, np.ndarray] = {}
-    for choice in (choose(name, observed) for name in requested):
+    for choice in (choose(name, observed, ranking.rank_by) for name in requested):
         if choice.method in prepared:
             continue
         method = METHODS[choice.method]
@@ -57,6 +58,7 @@ class Corrector:
     errors: np.ndarray  # replicates by leads; a formula has no replicates
     full_fits: FullFits = field(default_factory=FullFits.none)  # of the leads, if logistic
     ranked: Leads | None = None  # the replicates' own leads, if they are ranked as the data are
+    library: Library = field(default_factory=Library.none)  # of a block prior
 
     def at(self, level: float) -> Columns:
         method, observed, full = self.prepared.method, self.observed, self.full_fits
@@ -113,7 +115,7 @@ class Corrector:
     @property
     def _ranking(self) -> Ranking:
         asked = self.settings.ranking
-        return replace(asked, scale=self.prepared.method.rankings(asked)[0].scale)
+        return replace(asked, scale=[*self.prepared.method.rankings(asked), asked][0].scale)
 
 
 def errors_of_leads(
@@ -122,9 +124,15 @@ def errors_of_leads(
     observed: Observed,
     blocks: np.ndarray,
     settings: Settings,
+    library: Library,
 ) -> np.ndarray:
     """Given replicates by ranks for each of the method's rankings, return replicates by leads."""
     method, leads = prepared.method, prepared.leads
+    if method.posterior:
+        posterior = method.posterior(library, prepared.state, observed, settings)
+        rows = np.searchsorted(observed.variants, leads)
+        unit = observed.standard_error[rows] if settings.ranking.scale == "raw" else 1
+        return unit * posterior.errors(observed.z, rows, settings.replicates)
     by_ranking = [method.adjust(errors[: settings.replicates]) for errors in by_ranking]
     if len(by_ranking) < 2:
         return by_ranking[0][:, : len(leads)] if by_ranking else np.empty((0, len(leads)))

@@ -54,7 +54,7 @@ def analyse(
     tasks = each(lambda chunk: fitter.fit(matrix.read(chunk), chunk), matrix.chunks)
     fit = records.concatenate(run_tasks(tasks))
     count_variants(fit.status, "the trait")
-    observed = observe(fit, design, matrix.neighbourhoods, truth)
+    observed = observe(fit, design, matrix.blocks, matrix.neighbourhoods, truth)
     draws = Draws(prepare(methods, observed, matrix.blocks, settings), matrix.blocks, settings)
     finder = LeadFinder(draws, design, None, buckets)
 
@@ -71,7 +71,7 @@ def analyse_summary(
     fit: Marginal, n_people: int, blocks: np.ndarray, methods: Sequence[str], settings: Settings
 ) -> Analysis:
     """The fit's sketch holds `n_people` of a reference panel, if that is not 0."""
-    observed = observe_summary(fit, n_people, blocks)
+    observed = observe_summary(fit, n_people, blocks, blocks)
     draws = Draws(prepare(methods, observed, blocks, settings), blocks, settings)
     found = SummaryLeadFinder(draws, n_people, blocks).in_chunk(range(len(blocks)), fit)
     return Analysis(fit, draws.correctors(found, observed))

@@ -15,7 +15,7 @@ from rcc_dask.store.format import FORMAT_VERSION
 Stamps = dict[str, dict[str, list[int]]]  # for each option that names files, their stamps
 
 _FILTERS = ["min_maf", "min_mac", "max_missing", "min_info"]
-_RESAMPLING = ["seed", "scale", "rank_by", "top"]
+_RESAMPLING = ["seed", "scale", "rank_by", "top", "inflation"]
 
 
 def analysis_options(config: Config) -> Config:

@@ -1,12 +1,13 @@
 """From chunks of variants to every replicate's leads. The rules and the API share this."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from rcc_dask import records
+from rcc_dask.methods.blockwise.library import Library, merge_libraries
 from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.models.chunks import TILE, Chunk, UnitRows
 from rcc_dask.models.correlation import Correlation
@@ -24,7 +25,11 @@ from rcc_dask.stages.correction import Corrector, Prepared, errors_of_leads
 
 
 def observe(
-    fit: Marginal, design: Design, neighbourhoods: np.ndarray, truth: np.ndarray | None = None
+    fit: Marginal,
+    design: Design,
+    blocks: np.ndarray,
+    neighbourhoods: np.ndarray,
+    truth: np.ndarray | None = None,
 ) -> Observed:
     kept = fit.analysed
     return Observed(
@@ -36,6 +41,7 @@ def observe(
         Correlation(fit.sketch, kept, design.sketched_covariates),
         None if truth is None else truth[kept],
         halves=None if fit.halves is None else fit.halves[kept],
+        blocks=blocks[kept],
     )
 
 
@@ -50,11 +56,13 @@ class Found:
 
     leads: list[Leads]  # for each ranking of each method
     full_fits: FullFits  # of the observed leads
+    library: Library  # of the one method that simulates blocks, if there is one
 
 
 def merge_found(parts: Sequence[Found], top: int) -> Found:
     leads = [merge(own, top) for own in zip(*(part.leads for part in parts), strict=True)]
-    return Found(leads, records.concatenate([part.full_fits for part in parts]))
+    full_fits = records.concatenate([part.full_fits for part in parts])
+    return Found(leads, full_fits, merge_libraries([part.library for part in parts]))
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,7 @@ class Draws:
     blocks: np.ndarray
     settings: Settings
     first: int = 0  # the replicates before this one are at hand already
+    widening: float = 1  # of every standard error, for inflation
 
     @property
     def replicates(self) -> range:
@@ -79,19 +88,23 @@ class Draws:
         """The leads of the methods that replicate, which all rank on z."""
         return next(prepared.leads for prepared in self.methods if prepared.method.replicate)
 
-    def find(self, batches: Callable[[bool], Iterable[Batch]]) -> list[Leads]:
+    def find(self, batches: Callable[[bool], Iterable[Batch]]) -> Found:
         """`batches(everything)` covers all the analysed variants, or else the plain leads."""
         asked, none = self.settings.ranking, Leads.none(len(self.replicates))
         found = [{ranking: [none] for ranking in p.method.rankings(asked)} for p in self.methods]
+        simulated = []
         for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
-            for batch in batches(reranks):
+            for batch in (own.widened(self.widening) for own in batches(reranks)):
                 se, blocks = batch.standard_error[:, 0], self.blocks[batch.variants]
                 for prepared, own in zip(self.methods, found, strict=True):
                     if prepared.method.replicate and prepared.method.reranks == reranks:
                         drawn = prepared.method.replicate(batch, prepared.state)
                         for ranking, parts in own.items():
                             parts.append(leads_of(drawn, se, batch.variants, blocks, ranking))
-        return [merge(parts, asked.top) for own in found for parts in own.values()]
+                        if prepared.method.simulate:
+                            simulated.append(prepared.method.simulate(batch, prepared.state))
+        leads = [merge(parts, asked.top) for own in found for parts in own.values()]
+        return Found(leads, FullFits.none(), merge_libraries(simulated))
 
     def correctors(self, found: Found, observed: Observed) -> list[Corrector]:
         """`found` is for all the variants and replicates."""
@@ -101,12 +114,18 @@ class Draws:
             rankings = prepared.method.rankings(asked)
             ranked = [in_rank_order(next(leads), asked.top) for _ in rankings]
             by_ranking = [own.error for own in ranked]
-            errors = errors_of_leads(prepared, by_ranking, observed, self.blocks, self.settings)
+            library = found.library if prepared.method.simulate else Library.none()
+            errors = errors_of_leads(
+                prepared, by_ranking, observed, self.blocks, self.settings, library
+            )
             fits = found.full_fits.of(prepared.leads)
+            fits = replace(fits, standard_error=self.widening * fits.standard_error)
             main = None
             if not correctors and rankings == [asked] and prepared.method.reranks:
                 main = records.select(ranked[0], slice(self.settings.replicates))
-            correctors.append(Corrector(prepared, observed, self.settings, errors, fits, main))
+            correctors.append(
+                Corrector(prepared, observed, self.settings, errors, fits, main, library)
+            )
         return correctors
 
 
@@ -141,7 +160,7 @@ class LeadFinder:
             fit_in_full(chunk, start, np.intersect1d(own, reported), fit, refitter.design)
             for own, refitter in self._refitters.over(variants)
         ]
-        return Found(self._draws.find(batches), records.concatenate(fits))
+        return replace(self._draws.find(batches), full_fits=records.concatenate(fits))
 
     def _batch(self, tile: Tile, variants: np.ndarray, refitter: Refitter) -> Batch:
         replicates, seed = self._draws.replicates, self._draws.settings.seed
@@ -154,4 +173,5 @@ class LeadFinder:
             refit=cache(lambda: refitter.refit(tile, sums)),
             data_noise=cache(lambda: refitter.noise(tile, sums())),
             independent_noise=cache(partial(independent_noise, variants, replicates, seed)),
+            sketch=tile.fit.sketch,
         )

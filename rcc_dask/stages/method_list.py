@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rcc_dask.config import Config
 from rcc_dask.errors import InputError
-from rcc_dask.methods.interface import Needs
+from rcc_dask.methods.interface import FEW_DF, Needs
 from rcc_dask.methods.table import METHODS, fits_halves, needs_of
 from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.halves import split_design
@@ -17,7 +17,7 @@ _ALL = "all"
 def list_methods(config: Config, cut: str | None = None) -> list[str]:
     """Return the main method, then those compared. `cut` is the evidence of a cut file."""
     allowed = {Needs.HITS} | ({Needs.ESTIMATES} if not cut else set())
-    if not cut and (not config["sumstats"] or config["ld_reference"] or config["store"]):
+    if not cut and has_correlation(config):
         allowed.add(Needs.CORRELATION)
     if not config["sumstats"]:
         allowed.add(Needs.PEOPLE)
@@ -32,13 +32,47 @@ def list_methods(config: Config, cut: str | None = None) -> list[str]:
     for name in named:
         if needs_of(name) not in allowed:
             raise InputError(_refusal(name, cut))
+        if name != "auto" and METHODS[name].posterior and config["rank_by"] != "abs":
+            raise InputError(f"The method {name} needs --rank-by abs. Choose another method.")
+    if config["self_check"]:
+        _require_checkable(config, cut)
     if _ALL in config["compare"]:
-        named += [name for name, method in METHODS.items() if method.needs in allowed]
+        has_blocks = not config["features"] and config["blocks"] != "none"
+        named += [
+            name
+            for name, method in METHODS.items()
+            if method.needs in allowed
+            and (not method.posterior or (has_blocks and config["rank_by"] == "abs"))
+        ]
     return list(dict.fromkeys(named))
+
+
+def has_correlation(config: Config) -> bool:
+    return bool(not config["sumstats"] or config["ld_reference"] or config["store"])
+
+
+def _require_checkable(config: Config, cut: str | None) -> None:
+    if cut:
+        raise InputError(f"{cut} --self-check needs every variant that was tested. Leave it out.")
+    if not has_correlation(config):
+        raise InputError(
+            "--self-check adds noise that has the variants' LD. Give --ld-reference a panel."
+        )
+    if fits_halves([config["method"]]):
+        raise InputError(
+            f"--self-check cannot judge {config['method']}, which already estimates from people "
+            "who had no part in the ranking. Leave it out."
+        )
 
 
 def fit_for(methods: list[str], traits: Sequence[Trait], config: Config, notes: Notes) -> list[str]:
     """Refuse a method for which a trait has too few people; if it came with `all`, leave it out."""
+    for trait in traits if config["self_check"] else []:
+        if (df := trait.design.residual_df) < FEW_DF:
+            raise InputError(
+                f"{trait.name}: --self-check takes the standard errors as known, which needs "
+                f"{FEW_DF} degrees of freedom, and there are {df:g}. Leave it out."
+            )
     splitting = [name for name in methods if fits_halves([name])]
     for trait in traits if splitting else []:
         try:

@@ -1,5 +1,6 @@
 """Checks on the options together, and on the files and folders that they name."""
 
+import re
 from pathlib import Path
 
 from rcc_dask.config import Config, absolute, flag, options, resolve
@@ -13,7 +14,7 @@ from rcc_dask.ranking.pivot import require_replicates
 from rcc_dask.resampling.units import require_buckets
 from rcc_dask.stages.keys import Stamps, analysis_options
 from rcc_dask.stages.layout import Layout, require_known_format
-from rcc_dask.stages.method_list import list_methods
+from rcc_dask.stages.method_list import has_correlation, list_methods
 from rcc_dask.stages.source import filesets, genotype_paths
 from rcc_dask.store.contents import is_store
 
@@ -91,6 +92,23 @@ def _check_together(config: Config) -> None:
     require_replicates(config["replicates"], config["level"])
     require_buckets(config["buckets"])
     list_methods(config)
+    _check_inflation(config)
+
+
+def _check_inflation(config: Config) -> None:
+    if (asked := config["inflation"]) == "auto":
+        if config["features"] or not has_correlation(config):
+            raise InputError(
+                "--inflation auto needs LD scores, from genotypes or from --ld-reference. Give a "
+                "panel, or give --inflation the intercept as a number."
+            )
+    elif asked is not None and not (
+        re.fullmatch(r"[0-9]*\.?[0-9]+", asked) and 0.1 <= float(asked) <= 100
+    ):
+        raise InputError(
+            f"--inflation {asked}: give auto, or the number by which every χ² is to be divided, "
+            "such as 1.15. It must be between 0.1 and 100."
+        )
 
 
 def _check_for_summary(config: Config) -> None:

@@ -20,9 +20,12 @@ from rcc_dask.records import attachments
 from rcc_dask.stages.plan import Plan
 from rcc_dask.store.contents import contents
 
-_OPTIONAL_FILES = ["comparison.tsv", "replication.tsv", "report.html"] + [
+_OPTIONAL_FILES = ["comparison.tsv", "replication.tsv", "self_check.tsv", "report.html"] + [
     f"figures/{name}.{kind}"
-    for name in ("intervals", "manhattan", "shrinkage", "comparison", "power", "replication")
+    for name in (
+        *("intervals", "manhattan", "qq", "shrinkage", "self_check"),
+        *("comparison", "power", "replication"),
+    )
     for kind in ("png", "pdf")
 ]
 _LIBRARIES = [

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,12 +21,14 @@ from rcc_dask.report import tables
 from rcc_dask.stages import replication, saved, summary
 from rcc_dask.stages.correction import Corrector
 from rcc_dask.stages.diagnostics import roughness_warnings, with_diagnostics
+from rcc_dask.stages.examination import as_examined
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.leads import Draws, Found, merge_found
 from rcc_dask.stages.prior import observed_in
 from rcc_dask.stages.replicates import draws_of
 from rcc_dask.stages.reporting import report_files
+from rcc_dask.stages.self_check import self_check, self_check_warnings
 
 
 class Outcome(NamedTuple):
@@ -42,26 +45,39 @@ def _reducer(job: Job, _: None) -> Callable[[int], Path]:
 
 
 def _reduce_trait(job: Job, blocks: Blocks, trait: int) -> Path:
-    fit, draws = job.whole_fit(trait, sketch=False), draws_of(job, trait, blocks.index)
-    observed = observed_in(job, trait, fit, blocks.index)
+    config, draws = job.plan.config, draws_of(job, trait, blocks.index)
+    fit = job.whole_fit(trait, sketch=config["self_check"])
+    examination = saved.load_examination(job.plan.layout.prepared(trait))
+    near = job.neighbourhoods().index if config["self_check"] else blocks.index
+    observed = as_examined(observed_in(job, trait, fit, blocks.index, near), examination)
+    fit = replace(fit, standard_error=draws.widening * fit.standard_error)
     correctors = draws.correctors(_merged(job, trait, draws), observed)
     # Most methods share their leads.
     plain = {corrector.prepared.leads.tobytes(): corrector for corrector in correctors}
-    leads = {key: _plain_results(job, trait, fit, blocks, own) for key, own in plain.items()}
+    leads = {
+        key: _plain_results(job, trait, fit, blocks, own, draws.widening)
+        for key, own in plain.items()
+    }
 
     def correct(corrector: Corrector) -> Outcome:
         own = leads[corrector.prepared.leads.tobytes()]
         return _correct(job, own, corrector, may_fail=corrector is not correctors[0])
 
     outcomes = run_tasks(each(correct, correctors), threads=job.threads)
-    config, main = job.plan.config, correctors[0]
+    main = correctors[0]
     findings = _findings(job, trait, fit, correctors, outcomes)
+    findings |= vars(examination.inflation) | {"chi2_divided_by": examination.divisor}
+    findings["warnings"] += examination.warnings
     intervals = with_diagnostics(outcomes[0].table, job, trait, main, blocks.index)
     findings["warnings"] += roughness_warnings(intervals, config["replicates"])
     cutoff = job.settings.threshold.cutoff(observed.z, observed.df)
     findings["hits"] = int(replication.are_hits(intervals, cutoff, config).sum())
     results = {"intervals.tsv": intervals}
     results |= replication.follow_up(job.plan, intervals, main, cutoff, findings)
+    if config["self_check"]:
+        results["self_check.tsv"] = checked = self_check(main)
+        findings["self_check"] = checked.replace(np.inf, None).to_dict("records")
+        findings["warnings"] += self_check_warnings(checked)
     if config["compare"]:
         results["comparison.tsv"] = tables.comparison_table([own.table for own in outcomes])
 
@@ -84,11 +100,11 @@ def _merged(job: Job, trait: int, draws: Draws) -> Found:
 
 
 def _plain_results(
-    job: Job, trait: int, fit: Marginal, blocks: Blocks, corrector: Corrector
+    job: Job, trait: int, fit: Marginal, blocks: Blocks, corrector: Corrector, widening: float
 ) -> pd.DataFrame:
     rows = corrector.prepared.leads
     if job.plan.config["sumstats"]:
-        leads = summary.lead_results(job, rows)
+        leads = summary.lead_results(job, rows, widening)
     else:
         own, design = records.select(fit, rows), job.design(trait)
         leads = tables.lead_results(job.store().variants(rows), own, corrector.full_fits, design)

@@ -1,7 +1,6 @@
 """Rule replicates: the leads of every replicate, for one shard and the traits that lack them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -36,14 +35,20 @@ def replicates(job: Job) -> list[Path]:
         [by_trait] = job.over_chunks(make, some, partial(_merge, top=plan.config["top"]))
         for (trait, first), found in zip(some, by_trait, strict=True):
             if first:
-                pairs = zip(saved.load_found(paths[trait]).leads, found.leads, strict=True)
-                found = replace(found, leads=[stack(pair) for pair in pairs])
+                found = _after(saved.load_found(paths[trait]), found)
             saved.save_found(paths[trait], found)
     return paths
 
 
+def _after(earlier: Found, found: Found) -> Found:
+    leads = [stack(pair) for pair in zip(earlier.leads, found.leads, strict=True)]
+    return Found(leads, found.full_fits, earlier.library.followed_by(found.library))
+
+
 def draws_of(job: Job, trait: int, blocks: np.ndarray, first: int = 0) -> Draws:
-    return Draws(saved.load_prepared(job.plan.layout.prepared(trait)), blocks, job.settings, first)
+    path = job.plan.layout.prepared(trait)
+    widening = saved.load_examination(path).widening
+    return Draws(saved.load_prepared(path), blocks, job.settings, first, widening)
 
 
 def _in_store(job: Job, lacking: Lacking) -> Callable[[range], list[Found]]:
@@ -52,7 +57,8 @@ def _in_store(job: Job, lacking: Lacking) -> Callable[[range], list[Found]]:
     for trait, first in lacking:
         draws, buckets = draws_of(job, trait, blocks, first), job.about(trait)["buckets"]
         finders.append(LeadFinder(draws, job.design(trait), chromosomes, buckets))
-        fits.append(job.fit(job.index, trait, without=["sketch", "halves"]))
+        needs_ld = any(prepared.method.simulate for prepared in draws.methods)
+        fits.append(job.fit(job.index, trait, without=["halves"] + ["sketch"] * (not needs_ld)))
     finder = TraitsLeadFinder(finders, job.plan.config["top"])
 
     def lead_chunk(chunk: range) -> list[Found]:

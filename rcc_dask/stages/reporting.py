@@ -9,9 +9,9 @@ import pandas as pd
 from rcc_dask.garbage import release_memory
 from rcc_dask.report.content import Content
 from rcc_dask.report.skyline import skyline
-from rcc_dask.stages import summary
 from rcc_dask.stages.correction import Corrector
 from rcc_dask.stages.job import Job
+from rcc_dask.stages.prior import places_in
 from rcc_dask.stages.replication import are_hits
 
 
@@ -31,12 +31,6 @@ def report_files(
 
     record, name = job.plan.record, job.plan.traits[trait]
     release_memory()
-    points = skyline(_places(job), corrector.observed, corrector.prepared.leads, cutoff)
+    points = skyline(places_in(job), corrector.observed, corrector.prepared.leads, cutoff)
     is_hit = are_hits(results["intervals.tsv"], cutoff, job.plan.config)
     return files(Content(name, record, record["traits"][name] | findings, results, points, is_hit))
-
-
-def _places(job: Job) -> pd.DataFrame | None:
-    if job.plan.config["sumstats"]:
-        return summary.places(job)
-    return None if job.plan.config["features"] else job.store().places()

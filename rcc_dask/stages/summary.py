@@ -8,15 +8,11 @@ import pyarrow as pa
 
 from rcc_dask import records
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.marginal import Marginal
 from rcc_dask.report import tables
 from rcc_dask.sealing import unsealed
 from rcc_dask.stages.graphs import each, run_tasks
 from rcc_dask.stages.job import Job
-
-_FAR_APART = 0.2  # in allele frequency
-_USUALLY_FAR_APART = 0.05
 
 
 def converter(job: Job, traits: list[int]) -> Callable[[range], list[tuple[Marginal, bytes]]]:
@@ -36,6 +32,7 @@ def converter(job: Job, traits: list[int]) -> Callable[[range], list[tuple[Margi
             np.empty((len(rows), 0), np.uint8)
             if sketch is None
             else sketch[job.within_shard(chunk)],
+            people=rows.n.to_numpy(np.float32, na_value=np.nan) if "n" in rows else None,
         )
         results = _plain_results(rows.iloc[fit.analysed])
         return [(fit, tables.marginal_piece(results, header=chunk.start == 0))]
@@ -61,24 +58,11 @@ def _sketch_panel(job: Job, saved: pa.Table) -> np.ndarray:
     return sketch
 
 
-def panel_warnings(job: Job, fit: Marginal) -> list[str]:
-    """Compare the stated allele frequencies with the panel's."""
-    if not (n_people := job.about(0)["people_in_panel"]):
-        return []
-    gap = np.abs(PackedCalls(fit.sketch).moments(np.arange(n_people)).mean - fit.mean) / 2
-    far, compared = int((gap > _FAR_APART).sum()), int((~np.isnan(gap)).sum())
-    if far <= _USUALLY_FAR_APART * compared:
-        return []
-    return [
-        f"{far:,} of {compared:,} allele frequencies differ from the panel's by more than "
-        f"{_FAR_APART}. Check that the panel is of the study's ancestry, and the effect allele."
-    ]
-
-
-def lead_results(job: Job, rows: np.ndarray) -> pd.DataFrame:
+def lead_results(job: Job, rows: np.ndarray, widening: float) -> pd.DataFrame:
     saved = _saved(job)
     # One row at a time, since Arrow's take would first copy each whole column into memory.
-    leads = _plain_results(pa.concat_tables(saved[row : row + 1] for row in rows).to_pandas())
+    leads = pa.concat_tables(saved[row : row + 1] for row in rows).to_pandas()
+    leads = _plain_results(leads.assign(standard_error=widening * leads.standard_error))
     ratio = job.about(0)["reading"]["columns"].get("odds_ratio")
     if ratio and "hazard" not in ratio.lower():
         leads["odds_ratio"] = np.exp(leads.beta)

@@ -10,11 +10,12 @@ import numpy as np
 from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.models.chunks import TILE, PackedCalls
 from rcc_dask.models.correlation import Correlation
-from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal import Marginal
 from rcc_dask.records import runs
 from rcc_dask.resampling.noise import PanelWeights, independent_noise
 from rcc_dask.stages.leads import Draws, Found
+
+_NEARLY_ALL = 0.8  # of the people; missing calls and imputation take about the rest
 
 
 def varies_in_panel(fit: Marginal, n_people: int) -> np.ndarray:
@@ -24,7 +25,12 @@ def varies_in_panel(fit: Marginal, n_people: int) -> np.ndarray:
 
 
 def observe_summary(
-    fit: Marginal, n_people: int, neighbourhoods: np.ndarray, *, is_cut: bool = False
+    fit: Marginal,
+    n_people: int,
+    blocks: np.ndarray,
+    neighbourhoods: np.ndarray,
+    *,
+    is_cut: bool = False,
 ) -> Observed:
     """`n_people` is the number sketched from the reference panel, or 0 if there is none."""
     kept = fit.analysed
@@ -35,9 +41,23 @@ def observe_summary(
         np.inf,
         neighbourhoods[kept],
         Correlation(fit.sketch, kept, np.ones((n_people, 1))) if n_people else None,
-        share_in_panel=float(varies_in_panel(fit, n_people)[kept].mean()),
+        blocks=blocks[kept],
+        in_panel=varies_in_panel(fit, n_people)[kept],
         is_cut=is_cut,
+        share_of_people=_share_of_people(fit, kept),
     )
+
+
+def _share_of_people(fit: Marginal, kept: np.ndarray) -> np.ndarray:
+    """A meta-analysis measures some variants in only some of its cohorts."""
+    people = np.full(len(kept), np.nan) if fit.people is None else fit.people[kept]
+    if not (people > 0).any():  # then the standard errors tell, given the frequencies
+        with np.errstate(divide="ignore"):
+            people = 1 / (fit.standard_error**2 * fit.mean * (2 - fit.mean))[kept]
+    if not (is_known := np.isfinite(people) & (people > 0)).any():
+        return np.ones(len(kept))
+    share = people / np.quantile(people[is_known], 0.9)
+    return np.where(is_known & (share < _NEARLY_ALL), share, 1).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -59,7 +79,7 @@ class SummaryLeadFinder:
             for some in runs(rows[wanted], TILE):
                 yield self._batch(fit, some, variants.start + some, in_panel[some])
 
-        return Found(self.draws.find(batches), FullFits.none())
+        return self.draws.find(batches)
 
     @cached_property
     def _weights(self) -> PanelWeights:
@@ -92,6 +112,7 @@ class SummaryLeadFinder:
             refit=no_data,
             data_noise=cache(correlated),
             independent_noise=cache(partial(independent_noise, variants, replicates, seed)),
+            sketch=fit.sketch[rows],
         )
 
 

@@ -168,6 +168,21 @@ properties:
     description: >-
       the p-value that a hit must pass, in the report and for the threshold methods; or bh:Q for Benjamini and
       Hochberg's selection at the false discovery rate Q
+  inflation:
+    x-group: statistics
+    x-metavar: auto|NUMBER
+    type: [string, number, "null"]
+    default: null
+    description: >-
+      divide every chi-square by this number, by widening the standard errors; auto takes the LD
+      score intercept, which needs genotypes or a panel
+  self_check:
+    x-group: statistics
+    type: boolean
+    default: false
+    description: >-
+      measure on these data, with no model, how much the plain and the corrected estimates
+      overstate; needs individual data or a panel, and can double the time
   level:
     x-group: statistics
     x-metavar: P

@@ -12,7 +12,7 @@ from rcc_dask.methods.rank.posterior_kernel import draw_truth
 from rcc_dask.ranking.replicates import Replicates
 from rcc_dask.resampling.streams import Stream, generator
 
-_PRIORS = 16  # refits of the prior, which the replicates take in turn
+PRIORS = 16  # refits of the prior, which the replicates take in turn
 _FEWEST_FOR_STRATA = 900
 # Set by simulation: the share of variance added at rank 1, and the correction, in standard
 # deviations of the error, from which all of it is added.
@@ -20,7 +20,9 @@ _ADDED_VARIANCE = 0.35
 _FULL_CORRECTION = 0.2
 
 
-def fit_priors(observed: Observed, settings: Settings, scores: np.ndarray) -> State:
+def fit_priors(
+    observed: Observed, settings: Settings, scores: np.ndarray, refits: int = PRIORS
+) -> State:
     """Fit priors to each third of the variants by `scores`."""
     size = np.abs(observed.beta / observed.standard_error)
     mixture, strata = Mixture(size.max(), observed.df), _strata(scores)
@@ -34,7 +36,7 @@ def fit_priors(observed: Observed, settings: Settings, scores: np.ndarray) -> St
         likelihoods, bins = mixture.histogram_bins(size[inside])
         best = fit_weights(likelihoods, np.bincount(bins))
         quantiles = []
-        for prior in range(_PRIORS):
+        for prior in range(refits):
             rng = generator(settings.seed, Stream.PRIOR_WEIGHTS, prior)
             counts = np.bincount(
                 bins, 1e-3 + rng.exponential(size=len(first))[neighbourhood[inside]]
@@ -64,7 +66,7 @@ def _strata(ld_scores: np.ndarray) -> np.ndarray:
 
 def posterior_draws(batch: Batch, state: State, noise: np.ndarray) -> np.ndarray:
     """Return true effects: posterior quantiles at the noise of each replicate's partner."""
-    priors = np.array(batch.replicates) // 2 % _PRIORS
+    priors = np.array(batch.replicates) // 2 % state["table"].shape[2]
     z, strata = (batch.beta / batch.standard_error)[:, 0], state["strata"][batch.variants]
     truth = draw_truth(z, strata, noise, priors, state["table"], state["z_grid"], NOISE_GRID)
     truth *= batch.standard_error

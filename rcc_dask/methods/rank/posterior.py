@@ -7,7 +7,7 @@ neighbours look like so many more chances to be lucky, and the correction is far
 import numpy as np
 
 from rcc_dask.methods.interface import Batch, Observed, Settings, State
-from rcc_dask.methods.rank.calibrated import fit_priors, posterior_draws, widen
+from rcc_dask.methods.rank.calibrated import PRIORS, fit_priors, posterior_draws, widen
 from rcc_dask.ranking.replicates import Replicates
 from rcc_dask.resampling.streams import Stream
 
@@ -17,9 +17,9 @@ _ADDED_VARIANCE = 0.35
 _BLUR = 0.05
 
 
-def fit_by_precision(observed: Observed, settings: Settings) -> State:
+def fit_by_precision(observed: Observed, settings: Settings, refits: int = PRIORS) -> State:
     """Common variants, which have small standard errors, tag more and have larger z."""
-    return fit_priors(observed, settings, -np.log(observed.standard_error))
+    return fit_priors(observed, settings, -np.log(observed.standard_error), refits)
 
 
 def draw_truth(batch: Batch, state: State) -> Replicates:

@@ -1,0 +1,122 @@
+"""Coverage, error and width by strength of hit, on genomes of millions of variants in dense LD.
+
+The default method gets summary statistics, with a panel of 500 people and without one.
+"""
+
+import argparse
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from dense import judging, traits
+from dense.genome import Genome, coalescent_regions, real_regions
+from dense.picture import plot
+from dense.summaries import WithPanel, draw_panel, without_panel
+from studies import by_bin, run_studies
+
+from rcc_dask.methods.interface import Settings
+from rcc_dask.ranking.leads import rank_observed
+from rcc_dask.ranking.replicates import Ranking
+from rcc_dask.stages.graphs import sum_over
+
+ARCHITECTURES = traits.STANDARD | traits.UNSEEN
+KEYS = ["data", "architecture"]
+
+
+def make_genome(options: argparse.Namespace) -> Genome:
+    if options.haplotypes:
+        return Genome(real_regions(options.haplotypes), options.chromosomes)
+    if not options.panel_from:
+        return Genome(coalescent_regions(14, uneven=options.uneven), options.chromosomes)
+    ancestries = sorted(["large", "small"], key=options.panel_from.__eq__)
+    return Genome(coalescent_regions(14, ancestries=ancestries), options.chromosomes, foreign=500)
+
+
+def draw(options: argparse.Namespace, genome: Genome, name: str, index: int) -> traits.Study:
+    rng = np.random.default_rng([options.seed, list(ARCHITECTURES).index(name), index])
+    return traits.draw_study(genome, replace(ARCHITECTURES[name], intercept=options.intercept), rng)
+
+
+def settings(options: argparse.Namespace, index: int) -> Settings:
+    return Settings(options.replicates, options.seed + index, Ranking(), sum_over)
+
+
+def study(options, genome: Genome, panel: WithPanel, name: str, index: int) -> pd.DataFrame:
+    """The studies beyond the first --studies only teach the oracle."""
+    own = draw(options, genome, name, index)
+    if index >= options.studies:
+        leads = rank_observed(own.z, genome.blocks, "abs", len(own.z))
+        z, truth = abs(own.z[leads]), own.true_z[leads] * np.sign(own.z[leads])
+        return pd.DataFrame({"z": z, "truth": truth, "data": "oracle"})
+    inflation, correctors = panel.inflation(own), {}
+    if panel.is_used:
+        correctors["panel"] = panel.correct(own)
+    if options.intercept != 1:
+        correctors["--inflation auto"] = panel.correct(own, inflation.ld_score_intercept)
+    elif not (options.panel_from and panel.is_used):
+        correctors["no panel"] = without_panel(genome, own, settings(options, index))
+    truth = own.true_z * own.standard_error
+    tables = [judging.leads_of(c, truth).assign(data=data) for data, c in correctors.items()]
+    return pd.concat(tables).assign(
+        study=index, **vars(inflation), warned=bool(inflation.warnings())
+    )
+
+
+def measure(options: argparse.Namespace) -> pd.DataFrame:
+    genome, panels, results = make_genome(options), {}, []
+    print(f"{len(genome.blocks):,} variants in {genome.blocks[-1] + 1:,} blocks")
+    people = draw_panel(
+        genome, np.random.default_rng(options.seed), foreign=bool(options.panel_from)
+    )
+    for name in options.architectures:
+        if (unequal := ARCHITECTURES[name].unequal) not in panels:
+            first = draw(options, genome, name, 10**6)
+            panels[unequal] = panel = WithPanel(genome, first, people, settings(options, 0))
+            print(panel.choice.reason, *panel.examination.warnings, sep="\n")
+        one = partial(study, options, genome, panels[unequal], name)
+        leads = run_studies(one, options.studies + options.oracle, options.cores)
+        leads, known = leads[leads.data != "oracle"].infer_objects(), leads[leads.data == "oracle"]
+        results.append(
+            (judging.with_oracle(leads, known) if len(known) else leads).assign(architecture=name)
+        )
+    results = pd.concat(results, ignore_index=True)
+    return results.assign(architecture=pd.Categorical(results.architecture, options.architectures))
+
+
+def parse(arguments: list[str] | None = None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--haplotypes", type=Path, nargs="+", help=".npz files of real LD (default: coalescent LD)")
+    add("--uneven", action="store_true", help="coalescent regions of very unequal LD and density")
+    add("--panel-from", choices=["large", "small"], help="the panel's ancestry, not the study's")
+    add("--architectures", nargs="+", choices=ARCHITECTURES, default=list(traits.STANDARD))
+    add("--intercept", type=float, default=1, help="inflate the noise, and try --inflation auto")
+    add("--chromosomes", type=int, default=32, help="of about 28 blocks each")
+    add("--studies", type=int, default=60)
+    add("--oracle", type=int, default=100, help="further studies, from which the oracle learns")
+    add("--replicates", type=int, default=1000)
+    add("--seed", type=int, default=1)
+    add("--cores", type=int)
+    add("--out", type=Path, default=Path("results/dense"))
+    return parser.parse_args(arguments)
+
+
+def main() -> None:
+    options = parse()
+    leads = measure(options)
+    options.out.mkdir(parents=True, exist_ok=True)
+    leads.to_parquet(options.out / "leads.parquet")
+    table = judging.by_strength(leads, KEYS)
+    judging.show(table)
+    judging.show(by_bin(leads, KEYS, "at 0.90"))
+    judging.show(judging.replications(leads, KEYS))
+    columns = ["lambda_gc", "mean_chi2", "ld_score_intercept", "ld_score_intercept_se", "warned"]
+    studies = leads.drop_duplicates(["architecture", "study"]).astype(dict.fromkeys(columns, float))
+    judging.show(studies.groupby("architecture")[columns].mean())
+    plot(table, options.out / "coverage.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,42 @@
+"""Whether a reference panel's LD is the study's."""
+
+import numpy as np
+
+from rcc_dask.methods.interface import Observed
+from rcc_dask.models.ld_scores import LdSample
+
+_FAR_APART = 0.2  # in allele frequency
+_USUALLY_FAR_APART = 0.05
+_TIGHT = 0.8  # r²
+_SLACK = 0.02  # in r², for the panel's sampling error and for rounded z
+_UNLIKE = 3  # standard deviations
+_USUALLY_UNLIKE = 0.02
+_FEWEST_PAIRS = 200
+_ADVICE = "Check that the panel is of the study's ancestry, and the effect allele."
+
+
+def frequency_warnings(stated: np.ndarray, in_panel: np.ndarray) -> list[str]:
+    gap = np.abs(stated - in_panel)
+    far, compared = int((gap > _FAR_APART).sum()), int((~np.isnan(gap)).sum())
+    if far <= _USUALLY_FAR_APART * compared:
+        return []
+    return [
+        f"{far:,} of {compared:,} allele frequencies differ from the panel's by more than "
+        f"{_FAR_APART}. {_ADVICE}"
+    ]
+
+
+def ld_warnings(observed: Observed, sample: LdSample) -> list[str]:
+    """Variants in tight LD, and measured in the same people, must have nearly the same z."""
+    in_all = observed.information == 1
+    kept = (sample.r**2 > _TIGHT) & in_all[sample.rows] & in_all[sample.partner]
+    z, r = observed.z, sample.r[kept]
+    own, theirs = z[sample.rows[kept]], z[sample.partner[kept]]
+    variance = (1 - r * r + _SLACK) * np.maximum(1, (own * own + theirs * theirs) / 8)
+    unlike = int(((own - r * theirs) ** 2 > _UNLIKE**2 * variance).sum())
+    if len(r) < _FEWEST_PAIRS or unlike <= _USUALLY_UNLIKE * len(r):
+        return []
+    return [
+        f"{unlike:,} of {len(r):,} pairs of variants that are in tight LD in the panel have z too "
+        f"far apart for that. {_ADVICE}"
+    ]
