@@ -18,6 +18,7 @@ class Content:
     tables: dict[str, pd.DataFrame]  # by file name
     skyline: Skyline
     is_hit: np.ndarray  # by rank
+    quantiles: np.ndarray | None  # for the QQ plot
 
     @property
     def config(self) -> dict[str, Any]:

@@ -1,12 +1,12 @@
 """The report's figures. Each function returns one and its caption, or None if it has no data."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from rcc_dask.report import wording
+from rcc_dask.report.check_figures import qq, self_check
 from rcc_dask.report.content import Content, short
 from rcc_dask.report.style import (
     BLUE,
@@ -16,18 +16,13 @@ from rcc_dask.report.style import (
     LIGHT,
     NAIVE,
     ORANGE,
+    Drawn,
     add_legend,
     new_figure,
 )
 
 _RANKS_DRAWN = 50
 _TURNED = "Signs are turned so that each naive estimate is positive."
-
-
-class Drawn(NamedTuple):
-    title: str
-    figure: Figure
-    caption: str
 
 
 def intervals(content: Content) -> Drawn:
@@ -197,4 +192,4 @@ def replication(content: Content) -> Drawn | None:
     return Drawn("The replication", figure, caption)
 
 
-FIGURES = [intervals, manhattan, shrinkage, comparison, power, replication]
+FIGURES = [intervals, manhattan, qq, shrinkage, self_check, comparison, power, replication]

@@ -27,6 +27,8 @@ def findings(content: Content) -> list[str]:
         *_overstatement(*judged),
         *_doubt(table.head(100), content),
         *_linked(table.head(max(hits, 10))),
+        *filter(None, [wording.inflation(content.trait)]),
+        *wording.self_check(content.trait),
         *wording.replication(content.trait, config),
     ]
 

@@ -52,6 +52,11 @@ def _analysis(content: Content) -> Iterator[str]:
             yield "Each model included REGENIE's leave-one-chromosome-out prediction."
         if trait["families"]:
             yield f"Standard errors and resampling allowed for {trait['families']:,} families."
+    if (divisor := trait["chi2_divided_by"]) != 1:
+        what = ", the LD score intercept (Bulik-Sullivan et al., 2015)" * (
+            config["inflation"] == "auto"
+        )
+        yield f"Standard errors were widened so as to divide each χ² by {divisor:.3f}{what}."
     by = "|z|" if config["rank_by"] == "abs" else "z"
     if (blocks := content.record["blocks"]["count"]) < content.record["cohort"]["variants"]:
         yield f"They lay in {blocks:,} blocks, whose strongest (their leads) were ranked by {by}."

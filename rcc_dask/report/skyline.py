@@ -1,4 +1,4 @@
-"""The points of a Manhattan plot, thinned to those that can be told apart."""
+"""The points of the Manhattan and QQ plots, thinned to those that can be told apart."""
 
 from dataclasses import dataclass
 
@@ -41,6 +41,15 @@ def skyline(
         for rows in (grid[grid >= 0], np.searchsorted(observed.variants, leads))
     )
     return Skyline(points, marked, neg_log_10_p(np.array([cutoff]), observed.df)[0], names, edges)
+
+
+def quantiles(observed: Observed) -> np.ndarray | None:
+    """Return ranks, and the −log₁₀ p at each. A file cut to its hits has no known ranks."""
+    if observed.is_cut:
+        return None
+    size = np.sort(np.abs(observed.z))[::-1]
+    ranks = np.unique(np.geomspace(1, len(size), _COLUMNS).round().astype(int))
+    return np.array([ranks, neg_log_10_p(size[ranks - 1], observed.df)])
 
 
 def _along_genome(places: pd.DataFrame) -> tuple[np.ndarray, list[str], np.ndarray]:

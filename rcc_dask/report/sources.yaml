@@ -60,6 +60,9 @@ references:
   Bowden and Dudbridge, 2009: >-
     Bowden and Dudbridge (2009). Unbiased estimation of odds ratios: combining genomewide
     association scans with replication studies.
+  Bulik-Sullivan et al., 2015: >-
+    Bulik-Sullivan, Loh, Finucane and others (2015). LD Score regression distinguishes confounding
+    from polygenicity in genome-wide association studies.
   Efron, 2011: Efron (2011). Tweedie's formula and selection bias.
   Forde, winnerscurse 0.1.1: Forde. winnerscurse, R package version 0.1.1.
   Ghosh et al., 2008: Ghosh, Zou and Wright (2008). Estimating odds ratios in genome scans.

@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -30,6 +30,12 @@ _SETTINGS: Any = {
     "pdf.fonttype": 42,  # journals refuse the default kind
     "savefig.dpi": 300,
 }
+
+
+class Drawn(NamedTuple):
+    title: str
+    figure: Figure
+    caption: str
 
 
 @contextmanager

@@ -28,7 +28,7 @@ def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
     if people := trait["people_in_panel"]:
         lines.append(
             f"  LD from {people:,} people of a panel that has {cohort['in_panel']:,} of the "
-            "variants; the others are ranked too, but only leads among them are simulated"
+            "variants; the others are ranked too"
         )
     return lines
 
@@ -75,6 +75,8 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
         table = out / trait["folder"] / "intervals.tsv"
         lines += ["", f"{name}: {_kept(trait['variants'], wording.nouns(record['config'])[1])}"]
         lines.append(f"  method: {trait['method']} ({trait['method_reason']})")
+        checks = [wording.inflation(trait), *wording.self_check(trait)]
+        lines += [f"  {text}" for text in checks if text]
         lines += [f"  Warning: {text}" for text in trait["warnings"]]
         lines += [f"  {text}" for text in compared_warnings(trait["compared"])]
         if len(record["traits"]) <= 3:

@@ -1,5 +1,6 @@
 """Phrases that the terminal and the report share."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,33 @@ def nouns(config: Mapping[str, Any]) -> tuple[str, str]:
 def threshold(config: Mapping[str, Any]) -> str:
     kind, _, rate = config["threshold"].rpartition(":")
     return f"a false discovery rate of {rate}" if kind else f"p < {rate}"
+
+
+def inflation(trait: Mapping[str, Any]) -> str:
+    if trait["lambda_gc"] is None:
+        return ""
+    text = f"λGC is {trait['lambda_gc']:.3f}"
+    if (intercept := trait["ld_score_intercept"]) is not None:
+        se = trait["ld_score_intercept_se"]
+        text += f", and the LD score intercept {intercept:.3f} (standard error {se:.3f})"
+    if (divisor := trait["chi2_divided_by"]) != 1:
+        text += f". Every χ² was then divided by {divisor:.3f}"
+    return f"{text}."
+
+
+def strength(z_from: float, z_to: float | None) -> str:
+    return f"z of {z_from:g} to {z_to:g}" if z_to and z_to < math.inf else f"z above {z_from:g}"
+
+
+def self_check(trait: Mapping[str, Any]) -> Iterator[str]:
+    if trait.get("self_check") == []:
+        yield "Self-check: no corrected lead is strong enough to be judged."
+    for row in trait.get("self_check", []):
+        yield (
+            f"Self-check, {strength(row['z_from'], row['z_to'])}: the naive estimates overstate by "
+            f"{row['naive_excess']:.2f} standard errors, and the corrected ones by "
+            f"{row['corrected_excess']:.2f} ± {row['standard_error']:.2f}."
+        )
 
 
 def replication(trait: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]:

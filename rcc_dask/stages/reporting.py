@@ -8,7 +8,7 @@ import pandas as pd
 
 from rcc_dask.garbage import release_memory
 from rcc_dask.report.content import Content
-from rcc_dask.report.skyline import skyline
+from rcc_dask.report.skyline import quantiles, skyline
 from rcc_dask.stages.correction import Corrector
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.prior import places_in
@@ -33,4 +33,5 @@ def report_files(
     release_memory()
     points = skyline(places_in(job), corrector.observed, corrector.prepared.leads, cutoff)
     is_hit = are_hits(results["intervals.tsv"], cutoff, job.plan.config)
-    return files(Content(name, record, record["traits"][name] | findings, results, points, is_hit))
+    trait_record, ordered = record["traits"][name] | findings, quantiles(corrector.observed)
+    return files(Content(name, record, trait_record, results, points, is_hit, ordered))

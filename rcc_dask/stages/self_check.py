@@ -17,6 +17,7 @@ from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.models.chunks import TILE
 from rcc_dask.notes import collecting
 from rcc_dask.ranking.leads import rank_observed, scores_of, signs_of
+from rcc_dask.report.wording import strength
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream, generator
 from rcc_dask.stages.correction import Corrector, prepare
@@ -75,12 +76,12 @@ def self_check_warnings(table: pd.DataFrame) -> list[str]:
     if (off := table[(beyond > 0) & (table.leads >= _FEWEST_LEADS)]).empty:
         return []
     worst = off.loc[beyond[off.index].idxmax()]
-    span = f"above {worst.z_from:g}" + f" and below {worst.z_to:g}" * bool(worst.z_to < np.inf)
+    span = strength(worst.z_from, worst.z_to)
     side = "large" if worst.corrected_excess > 0 else "small"
     return [
         f"the self-check finds the corrected estimates too {side}, by "
         f"{abs(worst.corrected_excess):.2f} ± {worst.standard_error:.2f} standard errors, for "
-        f"leads with a z {span}. Do not rely on them there; self_check.tsv has every strength."
+        f"leads with a {span}. Do not rely on them there; self_check.tsv has every strength."
     ]
 
 

@@ -9,13 +9,15 @@ from rcc_dask.compiled import kernel
 def tally(noise: np.ndarray, truth: np.ndarray, sums: np.ndarray) -> None:
     """Add variants by replicates to the four rows of a block's tally; see `Library`."""
     largest, lead_truth, sizes, powers = sums[0], sums[1], sums[2], sums[3]
+    one = np.float32(1)
     for variant in range(len(noise)):
         errors, truths = noise[variant], truth[variant]
         for k in range(len(errors)):
             z = errors[k] + truths[k]
-            size, mirrored = abs(z), -truths[k] if z < 0 else truths[k]
-            lead_truth[k] = mirrored if size > largest[k] else lead_truth[k]
-            largest[k] = size if size > largest[k] else largest[k]
+            size, mirrored = abs(z), truths[k] * np.copysign(one, z)
+            leads = np.float32(size > largest[k])  # a branch would not be vectorised
+            lead_truth[k] = leads * mirrored + (one - leads) * lead_truth[k]
+            largest[k] = max(size, largest[k])
             sizes[k] += size
             fourth = (z * z) * (z * z) + np.float32(1e-8)  # subnormal numbers are slow
             powers[k] += (fourth * fourth) * (fourth * fourth)
