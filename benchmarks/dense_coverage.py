@@ -72,7 +72,7 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
     )
     for name in options.architectures:
         if (unequal := ARCHITECTURES[name].unequal) not in panels:
-            first = draw(options, genome, name, 10**6)
+            first = draw(options, genome, "unequal" if unequal else "none", 10**6)
             panels[unequal] = panel = WithPanel(genome, first, people, settings(options, 0))
             print(panel.choice.reason, *panel.examination.warnings, sep="\n")
         one = partial(study, options, genome, panels[unequal], name)

@@ -55,10 +55,10 @@ def test_gwas_with_ld(monkeypatch):
     for name in architectures:
         top = f"architecture == '{name}' and level == 0.9 and rank <= 10"
         assert_fails(results, f"{top} and method == 'naive'", below=0.6)
-        for method in ("calibrated (default)", "oracle"):
+        for method in ("block-prior (default)", "oracle"):
             assert_holds(results, f"{top} and method == '{method}'")
         errors = results.query(top).groupby("method").squared_error.mean()
-        assert errors["calibrated (default)"] < errors["naive"] / 2
+        assert errors["block-prior (default)"] < errors["naive"] / 2
 
 
 @pytest.mark.parametrize("scenario", ["1% cases", "sibling pairs"])
