@@ -209,7 +209,7 @@ def test_regenies_example_in_three_formats(data, tmp_path):
         assert list(ours.effect_allele) == list(theirs.other_allele)
         columns = ["beta", "estimate"]
         np.testing.assert_allclose(
-            ours[[*columns, "lower"]], -theirs[[*columns, "upper"]], atol=1e-7
+            ours[[*columns, "lower"]], -theirs[[*columns, "upper"]], atol=1e-6
         )
 
     assert_same_table(table("example.pgen"), table("example.bed"))

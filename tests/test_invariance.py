@@ -16,18 +16,21 @@ def test_division_of_work_changes_only_rounding(study, buckets, tolerance, optio
         assert_same_table(divided.marginal["y"], whole.marginal["y"])
 
 
-@pytest.mark.parametrize("method", ["calibrated", "parametric", "parametric-debiased"])
+@pytest.mark.parametrize(
+    "method", ["block-prior", "calibrated", "parametric", "parametric-debiased"]
+)
 def test_no_method_depends_on_the_division_of_work(tmp_path, method):
     study = Study(tmp_path, n_people=600, n_blocks=100)
     whole = analyse(study.config(method=method), threads=1).intervals["y"]
     divided = study.analyse(method=method, chunk_size=97, shards=3).intervals["y"]
     assert set(whole.method) == {method}
-    assert_same_table(divided, whole)
-    if method == "calibrated":
+    tolerance = 1e-5 if method == "block-prior" else 1e-8  # its library has single precision
+    assert_same_table(divided, whole, tolerance)
+    if method in ("block-prior", "calibrated"):
         study.genotypes = 2 - study.genotypes
         study.write()
         flipped = study.analyse(method=method).intervals["y"]
-        np.testing.assert_allclose(-flipped.upper, whole.lower, atol=1e-7)
+        np.testing.assert_allclose(-flipped.upper, whole.lower, atol=10 * tolerance)
 
 
 @pytest.mark.parametrize("buckets", [0, 40])
@@ -58,7 +61,7 @@ def test_many_traits_share_sums_and_processes_and_get_their_own_tables(study):
         assert_same_table(together[name], alone)
 
 
-@pytest.mark.parametrize("method", ["calibrated", "bootstrap", "posterior"])
+@pytest.mark.parametrize("method", ["block-prior", "calibrated", "bootstrap", "posterior"])
 def test_traits_that_share_buckets_get_their_own_tables(tmp_path, method):
     study = Study(tmp_path, n_people=300, n_blocks=70)
     y = study.phenotypes.y

@@ -28,7 +28,7 @@ def gwas(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("gwas"), n_people=500, n_blocks=60)
     study.variants.loc[41, "position"] = 1_100_001
     study.write()
-    study.results = study.analyse(method="calibrated", replicates=2000)
+    study.results = study.analyse(method="auto", replicates=2000)
     study.table = study.results.marginal["y"]
     return study
 
@@ -43,10 +43,10 @@ def test_the_command_needs_only_a_file_and_a_folder(gwas, tmp_path):
     done = rcc_dask("run", "--sumstats", gwas.out / "y/marginal.tsv.gz", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert "the effect is for the allele in: effect_allele" in done.stdout
-    assert "--ld-reference" in done.stdout and not (tmp_path / "store").exists()
+    assert "there is no panel" in done.stdout and not (tmp_path / "store").exists()
     results = Results(tmp_path)
     ours, theirs = results.intervals["marginal"], gwas.results.intervals["y"]
-    assert list(ours)[:20] == list(theirs)[:20] and set(ours.method) == {"posterior"}
+    assert list(ours)[:20] == list(theirs)[:20] and set(ours.method) == {"block-prior-generic"}
     assert_same_table(ours.loc[:, "rank":"z"], theirs.loc[:, "rank":"z"])
     plain = [c for c in gwas.table if c != "neg_log_10_p_value"]  # here from the normal
     assert_same_table(results.marginal["marginal"][plain], gwas.table[plain])
@@ -55,7 +55,7 @@ def test_the_command_needs_only_a_file_and_a_folder(gwas, tmp_path):
 def test_with_the_studys_own_ld_the_table_is_that_from_its_genotypes(gwas, tmp_path):
     results = run(gwas.table, tmp_path, ld_reference=gwas.folder / "cohort.bed", replicates=2000)
     ours, theirs = results.intervals["y"], gwas.results.intervals["y"]
-    assert set(ours.method) == {"calibrated"} and list(ours.variant) == list(theirs.variant)
+    assert set(ours.method) == {"block-prior"} and list(ours.variant) == list(theirs.variant)
     columns = ["estimate", "lower", "upper"]
     gaps = (ours[columns] - theirs[columns]).div(ours.standard_error, axis=0)
     # Each run's 5% quantile has a Monte Carlo error of 0.05 se, and its priors add a little.
@@ -91,7 +91,8 @@ def test_alleles_builds_and_formats_of_the_panel_change_nothing(gwas, tmp_path):
 
 def test_variants_that_the_panel_lacks_are_still_ranked(gwas, tmp_path):
     expected = list(gwas.results.intervals["y"].variant)
-    for kept, method in ((slice(40, None), "calibrated"), (slice(None, None, 2), "posterior")):
+    cases = (slice(40, None), "block-prior"), (slice(None, None, 2), "block-prior-generic")
+    for kept, method in cases:
         panel = gwas.write_bed("part", variants=kept)
         results = run(gwas.table, tmp_path, ld_reference=panel)
         table = results.intervals["y"]

@@ -40,7 +40,8 @@ def examine(
         misfits = misfits or (ld_warnings(observed, sample) if sample else [])
     inflation = measure_inflation(observed, sample)
     if asked != "auto":
-        warnings = [] if asked else inflation.warnings()
+        # The LD scores of a panel that does not fit would raise a false alarm.
+        warnings = [] if asked or misfits else inflation.warnings()
         return Examination(inflation, float(asked or 1), bool(misfits), misfits + warnings)
     intercept, se, warnings = inflation.ld_score_intercept, inflation.ld_score_intercept_se, []
     if intercept is None or se is None or intercept <= 2 * se:

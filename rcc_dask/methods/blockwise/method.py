@@ -38,4 +38,5 @@ def posterior(library: Library, state: State, observed: Observed, settings: Sett
         groups = partition.groups[partition.block[rows]]
     else:
         library, groups = invent_library(observed, settings)
-    return Posterior(library, groups, partition, observed.df, settings.seed)
+    count = observed.correlation.overall_count if observed.correlation else np.inf
+    return Posterior(library, groups, partition, count, observed.df, settings.seed)

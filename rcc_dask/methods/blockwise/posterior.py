@@ -34,12 +34,21 @@ class _Judged:
 
 
 class Posterior:
-    """Answers for any z of the same variants. `groups` has the size group of each slot."""
+    """Answers for any z of the same variants."""
 
     def __init__(
-        self, library: Library, groups: np.ndarray, partition: Partition, df: float, seed: int
+        self,
+        library: Library,
+        groups: np.ndarray,
+        partition: Partition,
+        independent_count: float,
+        df: float,
+        seed: int,
     ) -> None:
+        """`groups` has the size group of each of the library's slots."""
         self._partition, self._df, self._seed = partition, df, seed
+        # Blocks that are shorter than the LD repeat each other, and so say less about the prior.
+        self._worth = min(independent_count / len(partition.sizes), 1)
         effects = draw_effects(seed, range(library.tallies.shape[-1]))
         groups, self._lookalikes = groups[library.slot], []
         for group in range(partition.groups.max() + 1):
@@ -68,7 +77,7 @@ class Posterior:
     def _judge(self, z: np.ndarray, leads: np.ndarray) -> list[_Judged]:
         partition = self._partition
         looks = partition.looks(_as_normal(z, self._df))
-        counts = _counts(looks.lead)
+        counts = self._worth * _counts(looks.lead)
         is_needed = counts > 0
         is_needed[partition.block[leads]] = True
         parts, likelihoods, fitted_counts = [], [], []
