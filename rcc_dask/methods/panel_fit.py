@@ -26,13 +26,18 @@ def frequency_warnings(stated: np.ndarray, in_panel: np.ndarray) -> list[str]:
     ]
 
 
-def ld_warnings(observed: Observed, sample: LdSample) -> list[str]:
-    """Variants in tight LD, and measured in the same people, must have nearly the same z."""
+def ld_warnings(observed: Observed, sample: LdSample, intercept: float) -> list[str]:
+    """Variants in tight LD, and measured in the same people, must have nearly the same z.
+
+    Inflated noise sets them apart too, which is no fault of the panel's.
+    """
     in_all = observed.information == 1
     kept = (sample.r**2 > _TIGHT) & in_all[sample.rows] & in_all[sample.partner]
     z, r = observed.z, sample.r[kept]
     own, theirs = z[sample.rows[kept]], z[sample.partner[kept]]
-    variance = (1 - r * r + _SLACK) * np.maximum(1, (own * own + theirs * theirs) / 8)
+    variance = (1 - r * r + _SLACK) * np.maximum(
+        max(intercept, 1), (own * own + theirs * theirs) / 8
+    )
     unlike = int(((own - r * theirs) ** 2 > _UNLIKE**2 * variance).sum())
     if len(r) < _FEWEST_PAIRS or unlike <= _USUALLY_UNLIKE * len(r):
         return []

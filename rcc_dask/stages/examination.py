@@ -34,11 +34,12 @@ def examine(
 ) -> Examination:
     """`places` has every variant's chromosome and position, and `asked` is --inflation."""
     sample, misfits = ld_sample(observed, places), []
+    inflation = measure_inflation(observed, sample)
     if observed.in_panel is not None and observed.correlation:
         people = np.arange(len(observed.correlation.covariates))
         misfits = frequency_warnings(fit.mean / 2, PackedCalls(fit.sketch).moments(people).mean / 2)
-        misfits = misfits or (ld_warnings(observed, sample) if sample else [])
-    inflation = measure_inflation(observed, sample)
+        if sample and not misfits:
+            misfits = ld_warnings(observed, sample, inflation.ld_score_intercept or 1)
     if asked != "auto":
         # The LD scores of a panel that does not fit would raise a false alarm.
         warnings = [] if asked or misfits else inflation.warnings()

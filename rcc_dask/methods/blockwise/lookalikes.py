@@ -13,7 +13,8 @@ from rcc_dask.methods.blockwise.looks import Looks
 LEADS = np.append(np.arange(40) / 8, 5 + np.cumsum(1.13 ** np.arange(25)) / 8)
 ERRORS = np.arange(-60, 111) / 10
 _PROMINENCES = np.arange(100) * 0.04
-_BANDWIDTH = 0.03  # of the prominence
+# Of the prominence. It says little of a strong lead's error, and such leads have few lookalikes.
+_BANDWIDTHS = np.interp(LEADS, [8, 16], [0.03, 0.4])
 _SUPPORT_QUANTILES = [0.15, 0.5, 0.85]
 _PLAIN = np.diff(special.ndtr(np.append(ERRORS - 0.05, np.inf)))
 
@@ -79,9 +80,9 @@ class Lookalikes:
             by_support = 1 - np.abs(support[blocks, None] - np.arange(len(self._supports)))
             by_support = by_support.clip(0) * (1 - np.abs(lead[blocks, None] - node))
             # Heavy tails, so that a block outside the library's range goes by the nearest.
-            gaps = (looks.prominence[blocks, None] - _PROMINENCES) / _BANDWIDTH
+            gaps = (looks.prominence[blocks, None] - _PROMINENCES) / _BANDWIDTHS[node]
             base = 1 / (1 + gaps * gaps / 5)
-            nearness = by_support[:, :, None] * (base * base * base)[:, None]
+            nearness = by_support[:, :, None] * (base * base * base / _BANDWIDTHS[node])[:, None]
             yield node, blocks, nearness.reshape(len(blocks), -1)
 
 

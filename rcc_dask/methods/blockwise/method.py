@@ -27,7 +27,8 @@ def prepare(observed: Observed, settings: Settings) -> State:
 def prepare_generic(observed: Observed, settings: Settings) -> State:
     if settings.ranking.rank_by != "abs":
         raise InputError("The block prior needs a ranking by |z|. Choose another method.")
-    return {}
+    correlation = observed.correlation
+    return {"overall_count": np.array(correlation.overall_count if correlation else np.inf)}
 
 
 def posterior(library: Library, state: State, observed: Observed, settings: Settings) -> Posterior:
@@ -38,5 +39,5 @@ def posterior(library: Library, state: State, observed: Observed, settings: Sett
         groups = partition.groups[partition.block[rows]]
     else:
         library, groups = invent_library(observed, settings)
-    count = observed.correlation.overall_count if observed.correlation else np.inf
+    count = state["overall_count"].item()
     return Posterior(library, groups, partition, count, observed.df, settings.seed)
