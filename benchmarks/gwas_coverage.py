@@ -25,7 +25,6 @@ from rcc_dask.stages.graphs import sum_over
 from rcc_dask.stages.in_memory import Matrix, analyse
 
 BLOCK_SIZE = 100
-METHODS = ["bootstrap", "auto", "oracle"]
 
 # The number of causal variants, and their effects in z units given their allele frequencies.
 STANDARD = {
@@ -89,12 +88,10 @@ def study(options: argparse.Namespace, panel: simulate.Panel, index: int) -> pd.
         settings = Settings(
             options.replicates, int(rng.integers(2**31)), Ranking(top=100), sum_over
         )
-        analysis = analyse(matrix, design, METHODS, settings, buckets=options.buckets, truth=truth)
-        names = [
-            "bootstrap",
-            analysis.correctors[1].prepared.choice.method + " (default)",
-            "oracle",
-        ]
+        analysis = analyse(
+            matrix, design, options.methods, settings, buckets=options.buckets, truth=truth
+        )
+        names = [own.prepared.choice.method for own in analysis.correctors]
         table = judge(analysis, names, truth, (0.9, 0.95))
         tables.append(table.assign(architecture=name))
     return pd.concat(tables)
@@ -132,6 +129,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panel", type=Path, help="a .bed to take LD from (default: simulated LD)")
     parser.add_argument("--unseen", action="store_true", help="the second set of architectures")
+    parser.add_argument("--methods", nargs="+", default=["bootstrap", "auto", "oracle"])
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--people", type=int, default=10_000)
     parser.add_argument("--blocks", type=int, default=471)

@@ -22,6 +22,8 @@ MISSING = (100_000, 200_000, 0.01)
 # For each piece of work: our cohort and command, the peer's, and the largest ratio aimed for.
 WORK = {
     "quantitative": ((USUAL, OURS), (USUAL, f"{ADJUSTED} phenotypes.tsv"), 1),
+    "calibrated": ((USUAL, OURS), (USUAL, f"{OURS} --method calibrated"), 1.2),
+    "self-check": ((USUAL, f"{OURS} --self-check"), (USUAL, OURS), 2),
     "residuals": ((USUAL, OURS), (USUAL, f"{PLINK} allow-no-covars --pheno residuals.tsv"), None),
     "one-core": ((USUAL, OURS), (USUAL, f"taskset -c 0 {OURS} --cores 1"), 0.6),
     "tenth": ((USUAL, OURS), (TENTH, OURS), 10.5),

@@ -49,16 +49,17 @@ def test_gwas_with_ld(monkeypatch):
     monkeypatch.setattr(gwas_coverage, "STANDARD", architectures)
     monkeypatch.setattr(gwas_coverage, "BLOCK_SIZE", 20)
     options = argparse.Namespace(seed=1, people=1000, replicates=200, buckets=256, unseen=False)
+    options.methods = ["auto", "oracle"]
     panel = gwas_coverage.read_panel(None, 150)
     results = repeat(lambda index: gwas_coverage.study(options, panel, index), 40)
 
     for name in architectures:
         top = f"architecture == '{name}' and level == 0.9 and rank <= 10"
         assert_fails(results, f"{top} and method == 'naive'", below=0.6)
-        for method in ("block-prior (default)", "oracle"):
+        for method in ("block-prior", "oracle"):
             assert_holds(results, f"{top} and method == '{method}'")
         errors = results.query(top).groupby("method").squared_error.mean()
-        assert errors["block-prior (default)"] < errors["naive"] / 2
+        assert errors["block-prior"] < errors["naive"] / 2
 
 
 @pytest.mark.parametrize("scenario", ["1% cases", "sibling pairs"])
