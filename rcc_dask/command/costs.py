@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from rcc_dask.methods.blockwise.own_ld import MOST_BLOCKS
+from rcc_dask.methods.choice import FEWEST_BLOCKS
 from rcc_dask.stages.plan import Plan
 from rcc_dask.store.format import bytes_per_variant, table_files
 
@@ -89,7 +91,7 @@ class Costs:
 
     def _prior(self) -> Cost:
         m, traits = self.plan.shards.n_variants, len(self.plan.traits)
-        per_variant = 6000 if self._people else 1000
+        per_variant = 8000 if self._people else 1000
         memory = m * (200 + 2 * self._sketch_bytes)
         return Cost(
             traits * (1 + _NANO * per_variant * m),
@@ -106,6 +108,7 @@ class Costs:
         for trait in plan.record["traits"].values() if self._people else []:
             units = trait.get("buckets") or trait.get("people_in_panel") or 2 * self._people
             sums += replicates * (15 + (0.015 if trait.get("buckets") else 0.025) * units)
+            sums += 18 * replicates * self._simulated_share
             sums += self._people * (0.25 if self._kind == "calls" else 0.8)
             if trait.get("cases"):  # the leads' full fits
                 sums += 15 * self._terms * self._people * self._ranks / plan.shards.n_variants
@@ -113,7 +116,9 @@ class Costs:
         at_once = min(plan.traits_at_once, len(plan.traits))
         memory = at_once * (m * (50 + 8 * self._terms) + 4 * leads / plan.n_shards)
         memory += self._designs(at_once) + 20 * plan.shards.n_variants
-        disk = leads * len(plan.traits) * min(1, 2 / plan.n_shards + 0.2)
+        library = 16 * self._simulated_blocks / plan.n_shards
+        memory += at_once * 3 * library
+        disk = len(plan.traits) * (leads * min(1, 2 / plan.n_shards + 0.2) + library)
         seconds = _NANO * m * (self._reading + sums)
         return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(plan.traits))
 
@@ -127,7 +132,10 @@ class Costs:
             + _NANO * (leads * (400 + 10 * plan.n_shards) + m * (500 + 4000 * (methods - 1)))
         )
         traits = len(plan.traits)
-        memory, disk = 150 * (m + leads), traits * (1e6 + 2e6 * report)
+        memory, disk = 150 * (m + leads + self._simulated_blocks), traits * (1e6 + 2e6 * report)
+        seconds += _NANO * 1200 * self._simulated_blocks
+        if plan.config["self_check"]:
+            seconds, memory = seconds + 4 + _NANO * 4000 * m, memory + 250 * m
         return Cost(
             traits * seconds,
             memory,
@@ -141,7 +149,7 @@ class Costs:
         results = self.plan.shards.n_variants * len(self.plan.traits)
         traits, report = len(self.plan.traits), not self.plan.config["no_report"]
         disk = 45 * results + traits * (1e6 + 2e6 * report)
-        return Cost(1e-6 * results, 0, disk=disk, files=traits * (3 + 8 * report) + 1)
+        return Cost(1e-6 * results, 0, disk=disk, files=traits * (3 + 10 * report) + 1)
 
     @property
     def _people(self) -> int:
@@ -188,6 +196,18 @@ class Costs:
     @property
     def _ranks(self) -> int:
         return min(self.plan.config["top"], self.plan.record["blocks"]["count"])
+
+    @property
+    def _simulated_share(self) -> float:
+        """Of the blocks, for the block prior's library."""
+        count = self.plan.record["blocks"]["count"]
+        uses_it = {"auto", "block-prior", "block-prior-generic"} & set(self.plan.methods)
+        return min(MOST_BLOCKS / count, 1) if uses_it and count >= FEWEST_BLOCKS else 0
+
+    @property
+    def _simulated_blocks(self) -> float:
+        count = self._simulated_share * self.plan.record["blocks"]["count"]
+        return min(13 * count, 2 * MOST_BLOCKS) * self.plan.config["replicates"]
 
     def _per_process(self, memory: float) -> float:
         return (memory + _START_BYTES) * (self.plan.trait_processes > 1)

@@ -39,7 +39,7 @@ def self_check(content: Content) -> Drawn | None:
         places, excess = np.arange(len(table)) + shift, table[f"{label}_excess"]
         axes.errorbar(places, excess, 2 * table.standard_error, label=label, elinewidth=1, **style)
     names = [
-        f"{wording.strength(row['z_from'], row['z_to'])}\n({row['leads']:,g} leads)"
+        f"{wording.strength(row['z_from'], row['z_to'])}\nleads: {round(row['leads'], row['leads'] < 10):,g}"
         for row in table.to_dict("records")
     ]
     axes.set_xticks(range(len(table)), names)

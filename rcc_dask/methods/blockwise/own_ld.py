@@ -8,7 +8,7 @@ from rcc_dask.methods.interface import Batch, Observed, State
 from rcc_dask.models.correlation import Correlation, spread_over
 from rcc_dask.resampling.streams import Stream, generator
 
-_MOST_BLOCKS = 1024
+MOST_BLOCKS = 1024
 _COPIES_SOUGHT = 512  # with effects, in each replicate
 _MOST_ROUNDS = 12
 _FOR_MEAN_R2 = 128  # variants
@@ -21,7 +21,7 @@ def choose_candidates(observed: Observed, seed: int) -> State:
     rng, slot, z = generator(seed, Stream.CANDIDATES), np.full(len(observed.beta), -1), observed.z
     candidates: list[np.ndarray] = []
     mean_r2 = []
-    for block in partition.sample(_MOST_BLOCKS):
+    for block in partition.sample(MOST_BLOCKS):
         members = partition.members(block)
         if len(with_ld := members[observed.has_ld[members]]) <= len(members) / 2:
             continue
