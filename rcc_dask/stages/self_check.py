@@ -64,6 +64,7 @@ def self_check(corrector: Corrector) -> pd.DataFrame:
         columns = {
             "bin": np.searchsorted(EDGES, scores_of(beta / unit, rank_by), "right") - 1,
             "stretch": block[rows] * _STRETCHES // len(observed.partition.sizes),
+            "draw": draw,
             "naive": sign * (beta - judge) / unit,
             "corrected": sign * (estimate - judge) / unit,
         }
@@ -158,10 +159,17 @@ def _afresh(
 def _by_strength(judged: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for index, own in judged.groupby("bin"):
-        sums = (own.corrected - own.corrected.mean()).groupby(own.stretch).sum()
-        between = (sums**2).sum() * len(sums) / max(len(sums) - 1, 1)
+        # Where LD is longer than a stretch, a draw's noise also moves many stretches together.
+        across = _variance_of_sum(own, ["draw"]) - _variance_of_sum(own, ["draw", "stretch"])
+        between = _variance_of_sum(own, ["stretch"]) + max(across, 0)
         # A few stretches can agree by chance, but the judge's own noise is known.
         variance = max(between, len(own) / (_TAU * _SPREAD) ** 2) / len(own) ** 2
         means = own.naive.mean(), own.corrected.mean()
         rows.append([*EDGES[index:][:2], round(len(own) / _DRAWS, 2), *means, np.sqrt(variance)])
     return pd.DataFrame(rows[::-1], columns=COLUMNS, dtype=float)
+
+
+def _variance_of_sum(judged: pd.DataFrame, clusters: list[str]) -> float:
+    centred = judged.assign(corrected=judged.corrected - judged.corrected.mean())
+    sums = centred.groupby(clusters).corrected.sum()
+    return float((sums**2).sum() * len(sums) / max(len(sums) - 1, 1))
