@@ -103,16 +103,14 @@ def plot(by_rank: pd.DataFrame, path: Path) -> None:
     figure, axes = plt.subplots(
         2, columns, figsize=(2.6 * columns, 5.4), sharex=True, sharey="row", layout="constrained"
     )
-    colours = ["#D55E00", "#E69F00", "#0072B2", "#555555"]
+    colours = {"naive": "#D55E00", "bootstrap": "#E69F00", "oracle": "#555555"}
     for (top, bottom), (name, table) in zip(
         axes.T, shown.groupby("architecture", sort=False), strict=True
     ):
         top.set_title(f"causal: {name}", fontsize=11)
         top.axhline(0.9, color="#BBBBBB", linewidth=0.8)
-        for colour, (method, rows) in zip(
-            colours, table.groupby("method", sort=False), strict=True
-        ):
-            style = {"color": colour, "linestyle": ":" if method == "oracle" else "-"}
+        for method, rows in table.groupby("method", sort=False):
+            style = {"color": colours.get(method), "linestyle": ":" if method == "oracle" else "-"}
             top.plot(rows["rank"], rows.coverage, label=method, **style)
             bottom.plot(rows["rank"], rows.width, **style)
         bottom.set(xscale="log", xlabel="rank", xlim=(1, 100), ylim=(0, 5.5))
