@@ -17,9 +17,10 @@ from rcc_dask.resampling.streams import Stream, generator
 _MOST_FITTED = 4096  # of the strongest blocks, and as many again to stand for the rest
 # In standard errors. The grid blurs a truth of zero by about this much, so the ends allow for it.
 _RESOLUTION = 0.05
-# The fits disagree about a lead that has few like it. Each has seen that lead, and so is too sure
-# of it. Their variance is therefore added this many times more; set by simulation, at rank 1.
+# The fits disagree about a lead that has few like it, but too little: none can weigh blocks that
+# the study lacks. So their variance is added again, this many times. Both were set by simulation.
 _DOUBT = 2
+_DOUBT_AT_THE_TOP = 4  # further times, divided by the rank
 
 
 @dataclass(frozen=True)
@@ -63,13 +64,14 @@ class Posterior:
         return self._of_t(errors[self._partition.block[leads]], z[leads])
 
     def errors(self, z: np.ndarray, leads: np.ndarray, count: int) -> np.ndarray:
-        """Return `count` equally likely errors of each lead, as values by leads."""
+        """Return `count` equally likely errors of each lead, as values by leads in rank order."""
         errors, blocks = np.empty((len(leads), count)), self._partition.block[leads]
+        times = _DOUBT + _DOUBT_AT_THE_TOP / (1 + np.arange(len(leads)))
         for own in self._judge(z, leads):
             here = np.flatnonzero(np.isin(blocks, own.blocks))
             rows = np.searchsorted(own.blocks, blocks[here])
             chances = own.lookalikes.error_chances(own.looks, own.priors)[rows]
-            doubt = _DOUBT * own.mean_errors[rows].var(axis=1)
+            doubt = times[here] * own.mean_errors[rows].var(axis=1)
             errors[here] = _quantiles(chances, own.looks.lead[rows], doubt, count)
         errors = generator(self._seed, Stream.ORDER_OF_DRAWS).permuted(errors, axis=1)
         return self._of_t(errors.T, z[leads])
