@@ -39,8 +39,8 @@ def self_check(content: Content) -> Drawn | None:
         places, excess = np.arange(len(table)) + shift, table[f"{label}_excess"]
         axes.errorbar(places, excess, 2 * table.standard_error, label=label, elinewidth=1, **style)
     names = [
-        f"{wording.strength(row['z_from'], row['z_to'])}\nleads: {round(row['leads'], row['leads'] < 10):,g}"
-        for row in table.to_dict("records")
+        f"{wording.strength(z_from, z_to)}\nleads: {round(leads, 1 if leads < 10 else 0):,g}"
+        for z_from, z_to, leads in zip(table.z_from, table.z_to, table.leads, strict=True)
     ]
     axes.set_xticks(range(len(table)), names)
     axes.set(ylabel="Overstatement (standard errors)", xlim=(-0.5, len(table) - 0.5))
