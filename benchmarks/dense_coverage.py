@@ -17,7 +17,6 @@ from dense.summaries import WithPanel, draw_panel, without_panel
 from studies import by_bin, run_studies
 
 from rcc_dask.methods.interface import Settings
-from rcc_dask.ranking.leads import rank_observed
 from rcc_dask.ranking.replicates import Ranking
 from rcc_dask.stages.graphs import sum_over
 
@@ -44,18 +43,13 @@ def settings(options: argparse.Namespace, index: int) -> Settings:
 
 
 def study(options, genome: Genome, panel: WithPanel, name: str, index: int) -> pd.DataFrame:
-    """The studies beyond the first --studies only teach the oracle."""
     own = draw(options, genome, name, index)
-    if index >= options.studies:
-        leads = rank_observed(own.z, genome.blocks, "abs", len(own.z))
-        z, truth = abs(own.z[leads]), own.true_z[leads] * np.sign(own.z[leads])
-        return pd.DataFrame({"z": z, "truth": truth, "data": "oracle"})
     inflation, correctors = panel.inflation(own), {}
     if panel.is_used:
         correctors["panel"] = panel.correct(own)
     if options.intercept != 1:
         correctors["--inflation auto"] = panel.correct(own, inflation.ld_score_intercept)
-    elif not (options.panel_from and panel.is_used):
+    elif not panel.is_used or (index < options.without_panel and not options.panel_from):
         correctors["no panel"] = without_panel(genome, own, settings(options, index))
     truth = own.true_z * own.standard_error
     tables = [judging.leads_of(c, truth).assign(data=data) for data, c in correctors.items()]
@@ -76,11 +70,8 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
             panels[unequal] = panel = WithPanel(genome, first, people, settings(options, 0))
             print(panel.choice.reason, *panel.examination.warnings, sep="\n")
         one = partial(study, options, genome, panels[unequal], name)
-        leads = run_studies(one, options.studies + options.oracle, options.cores)
-        leads, known = leads[leads.data != "oracle"].infer_objects(), leads[leads.data == "oracle"]
-        results.append(
-            (judging.with_oracle(leads, known) if len(known) else leads).assign(architecture=name)
-        )
+        leads = run_studies(one, options.studies, options.cores)
+        results.append(judging.with_oracle(leads).assign(architecture=name))
     results = pd.concat(results, ignore_index=True)
     return results.assign(architecture=pd.Categorical(results.architecture, options.architectures))
 
@@ -93,10 +84,10 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
     add("--panel-from", choices=["large", "small"], help="the panel's ancestry, not the study's")
     add("--architectures", nargs="+", choices=ARCHITECTURES, default=list(traits.STANDARD))
     add("--intercept", type=float, default=1, help="inflate the noise, and try --inflation auto")
-    add("--chromosomes", type=int, default=32, help="of about 28 blocks each")
+    add("--chromosomes", type=int, default=32, help="of 26 to 29 blocks each")
     add("--studies", type=int, default=60)
-    add("--oracle", type=int, default=100, help="further studies, from which the oracle learns")
-    add("--replicates", type=int, default=1000)
+    add("--without-panel", type=int, default=30, help="how many of them to analyse that way too")
+    add("--replicates", type=int, default=400)
     add("--seed", type=int, default=1)
     add("--cores", type=int)
     add("--out", type=Path, default=Path("results/dense"))

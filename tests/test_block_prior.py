@@ -118,7 +118,10 @@ def test_a_blocks_parts_merge_in_any_order_into_its_plain_looks(seed, count):
     merged = merge_libraries(
         [simulator.simulate(3, noise[rows], r[rows], 0.3, np.ones(len(rows))) for rows in parts]
     )
-    truth = np.hstack([0 * noise, *(r @ simulator.effects.of(turn, 0.3) for turn in (6, 7))])
+    effects = simulator.effects
+    smooth = noise[:, [1, 0, 3, 2, 5, 4]] * ((r**2).mean(axis=1)[:, None] / 0.3) ** 0.25
+    copies = (r @ effects.of(turn, 0.3) + smooth * effects.infinitesimal[turn] for turn in (6, 7))
+    truth = np.hstack([0 * noise, *copies])
     z, looks = truth + np.tile(noise, 3), merged.looks()
     plain = Partition(np.arange(z.size) // count).looks(z.T.ravel())
     for name in ("lead", "prominence", "support"):

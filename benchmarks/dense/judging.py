@@ -36,8 +36,12 @@ def leads_of(corrector: Corrector, true_beta: np.ndarray) -> pd.DataFrame:
     )
 
 
-def with_oracle(leads: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
-    """The oracle takes the truths of the nearest leads in z, from other studies like these."""
+def with_oracle(leads: pd.DataFrame) -> pd.DataFrame:
+    """The oracle takes the truths of the nearest leads in z, from all these studies.
+
+    A lead's own is among them, which favours the oracle a little.
+    """
+    known = leads[leads.data == leads.data.iloc[0]]
     z, truth = known.sort_values("z")[["z", "truth"]].to_numpy().T
     nodes = z[_NEIGHBOURS // 2 : -_NEIGHBOURS // 2 : _NEIGHBOURS // 8]
     errors, widths = [], []

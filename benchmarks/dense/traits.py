@@ -37,10 +37,11 @@ STANDARD = {
     "sparse": Architecture(0.1, lambda rng, count: rng.normal(0, 12, count)),
     "none": Architecture(0, _bmi),
     "unequal": Architecture(8, _bmi, unequal=True),
+    "infinitesimal": Architecture(150, lambda rng, count: rng.normal(0, 0.35, count)),
 }
 # And not on these.
 UNSEEN = {
-    "infinitesimal": Architecture(150, lambda rng, count: rng.normal(0, 0.35, count)),
+    "very polygenic": Architecture(40, lambda rng, count: rng.laplace(0, 0.5, count)),
     "clustered": Architecture(2, lambda rng, count: rng.laplace(0, 1.5, count), clustering=4),
     "any frequency": Architecture(1.5, lambda rng, count: rng.normal(0, 2.5, count), 0),
     "one size": Architecture(0.3, lambda rng, count: rng.choice([-5, 5], count), 0.1),

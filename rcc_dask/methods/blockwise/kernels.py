@@ -6,15 +6,21 @@ from rcc_dask.compiled import kernel
 
 
 @kernel
-def tally(noise: np.ndarray, truth: np.ndarray, sums: np.ndarray) -> None:
-    """Add variants by replicates to the four rows of a block's tally; see `Library`."""
+def tally(
+    noise: np.ndarray, tagged: np.ndarray, smooth: np.ndarray, amounts: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add variants by replicates to the four rows of a block's tally; see `Library`.
+
+    The truth is what a variant tags, plus each replicate's amount of the smooth background.
+    """
     largest, lead_truth, sizes, powers = sums[0], sums[1], sums[2], sums[3]
     one = np.float32(1)
     for variant in range(len(noise)):
-        errors, truths = noise[variant], truth[variant]
+        errors, tags, backgrounds = noise[variant], tagged[variant], smooth[variant]
         for k in range(len(errors)):
-            z = errors[k] + truths[k]
-            size, mirrored = abs(z), truths[k] * np.copysign(one, z)
+            truth = tags[k] + amounts[k] * backgrounds[k]
+            z = errors[k] + truth
+            size, mirrored = abs(z), truth * np.copysign(one, z)
             leads = np.float32(size > largest[k])  # a branch would not be vectorised
             lead_truth[k] = leads * mirrored + (one - leads) * lead_truth[k]
             largest[k] = max(size, largest[k])

@@ -13,7 +13,10 @@ from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream
 
 CANDIDATES = 32  # the variants of a block that can be causal
-BACKGROUNDS = np.array([0, 0.04, 0.1, 0.22, 0.5, 1.1, 2.5, 7])  # what they add to the mean χ²
+# What a background adds to the mean χ². It comes from a few small effects, or from countless ones.
+_FROM_FEW = [0, 0.04, 0.1, 0.22, 0.5, 1.1, 2.5, 7]
+_FROM_COUNTLESS = [0.1, 0.25, 0.55, 1.2, 3]
+BACKGROUNDS = np.array(_FROM_FEW + _FROM_COUNTLESS)
 _SIZE_EDGES = 4 * np.sinh(np.linspace(0, np.arcsinh(8), 29))  # of the larger effect; up to 32
 # A cell is a background and a narrow range of sizes; the first size is none. Kinds mix cells.
 N_CELLS = len(BACKGROUNDS) * len(_SIZE_EDGES)
@@ -43,10 +46,14 @@ class Effects(NamedTuple):
 
     background: np.ndarray  # sets by candidates by replicates, for a block whose mean r² is 1
     larger: np.ndarray  # the same shape
+    infinitesimal: np.ndarray  # sets by replicates: the truth's spread from countless effects
     cell: np.ndarray  # sets by replicates
 
     def of(self, turn: int, mean_r2: float) -> np.ndarray:
         return self.background[turn % _SETS] * float(mean_r2**-0.5) + self.larger[turn % _SETS]
+
+    def infinitesimal_of(self, turn: int) -> np.ndarray:
+        return self.infinitesimal[turn % _SETS]
 
     def cells_of(self, turns: np.ndarray) -> np.ndarray:
         return self.cell[turns % _SETS]
@@ -63,7 +70,8 @@ def draw_effects(seed: int, replicates: range) -> Effects:
     # Blocks without a background are the most common in a study, so they get a double share.
     level = np.maximum((strength * (len(BACKGROUNDS) + 1)).astype(int) - 1, 0)
     share = (_FEWEST_SMALL_EFFECTS / CANDIDATES) ** density
-    deviation = np.sqrt(BACKGROUNDS[level] / (share * CANDIDATES))
+    countless = BACKGROUNDS[level] * (level >= len(_FROM_FEW))
+    deviation = np.sqrt((BACKGROUNDS[level] - countless) / (share * CANDIDATES))
     background = normals * (uniforms[:, :CANDIDATES] < share[:, None]) * deviation[:, None]
 
     size = np.interp(size, np.linspace(0, 1, len(_SIZE_EDGES)), _SIZE_EDGES)
@@ -71,4 +79,5 @@ def draw_effects(seed: int, replicates: range) -> Effects:
     is_causal = np.arange(CANDIDATES)[:, None] == (place[:, None] * CANDIDATES).astype(int)
     cell = level * len(_SIZE_EDGES) + np.searchsorted(_SIZE_EDGES, size)
     larger = is_causal * size[:, None] * np.sign(normals)
-    return Effects(background.astype(np.float32), larger.astype(np.float32), cell)
+    spread = np.sqrt(countless, dtype=np.float32)
+    return Effects(background.astype(np.float32), larger.astype(np.float32), spread, cell)

@@ -59,11 +59,19 @@ class Simulator:
     ) -> Library:
         """Tally some of a block's variants. `r` holds their correlations with its candidates."""
         noise = np.ascontiguousarray(in_fewer_people(noise, information), np.float32)
-        r = (r * np.sqrt(information)[:, None]).astype(np.float32)
         tallies = np.zeros((1 + self.rounds, _ROWS_OF_TALLY, noise.shape[1]), np.float32)
-        tally(noise, np.zeros_like(noise), tallies[0])
+        signal = np.sqrt(information)[:, None].astype(np.float32)
+        # Countless effects add up to a normal truth that follows the LD, as a partner's noise does.
+        # Its variance grows with the LD score; with its root here, since so few candidates show it.
+        smooth = np.empty_like(noise)
+        spread = (signal * (np.mean(r * r, axis=1, keepdims=True) / mean_r2) ** 0.25).astype("f4")
+        np.multiply(noise[:, 1::2], spread, out=smooth[:, ::2])
+        np.multiply(noise[:, ::2], spread, out=smooth[:, 1::2])
+        r = (r * signal).astype(np.float32)
+        tally(noise, np.zeros_like(noise), smooth, np.zeros_like(noise[0]), tallies[0])
         for turn, own in enumerate(tallies[1:], self.rounds * slot):
-            tally(noise, r @ self.effects.of(turn, mean_r2), own)
+            tagged = r @ self.effects.of(turn, mean_r2)
+            tally(noise, tagged, smooth, self.effects.infinitesimal_of(turn), own)
         return Library(np.array([slot]), np.array([len(noise)]), tallies[None])
 
 
