@@ -81,9 +81,10 @@ def test_under_a_normal_prior_the_posterior_is_near_the_known_one():
     table, kept = pd.DataFrame(corrector.at(0.9)), 2.5 / 3.5
     known = stats.norm(kept * z[corrector.prepared.leads], kept**0.5)
     # No kind of block has exactly this prior, so the bounds are those of the dense benchmark.
-    assert (table.estimate - known.mean()).abs().mean() < 0.4
+    # Without backgrounds from countless effects, the error and the width both exceed them.
+    assert (table.estimate - known.mean()).abs().mean() < 0.25
     assert (known.cdf(table.upper) - known.cdf(table.lower)).mean() > 0.87
-    assert (table.upper - table.lower).mean() < 1.25 * 3.29 * kept**0.5
+    assert (table.upper - table.lower).mean() < 1.15 * 3.29 * kept**0.5
 
 
 def test_a_huge_lead_keeps_its_plain_interval():
