@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-_MOSTLY_NOISE = 0.4  # the mean power below which benchmarks/replication.py finds it overstated
+_MOSTLY_NOISE = 0.4  # the mean power below which benchmarks/replication.py can find it overstated
 
 
 def nouns(config: Mapping[str, Any]) -> tuple[str, str]:
@@ -61,7 +61,7 @@ def replication(trait: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator
 
 def _caveat(row: Mapping[str, Any]) -> str:
     is_weak = row["leads"] != "hits" and row["expected"] < _MOSTLY_NOISE * row["count"]
-    return " For so weak a list, the prediction tends to run high." * is_weak
+    return " For so weak a list, the prediction can run high." * is_weak
 
 
 def _leads(row: Mapping[str, Any]) -> str:
