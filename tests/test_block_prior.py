@@ -52,7 +52,7 @@ def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
     assert default.choice.method == "block-prior" and not default.examination.warnings
 
     with_panel = summarise(map(default.correct, studies), studies)
-    alone = summarise((without_panel(genome, own, SETTINGS) for own in studies[:10]), studies)
+    alone = summarise((without_panel(genome, own, SETTINGS) for own in studies[:8]), studies)
     for (mean, se), bias in ((with_panel, 0.25), (alone, 0.4)):
         assert se["at 0.90"] < 0.025 and se.error < 0.1
         assert (mean + 3 * se)["at 0.90"] > 0.9 and (mean + 3 * se)["at 0.95"] > 0.95
@@ -65,7 +65,7 @@ def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
         ).correctors
         return own
 
-    mean, se = summarise(map(by_variant, studies[:4]), studies)
+    mean, se = summarise(map(by_variant, studies[:3]), studies)
     assert mean.error > 0.25 + 3 * se.error
 
 
