@@ -24,6 +24,10 @@ _TREES = 16
 _UNEVENNESS = 0.3  # the shape of the steps' gamma distribution
 _LENGTH_SPREAD = 0.5  # between blocks, on the log scale
 _LENGTHS = 0.1 * 3.0 ** np.arange(8)  # those tried
+_USUAL_LENGTH = 10  # of a human megabase, within a factor of e
+_SIGN_ERRORS = np.array([0.02, 0.1])  # how well invented blocks can match real ones
+_EXCESS_THAT_DOUBLES = 0.05  # those errors; it is the log of mean |z| over that of noise
+_LOG_MEAN_OF_NOISE = np.log(2 / np.pi) / 2
 _TRIAL_BLOCKS, _TRIAL_REPLICATES = 16, 64
 _VARIANTS_SOUGHT, _FEWEST_BLOCKS, _MOST_BLOCKS, _ROUNDS = 200_000, 24, 96, 4
 _NOISE_ROWS = 2048
@@ -120,20 +124,29 @@ def invent_library(observed: Observed, settings: Settings) -> tuple[Library, np.
 
 
 def _match_length(looks: Looks, blocks: list[np.ndarray], inventor: Inventor) -> float:
-    """Return the length at which noise alone looks like the study's weaker blocks.
-
-    Two signs are read. Effects make the first suggest too long a block, and the second too short.
-    """
-
-    def signs(looks: Looks) -> list[float]:
-        is_weak = looks.lead <= np.median(looks.lead)
-        return [np.quantile(looks.prominence, 0.25), -looks.support[is_weak].mean()]
-
-    def trial(length: float) -> list[float]:
+    trials = []
+    for length in _LENGTHS:
         parts = [inventor.simulate(slot, own, length, 0) for slot, own in enumerate(blocks)]
-        return signs(merge_libraries(parts).looks())
+        trials.append(_signs(merge_libraries(parts).looks()))
+    return _likely_length(looks, np.array(trials))
 
-    curves = np.maximum.accumulate(np.array([trial(length) for length in _LENGTHS]), axis=0)
-    pairs = zip(signs(looks), curves.T, strict=True)
-    logs = [np.interp(seen, curve, np.log(_LENGTHS)) for seen, curve in pairs]
-    return float(np.exp(np.average(logs, weights=[2, 1])))
+
+def _signs(looks: Looks) -> np.ndarray:
+    """Return two measures of the weaker blocks. Both grow with the blocks' length."""
+    is_weak = looks.lead <= np.median(looks.lead)
+    return np.array([np.quantile(looks.prominence, 0.25), -looks.support[is_weak].mean()])
+
+
+def _likely_length(looks: Looks, trials: np.ndarray) -> float:
+    """Return the length at which noise alone shows the study's signs, given them at each length.
+
+    Effects make blocks look longer, and all long blocks look much alike. So the more a study's z
+    exceed noise, the less it is believed that its blocks are longer than a human megabase.
+    """
+    logs = np.linspace(*np.log(_LENGTHS[[0, -1]]), 100)
+    curves = np.maximum.accumulate(trials, axis=0).T
+    expected = np.array([np.interp(logs, np.log(_LENGTHS), curve) for curve in curves]).T
+    excess = max(float(np.mean(np.log(looks.lead) - looks.prominence)) - _LOG_MEAN_OF_NOISE, 0)
+    misfit = (_signs(looks) - expected) / (_SIGN_ERRORS * (1 + excess / _EXCESS_THAT_DOUBLES))
+    distance = np.sum(misfit**2, axis=1) + (logs - np.log(_USUAL_LENGTH)).clip(0) ** 2
+    return float(np.exp(logs[distance.argmin()]))

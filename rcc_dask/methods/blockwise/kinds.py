@@ -23,6 +23,7 @@ N_CELLS = len(BACKGROUNDS) * len(_SIZE_EDGES)
 
 _NORMAL_SPREADS = [1, 1.5, 2.2, 3.3, 5, 7.5, 11, 17, 25]
 _UNIFORM_LIMITS = [1.5, 2.2, 3, 3.7, 4.5, 5.5, 6.7, 8.2, 10]  # for effects that stop short
+_TYPICAL_SIZES = [3, 4, 5, 6.2, 7.6]  # for effects that are all much alike
 _WITHOUT_LARGER_EFFECT = 0.25  # the share of the simulated blocks
 _FEWEST_SMALL_EFFECTS = 4  # expected in a background; the most is CANDIDATES
 _SETS = 32
@@ -33,6 +34,7 @@ def _kinds() -> np.ndarray:
     middle, width = (_SIZE_EDGES[1:] + _SIZE_EDGES[:-1]) / 2, np.diff(_SIZE_EDGES)
     densities = [np.exp(-((middle / spread) ** 2) / 2) for spread in _NORMAL_SPREADS]
     densities += [middle < limit for limit in _UNIFORM_LIMITS]
+    densities += [np.exp(-50 * ((middle - size) / (size + 1)) ** 2) for size in _TYPICAL_SIZES]
     sizes = np.pad(width * np.array(densities), [(1, 0), (1, 0)])
     sizes[0, 0] = 1
     return np.kron(np.eye(len(BACKGROUNDS)), sizes / sizes.sum(axis=1, keepdims=True))

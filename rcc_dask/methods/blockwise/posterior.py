@@ -20,7 +20,7 @@ _RESOLUTION = 0.05
 # The fits disagree about a lead that has few like it, but too little: none can weigh blocks that
 # the study lacks. So their variance is added again, this many times. Both were set by simulation.
 _DOUBT = 2
-_DOUBT_AT_THE_TOP = 4  # further times, divided by the rank
+_DOUBT_AT_THE_TOP = 6  # further times, divided by the rank
 
 
 @dataclass(frozen=True)
