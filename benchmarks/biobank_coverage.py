@@ -13,13 +13,13 @@ from scipy import optimize, special
 from studies import by_bin, judge, run_studies
 
 from rcc_dask import simulate
+from rcc_dask.engine.in_memory import Matrix, analyse
+from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import logistic, packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.design import make_design
-from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.stages.graphs import sum_over
-from rcc_dask.stages.in_memory import Matrix, analyse
+from rcc_dask.ranking.lead_errors import Ranking
 
 # The number of causal variants, and the standard deviation of their effects in z units.
 ARCHITECTURES = {"none": (0, 0), "sparse": (20, 4), "polygenic": (300, 1)}

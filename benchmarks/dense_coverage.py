@@ -16,9 +16,9 @@ from dense.picture import plot
 from dense.summaries import WithPanel, draw_panel, without_panel
 from studies import by_bin, run_studies
 
+from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
-from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.stages.graphs import sum_over
+from rcc_dask.ranking.lead_errors import Ranking
 
 ARCHITECTURES = traits.STANDARD | traits.UNSEEN
 KEYS = ["data", "architecture"]

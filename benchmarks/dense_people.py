@@ -14,7 +14,9 @@ from dense import judging, traits
 from dense.genome import Genome, real_regions
 from studies import by_bin, run_studies
 
-from rcc_dask.inputs.blocks import read_blocks
+from rcc_dask.engine.in_memory import Matrix, analyse
+from rcc_dask.execution.graphs import sum_over
+from rcc_dask.inputs.block_files import read_blocks
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
@@ -22,9 +24,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.design import make_design
 from rcc_dask.notes import Notes
-from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.stages.graphs import sum_over
-from rcc_dask.stages.in_memory import Matrix, analyse
+from rcc_dask.ranking.lead_errors import Ranking
 
 # For a real cohort: the number of causal variants, and the share of the variance that they explain.
 IN_COHORT = {

@@ -13,6 +13,8 @@ import pandas as pd
 from studies import BINS, by_bin, judge, run_studies
 
 from rcc_dask import simulate
+from rcc_dask.engine.in_memory import Matrix, analyse
+from rcc_dask.execution.graphs import sum_over
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
@@ -20,9 +22,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.design import make_design
 from rcc_dask.notes import Notes
-from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.stages.graphs import sum_over
-from rcc_dask.stages.in_memory import Matrix, analyse
+from rcc_dask.ranking.lead_errors import Ranking
 
 BLOCK_SIZE = 100
 

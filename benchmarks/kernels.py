@@ -13,7 +13,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.chunks import TILE, PackedCalls
 from rcc_dask.models.design import make_design
 from rcc_dask.models.filters import Filters
-from rcc_dask.models.marginal import Fitter
+from rcc_dask.models.marginal_fit import Fitter
 from rcc_dask.models.refit import Tile, make_refitter
 from rcc_dask.records import select
 from rcc_dask.resampling.counts import draw_counts

@@ -8,7 +8,7 @@ from pathlib import Path
 from timing import INPUTS, RCC_DASK, measure, write_cohort
 
 from rcc_dask.command.estimate import estimate
-from rcc_dask.stages.check import make_plan
+from rcc_dask.planning.planner import make_plan
 
 RUNS = {
     "5,000 people, 20,000 variants": ((5000, 20_000), {}),

@@ -10,15 +10,15 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from rcc_dask.engine.in_memory import Analysis, Matrix, analyse
+from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import t_distribution
 from rcc_dask.models.chunks import DenseValues
 from rcc_dask.models.design import make_design
 from rcc_dask.notes import collecting
-from rcc_dask.ranking.replicates import Ranking
+from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.report.tables import CORRECTED
-from rcc_dask.stages.graphs import sum_over
-from rcc_dask.stages.in_memory import Analysis, Matrix, analyse
 
 BINS = {"1": (1, 1), "2-10": (2, 10), "11-30": (11, 30), "31-100": (31, 100)}
 

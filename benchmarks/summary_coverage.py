@@ -14,14 +14,14 @@ import pandas as pd
 from studies import by_bin, judge, run_studies
 
 from rcc_dask import simulate
+from rcc_dask.engine.in_memory import analyse_summary
+from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.filters import Filters
-from rcc_dask.models.marginal import Fitter
-from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.stages.graphs import sum_over
-from rcc_dask.stages.in_memory import analyse_summary
+from rcc_dask.models.marginal_fit import Fitter
+from rcc_dask.ranking.lead_errors import Ranking
 
 PANEL_PEOPLE = 500
 # The share of the variants in the panel, and the method.

@@ -6,6 +6,7 @@ Only the names in ``__all__`` are public. Every other name and module may change
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rcc_dask.bundle import snakefile
 from rcc_dask.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ __all__ = [
     "from_dataset",
     "from_estimates",
     "from_estimator",
+    "snakefile",
 ]
 
 

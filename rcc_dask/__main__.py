@@ -1,4 +1,4 @@
-from rcc_dask.cli import main
+from rcc_dask.command.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

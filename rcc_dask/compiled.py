@@ -13,7 +13,7 @@ def kernel(function: F) -> F:
 
     Numba keeps one cached copy per processor type, so a cluster's nodes may differ. It notices
     edits to the kernel's own file only: a kernel must not call one from another file, and the
-    cache must be deleted after an edit to lanes.py.
+    cache must be deleted after an edit to simd.py.
     """
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:

@@ -1,6 +1,7 @@
 """A small, awkward study, and two ways to analyse it."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,10 +11,15 @@ import pandas as pd
 from bed_reader import to_bed
 
 from rcc_dask import simulate
-from rcc_dask.errors import InputError
 from rcc_dask.models.filters import Filters
-from rcc_dask.models.marginal import Fitter
-from rcc_dask.stages import check, runner
+from rcc_dask.models.marginal_fit import Fitter
+from rcc_dask.options import resolve
+from rcc_dask.stages import finish, record, runner
+from rcc_dask.stages.plan import save_plan
+from rcc_dask.stages.stage_table import STAGES, jobs_of
+from rcc_dask.workdir.saved_plan import Plan
+
+ROOT = Path(__file__).resolve().parents[1]
 
 
 class Study:
@@ -104,17 +110,20 @@ class Results:
         return pd.read_csv(self.out / self.record["traits"][trait]["folder"] / name, sep="\t")
 
 
+def planned(config):
+    return Plan.load(save_plan(resolve({"no_report": True} | config, Path.cwd())).layout.plan)
+
+
 def analyse(config, threads=2):
     """Run the stages in this process, which saves the seconds that Snakemake takes to start."""
-    plan = check.make_plan({"no_report": True} | config, Path.cwd())
+    plan = planned(config)
     plan.layout.logs.mkdir(exist_ok=True)
-    for stage, count in plan.jobs().items():
-        log = plan.layout.logs / f"{stage}.log"
-        for index in range(count):
-            status = runner.main(stage, plan.layout.plan, index, threads, log)
-            if status == 2:
-                raise InputError(log.read_text().rpartition("InputError: ")[2])
-            assert status == 0, log.read_text()
+    with (plan.layout.logs / "stages.log").open("w") as log:
+        for stage in STAGES:
+            for job in jobs_of(plan, stage):
+                runner.run_rule(plan, stage, job, threads, log)
+    record.run(plan.layout.plan)
+    finish.run(plan.layout.plan)
     return Results(config["out"])
 
 
@@ -140,6 +149,15 @@ def flags(config):
 def rcc_dask(*arguments, **settings):
     command = [sys.executable, "-m", "rcc_dask", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, **settings)
+
+
+def snakemake(*arguments, cwd, python=sys.executable):
+    command = [python, "-m", "snakemake", "--scheduler", "greedy", "--cores", "2"]
+    return subprocess.run([*command, *map(str, arguments)], cwd=cwd, capture_output=True, text=True)
+
+
+def rules_run(said):
+    return set(re.findall(r"^local(?:rule|checkpoint) (\w+):", said, re.MULTILINE))
 
 
 def assert_same_table(ours, theirs, tolerance=1e-8):

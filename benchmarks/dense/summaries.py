@@ -6,16 +6,16 @@ import numpy as np
 
 from dense.genome import Genome
 from dense.traits import Study
+from rcc_dask.engine.correction import Corrector, Prepared
+from rcc_dask.engine.examination import examine, ld_sample
+from rcc_dask.engine.in_memory import analyse_summary
+from rcc_dask.engine.summary_leads import observe_summary
 from rcc_dask.methods.choice import choose
 from rcc_dask.methods.inflation import measure_inflation
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
-from rcc_dask.models.marginal import Marginal
+from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.leads import rank_observed
-from rcc_dask.stages.correction import Corrector, Prepared
-from rcc_dask.stages.examination import examine, ld_sample
-from rcc_dask.stages.in_memory import analyse_summary
-from rcc_dask.stages.summary_leads import observe_summary
 
 PANEL_PEOPLE = 500
 

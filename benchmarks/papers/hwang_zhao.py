@@ -9,9 +9,9 @@ from scipy import special, stats
 
 from papers import cell, expected
 from rcc_dask import methods
-from rcc_dask.methods.arrays import first_where
 from rcc_dask.methods.bayes import known_variances
 from rcc_dask.methods.bayes.estimated_variances import TwoPriors
+from rcc_dask.methods.vectors import first_where
 
 P, ALPHA = 3000, 0.05
 KNOWN = list(expected("hwang_zhao_known_variance").groupby("M"))

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcc_dask.config import checked
 from rcc_dask.errors import InputError
+from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Needs, Settings
 from rcc_dask.methods.table import needs_of
 from rcc_dask.methods.threshold.selection import Threshold
+from rcc_dask.options import checked
 from rcc_dask.ranking import blocks
 from rcc_dask.ranking.blocks import Blocks
+from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.ranking.pivot import require_replicates
-from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.stages.graphs import sum_over
 
 
 def make_settings(**given: Any) -> tuple[Settings, float]:

@@ -8,11 +8,11 @@ import pandas as pd
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
 from rcc_dask.api.result import RankedIntervals
+from rcc_dask.engine.in_memory import Matrix
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.notes import Notes
-from rcc_dask.stages.in_memory import Matrix
 
 
 def from_arrays(
@@ -20,6 +20,7 @@ def from_arrays(
     trait: Any = None,
     *,
     covariates: Any = None,
+    families: Any = None,
     blocks: Any = None,
     model: str = "auto",
     method: str = "auto",
@@ -44,6 +45,9 @@ def from_arrays(
         One value per sample. Samples that lack it, or a covariate, are left out and counted.
     covariates
         Samples by covariates. A DataFrame's text and categorical columns are categories.
+    families
+        A label for each sample that relatives share. They are resampled together, and the standard
+        errors allow for them.
     blocks
         A label for each feature. Only each block's lead is ranked.
     model
@@ -83,7 +87,9 @@ def from_arrays(
         top=top,
         threshold=threshold,
     )
-    arguments.require_aligned(features=features, trait=trait, covariates=covariates)
+    arguments.require_aligned(
+        features=features, trait=trait, covariates=covariates, families=families
+    )
     arguments.require_aligned(
         features=getattr(features, "columns", None), blocks=blocks, truth=truth
     )
@@ -112,6 +118,7 @@ def from_arrays(
         np.arange(n_samples),
         trait,
         {str(name): column for name, column in table.items()},
+        families=families,
         model=model,
         method=method,
         truth=truth,

@@ -10,16 +10,16 @@ import xarray as xr
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.config import checked
+from rcc_dask.engine.in_memory import Matrix
 from rcc_dask.errors import InputError, did_you_mean, examples
-from rcc_dask.inputs.blocks import neighbourhoods, read_blocks
+from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.inputs.matrices import as_names
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import Chunk, Dosages, PackedCalls
 from rcc_dask.notes import Notes
-from rcc_dask.stages.in_memory import Matrix
+from rcc_dask.options import checked
 from rcc_dask.store.format import CALLS, DOSAGES, FEATURES
 
 # Dosages come first: hard calls made from them have lost the uncertain genotypes.
@@ -33,6 +33,7 @@ def from_dataset(
     *,
     features: str | None = None,
     covariates: Sequence[str] = (),
+    families: str | None = None,
     blocks: str | None = None,
     min_maf: float = 0.01,
     model: str = "auto",
@@ -58,6 +59,8 @@ def from_dataset(
     trait, covariates
         Names of variables along ``samples``. A covariate may have a second dimension, as
         principal components do.
+    families
+        The name of a variable along ``samples`` whose value relatives share.
     features
         The matrix's name. By default ``call_dosage``, else ``call_genotype``, else that of an
         rcc-dask store. For genotypes the effect allele is the first alternate one.
@@ -131,6 +134,7 @@ def from_dataset(
         np.argsort(np.argsort(ids, kind="stable")),
         None if trait is None else _variable(dataset, trait, "samples").values,
         _covariates(dataset, [covariates] if isinstance(covariates, str) else covariates),
+        families=None if families is None else _variable(dataset, families, "samples").values,
         model=model,
         method=method,
         truth=truth,

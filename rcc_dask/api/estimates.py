@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 
 from rcc_dask.api import arguments
+from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.api.rules import RankFunction, Rule, count_unusable, usable
+from rcc_dask.engine.correction import prepare
+from rcc_dask.engine.rank_functions import RankFunction
+from rcc_dask.engine.summary_leads import no_data
 from rcc_dask.errors import InputError
-from rcc_dask.methods.blockwise.library import Library
-from rcc_dask.methods.interface import Batch, Needs, Observed
+from rcc_dask.methods.interface import Batch, Needs
 from rcc_dask.methods.table import needs_of
-from rcc_dask.notes import Notes
-from rcc_dask.records import runs
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream
-from rcc_dask.stages.correction import Corrector, errors_of_leads, prepare
-from rcc_dask.stages.graphs import each, run_tasks
-from rcc_dask.stages.leads import paired
-from rcc_dask.stages.summary_leads import no_data
 
 _NUMBERS_AT_ONCE = 1_000_000
 
@@ -89,47 +85,35 @@ def from_estimates(
     se = np.full(len(beta), standard_error) if np.ndim(standard_error) == 0 else standard_error
     beta, se = usable(beta, arguments.numbers(se, "standard_error", len(beta)))
     truth = arguments.check_method(method, truth, len(beta))
-    names, notes = arguments.feature_names(estimate, len(beta)), Notes()
-    rule = Rule(rank, arguments.labelled_blocks(blocks, names), settings.ranking)
+    names = arguments.feature_names(estimate, len(beta))
+    chosen = arguments.labelled_blocks(blocks, names)
     if (needs := needs_of(method)) in (Needs.PEOPLE, Needs.CORRELATION):
         raise InputError(
             f"method={method!r} needs {needs.value}, which estimates alone do not give. "
             "Choose another, or use from_arrays or from_estimator."
         )
-    kept, block_of = np.flatnonzero(~np.isnan(beta)), rule.blocks.index
-    if not len(kept):
-        raise InputError("Nothing is ranked: no estimate is finite with a positive standard error.")
-    known = None if truth is None else truth[kept]
-    observed = Observed(kept, beta[kept], se[kept], np.inf, block_of[kept], truth=known)
+    observed = observe_vectors(beta, se, chosen)
+    kept = observed.variants
+    observed = replace(observed, truth=None if truth is None else truth[kept])
     if method != "auto":  # which takes the estimates as independent, in blocks too
-        observed = replace(observed, blocks=block_of[kept])
-    [prepared] = prepare([method], observed, block_of, settings)
-    chosen = prepared.method
-    if rank and (chosen.by_signed_z or chosen.posterior):
+        observed = replace(observed, blocks=chosen.index[kept])
+    [prepared] = prepare([method], observed, chosen.index, settings)
+    if rank and (prepared.method.by_signed_z or prepared.method.posterior):
         raise InputError(f"method={method!r} has its own ranking. Leave out rank.")
-    if rank:
-        ranked_on = beta.copy()
-        if chosen.formula:  # which may rank on a part of the information
-            ranked_on[kept] += (chosen.ranks_on(observed, prepared.state) - observed.z) * se[kept]
-        prepared = replace(prepared, leads=rule.leads(ranked_on, se))
-    rules = [replace(rule, ranking=ranking) for ranking in chosen.rankings(settings.ranking)]
 
-    def errors_in(some: range) -> list[np.ndarray]:
-        assert chosen.replicate
+    def batch(some: range) -> Batch:
         noise = cache(partial(independent_noise, kept, some, settings.seed))
         columns = beta[kept, None], se[kept, None]
-        batch = Batch(kept, some, *columns, no_data, partial(noise, Stream.NOISE), noise)
-        drawn = chosen.replicate(batch, prepared.state).among(kept, len(beta))
-        return [own.errors(drawn, se, len(prepared.leads)) for own in rules]
+        return Batch(kept, some, *columns, no_data, partial(noise, Stream.NOISE), noise)
 
-    batches = runs(paired(settings.replicates), 2 * max(_NUMBERS_AT_ONCE // 2 // len(beta), 1))
-    by_batch = run_tasks(each(errors_in, batches if rules else []))
-    by_ranking = [np.concatenate(parts) for parts in zip(*by_batch, strict=True)]
-    errors = errors_of_leads(prepared, by_ranking, observed, block_of, settings, Library.none())
-    return RankedIntervals(
-        rule.plain_results(prepared.leads, names, beta, se),
-        Corrector(prepared, observed, settings, errors),
+    return analyse_vectors(
+        observed,
+        prepared,
+        batch,
+        at_once=2 * max(_NUMBERS_AT_ONCE // 2 // len(beta), 1),
+        names=names,
+        blocks=chosen,
+        rank=rank,
+        settings=settings,
         level=level,
-        left_out=count_unusable(beta, names, notes),
-        notes=notes,
     )

@@ -1,23 +1,22 @@
 """Intervals for any estimator that the user writes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.api import arguments
+from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.api.rules import RankFunction, Rule, count_unusable, usable
+from rcc_dask.engine.correction import prepare
+from rcc_dask.engine.rank_functions import RankFunction
+from rcc_dask.engine.summary_leads import no_data
 from rcc_dask.errors import InputError
 from rcc_dask.methods.choice import Choice
-from rcc_dask.methods.interface import Observed
-from rcc_dask.notes import Notes
-from rcc_dask.ranking.replicates import Replicates
-from rcc_dask.records import runs
+from rcc_dask.methods.interface import Batch
 from rcc_dask.resampling.counts import draw_rows
-from rcc_dask.stages.correction import Corrector, Prepared
-from rcc_dask.stages.graphs import each, run_tasks
 
 _REPLICATES_PER_TASK = 20
 
@@ -87,32 +86,30 @@ def from_estimator(
         level=level, replicates=replicates, seed=seed, scale=scale, rank_by=rank_by, top=top
     )
     arguments.require_aligned(estimates=index, blocks=blocks)
-    names, notes = arguments.feature_names(labelled, len(beta)), Notes()
-    rule = Rule(rank, arguments.labelled_blocks(blocks, names), settings.ranking)
-    rows = rule.leads(beta, se)
-    leads = rule.plain_results(rows, names, beta, se)
-    if not has_se:
-        leads[["standard_error", "z", "neg_log_10_p_value"]] = np.nan
+    names = arguments.feature_names(labelled, len(beta))
+    chosen = arguments.labelled_blocks(blocks, names)
+    observed = observe_vectors(beta, se, chosen)
+    [prepared] = prepare(["bootstrap"], observed, chosen.index, settings)
+    kept = observed.variants
 
-    def errors_in(some: range) -> np.ndarray:
-        fits = [
-            _unpack(estimator(_resample(data, strata, settings.seed, k)), index, len(beta))
-            for k in some
-        ]
-        estimates, ses = np.transpose(fits, (1, 2, 0))
-        estimates[np.isnan(beta)] = np.nan
-        return rule.errors(Replicates(estimates, ses, beta[:, None]), se, len(leads))
+    def batch(some: range) -> Batch:
+        resamples = (_resample(data, strata, settings.seed, k) for k in some)
+        fits = [_unpack(estimator(resample), index, len(beta)) for resample in resamples]
+        estimates, ses = np.transpose(fits, (1, 2, 0))[:, kept]
+        columns = beta[kept, None], se[kept, None]
+        return Batch(kept, some, *columns, lambda: (estimates, ses), no_data, lambda _: no_data())
 
-    batches = runs(range(settings.replicates), _REPLICATES_PER_TASK)
-    errors = np.concatenate(run_tasks(each(errors_in, batches)))
-    prepared = Prepared(Choice("bootstrap", "it suits any estimator", []), {}, rows)
-    observed = Observed(np.arange(len(beta)), beta, se, np.inf, rule.blocks.index)
-    return RankedIntervals(
-        leads,
-        Corrector(prepared, observed, settings, errors),
+    return analyse_vectors(
+        observed,
+        replace(prepared, choice=Choice("bootstrap", "it suits any estimator", [])),
+        batch,
+        at_once=_REPLICATES_PER_TASK,
+        names=names,
+        blocks=chosen,
+        rank=rank,
+        settings=settings,
         level=level,
-        left_out=count_unusable(beta, names, notes),
-        notes=notes,
+        has_standard_errors=has_se,
     )
 
 

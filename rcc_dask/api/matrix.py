@@ -5,24 +5,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rcc_dask import records
 from rcc_dask.api.arguments import check_method, numbers, vector
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.config import checked
+from rcc_dask.engine.designs import design_trait
+from rcc_dask.engine.diagnostics import LeadsLd
+from rcc_dask.engine.in_memory import Matrix, analyse
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.chunks import DenseValues
-from rcc_dask.models.design import make_design
 from rcc_dask.models.filters import count_variants
 from rcc_dask.models.rarity import rarity_warnings
-from rcc_dask.models.terms import Values, covariate_terms, select_people
+from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import classify_trait
 from rcc_dask.notes import Notes
+from rcc_dask.options import checked
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.report.tables import lead_results
-from rcc_dask.resampling.units import choose_buckets, require_buckets
-from rcc_dask.stages.in_memory import Matrix, analyse
+from rcc_dask.resampling.units import require_buckets
 
 _VALUES_PER_CHUNK = 2**23
 
@@ -49,6 +51,7 @@ def analyse_matrix(
     trait: Any,
     covariates: Mapping[str, Any],
     *,
+    families: ArrayLike | None,
     model: str,
     method: str,
     truth: Any,
@@ -70,30 +73,45 @@ def analyse_matrix(
     }
     try:
         kind = classify_trait(measured, model, "effect_allele" in variants)
-        people, dropped = select_people({"missing_the_trait": np.isnan(kind.numbers)}, columns)
-        terms, _ = covariate_terms(columns, people, "trait", notes)
-        id_order = np.argsort(id_rank[people])
-        design = make_design(people, id_order, kind.numbers[people], terms, kind.model)
     except InputError as error:
         raise InputError(f"trait: {error}") from None
-    buckets = choose_buckets(buckets, len(people), len(people), len(terms), "trait", notes)
+    if kind.warning:
+        notes.warn(f"trait: {kind.warning}")
+    design, about = design_trait(
+        "trait",
+        kind,
+        columns,
+        notes,
+        where="trait",
+        left_out={"missing_the_trait": np.isnan(kind.numbers)},
+        id_rank=id_rank,
+        buckets=buckets,
+        families=None if families is None else _family_numbers(families, n),
+    )
 
-    analysis = analyse(matrix, design, [method], settings, buckets=buckets, truth=truth)
+    analysis = analyse(matrix, design, [method], settings, buckets=about["buckets"], truth=truth)
     [corrector] = analysis.correctors
     rows = corrector.prepared.leads
     own = records.select(analysis.fit, rows)
     leads = lead_results(variants.iloc[rows], own, corrector.full_fits, design)
     if "effect_allele" in leads:
         notes.warnings += rarity_warnings(design, own.mean)
-    if kind.warning and kind.model == "logistic":
-        notes.warn(f"trait: {kind.warning}")
+    # Dosages that are read as plain numbers have no calls to measure LD from.
+    has_calls = "chromosome" in leads and own.sketch.dtype == np.uint8
+    ld = LeadsLd(own.sketch, design.sketched_covariates) if has_calls else None
     leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())
     if kind.contrast:
         leads["contrast"] = kind.contrast
-    left_out = {f"samples_{why}": count for why, count in dropped.items()}
+    left_out = {f"samples_{why}": count for why, count in about["people"]["left_out"].items()}
     unused = count_variants(analysis.fit.status, "the trait")["left_out"]
     left_out |= {f"features_{why}": count for why, count in unused.items()}
-    return RankedIntervals(leads, corrector, level=level, left_out=left_out, notes=notes)
+    return RankedIntervals(leads, corrector, level=level, left_out=left_out, notes=notes, ld=ld)
+
+
+def _family_numbers(labels: ArrayLike, count: int) -> np.ndarray:
+    """A sample without a label has no relatives, as in a table of families."""
+    codes = pd.factorize(vector(np.asarray(labels), "families", count))[0]
+    return np.where(codes < 0, -1 - np.arange(count), codes)
 
 
 def _values(given: Any, name: str, count: int) -> Values:

@@ -6,11 +6,13 @@ from copy import copy
 
 import pandas as pd
 
-from rcc_dask.config import checked
-from rcc_dask.notes import Notes, collecting
+from rcc_dask.engine.correction import Corrector
+from rcc_dask.engine.diagnostics import LeadsLd, with_diagnostics
+from rcc_dask.engine.intervals import ranked_table
+from rcc_dask.notes import Notes
+from rcc_dask.options import checked
 from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates
-from rcc_dask.report.tables import CORRECTED, interval_table
-from rcc_dask.stages.correction import Corrector
+from rcc_dask.report.tables import CORRECTED
 
 
 class RankedIntervals:
@@ -39,8 +41,9 @@ class RankedIntervals:
         level: float,
         left_out: Mapping[str, int],
         notes: Notes,
+        ld: LeadsLd | None = None,
     ) -> None:
-        self._leads, self._corrector = leads.reset_index(drop=True), corrector
+        self._leads, self._corrector, self._ld = leads.reset_index(drop=True), corrector, ld
         self.errors, choice = corrector.errors, corrector.prepared.choice
         self.method, self.reason = choice.method, choice.reason
         self.left_out = {reason: count for reason, count in left_out.items() if count}
@@ -60,18 +63,12 @@ class RankedIntervals:
         if replicates := len(self.errors):
             require_replicates(replicates, level)
             warn_of_few_replicates(replicates, level, notes)
-        with collecting() as cautions:
-            corrected = self._corrector.at(level)
-        notes.warnings += [f"{self.method}: {text}" for text in cautions.warnings]
-        df, scale = self._corrector.observed.df, self._corrector.settings.ranking.scale
-        table = interval_table(
-            self._leads, corrected, df=df, method=self.method, level=level, scale=scale
-        )
-        if replicates and (unreached := int(table.estimate.isna().sum())):
-            notes.warn(
-                f"{unreached:,} ranks have no interval, since too few replicates reach them."
-            )
-        self.table: pd.DataFrame = table.loc[:, table.notna().any() | table.columns.isin(CORRECTED)]
+        table, cautions = ranked_table(self._leads, self._corrector, level)
+        notes.warnings += [f"{self.method}: {text}" for text in cautions]
+        table = with_diagnostics(table, self._corrector, level, self._ld)
+        # A column that may be empty by chance stays, so that programs can count on it.
+        stays = table.columns.isin([*CORRECTED, "rank_lower", "rank_upper", "in_ld_with", "ld_r2"])
+        self.table: pd.DataFrame = table.loc[:, table.notna().any() | stays]
         self.level = level
         for text in notes.warnings:
             warnings.warn(text, stacklevel=3)

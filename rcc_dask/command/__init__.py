@@ -1,1 +1,1 @@
-"""What surrounds the stages: starting and following Snakemake, locks, costs and verifying."""
+"""The command line, and the Snakefile's side of starting and following the workflow."""

@@ -1,12 +1,13 @@
 """`rcc-dask plan`: a whole run's jobs, time, memory, disk and files."""
 
 import shutil
+from functools import cache, partial
 from typing import NamedTuple
 
-from rcc_dask.command.costs import Costs
-from rcc_dask.stages.plan import Plan
+from rcc_dask.stages.stage_table import OF_TRAITS, STAGES, Wildcards, cost_of, jobs_of
+from rcc_dask.workdir.saved_plan import Plan
 
-_FILES_PER_JOB = 3  # its marker, its log, and the cluster's
+_FILES_PER_JOB = 4  # its folder, with a record and a date, and its log
 _OTHER_FILES = 30
 _LISTING_BYTES = 60  # for each variant, in the plan's own files
 
@@ -23,11 +24,14 @@ class Row(NamedTuple):
 
 def estimate(plan: Plan, most_threads: int) -> list[Row]:
     """Return a row for each step, and their total last."""
-    costs, rows = Costs(plan), []
-    for rule, jobs in plan.jobs().items():
-        cost, threads = costs.of(rule), min(costs.threads(rule), most_threads)
-        totals = jobs * cost.seconds / 3600, cost.memory_with(threads), jobs * cost.disk
-        rows.append(Row(rule, jobs, threads, *totals, jobs * (cost.files + _FILES_PER_JOB)))
+    rows = []
+    for rule, jobs in _jobs(plan).items():
+        of_batch = cache(partial(cost_of, plan, rule))
+        costs = [of_batch(job.get("batch")) for job in jobs]
+        threads = min(costs[0].most_threads, most_threads)
+        seconds, *_, disk, files = map(sum, zip(*costs, strict=True))
+        totals = seconds / 3600, costs[0].memory_with(threads), disk
+        rows.append(Row(rule, len(jobs), threads, *totals, files + len(jobs) * _FILES_PER_JOB))
     total = Row(
         "in all",
         sum(row.jobs for row in rows),
@@ -40,11 +44,18 @@ def estimate(plan: Plan, most_threads: int) -> list[Row]:
     return [*rows, total]
 
 
+def _jobs(plan: Plan) -> dict[str, list[Wildcards]]:
+    """By rule, for a run that finds no work but the store."""
+    if plan.is_one_job:
+        return {"analyse": [{}], "publish": [{}]}
+    return {stage: jobs_of(plan, stage) for stage in (STAGES if plan.imports else OF_TRAITS)}
+
+
 def describe(rows: list[Row]) -> list[str]:
     table = [["step", "jobs", "threads", "core-hours", "memory of a job", "disk", "files"]]
     for row in rows:
         hours = f"{row.core_hours:,.0f}" if row.core_hours >= 10 else f"{row.core_hours:.2g}"
-        sizes = _size(row.memory), _size(row.disk)
+        sizes = size(row.memory), size(row.disk)
         table.append([row.step, f"{row.jobs:,}", str(row.threads), hours, *sizes, f"{row.files:,}"])
     step, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     lines = ["  ".join([name.ljust(step), *map(str.rjust, rest, widths)]) for name, *rest in table]
@@ -56,7 +67,7 @@ def describe(rows: list[Row]) -> list[str]:
 
 
 def disk_warnings(plan: Plan, rows: list[Row]) -> list[str]:
-    store = plan.n_parts * Costs(plan).of("fill_store").disk if plan.builds_store() else 0
+    store = plan.n_parts * cost_of(plan, "fill_store").disk
     needs = [(plan.layout.work, rows[-1].disk)]
     if plan.layout.shared_store:
         needs = [(plan.layout.work, rows[-1].disk - store), (plan.layout.store, store)]
@@ -65,11 +76,11 @@ def disk_warnings(plan: Plan, rows: list[Row]) -> list[str]:
         free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
         if needed > free:
             warnings.append(
-                f"Warning: {folder} needs about {_size(needed)}, but {_size(free)} are free."
+                f"Warning: {folder} needs about {size(needed)}, but {size(free)} are free."
             )
     return warnings
 
 
-def _size(count: float) -> str:
+def size(count: float) -> str:
     unit, name = (1e12, "TB") if count >= 1e12 else (1e9, "GB") if count >= 1e8 else (1e6, "MB")
     return f"{count / unit:.1f} {name}"

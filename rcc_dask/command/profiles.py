@@ -7,9 +7,9 @@ from pathlib import Path
 import yaml
 
 from rcc_dask.bundle import PROFILES
-from rcc_dask.config import Config
 from rcc_dask.errors import InputError
-from rcc_dask.stages.clusters import require_extra
+from rcc_dask.execution.schedulers import require_extra
+from rcc_dask.options import Options
 
 
 def find_profile(name: str | None, *, to_run: bool = True) -> str | None:
@@ -48,9 +48,9 @@ def usable_cores() -> int:
     return CPU_COUNT
 
 
-def most_threads(config: Config) -> int:
-    settings = _settings(Path(config["profile"])) if config["profile"] else None
-    limits = [config["cores"], *map((settings or {}).get, ("max-threads", "cores"))]
+def most_threads(options: Options) -> int:
+    settings = _settings(Path(options.profile)) if options.profile else None
+    limits = [options.cores, *map((settings or {}).get, ("max-threads", "cores"))]
     return min((limit for limit in limits if isinstance(limit, int)), default=usable_cores())
 
 

@@ -1,80 +1,121 @@
-"""`rcc-dask run`, `demo` and `plan`, from the checks to the last line printed."""
+"""`rcc-dask run`, `demo`, `plan` and `prune`, from the checks to the last line printed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rcc_dask.command import demo, estimate, launch
-from rcc_dask.command.leftovers import clear_after_dead_run
+from rcc_dask.command import estimate
+from rcc_dask.command.launch import Ending, launch
 from rcc_dask.command.profiles import find_profile, most_threads, require_submittable
-from rcc_dask.config import Config
-from rcc_dask.errors import Damaged
+from rcc_dask.errors import Damaged, InputError
+from rcc_dask.execution.process import release_memory
+from rcc_dask.execution.schedulers import check_scheduler
 from rcc_dask.files import read_json
-from rcc_dask.garbage import release_memory
-from rcc_dask.report import summary
-from rcc_dask.stages import check
-from rcc_dask.stages.clusters import check_scheduler
-from rcc_dask.stages.layout import Layout
-from rcc_dask.stages.plan import Plan
+from rcc_dask.options import Options
+from rcc_dask.planning.planner import check_quickly, make_plan
+from rcc_dask.report import terminal
+from rcc_dask.stages import demo
+from rcc_dask.stages.stage_table import STAGES, jobs_of
+from rcc_dask.workdir import cleanup
+from rcc_dask.workdir.layout import DEMO_OUT, Layout, demo_options
+from rcc_dask.workdir.locks import output_lock
+from rcc_dask.workdir.saved_plan import Plan
+
+# The most bytes that are read to check the inputs at once. The job that reads them all starts in
+# a moment, unless it has to queue.
+_CHECKED_AT_ONCE, _CHECKED_BEFORE_QUEUING = 2e6, 1e8
 
 
 def run(
-    config: Config, for_snakemake: Sequence[str], earlier: dict[str, Any] | None, *, is_demo: bool
+    options: Options, for_snakemake: Sequence[str], earlier: dict[str, Any] | None, *, is_demo: bool
 ) -> None:
     """`earlier` is the record of a run that this one repeats."""
-    config |= {"profile": find_profile(config["profile"])}
-    check_scheduler(config)
+    options = replace(options, profile=find_profile(options.profile))
+    check_scheduler(options)
+    if given := [word for word in for_snakemake if word.startswith(("--config", "-C"))]:
+        raise InputError(
+            f"{given[0]} was passed to Snakemake, where it would have no effect on the checks. "
+            "Give it as an option of rcc-dask, before the --."
+        )
     if is_demo:
-        config["out"] = config["out"] or str(Path.cwd() / demo.DEFAULT_OUT)
-    if config["out"]:
-        folders = Layout(Path(config["out"]), {}, config["store"])
-        if config["profile"]:
-            require_submittable(folders.out)
-        clear_after_dead_run(folders, trust_user=config["unlock"])
-    if config["unlock"]:
+        options = replace(options, **demo_options(Path(options.out or Path.cwd() / DEMO_OUT)))
+    layout = Layout(Path(options.out or ""))
+    if options.unlock:
+        if options.out and layout.work.is_dir():
+            with output_lock(layout, break_remote=True):
+                cleanup.clear_after_dead_run(layout)
         return print("No lock is left.")
-    if is_demo:
-        config |= demo.prepare(Path(config["out"]))
-    if plan := _run_and_mend(config, for_snakemake, earlier):
-        out, record = plan.layout.out, read_json(plan.layout.record)
+    if options.profile:
+        require_submittable(layout.out)
+    if is_demo and not (layout.out / "simulated" / "truth.tsv").exists():
+        demo.run(layout.out / "simulated")
+
+    ending = _run_and_mend(options, layout, for_snakemake, earlier)
+    if ending.has_results:
+        out, record = layout.out, read_json(layout.record)
         shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
-        _say(summary.results(record, shown) + summary.against(earlier, record))
+        _say(terminal.results(record, shown) + terminal.against(earlier, record))
         _say(demo.verdict(out) if is_demo else [])
-
-
-def show_plan(config: Config) -> None:
-    config |= {"profile": find_profile(config["profile"], to_run=False)}
-    plan = check.make_plan(config, Path.cwd())
-    rows = _estimate(plan, config)
-    _say([*summary.inputs(plan.record), "", *estimate.describe(rows)])
-    _say(estimate.disk_warnings(plan, rows))
+    if ending.error:
+        raise ending.error
 
 
 def _run_and_mend(
-    config: Config, for_snakemake: Sequence[str], earlier: dict[str, Any] | None
-) -> Plan | None:
+    options: Options, layout: Layout, for_snakemake: Sequence[str], earlier: dict[str, Any] | None
+) -> Ending:
     """Start again whenever a damaged file turns up that can be made anew."""
-    mended: set[str] = set()
-    while True:
-        try:
-            plan = check.make_plan(config, Path.cwd())
-            release_memory()  # this process lives on beside the jobs
-            if not mended:
-                warnings = summary.against(earlier, plan.record)
-                warnings += estimate.disk_warnings(plan, _estimate(plan, config))
-                _say([*summary.inputs(plan.record), *warnings, ""])
-            return plan if launch.launch(plan, config, for_snakemake) else None
-        except Damaged as damage:
-            if not damage.remove or str(damage) in mended:
-                raise
+    is_described, mended = False, set[str]()
+
+    def describe(plan: Plan | None) -> None:
+        nonlocal is_described
+        if plan and not is_described:
+            warnings = terminal.against(earlier, plan.record)
+            warnings += estimate.disk_warnings(plan, estimate.estimate(plan, most_threads(options)))
+            _say([*terminal.inputs(plan.record), *warnings, ""])
+            is_described = True
+
+    may_queue = options.profile or options.dry_run
+    describe(check_quickly(options, _CHECKED_BEFORE_QUEUING if may_queue else _CHECKED_AT_ONCE))
+    if not is_described and not options.dry_run:
+        _say(["The headers are in order. Reading and checking the rest..."])
+    release_memory()  # this process lives on beside the jobs
+    try:
+        layout.work.mkdir(parents=True, exist_ok=True)
+    except PermissionError as error:
+        raise InputError(f"You may not write to {error.filename}. Choose another folder.") from None
+    with output_lock(layout):
+        while True:
+            cleanup.clear_after_dead_run(layout)
+            ending = launch(
+                options, layout, for_snakemake, lambda: describe(Plan.find(layout.plan))
+            )
+            if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
+                return ending
             mended.add(str(damage))
-            for path in damage.remove:
-                path.unlink(missing_ok=True)
             _say([f"Warning: {damage} It is being made again."])
 
 
-def _estimate(plan: Plan, config: Config) -> list[estimate.Row]:
-    return estimate.estimate(plan, most_threads(config))
+def show_plan(options: Options) -> None:
+    options = replace(options, profile=find_profile(options.profile, to_run=False))
+    plan, _ = make_plan(options)
+    rows = estimate.estimate(plan, most_threads(options))
+    _say([*terminal.inputs(plan.record), "", *estimate.describe(rows)])
+    _say(estimate.disk_warnings(plan, rows))
+
+
+def prune(out: Path) -> str:
+    layout = Layout(out.absolute())
+    if not layout.work.is_dir() or not (layout.logs.is_dir() or layout.record.exists()):
+        raise InputError(f"{out} is not a result folder with work in it. Check the path.")
+    with output_lock(layout):
+        needed = {layout.plan, layout.last_plan}
+        if plan := Plan.find(layout.last_plan):
+            needed |= {layout.plan.parent / name for name in plan.files}
+            needed |= {layout.output(s, **job) for s in STAGES for job in jobs_of(plan, s)}
+        cleanup.clear_after_dead_run(layout)
+        freed = cleanup.prune(layout, ["plan", *STAGES], needed)
+    return f"Freed {estimate.size(freed)} of work that the last run in {out} did not use."
 
 
 def _say(lines: list[str]) -> None:

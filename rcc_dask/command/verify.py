@@ -5,16 +5,16 @@ from pathlib import Path
 
 from rcc_dask.errors import InputError, RunError
 from rcc_dask.files import read_json, sha256
-from rcc_dask.stages.layout import Layout, require_known_format
 from rcc_dask.store import audit
 from rcc_dask.store.contents import is_store
+from rcc_dask.workdir.layout import Layout, require_known_format
 
 _MOST_SHOWN = 20
 
 
 def verify(folder: Path) -> str:
     """Return what was found to be whole, or raise what was not."""
-    layout = Layout(folder, {})
+    layout = Layout(folder)
     if is_store(folder):
         checked, found = "Every chunk of the store", list(audit.problems(folder))
     elif layout.record.exists() or layout.logs.is_dir():

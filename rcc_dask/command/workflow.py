@@ -1,134 +1,215 @@
-"""What the Snakefile calls, so that rules hold no logic."""
+"""What the Snakefile calls, so that rules hold no logic. It reads none of the user's files."""
 
 import atexit
+import json
+import logging
 import os
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
-from rcc_dask.command import leftovers
-from rcc_dask.command.costs import Costs
-from rcc_dask.config import Config, options, resolve
-from rcc_dask.errors import InputError, RunError, examples
-from rcc_dask.files import read_json
-from rcc_dask.garbage import collect_seldom
-from rcc_dask.report import summary
-from rcc_dask.stages import clusters, status
-from rcc_dask.stages.plan import Plan
+from rcc_dask.errors import InputError, RunError
+from rcc_dask.execution import slurm_jobs
+from rcc_dask.execution.schedulers import check_scheduler
+from rcc_dask.options import Config, declarations, resolve
+from rcc_dask.planning.costs import Cost, of_planning
+from rcc_dask.stages.job_records import RECORD, outdated_jobs
+from rcc_dask.stages.stage_table import OF_STORE, cost_of
+from rcc_dask.workdir import status
+from rcc_dask.workdir.layout import DEMO_OUT, Layout, demo_options
+from rcc_dask.workdir.locks import output_lock
+from rcc_dask.workdir.run_record import published
+from rcc_dask.workdir.saved_plan import ONE_JOB, Plan, request_of
 
-# Set by `rcc-dask run`, which has made the checks already.
-PLAN_KEY, DASK_KEY = "_plan", "_dask"
 # Fresh memory for each chunk's buffers would cost more in page faults than the copying does, and
 # BLAS would start threads that are never used.
 _ENVIRONMENT = (
     "MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=2000000000 OPENBLAS_NUM_THREADS=1"
 )
+_COMPANIONS = {".bed": [".bim", ".fam"]}
+_GENOTYPE_ENDINGS = (
+    ".bed",
+    ".pgen",
+    ".bgen",
+    ".vcf",
+    ".gz",
+    ".bgz",
+    ".zst",
+    ".bcf",
+    ".vcz",
+    ".zarr",
+    ".zip",
+)
 
 
 class Run:
-    """One start of the workflow. Snakemake works inside the output folder's `work`."""
+    """One start of the workflow, as the main Snakefile or as a module of another."""
 
-    def __init__(
-        self, config: Config, base: str, deployment: Iterable[object], is_main: bool
-    ) -> None:
-        """A cluster job reads the Snakefile again, and is then not `is_main`."""
-        collect_seldom()
-        uses_conda = any(str(method) == "conda" for method in deployment)
-        self._python = "python" if uses_conda else sys.executable
-        self.is_demo = False
-        self._held = ExitStack()
+    def __init__(self, config: Config, workflow: Any, checkpoints: Any) -> None:
+        self._workflow, self._checkpoints, self._held = workflow, checkpoints, ExitStack()
         with _plain_errors():
-            self.plan, self._dask = self._plan(config, Path(base), is_main)
-        self.layout, self.costs = self.plan.layout, Costs(self.plan)
-        # A whole store is a plain input, which no change of rules or dates can cause to be rebuilt.
-        self.builds_store = self.plan.builds_store() if is_main else self.plan.n_parts > 0
+            typed, defaults = vars(resolve(config, Path())), vars(resolve({}, Path()))
+            inputs = [
+                key for key, option in declarations().items() if option["x-group"] == "inputs"
+            ]
+            self.is_demo = all(typed[key] == defaults[key] for key in inputs)
+            if self.is_demo:
+                typed = typed | demo_options(Path(typed["out"] or DEMO_OUT))
+            # Snakemake matches files by their spelling, so the rules keep the user's.
+            self._typed, self.options = resolve(typed, Path()), resolve(typed, Path.cwd())
+            if not self.options.out or not self._typed.out:
+                raise InputError("The config needs out, the folder for the results.")
+            self._layout = Layout(Path(self.options.out))
+            self.out, self.work = self._folders(Path(self._typed.out))
+            if workflow.is_main_process:
+                check_scheduler(self.options)
+        if workflow.is_main_process and status.is_followed():
+            logging.getLogger("snakemake.logging").addHandler(_JobErrors())
 
-    def _plan(self, config: Config, base: Path, is_main: bool) -> tuple[Plan, Config]:
-        if PLAN_KEY in config:
-            if ignored := [key for key in config if key not in (PLAN_KEY, DASK_KEY)]:
-                raise InputError(
-                    f"{examples(ignored)} was passed to Snakemake as config, where it would have "
-                    "no effect. Give it as an option of rcc-dask, before the --."
-                )
-            return Plan.load(Path(config[PLAN_KEY])), config[DASK_KEY]
-        from rcc_dask.command import demo
-        from rcc_dask.stages import check
+    def _folders(self, out: Path) -> tuple[Path, Path]:
+        """Snakemake would read braces as wildcards. `rcc-dask run` starts it inside `work`."""
+        if Path.cwd() == self._layout.work.resolve():
+            out, work = Path(os.path.relpath(self._layout.out.resolve())), Path()
+        else:
+            out = Path(os.path.relpath(out)) if _has_braces(out) else out
+            work = out / "work"
+        if _has_braces(out):
+            raise InputError(
+                f"Snakemake takes the braces in {out} for wildcards. Use rcc-dask run."
+            )
+        return out, work
 
-        inputs = [key for key, option in options().items() if option["x-group"] == "inputs"]
-        self.is_demo = all(config.get(key) in (None, options()[key]["default"]) for key in inputs)
-        if self.is_demo:
-            out = base / (config.get("out") or demo.DEFAULT_OUT)
-            config = config | demo.prepare(out)
-        config = resolve(config, base)
-        clusters.check_scheduler(config)
-        plan = check.make_plan(config, base)
-        if is_main:
-            with suppress(RunError):  # a dry run may look at a live one; `started` refuses the rest
-                leftovers.clear_after_dead_run(plan.layout)
-        return plan, config
+    @property
+    def stage_command(self) -> str:
+        methods = set(map(str, self._workflow.deployment_settings.deployment_method))
+        python = "python" if "conda" in methods else sys.executable
+        return f"{_ENVIRONMENT} {shlex.join([python, str(STAGE_SCRIPT), str(PACKAGE)])}"
 
-    def memory(self, stage: str) -> Callable[..., int]:
-        return lambda wildcards, threads, attempt: self.costs.megabytes(stage, threads, attempt)
+    @property
+    def options_as_json(self) -> str:
+        return json.dumps(vars(resolve(self.options.without("snakemake"), Path.cwd())))
 
-    def minutes(self, stage: str) -> Callable[..., int]:
-        return lambda wildcards, threads, attempt: self.costs.minutes(stage, threads, attempt)
+    @property
+    def optional_results(self) -> list[str]:
+        options = self.options
+        wanted = {"report.html": not options.no_report, "comparison.tsv": options.compare}
+        wanted |= {"replication.tsv": options.replication, "self_check.tsv": options.self_check}
+        return [name for name, is_wanted in wanted.items() if is_wanted]
 
-    def path(self, path: Path) -> str:
-        """Relative, since Snakemake would read braces in the user's folders as wildcards."""
-        work = self.layout.work
-        if path.is_relative_to(work):
-            return str(path.relative_to(work))
-        return os.path.relpath(path.resolve(), work.resolve())
+    def input_files(self, wildcards: object) -> list[str]:
+        """Return the files that the options name, which other rules may have to make first."""
+        if self._needs_planning:
+            self._redo(self.work / "plan/plan.json")
+        files = [*self._typed.tables.values(), *map(Path, filter(None, [self._typed.sample]))]
+        for path in map(Path, self._typed.genotypes + self._typed.ld_reference):
+            if path.suffix.lower() in _GENOTYPE_ENDINGS:  # and not a prefix, or a store
+                files += [path, *map(path.with_suffix, _COMPANIONS.get(path.suffix, []))]
+        return [str(path) for path in files if not _has_braces(path)]
 
-    def paths(self, path_of: Callable[[int], Path], indices: Iterable[int]) -> list[str]:
-        return [self.path(path_of(index)) for index in indices]
+    @cached_property
+    def _needs_planning(self) -> bool:
+        """Snakemake's dates would miss a new option, or an input replaced by an older file."""
+        if not self._workflow.is_main_process:
+            return False
+        plan = Plan.find(self._layout.plan)
+        return not (plan and plan.answers(request_of(self.options)))
 
-    def done(self, stage: str, *indices: int | str) -> list[str]:
-        return [self.path(self.layout.done(stage, index)) for index in indices]
+    def plan(self) -> Plan:
+        """Return the plan, or tell Snakemake to ask again when the checkpoint has made it."""
+        if self._workflow.is_main_process:
+            self._checkpoints.plan.get()
+        return self._plan
 
-    def log(self, name: str) -> str:
-        return self.path(self.layout.logs / f"{name}.log")
+    @cached_property
+    def _plan(self) -> Plan:
+        with _plain_errors():
+            plan = Plan.load(self._layout.plan)
+        if self._workflow.is_main_process:
+            self._redo_outdated_jobs(plan)
+        return plan
 
-    def define_stage_command(self) -> str:
-        """Define the shell function `stage NAME INDEX THREADS LOG`.
+    def _redo_outdated_jobs(self, plan: Plan) -> None:
+        outdated = outdated_jobs(plan)
+        for stage, jobs in outdated.items():
+            for output in (self._layout.output(stage, **job) for job in jobs):
+                # Work that was deleted is made again only if something needs it.
+                if output.exists() or stage in (*OF_STORE, "publish"):
+                    self._redo(self.work / output.relative_to(self._layout.work))
+        if plan.is_one_job and any(map(outdated.get, OF_STORE)):  # that job imports too
+            self._redo(self.work / "reduce" / f"batch-{ONE_JOB}")
+        finished = published(plan)
+        for folder in {*plan.trait_in, *(p.parent.name for p in self.out.glob("*/intervals.tsv"))}:
+            if plan.trait_in.get(folder) not in finished:
+                self._redo(self.out / folder / "intervals.tsv")
+        status.post("plan", jobs={stage: len(jobs) for stage, jobs in outdated.items()})
 
-        It keeps the plan's name out of the rules, which Snakemake reruns if their text changes.
-        """
-        script = [self._python, str(STAGE_SCRIPT), str(PACKAGE), self.path(self.layout.plan)]
-        script.append(self._dask["dask"])
-        definition = f'stage() {{ {_ENVIRONMENT} {shlex.join(script)} "$@"; }}; '
-        return definition.replace("{", "{{").replace("}", "}}")
+    def _redo(self, output: Path) -> None:
+        """As --forcerun, but only if the output is wanted."""
+        self._workflow.dag.forcefiles.add(str(output))
+
+    def threads(self, rule: str) -> Callable[..., int]:
+        return lambda wildcards: self._cost(rule, wildcards).most_threads
+
+    def memory(self, rule: str) -> Callable[..., int]:
+        return lambda wildcards, threads, attempt: self._cost(rule, wildcards).megabytes(
+            threads, attempt
+        )
+
+    def minutes(self, rule: str) -> Callable[..., int]:
+        return lambda wildcards, threads, attempt: self._cost(rule, wildcards).minutes(
+            max(threads, 1), attempt
+        )
+
+    def _cost(self, rule: str, wildcards: Any) -> Cost:
+        if rule != "plan":
+            return cost_of(self.plan(), rule, wildcards.get("batch"))
+        genotypes = map(Path, self.options.genotypes + self.options.ld_reference)
+        return of_planning(*map(_bytes, (genotypes, self.options.tables.values())))
 
     def started(self) -> None:
-        """Hold the folders. Snakemake's own lock misses runs whose work has other keys."""
+        """Snakemake calls this for the main Snakefile only."""
         atexit.register(self.ended)
+        if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):
+            slurm_jobs.stop_waiting_for_lost_jobs(plugin.Executor, _is_complete)
         with _plain_errors():
-            for take in [leftovers.lock_output] + [leftovers.lock_store] * self.builds_store:
-                lock = take(self.layout)
-                self._held.callback(lock.release)
-                lock.sign()
-        if self._dask["dask"] == "slurm":
-            self.layout.logs.mkdir(exist_ok=True)
-            self._held.enter_context(clusters.slurm_workers(self._dask, self.layout))
-        self._say(summary.inputs(self.plan.record))
+            if not status.is_followed():  # `rcc-dask run` holds the folder itself
+                self._held.enter_context(output_lock(self._layout))
+            if self.options.dask == "slurm":
+                from rcc_dask.execution.slurm_workers import slurm_workers
+
+                self._layout.logs.mkdir(exist_ok=True)
+                self._held.enter_context(slurm_workers(self.options, self._layout))
 
     def ended(self) -> None:
         self._held.close()
 
-    def succeeded(self) -> None:
-        self.ended()
-        if self.layout.record.exists():
-            self._say(summary.results(read_json(self.layout.record), self.layout.out))
-        if self.is_demo and self.layout.record.exists():
-            from rcc_dask.command import demo
 
-            self._say(demo.verdict(self.layout.out))
+class _JobErrors(logging.Handler):
+    """Tells the terminal of jobs that ended without a word of their own."""
 
-    def _say(self, lines: list[str]) -> None:
-        print(*lines, sep="\n", file=sys.stderr)
+    def emit(self, record: logging.LogRecord) -> None:
+        if str(getattr(record, "event", "")) == "job_error":
+            event = vars(record)
+            logs = [str(Path(log).resolve()) for log in event["log"] if log]
+            said = {"rule": event["rule_name"], "message": event["rule_msg"] or "", "logs": logs}
+            status.post(f"ended.{event['jobid']}", **said)
+
+
+def _has_braces(path: Path) -> bool:
+    return not {"{", "}"}.isdisjoint(str(path))
+
+
+def _bytes(paths: Any) -> int:
+    return sum(path.stat().st_size for path in paths if path.is_file())
+
+
+def _is_complete(output: Path) -> bool:
+    return (output / RECORD).exists() or output.is_file()
 
 
 @contextmanager
@@ -138,6 +219,6 @@ def _plain_errors() -> Iterator[None]:
         yield
     except (InputError, RunError) as error:
         exit_status = 2 if isinstance(error, InputError) else 1
-        status.post("start", 0, error=str(error), exit_status=exit_status)
+        status.post("error.start", error=str(error), exit_status=exit_status)
         print(f"rcc-dask: {error}", file=sys.stderr)
         raise SystemExit(exit_status) from None

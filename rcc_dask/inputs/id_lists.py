@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.delimited import open_table
 from rcc_dask.inputs.sample_tables import id_columns, names_ids
 from rcc_dask.inputs.samples import Samples, as_keys
-from rcc_dask.inputs.tables import open_table
 from rcc_dask.inputs.text import is_blank
 from rcc_dask.notes import Notes
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.tables import Row, open_table
+from rcc_dask.inputs.delimited import Row, open_table
 from rcc_dask.inputs.values import Column, parse
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes

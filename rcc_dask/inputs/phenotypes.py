@@ -14,6 +14,7 @@ from rcc_dask.inputs.values import parse
 from rcc_dask.limits import require_within
 from rcc_dask.models.terms import Values
 from rcc_dask.notes import Notes
+from rcc_dask.options import Options
 
 
 @dataclass(frozen=True)
@@ -27,59 +28,61 @@ class Measurements:
     people: Samples
 
 
-def read_phenotypes(
-    cohort: Samples,
-    notes: Notes,
-    *,
-    phenotypes: Path,
-    traits: Sequence[str],
-    covariates: Path | None,
-    covariate_names: Sequence[str],
-    categorical: Sequence[str],
-    missing: Sequence[str],
-) -> tuple[Measurements, Measurements | None]:
-    """Read the traits and covariates. The two may come from one file."""
-    if both := set(traits) & set(covariate_names):
+@dataclass(frozen=True)
+class ChosenColumns:
+    """The columns of a table that are to be read. So far only its header has been."""
+
+    table: SampleTable
+    names: Sequence[str]
+    categorical: Sequence[str] | None = None  # None for traits
+
+    def __post_init__(self) -> None:
+        for name in self.names:
+            self.table.position(name)
+
+
+def choose_columns(
+    options: Options, ids: set[str], notes: Notes
+) -> tuple[ChosenColumns, ChosenColumns | None]:
+    """Find the traits and the covariates in the headers. The two may be in one file."""
+    phenotypes, covariates = options.tables["phenotypes"], options.tables.get("covariates")
+    if both := set(options.trait) & set(options.covariate):
         raise InputError(f"{examples(both)} is named as both a trait and a covariate. Choose one.")
-    trait_table = open_sample_table(phenotypes, set(cohort.ids), notes)
-    traits = traits or [name for name in trait_table.names if name not in covariate_names]
+    trait_table = open_sample_table(phenotypes, ids, notes)
+    traits = options.trait or [name for name in trait_table.names if name not in options.covariate]
     if not traits:
         raise InputError(
             f"{phenotypes}: every column is named as a covariate, so no trait is left."
         )
     require_within(len(traits), "traits", phenotypes, "Name those that you want with --trait.")
-    measured = _read(trait_table, traits, cohort, missing, notes)
+    measured = ChosenColumns(trait_table, traits)
     if covariates is None:
         return measured, None
 
-    table = open_sample_table(covariates, set(cohort.ids), notes)
-    names = covariate_names or [name for name in table.names if name not in traits]
+    table = open_sample_table(covariates, ids, notes)
+    names = options.covariate or [name for name in table.names if name not in traits]
     if not names:
         raise InputError(
             f"{covariates}: every column is also a trait. Say which is which with --trait and "
             "--covariate."
         )
-    if not covariate_names and (shared := [name for name in table.names if name in traits]):
+    if not options.covariate and (shared := [name for name in table.names if name in traits]):
         notes.remark(f"{covariates}: {examples(shared, 12)} is used as a trait, not a covariate.")
-    if unknown := [name for name in categorical if name not in names]:
+    if unknown := [name for name in options.categorical if name not in names]:
         raise InputError(
             f"--categorical names {examples(unknown)}, but the covariates are "
             f"{examples(names, 12)}. Correct the name."
         )
-    hint = " If the column holds categories, name it with --categorical."
-    return measured, _read(table, names, cohort, missing, notes, categorical, hint)
+    return measured, ChosenColumns(table, names, options.categorical)
 
 
-def _read(
-    table: SampleTable,
-    names: Sequence[str],
-    cohort: Samples,
-    missing: Sequence[str],
-    notes: Notes,
-    categorical: Sequence[str] = (),
-    hint: str = "",
+def read_columns(
+    chosen: ChosenColumns, cohort: Samples, missing: Sequence[str], notes: Notes
 ) -> Measurements:
-    columns, listed = table.read(names)
+    table, categorical = chosen.table, chosen.categorical or ()
+    hint = " If the column holds categories, name it with --categorical."
+    hint *= chosen.categorical is not None
+    columns, listed = table.read(chosen.names)
     rows = join(cohort, listed, notes)
     aligned = {}
     for name, column in columns.items():

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from rcc_dask.errors import InputError, did_you_mean, examples
+from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.tables import Table, open_table
 from rcc_dask.inputs.values import Column
 from rcc_dask.notes import Notes
 
@@ -26,13 +27,13 @@ class SampleTable:
     def path(self) -> Path:
         return self.table.path
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [self.table.first_row[column] for column in self.value_columns]
 
     def read(self, names: Sequence[str]) -> tuple[dict[str, Column], Samples]:
         """Return the named columns, and the people in their rows."""
-        positions = [self.value_columns[self._position(name)] for name in names]
+        positions = [self.value_columns[self.position(name)] for name in names]
         lines, cells = self.table.read([*self.id_columns, *positions], header=True)
         families = cells[:, 0] if len(self.id_columns) == 2 else None
         listed = Samples(self.path, cells[:, len(self.id_columns) - 1], families)
@@ -51,7 +52,8 @@ class SampleTable:
     def ids(self) -> set[str]:
         return set(self.table.read(self.id_columns[-1:], header=True)[1][:, 0])
 
-    def _position(self, name: str) -> int:
+    def position(self, name: str) -> int:
+        """Refuse a name that is not that of exactly one column."""
         if name not in self.names:
             raise InputError(
                 f"{self.path} has no column {name!r}.{did_you_mean(name, self.names)}\n"

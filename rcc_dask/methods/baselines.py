@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rcc_dask.methods.arrays import checked_estimates, critical_value, error_rate
 from rcc_dask.methods.threshold.selection import GENOME_WIDE, require_cutoff
+from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate
 from rcc_dask.ranking.pivot import Corrected
 
 

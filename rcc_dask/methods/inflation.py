@@ -29,10 +29,12 @@ class Inflation:
 
     def warnings(self) -> list[str]:
         intercept, se = self.ld_score_intercept, self.ld_score_intercept_se
-        if intercept is None or se is None or self.mean_chi2 is None:
+        if intercept is None or se is None or self.mean_chi2 is None or self.lambda_gc is None:
             return []
         found = f"the LD score intercept is {intercept:.3f} (standard error {se:.3f})"
-        if intercept - 3 * se > 1 + max(_FROM_EFFECTS * (self.mean_chi2 - 1), _NEGLIGIBLE):
+        highest = 1 + max(_FROM_EFFECTS * (self.mean_chi2 - 1), _NEGLIGIBLE)
+        # Wider noise would raise the median χ² as much. A few hits with little LD would not.
+        if intercept - 3 * se > highest and self.lambda_gc > (1 + intercept) / 2:
             return [
                 f"{found}. Confounding, relatives or overlapping samples seem to widen the noise, "
                 "which is then taken for signal. Mend the analysis, or use --inflation auto."

@@ -15,7 +15,7 @@ from rcc_dask.methods.blockwise.looks import Partition
 from rcc_dask.methods.blockwise.posterior import Posterior
 from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.correlation import Correlation
-from rcc_dask.ranking.replicates import Ranking, Replicates
+from rcc_dask.ranking.lead_errors import Ranking, Replicates
 from rcc_dask.resampling.streams import Stream
 
 State = dict[str, np.ndarray]  # what a method learns from all the estimates before it replicates

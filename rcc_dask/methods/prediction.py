@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rcc_dask.methods.arrays import first_where
+from rcc_dask.methods.vectors import first_where
 
 POWER_SOUGHT = 0.8
 CHANCES = (np.arange(200) + 0.5) / 200  # the quantiles that stand for an effect's uncertainty

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import checked_estimates
 from rcc_dask.methods.baselines import naive
+from rcc_dask.methods.vectors import checked_estimates
 from rcc_dask.resampling.streams import Stream, generator
 
 

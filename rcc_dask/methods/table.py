@@ -10,7 +10,7 @@ from rcc_dask.methods.blockwise import method as blockwise
 from rcc_dask.methods.blockwise import own_ld
 from rcc_dask.methods.formulas import estimate_only, from_prior, given_threshold, likelihood_with
 from rcc_dask.methods.interface import Method, Needs
-from rcc_dask.methods.rank import bootstrap, calibrated, debiasing, posterior
+from rcc_dask.methods.rank import bootstrap, calibrated, debiasing, posterior_draws
 from rcc_dask.methods.shrinkage import density, simple
 from rcc_dask.methods.threshold import likelihood, pratt, regions
 
@@ -40,9 +40,9 @@ FAMILIES: dict[str, dict[str, Method]] = {
         ),
         "posterior": Method(
             promise="the same where LD is unknown: the posterior, with a margin",
-            prepare=posterior.fit_by_precision,
-            replicate=posterior.draw_truth,
-            adjust=posterior.add_margin,
+            prepare=posterior_draws.fit_by_precision,
+            replicate=posterior_draws.draw_truth,
+            adjust=posterior_draws.add_margin,
             reranks=False,
         ),
         "bootstrap": Method(

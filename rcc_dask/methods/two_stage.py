@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import checked_estimates, critical_value, error_rate
 from rcc_dask.methods.baselines import naive
 from rcc_dask.methods.shrinkage.on_z import FEWEST_FOR_A_CURVE
 from rcc_dask.methods.smoothing import smoothing_spline
 from rcc_dask.methods.threshold.likelihood import contour
 from rcc_dask.methods.threshold.selection import GENOME_WIDE, log_difference, require_cutoff
+from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate
 from rcc_dask.ranking.pivot import Corrected
 
 

@@ -10,7 +10,7 @@ from rcc_dask.models import logistic
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.design import Design
 from rcc_dask.models.families import small_sample_correction
-from rcc_dask.models.marginal import Marginal
+from rcc_dask.models.marginal_fit import Marginal
 
 # A fit that runs off to infinity stops with a standard error far above this many of the score's.
 _SEPARATED = 100

@@ -9,8 +9,8 @@ import numpy as np
 
 from rcc_dask.models.chunks import Chunk, UnitRows
 from rcc_dask.models.design import Design
-from rcc_dask.models.kernels.noise import paired_weights, resampled_scores
-from rcc_dask.models.marginal import NEGLIGIBLE, Marginal, solve
+from rcc_dask.models.kernels.noise_sums import paired_weights, resampled_scores
+from rcc_dask.models.marginal_fit import NEGLIGIBLE, Marginal, solve
 from rcc_dask.resampling.units import Units
 
 # With the covariates taken out once, a variant whose few carriers were all missed is not quite

@@ -54,6 +54,8 @@ def classify_trait(trait: Values, requested: str, has_genotypes: bool) -> TraitK
             "it holds 0, 1 and 2, taken as amounts. If they are PLINK's codes for missing, "
             f"control and case, pass {'--model logistic' if has_genotypes else '--missing 0'}."
         )
+    if requested == "auto" and -9 in distinct and set(distinct) <= {-9, 0, 1, 2}:
+        warning = "it holds -9, taken as an amount. If that is PLINK's code, make it missing."
     return TraitKind("linear" if requested == "auto" else requested, trait.numbers, None, warning)
 
 

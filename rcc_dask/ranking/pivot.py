@@ -7,8 +7,8 @@ import numpy as np
 
 from rcc_dask.errors import InputError
 from rcc_dask.notes import Notes
+from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.ranking.leads import signs_of
-from rcc_dask.ranking.replicates import Ranking
 
 # Replicates expected beyond each end of the interval: the fewest allowed, and enough for comfort.
 FEWEST_IN_TAIL = 2.5

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.ranking.leads import signs_of
-from rcc_dask.report.skyline import Skyline
+from rcc_dask.report.plot_points import Manhattan
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Content:
     record: dict[str, Any]  # run.json, as far as the checks wrote it
     trait: dict[str, Any]  # this trait's part of the finished record
     tables: dict[str, pd.DataFrame]  # by file name
-    skyline: Skyline
+    manhattan: Manhattan
     is_hit: np.ndarray  # by rank
     quantiles: np.ndarray | None  # for the QQ plot
 

@@ -44,20 +44,20 @@ def intervals(content: Content) -> Drawn:
 
 
 def manhattan(content: Content) -> Drawn:
-    sky, hits = content.skyline, content.trait["hits"]
+    plot, hits = content.manhattan, content.trait["hits"]
     figure, axes = new_figure()
-    stripe = np.searchsorted(sky.edges, sky.points[0]) % 2
+    stripe = np.searchsorted(plot.edges, plot.points[0]) % 2
     dots: dict[str, Any] = {"markersize": 2.2, "markeredgewidth": 0, "rasterized": True}
     for side, colour in enumerate((LIGHT, DARK)):
-        axes.plot(*sky.points[:, stripe == side], "o", color=colour, **dots)
-    axes.axhline(sky.threshold, label=wording.threshold(content.config), **GUIDE)
-    marked = sky.leads[:, content.is_hit if hits >= 10 else slice(10)]
+        axes.plot(*plot.points[:, stripe == side], "o", color=colour, **dots)
+    axes.axhline(plot.threshold, label=wording.threshold(content.config), **GUIDE)
+    marked = plot.leads[:, content.is_hit if hits >= 10 else slice(10)]
     label = "leads that pass it" if hits >= 10 else f"the top {marked.shape[1]} leads"
     axes.plot(*marked, label=label, **CORRECTED | {"marker": "D", "markersize": 2.6})
 
-    height = 1.1 * max(sky.points[1].max(), marked[1].max(), sky.threshold)
+    height = 1.1 * max(plot.points[1].max(), marked[1].max(), plot.threshold)
     axes.set(xlim=(0, 1), ylim=(0, height), ylabel="−log₁₀ p")
-    _number_points(axes, sky.leads[:, :10], height)
+    _number_points(axes, plot.leads[:, :10], height)
     _name_chromosomes(axes, content)
     add_legend(figure, axes)
     caption = (
@@ -76,13 +76,13 @@ def _number_points(axes: Any, points: np.ndarray, height: float) -> None:
 
 
 def _name_chromosomes(axes: Any, content: Content) -> None:
-    sky, ticks = content.skyline, {-1.0: ""}
-    for middle, name in zip((sky.edges[1:] + sky.edges[:-1]) / 2, sky.chromosomes, strict=False):
+    plot, ticks = content.manhattan, {-1.0: ""}
+    for middle, name in zip((plot.edges[1:] + plot.edges[:-1]) / 2, plot.chromosomes, strict=False):
         if middle - max(ticks) > 0.012 * len(name := short(name, 8)):
             ticks[middle] = name
     axes.set_xticks(list(ticks)[1:], list(ticks.values())[1:], fontsize=7)
-    nouns = wording.nouns(content.config)[1].capitalize()
-    axes.set_xlabel("Chromosome" if sky.chromosomes else f"{nouns}, in the order of the file")
+    nouns = wording.nouns(content.record)[1].capitalize()
+    axes.set_xlabel("Chromosome" if plot.chromosomes else f"{nouns}, in the order of the file")
 
 
 def shrinkage(content: Content) -> Drawn | None:

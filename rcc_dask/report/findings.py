@@ -12,7 +12,7 @@ from rcc_dask.report.content import Content, short
 def findings(content: Content) -> list[str]:
     table, config, hits = content.intervals, content.config, content.trait["hits"]
     analysed, blocks = content.trait["variants"]["analysed"], content.record["blocks"]["count"]
-    noun, passing = wording.nouns(config)[1], wording.threshold(config)
+    noun, passing = wording.nouns(content.record)[1], wording.threshold(config)
     tested = f"{analysed:,} {noun} were tested"
     if blocks < content.record["cohort"]["variants"]:
         tested += f", in {blocks:,} blocks. The strongest in a block is its lead"
@@ -29,7 +29,7 @@ def findings(content: Content) -> list[str]:
         *_linked(table.head(max(hits, 10))),
         *filter(None, [wording.inflation(content.trait)]),
         *wording.self_check(content.trait),
-        *wording.replication(content.trait, config),
+        *wording.replication(content.trait, content.record),
     ]
 
 

@@ -32,9 +32,9 @@ def paragraph(content: Content) -> tuple[str, list[str]]:
 
 def _analysis(content: Content) -> Iterator[str]:
     trait, config = content.trait, content.config
-    people, noun = wording.nouns(config)
+    people, noun = wording.nouns(content.record)
     count = f"{trait['variants']['analysed']:,} {noun}"
-    if config["sumstats"]:
+    if "reading" in trait:
         yield f"We used the summary statistics of {count}."
         if panel := trait["people_in_panel"]:
             yield f"Linkage disequilibrium was measured in {panel:,} people of a reference panel."
@@ -43,7 +43,7 @@ def _analysis(content: Content) -> Iterator[str]:
         cases = f" ({trait['cases']:,} cases)" if trait["cases"] else ""
         given = f", adjusting for {', '.join(trait['covariates'])}" * bool(trait["covariates"])
         yield (
-            f"We tested {count}{rare * bool(config['min_maf'] and not config['features'])} in "
+            f"We tested {count}{rare * bool(config['min_maf'] and noun == 'variants')} in "
             f"{trait['people']['analysed']:,} {people}{cases} {_MODELS[trait['model']]}{given}."
         )
         if trait["inverse_normal"]:

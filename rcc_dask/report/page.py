@@ -9,7 +9,7 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 from rcc_dask import __version__
-from rcc_dask.report import style, summary, wording
+from rcc_dask.report import style, terminal, wording
 from rcc_dask.report.content import Content, short
 from rcc_dask.report.figures import FIGURES
 from rcc_dask.report.findings import findings, number
@@ -46,7 +46,7 @@ def files(content: Content) -> dict[str, bytes]:
         version=__version__,
         findings=findings(content),
         warnings=content.record["warnings"] + [w[0].upper() + w[1:] for w in trait["warnings"]],
-        compared_warnings=summary.compared_warnings(trait["compared"]),
+        compared_warnings=terminal.compared_warnings(trait["compared"]),
         figures=figures,
         headings=headings,
         rows=rows,
@@ -93,7 +93,7 @@ def _cells(name: str, column: pd.Series) -> list[str]:
 
 def _counts(content: Content) -> list[tuple[str, str, int]]:
     trait, rows = content.trait, []
-    for noun, key in zip(wording.nouns(content.config), ("people", "variants"), strict=True):
+    for noun, key in zip(wording.nouns(content.record), ("people", "variants"), strict=True):
         if counts := trait.get(key):
             rows.append((noun.capitalize(), "analysed", counts["analysed"]))
             rows += [("", _reason(why), n) for why, n in counts["left_out"].items() if n]

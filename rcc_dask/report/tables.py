@@ -11,7 +11,7 @@ from isal import igzip
 from rcc_dask.models import t_distribution
 from rcc_dask.models.design import Design
 from rcc_dask.models.full_fit import FullFits
-from rcc_dask.models.marginal import Marginal
+from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.rarity import too_rare_among_cases
 
 INTERVAL_COLUMNS = [

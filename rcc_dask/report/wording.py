@@ -7,8 +7,8 @@ from typing import Any
 _MOSTLY_NOISE = 0.4  # the mean power below which benchmarks/replication.py can find it overstated
 
 
-def nouns(config: Mapping[str, Any]) -> tuple[str, str]:
-    return ("samples", "features") if config["features"] else ("people", "variants")
+def nouns(record: Mapping[str, Any]) -> tuple[str, str]:
+    return ("samples", "features") if record["study"] == "features" else ("people", "variants")
 
 
 def threshold(config: Mapping[str, Any]) -> str:
@@ -43,10 +43,11 @@ def self_check(trait: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def replication(trait: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]:
+def replication(trait: Mapping[str, Any], record: Mapping[str, Any]) -> Iterator[str]:
     for row in trait.get("replication_plan", []):
         yield (
-            f"In {config['replication_n']:,} new {nouns(config)[0]}, {row['expected']:,.1f} of "
+            f"In {record['config']['replication_n']:,} new {nouns(record)[0]}, "
+            f"{row['expected']:,.1f} of "
             f"{_leads(row)} are expected to replicate; the naive effects promise "
             f"{row['naive_expected']:,.1f}.{_caveat(row)}"
         )

@@ -1,1 +1,1 @@
-"""One function per Snakemake rule, the checks that come before them, and the Dask graphs."""
+"""One module for each rule of the workflow. Each loads, calls the engine, and saves."""

@@ -1,110 +1,107 @@
-"""What every stage is given."""
+"""What every stage is given, and how it spreads its work over chunks or traits."""
 
+import traceback
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
+from importlib import import_module
 from pathlib import Path
 from threading import Lock
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from rcc_dask.errors import InputError
+from rcc_dask.stages.job_records import Failure
+from rcc_dask.workdir.saved_plan import Plan
 
-from rcc_dask import records
-from rcc_dask.methods.interface import Settings
-from rcc_dask.methods.threshold.selection import Threshold
-from rcc_dask.models.design import Design
-from rcc_dask.models.filters import Selection
-from rcc_dask.models.marginal import Marginal
-from rcc_dask.ranking.blocks import Blocks
-from rcc_dask.ranking.replicates import Ranking
-from rcc_dask.stages.graphs import Progress, each, run_tasks, sum_over
-from rcc_dask.stages.plan import Plan, has_source_files
-from rcc_dask.store.read import Store
+if TYPE_CHECKING:
+    from rcc_dask.studies.study import Study
 
 T = TypeVar("T")
+Maker = Callable[["Study", Any], Callable[[Any], T]]  # sets up a function of one chunk or trait
 
+# Imported on demand, as Dask is: a job that only copies results need not wait for them.
+_STUDIES = {
+    "genotypes": ("individual_data", "GenotypeStudy"),
+    "features": ("individual_data", "FeatureStudy"),
+    "sumstats": ("summary_data", "SummaryStudy"),
+}
+# What one trait's data can cause. Want of memory or a bad disk is the whole job's trouble.
+_TRAIT_ERRORS = (ValueError, ArithmeticError, LookupError, AssertionError)
 _SETTING_UP = Lock()
 
 
 @dataclass(frozen=True)
 class Job:
     plan: Plan
-    index: int  # which part or shard
     threads: int
-    progress: Progress
+    progress: Callable[[int, int], None]
     client: Any = None  # of Dask's distributed scheduler, if threads do not do the work
+    failures: dict[str, Failure] = field(default_factory=dict)  # so far, by trait
+    batch: str = ""
+    shard: int = 0
+    part: int = 0
 
-    def store(self) -> Store:
-        can_rebuild = has_source_files(self.plan.config)
-        return Store(self.plan.layout.store, self.plan.keys["store"], can_rebuild=can_rebuild)
-
-    def design(self, trait: int) -> Design:
-        return records.load(self.plan.layout.design(trait), Design)
-
-    def selection(self) -> Selection:
-        return records.load(self.plan.layout.selection, Selection)
-
-    def blocks(self) -> Blocks:
-        return records.load(self.plan.layout.blocks, Blocks)
-
-    def neighbourhoods(self) -> Blocks:
-        return records.load(self.plan.layout.neighbourhoods, Blocks)
-
-    def about(self, trait: int) -> dict[str, Any]:
-        """What the checks recorded of a trait."""
-        return self.plan.record["traits"][self.plan.traits[trait]]
+    @cached_property
+    def study(self) -> "Study":
+        return _open_study(self.plan, self.threads)
 
     @property
-    def chunks(self) -> list[range]:
-        """The shard's chunks."""
-        return self.plan.shards.chunks(self.index)
-
-    def within_shard(self, chunk: range) -> slice:
-        first = self.plan.shards.variants(self.index).start
-        return slice(chunk.start - first, chunk.stop - first)
-
-    @property
-    def settings(self) -> Settings:
-        config = self.plan.config
-        ranking = Ranking(config["rank_by"], config["scale"], config["top"])
-        adder = partial(sum_over, threads=self.threads)
-        threshold = Threshold(config["threshold"])
-        return Settings(config["replicates"], config["seed"], ranking, adder, threshold)
-
-    def fit(self, shard: int, trait: int, *, without: Sequence[str] = ()) -> Marginal:
-        path = self.plan.layout.fit(shard, trait)
-        return records.load(path, Marginal, **dict.fromkeys(without))
-
-    def whole_fit(self, trait: int, *, sketch: bool) -> Marginal:
-        """Join the shards' fits, without their largest parts."""
-        without = ["loadings"] if sketch else ["loadings", "sketch"]
-        shards = range(self.plan.n_shards)
-        return records.concatenate([self.fit(shard, trait, without=without) for shard in shards])
+    def traits(self) -> list[str]:
+        return [trait for trait in self.plan.batches[self.batch] if trait not in self.failures]
 
     def over_chunks(
-        self,
-        make: Callable[["Job", Any], Callable[[range], T]],
-        argument: Any,
-        combine: Callable[[list[T]], T] | None = None,
+        self, make: Maker[T], argument: Any, combine: Callable[[list[T]], T] | None = None
     ) -> list[T]:
-        """Apply the function `make(job, argument)` to each of the shard's chunks."""
+        """Apply the function `make(study, argument)` to each of the shard's chunks."""
+        from rcc_dask.execution.graphs import each, run_tasks
+
+        chunks = self.plan.shards.chunks(self.shard)
         if self.client:
-            setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, self.index, argument)
-            return run_tasks(each(setup, self.chunks), combine=combine, client=self.client)
-        tasks = each(make(self, argument), self.chunks)
+            setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, argument)
+            return run_tasks(each(setup, chunks), combine=combine, client=self.client)
+        tasks = each(make(self.study, argument), chunks)
         return run_tasks(tasks, threads=self.threads, progress=self.progress, combine=combine)
 
-    def over_traits(self, make: Callable[["Job", Any], Callable[[int], T]]) -> list[T]:
-        """Apply `make(job, None)` to each trait, in processes if that pays.
+    def together(self, function: Callable[[list[str]], None], traits: list[str]) -> None:
+        """Apply a function to the traits at once; if that fails, to halves, to find the culprit."""
+        if not traits or not (failure := _attempt(partial(function, traits))):
+            return
+        if len(traits) == 1:
+            self.failures[traits[0]] = failure
+            return
+        self.together(function, traits[: len(traits) // 2])
+        self.together(function, traits[len(traits) // 2 :])
+
+    def one_by_one(self, make: Maker[None], traits: list[str]) -> None:
+        """Apply `make(study, None)` to each trait, in processes if that pays.
 
         Such work is mostly Python's own, which threads cannot share.
         """
-        traits, workers = range(len(self.plan.traits)), min(self.threads, self.plan.trait_processes)
-        if workers < 2:
-            return run_tasks(each(make(self, None), traits), threads=1, progress=self.progress)
-        tasks = each(_Setup(uuid.uuid4().hex, make, self.plan.layout.plan, 0, None), traits)
-        return run_tasks(tasks, threads=workers, progress=self.progress, in_processes=True)
+        if not traits:
+            return
+        from rcc_dask.execution.graphs import each, run_tasks
+
+        workers = min(self.threads, self.plan.trait_processes(len(traits)))
+        setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, None)
+        tasks = each(_attempt, each(setup if workers > 1 else make(self.study, None), traits))
+        ends = run_tasks(tasks, threads=workers, progress=self.progress, in_processes=workers > 1)
+        self.failures.update({trait: end for trait, end in zip(traits, ends, strict=True) if end})
+
+
+def _attempt(task: Callable[[], None]) -> Failure | None:
+    try:
+        task()
+    except InputError as error:
+        return Failure(str(error), 2)
+    except _TRAIT_ERRORS:
+        return Failure(traceback.format_exc(), 1)
+    return None
+
+
+def _open_study(plan: Plan, threads: int) -> "Study":
+    module, name = _STUDIES[plan.study]
+    return getattr(import_module(f"rcc_dask.studies.{module}"), name)(plan, threads)
 
 
 @dataclass(frozen=True)
@@ -112,9 +109,8 @@ class _Setup:
     """What is sent to a worker: names only. It reads the data from the shared file system."""
 
     token: str
-    make: Callable[[Job, Any], Callable[[Any], Any]]
+    make: Maker
     plan_file: Path
-    index: int
     argument: Any = field(compare=False)
 
     def __call__(self, item: Any) -> Any:
@@ -125,6 +121,8 @@ class _Setup:
 
 @lru_cache(2)
 def _set_up(setup: _Setup) -> Callable[[Any], Any]:
+    from threadpoolctl import threadpool_limits
+
+    study = _open_study(Plan.load(setup.plan_file), 1)
     threadpool_limits(1)
-    job = Job(Plan.load(setup.plan_file), setup.index, 1, lambda done, total: None)
-    return setup.make(job, setup.argument)
+    return setup.make(study, setup.argument)

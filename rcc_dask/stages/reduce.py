@@ -1,150 +1,130 @@
-"""Rule reduce: merge the shards' leads, and correct each rank by each method."""
+"""Rule reduce: merge the shards' leads, correct each rank by each method, and write the report."""
 
 import json
+import logging
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rcc_dask import records
-from rcc_dask.errors import InputError, examples
-from rcc_dask.models.filters import Status, count_variants
-from rcc_dask.models.marginal import Marginal
-from rcc_dask.models.rarity import rarity_warnings
-from rcc_dask.notes import collecting
-from rcc_dask.ranking.blocks import Blocks
+from rcc_dask.engine import replication
+from rcc_dask.engine.correction import Corrector
+from rcc_dask.engine.diagnostics import roughness_warnings, with_diagnostics
+from rcc_dask.engine.draws import Draws, Found, merge_found
+from rcc_dask.engine.examination import as_examined
+from rcc_dask.engine.intervals import ranked_table
+from rcc_dask.engine.self_check import self_check, self_check_warnings
+from rcc_dask.errors import InputError
+from rcc_dask.execution.graphs import each, run_tasks
+from rcc_dask.execution.process import release_memory
+from rcc_dask.inputs.sumstats.replication_file import Replication
+from rcc_dask.models.filters import count_variants
+from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.report import tables
-from rcc_dask.stages import replication, saved, summary
-from rcc_dask.stages.correction import Corrector
-from rcc_dask.stages.diagnostics import roughness_warnings, with_diagnostics
-from rcc_dask.stages.examination import as_examined
-from rcc_dask.stages.graphs import each, run_tasks
+from rcc_dask.report.content import Content
+from rcc_dask.report.plot_points import manhattan_points, quantiles
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.leads import Draws, Found, merge_found
-from rcc_dask.stages.prior import observed_in
-from rcc_dask.stages.replicates import draws_of
-from rcc_dask.stages.reporting import report_files
-from rcc_dask.stages.self_check import self_check, self_check_warnings
+from rcc_dask.stages.job_records import Made
+from rcc_dask.studies.saved_draws import load_examination, load_found
+from rcc_dask.studies.study import Study
+from rcc_dask.workdir import archives
+
+Outcome = tuple[pd.DataFrame, list[str]]  # a method's table and warnings
 
 
-class Outcome(NamedTuple):
-    table: pd.DataFrame
-    warnings: list[str]
+def run(job: Job) -> Made:
+    files = {trait: job.plan.work_file("reduce", trait) for trait in job.traits}
+    job.one_by_one(_reducer, [trait for trait, file in files.items() if not file.reuse()])
+    return Made(files[trait].path for trait in job.traits)
 
 
-def reduce(job: Job) -> list[Path]:
-    return job.over_traits(_reducer)
+def _reducer(study: Study, _: None) -> Callable[[str], None]:
+    return partial(_reduce, study)
 
 
-def _reducer(job: Job, _: None) -> Callable[[int], Path]:
-    return partial(_reduce_trait, job, job.blocks())
-
-
-def _reduce_trait(job: Job, blocks: Blocks, trait: int) -> Path:
-    config, draws = job.plan.config, draws_of(job, trait, blocks.index)
-    fit = job.whole_fit(trait, sketch=config["self_check"])
-    examination = saved.load_examination(job.plan.layout.prepared(trait))
-    near = job.neighbourhoods().index if config["self_check"] else blocks.index
-    observed = as_examined(observed_in(job, trait, fit, blocks.index, near), examination)
+def _reduce(study: Study, trait: str) -> None:
+    plan, options, draws = study.plan, study.plan.options, study.draws(trait)
+    fit = study.whole_fit(trait, sketch=options.self_check)
+    examination = load_examination(plan.work_file("prior", trait))
+    near = study.neighbourhoods if options.self_check else study.blocks.index
+    observed = as_examined(study.observe(trait, fit, near), examination)
     fit = replace(fit, standard_error=draws.widening * fit.standard_error)
-    correctors = draws.correctors(_merged(job, trait, draws), observed)
-    # Most methods share their leads.
-    plain = {corrector.prepared.leads.tobytes(): corrector for corrector in correctors}
-    leads = {
-        key: _plain_results(job, trait, fit, blocks, own, draws.widening)
-        for key, own in plain.items()
-    }
+    correctors = draws.correctors(_merged(study, trait, draws), observed)
+    outcomes, main = _correct(study, trait, fit, correctors, draws.widening), correctors[0]
 
-    def correct(corrector: Corrector) -> Outcome:
-        own = leads[corrector.prepared.leads.tobytes()]
-        return _correct(job, own, corrector, may_fail=corrector is not correctors[0])
-
-    outcomes = run_tasks(each(correct, correctors), threads=job.threads)
-    main = correctors[0]
-    findings = _findings(job, trait, fit, correctors, outcomes)
+    leads = main.prepared.leads
+    intervals = with_diagnostics(outcomes[0][0], main, options.level, study.leads_ld(trait, leads))
+    cutoff = study.settings.threshold.cutoff(observed.z, observed.df)
+    is_hit = replication.are_hits(intervals, cutoff, options.rank_by)
+    findings = _findings(plan.traits[trait], fit, correctors, outcomes)
     findings |= vars(examination.inflation) | {"chi2_divided_by": examination.divisor}
-    findings["warnings"] += examination.warnings
-    intervals = with_diagnostics(outcomes[0].table, job, trait, main, blocks.index)
-    findings["warnings"] += roughness_warnings(intervals, config["replicates"])
-    cutoff = job.settings.threshold.cutoff(observed.z, observed.df)
-    findings["hits"] = int(replication.are_hits(intervals, cutoff, config).sum())
+    findings["hits"] = int(is_hit.sum())
+    findings["warnings"] += study.warnings(trait, fit, leads) + examination.warnings
+    findings["warnings"] += roughness_warnings(intervals, options.replicates)
+
+    second = (
+        archives.load(plan.file("replication.npz"), Replication) if options.replication else None
+    )
     results = {"intervals.tsv": intervals}
-    results |= replication.follow_up(job.plan, intervals, main, cutoff, findings)
-    if config["self_check"]:
+    results |= replication.follow_up(intervals, main, cutoff, options, second, findings)
+    if options.self_check:
         results["self_check.tsv"] = checked = self_check(main)
         findings["self_check"] = checked.replace(np.inf, None).to_dict("records")
         findings["warnings"] += self_check_warnings(checked)
-    if config["compare"]:
-        results["comparison.tsv"] = tables.comparison_table([own.table for own in outcomes])
+    if options.compare:
+        results["comparison.tsv"] = tables.comparison_table([table for table, _ in outcomes])
 
     files = {name: tables.as_text(table).encode() for name, table in results.items()}
-    if not config["no_report"]:
-        files |= report_files(job, trait, main, results, findings, cutoff)
-    path = job.plan.layout.results(trait)
-    records.save(path, {}, findings=json.dumps(findings).encode(), **files)
-    return path
+    if not options.no_report:
+        release_memory()
+        points, about = (
+            manhattan_points(study.places(), observed, leads, cutoff),
+            plan.traits[trait],
+        )
+        shown = plan.record_for(trait), about | findings, results, points, is_hit
+        files |= _report(study, Content(trait, *shown, quantiles(observed)))
+    file = plan.work_file("reduce", trait)
+    archives.save(file, {}, findings=json.dumps(findings).encode(), **files)
 
 
-def _merged(job: Job, trait: int, draws: Draws) -> Found:
+def _merged(study: Study, trait: str, draws: Draws) -> Found:
     merged: list[Found] = []
-    signature = saved.signature(draws)
-    for shard in range(job.plan.n_shards):
-        path = job.plan.layout.found(shard, trait, signature)
-        found = saved.load_found(path, len(draws.replicates))
-        merged = [merge_found([*merged, found], job.settings.ranking.top)]
+    for shard in range(study.plan.n_shards):
+        found = load_found(study.leads_file(trait, shard, draws), len(draws.replicates))
+        merged = [merge_found([*merged, found], study.plan.options.top)]
     return merged[0]
 
 
-def _plain_results(
-    job: Job, trait: int, fit: Marginal, blocks: Blocks, corrector: Corrector, widening: float
-) -> pd.DataFrame:
-    rows = corrector.prepared.leads
-    if job.plan.config["sumstats"]:
-        leads = summary.lead_results(job, rows, widening)
-    else:
-        own, design = records.select(fit, rows), job.design(trait)
-        leads = tables.lead_results(job.store().variants(rows), own, corrector.full_fits, design)
-    if contrast := job.about(trait).get("contrast"):
-        leads["contrast"] = contrast
-    return leads.assign(block=blocks.names_of(rows, leads.variant.to_numpy()))
+def _correct(
+    study: Study, trait: str, fit: Marginal, correctors: list[Corrector], widening: float
+) -> list[Outcome]:
+    plain = {}  # most methods share their leads
+    for key, corrector in {own.prepared.leads.tobytes(): own for own in correctors}.items():
+        table = study.lead_results(trait, fit, corrector, widening)
+        names = study.blocks.names_of(corrector.prepared.leads, table.variant.to_numpy())
+        plain[key] = table.assign(block=names)
 
-
-def _correct(job: Job, leads: pd.DataFrame, corrector: Corrector, *, may_fail: bool) -> Outcome:
-    """A method that is only compared must not cost the user the main result."""
-    config, choice = job.plan.config, corrector.prepared.choice
-    with collecting() as notes:
+    def correct(corrector: Corrector) -> Outcome:
+        choice, leads = corrector.prepared.choice, plain[corrector.prepared.leads.tobytes()]
+        level, is_compared = study.plan.options.level, corrector is not correctors[0]
         try:
-            corrected = corrector.at(config["level"])
+            table, warnings = ranked_table(leads, corrector, level, may_fail=is_compared)
         except InputError as error:
-            if not may_fail:
-                raise InputError(f"--method {choice.method}: {error}") from None
-            notes.warn(f"it gave no result. {error}")
-            corrected = dict.fromkeys(tables.CORRECTED, np.full(len(leads), np.nan))
-    if len(corrector.errors) and (unreached := int(np.isnan(corrected["estimate"]).sum())):
-        notes.warn(
-            f"the last {unreached:,} ranks have no interval, because too many variants are "
-            "constant in the resamples. Raise --min-maf, or --replicates."
-        )
-    table = tables.interval_table(
-        leads,
-        corrected,
-        df=corrector.observed.df,
-        method=choice.method,
-        level=config["level"],
-        scale=config["scale"],
-    )
-    return Outcome(table, choice.warnings + notes.warnings)
+            raise InputError(f"--method {choice.method}: {error}") from None
+        return table, choice.warnings + warnings
+
+    return run_tasks(each(correct, correctors), threads=study.threads)
 
 
 def _findings(
-    job: Job, trait: int, fit: Marginal, correctors: list[Corrector], outcomes: list[Outcome]
+    about: dict[str, Any], fit: Marginal, correctors: list[Corrector], outcomes: list[Outcome]
 ) -> dict[str, Any]:
-    variants = count_variants(fit.status, job.plan.traits[trait])
-    variants["left_out"] = job.about(trait).get("rows_left_out", {}) | variants["left_out"]
+    variants = count_variants(fit.status, "the trait")
+    variants["left_out"] = about.get("rows_left_out", {}) | variants["left_out"]
     main, *compared = (
         {"ranks_corrected": int(table.estimate.notna().sum()), "warnings": warnings}
         for table, warnings in outcomes
@@ -154,20 +134,17 @@ def _findings(
         "variants": variants,
         "method": choice.method,
         "method_reason": choice.reason,
-        "ranks": len(outcomes[0].table),
-        "ranks_corrected": main["ranks_corrected"],
-        "warnings": outcomes[0].warnings + _data_warnings(job, trait, fit, correctors[0]),
+        "ranks": len(outcomes[0][0]),
+        **main,
         "compared": {other.method: own for other, own in zip(others, compared, strict=True)},
     }
 
 
-def _data_warnings(job: Job, trait: int, fit: Marginal, corrector: Corrector) -> list[str]:
-    warnings = []
-    if len(exact := np.flatnonzero(fit.status == Status.FITS_TRAIT_EXACTLY)):
-        warnings.append(
-            f"the trait is an exact function of {examples(job.store().variants(exact).variant)}, "
-            "which is left out for having no standard error."
-        )
-    if not job.plan.config["features"] and not job.plan.config["sumstats"]:
-        warnings += rarity_warnings(job.design(trait), fit.mean[corrector.prepared.leads])
-    return warnings
+def _report(study: Study, content: Content) -> dict[str, bytes]:
+    # Matplotlib reads these as it loads. It would search all fonts, and write in the home folder.
+    os.environ["MPLCONFIGDIR"] = str(study.plan.layout.cache.with_name("matplotlib"))
+    os.environ["MPL_IGNORE_SYSTEM_FONTS"] = "1"
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    from rcc_dask.report.page import files
+
+    return files(content)

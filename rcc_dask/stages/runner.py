@@ -1,96 +1,113 @@
-"""Running one stage as a job: its log, its progress, and the cause if it fails."""
+"""Running one rule as a job: its log, its progress, its record, and the cause if it fails."""
 
+import argparse
 import os
 import sys
 import time
 import traceback
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TextIO
 
 from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_full
-from rcc_dask.garbage import release_memory
-from rcc_dask.stages import status
-from rcc_dask.stages.clusters import THREADS, connected
-from rcc_dask.stages.markers import mark_done
-from rcc_dask.stages.plan import Plan
+from rcc_dask.execution.process import limit_threads, release_memory
+from rcc_dask.execution.schedulers import THREADS, connected
+from rcc_dask.stages.job import Job
+from rcc_dask.stages.job_records import Failure, failures_before, write_record
+from rcc_dask.stages.stage_table import OF_TRAITS, STAGES, Wildcards, jobs_of, stages_of
+from rcc_dask.workdir import status
+from rcc_dask.workdir.saved_plan import ONE_JOB, Plan
 
-# Imported on demand: a job pays for the libraries of its own stage only.
-_MODULES = {
-    "create_store": "store",
-    "fill_store": "store",
-    "marginal": "marginal",
-    "prior": "prior",
-    "replicates": "replicates",
-    "reduce": "reduce",
-}
-_ON_WORKERS = ("fill_store", "marginal", "replicates")
 _SECONDS_BETWEEN_POSTS = 1  # Dask starts no task while a post waits for a busy disk
 
 
-def main(
-    rule: str, plan_file: Path, index: int, threads: int, log_file: Path, scheduler: str = THREADS
-) -> int:
+def main(words: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(prog="run_stage.py", argument_default=argparse.SUPPRESS)
+    parser.add_argument("rule")
+    parser.add_argument("path", type=Path, help="of the plan, or of what comes before it")
+    for name, kind in {"log": Path, "threads": int, "part": int, "shard": int}.items():
+        parser.add_argument(f"--{name}", type=kind)
+    for name in ("batch", "folder"):
+        parser.add_argument(f"--{name}")
+    given = vars(parser.parse_args(words))
+    rule, path, log_file = given.pop("rule"), given.pop("path"), given.pop("log")
+    threads = limit_threads(given.pop("threads", 1))
     with log_file.open("w", buffering=1, encoding="utf-8") as log:
-        stage = rule
         try:
-            plan = Plan.load(plan_file)
-            for stage in plan.stages_of(rule):
-                _run(stage, plan, index, threads, log, scheduler)
-                release_memory()
+            if rule in (*STAGES, "analyse"):
+                run_rule(Plan.load(path), rule, given, threads, log)
+            else:
+                import_module(f"{__package__}.{rule}").run(path, **given)
         except Exception as error:
-            exit_status = 2 if isinstance(error, InputError) else 1
-            cause = _cause(error, stage, log_file.resolve())
-            spoilt = error.remove if isinstance(error, Damaged) else []
-            for path in spoilt:
-                path.unlink(missing_ok=True)
-            status.post(
-                stage, index, error=cause, exit_status=exit_status, removed=list(map(str, spoilt))
-            )
-            advice = " Run the same command again, and it is made anew." * bool(spoilt)
-            print(f"rcc-dask: {cause}{advice}", file=sys.stderr)
-            traceback.print_exc(file=log)
-            return exit_status
+            return _report(error, rule, log)
     return 0
 
 
-def _run(stage: str, plan: Plan, index: int, threads: int, log: TextIO, scheduler: str) -> None:
+def run_rule(plan: Plan, rule: str, wildcards: Wildcards, threads: int, log: TextIO) -> None:
+    for stage in stages_of(plan, rule):
+        [job] = jobs_of(plan, stage, ONE_JOB) if rule == "analyse" else [wildcards]
+        _run_stage(plan, stage, job, threads, log)
+        release_memory()
+
+
+def _run_stage(plan: Plan, stage: str, wildcards: Wildcards, threads: int, log: TextIO) -> None:
     started, spent, next_post = time.monotonic(), _processor_time(), 0.0
+    name = ".".join(map(str, [stage, *wildcards.values()]))
 
     def progress(done: int, total: int) -> None:
         nonlocal next_post
         if (elapsed := time.monotonic() - started) >= next_post:
             print(f"{elapsed:8.1f} s  {stage}: {done} of {total} tasks", file=log)
-            status.post(stage, index, share=done / (total + 1))
+            status.post(name, stage=stage, share=done / (total + 1))
             next_post = elapsed + _SECONDS_BETWEEN_POSTS
 
     progress(0, 1)
-    if stage == "publish":
-        import_module("rcc_dask.stages.publish").publish(plan)
-    else:
-        module = import_module(f"rcc_dask.stages.{_MODULES[stage]}")
-        with connected(
-            scheduler if stage in _ON_WORKERS else THREADS, plan.layout, threads
-        ) as client:
-            job = import_module("rcc_dask.stages.job").Job(plan, index, threads, progress, client)
-            files = getattr(module, stage)(job)
-        if files:
-            mark_done(plan.layout, stage, index, files)
+    earlier = failures_before(plan, stage, wildcards["batch"]) if stage in OF_TRAITS else {}
+    module, failures = import_module(f"{__package__}.{stage}"), dict(earlier)
+    scheduler = plan.options.dask if STAGES[stage].on_workers else THREADS
+    with connected(scheduler, plan.layout.dask, threads) as client:
+        made = module.run(Job(plan, threads, progress, client, failures, **wildcards))
+    for trait, (details, exit_status) in failures.items():
+        if trait not in earlier:
+            print(f"{trait}: {details}", file=log)
+            if exit_status != 2:
+                cause = _unexpected(f"{stage} failed for {trait!r}", details, log)
+                failures[trait] = Failure(cause, exit_status)
+    write_record(plan, stage, wildcards, made, failures)
     cost = f"{_processor_time() - spent:.1f} s of processor time"
     print(f"{time.monotonic() - started:8.1f} s  {stage}: done, in {cost}", file=log)
-    status.post(stage, index, share=1)
+    status.post(name, stage=stage, share=1)
 
 
 def _processor_time() -> float:
     return sum(os.times()[:4])
 
 
-def _cause(error: Exception, stage: str, log_file: Path) -> str:
+def _report(error: Exception, rule: str, log: TextIO) -> int:
+    exit_status = 2 if isinstance(error, InputError) else 1
     if isinstance(error, InputError | RunError):
-        return str(error)
-    if isinstance(error, MemoryError):
+        cause = str(error)
+    elif isinstance(error, MemoryError):
         advice = "Use fewer --cores, a smaller --chunk-size, or fewer traits at a time."
-        return f"The step {stage} ran out of memory ({error}). {advice}"
-    if is_disk_full(error):
-        return DISK_FULL
-    return f"The step {stage} failed: {type(error).__name__}: {error}\nDetails are in {log_file}"
+        cause = f"The step {rule} ran out of memory ({error}). {advice}"
+    elif is_disk_full(error):
+        cause = DISK_FULL
+    else:
+        cause = _unexpected(f"{rule} failed", f"{type(error).__name__}: {error}", log)
+    spoilt = error.remove if isinstance(error, Damaged) else []
+    for path in spoilt:
+        path.unlink(missing_ok=True)
+    removed = list(map(str, spoilt))
+    status.post(
+        f"error.{Path(log.name).stem}", error=cause, exit_status=exit_status, removed=removed
+    )
+    advice = " Run the same command again, and it is made anew." * bool(spoilt)
+    print(f"rcc-dask: {cause}{advice}", file=sys.stderr)
+    traceback.print_exc(file=log)
+    return exit_status
+
+
+def _unexpected(what: str, details: str, log: TextIO) -> str:
+    last = details.strip().splitlines()[-1]
+    return f"The step {what}: {last}\nDetails are in {Path(log.name).resolve()}"

@@ -1,21 +1,25 @@
-"""Looking over a whole store for lost and damaged files."""
+"""Looking over a whole store for lost and damaged files. Nothing is changed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from rcc_dask.store.contents import Contents, contents
-from rcc_dask.store.receipts import mark_of, receipt
+from rcc_dask.store.receipts import mark_of, read_receipt
 
 
-def void_spoilt_parts(path: Path, key: str) -> None:
-    """Remove the receipts that no longer hold, so that their parts are imported again."""
-    found = contents(path)
-    if found and found.key != key:
-        return
-    sound = set(found.receipts) - {part for _, part in _changed(path, found)} if found else set()
-    kept = {receipt(path, key, part) for part in sound} if "created" in sound else set()
-    for file in set(receipt(path, key, "").parent.glob(f"{key}.*.json")) - kept:
-        file.unlink(missing_ok=True)
+def sound_contents(path: Path) -> Contents | None:
+    """As `contents`, but without the parts that have lost a file or had one replaced."""
+    if not (found := contents(path)):
+        return None
+    spoilt = {part for _, part in _changed(path, found)}
+    sound = {part: receipt for part, receipt in found.receipts.items() if part not in spoilt}
+    return replace(found, receipts=sound) if "created" in sound else None
+
+
+def is_imported(path: Path, key: str, part: int | str) -> bool:
+    found = read_receipt(path, key, part)
+    return bool(found and all(mark_of(path / f) == mark for f, mark in found["files"].items()))
 
 
 def problems(path: Path) -> Iterator[str]:

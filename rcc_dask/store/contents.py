@@ -33,6 +33,14 @@ class Contents:
         return len(self.receipts) == self.n_parts + 1
 
     @property
+    def checksums(self) -> dict[str, str | None]:
+        """Of the source files. A large one has none until its part is imported."""
+        known = {path: file["sha256"] for path, file in self.origin["inputs"].items()}
+        for receipt in self.receipts.values():
+            known |= receipt.get("sha256", {})
+        return known
+
+    @property
     def marks(self) -> dict[str, tuple[int | str, str]]:
         """For each file, the part that wrote it and the mark that it must have."""
         return {
@@ -43,11 +51,11 @@ class Contents:
 
 
 def contents(path: Path) -> Contents | None:
-    """Return None if no store has been laid out here."""
+    """Return None if no store has been laid out here. A failure to read is an error."""
     try:
         attributes = _attributes(path)
         version, key = int(attributes[VERSION_ATTRIBUTE]), attributes[SOURCE_ATTRIBUTE]
-    except (OSError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
         return None
     if version > FORMAT_VERSION:
         raise InputError(

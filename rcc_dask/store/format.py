@@ -8,7 +8,6 @@ DOSAGES = "call_dosage_packed"
 FEATURES = "feature_value"
 MATRICES = {"calls": CALLS, "dosages": DOSAGES, "features": FEATURES}  # a store has one of them
 RECEIPTS = "receipts"  # a folder with one file for each finished step of the import
-LOCK = "lock"  # in that folder
 
 ROWS_PER_TABLE_CHUNK = 200_000
 

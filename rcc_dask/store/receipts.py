@@ -14,6 +14,11 @@ def receipt(store: Path, key: str, part: int | str) -> Path:
     return store / RECEIPTS / f"{key}.{part}.json"
 
 
+def lock_file(store: Path, part: int | str) -> Path:
+    """Held by whoever imports the part."""
+    return store / RECEIPTS / f"{part}.lock"
+
+
 def write_receipt(
     store: Path, key: str, part: int | str, files: Iterable[str], **facts: Any
 ) -> None:

@@ -15,7 +15,6 @@ from rcc_dask.models import packing
 from rcc_dask.store import plain_chunks
 from rcc_dask.store.format import (
     FORMAT_VERSION,
-    LOCK,
     MATRICES,
     RECEIPTS,
     ROWS_PER_TABLE_CHUNK,
@@ -94,7 +93,7 @@ def _clear(path: Path) -> None:
     """Void the receipts first and the description last, so a kill leaves a store to clear again."""
     (path / RECEIPTS).mkdir(parents=True, exist_ok=True)
     for receipt in (path / RECEIPTS).iterdir():
-        if receipt.name != LOCK:
+        if receipt.suffix != ".lock":
             receipt.unlink()
     for entry in path.iterdir():
         if entry.name != RECEIPTS and entry.is_dir():

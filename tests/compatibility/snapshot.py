@@ -1,4 +1,4 @@
-"""Record what a release offers and writes: python snapshot.py FOLDER, with that release installed.
+"""Record what a release offers and writes: python snapshot.py FOLDER, in a clone of that release.
 
 FOLDER becomes the archive and the list that test_released.py holds later versions to. Its path is
 stored in the results, so choose a neutral one.
@@ -14,9 +14,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import yaml
 
 import rcc_dask
-from rcc_dask import methods
+from rcc_dask import methods, simulate
 
 TRAITS = "--phenotypes phenotypes.tsv --covariates covariates.tsv --replicates 100 --top 8"
 RUNS = {
@@ -65,6 +66,13 @@ def flags():
     }
 
 
+def config_defaults():
+    schema = Path(rcc_dask.__file__).parents[1] / "workflow/schemas/config.schema.yaml"
+    return {
+        key: own["default"] for key, own in yaml.safe_load(schema.read_text())["properties"].items()
+    }
+
+
 def method_names():
     return re.findall(r"^  (\S+) ", command("methods"), re.MULTILINE)
 
@@ -86,8 +94,6 @@ def api_tables():
 
 
 def write_inputs(folder):
-    from rcc_dask import simulate
-
     rng, n = np.random.default_rng(1), 160
     panel = simulate.make_panel(rng, 12, 5)
     calls, variants = panel.draw_people(rng, n), panel.variants()
@@ -114,8 +120,6 @@ def write_inputs(folder):
 
 
 def main(folder):
-    from rcc_dask.config import resolve
-
     write_inputs(folder)
     for name, options in RUNS.items():
         command("run", *options.split(), "--no-report", "--out", name, cwd=folder)
@@ -124,7 +128,7 @@ def main(folder):
     here = Path(__file__).parent
     shutil.make_archive(here / "released", "xztar", folder)
     offered = {"signatures": signatures(), "flags": flags(), "methods": method_names()}
-    offered |= {"defaults": resolve({}, folder), "api_tables": api_tables()}
+    offered |= {"defaults": config_defaults(), "api_tables": api_tables()}
     lines = [
         f'"{key}": '
         + (

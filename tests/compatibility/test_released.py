@@ -16,7 +16,7 @@ import xarray as xr
 from helpers import analyse, assert_same_table
 
 from rcc_dask.command.verify import verify
-from rcc_dask.config import resolve
+from rcc_dask.options import resolve
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "released.json").read_text())
@@ -49,7 +49,7 @@ def test_every_flag_method_and_config_key_remains():
     assert all(set(flags) <= set(now[name]) for name, flags in RELEASED["flags"].items())
     assert set(RELEASED["methods"]) <= set(snapshot.method_names())
     for given in ({}, RELEASED["defaults"]):
-        assert RELEASED["defaults"].items() <= resolve(given, HERE).items()
+        assert RELEASED["defaults"].items() <= vars(resolve(given, HERE)).items()
 
 
 def test_the_api_gives_the_tables_that_it_gave():

@@ -1,15 +1,47 @@
-shell.prefix(RUN.define_stage_command())
-
-LAYOUT, COSTS = RUN.layout, RUN.costs
-# The receipts' names say what the store holds; their dates say nothing.
-PARTS = range(0 if RUN.plan.is_one_job else RUN.plan.n_parts)
-STORE = ancient(RUN.paths(LAYOUT.receipt, PARTS))
-MARGINAL = RUN.done("marginal", *range(RUN.plan.n_shards))
-PRIOR = RUN.done("prior", 0)
-REPLICATES = RUN.done("replicates", *range(RUN.plan.n_shards))
-REDUCED = RUN.done("reduce", 0)
+OUT, WORK, LOGS = RUN.out, RUN.work, RUN.out / "logs"
+PLAN = WORK / "plan/plan.json"
+ENVIRONMENT = "../../envs/rcc-dask.yaml"
 
 
-wildcard_constraints:
-    part=r"\d+",
-    shard=r"\d+",
+# The plan divides the variants into parts and shards, and the traits into batches. These functions
+# wait for it. Inputs are ancient where their dates say nothing: RUN compares each output with the
+# plan, and has Snakemake redo those that differ.
+
+
+def stage_command(wildcards):
+    return RUN.stage_command
+
+
+def store_parts(wildcards):
+    parts = range(RUN.plan().n_parts)
+    return [ancient(str(WORK / f"fill_store/part-{part}")) for part in parts]
+
+
+def shards_of(stage, batch):
+    shards = range(RUN.plan().n_shards)
+    return [str(WORK / f"{stage}/batch-{batch}/shard-{shard}") for shard in shards]
+
+
+def fits_of_batch(wildcards):
+    return shards_of("marginal", wildcards.batch)
+
+
+def leads_of_batch(wildcards):
+    return shards_of("replicates", wildcards.batch)
+
+
+def work_of_trait(wildcards):
+    plan = RUN.plan()
+    if wildcards.trait not in plan.trait_in:  # the job then says why
+        return []
+    batch = plan.batch_of[plan.trait_in[wildcards.trait]]
+    folders = [*shards_of("marginal", batch), str(WORK / f"reduce/batch-{batch}")]
+    return [ancient(folder) for folder in folders]
+
+
+def published_batches(wildcards):
+    return [WORK / f"publish/batch-{batch}" for batch in RUN.plan().batches]
+
+
+def parts_apart_from_the_analysis(wildcards):
+    return [] if RUN.plan().is_one_job else store_parts(wildcards)

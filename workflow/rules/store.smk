@@ -1,33 +1,46 @@
+# The store outlives any run, and other runs may share it. It is therefore no rule's output, which
+# Snakemake would delete. These jobs leave a record, and import only what the store lacks.
+
+
 rule create_store:
     """Lay out the Zarr store, with its people and variants."""
+    input:
+        plan=ancient(PLAN),
     output:
-        receipt=RUN.path(LAYOUT.receipt("created")),
+        record=directory(WORK / "create_store"),
     log:
-        RUN.log("create_store"),
-    localrule: COSTS.is_trivial("create_store")
+        LOGS / "create_store.log",
     conda:
-        "../../envs/rcc-dask.yaml"
-    threads: COSTS.threads("create_store")
+        ENVIRONMENT
+    threads: RUN.threads("create_store")
     resources:
         mem_mb=RUN.memory("create_store"),
         runtime=RUN.minutes("create_store"),
+    params:
+        stage=stage_command,
     shell:
-        "stage create_store 0 {threads} {log:q}"
+        "{params.stage} create_store {input.plan:q} --log {log:q} --threads {threads}"
 
 
 rule fill_store:
     """Copy one run of variants into the store."""
     input:
-        created=rules.create_store.output.receipt,
+        plan=ancient(PLAN),
+        created=ancient(WORK / "create_store"),
     output:
-        receipt=RUN.path(LAYOUT.receipt("{part}")),
+        record=directory(WORK / "fill_store/part-{part}"),
     log:
-        RUN.log("fill_store.{part}"),
+        LOGS / "fill_store.part-{part}.log",
+    wildcard_constraints:
+        part=r"\d+",
     conda:
-        "../../envs/rcc-dask.yaml"
-    threads: COSTS.threads("fill_store")
+        ENVIRONMENT
+    threads: RUN.threads("fill_store")
     resources:
         mem_mb=RUN.memory("fill_store"),
         runtime=RUN.minutes("fill_store"),
+    params:
+        stage=stage_command,
     shell:
-        "stage fill_store {wildcards.part} {threads} {log:q}"
+        "{params.stage} fill_store {input.plan:q} --log {log:q} --threads {threads}"
+        " --part {wildcards.part}"

@@ -7,8 +7,14 @@ import numpy as np
 
 from rcc_dask.errors import InputError
 from rcc_dask.files import read_span
-from rcc_dask.inputs.genotypes.interface import GenotypeFile, Listing, damaged, require_companion
+from rcc_dask.inputs.genotypes.genotype_file import (
+    GenotypeFile,
+    Listing,
+    damaged,
+    require_companion,
+)
 from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
+from rcc_dask.inputs.samples import Samples
 from rcc_dask.notes import Notes
 from rcc_dask.records import runs
 
@@ -31,13 +37,14 @@ def companions(path: Path) -> list[Path]:
 
 
 def open_file(files: list[Path], notes: Notes) -> Listing:
-    bed, bim, fam = files
-    samples, sites = read_people(fam, notes), read_sites(bim, notes)
-    _check_bed(bed, len(samples), len(sites))
+    bed, bim, _ = files
+    samples, sites = read_samples(files, notes), read_sites(bim, notes)
+    _check_size(bed, len(samples), len(sites))
     return Listing(BedFile(bed, len(samples), False, np.ones(len(sites), np.uint8)), samples, sites)
 
 
-def _check_bed(bed: Path, n_samples: int, n_variants: int) -> None:
+def read_samples(files: list[Path], notes: Notes) -> Samples:
+    bed, _, fam = files
     with bed.open("rb") as stream:
         magic = stream.read(len(BED_MAGIC))
     if magic == BED_MAGIC[:2] + b"\x00":
@@ -47,6 +54,10 @@ def _check_bed(bed: Path, n_samples: int, n_variants: int) -> None:
             f"{bed} is not a PLINK .bed: it starts with the bytes '{magic.hex(' ')}', not "
             f"'{BED_MAGIC.hex(' ')}'. Check the file, and decompress it if need be."
         )
+    return read_people(fam, notes)
+
+
+def _check_size(bed: Path, n_samples: int, n_variants: int) -> None:
     size, expected = bed.stat().st_size, len(BED_MAGIC) + n_variants * -(-n_samples // 4)
     if size != expected:
         cause = "is truncated" if size < expected else "is too long"

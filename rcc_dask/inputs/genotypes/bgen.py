@@ -16,7 +16,7 @@ from bgen import BgenReader
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes import coding
-from rcc_dask.inputs.genotypes.interface import (
+from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     Site,
@@ -71,7 +71,7 @@ def companions(path: Path) -> list[Path]:
     return [name for name in names if name.exists()][:1]
 
 
-def open_file(files: list[Path], notes: Notes) -> Listing:
+def read_samples(files: list[Path], notes: Notes) -> Samples:
     path = files[0]
     with path.open("rb") as stream:
         start = stream.read(20)
@@ -79,7 +79,12 @@ def open_file(files: list[Path], notes: Notes) -> Listing:
         raise InputError(f"{path} is not a BGEN: it starts '{start.hex(' ')}'. Check the file.")
     require_within(int.from_bytes(start[12:16], "little"), "people", path, "Check the file.")
     with _reader(path) as reader:
-        samples = _people(reader, files, notes)
+        return _people(reader, files, notes)
+
+
+def open_file(files: list[Path], notes: Notes) -> Listing:
+    path, samples = files[0], read_samples(files, notes)
+    with _reader(path) as reader:
         is_indexed = _index(path).exists()
         sites = site_table((_from_index if is_indexed else _from_records)(reader, path), path)
     if (nameless := sites.chromosome.isin(["", "NA"])).any():

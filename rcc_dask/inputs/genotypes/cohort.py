@@ -9,9 +9,9 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
+from rcc_dask.inputs.genotypes.cohort_rows import GenotypeRows, Piece
 from rcc_dask.inputs.genotypes.formats import open_fileset
-from rcc_dask.inputs.genotypes.interface import SITE_COLUMNS, Listing
-from rcc_dask.inputs.genotypes.rows import GenotypeRows, Piece
+from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, Listing
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Source
 from rcc_dask.limits import require_within

@@ -1,11 +1,12 @@
-"""Which module reads a file. Each has `companions` and `open_file`."""
+"""Which module reads a file. Each has `companions`, `read_samples` and `open_file`."""
 
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.genotypes.interface import Listing
+from rcc_dask.inputs.genotypes.genotype_file import Listing
+from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.text import require_file
 from rcc_dask.notes import Notes
 
@@ -27,6 +28,11 @@ def fileset(path: Path, sample_file: Path | None = None) -> list[Path]:
     if sample_file and _format(main) == "bgen":
         return [main, sample_file]
     return [main, *_module(main).companions(main)]
+
+
+def read_samples(files: list[Path], notes: Notes) -> Samples:
+    """Check the header, and return the people. No variant is read."""
+    return _module(files[0]).read_samples(files, notes)
 
 
 def open_fileset(files: list[Path], notes: Notes) -> Listing:

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.delimited import open_table
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.tables import open_table
 from rcc_dask.notes import Notes
 
 _COLUMN_TYPES = {"0", "D", "C", "P", "B"}

@@ -10,7 +10,7 @@ import pgenlib
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes import coding
-from rcc_dask.inputs.genotypes.interface import (
+from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     count_alternates,
@@ -18,6 +18,7 @@ from rcc_dask.inputs.genotypes.interface import (
     require_companion,
 )
 from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
+from rcc_dask.inputs.samples import Samples
 from rcc_dask.notes import Notes
 from rcc_dask.records import runs
 
@@ -72,13 +73,22 @@ def companions(path: Path) -> list[Path]:
     return [require_companion(path, [path.with_suffix(s) for s in some]) for some in choices]
 
 
-def open_file(files: list[Path], notes: Notes) -> Listing:
-    pgen, pvar, psam = files
-    samples, sites = read_people(psam, notes), read_sites(pvar, notes)
+def read_samples(files: list[Path], notes: Notes) -> Samples:
+    _header(files[0])
+    return read_people(files[2], notes)
+
+
+def _header(pgen: Path) -> bytes:
     with pgen.open("rb") as stream:
         header = stream.read(12)
     if len(header) < 12 or header[:2] != b"\x6c\x1b":
         raise InputError(f"{pgen} is not a PLINK 2 .pgen: it starts '{header.hex(' ')}'. Check it.")
+    return header
+
+
+def open_file(files: list[Path], notes: Notes) -> Listing:
+    pgen, pvar, psam = files
+    samples, sites, header = read_samples(files, notes), read_sites(pvar, notes), _header(pgen)
     n_sites, n_people = np.frombuffer(header, "<u4", 2, offset=3).tolist()
     if header[2] > 1 and (n_people, n_sites) != (len(samples), len(sites)):
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.genotypes.interface import SITE_COLUMNS
+from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.text import lines_of, open_text
 from rcc_dask.notes import Notes

@@ -14,7 +14,7 @@ from cyvcf2.cyvcf2 import set_htslib_log_level
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes import coding, vcf_text
-from rcc_dask.inputs.genotypes.interface import (
+from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     Site,
@@ -67,12 +67,10 @@ def companions(path: Path) -> list[Path]:
     return []
 
 
-def open_file(files: list[Path], notes: Notes) -> Listing:
+def read_samples(files: list[Path], notes: Notes) -> Samples:
     [path] = files
     _require_end_marker(path)
-    with open_bytes(path) as stream:
-        is_text = stream.read(3) != b"BCF"
-    if is_text:
+    if _is_text(path):
         ids = vcf_text.read_ids(path)
     else:
         with closing(_open(str(path), path)) as reader:
@@ -83,7 +81,17 @@ def open_file(files: list[Path], notes: Notes) -> Listing:
         )
     samples = Samples(path, np.array(ids, object))
     samples.require_unique(np.arange(1, len(ids) + 1), "samples")
+    return samples
 
+
+def _is_text(path: Path) -> bool:
+    with open_bytes(path) as stream:
+        return stream.read(3) != b"BCF"
+
+
+def open_file(files: list[Path], notes: Notes) -> Listing:
+    path, samples = files[0], read_samples(files, notes)
+    ids, is_text = samples.ids, _is_text(path)
     used: set[str] = set()
 
     def sites_with_genotypes() -> Iterator[Site]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.genotypes.interface import Site
+from rcc_dask.inputs.genotypes.genotype_file import Site
 from rcc_dask.inputs.text import lines_of, open_bytes
 from rcc_dask.notes import Notes
 

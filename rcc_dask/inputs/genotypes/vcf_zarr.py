@@ -14,7 +14,7 @@ from zarr.storage import LocalStore, ZipStore
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.genotypes import coding
-from rcc_dask.inputs.genotypes.interface import (
+from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     Site,
@@ -70,21 +70,28 @@ def companions(path: Path) -> list[Path]:
     return []
 
 
-def open_file(files: list[Path], notes: Notes) -> Listing:
+def read_samples(files: list[Path], notes: Notes) -> Samples:
     [path] = files
     with _opened(path) as group:
         if absent := [name for name in _NEEDED if name not in group]:
             raise InputError(
                 f"{path} is not VCF Zarr: it lacks {examples(absent)}. Check the path."
             )
+        _require_every_chunk(group["sample_id"], path)
+        samples = Samples(path, _text(group["sample_id"][:]))
+    samples.require_unique(np.arange(1, len(samples) + 1), "samples")
+    return samples
+
+
+def open_file(files: list[Path], notes: Notes) -> Listing:
+    path, samples = files[0], read_samples(files, notes)
+    with _opened(path) as group:
         calls, dosages = _matrices(group)
         matrices = [array for array in (calls, dosages) if array is not None]
         if not matrices:
             raise coding.no_genotypes(path)
         for array in [*matrices, *(group[n] for n in [*_NEEDED, "variant_id"] if n in group)]:
             _require_every_chunk(array, path)
-        samples = Samples(path, _text(group["sample_id"][:]))
-        samples.require_unique(np.arange(1, len(samples) + 1), "samples")
         sites = site_table(_sites(group), path)
         if any(array.shape[:2] != (len(sites), len(samples)) for array in matrices):
             raise damaged(path, "its genotypes do not have the shape of its variants and samples")

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.tables import Table
+from rcc_dask.inputs.delimited import Table
 from rcc_dask.inputs.text import open_bytes
 
 T = TypeVar("T")

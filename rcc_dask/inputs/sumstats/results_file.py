@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.sumstats import cells, checks, rows, sites
 from rcc_dask.inputs.sumstats.dialects import COMMON
 from rcc_dask.inputs.sumstats.reading import Reading, choose_reading
-from rcc_dask.inputs.tables import open_table
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
@@ -90,15 +90,21 @@ def is_in_z_units(reading: dict[str, Any]) -> bool:
     return not reading["columns"].keys() & {"beta", "odds_ratio", "standard_error"}
 
 
-def _read(
+def read_header(
     path: Path, mapped: Sequence[str], trait: str | None, notes: Notes
-) -> tuple[pd.DataFrame, Reading]:
+) -> tuple[Table, Reading]:
     def is_header(row: list[str]) -> bool:
         return len(_HEADER_NAMES.intersection(cell.lstrip("#").lower() for cell in row)) > 2
 
     file = open_table(path, notes, is_header)
     header = cells.vcf_header() if cells.is_vcf(file) else file.first_row
-    reading = choose_reading(path, header, mapped, trait)
+    return file, choose_reading(path, header, mapped, trait)
+
+
+def _read(
+    path: Path, mapped: Sequence[str], trait: str | None, notes: Notes
+) -> tuple[pd.DataFrame, Reading]:
+    file, reading = read_header(path, mapped, trait, notes)
     convert = partial(rows.convert, reading=reading, path=path, notes=notes)
     if cells.is_vcf(file):
         batches = cells.map_vcf_batches(file, trait, convert)

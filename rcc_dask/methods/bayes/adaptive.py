@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from rcc_dask.methods.arrays import checked_estimates, error_rate, mixture_quantile, wanted
 from rcc_dask.methods.mixture_weights import fit_weights
+from rcc_dask.methods.vectors import checked_estimates, error_rate, mixture_quantile, wanted
 from rcc_dask.records import runs
 
 _NULL_PENALTY = 9  # as so many more estimates known to be null

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import critical_value, mixture_quantile
+from rcc_dask.methods.vectors import critical_value, mixture_quantile
 from rcc_dask.ranking.pivot import Corrected
 
 _NODES = np.linspace(-6, 6, 49)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rcc_dask.methods.arrays import first_where
+from rcc_dask.methods.vectors import first_where
 from rcc_dask.notes import caution
 
 Band = tuple[np.ndarray, np.ndarray]  # centres, and the variances around them

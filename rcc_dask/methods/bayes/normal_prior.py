@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import checked_estimates, critical_value, error_rate, wanted
 from rcc_dask.methods.bayes import known_variances
 from rcc_dask.methods.bayes.estimated_variances import TwoPriors
+from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate, wanted
 from rcc_dask.ranking.pivot import Corrected
 
 Interval = Callable[[np.ndarray, np.ndarray, float, np.ndarray], Corrected]

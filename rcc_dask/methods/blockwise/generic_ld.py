@@ -143,7 +143,7 @@ def _likely_length(looks: Looks, trials: np.ndarray) -> float:
     Effects make blocks look longer, and all long blocks look much alike. So the more a study's z
     exceed noise, the less it is believed that its blocks are longer than a human megabase.
     """
-    logs = np.linspace(*np.log(_LENGTHS[[0, -1]]), 100)
+    logs = np.linspace(np.log(_LENGTHS[0]), np.log(_LENGTHS[-1]), 100)
     curves = np.maximum.accumulate(trials, axis=0).T
     expected = np.array([np.interp(logs, np.log(_LENGTHS), curve) for curve in curves]).T
     excess = max(float(np.mean(np.log(looks.lead) - looks.prominence)) - _LOG_MEAN_OF_NOISE, 0)

@@ -8,7 +8,7 @@ from rcc_dask.methods.blockwise.library import Library
 from rcc_dask.methods.blockwise.own_ld import choose_candidates
 from rcc_dask.methods.blockwise.posterior import Posterior
 from rcc_dask.methods.interface import Observed, Settings, State
-from rcc_dask.methods.rank.posterior import fit_by_precision
+from rcc_dask.methods.rank.posterior_draws import fit_by_precision
 
 # With fewer, the variants that the panel lacks would be too many chances to be lucky.
 LEAST_IN_PANEL = 0.9

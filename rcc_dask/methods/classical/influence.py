@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import critical_value, error_rate
+from rcc_dask.methods.vectors import critical_value, error_rate
 
 Weighted = Callable[[np.ndarray, np.ndarray], float]
 

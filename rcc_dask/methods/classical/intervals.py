@@ -12,8 +12,8 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import critical_value, error_rate
 from rcc_dask.methods.classical.influence import acceleration, require_small
+from rcc_dask.methods.vectors import critical_value, error_rate
 from rcc_dask.notes import caution
 
 Transform = tuple[Callable[[Any], Any], Callable[[Any], Any]]

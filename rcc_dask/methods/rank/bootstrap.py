@@ -3,8 +3,8 @@
 import numpy as np
 
 from rcc_dask.methods.interface import Batch, Observed, Settings, State
+from rcc_dask.ranking.lead_errors import Replicates
 from rcc_dask.ranking.leads import rank_observed, scores_of, signs_of
-from rcc_dask.ranking.replicates import Replicates
 from rcc_dask.records import runs
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream

@@ -9,7 +9,7 @@ from rcc_dask.methods.interface import FEW_DF, Batch, Observed, Settings, State
 from rcc_dask.methods.mixture_weights import fit_weights
 from rcc_dask.methods.rank.mixture import NOISE_GRID, Mixture
 from rcc_dask.methods.rank.posterior_kernel import draw_truth
-from rcc_dask.ranking.replicates import Replicates
+from rcc_dask.ranking.lead_errors import Replicates
 from rcc_dask.resampling.streams import Stream, generator
 
 PRIORS = 16  # refits of the prior, which the replicates take in turn

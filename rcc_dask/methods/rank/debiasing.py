@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import checked_estimates
 from rcc_dask.methods.interface import FEW_DF, Batch, Observed, Settings, State
+from rcc_dask.methods.vectors import checked_estimates
+from rcc_dask.ranking.lead_errors import Ranking, Replicates, leads_of
 from rcc_dask.ranking.leads import in_rank_order, rank_observed
-from rcc_dask.ranking.replicates import Ranking, Replicates, leads_of
 from rcc_dask.resampling.streams import Stream
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import checked_estimates, wanted
+from rcc_dask.methods.vectors import checked_estimates, wanted
 from rcc_dask.resampling.streams import Stream, generator
 
 # Fitted to all z, it returns the corrected values of those at the given positions.

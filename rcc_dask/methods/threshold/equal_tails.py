@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import checked_estimates, error_rate, first_where
 from rcc_dask.methods.threshold.likelihood import most_likely
 from rcc_dask.methods.threshold.selection import (
     GENOME_WIDE,
@@ -15,6 +14,7 @@ from rcc_dask.methods.threshold.selection import (
     log_tail,
     require_cutoff,
 )
+from rcc_dask.methods.vectors import checked_estimates, error_rate, first_where
 from rcc_dask.ranking.pivot import Corrected
 
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rcc_dask.methods.arrays import checked_estimates, critical_value, error_rate, first_where
 from rcc_dask.methods.threshold.selection import GENOME_WIDE, for_hits, log_selected
+from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate, first_where
 from rcc_dask.ranking.pivot import Corrected
 from rcc_dask.records import runs
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import first_where
 from rcc_dask.methods.threshold.regions import Shortest
 from rcc_dask.methods.threshold.selection import (
     GENOME_WIDE,
@@ -13,6 +12,7 @@ from rcc_dask.methods.threshold.selection import (
     log_selected,
     log_tail,
 )
+from rcc_dask.methods.vectors import first_where
 from rcc_dask.ranking.pivot import Corrected
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import error_rate, first_where
 from rcc_dask.methods.threshold.likelihood import most_likely
 from rcc_dask.methods.threshold.selection import (
     GENOME_WIDE,
@@ -19,6 +18,7 @@ from rcc_dask.methods.threshold.selection import (
     log_tail,
     require_cutoff,
 )
+from rcc_dask.methods.vectors import error_rate, first_where
 from rcc_dask.ranking.pivot import Corrected
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.arrays import checked_estimates, first_where
+from rcc_dask.methods.vectors import checked_estimates, first_where
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.ranking.pivot import Corrected
 

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from rcc_dask.compiled import kernel
-from rcc_dask.models.kernels.lanes import count_bits, load, prefetch, repeat, store, where_set
+from rcc_dask.models.kernels.simd import count_bits, load, prefetch, repeat, store, where_set
 
 COLUMNS = 12  # that `looked_up_sums` takes at once
 TRAITS = 4  # whose sums `unit_sums_of_traits` holds in registers

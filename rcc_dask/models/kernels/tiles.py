@@ -31,7 +31,7 @@ def _centred_call(word: Any, shift: Any, mean: Any) -> Any:
     if isinstance(word, np.uint16):
         dosage = type(mean)(np.int32(word)) * type(mean)(1 / ONE_COPY)
         return type(mean)(0) if word == MISSING_DOSAGE else dosage - mean
-    # The casts keep the arithmetic in 32-bit lanes; Numba would widen it to 64.
+    # The casts keep the arithmetic in 32 bits; Numba would widen it to 64.
     code = np.int32(np.int32(word >> shift) & np.int32(3))
     copies = np.int32(np.int32(2) - np.int32(np.int32(code + np.int32(1)) >> np.int32(1)))
     return type(mean)(0) if code == np.int32(1) else type(mean)(copies) - mean

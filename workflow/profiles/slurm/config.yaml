@@ -18,4 +18,6 @@ slurm-pass-command-as-script: true
 # A shared file system may be slow to show what another node wrote.
 latency-wait: 60
 scheduler: greedy
+keep-going: true
+rerun-incomplete: true
 drop-metadata: true

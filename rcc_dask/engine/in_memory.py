@@ -1,0 +1,90 @@
+"""The whole analysis in one process, for the API and for simulations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rcc_dask import records
+from rcc_dask.engine.correction import Corrector, prepare
+from rcc_dask.engine.draws import Draws, Found, join_replicates, merge_found
+from rcc_dask.engine.fits import ChunkFitter
+from rcc_dask.engine.lead_finder import LeadFinder, observe
+from rcc_dask.engine.summary_leads import SummaryLeadFinder, observe_summary
+from rcc_dask.execution.graphs import each, run_tasks
+from rcc_dask.methods.interface import Batch, Observed, Settings
+from rcc_dask.methods.table import fits_halves
+from rcc_dask.models.chunks import Chunk
+from rcc_dask.models.design import Design
+from rcc_dask.models.filters import Filters, Selection, Status, count_variants
+from rcc_dask.models.marginal_fit import Marginal
+
+BatchOf = Callable[[range], Batch]  # all the variants, in some of the replicates
+
+
+@dataclass(frozen=True)
+class Matrix:
+    read: Callable[[range], Chunk]
+    blocks: np.ndarray  # per variant; -1 for one that is unplaced
+    neighbourhoods: np.ndarray
+    chunk_size: int
+    min_maf: float = 0
+
+    @property
+    def chunks(self) -> list[range]:
+        return records.runs(range(len(self.blocks)), self.chunk_size)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    fit: Marginal
+    correctors: list[Corrector]  # for each method
+
+
+def analyse(
+    matrix: Matrix,
+    design: Design,
+    methods: Sequence[str],
+    settings: Settings,
+    *,
+    buckets: int,
+    truth: np.ndarray | None = None,
+) -> Analysis:
+    selection = Selection(np.where(matrix.blocks < 0, Status.UNPLACED, Status.ANALYSED))
+    split_seed = settings.seed if fits_halves(methods) else None
+    fitter = ChunkFitter(design, selection, Filters(matrix.min_maf), split_seed)
+    tasks = each(lambda chunk: fitter.fit(matrix.read(chunk), chunk), matrix.chunks)
+    fit = records.concatenate(run_tasks(tasks))
+    count_variants(fit.status, "the trait")
+    observed = observe(fit, design, matrix.blocks, matrix.neighbourhoods, truth)
+    draws = Draws(prepare(methods, observed, matrix.blocks, settings), matrix.blocks, settings)
+    finder = LeadFinder(draws, design, None, buckets)
+
+    def lead_chunk(chunk: range) -> Found:
+        own = records.select(fit, slice(chunk.start, chunk.stop))
+        return finder.in_chunk(matrix.read(chunk), chunk, own)
+
+    combine = partial(merge_found, top=settings.ranking.top)
+    [found] = run_tasks(each(lead_chunk, matrix.chunks), combine=combine)
+    return Analysis(fit, draws.correctors(found, observed))
+
+
+def correct_vectors(draws: Draws, observed: Observed, batch: BatchOf, at_once: int) -> Corrector:
+    """Correct estimates that are drawn whole, `at_once` replicates to a task."""
+
+    def find(some: range) -> Found:
+        return replace(draws, only=some).find(lambda everything: [batch(some)])
+
+    parts = run_tasks(each(find, records.runs(draws.replicates, at_once)))
+    return draws.correctors(join_replicates(parts), observed)[0]
+
+
+def analyse_summary(
+    fit: Marginal, n_people: int, blocks: np.ndarray, methods: Sequence[str], settings: Settings
+) -> Analysis:
+    """The fit's sketch holds `n_people` of a reference panel, if that is not 0."""
+    observed = observe_summary(fit, n_people, blocks, blocks)
+    draws = Draws(prepare(methods, observed, blocks, settings), blocks, settings)
+    found = SummaryLeadFinder(draws, n_people, blocks).in_chunk(range(len(blocks)), fit)
+    return Analysis(fit, draws.correctors(found, observed))

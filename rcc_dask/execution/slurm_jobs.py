@@ -1,0 +1,59 @@
+"""Asking Slurm about jobs, and making sure that Snakemake waits for none that has gone."""
+
+import subprocess
+from collections.abc import AsyncIterator, Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+_MOST_SECONDS_BETWEEN_POLLS = 30
+_ENDINGS = {  # by Slurm's state, or its words in the job's log
+    "it reached its time limit": ("TIMEOUT", "DUE TO TIME LIMIT"),
+    "it ran out of memory": ("OUT_OF_MEMORY", "oom-kill", "oom_kill", "memory limit"),
+    "its node failed": ("NODE_FAIL", "DUE TO NODE FAILURE"),
+    "it was cancelled": ("CANCELLED",),
+}
+
+
+def queued_jobs(name: str) -> dict[str, str] | None:
+    """Return the unfinished jobs of a name, with why each waits; None if Slurm does not answer."""
+    command = ["squeue", "--noheader", "--array", f"--name={name}", "--format=%i %r"]
+    try:
+        lines = subprocess.check_output(command, text=True, timeout=60).splitlines()
+    except (OSError, subprocess.SubprocessError):
+        return None
+    return {job: reason for job, _, reason in (line.strip().partition(" ") for line in lines)}
+
+
+def why_ended(message: str, logs: Iterable[Path]) -> str | None:
+    """Say why Slurm ended a job, if its message or a log shows that it did."""
+    said = message + "".join(log.read_text(errors="replace") for log in logs if log.is_file())
+    return next((why for why, signs in _ENDINGS.items() if any(s in said for s in signs)), None)
+
+
+def stop_waiting_for_lost_jobs(executor: Any, is_complete: Callable[[Path], bool]) -> None:
+    """Mend the class of Snakemake's Slurm executor.
+
+    It waits for ever for a job that Slurm forgot between two polls, or when sacct has no database.
+    A job that has left the queue without a known end is now judged by its outputs.
+    """
+    check, absent_before = executor.check_active_jobs, set[str]()
+
+    async def check_active_jobs(self: Any, jobs: list[Any]) -> AsyncIterator[Any]:
+        awaited = [job async for job in check(self, jobs)]
+        wait = min(self.next_seconds_between_status_checks, _MOST_SECONDS_BETWEEN_POLLS)
+        self.next_seconds_between_status_checks = wait
+        queued = queued_jobs(self.run_uuid) if awaited else None
+        for own in awaited:
+            if queued is None or own.external_jobid in queued:
+                absent_before.discard(own.external_jobid)
+                yield own
+            elif own.external_jobid not in absent_before:  # the next poll may learn how it ended
+                absent_before.add(own.external_jobid)
+                yield own
+            elif all(is_complete(Path(output)) for output in own.job.output):
+                self.report_job_success(own)
+            else:
+                message = f"SLURM-job '{own.external_jobid}' left the queue unfinished. "
+                self.report_job_error(own, msg=message, aux_logs=[str(own.aux["slurm_logfile"])])
+
+    executor.check_active_jobs = check_active_jobs

@@ -1,0 +1,146 @@
+"""Every form of --blocks: a window, `none`, a BED file, or a variant-to-block table."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.chromosomes import canonical_names
+from rcc_dask.inputs.delimited import Table, open_table
+from rcc_dask.inputs.values import Column, parse
+from rcc_dask.notes import Notes
+from rcc_dask.options import WINDOW, names_a_file
+from rcc_dask.ranking import blocks
+from rcc_dask.ranking.blocks import Blocks
+
+_BASE_PAIRS = {"b": 1, "k": 1_000, "m": 1_000_000}
+_POSITION = re.compile(r"[0-9][0-9.,' ]*([eE]\+?[0-9]+)?")
+DEFAULT_WINDOW = 1_000_000
+
+
+def read_blocks(spec: str, variants: pd.DataFrame, notes: Notes) -> Blocks:
+    if spec.lower() == "none":
+        return blocks.singletons(len(variants))
+    table = open_table(Path(spec), notes, _is_region) if names_a_file("blocks", spec) else None
+    has_labels = table is not None and len(table.first_row) == 2
+    if "position" not in variants and not has_labels:
+        raise InputError(
+            f"--blocks {spec}: these data have no positions. "
+            "Give a table of two columns (name, block), or none."
+        )
+    if table is None:
+        return blocks.with_windows(blocks.unassigned(len(variants)), variants, window_width(spec))
+
+    listed = (_from_labels if has_labels else _from_regions)(table, variants)
+    if not (listed.index >= 0).any():
+        raise InputError(
+            f"{table.path}: no variant is in any of its blocks. The file starts "
+            f"{examples(table.first_row)}, and the first variant is {examples(variants.iloc[0])}. "
+            "Use blocks made for this genome and these names."
+        )
+    if "position" in variants:
+        whole = blocks.with_windows(listed, variants, DEFAULT_WINDOW)
+        _report_outside(table, whole, "variants are in no block, and get windows of 1 Mb")
+    else:
+        whole = blocks.with_singletons(listed, variants.variant.to_numpy())
+        _report_outside(table, whole, "features are in no block, and stand alone")
+    return whole
+
+
+def neighbourhoods(chosen: Blocks, variants: pd.DataFrame) -> Blocks:
+    """Return groups within which LD is expected: the blocks, or windows if there are none."""
+    if chosen.names is not None or "position" not in variants:
+        return chosen
+    return blocks.with_windows(blocks.unassigned(len(variants)), variants, DEFAULT_WINDOW)
+
+
+def window_width(spec: str) -> int:
+    window = WINDOW.fullmatch(spec)
+    assert window
+    width = round(float(window[1]) * _BASE_PAIRS[(window[2] or "b")[0].lower()])
+    if not 1 <= width <= 10**12 or (not window[2] and width < 10_000):
+        raise InputError(f"--blocks {spec}: give a window with its unit, such as 500kb or 1Mb.")
+    return width
+
+
+def _is_region(cells: list[str]) -> bool:
+    return len(cells) >= 3 and all(_POSITION.fullmatch(cell) for cell in cells[1:3])
+
+
+def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
+    first = table.first_row
+    if len(first) < 3:
+        raise InputError(
+            f"{table.path}, line {table.first_line}: found one column ({examples(first)}). A block "
+            "file has three (chromosome, start, stop) or two (variant, block)."
+        )
+    has_header = not any(_POSITION.fullmatch(cell) for cell in first[1:3])
+    lines, cells = table.read(_region_columns(first) if has_header else range(3), header=has_header)
+    ends = {}
+    for position, name in enumerate(["start", "stop"], 1):
+        column = Column(table.path, name, cells[:, position], lines)
+        values = parse(column, [])
+        bad = ~(values.numbers >= 0) | (values.numbers != values.numbers.round())
+        bad |= pd.Series(column.cells).str.fullmatch(r"\d+\.\d{3}").to_numpy(bool)  # 500.000
+        if values.levels is not None or bad.any():
+            raise column.refuse(
+                int(bad.argmax()),
+                "is not a position in base pairs. The columns are chromosome, start and stop.",
+            )
+        ends[name] = values.numbers.astype(np.int64)
+    if (backwards := ends["stop"] <= ends["start"]).any():
+        raise column.refuse(int(backwards.argmax()), "is not after the start. Correct the row.")
+
+    names = canonical_names(set(cells[:, 0]), variants.chromosome.unique())
+    regions = pd.DataFrame({"chromosome": [names[name] for name in cells[:, 0]], **ends})
+    regions = regions.sort_values(["chromosome", "start", "stop"])
+    reach = regions.groupby("chromosome").stop.transform(lambda stops: stops.cummax().shift())
+    if (overlapping := regions.start < reach).any():
+        table.notes.warn(
+            f"{table.path}: {overlapping.sum():,} blocks overlap an earlier one, first at line "
+            f"{lines[overlapping.idxmax()]}. A variant in both goes to the one that starts first."
+        )
+    _warn_of_bare_chromosomes(table, variants, regions)
+    return blocks.from_regions(variants, regions)
+
+
+def _warn_of_bare_chromosomes(table: Table, variants: pd.DataFrame, regions: pd.DataFrame) -> None:
+    placed = variants.chromosome[variants.position >= 0]
+    bare = placed[~placed.isin(regions.chromosome.unique())]
+    if len(bare):
+        names = ["23 (X)" if name == "23" else name for name in bare.unique()]
+        table.notes.warn(
+            f"{table.path} has no block on chromosome {examples(names, 6)}, whose {len(bare):,} "
+            "variants get windows of 1 Mb. Add blocks there, or read those ranks with care."
+        )
+
+
+def _region_columns(header: list[str]) -> list[int]:
+    """Find the three columns by name; other names are taken in BED's order."""
+    patterns = ["chr|chrom|chromosome", "(chrom)?start", "stop|(chrom)?end"]
+    names = [name.lstrip("# ").lower() for name in header]
+    found = [[i for i, name in enumerate(names) if re.fullmatch(p, name)] for p in patterns]
+    return [columns[0] for columns in found] if all(found) else [0, 1, 2]
+
+
+def _from_labels(table: Table, variants: pd.DataFrame) -> Blocks:
+    # A header needs no telling apart: it is a row that names no variant.
+    lines, cells = table.read([0, 1], header=False)
+    listed = pd.DataFrame(cells, lines, ["variant", "block"]).drop_duplicates()
+    listed = listed[~listed.block.isin(["", "NA"])]
+    if (again := listed.variant.duplicated()).any():
+        raise InputError(
+            f"{table.path}, line {again.idxmax()}: {listed.variant[again.idxmax()]!r} is given a "
+            "second block. Give each variant one."
+        )
+    return blocks.from_labels(variants.variant.map(listed.set_index("variant").block))
+
+
+def _report_outside(table: Table, found: Blocks, what: str) -> None:
+    text = f"{table.path}: {found.outside:,} of {len(found.index):,} {what}."
+    if found.outside > 0.05 * len(found.index):
+        table.notes.warn(f"{text} Check that the blocks were made for these data, in their build.")
+    elif found.outside:
+        table.notes.remark(text)

@@ -1,0 +1,68 @@
+"""A replication study's results, put on the first study's variants and effect alleles."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.sumstats.matching import match
+from rcc_dask.inputs.sumstats.results_file import Summary, is_in_z_units, read_summary
+from rcc_dask.notes import Notes
+
+
+@dataclass(frozen=True)
+class Replication:
+    """One entry for each of the first study's variants; NaN where the replication lacks it."""
+
+    beta: np.ndarray
+    standard_error: np.ndarray
+
+
+@contextmanager
+def naming_its_option() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace("--column", "--replication-column")) from None
+
+
+def read_replication(
+    path: Path, mapped: Sequence[str], trait: str | None, variants: pd.DataFrame, notes: Notes
+) -> tuple[Replication, Summary]:
+    def warn_of_cut(evidence: str) -> None:
+        notes.warn(f"{evidence} If it was, the replication looks better than it is.")
+
+    if is_features := "effect_allele" not in variants:
+        mapped = [*(m for m in mapped if not m.startswith("effect_allele=")), "effect_allele=none"]
+    with naming_its_option():
+        summary = read_summary(path, mapped, trait, notes, warn_of_cut)
+    table = summary.table
+    if is_in_z_units(summary.reading):
+        raise InputError(f"{path} gives z but no effect sizes. A replication needs them.")
+    if not is_features and "effect_allele" not in table:
+        raise InputError(f"{path} has no effect allele, so its signs cannot be compared. Name one.")
+    row, swapped, turned, doubtful = match(variants, table)
+    if not (row >= 0).any():
+        raise InputError(
+            f"No variant of {path} is in the first study, by position or by name, with the same "
+            f"alleles. They start {examples(table.variant)} and {examples(variants.variant)}. "
+            "Use the same genome build."
+        )
+    if turned:
+        notes.warn(
+            f"{path}: {turned:,} variants are on the opposite strand. So {doubtful:,} A/T and C/G "
+            "variants cannot be aligned, and count as lacking."
+        )
+    notes.remark(
+        f"{path} ({summary.reading['format']}) has {(row >= 0).sum():,} of the variants. Its "
+        f"effect is for the allele in {summary.reading['effect_allele'] or 'no column'}, and is "
+        f"turned round for {swapped[row >= 0].sum():,}."
+    )
+    beta, se = (
+        np.where(row < 0, np.nan, table[key].to_numpy()[row]) for key in ("beta", "standard_error")
+    )
+    return Replication(np.where(swapped, -beta, beta), se), summary

@@ -1,0 +1,216 @@
+"""Options: read from YAML, checked against the schema, and completed with defaults."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+from rcc_dask.bundle import SCHEMA
+from rcc_dask.errors import InputError, did_you_mean, examples
+from rcc_dask.files import read_json
+
+Config = dict[str, Any]  # options by name, as a user gives them
+
+WINDOW = re.compile(r"(?i)([0-9]+(?:\.[0-9]+)?(?:e[0-9])?) ?(bp|kb|mb|b|k|m)?")
+_TABLES = [
+    *("features", "sumstats", "phenotypes", "covariates", "loco", "replication"),
+    *("keep", "remove", "extract", "exclude", "blocks", "families"),
+]
+
+
+@dataclass(frozen=True)
+class Options:
+    """Every option, checked. The schema says what each means, and a test holds the two together."""
+
+    genotypes: list[str]
+    sample: str | None
+    store: str | None
+    features: str | None
+    sumstats: str | None
+    column: list[str]
+    ld_reference: list[str]
+    samples_in: str
+    phenotypes: str | None
+    trait: list[str]
+    covariates: str | None
+    covariate: list[str]
+    categorical: list[str]
+    missing: list[str]
+    loco: str | None
+    blocks: str | None
+    out: str | None
+    top: int
+    no_report: bool
+    model: str
+    method: str
+    compare: list[str]
+    threshold: str
+    inflation: str | None
+    self_check: bool
+    level: float
+    replicates: int
+    seed: int
+    scale: str
+    rank_by: str
+    buckets: int | None
+    families: str | None
+    inverse_normal: bool
+    replication_n: int | None
+    replication_alpha: float
+    discovery_n: int | None
+    replication: str | None
+    replication_column: list[str]
+    keep: str | None
+    remove: str | None
+    extract: str | None
+    exclude: str | None
+    min_maf: float
+    min_mac: float
+    max_missing: float
+    min_info: float
+    chunk_size: int | None
+    shards: int | None
+    dask: str
+    dask_interface: str | None
+    dask_workers: int
+    dask_option: list[str]
+    cores: int | None
+    profile: str | None
+    dry_run: bool
+    unlock: bool
+    verbose: bool
+
+    def without(self, *groups: str) -> Config:
+        return {k: v for k, v in vars(self).items() if declarations()[k]["x-group"] not in groups}
+
+    @property
+    def tables(self) -> dict[str, Path]:
+        """The input files other than genotypes, by option."""
+        given = {key: getattr(self, key) for key in _TABLES}
+        return {key: Path(text) for key, text in given.items() if text and names_a_file(key, text)}
+
+
+def names_a_file(key: str, text: str) -> bool:
+    """Two options take a word in place of a file."""
+    if key == "blocks":
+        return text.lower() != "none" and not WINDOW.fullmatch(text)
+    return key != "families" or text.upper() != "FID"
+
+
+@cache
+def declarations() -> dict[str, dict[str, Any]]:
+    """Return each option's declaration, by config key."""
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    return yaml.load(SCHEMA.read_bytes(), loader)["properties"]
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def types_of(option: Mapping[str, Any]) -> list[str]:
+    return [option["type"]] if isinstance(option["type"], str) else option["type"]
+
+
+def read_config(path: Path) -> Config:
+    """Read a YAML file, keeping every value as typed: a trait may be called `007` or `no`."""
+    try:
+        content = path.read_bytes()
+        document = yaml.compose(content, yaml.BaseLoader)
+        given = yaml.load(content, yaml.BaseLoader)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path given to --config.") from None
+    except yaml.YAMLError as error:
+        cause = str(error).replace('in "<byte string>", ', "at ")
+        raise InputError(f"{path} is not valid YAML in UTF-8: {cause}") from None
+    if document is None or not isinstance(given, dict):
+        raise InputError(f"{path} must hold lines of the form 'option: value'.")
+    keys = [key.value.replace("-", "_") for key, _ in document.value]
+    if repeated := {key for key in keys if keys.count(key) > 1}:
+        raise InputError(f"{path} sets {examples(repeated)} more than once. Keep one.")
+    empty = ("", "~", "null", "Null", "NULL")
+    return {
+        key: None if value in empty else value
+        for key, value in zip(keys, given.values(), strict=True)
+    }
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """Return a run's record, or None if the file is anything else."""
+    try:
+        record = read_json(path)
+        return record if {"format_version", "config", "inputs"} <= record.keys() else None
+    except (OSError, ValueError, AttributeError):
+        return None
+
+
+def resolve(given: Mapping[str, Any], base: Path) -> Options:
+    """Return every option, checked, with relative paths taken from `base`."""
+    config = {key: _typed(option["default"], option) for key, option in declarations().items()}
+    for name, value in given.items():
+        key = str(name).replace("-", "_")
+        if key not in config:
+            raise InputError(f"There is no option {name!r}.{did_you_mean(key, config)}")
+        if value is not None:
+            config[key] = _with_absolute_paths(
+                checked(key, value, flag(key)), declarations()[key], base
+            )
+    for key in ("blocks", "families"):
+        if config[key] and names_a_file(key, config[key]):
+            config[key] = absolute(config[key], base)
+    return Options(**config)
+
+
+def checked(key: str, value: Any, label: str) -> Any:
+    """Return an option's value in its declared type. Errors call the option `label`."""
+    option = declarations()[key]
+    value = _typed(value, option)
+    error = jsonschema.exceptions.best_match(
+        jsonschema.Draft202012Validator(option).iter_errors(value)
+    )
+    if error or value != value:  # NaN passes every range check
+        cause = error.message if error else "nan is not a number"
+        hint = did_you_mean(str(value), option.get("enum", []))
+        raise InputError(f"{label}: {cause}.{hint}\nIt sets: {option['description']}.")
+    return value
+
+
+def _with_absolute_paths(value: Any, option: Mapping[str, Any], base: Path) -> Any:
+    if option.get("format") == "path":
+        return absolute(value, base)
+    if option.get("items", {}).get("format") == "path":
+        return [absolute(item, base) for item in value]
+    return value
+
+
+def absolute(path: str, base: Path) -> str:
+    # Links stay unresolved: a .bed's companions are looked for beside the link.
+    return str(base / Path(path).expanduser())
+
+
+def _typed(value: Any, option: Mapping[str, Any]) -> Any:
+    """Convert text to the declared type where that loses nothing; the schema refuses the rest."""
+    kinds = types_of(option)
+    if "array" in kinds:
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_typed(item, option["items"]) for item in items]
+    if "string" in kinds:
+        is_number = type(value) is int or (isinstance(value, float) and "number" in kinds)
+        return str(value) if is_number or isinstance(value, Path) else value
+    if "boolean" in kinds:
+        words = {"true": True, "yes": True, "false": False, "no": False}
+        return words.get(str(value).lower(), value)
+    if isinstance(value, bool):
+        return value
+    if "integer" in kinds and str(value).isdecimal():
+        return int(value)
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        return value
+    return int(number) if "integer" in kinds and number.is_integer() else number

@@ -1,0 +1,1 @@
+"""From options and input files to a checked plan. Nothing here writes."""

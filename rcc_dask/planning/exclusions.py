@@ -1,0 +1,38 @@
+"""Which people and variants are left out before any genotype is read."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.inputs.id_lists import listed_people, listed_variants
+from rcc_dask.inputs.samples import Samples
+from rcc_dask.models.filters import Status, count_variants, first_reason
+from rcc_dask.notes import Notes
+from rcc_dask.options import Options
+
+
+def unwanted_people(options: Options, cohort: Samples, notes: Notes) -> dict[str, np.ndarray]:
+    unwanted = {"withdrawn": cohort.withdrawn}
+    if path := options.keep:
+        unwanted["not_kept"] = ~listed_people(Path(path), cohort, notes, to_keep=True)
+    if path := options.remove:
+        unwanted["removed"] = listed_people(Path(path), cohort, notes, to_keep=False)
+    return unwanted
+
+
+def select_variants(
+    options: Options, variants: pd.DataFrame, others: dict[Status, np.ndarray], notes: Notes
+) -> np.ndarray:
+    """Return each variant's status. `others` has the study's own reasons, which come last."""
+    none = np.zeros(len(variants), np.uint8)
+    reasons = {Status.UNPLACED: variants.position < 0 if "position" in variants else none > 0}
+    if path := options.extract:
+        kept = listed_variants(Path(path), variants.variant, notes, to_keep=True)
+        reasons[Status.NOT_EXTRACTED] = ~kept
+    if path := options.exclude:
+        dropped = listed_variants(Path(path), variants.variant, notes, to_keep=False)
+        reasons[Status.EXCLUDED] = dropped
+    status = first_reason(reasons | others, none)
+    count_variants(status, "any trait")
+    return status

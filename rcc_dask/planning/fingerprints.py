@@ -1,0 +1,56 @@
+"""Fingerprints: each digests all that a piece of work depends on, so that it is redone only then.
+
+They go by content. A file that was only touched, or that gained a column, changes none.
+"""
+
+from typing import Any
+
+from rcc_dask.bundle import PACKAGE, code_checksum
+from rcc_dask.files import digest, sha256
+from rcc_dask.methods.table import fits_halves
+from rcc_dask.workdir.saved_plan import Plan
+
+# No fit or replicate depends on this code.
+_AFTER_THE_REPLICATES = (
+    *("report/", "planning/costs.py"),
+    *(f"stages/{name}.py" for name in ("reduce", "publish", "record", "finish", "demo")),
+    *(f"engine/{name}.py" for name in ("intervals", "diagnostics", "replication", "self_check")),
+)
+_FILTERS = ["min_maf", "min_mac", "max_missing", "min_info"]
+_RESAMPLING = ["seed", "scale", "rank_by", "top", "inflation"]
+
+
+def fingerprint(*parts: Any) -> str:
+    return digest(code_checksum(without=_AFTER_THE_REPLICATES), *parts)
+
+
+def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
+    """Each trait has its own, so that a new one leaves the others be."""
+    options, files = vars(plan.options), plan.files
+    fitting = fingerprint(
+        plan.store and plan.store.key,
+        [files.get(name) for name in ("sumstats.arrow", "selection.npz")],
+        plan.shards,
+        [options[key] for key in _FILTERS],
+        options["seed"] if fits_halves(plan.methods) else None,
+    )
+    resampling = [files["blocks.npz"], files["neighbourhoods.npz"], *map(options.get, _RESAMPLING)]
+    # The inputs count by their content, above; a report says only which were given.
+    reporting = plan.options.without("snakemake", "dask", "inputs") | {"out": None}
+    reporting |= dict.fromkeys(plan.options.tables, True)
+    formatting = sha256(PACKAGE / "report" / "tables.py")  # the first pass writes the plain table
+
+    def of_trait(name: str, about: dict[str, Any]) -> dict[str, str]:
+        fits = digest(fitting, plan.design(name).fingerprint)
+        draws = digest(fits, resampling, about.get("buckets"))
+        asked = digest(draws, plan.methods, options["replicates"])
+        shown = [name, about, plan.record_for(name) | {"config": reporting}]
+        return {
+            "marginal": digest(fits, formatting),
+            "draws": draws,
+            "prior": asked,
+            "replicates": asked,
+            "reduce": digest(asked, shown, files.get("replication.npz"), code_checksum()),
+        }
+
+    return {name: of_trait(name, about) for name, about in plan.traits.items()}

@@ -1,0 +1,107 @@
+"""Planning a study of people's genotypes, or of samples' features."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from rcc_dask.errors import InputError
+from rcc_dask.files import digest
+from rcc_dask.inputs.features import open_features
+from rcc_dask.inputs.loco_files import Predictions
+from rcc_dask.inputs.phenotypes import choose_columns
+from rcc_dask.inputs.sample_tables import open_sample_table
+from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.source import Source
+from rcc_dask.methods.interface import Needs
+from rcc_dask.models.filters import Status
+from rcc_dask.notes import Notes
+from rcc_dask.planning.listing import Listed
+from rcc_dask.planning.requested_methods import fit_for, list_methods
+from rcc_dask.planning.study_kind import CheckedStudy, StudyKind
+from rcc_dask.planning.traits import design_traits, read_phenotypes
+
+_TABLES_OF_PEOPLE = ["phenotypes", "covariates", "keep", "remove", "families"]
+
+
+class Genotypes(StudyKind):
+    name = "genotypes"
+    refuses: ClassVar = ["column", "ld_reference", "discovery_n"]
+    default_blocks = "1Mb"
+
+    @property
+    def offers(self) -> set[Needs]:
+        return {Needs.HITS, Needs.ESTIMATES, Needs.CORRELATION, Needs.PEOPLE}
+
+    def check_options(self) -> None:
+        if self.options.model == "mean":
+            raise InputError("--model mean is for --features, not for genotypes.")
+        if not self.options.phenotypes:
+            raise InputError("--phenotypes is required. See rcc-dask run --help.")
+
+    def check_headers(self, most_bytes: float) -> None:
+        cohort, tables = self.read_samples(), self.options.tables
+        size = sum(tables[key].stat().st_size for key in _TABLES_OF_PEOPLE if key in tables)
+        if cohort and size <= most_bytes:
+            read = read_phenotypes(self.options, cohort, Notes(), has_genotypes=True)
+            design_traits(read, None, Notes())
+        elif self.options.phenotypes:
+            choose_columns(self.options, set(cohort.ids if cohort else ()), Notes())
+
+    def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
+        assert listed
+        options, variants = self.options, listed.variants
+        if options.min_info and listed.kind == "calls":
+            raise InputError(
+                "--min-info measures imputation quality from dosages, and these genotypes are hard "
+                "calls. List the well-imputed variants in a file, and give it with --extract."
+            )
+        read = read_phenotypes(options, listed.samples, notes, has_genotypes=self.has_ld)
+        loco = None
+        if options.loco:
+            loco = Predictions(Path(options.loco), list(read.kinds), variants.chromosome, notes)
+        traits, failed = design_traits(read, loco, notes)
+        methods = fit_for(list_methods(self), traits, options, notes)
+        rows = loco.row_of_variant if loco else None
+        left_out = {} if rows is None else {Status.WITHOUT_LOCO_PREDICTION: rows < 0}
+        return CheckedStudy(variants, traits, methods, failed, left_out, rows)
+
+
+class Features(Genotypes):
+    """As genotypes, but without alleles or positions."""
+
+    name = "features"
+    refuses: ClassVar = [
+        *Genotypes.refuses,
+        *("store", "sample", "loco", "min_mac", "max_missing", "min_info"),
+    ]
+    default_blocks = "none"
+
+    @property
+    def has_blocks(self) -> bool:
+        return False
+
+    def check_options(self) -> None:
+        options = self.options
+        if options.model != "mean":
+            super().check_options()
+        elif options.phenotypes or options.trait or options.covariates:
+            raise InputError(
+                "--model mean takes each feature's mean over all samples. Leave out --phenotypes, "
+                "--trait and --covariates, and say where the samples are with --samples-in."
+            )
+
+    def source_files(self) -> list[list[Path]]:
+        return [[self.options.tables["features"]]]
+
+    def open_source(self, notes: Notes) -> Source:
+        tables, samples_in = self.options.tables, self.options.samples_in
+        return open_features(tables["features"], samples_in, tables.get("phenotypes"), notes)
+
+    def read_samples(self) -> Samples | None:
+        return None
+
+    def layout_evidence(self) -> str | None:
+        """The phenotypes' ids say which way round the matrix is read."""
+        if self.options.samples_in != "auto" or not self.options.phenotypes:
+            return None
+        table = open_sample_table(Path(self.options.phenotypes), set(), Notes())
+        return digest(sorted(table.ids()))

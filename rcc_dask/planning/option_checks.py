@@ -1,0 +1,124 @@
+"""Checks on the options together, and on the files and folders that they name."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from rcc_dask.errors import InputError
+from rcc_dask.files import stamp
+from rcc_dask.inputs.block_files import window_width
+from rcc_dask.inputs.loco_files import prediction_files
+from rcc_dask.inputs.text import require_file
+from rcc_dask.notes import Notes
+from rcc_dask.options import WINDOW, Options, flag, resolve
+from rcc_dask.planning.individual_kinds import Features, Genotypes
+from rcc_dask.planning.requested_methods import list_methods
+from rcc_dask.planning.study_kind import StudyKind
+from rcc_dask.planning.sumstats_kind import Sumstats
+from rcc_dask.ranking.pivot import require_replicates
+from rcc_dask.resampling.units import require_buckets
+from rcc_dask.store.contents import is_store
+from rcc_dask.workdir.layout import Layout, require_known_format
+
+Stamps = dict[str, list[int]]  # by path
+
+_KINDS: list[type[StudyKind]] = [Genotypes, Features, Sumstats]
+_COLUMNS_OF = {
+    "covariate": "covariates",
+    "categorical": "covariates",
+    "replication_column": "replication",
+}
+_WORD_ADVICE = {
+    "blocks": "a file, a window such as 500kb, or none",
+    "families": "FID, or a table of people and their groups",
+}
+
+
+def choose_study(options: Options) -> StudyKind:
+    """Return the kind of study, with its options checked and in one spelling."""
+    kinds = [kind for kind in _KINDS if getattr(options, kind.name)]
+    kinds = kinds or [_KINDS[0]] * bool(options.store)
+    if len(kinds) != 1:
+        raise InputError(
+            "Give one of --genotypes, --features and --sumstats, or a --store alone. "
+            "See rcc-dask run --help."
+        )
+    kind = kinds[0](options)
+    _check_together(kind)
+    if any(is_store(Path(path)) for path in kind.genotypes):
+        [store, *others] = kind.genotypes
+        if others or options.store not in (None, store):
+            raise InputError("A store is a whole cohort. Give it alone, with no other genotypes.")
+        options = replace(options, genotypes=[], ld_reference=[], store=store)
+    return replace(kind, options=replace(options, blocks=options.blocks or kind.default_blocks))
+
+
+def _check_together(kind: StudyKind) -> None:
+    options, defaults = kind.options, resolve({}, Path())
+    for key in kind.refuses:
+        if getattr(options, key) != getattr(defaults, key):
+            raise InputError(f"{flag(key)} does not apply to {flag(kind.name)}. Leave it out.")
+    kind.check_options()
+    if not options.out:
+        raise InputError("--out is required. See rcc-dask run --help.")
+    for key, file in _COLUMNS_OF.items():
+        if getattr(options, key) and not getattr(options, file):
+            raise InputError(f"{flag(key)} names columns of a file; give it with {flag(file)}.")
+    if options.blocks and WINDOW.fullmatch(options.blocks):
+        window_width(options.blocks)
+    require_replicates(options.replicates, options.level)
+    require_buckets(options.buckets)
+    list_methods(kind)
+    _check_inflation(options.inflation, kind.has_ld)
+
+
+def _check_inflation(asked: str | None, has_ld: bool) -> None:
+    if asked == "auto":
+        if not has_ld:
+            raise InputError(
+                "--inflation auto needs LD scores, from genotypes or from --ld-reference. Give a "
+                "panel, or give --inflation the intercept as a number."
+            )
+    elif asked is not None and not (
+        re.fullmatch(r"[0-9]*\.?[0-9]+", asked) and 0.1 <= float(asked) <= 100
+    ):
+        raise InputError(
+            f"--inflation {asked}: give auto, or the number by which every χ² is to be divided, "
+            "such as 1.15. It must be between 0.1 and 100."
+        )
+
+
+def stamp_inputs(kind: StudyKind) -> tuple[Stamps, Stamps]:
+    """Require every input file. Return the stamps of the store's source, and of the other files."""
+    options, filesets = kind.options, kind.source_files()
+    if len({files[0] for files in filesets}) < len(filesets):
+        raise InputError("--genotypes names the same fileset twice. Name each file once.")
+    source = [path for files in filesets for path in files]
+    if options.sample and Path(options.sample) not in source:
+        raise InputError("--sample names the people of a BGEN, and --genotypes names no BGEN.")
+    for key, path in options.tables.items():
+        if key in _WORD_ADVICE and not path.exists():
+            raise InputError(f"{flag(key)}: {path} does not exist. Give {_WORD_ADVICE[key]}.")
+    others = [path for path in options.tables.values() if path not in source]
+    for path in [*(path for path in source if not path.is_dir()), *others]:
+        require_file(path)
+    if options.loco:
+        others += filter(Path.exists, prediction_files(Path(options.loco), Notes()).values())
+    return {str(p): stamp(p) for p in source}, {str(p): stamp(p) for p in others}
+
+
+def check_folders(layout: Layout) -> None:
+    option = "--store" if layout.shared_store else "--out"
+    for folder, name in ((layout.work, "--out"), (layout.logs, "--out"), (layout.store, option)):
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{name}: {nearest} is a file, not a folder. Choose another {name}.")
+    store = layout.store
+    if layout.work.resolve().is_relative_to(store.resolve()):
+        raise InputError(f"--out lies within the store {store}. Give them separate folders.")
+    if store.exists() and any(store.iterdir()) and not is_store(store):
+        raise InputError(
+            f"{store} exists but is not an rcc-dask store, and would be overwritten. "
+            f"Move it, or choose another {option}."
+        )
+    require_known_format(layout.record)

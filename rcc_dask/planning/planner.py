@@ -1,0 +1,152 @@
+"""Making the plan: everything that can be checked and settled before any genotype is read."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rcc_dask.files import sha256
+from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
+from rcc_dask.methods.blockwise.own_ld import MOST_BLOCKS
+from rcc_dask.methods.choice import FEWEST_BLOCKS
+from rcc_dask.models.filters import Selection
+from rcc_dask.notes import Notes
+from rcc_dask.options import Options
+from rcc_dask.planning import fingerprints
+from rcc_dask.planning.exclusions import select_variants
+from rcc_dask.planning.option_checks import Stamps, check_folders, choose_study, stamp_inputs
+from rcc_dask.planning.replication_check import check_replication, check_replication_header
+from rcc_dask.planning.store_check import (
+    CheckedStore,
+    check_store,
+    default_jobs,
+    require_whole_store,
+)
+from rcc_dask.planning.study_kind import PlanFile, StudyKind
+from rcc_dask.ranking.pivot import warn_of_few_replicates
+from rcc_dask.records import content, runs
+from rcc_dask.workdir import archives
+from rcc_dask.workdir.layout import RESULT_FORMAT_VERSION, Layout
+from rcc_dask.workdir.saved_plan import ONE_JOB, RESULTS_AT_ONCE, Division, Plan, request_of
+
+MOST_TRAITS_IN_BATCH = 100
+
+
+def check_quickly(given: Options, most_bytes: float) -> Plan | None:
+    """Make the whole plan if that reads no more than given, and else check the headers."""
+    kind, layout, source, others = _look_over(given)
+    sizes = [size for size, *_ in (source | others).values()]
+    if kind.options.store and not source:  # its table of variants would be read
+        origin = require_whole_store(layout.store).origin
+        sizes += [file["bytes"] for file in origin["inputs"].values()]
+    if sum(sizes) <= most_bytes:
+        return make_plan(given)[0]
+    kind.check_headers(most_bytes)
+    check_replication_header(kind.options)
+    return None
+
+
+def make_plan(given: Options) -> tuple[Plan, dict[str, PlanFile]]:
+    """Return the plan, and the files that belong beside it."""
+    kind, layout, source, others = _look_over(given)
+    stamps = source | others
+    checksums = _known_checksums(Plan.find(layout.last_plan), stamps)
+
+    def checksum(path: str) -> str:
+        return checksums.get(path) or checksums.setdefault(path, sha256(Path(path)))
+
+    with threadpool_limits(1):
+        store = check_store(kind, layout, source, checksum)
+        inputs = {path: {"bytes": others[path][0], "sha256": checksum(path)} for path in others}
+        plan, files = _check_study(kind, store, (store.inputs if store else {}) | inputs)
+    plan = replace(plan, request=request_of(given), stamps=stamps, checksums=checksums)
+    return replace(plan, fingerprints=fingerprints.of_traits(plan)), files
+
+
+def _look_over(given: Options) -> tuple[StudyKind, Layout, Stamps, Stamps]:
+    kind = choose_study(given)
+    source, others = stamp_inputs(kind)
+    layout = Layout(Path(str(kind.options.out)), kind.options.store)
+    check_folders(layout)
+    return kind, layout, source, others
+
+
+def _known_checksums(last: Plan | None, stamps: Stamps) -> dict[str, str]:
+    if not last:
+        return {}
+    return {
+        path: own for path, own in last.checksums.items() if last.stamps[path] == stamps.get(path)
+    }
+
+
+def _check_study(
+    kind: StudyKind, store: CheckedStore | None, inputs: dict[str, Any]
+) -> tuple[Plan, dict[str, PlanFile]]:
+    options, listed = kind.options, store.listed if store else None
+    origin = listed.origin if listed else {}
+    notes = Notes(list(origin.get("notes", [])), list(origin.get("warnings", [])))
+    known = {key: inputs[str(path)]["sha256"] for key, path in options.tables.items()}
+    study = kind.check(listed, known | {"store": store.plan.key if store else ""}, notes)
+
+    variants, traits = study.variants, {name: own.record for name, own in study.traits.items()}
+    status = select_variants(options, variants, study.left_out, notes)
+    spec = options.blocks or ("1Mb" if "position" in variants else "none")
+    blocks = read_blocks(spec, variants, notes)
+    n_blocks = int(np.count_nonzero(np.bincount(blocks.index + 1)[1:]))
+    arrays = {
+        "selection": Selection(status, study.chromosomes),
+        "blocks": blocks,
+        "neighbourhoods": neighbourhoods(blocks, variants),
+        "replication": check_replication(options, variants, traits, notes),
+    } | {f"designs/{own.record['folder']}": own.design for own in study.traits.values()}
+    files = (store.files if store else {}) | study.files
+    for name, record in arrays.items():
+        if record:
+            files[f"{name}.npz"] = PlanFile(content(record), partial(archives.save, record=record))
+    warn_of_few_replicates(options.replicates, options.level, notes)
+
+    n_people = len(listed.samples) if listed else 0
+    cohort = {"people": n_people, "values": listed.kind} if listed else {}
+    record = {
+        "format_version": RESULT_FORMAT_VERSION,
+        "study": kind.name,
+        "config": options.without("snakemake", "dask"),
+        "seed": options.seed,
+        "inputs": inputs,
+        "cohort": cohort | study.cohort | {"variants": len(variants)},
+        "blocks": {"count": n_blocks, "variants_outside": blocks.outside},
+        "traits": traits,
+        "failed_traits": study.failed,
+        "notes": notes.remarks,
+        "warnings": notes.warnings,
+    }
+    size = kind.chunk_size(store.plan.chunk_size if store else 1)
+    n_shards = options.shards or default_jobs(n_people, len(variants))
+    shards = Division(len(variants), size, min(n_shards, -(-len(variants) // size)))
+    simulates = {"auto", "block-prior", "block-prior-generic"} & set(study.methods)
+    return Plan(
+        options=options,
+        request="",
+        study=kind.name,
+        methods=study.methods,
+        stamps={},
+        checksums={},
+        store=store.plan if store else None,
+        shards=shards,
+        batches=_batches(list(traits), shards, store.plan.parts.n_jobs if store else 0),
+        simulated_blocks=min(n_blocks, MOST_BLOCKS) * bool(simulates and n_blocks >= FEWEST_BLOCKS),
+        files={name: file.fingerprint for name, file in files.items()},
+        fingerprints={},
+        record=record,
+    ), files
+
+
+def _batches(traits: list[str], shards: Division, n_parts: int) -> dict[str, list[str]]:
+    """A batch shares one reading of a shard, so its results must fit in a job's memory."""
+    size = min(max(RESULTS_AT_ONCE // len(shards.variants(0)), 1), MOST_TRAITS_IN_BATCH)
+    if len(traits) <= size and shards.n_jobs == 1 and n_parts <= 1:
+        return {ONE_JOB: traits}
+    return {str(number): batch for number, batch in enumerate(runs(traits, size))}

@@ -1,0 +1,50 @@
+"""Checking the replication options, and reading a replication study."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.sumstats.replication_file import (
+    Replication,
+    naming_its_option,
+    read_replication,
+)
+from rcc_dask.inputs.sumstats.results_file import is_in_z_units, read_header
+from rcc_dask.notes import Notes
+from rcc_dask.options import Options
+
+
+def check_replication(
+    options: Options, variants: pd.DataFrame, traits: dict[str, dict[str, Any]], notes: Notes
+) -> Replication | None:
+    """Read the replication, if there is one, and note in its trait's record how that was done."""
+    (name, about), *others = traits.items()
+    sumstats = options.sumstats
+    has_size = "people" in about or options.discovery_n or np.any(variants.get("n", 0) > 0)
+    if options.replication_n and not has_size:
+        raise InputError(
+            f"--replication-n needs the first study's size, which {sumstats} does not give. "
+            "Give it with --discovery-n, or name its column with --column n=NAME."
+        )
+    if not options.replication:
+        return None
+    if others:
+        raise InputError("--replication is for one trait. Name it with --trait.")
+    if "reading" in about and (is_in_z_units(about["reading"]) or "effect_allele" not in variants):
+        raise InputError(
+            f"--replication compares effects, so {sumstats} must give their sizes and alleles."
+        )
+    path, columns = Path(options.replication), options.replication_column
+    found, summary = read_replication(path, columns, name, variants, notes)
+    about["replication_file"] = {"reading": summary.reading, "rows_left_out": summary.left_out}
+    return found
+
+
+def check_replication_header(options: Options) -> None:
+    if options.replication:
+        trait = next(iter(options.trait), None)
+        with naming_its_option():
+            read_header(Path(options.replication), options.replication_column, trait, Notes())

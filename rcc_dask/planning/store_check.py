@@ -1,0 +1,146 @@
+"""Whether a store holds the run's source files, and what is still to be imported."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from rcc_dask.errors import InputError
+from rcc_dask.files import digest
+from rcc_dask.limits import require_within
+from rcc_dask.notes import Notes
+from rcc_dask.planning import listing
+from rcc_dask.planning.fingerprints import fingerprint
+from rcc_dask.planning.listing import LISTED, ROWS, Listed
+from rcc_dask.planning.option_checks import Stamps
+from rcc_dask.planning.study_kind import PlanFile, StudyKind
+from rcc_dask.store import format as store_format
+from rcc_dask.store.audit import sound_contents
+from rcc_dask.store.contents import Contents, contents
+from rcc_dask.workdir.layout import Layout
+from rcc_dask.workdir.saved_plan import Division, StorePlan
+from rcc_dask.workdir.work_files import WorkFile
+
+_GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
+_PLAINLY_READ = [None, "auto", None]  # assumed of a store that does not say how it was read
+
+
+@dataclass(frozen=True)
+class CheckedStore:
+    plan: StorePlan
+    listed: Listed
+    inputs: dict[str, dict]  # the source files, for the record
+    files: dict[str, PlanFile]
+
+
+def default_jobs(n_people: int, n_variants: int) -> int:
+    if not n_people:  # summary statistics with no panel take a few microseconds each
+        return -(-n_variants // 20_000_000)
+    return max(-(-n_people * n_variants // _GENOTYPES_PER_JOB), -(-n_variants // 2_000_000))
+
+
+def require_whole_store(path: Path) -> Contents:
+    stored = contents(path)
+    if not stored or not stored.is_whole or stored.kind == "features":
+        raise InputError(
+            f"{path} holds no whole store of genotypes. To build or finish it, give their "
+            "files with --genotypes, and this folder with --store."
+        )
+    return stored
+
+
+def check_store(
+    kind: StudyKind, layout: Layout, source: Stamps, checksum: Callable[[str], str]
+) -> CheckedStore | None:
+    """`source` has the stamps of the files that the store is made from, if they are given."""
+    options = kind.options
+    if not source and not options.store:
+        return None
+    # A shared store keeps its own chunks.
+    read_with = [None if options.store else options.chunk_size, options.samples_in]
+    read_with.append(kind.layout_evidence())
+    key, stored = _find_store(layout, source, read_with, checksum)
+    files: dict[str, PlanFile] = {}
+    if stored and stored.is_whole:
+        listed = listing.list_store(layout.store, stored, can_rebuild=bool(source))
+    else:
+        listed, files = _list_files(kind, layout, source, read_with, checksum)
+    origin = stored.origin if stored else listed.origin
+    known_as = dict(zip(sorted(source), sorted(origin["inputs"]), strict=False))
+    inputs = {path: origin["inputs"][known_as[path]] for path in source} or origin["inputs"]
+    chunk_size, parts = _divide(listed, stored, options.chunk_size)
+    reading = listed.rows.locked_nanoseconds if listed.rows else 0
+    plan = StorePlan(key, chunk_size, parts, reading, origin, known_as)
+    return CheckedStore(plan, listed, inputs, files)
+
+
+def _find_store(
+    layout: Layout, source: Stamps, read_with: list, checksum: Callable[[str], str]
+) -> tuple[str, Contents | None]:
+    """Return the key of the store that the run needs, and as much of that store as is sound."""
+    if not source:
+        return (whole := require_whole_store(layout.store)).key, whole
+    # Equal stamps spare reading the files, and name a new store.
+    key = digest(store_format.FORMAT_VERSION, source, *filter(None, read_with[2:]), *read_with[:2])
+    if not (stored := contents(layout.store)):
+        return key, None
+    first = bool(layout.shared_store)
+    is_read_alike = stored.origin.get("read_with", _PLAINLY_READ)[first:] == read_with[first:]
+    if stored.key == key or (is_read_alike and _is_made_from(stored, source, checksum)):
+        return stored.key, sound_contents(layout.store)
+    if stored.is_whole and layout.shared_store:
+        raise InputError(
+            f"The store {layout.store} was built from other files, or from these before they were "
+            "changed. To use it as it is, leave out --genotypes. To build it anew, delete it."
+        )
+    return key, None
+
+
+def _is_made_from(stored: Contents, source: Stamps, checksum: Callable[[str], str]) -> bool:
+    """Files that were copied, moved or touched have other stamps, but the same content."""
+    then, known = stored.origin["inputs"], stored.checksums
+    pairs = list(zip(sorted(source), sorted(then), strict=False))
+    return (
+        len(source) == len(then)
+        and all(source[new][0] == then[old]["bytes"] and known[old] for new, old in pairs)
+        and all(checksum(new) == known[old] for new, old in pairs)
+    )
+
+
+def _list_files(
+    kind: StudyKind, layout: Layout, source: Stamps, read_with: list, checksum: Callable[[str], str]
+) -> tuple[Listed, dict[str, PlanFile]]:
+    """Listing a VCF means reading all of it, so an earlier plan's listing is used if it holds."""
+    made_from = fingerprint(source, read_with, pd.__version__)
+    saved = [WorkFile(layout.plan.parent / name, made_from) for name in (LISTED, ROWS)]
+    if all(file.is_whole() for file in saved):
+        listed = replace(listing.load_pickle(saved[0]), rows=listing.load_pickle(saved[1]))
+    else:
+        notes = Notes()
+        opened = kind.open_source(notes)
+        # A genotype file may hold terabytes, so its checksum is left to the import.
+        large = set(map(str, opened.rows.large_files))
+        inputs = {
+            path: {"bytes": size, "sha256": None if path in large else checksum(path)}
+            for path, (size, *_) in source.items()
+        }
+        listed = listing.list_source(opened, inputs, notes, read_with)
+    return listed, {
+        LISTED: PlanFile(made_from, partial(listing.save_listed, listed)),
+        ROWS: PlanFile(made_from, partial(listing.save_pickle, listed.rows)),
+    }
+
+
+def _divide(listed: Listed, stored: Contents | None, asked: int | None) -> tuple[int, Division]:
+    """Return the size of a chunk, and the import's parts."""
+    n_people, n_variants = len(listed.samples), len(listed.variants)
+    if stored:
+        return stored.chunk_size, Division(n_variants, stored.file_size, stored.n_parts)
+    size = min(asked or store_format.default_chunk_size(listed.kind, n_people), n_variants)
+    chunk_bytes = size * store_format.bytes_per_variant(listed.kind, n_people)
+    require_within(chunk_bytes, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
+    per_file = store_format.file_size(listed.kind, n_people, n_variants, size)
+    n_jobs = min(default_jobs(n_people, n_variants), -(-n_variants // per_file))
+    return size, Division(n_variants, per_file, n_jobs)

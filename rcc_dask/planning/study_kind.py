@@ -1,0 +1,104 @@
+"""What planning asks of a study, whether it has genotypes, features or summary statistics."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.inputs.genotypes.cohort import open_cohort
+from rcc_dask.inputs.genotypes.formats import fileset, read_samples
+from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.source import Source
+from rcc_dask.methods.interface import Needs
+from rcc_dask.models.filters import Status
+from rcc_dask.notes import Notes
+from rcc_dask.options import Options
+from rcc_dask.planning.listing import Listed
+from rcc_dask.workdir.work_files import WorkFile
+
+
+@dataclass(frozen=True)
+class Trait:
+    design: Any  # a `Design`; for summary statistics, the panel's people
+    record: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class CheckedStudy:
+    variants: pd.DataFrame
+    traits: dict[str, Trait]
+    methods: list[str]
+    failed: dict[str, str] = field(default_factory=dict)  # why other traits cannot be analysed
+    left_out: dict[Status, np.ndarray] = field(default_factory=dict)  # variants, by reason
+    chromosomes: np.ndarray | None = None  # each variant's row of the LOCO predictions
+    cohort: dict[str, int] = field(default_factory=dict)  # for the record
+    files: dict[str, "PlanFile"] = field(default_factory=dict)  # by name
+
+
+@dataclass(frozen=True)
+class PlanFile:
+    """A file that the jobs need, and that the stage `plan` saves unless it is there already."""
+
+    fingerprint: str
+    save: Callable[[WorkFile], None]
+
+
+@dataclass(frozen=True)
+class StudyKind(ABC):
+    options: Options
+
+    name: ClassVar[str]  # of the option that chooses it
+    refuses: ClassVar[list[str]]  # the options that do not apply to it
+    default_blocks: ClassVar[str | None] = None  # if that does not depend on the file
+
+    @property
+    def genotypes(self) -> list[str]:
+        """A reference panel goes into the store as a study's own genotypes do."""
+        return self.options.genotypes or self.options.ld_reference
+
+    @property
+    def has_ld(self) -> bool:
+        return bool(self.genotypes or self.options.store)
+
+    @property
+    def has_blocks(self) -> bool:
+        return self.options.blocks != "none"
+
+    @property
+    @abstractmethod
+    def offers(self) -> set[Needs]:
+        """What methods may need of it."""
+
+    def source_files(self) -> list[list[Path]]:
+        """Return the files that the store is made from, each with its companions."""
+        sample_file = Path(self.options.sample) if self.options.sample else None
+        return [fileset(Path(path), sample_file) for path in self.genotypes]
+
+    def open_source(self, notes: Notes) -> Source:
+        return open_cohort(self.source_files(), notes)
+
+    def read_samples(self) -> Samples | None:
+        """Check every source file's header, and return the people, if the headers name them."""
+        return next(iter([read_samples(files, Notes()) for files in self.source_files()]), None)
+
+    def layout_evidence(self) -> str | None:
+        """Digest whatever else decides how the source is read."""
+        return None
+
+    @abstractmethod
+    def check_options(self) -> None: ...
+
+    @abstractmethod
+    def check_headers(self, most_bytes: float) -> None:
+        """Check what can be, without reading any file that is larger than given."""
+
+    @abstractmethod
+    def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
+        """`listed` is the store's people and variants. `known` digests the store and each table."""
+
+    def chunk_size(self, of_store: int) -> int:
+        return of_store

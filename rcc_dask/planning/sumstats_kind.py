@@ -1,0 +1,167 @@
+"""Planning a study of summary statistics: reading them once, and aligning them with a panel."""
+
+import json
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.feather
+
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.sumstats.checks import require_down_to
+from rcc_dask.inputs.sumstats.panel import align
+from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
+from rcc_dask.inputs.sumstats.sites import in_genome_order
+from rcc_dask.methods.interface import Needs
+from rcc_dask.methods.table import needs_of
+from rcc_dask.methods.threshold.selection import cutoff_for_p
+from rcc_dask.models.design import sketched_among
+from rcc_dask.models.filters import Status
+from rcc_dask.models.terms import select_people
+from rcc_dask.notes import Notes
+from rcc_dask.options import Options, flag
+from rcc_dask.planning.exclusions import unwanted_people
+from rcc_dask.planning.fingerprints import fingerprint
+from rcc_dask.planning.listing import Listed
+from rcc_dask.planning.requested_methods import list_methods
+from rcc_dask.planning.study_kind import CheckedStudy, PlanFile, StudyKind, Trait
+from rcc_dask.workdir.layout import Layout, trait_folders
+from rcc_dask.workdir.work_files import WorkFile
+
+_TABLE = "sumstats.arrow"
+_CHUNK = 2**15
+_FEWEST_IN_PANEL = 50
+_AMPLE_IN_PANEL = 200
+_FEW_FOR_A_GWAS = 10_000
+
+
+class Sumstats(StudyKind):
+    name = "sumstats"
+    refuses: ClassVar = [
+        *("phenotypes", "covariates", "covariate", "categorical", "missing", "samples_in", "loco"),
+        *("model", "buckets", "families", "inverse_normal", "min_mac", "max_missing"),
+    ]
+
+    @property
+    def offers(self) -> set[Needs]:
+        return {Needs.HITS, Needs.ESTIMATES, *[Needs.CORRELATION] * self.has_ld}
+
+    @property
+    def _asked(self) -> tuple[Path, list[str], str | None]:
+        """The file, the columns that the user named, and any name for the trait."""
+        options = self.options
+        return options.tables["sumstats"], options.column, next(iter(options.trait), None)
+
+    def chunk_size(self, of_store: int) -> int:
+        return self.options.chunk_size or _CHUNK
+
+    def check_options(self) -> None:
+        if len(self.options.trait) > 1:
+            raise InputError("--sumstats corrects one trait at a time. Give --trait one name.")
+        for key in ("keep", "remove"):
+            if key in self.options.tables and not self.has_ld:
+                raise InputError(
+                    f"{flag(key)} chooses among a panel's people. Give --ld-reference."
+                )
+
+    def check_headers(self, most_bytes: float) -> None:
+        self.read_samples()
+        if question := read_header(*self._asked, Notes())[1].asks_for_allele:
+            raise InputError(question)
+
+    def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
+        options, (path, columns, name) = self.options, self._asked
+        people = _panel_people(options, listed, notes) if listed else np.empty(0, int)
+        made_from = fingerprint(known["store"], known["sumstats"], str(path), columns, name)
+        saved = WorkFile(Layout(Path(str(options.out))).plan.with_name(_TABLE), made_from)
+        table, found = _load(saved) if saved.is_whole() else self._read(listed)
+        notes.remarks += found["remarks"]
+        notes.warnings += found["warnings"]
+        methods = list_methods(self, found["cut"])
+        _check_completeness(options, methods, table, found["cut"], notes)
+        if "position" not in table and not options.blocks:
+            notes.warn(
+                f"{path} has no positions, so each variant is ranked by itself, and one signal can "
+                "fill many ranks. Give --ld-reference, or --blocks with a table of their blocks."
+            )
+        name = name or Path(re.sub(r"(?i)\.(b?gz|bz2|xz|zst|zip)$", "", path.name)).stem
+        record = {"folder": trait_folders([name])[0], "people_in_panel": len(people)}
+        record |= {key: found[key] for key in ("reading", "cut", "rows_left_out")}
+        return CheckedStudy(
+            table,
+            {name: Trait({"people": people}, record)},
+            methods,
+            left_out=_by_columns(options, table, notes),
+            cohort={"in_panel": int((table.panel_row >= 0).sum())} if listed else {},
+            files={_TABLE: PlanFile(made_from, partial(_save, table, found))},
+        )
+
+    def _read(self, panel: Listed | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+        said, path = Notes(), self._asked[0]
+        summary = read_summary(*self._asked, said, partial(list_methods, self))
+        table = align(summary.table, panel.variants, path, said) if panel else summary.table
+        found = {"reading": summary.reading, "rows_left_out": summary.left_out, "cut": summary.cut}
+        return in_genome_order(table), found | vars(said)
+
+
+def _save(table: pd.DataFrame, found: dict[str, Any], file: WorkFile) -> None:
+    columns = pa.Table.from_pandas(table)
+    metadata = columns.schema.metadata | {b"found": json.dumps(found)}
+    with file.writing() as stream:  # uncompressed, so that jobs can map it
+        pa.feather.write_feather(columns.replace_schema_metadata(metadata), stream, "uncompressed")
+
+
+def _load(file: WorkFile) -> tuple[pd.DataFrame, dict[str, Any]]:
+    reader = pa.ipc.open_file(file.mapped())
+    return reader.read_pandas(), json.loads(reader.schema.metadata[b"found"])
+
+
+def _check_completeness(
+    options: Options, methods: list[str], table: pd.DataFrame, cut: str | None, notes: Notes
+) -> None:
+    needs, path = set(map(needs_of, methods)), options.tables["sumstats"]
+    if cut:
+        size = np.abs(table.beta / table.standard_error).to_numpy()
+        require_down_to(cutoff_for_p(options.threshold), size, path)
+        notes.remark(f"{cut} The threshold methods hold if it has every variant that passes.")
+    elif needs != {Needs.HITS} and len(table) < _FEW_FOR_A_GWAS:
+        notes.warn(
+            f"{path} has only {len(table):,} variants. The correction holds if they are all that "
+            "were tested, or were chosen without regard to these results."
+        )
+
+
+def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
+    kept = select_people(unwanted_people(options, panel.samples, notes), {})[0]
+    if len(kept) < _FEWEST_IN_PANEL:
+        raise InputError(
+            f"The reference panel has {len(kept)} people, and measuring LD needs at least "
+            f"{_FEWEST_IN_PANEL}. Use a larger one, or none."
+        )
+    if len(kept) < _AMPLE_IN_PANEL:
+        notes.warn(f"The reference panel has only {len(kept)} people; about 500 is advised.")
+    order = panel.samples.id_order()
+    return sketched_among(order[np.isin(order, kept)])
+
+
+def _by_columns(options: Options, table: pd.DataFrame, notes: Notes) -> dict[Status, np.ndarray]:
+    """Summary statistics state what is measured from genotypes. A missing value passes."""
+    reasons, path = {}, options.sumstats
+    stated = [table[key] for key in ("effect_allele_frequency", "maf") if key in table]
+    if frequency := [values.to_numpy() for values in stated if values.notna().any()]:
+        maf = np.minimum(frequency[0], 1 - frequency[0])
+        reasons[Status.BELOW_MIN_MAF] = maf < options.min_maf - 1e-12
+    elif options.min_maf:
+        notes.remark(f"{path} gives no allele frequencies, so --min-maf leaves nothing out.")
+    if options.min_info:
+        if "info" not in table or table["info"].isna().all():
+            raise InputError(
+                f"--min-info: {path} gives no imputation quality. Name its column with "
+                "--column info=NAME."
+            )
+        reasons[Status.BELOW_MIN_INFO] = table["info"].to_numpy() < options.min_info
+    return reasons

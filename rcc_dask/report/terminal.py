@@ -1,0 +1,200 @@
+"""A run's record, put into lines for the terminal."""
+
+import csv
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rcc_dask.errors import examples
+from rcc_dask.report import wording
+
+_MOST_TRAITS = 12  # that are described one by one
+_MOST_LINES = 8  # of each kind, if there are more traits
+
+
+def inputs(record: Mapping[str, Any]) -> list[str]:
+    """Say who is analysed, and how the files were read."""
+    lines = (_summary_statistics if record["study"] == "sumstats" else _people)(record)
+    failures = [
+        f"{name} cannot be analysed. {why}" for name, why in record["failed_traits"].items()
+    ]
+    lines += _first([f"Note: {text}" for text in record["notes"]], record)
+    return lines + _first([f"Warning: {text}" for text in failures + record["warnings"]], record)
+
+
+def _first(lines: list[str], record: Mapping[str, Any]) -> list[str]:
+    if len(record["traits"]) <= _MOST_TRAITS or len(lines) <= _MOST_LINES:
+        return lines
+    return [*lines[:_MOST_LINES], f"  and {len(lines) - _MOST_LINES:,} more, which run.json lists"]
+
+
+def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
+    [(name, trait)] = record["traits"].items()
+    reading, cohort = trait["reading"], record["cohort"]
+    lines = [
+        f"{name}: {cohort['variants']:,} variants in {record['blocks']['count']:,} blocks, "
+        f"read as {reading['format']}",
+        f"  the effect is for the allele in: {reading['effect_allele'] or 'no column'}",
+        f"  columns: {' '.join(f'{key}={name}' for key, name in reading['columns'].items())}",
+    ]
+    if people := trait["people_in_panel"]:
+        lines.append(
+            f"  LD from {people:,} people of a panel that has {cohort['in_panel']:,} of the "
+            "variants; the others are ranked too"
+        )
+    return lines
+
+
+def _people(record: Mapping[str, Any]) -> list[str]:
+    cohort, blocks = record["cohort"], record["blocks"]
+    people, variants = wording.nouns(record)
+    as_dosages = " as dosages" * (cohort["values"] == "dosages")
+    lines = [
+        f"Data: {cohort['people']:,} {people} and {cohort['variants']:,} {variants}{as_dosages}, "
+        f"in {blocks['count']:,} blocks"
+    ]
+    if len(traits := record["traits"].values()) > _MOST_TRAITS:
+        least, *_, most = sorted(trait["people"]["analysed"] for trait in traits)
+        span = f"{least:,} to " * (least < most) + f"{most:,} {people}"
+        return [*lines, f"{len(traits):,} traits, each of {span}: {_tally(traits, 'model')}"]
+    for name, trait in record["traits"].items():
+        lines.append(f"{name}: {_kept(trait['people'], people)}")
+        lines += [f"  {text}" for text in _model(trait, record["config"], people)]
+    return lines
+
+
+def _model(trait: Mapping[str, Any], config: Mapping[str, Any], people: str) -> Iterator[str]:
+    if cases := trait["cases"]:
+        controls = trait["people"]["analysed"] - cases
+        yield f"logistic regression, {trait['contrast']}: {cases:,} cases, {controls:,} controls"
+    elif trait["contrast"]:
+        yield f"difference of means: {trait['contrast']}"
+    if trait["inverse_normal"]:
+        yield "rank inverse normal transform: effects are in standard deviations"
+    if trait["covariates"]:
+        yield f"covariates: {', '.join(trait['covariates'])}"
+    if config["loco"]:
+        yield "adjusted for LOCO predictions"
+    units = f"{trait['families']:,} families" if trait["families"] else people
+    if trait["buckets"] not in (0, trait["families"]):
+        units = f"{trait['buckets']:,} buckets of {units}"
+    elif not trait["families"]:
+        units = f"single {units}"
+    yield f"{config['replicates']:,} resamples of {units}"
+
+
+def results(record: Mapping[str, Any], out: Path) -> list[str]:
+    """Say which variants were analysed, show the top hits, and tell where everything is."""
+    if len(record["traits"]) > _MOST_TRAITS:
+        return _of_many_traits(record, out)
+    lines = []
+    level = record["config"]["level"]
+    for name, trait in record["traits"].items():
+        table = out / trait["folder"] / "intervals.tsv"
+        lines += ["", f"{name}: {_kept(trait['variants'], wording.nouns(record)[1])}"]
+        lines.append(f"  method: {trait['method']} ({trait['method_reason']})")
+        checks = [wording.inflation(trait), *wording.self_check(trait)]
+        lines += [f"  {text}" for text in checks if text]
+        lines += [f"  Warning: {text}" for text in trait["warnings"]]
+        lines += [f"  {text}" for text in compared_warnings(trait["compared"])]
+        if len(record["traits"]) <= 3:
+            lines += ["", *_top_of(table, level), ""]
+        lines += [f"  {text}" for text in wording.replication(trait, record)]
+        lines.append(f"  {trait['ranks']:,} ranks are in {table}")
+        if trait["ranks_corrected"] < trait["ranks"]:
+            lines[-1] += f"; the method corrects {trait['ranks_corrected']:,} of them"
+        if trait["compared"]:
+            others = f"{len(trait['compared'])} more methods"
+            lines.append(f"  {others} are beside it in {table.with_name('comparison.tsv')}")
+        if "report.html" in trait["sha256"]:
+            lines.append(f"  The report is {table.with_name('report.html')}")
+    return [*lines, "", f"The run's record is {out / 'run.json'}"]
+
+
+def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:
+    traits, warned = record["traits"], defaultdict(list)
+    for name, trait in traits.items():
+        for text in trait["warnings"]:
+            warned[text].append(name)
+    by_hits = sorted((t for t in traits if traits[t]["hits"]), key=lambda t: -traits[t]["hits"])
+    most = ", ".join(f"{name} ({traits[name]['hits']:,})" for name in by_hits[:5])
+    warnings = [
+        f"  Warning for {examples(names)}{f' ({len(names):,} traits)' * (len(names) > 3)}: {text}"
+        for text, names in sorted(warned.items(), key=lambda item: -len(item[1]))
+    ]
+    return [
+        "",
+        f"{len(traits):,} traits are corrected, by method: {_tally(traits.values(), 'method')}",
+        f"  {len(by_hits):,} have a hit at {wording.threshold(record['config'])}"
+        + f"; the most: {most}" * bool(most),
+        *_first(warnings, record),
+        f"  Each has its ranks in {out / 'TRAIT' / 'intervals.tsv'}",
+        "",
+        f"The run's record is {out / 'run.json'}",
+    ]
+
+
+def _tally(traits: Iterable[Mapping[str, Any]], key: str) -> str:
+    counts = Counter(trait[key] for trait in traits)
+    return ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
+
+
+def against(earlier: Mapping[str, Any] | None, record: Mapping[str, Any]) -> list[str]:
+    """Say how a run differs from the one that it repeats, as far as that is known yet."""
+    if not earlier:
+        return []
+    lines = []
+    for path, file in record["inputs"].items():
+        then = earlier["inputs"].get(path, file)
+        if any(file.get(key) not in (None, then.get(key)) for key in ("bytes", "sha256")):
+            lines.append(f"Warning: {path} has changed since the run that is being repeated.")
+    if "versions" not in record:
+        return lines
+
+    def checksums(run: Mapping[str, Any]) -> dict[str, str]:
+        return {name: trait["sha256"]["intervals.tsv"] for name, trait in run["traits"].items()}
+
+    if checksums(earlier) == checksums(record):
+        return [*lines, "The intervals are the same as in that run, to the last digit."]
+    versions = [
+        f"{name} was {version}"
+        for name, version in earlier["versions"].items()
+        if record["versions"].get(name) != version
+    ]
+    causes = "other options or inputs, or another processor's rounding"
+    return [*lines, f"The intervals differ from that run's: {', '.join([*versions, causes])}."]
+
+
+def compared_warnings(methods: Mapping[str, Any]) -> list[str]:
+    """Give each warning once, with all the methods that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, found in methods.items():
+        for text in found["warnings"]:
+            about.setdefault(text, []).append(name)
+    return [f"Warning for {', '.join(names)}: {text}" for text, names in about.items()]
+
+
+def _kept(counts: Mapping[str, Any], what: str) -> str:
+    reasons = [f"{n:,} {why.replace('_', ' ')}" for why, n in counts["left_out"].items() if n]
+    left_out = f"; left out: {', '.join(reasons)}" if reasons else ""
+    return f"{counts['analysed']:,} {what} analysed{left_out}"
+
+
+def _top_of(table: Path, level: float, ranks: int = 10) -> list[str]:
+    with table.open(encoding="utf-8", newline="") as stream:
+        top = list(islice(csv.DictReader(stream, delimiter="\t"), ranks))
+
+    def short(row: dict[str, str], column: str) -> str:
+        return "NA" if row[column] == "NA" else f"{float(row[column]):#.3g}".rstrip(".")
+
+    interval = f"{100 * level:g}% interval"
+    rows = [["rank", "variant", "z", "beta", f"naive {interval}", "estimate", interval]]
+    for row in top:
+        naive = f"{short(row, 'naive_lower')} to {short(row, 'naive_upper')}"
+        corrected = f"{short(row, 'lower')} to {short(row, 'upper')}"
+        z, beta, estimate = (short(row, column) for column in ("z", "beta", "estimate"))
+        rows.append([row["rank"], row["variant"], z, beta, naive, estimate, corrected])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]

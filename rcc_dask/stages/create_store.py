@@ -1,0 +1,66 @@
+"""Rule create_store: lay out the Zarr store, with its people and variants."""
+
+from pathlib import Path
+
+from rcc_dask.errors import InputError, RunError
+from rcc_dask.files import stamp
+from rcc_dask.planning.listing import LISTED, Listed, load_pickle
+from rcc_dask.stages.job import Job
+from rcc_dask.stages.job_records import Made
+from rcc_dask.store import write
+from rcc_dask.store.audit import is_imported
+from rcc_dask.store.contents import contents
+from rcc_dask.store.receipts import lock_file, write_receipt
+from rcc_dask.workdir.locks import exclusive, lease
+from rcc_dask.workdir.saved_plan import Plan
+
+
+def run(job: Job) -> Made:
+    plan, path = job.plan, job.plan.layout.store
+    assert plan.store
+    key = plan.store.key
+    if is_imported(path, key, "created"):
+        return Made()
+    with lease(lock_file(path, "created")):
+        if not is_imported(path, key, "created"):  # or another run has just done it
+            require_source(plan)
+            _require_unused(plan, key)
+            listed: Listed = load_pickle(plan.file(LISTED))
+            sizes = {"chunk_size": plan.store.chunk_size, "file_size": plan.store.parts.chunk_size}
+            files = write.create_store(
+                path,
+                source_key=key,
+                kind=listed.kind,
+                sample_ids=listed.samples.ids,
+                family_ids=listed.samples.families,
+                variants=listed.variants,
+                **sizes,
+            )
+            facts = {"kind": listed.kind, "parts": plan.n_parts, "origin": plan.store.origin}
+            write_receipt(path, key, "created", files, **facts, **sizes)
+    return Made()
+
+
+def require_source(plan: Plan) -> None:
+    """The source files must be as they were when they were listed."""
+    assert plan.store
+    if not plan.imports:
+        raise RunError(
+            f"The store {plan.layout.store} is damaged. Run the same command again, with the "
+            "original files given by --genotypes, and the damaged part is built again."
+        )
+    for path in plan.store.known_as:
+        if not Path(path).exists() or stamp(Path(path)) != plan.stamps[path]:
+            raise InputError(f"{path} changed after the run began. Run the command again.")
+
+
+def _require_unused(plan: Plan, key: str) -> None:
+    """Whatever is in the folder is about to be cleared."""
+    path = plan.layout.store
+    if not (found := contents(path)) or found.key == key:
+        return
+    if found.is_whole and plan.layout.shared_store:
+        raise RunError(f"Another run has just built {path}. Run the command again.")
+    for part in range(found.n_parts):
+        with exclusive(lock_file(path, part), f"building {path}. Wait until the store is whole"):
+            pass

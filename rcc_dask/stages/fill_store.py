@@ -1,0 +1,94 @@
+"""Rule fill_store: copy one run of variants from the input files into the store."""
+
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from rcc_dask.errors import RunError
+from rcc_dask.execution.graphs import run_tasks
+from rcc_dask.files import sha256
+from rcc_dask.inputs.source import Rows
+from rcc_dask.planning.listing import ROWS, load_pickle
+from rcc_dask.records import runs
+from rcc_dask.stages.create_store import require_source
+from rcc_dask.stages.job import Job
+from rcc_dask.stages.job_records import Made
+from rcc_dask.store import write
+from rcc_dask.store.audit import is_imported
+from rcc_dask.store.format import MATRICES, chunk_file
+from rcc_dask.store.receipts import lock_file, read_receipt, receipt, write_receipt
+from rcc_dask.workdir.locks import lease
+from rcc_dask.workdir.saved_plan import StorePlan
+from rcc_dask.workdir.work_files import WorkFile
+
+_TASKS_FOR_WORKERS = 32
+WORTH_PROCESSES = 4  # seconds of reading, against the two or so that a process takes to start
+
+
+def run(job: Job) -> Made:
+    """Runs that share a store share its import: whoever comes second to a part waits for it."""
+    path, store = job.plan.layout.store, job.plan.store
+    assert store
+    if is_imported(path, store.key, job.part):
+        return Made()
+    with lease(lock_file(path, job.part)):
+        if not is_imported(path, store.key, job.part):
+            require_source(job.plan)
+            created = read_receipt(path, store.key, "created") or {}
+            if (created.get("file_size"), created.get("parts")) != store.parts[1:]:
+                raise RunError(f"Another run has laid out {path} anew. Run the command again.")
+            receipt(path, store.key, job.part).unlink(missing_ok=True)
+            _import(job, path, store)
+    return Made()
+
+
+def _import(job: Job, path: Path, store: StorePlan) -> None:
+    plan, chunks = job.plan, store.parts.chunks(job.part)
+    rows: Rows = load_pickle(plan.file(ROWS))
+    own = range(chunks[0].start, chunks[-1].stop)
+    files = [file for file, first in rows.large_files.items() if first in own]
+    # A format's library may have to pass over all that comes before a task's first chunk.
+    per_thread = 1 if rows.locked_nanoseconds and len(files) < 2 else 4
+    n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
+    seconds = len(own) * plan.record["cohort"]["people"] * rows.locked_nanoseconds / 1e9
+    with TemporaryDirectory(prefix="import-", dir=plan.layout.work) as scratch:
+        tasks = [partial(sha256, file) for file in files] + [
+            partial(_copy, path, plan.file(ROWS), some, store.chunk_size, Path(scratch))
+            for some in runs(chunks, -(-len(chunks) // n_tasks))
+        ]
+        try:
+            results = run_tasks(
+                tasks,
+                threads=job.threads,
+                progress=job.progress,
+                client=job.client,
+                in_processes=seconds > WORTH_PROCESSES and job.threads > 1,
+            )
+        except BrokenProcessPool:
+            raise RunError(
+                "A process died while reading the genotypes, for want of memory or because a file "
+                "is damaged. Try fewer --cores, and check the files."
+            ) from None
+    require_source(plan)
+    checksums = {store.known_as[str(file)]: own for file, own in zip(files, results, strict=False)}
+    written = [chunk_file(MATRICES[rows.kind], c.start // store.parts.chunk_size) for c in chunks]
+    write_receipt(path, store.key, job.part, written, sha256=checksums)
+
+
+def _copy(store: Path, saved: WorkFile, files: list[range], chunk_size: int, scratch: Path) -> str:
+    """Each file is written once, whole, by one task."""
+    rows = load_pickle(saved)
+    write_file = write.matrix_writer(store, rows.kind)
+    values = rows.read([chunk for file in files for chunk in runs(file, chunk_size)], scratch)
+    for file in files:
+        whole = first = next(values)
+        if len(file) > chunk_size:
+            whole = np.empty((len(file), first.shape[1]), first.dtype)
+            for i, piece in enumerate(runs(whole, chunk_size)):
+                piece[:] = next(values) if i else first
+        write_file(file, whole)
+    assert next(values, None) is None  # a reader makes its last checks as it ends
+    return ""

@@ -1,0 +1,93 @@
+"""Each job ends by writing job.json into its output folder: what it made, and which traits failed.
+
+Snakemake goes by dates, which miss a changed option or an altered file. These records tell it
+which outputs are out of date.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rcc_dask.errors import Damaged
+from rcc_dask.files import digest, sha256
+from rcc_dask.stages.stage_table import OF_STORE, OF_TRAITS, STAGES, Wildcards, jobs_of
+from rcc_dask.store.audit import is_imported
+from rcc_dask.workdir.saved_plan import Plan
+from rcc_dask.workdir.work_files import load_json, save_json
+
+RECORD = "job.json"
+
+
+class Failure(NamedTuple):
+    message: str
+    exit_status: int
+
+
+class Made(NamedTuple):
+    """What a stage returns."""
+
+    files: Iterable[Path] = ()
+    entries: dict[str, Any] | None = None  # for run.json, of the traits whose results it published
+
+
+def write_record(
+    plan: Plan, stage: str, job: Wildcards, made: Made, failures: dict[str, Failure]
+) -> None:
+    files = {str(path.relative_to(plan.layout.out)): _size_and_time(path) for path in made.files}
+    content = {"fingerprint": _fingerprint(plan, stage, job), "failures": failures, "files": files}
+    save_json(plan.layout.output(stage, **job) / RECORD, content | {"entries": made.entries or {}})
+
+
+def read_records(plan: Plan, stage: str, batch: str | None = None) -> Iterator[dict[str, Any]]:
+    for job in jobs_of(plan, stage, batch):
+        yield load_json(plan.layout.output(stage, **job) / RECORD)
+
+
+def failures_in(records: Iterable[dict[str, Any]]) -> dict[str, Failure]:
+    return {name: Failure(*why) for record in records for name, why in record["failures"].items()}
+
+
+def failures_before(plan: Plan, stage: str, batch: str) -> dict[str, Failure]:
+    """Each stage passes on those that it was given."""
+    earlier = OF_TRAITS[: OF_TRAITS.index(stage)]
+    return failures_in(read_records(plan, earlier[-1], batch)) if earlier else {}
+
+
+def outdated_jobs(plan: Plan) -> dict[str, list[Wildcards]]:
+    """List by stage the jobs that have not left what the plan calls for."""
+    return {s: [job for job in jobs_of(plan, s) if not _is_done(plan, s, job)] for s in STAGES}
+
+
+def _is_done(plan: Plan, stage: str, job: Wildcards) -> bool:
+    if stage in OF_STORE:
+        assert plan.store
+        return is_imported(plan.layout.store, plan.store.key, job.get("part", "created"))
+    with suppress(Damaged, FileNotFoundError):
+        record, out = load_json(plan.layout.output(stage, **job) / RECORD), plan.layout.out
+        # Snakemake touches the results that it was asked for, so for those the content decides.
+        checksums = {
+            f"{entry['folder']}/{name}": checksum
+            for entry in record["entries"].values()
+            for name, checksum in entry["sha256"].items()
+        }
+        return (
+            record["fingerprint"] == _fingerprint(plan, stage, job)
+            and not record["failures"]
+            and all(
+                _size_and_time(out / name) == then
+                or (name in checksums and sha256(out / name) == checksums[name])
+                for name, then in record["files"].items()
+            )
+        )
+    return False
+
+
+def _fingerprint(plan: Plan, stage: str, job: Wildcards) -> str:
+    traits = plan.batches.get(job.get("batch", ""), [])
+    own = [plan.fingerprints[t].get(stage, plan.fingerprints[t]["reduce"]) for t in traits]
+    return digest(traits, own)
+
+
+def _size_and_time(path: Path) -> list[int]:
+    return [path.stat().st_size, path.stat().st_mtime_ns]

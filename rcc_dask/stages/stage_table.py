@@ -1,0 +1,50 @@
+"""The stages that a plan divides into jobs, in order. Each has a module and a rule of its name."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
+
+from rcc_dask.planning.costs import Cost, Costs, of_job
+from rcc_dask.workdir.saved_plan import Plan
+
+Wildcards = dict[str, Any]
+
+
+class Stage(NamedTuple):
+    label: str  # of its progress bar
+    axes: tuple[str, ...]  # the wildcards along which it is divided
+    cost: Callable[[Costs], Cost]
+    on_workers: bool = False  # whether Dask's workers, if there are any, do its work
+
+
+STAGES = {
+    "create_store": Stage("Laying out the store", (), Costs.create_store),
+    "fill_store": Stage("Importing the data", ("part",), Costs.fill_store, on_workers=True),
+    "marginal": Stage("Fitting each variant", ("batch", "shard"), Costs.marginal, on_workers=True),
+    "prior": Stage("Preparing the method", ("batch",), Costs.prior),
+    "replicates": Stage("Resampling", ("batch", "shard"), Costs.replicates, on_workers=True),
+    "reduce": Stage("Ranking and correcting", ("batch",), Costs.reduce),
+    "publish": Stage("Writing the results", ("batch",), Costs.publish),
+}
+OF_TRAITS = [name for name, stage in STAGES.items() if "batch" in stage.axes]
+OF_STORE = [name for name in STAGES if name not in OF_TRAITS]
+
+
+def jobs_of(plan: Plan, stage: str, batch: str | None = None) -> list[Wildcards]:
+    """List a stage's jobs, for one batch or for all."""
+    if stage in OF_STORE and not plan.store:
+        return []
+    values = {"part": range(plan.n_parts), "shard": range(plan.n_shards)}
+    along = [values.get(axis, [batch] if batch else plan.batches) for axis in STAGES[stage].axes]
+    return [dict(zip(STAGES[stage].axes, own, strict=True)) for own in product(*along)]
+
+
+def stages_of(plan: Plan, rule: str) -> list[str]:
+    """The rule `analyse` takes all but the last into one job."""
+    return [s for s in STAGES if jobs_of(plan, s)][:-1] if rule == "analyse" else [rule]
+
+
+def cost_of(plan: Plan, rule: str, batch: str | None = None) -> Cost:
+    costs = Costs(plan, batch or next(iter(plan.batches)))
+    stages = [s for s in stages_of(plan, rule) if s in OF_TRAITS or plan.imports]
+    return of_job([Cost(0, 0), *(STAGES[stage].cost(costs) for stage in stages)])

@@ -1,0 +1,97 @@
+"""Studies whose matrix is in the store: people's genotypes, or samples' features."""
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask import records
+from rcc_dask.engine.correction import Corrector
+from rcc_dask.engine.draws import Draws
+from rcc_dask.engine.fits import fitter_of_traits
+from rcc_dask.engine.lead_finder import LeadFinder, observe
+from rcc_dask.engine.shared_leads import TraitsLeadFinder
+from rcc_dask.errors import examples
+from rcc_dask.methods.interface import Observed
+from rcc_dask.methods.table import fits_halves
+from rcc_dask.models.design import Design
+from rcc_dask.models.filters import Filters, Status
+from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.models.rarity import rarity_warnings
+from rcc_dask.report import tables
+from rcc_dask.studies.study import ChunkFitter, ChunkLeadFinder, Study
+from rcc_dask.workdir import archives
+
+
+class FeatureStudy(Study):
+    def design(self, trait: str) -> Design:
+        return archives.load(self.plan.design(trait), Design)
+
+    def filters(self) -> Filters:
+        return Filters()
+
+    def fitter(self, traits: list[str], shard: range) -> ChunkFitter:
+        variants, designs = self.store.variants(np.array(shard)), list(map(self.design, traits))
+        split_seed = self.plan.options.seed if fits_halves(self.plan.methods) else None
+        fit_traits = fitter_of_traits(designs, self.selection, self.filters(), split_seed)
+
+        def fit_chunk(chunk: range) -> list[tuple[Marginal, pd.DataFrame]]:
+            own, results = variants.iloc[records.within(shard, chunk)], []
+            for design, fit in zip(
+                designs, fit_traits(self.store.chunk(chunk), chunk), strict=True
+            ):
+                kept = records.select(fit, fit.analysed)
+                results.append((fit, tables.plain_results(own.iloc[fit.analysed], kept, design)))
+            return results
+
+        return fit_chunk
+
+    def lead_finder(self, draws: dict[str, Draws]) -> ChunkLeadFinder:
+        chromosomes, about, store = self.selection.chromosome, self.plan.traits, self.store
+        finders = [
+            LeadFinder(own, self.design(trait), chromosomes, about[trait]["buckets"])
+            for trait, own in draws.items()
+        ]
+        finder = TraitsLeadFinder(finders, self.plan.options.top)
+        return lambda chunk, fits: finder.in_chunk(store.chunk(chunk), chunk, fits)
+
+    def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:
+        return observe(fit, self.design(trait), self.blocks.index, neighbourhoods)
+
+    def places(self) -> pd.DataFrame | None:
+        return None
+
+    def lead_results(
+        self, trait: str, fit: Marginal, corrector: Corrector, widening: float
+    ) -> pd.DataFrame:
+        rows = corrector.prepared.leads
+        variants, own = self.store.variants(rows), records.select(fit, rows)
+        leads = tables.lead_results(variants, own, corrector.full_fits, self.design(trait))
+        contrast = self.plan.traits[trait]["contrast"]
+        return leads.assign(contrast=contrast) if contrast else leads
+
+    def sketched_covariates(self, trait: str) -> np.ndarray | None:
+        return None
+
+    def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
+        if not len(exact := np.flatnonzero(fit.status == Status.FITS_TRAIT_EXACTLY)):
+            return []
+        return [
+            f"the trait is an exact function of {examples(self.store.variants(exact).variant)}, "
+            "which is left out for having no standard error."
+        ]
+
+
+class GenotypeStudy(FeatureStudy):
+    """Variants are features that have frequencies, places and LD."""
+
+    def filters(self) -> Filters:
+        return Filters(**{key: getattr(self.plan.options, key) for key in vars(Filters())})
+
+    def places(self) -> pd.DataFrame | None:
+        return self.store.places()
+
+    def sketched_covariates(self, trait: str) -> np.ndarray | None:
+        return self.design(trait).sketched_covariates
+
+    def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
+        rarity = rarity_warnings(self.design(trait), fit.mean[leads])
+        return super().warnings(trait, fit, leads) + rarity

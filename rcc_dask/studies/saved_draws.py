@@ -1,0 +1,55 @@
+"""How a trait's prepared methods, and its replicates' leads, are kept in work files."""
+
+import json
+from dataclasses import asdict
+
+from rcc_dask import records
+from rcc_dask.engine.correction import Prepared
+from rcc_dask.engine.draws import Draws, Found
+from rcc_dask.engine.examination import Examination
+from rcc_dask.methods.blockwise.library import Library
+from rcc_dask.methods.choice import Choice
+from rcc_dask.methods.inflation import Inflation
+from rcc_dask.models.full_fit import FullFits
+from rcc_dask.ranking.leads import Leads
+from rcc_dask.workdir import archives
+from rcc_dask.workdir.work_files import WorkFile
+
+
+def save_prepared(file: WorkFile, methods: list[Prepared], found: Examination) -> None:
+    choices = json.dumps([vars(prepared.choice) for prepared in methods]).encode()
+    parts = [{"leads": prepared.leads, **prepared.state} for prepared in methods]
+    archives.save_list(file, parts, choices=choices, examination=json.dumps(asdict(found)).encode())
+
+
+def load_prepared(file: WorkFile) -> list[Prepared]:
+    choices = json.loads(archives.attachments(file)["choices"])
+    return [
+        Prepared(Choice(**choice), leads=part.pop("leads"), state=part)
+        for choice, part in zip(choices, archives.load_list(file), strict=True)
+    ]
+
+
+def load_examination(file: WorkFile) -> Examination:
+    found = json.loads(archives.attachments(file)["examination"])
+    return Examination(**found | {"inflation": Inflation(**found["inflation"])})
+
+
+def signature(draws: Draws) -> str:
+    """Name what the second pass depends on, but for the number of replicates."""
+    replicating = [prepared for prepared in draws.methods if prepared.method.replicate]
+    names = [prepared.choice.method for prepared in replicating]
+    states = (prepared.state for prepared in replicating)
+    return records.content(names, draws.reported, draws.widening, *states)
+
+
+def save_found(file: WorkFile, found: Found) -> None:
+    parts = found.full_fits, found.library, *found.leads
+    archives.save_list(file, [vars(record) for record in parts])
+
+
+def load_found(file: WorkFile, replicates: int | None = None) -> Found:
+    """Return the first `replicates`, or all that there are."""
+    fits, library, *leads = archives.load_list(file)
+    first = [records.select(Leads(**own), slice(replicates)) for own in leads]
+    return Found(first, FullFits(**fits), Library(**library).first(replicates))

@@ -1,0 +1,122 @@
+"""What the stages ask of a study, and the loading that all kinds of study share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask import records
+from rcc_dask.engine.correction import Corrector
+from rcc_dask.engine.diagnostics import LeadsLd
+from rcc_dask.engine.draws import Draws, Found
+from rcc_dask.execution.graphs import sum_over
+from rcc_dask.methods.interface import Observed, Settings
+from rcc_dask.methods.threshold.selection import Threshold
+from rcc_dask.models.filters import Selection
+from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.ranking.blocks import Blocks
+from rcc_dask.ranking.lead_errors import Ranking
+from rcc_dask.store.read import Store
+from rcc_dask.studies import saved_draws
+from rcc_dask.workdir import archives
+from rcc_dask.workdir.saved_plan import Plan
+from rcc_dask.workdir.work_files import WorkFile
+
+# From a chunk of variants to each trait's fit, and its rows of the plain table.
+ChunkFitter = Callable[[range], list[tuple[Marginal, pd.DataFrame]]]
+# From a chunk, and each trait's fit of it, to what its replicates find there.
+ChunkLeadFinder = Callable[[range, list[Marginal]], list[Found]]
+
+
+@dataclass(frozen=True)
+class Study(ABC):
+    plan: Plan
+    threads: int
+
+    @abstractmethod
+    def fitter(self, traits: list[str], shard: range) -> ChunkFitter: ...
+
+    @abstractmethod
+    def lead_finder(self, draws: dict[str, Draws]) -> ChunkLeadFinder: ...
+
+    @abstractmethod
+    def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed: ...
+
+    @abstractmethod
+    def places(self) -> pd.DataFrame | None:
+        """Return every variant's chromosome and position, if they are known."""
+
+    @abstractmethod
+    def lead_results(
+        self, trait: str, fit: Marginal, corrector: Corrector, widening: float
+    ) -> pd.DataFrame:
+        """Return the plain results of the corrector's leads. `fit` is widened already."""
+
+    @abstractmethod
+    def sketched_covariates(self, trait: str) -> np.ndarray | None:
+        """Return those of the people in whom LD is measured, if it is."""
+
+    def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
+        return []
+
+    def needs_sketch(self, draws: Draws) -> bool:
+        """Whether the second pass takes LD from the first pass's sketch."""
+        return any(prepared.method.simulate for prepared in draws.methods)
+
+    @cached_property
+    def store(self) -> Store:
+        planned = self.plan.store
+        assert planned
+        return Store(self.plan.layout.store, planned.key, can_rebuild=bool(planned.known_as))
+
+    @cached_property
+    def selection(self) -> Selection:
+        return archives.load(self.plan.file("selection.npz"), Selection)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return archives.load(self.plan.file("blocks.npz"), Blocks)
+
+    @cached_property
+    def neighbourhoods(self) -> np.ndarray:
+        return archives.load(self.plan.file("neighbourhoods.npz"), Blocks).index
+
+    @property
+    def settings(self) -> Settings:
+        options = self.plan.options
+        ranking = Ranking(options.rank_by, options.scale, options.top)
+        adder, threshold = partial(sum_over, threads=self.threads), Threshold(options.threshold)
+        return Settings(options.replicates, options.seed, ranking, adder, threshold)
+
+    def fit(self, trait: str, shard: int, *, without: Sequence[str] = ()) -> Marginal:
+        file = self.plan.work_file("marginal", trait, shard)
+        return archives.load(file, Marginal, **dict.fromkeys(without))
+
+    def whole_fit(self, trait: str, *, sketch: bool) -> Marginal:
+        """Join the shards' fits, without their largest parts."""
+        without = ["loadings"] if sketch else ["loadings", "sketch"]
+        shards = range(self.plan.n_shards)
+        return records.concatenate([self.fit(trait, shard, without=without) for shard in shards])
+
+    def leads_ld(self, trait: str, leads: np.ndarray) -> LeadsLd | None:
+        if (covariates := self.sketched_covariates(trait)) is None:
+            return None
+        pieces, ordered = [], np.sort(leads)
+        for shard in range(self.plan.n_shards):
+            own = self.plan.shards.variants(shard)
+            rows = ordered[(own.start <= ordered) & (ordered < own.stop)] - own.start
+            pieces.append(self.fit(trait, shard, without=["loadings"]).sketch[rows])
+        return LeadsLd(np.concatenate(pieces)[np.searchsorted(ordered, leads)], covariates)
+
+    def draws(self, trait: str) -> Draws:
+        file = self.plan.work_file("prior", trait)
+        methods, found = saved_draws.load_prepared(file), saved_draws.load_examination(file)
+        return Draws(methods, self.blocks.index, self.settings, widening=found.widening)
+
+    def leads_file(self, trait: str, shard: int, draws: Draws) -> WorkFile:
+        """It serves any number of replicates, and any methods that draw the same ones."""
+        made_from = self.plan.fingerprints[trait]["draws"] + saved_draws.signature(draws)
+        return self.plan.work_file("replicates", trait, shard, made_from)

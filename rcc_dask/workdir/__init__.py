@@ -1,0 +1,1 @@
+"""The output folder: its layout, the saved plan, cached work, locks and the run's record."""

@@ -1,0 +1,91 @@
+"""Where everything lives in the output folder."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rcc_dask.errors import InputError
+from rcc_dask.files import digest, read_json
+
+RESULT_FORMAT_VERSION = 1
+DEMO_OUT = "results/demo"
+_TAKEN = {"store", "logs", "work", "run.json"}
+
+
+def trait_folders(traits: list[str]) -> list[str]:
+    """Name a folder for each trait: the trait's own name, wherever that is safe."""
+    lower_case = Counter(trait.lower() for trait in traits)
+    folders = []
+    for trait in traits:
+        safe = re.sub(r"[^\w .,+=()%#@-]|^[. -]|[. ]$", "_", trait)[:60]
+        # Some file systems do not tell upper from lower case.
+        clashes = trait.lower() in _TAKEN or lower_case[trait.lower()] > 1
+        folders.append(trait if safe == trait and not clashes else f"{safe}-{digest(trait)[:6]}")
+    return folders
+
+
+def demo_options(out: Path) -> dict[str, Any]:
+    """Return the options that analyse the demo's cohort."""
+    tables = {name: str(out / "simulated" / f"{name}.tsv") for name in ("phenotypes", "covariates")}
+    return tables | {"genotypes": [str(out / "simulated" / "cohort.bed")], "out": str(out)}
+
+
+def require_known_format(record: Path) -> None:
+    try:
+        found = int(read_json(record)["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    if found > RESULT_FORMAT_VERSION:
+        raise InputError(
+            f"{record} has format version {found}, and this rcc-dask knows up to "
+            f"{RESULT_FORMAT_VERSION}. Upgrade rcc-dask, or choose another --out."
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rules in workflow/rules spell out the same paths."""
+
+    out: Path
+    shared_store: str | None = None
+
+    @property
+    def record(self) -> Path:
+        return self.out / "run.json"
+
+    @property
+    def store(self) -> Path:
+        return Path(self.shared_store or self.out / "store")
+
+    @property
+    def logs(self) -> Path:
+        return self.out / "logs"
+
+    @property
+    def work(self) -> Path:
+        return self.out / "work"
+
+    @property
+    def plan(self) -> Path:
+        return self.work / "plan" / "plan.json"
+
+    @property
+    def last_plan(self) -> Path:
+        """A copy of the plan, which survives when Snakemake clears the way for the next one."""
+        return self.work / "plan" / "last.json"
+
+    @property
+    def cache(self) -> Path:
+        """A second name for each work file, so that a job which is run again can take it back."""
+        return self.work / "cache" / "traits"
+
+    @property
+    def dask(self) -> Path:
+        """The address and keys of the run's Dask cluster, while it lives."""
+        return self.work / "dask"
+
+    def output(self, stage: str, **wildcards: str | int) -> Path:
+        """Return a job's folder, such as work/marginal/batch-0/shard-3."""
+        return self.work.joinpath(stage, *(f"{name}-{value}" for name, value in wildcards.items()))

@@ -1,0 +1,180 @@
+"""The plan: what the checks found, how the work is divided into jobs, and where each file goes."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rcc_dask.bundle import code_checksum
+from rcc_dask.errors import Damaged
+from rcc_dask.files import digest, stamp
+from rcc_dask.options import Options
+from rcc_dask.store.audit import sound_contents
+from rcc_dask.workdir.layout import Layout
+from rcc_dask.workdir.work_files import WorkFile, load_json, save_json
+
+ONE_JOB = "all"  # the name of the only batch, when one job does everything
+RESULTS_AT_ONCE = 4_000_000  # variants times traits, in one job's memory
+_WORTH_PROCESSES = 4  # traits
+
+
+def request_of(options: Options) -> str:
+    """Digest what a plan depends on, apart from the input files."""
+    return digest(options.without("snakemake"), code_checksum())
+
+
+class Division(NamedTuple):
+    n_variants: int
+    chunk_size: int
+    n_jobs: int
+
+    def variants(self, job: int) -> range:
+        """Return the whole chunks that one of the jobs covers, as one run."""
+        n_chunks = -(-self.n_variants // self.chunk_size)
+        start, stop = (j * n_chunks // self.n_jobs * self.chunk_size for j in (job, job + 1))
+        return range(self.n_variants)[start:stop]
+
+    def chunks(self, job: int) -> list[range]:
+        own = self.variants(job)
+        return [own[i : i + self.chunk_size] for i in range(0, len(own), self.chunk_size)]
+
+
+class StorePlan(NamedTuple):
+    key: str
+    chunk_size: int
+    parts: Division  # of the store's files among the jobs that fill it
+    read_nanoseconds: float  # about what reading one genotype from the inputs takes
+    origin: dict[str, Any]  # what the store remembers of its source
+    known_as: dict[str, str]  # each source file's path in that origin; none if they are not given
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: Options
+    request: str
+    study: str  # genotypes, features or sumstats
+    methods: list[str]  # as asked for: the main one, then those compared
+    stamps: dict[str, list[int]]  # of every input file, when it was checked
+    checksums: dict[str, str]  # of those that were read
+    store: StorePlan | None
+    shards: Division
+    batches: dict[str, list[str]]  # the traits that share jobs
+    simulated_blocks: int  # for the block prior's library
+    files: dict[str, str]  # the fingerprint of each file beside the plan
+    fingerprints: dict[str, dict[str, str]]  # for each trait, by stage
+    record: dict[str, Any]  # the start of run.json
+
+    @classmethod
+    def load(cls, path: Path) -> "Plan":
+        saved = load_json(path)
+        if store := saved["store"]:
+            saved["store"] = StorePlan(*store)._replace(parts=Division(*store[2]))
+        saved |= {"options": Options(**saved["options"]), "shards": Division(*saved["shards"])}
+        return cls(**saved)
+
+    @classmethod
+    def find(cls, path: Path) -> "Plan | None":
+        """Return None for a plan that is lost, damaged, or in another version's form."""
+        try:
+            return cls.load(path)
+        except (Damaged, TypeError, KeyError, NotADirectoryError):
+            return None
+
+    def save(self) -> None:
+        content = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        for path in (self.layout.last_plan, self.layout.plan):
+            save_json(path, content | {"options": vars(self.options)})
+
+    def answers(self, request: str) -> bool:
+        """Whether planning again would change nothing. This reads none of the inputs."""
+        return (
+            request == self.request
+            and all(Path(p).exists() and stamp(Path(p)) == s for p, s in self.stamps.items())
+            and all(self.file(name).path.exists() for name in self.files)
+            and self._fits_store()
+        )
+
+    def _fits_store(self) -> bool:
+        if not self.store:
+            return True
+        if not (found := sound_contents(self.layout.store)):
+            return self.imports
+        sizes = found.chunk_size, found.file_size, found.n_parts
+        is_planned = (found.key, *sizes) == (*self.store[:2], *self.store.parts[1:])
+        return is_planned and (found.is_whole or self.imports)
+
+    @cached_property
+    def imports(self) -> bool:
+        """Whether the store was not whole when the plan was made."""
+        return any(name.startswith("listing/") for name in self.files)
+
+    @cached_property
+    def layout(self) -> Layout:
+        assert self.options.out
+        return Layout(Path(self.options.out), self.options.store)
+
+    @property
+    def traits(self) -> dict[str, dict[str, Any]]:
+        """What the checks recorded of each."""
+        return self.record["traits"]
+
+    @property
+    def n_shards(self) -> int:
+        return self.shards.n_jobs
+
+    @property
+    def n_parts(self) -> int:
+        return self.store.parts.n_jobs if self.store else 0
+
+    @property
+    def is_one_job(self) -> bool:
+        return ONE_JOB in self.batches
+
+    def trait_processes(self, n_traits: int) -> int:
+        """Count the processes that may each hold a trait's results for all the variants."""
+        if n_traits < _WORTH_PROCESSES:
+            return 1
+        return max(RESULTS_AT_ONCE // self.shards.n_variants, 1)
+
+    @cached_property
+    def batch_of(self) -> dict[str, str]:
+        return {trait: batch for batch, traits in self.batches.items() for trait in traits}
+
+    @cached_property
+    def trait_in(self) -> dict[str, str]:
+        """By the name of its folder."""
+        return {about["folder"]: trait for trait, about in self.traits.items()}
+
+    def record_for(self, trait: str) -> dict[str, Any]:
+        """Return the parts of the record that bear on one trait, without the others' notes."""
+        own = {key: self.record[key] for key in ("study", "config", "cohort", "blocks")}
+        return own | {kind: by.get(None, []) + by.get(trait, []) for kind, by in self._said.items()}
+
+    @cached_property
+    def _said(self) -> dict[str, dict[str | None, list[str]]]:
+        """A note about one trait opens with its name, or with its column."""
+        names = [*self.traits, *self.record["failed_traits"]]
+        subjects = {f"{self.options.phenotypes}, column {name!r}": name for name in names}
+        subjects |= {name: name for name in names}
+        said: dict[str, Any] = {"notes": defaultdict(list), "warnings": defaultdict(list)}
+        for kind, by_trait in said.items():
+            for text in self.record[kind]:
+                by_trait[subjects.get(text.partition(": ")[0])].append(text)
+        return said
+
+    def file(self, name: str) -> WorkFile:
+        return WorkFile(self.layout.plan.parent / name, self.files[name])
+
+    def design(self, trait: str) -> WorkFile:
+        return self.file(f"designs/{self.traits[trait]['folder']}.npz")
+
+    def work_file(
+        self, stage: str, trait: str, shard: int | None = None, fingerprint: str | None = None
+    ) -> WorkFile:
+        """Return what a stage makes for a trait, under the planned fingerprint or another."""
+        fingerprint = digest(stage, fingerprint or self.fingerprints[trait][stage], shard)
+        name, shards = self.traits[trait]["folder"], {} if shard is None else {"shard": shard}
+        folder = self.layout.output(stage, batch=self.batch_of[trait], **shards)
+        cached = self.layout.cache / name / f"{stage}-{fingerprint}.npz"
+        return WorkFile(folder / f"{name}.npz", fingerprint, cached)

@@ -1,0 +1,29 @@
+"""How jobs tell the terminal of their progress and failures: one small file each."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rcc_dask.files import read_json, write_json
+
+FOLDER_VARIABLE = "RCC_DASK_STATUS"
+
+
+def is_followed() -> bool:
+    """Under a bare `snakemake`, nobody is listening."""
+    return FOLDER_VARIABLE in os.environ
+
+
+def post(name: str, **status: Any) -> None:
+    """A post replaces the last one of its name."""
+    if is_followed():
+        with suppress(OSError):  # a full disk must not hide the error that is being posted
+            write_json(Path(os.environ[FOLDER_VARIABLE]) / f"{name}.json", status)
+
+
+def read_all(folder: Path) -> Iterator[dict[str, Any]]:
+    for path in sorted(folder.glob("*.json")):
+        with suppress(OSError):  # being replaced, on a network file system
+            yield read_json(path)

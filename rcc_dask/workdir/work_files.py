@@ -1,0 +1,101 @@
+"""Work files end in a checksum of their content and of what they were made from.
+
+So a file that is torn, altered, out of date or in another's place is never taken for the right one.
+"""
+
+import mmap
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from isal import isal_zlib
+
+from rcc_dask.errors import Damaged
+from rcc_dask.files import digest, read_json, replacing, write_json
+
+_TRAILER_BYTES = 25
+_BLOCK = 1 << 22
+
+
+@dataclass(frozen=True)
+class WorkFile:
+    path: Path
+    fingerprint: str  # a digest of all that the content depends on
+    cached: Path | None = None
+
+    @contextmanager
+    def writing(self) -> Iterator[BinaryIO]:
+        with replacing(self.path) as stream:
+            yield stream
+            stream.flush()
+            stream.write(self._trailer(Path(stream.name), stream.tell()))
+        if self.cached:
+            _link(self.path, self.cached)
+
+    def reuse(self) -> bool:
+        """Put an earlier job's file in place, if the cache has it whole."""
+        if self.cached and self._is_whole(self.cached):
+            _link(self.cached, self.path)
+            return True
+        return False
+
+    def is_whole(self) -> bool:
+        return self._is_whole(self.path)
+
+    def verified(self) -> Path:
+        if not self.is_whole():
+            raise _damaged(self.path)
+        return self.path
+
+    def mapped(self) -> memoryview:
+        with self.verified().open("rb") as stream:
+            content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        return memoryview(content)[:-_TRAILER_BYTES]
+
+    def _is_whole(self, path: Path) -> bool:
+        try:
+            size = max(path.stat().st_size - _TRAILER_BYTES, 0)
+            with path.open("rb") as stream:
+                stream.seek(size)
+                return stream.read() == self._trailer(path, size)
+        except FileNotFoundError:
+            return False
+
+    def _trailer(self, path: Path, size: int) -> bytes:
+        checksum = 0
+        with path.open("rb") as stream:
+            for start in range(0, size, _BLOCK):
+                checksum = isal_zlib.crc32(stream.read(min(_BLOCK, size - start)), checksum)
+        return f"\n{digest(self.fingerprint)}{checksum:08x}".encode()
+
+
+def _link(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.unlink(missing_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:  # this file system has no hard links
+        with source.open("rb") as original, replacing(target) as copy:
+            shutil.copyfileobj(original, copy)
+
+
+def save_json(path: Path, content: dict[str, Any]) -> None:
+    write_json(path, content | {"checksum": digest(content)})
+
+
+def load_json(path: Path) -> dict[str, Any]:
+    try:
+        content = read_json(path)
+        if content.pop("checksum") == digest(content):
+            return content
+    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise _damaged(path)
+
+
+def _damaged(path: Path) -> Damaged:
+    return Damaged(f"The work file {path} is lost or damaged.", remove=[path])

@@ -1,0 +1,156 @@
+"""The block prior: its coverage in dense LD, known answers, and its library."""
+
+import dask
+import dense_study
+import numpy as np
+import pandas as pd
+import pytest
+from dense import judging
+from dense.summaries import PANEL_PEOPLE, WithPanel, as_fit, draw_panel, without_panel
+from helpers import Study, assert_same_table
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+from rcc_dask.engine.in_memory import analyse_summary
+from rcc_dask.errors import InputError
+from rcc_dask.execution.graphs import sum_over
+from rcc_dask.methods.blockwise.kinds import CANDIDATES, draw_effects
+from rcc_dask.methods.blockwise.library import Simulator, merge_libraries
+from rcc_dask.methods.blockwise.looks import Partition
+from rcc_dask.methods.blockwise.shares import fit_shares
+from rcc_dask.methods.choice import FEWEST_BLOCKS, choose
+from rcc_dask.methods.interface import Observed, Settings
+from rcc_dask.ranking.lead_errors import Ranking
+
+SETTINGS = Settings(200, 1, Ranking(), sum_over)
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+def summarise(correctors, studies):
+    """Return the means over leads with |z| from 3.5 to 5.45, and their standard errors."""
+    tables = [
+        judging.leads_of(corrector, study.true_z * study.standard_error).assign(study=index)
+        for index, (corrector, study) in enumerate(zip(correctors, studies, strict=False))
+    ]
+    leads = pd.concat(tables).query("3.5 < z < 5.45").set_index("study")
+    leads = leads[["at 0.90", "at 0.95", "error"]].astype(float)
+    sums = (leads - leads.mean()).groupby("study").sum()
+    return leads.mean(), sums.std() * np.sqrt(len(sums)) / len(leads)
+
+
+def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
+    genome = dense_study.genome(20)
+    panel = draw_panel(genome, np.random.default_rng(0))
+    studies = [dense_study.draw(genome, "sparse", seed) for seed in range(30)]
+    default = WithPanel(genome, studies[0], panel, SETTINGS)
+    assert default.choice.method == "block-prior" and not default.examination.warnings
+
+    with_panel = summarise(map(default.correct, studies), studies)
+    alone = summarise((without_panel(genome, own, SETTINGS) for own in studies[:8]), studies)
+    for (mean, se), bias in ((with_panel, 0.25), (alone, 0.4)):
+        assert se["at 0.90"] < 0.025 and se.error < 0.1
+        assert (mean + 3 * se)["at 0.90"] > 0.9 and (mean + 3 * se)["at 0.95"] > 0.95
+        assert abs(mean.error) < bias + 3 * se.error
+
+    def by_variant(study):
+        fit = as_fit(study, panel)
+        [own] = analyse_summary(
+            fit, PANEL_PEOPLE, genome.blocks, ["calibrated"], SETTINGS
+        ).correctors
+        return own
+
+    mean, se = summarise(map(by_variant, studies[:3]), studies)
+    assert mean.error > 0.25 + 3 * se.error
+
+
+def independent_blocks(z, blocks, settings=SETTINGS):
+    ones = np.ones(len(z))
+    study = dense_study.traits.Study(z, z, ones, ones)
+    return analyse_summary(as_fit(study), 0, blocks, ["auto"], settings).correctors[0]
+
+
+def test_under_a_normal_prior_the_posterior_is_near_the_known_one():
+    z = np.random.default_rng(0).normal(0, 3.5**0.5, 40_000)  # effects have variance 2.5
+    corrector = independent_blocks(z, np.arange(len(z)) // 8)
+    table, kept = pd.DataFrame(corrector.at(0.9)), 2.5 / 3.5
+    known = stats.norm(kept * z[corrector.prepared.leads], kept**0.5)
+    # No kind of block has exactly this prior, so the bounds are those of the dense benchmark.
+    # Without backgrounds from countless effects, the error and the width both exceed them.
+    assert (table.estimate - known.mean()).abs().mean() < 0.25
+    assert (known.cdf(table.upper) - known.cdf(table.lower)).mean() > 0.87
+    assert (table.upper - table.lower).mean() < 1.15 * 3.29 * kept**0.5
+
+
+def test_a_huge_lead_keeps_its_plain_interval():
+    z = np.random.default_rng(0).normal(size=5000)
+    z[[7, 900]] = -300, 45
+    table = pd.DataFrame(independent_blocks(z, np.arange(len(z)) // 20).at(0.9))[:2]
+    plain = np.add.outer([-300, 45], [0, -1.645, 1.645])
+    np.testing.assert_allclose(table[["estimate", "lower", "upper"]], plain, atol=0.02)
+
+
+def test_the_shares_are_those_of_maximum_likelihood():
+    rng, spreads = np.random.default_rng(0), np.array([1, 3, 9])
+    z = rng.normal(size=4000) * rng.choice(spreads, 4000, p=[0.6, 0.3, 0.1])
+    likelihoods = np.exp(-((z[:, None] / spreads) ** 2) / 2) / spreads
+
+    def loss(free):
+        shares = np.append(1 - free.sum(), free)
+        return -np.log(likelihoods @ shares).sum() - 0.02 * len(z) * np.log(shares[0])
+
+    best = optimize.minimize(loss, [0.3, 0.1], bounds=[(0.01, 0.45)] * 2).x
+    [fits] = fit_shares([likelihoods], [np.ones(len(z))], rng)
+    assert fits[1:].mean(axis=1) == pytest.approx(best, abs=0.012)  # 4 standard errors of 16 fits
+    [vaguer] = fit_shares([likelihoods], [np.full(len(z), 0.04)], rng)
+    assert 2.5 < vaguer[1].std() / fits[1].std() < 10  # five times, in theory
+
+
+@given(st.integers(0, 2**32), st.integers(2, 40))
+def test_a_blocks_parts_merge_in_any_order_into_its_plain_looks(seed, count):
+    rng, simulator = np.random.default_rng(seed), Simulator(draw_effects(1, range(6)), 2)
+    noise, r = rng.normal(size=(count, 6)), rng.uniform(-1, 1, (count, CANDIDATES))
+    parts = np.array_split(rng.permutation(count), rng.integers(1, count + 1))
+    merged = merge_libraries(
+        [simulator.simulate(3, noise[rows], r[rows], 0.3, np.ones(len(rows))) for rows in parts]
+    )
+    effects = simulator.effects
+    smooth = noise[:, [1, 0, 3, 2, 5, 4]] * ((r**2).mean(axis=1)[:, None] / 0.3) ** 0.25
+    copies = (r @ effects.of(turn, 0.3) + smooth * effects.infinitesimal[turn] for turn in (6, 7))
+    truth = np.hstack([0 * noise, *copies])
+    z, looks = truth + np.tile(noise, 3), merged.looks()
+    plain = Partition(np.arange(z.size) // count).looks(z.T.ravel())
+    for name in ("lead", "prominence", "support"):
+        np.testing.assert_allclose(getattr(looks, name), getattr(plain, name), atol=1e-3)
+    errors = ((z - truth) * np.sign(z))[abs(z).argmax(axis=0), np.arange(18)]
+    np.testing.assert_allclose(merged.errors(), errors, atol=1e-3)
+
+
+def test_auto_takes_it_from_the_stated_number_of_blocks():
+    def chosen(n_blocks, size=4, rank_by="abs"):
+        rows = np.arange(n_blocks * size)
+        ones, blocks = np.ones(len(rows)), rows // size
+        observed = Observed(rows, ones, ones, np.inf, blocks, blocks=blocks, in_panel=ones < 0)
+        return choose("auto", observed, rank_by)
+
+    assert chosen(FEWEST_BLOCKS).method == "block-prior-generic"
+    assert "40 blocks are enough" in chosen(FEWEST_BLOCKS).reason
+    assert not chosen(FEWEST_BLOCKS).warnings
+    for other in (chosen(FEWEST_BLOCKS - 1), chosen(99, size=3), chosen(99, rank_by="signed")):
+        assert other.method == "posterior" and "without LD" in other.warnings[0]
+
+
+def test_from_genotypes_it_fills_the_whole_table_and_replicates_can_be_added(tmp_path):
+    study = Study(tmp_path, n_people=300, n_blocks=50)
+    whole = study.analyse(method="auto", replicates=120, out=tmp_path / "whole").intervals["y"]
+    assert set(whole.method) == {"block-prior"}
+    assert whole[["estimate", "rank_lower", "lead_share"]].notna().all().all()
+    study.analyse(method="auto", replicates=60)
+    assert_same_table(study.analyse(method="auto", replicates=120).intervals["y"], whole, 1e-5)
+    with pytest.raises(InputError, match="needs --rank-by abs"):
+        study.analyse(method="block-prior", rank_by="signed")

@@ -1,0 +1,49 @@
+"""Imports point one way, and each file has a name of its own."""
+
+import ast
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import rcc_dask
+from rcc_dask.stages.stage_table import STAGES
+
+PACKAGE = Path(rcc_dask.__file__).parent
+ARRAYS_ONLY = ["methods", "models", "ranking", "resampling"]
+LAYERS = [
+    *(["api"], ["command"], ["stages"], ["planning", "studies"], ["engine"], ["execution"]),
+    *(["workdir"], ["inputs", "store", "report"], ARRAYS_ONLY),
+]
+
+
+def imports(folder):
+    for path in (PACKAGE / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from (prefix + alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", sorted(p.parent.name for p in PACKAGE.glob("*/__init__.py")))
+def test_a_folder_imports_only_from_below(folder):
+    [depth] = [i for i, layer in enumerate(LAYERS) if folder in layer]
+    banned = [f"rcc_dask.{name}." for layer in LAYERS[:depth] for name in layer]
+    banned += ["snakemake"] * (folder != "command")
+    banned += ["dask"] * (depth > LAYERS.index(["execution"]))
+    banned += ["rcc_dask.workdir", "rcc_dask.store"] * (folder == "engine")
+    banned += ["rcc_dask.files", "rcc_dask.options", "zarr"] * (folder in ARRAYS_ONLY)
+    found = list(imports(folder))
+    assert found and not [name for name in found if name.startswith(tuple(banned))]
+
+
+def test_no_two_modules_share_a_name():
+    names = Counter(path.name for path in PACKAGE.rglob("*.py"))
+    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
+
+
+def test_every_stage_has_a_module_and_a_rule():
+    rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").iterdir())
+    for stage in STAGES:
+        assert (PACKAGE / "stages" / f"{stage}.py").exists() and f"rule {stage}:" in rules

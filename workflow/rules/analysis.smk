@@ -1,0 +1,126 @@
+# Each output is a folder with one file for each trait of the batch.
+
+
+rule marginal:
+    """Fit every variant of one shard."""
+    input:
+        plan=ancient(PLAN),
+        store=store_parts,
+    output:
+        fits=directory(WORK / "marginal/batch-{batch}/shard-{shard}"),
+    log:
+        LOGS / "marginal.batch-{batch}.shard-{shard}.log",
+    wildcard_constraints:
+        batch=r"\d+",
+        shard=r"\d+",
+    conda:
+        ENVIRONMENT
+    threads: RUN.threads("marginal")
+    resources:
+        mem_mb=RUN.memory("marginal"),
+        runtime=RUN.minutes("marginal"),
+    params:
+        stage=stage_command,
+    shell:
+        "{params.stage} marginal {input.plan:q} --log {log:q} --threads {threads}"
+        " --batch {wildcards.batch} --shard {wildcards.shard}"
+
+
+rule prior:
+    """Choose each trait's method, and let it learn from all the estimates."""
+    input:
+        plan=ancient(PLAN),
+        fits=fits_of_batch,
+    output:
+        priors=directory(WORK / "prior/batch-{batch}"),
+    log:
+        LOGS / "prior.batch-{batch}.log",
+    wildcard_constraints:
+        batch=r"\d+",
+    conda:
+        ENVIRONMENT
+    threads: RUN.threads("prior")
+    resources:
+        mem_mb=RUN.memory("prior"),
+        runtime=RUN.minutes("prior"),
+    params:
+        stage=stage_command,
+    shell:
+        "{params.stage} prior {input.plan:q} --log {log:q} --threads {threads}"
+        " --batch {wildcards.batch}"
+
+
+rule replicates:
+    """Find each replicate's leads in one shard."""
+    input:
+        plan=ancient(PLAN),
+        store=store_parts,
+        fits=WORK / "marginal/batch-{batch}/shard-{shard}",
+        priors=WORK / "prior/batch-{batch}",
+    output:
+        leads=directory(WORK / "replicates/batch-{batch}/shard-{shard}"),
+    log:
+        LOGS / "replicates.batch-{batch}.shard-{shard}.log",
+    wildcard_constraints:
+        batch=r"\d+",
+        shard=r"\d+",
+    conda:
+        ENVIRONMENT
+    threads: RUN.threads("replicates")
+    resources:
+        mem_mb=RUN.memory("replicates"),
+        runtime=RUN.minutes("replicates"),
+    params:
+        stage=stage_command,
+    shell:
+        "{params.stage} replicates {input.plan:q} --log {log:q} --threads {threads}"
+        " --batch {wildcards.batch} --shard {wildcards.shard}"
+
+
+rule reduce:
+    """Merge the shards, correct each rank, and write the reports."""
+    input:
+        plan=ancient(PLAN),
+        fits=fits_of_batch,
+        priors=WORK / "prior/batch-{batch}",
+        leads=leads_of_batch,
+    output:
+        results=directory(WORK / "reduce/batch-{batch}"),
+    log:
+        LOGS / "reduce.batch-{batch}.log",
+    wildcard_constraints:
+        batch=r"\d+",
+    conda:
+        ENVIRONMENT
+    threads: RUN.threads("reduce")
+    resources:
+        mem_mb=RUN.memory("reduce"),
+        runtime=RUN.minutes("reduce"),
+    params:
+        stage=stage_command,
+    shell:
+        "{params.stage} reduce {input.plan:q} --log {log:q} --threads {threads}"
+        " --batch {wildcards.batch}"
+
+
+rule analyse:
+    """For a small study, import and do all the above in one job: each takes seconds to start."""
+    input:
+        plan=ancient(PLAN),
+    output:
+        fits=directory(WORK / "marginal/batch-all/shard-0"),
+        priors=directory(WORK / "prior/batch-all"),
+        leads=directory(WORK / "replicates/batch-all/shard-0"),
+        results=directory(WORK / "reduce/batch-all"),
+    log:
+        LOGS / "analyse.log",
+    conda:
+        ENVIRONMENT
+    threads: RUN.threads("analyse")
+    resources:
+        mem_mb=RUN.memory("analyse"),
+        runtime=RUN.minutes("analyse"),
+    params:
+        stage=stage_command,
+    shell:
+        "{params.stage} analyse {input.plan:q} --log {log:q} --threads {threads}"
