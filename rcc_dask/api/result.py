@@ -8,7 +8,7 @@ import pandas as pd
 
 from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.diagnostics import LeadsLd, with_diagnostics
-from rcc_dask.engine.intervals import ranked_table
+from rcc_dask.engine.ranked_table import ranked_table
 from rcc_dask.notes import Notes
 from rcc_dask.options import checked
 from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates

@@ -15,6 +15,7 @@ from rcc_dask.command.failures import failure_of
 from rcc_dask.command.profiles import usable_cores
 from rcc_dask.command.progress import Progress
 from rcc_dask.command.snakemake_process import SECONDS_TO_STOP
+from rcc_dask.errors import RunError
 from rcc_dask.files import write_json
 from rcc_dask.options import Options
 from rcc_dask.workdir import status
@@ -52,6 +53,8 @@ def launch(
     has_results = any("finished" in post for post in posted)
     if process.returncode or any(post.get("exit_status") == 2 for post in posted):
         return Ending(has_results, failure_of(process.returncode, posted, said, log_file))
+    if not has_results and not extra and not options.dry_run:
+        return Ending(False, RunError(f"Snakemake ended before the last step. See {log_file}"))
     if not has_results and not echo:  # Snakemake was asked for something else, such as --dag
         print(said, end="")
     return Ending(has_results, None)

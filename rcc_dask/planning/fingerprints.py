@@ -14,7 +14,7 @@ from rcc_dask.workdir.saved_plan import Plan
 _AFTER_THE_REPLICATES = (
     *("report/", "planning/costs.py"),
     *(f"stages/{name}.py" for name in ("reduce", "publish", "record", "finish", "demo")),
-    *(f"engine/{name}.py" for name in ("intervals", "diagnostics", "replication", "self_check")),
+    *(f"engine/{name}.py" for name in ("ranked_table", "diagnostics", "replication", "self_check")),
 )
 _FILTERS = ["min_maf", "min_mac", "max_missing", "min_info"]
 _RESAMPLING = ["seed", "scale", "rank_by", "top", "inflation"]

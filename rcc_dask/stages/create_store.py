@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from rcc_dask.errors import InputError, RunError
+from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.files import stamp
 from rcc_dask.planning.listing import LISTED, Listed, load_pickle
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
 from rcc_dask.store import write
-from rcc_dask.store.audit import is_imported
+from rcc_dask.store.audit import changed_files, is_imported
 from rcc_dask.store.contents import contents
 from rcc_dask.store.receipts import lock_file, write_receipt
 from rcc_dask.workdir.locks import exclusive, lease
@@ -45,9 +45,11 @@ def require_source(plan: Plan) -> None:
     """The source files must be as they were when they were listed."""
     assert plan.store
     if not plan.imports:
-        raise RunError(
-            f"The store {plan.layout.store} is damaged. Run the same command again, with the "
-            "original files given by --genotypes, and the damaged part is built again."
+        place = next(iter(changed_files(plan.layout.store)), "its receipts")
+        raise Damaged(
+            f"The store {plan.layout.store} is damaged at {place}. Restore it from a copy, or give "
+            "the original files with --genotypes and this folder with --store, and the damaged "
+            "part is built again."
         )
     for path in plan.store.known_as:
         if not Path(path).exists() or stamp(Path(path)) != plan.stamps[path]:

@@ -30,7 +30,8 @@ def save_plan(options: Options) -> Plan:
         # A store that is whole needs no job, whichever run made it.
         for stage in [] if plan.imports else OF_STORE:
             for job in jobs_of(plan, stage):
-                write_record(plan, stage, job, Made(), {})
+                if not plan.layout.output(stage, **job).exists():
+                    write_record(plan, stage, job, Made(), {})
         plan.save()
     except PermissionError as error:
         raise InputError(f"You may not write to {error.filename}. Choose another folder.") from None

@@ -16,7 +16,7 @@ from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.diagnostics import roughness_warnings, with_diagnostics
 from rcc_dask.engine.draws import Draws, Found, merge_found
 from rcc_dask.engine.examination import as_examined
-from rcc_dask.engine.intervals import ranked_table
+from rcc_dask.engine.ranked_table import ranked_table
 from rcc_dask.engine.self_check import self_check, self_check_warnings
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import each, run_tasks

@@ -22,6 +22,11 @@ def is_imported(path: Path, key: str, part: int | str) -> bool:
     return bool(found and all(mark_of(path / f) == mark for f, mark in found["files"].items()))
 
 
+def changed_files(path: Path) -> list[str]:
+    found = contents(path)
+    return sorted(file for file, _ in _changed(path, found)) if found else []
+
+
 def problems(path: Path) -> Iterator[str]:
     """Read every chunk, and describe what is wrong."""
     import numpy as np
@@ -32,15 +37,14 @@ def problems(path: Path) -> Iterator[str]:
     if not (found := contents(path)):
         yield "zarr.json or the first receipt is lost or damaged"
         return
-    changed = {file for file, _ in _changed(path, found)}
-    for file in sorted(changed):
+    for file in (changed := changed_files(path)):
         yield f"{file} is {'altered' if (path / file).exists() else 'missing'}"
     if not found.is_whole:
         lacking = found.n_parts + 1 - len(found.receipts)
         yield f"{lacking} of the import's {found.n_parts} parts have no sound receipt"
         return
     store = Store(path, found.key)
-    for file in found.marks.keys() - changed:
+    for file in found.marks.keys() - set(changed):
         name, _, leaf = file.partition("/")
         try:
             array = store.array(name)

@@ -11,6 +11,8 @@ from rcc_dask.command import run
 from rcc_dask.command.cli import main
 from rcc_dask.options import Options, declarations, read_config, resolve
 
+NO_PEOPLE = dict.fromkeys(["genotypes", "phenotypes", "covariates"])
+
 
 @pytest.fixture
 def refused(study, capsys):
@@ -159,7 +161,7 @@ def test_the_example_config_lists_every_option_at_its_default():
         ({"genotypes": "text.bgen"}, "not a BGEN"),
         ({"genotypes": "text.vcf"}, "text.vcf"),
         ({"replication": "text.bim"}, "text.bim"),
-        ({"sumstats": "text.bim", "genotypes": [], "phenotypes": None, "covariates": None}, "text"),
+        ({"sumstats": "text.bim", "method": "auto"} | NO_PEOPLE, "text"),
     ],
 )
 def test_typos_and_headers_are_caught_at_once_in_files_too_large_to_read(

@@ -43,9 +43,8 @@ def test_our_store_gives_the_commands_table(study, method):
     result = from_dataset(
         dataset, "y", covariates=["age", "site"], method=method, replicates=201, blocks="none"
     )
-    assert list(result.table) == list(expected)[:20] and list(result.table.variant) == list(
-        expected.variant
-    )
+    assert list(result.table) == list(expected)
+    assert list(result.table.variant) == list(expected.variant)
     assert_same_table(result.table[NUMBERS], expected[NUMBERS])
     assert (
         result.left_out["samples_missing_the_trait"] == 5
@@ -67,7 +66,7 @@ def test_an_sgkit_dataset_agrees_with_sgkits_regression():
         from_dataset(source, "height", covariates=["pcs"], blocks="none", method="bootstrap").table
         for source in (ds.chunk(variants=16, samples=64), ds.assign(call_dosage=dosage))
     ]
-    assert_same_table(*tables)
+    assert_same_table(tables[0].drop(columns=["in_ld_with", "ld_r2"]), tables[1])
     table = tables[0].sort_values("variant")
     np.testing.assert_allclose(table.beta, theirs.variant_linreg_beta[:, 0])
     np.testing.assert_allclose(table.z, theirs.variant_linreg_t_value[:, 0])

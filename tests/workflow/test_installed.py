@@ -35,7 +35,9 @@ def assert_demo_ran(done):
     assert done.returncode == 0, done.stderr
     said = done.stdout + done.stderr
     naive, corrected = map(int, re.findall(r"held the truth +(\d+)", said))
-    assert naive < 40 and 80 < corrected <= 100 and "Warning" not in said
+    assert (
+        naive < 40 and 80 < corrected <= 100 and not re.search(r"Warning: (?!output files)", said)
+    )
 
 
 def test_snakemake_with_no_config_runs_the_demo(tmp_path):
@@ -88,4 +90,7 @@ def test_the_manuals_module_runs_between_a_users_own_rules(installed, tmp_path, 
     top = pd.read_csv(tmp_path / "top_ten.tsv", sep="\t")
     assert top.z.abs()[0] == pytest.approx(theirs.T_STAT.abs().max(), rel=1e-4)
     assert "Nothing to be done" in build()
+    (tmp_path / "Snakefile").write_text(example.replace('"out":', '"level": 0.8, "out":'))
+    assert rules_run(build()) == {*ours, "top_ten", "all"}
+    assert set(pd.read_csv(tmp_path / "top_ten.tsv", sep="\t").level) == {0.8}
     assert rules_run(build("rcc_all")) == {"rcc_publish", "rcc_record", "rcc_finish", "rcc_all"}

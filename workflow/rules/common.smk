@@ -4,8 +4,9 @@ ENVIRONMENT = "../../envs/rcc-dask.yaml"
 
 
 # The plan divides the variants into parts and shards, and the traits into batches. These functions
-# wait for it. Inputs are ancient where their dates say nothing: RUN compares each output with the
-# plan, and has Snakemake redo those that differ.
+# wait for it. Its date says nothing, so it is ancient: RUN compares each output with the plan, and
+# has Snakemake redo those that differ. No other input may be ancient, since Snakemake overlooks
+# every job beyond such an input whenever the job before it is redone.
 
 
 def stage_command(wildcards):
@@ -13,13 +14,12 @@ def stage_command(wildcards):
 
 
 def store_parts(wildcards):
-    parts = range(RUN.plan().n_parts)
-    return [ancient(str(WORK / f"fill_store/part-{part}")) for part in parts]
+    return [WORK / f"fill_store/part-{part}" for part in range(RUN.plan().n_parts)]
 
 
 def shards_of(stage, batch):
     shards = range(RUN.plan().n_shards)
-    return [str(WORK / f"{stage}/batch-{batch}/shard-{shard}") for shard in shards]
+    return [WORK / f"{stage}/batch-{batch}/shard-{shard}" for shard in shards]
 
 
 def fits_of_batch(wildcards):
@@ -35,8 +35,7 @@ def work_of_trait(wildcards):
     if wildcards.trait not in plan.trait_in:  # the job then says why
         return []
     batch = plan.batch_of[plan.trait_in[wildcards.trait]]
-    folders = [*shards_of("marginal", batch), str(WORK / f"reduce/batch-{batch}")]
-    return [ancient(folder) for folder in folders]
+    return [*shards_of("marginal", batch), WORK / f"reduce/batch-{batch}"]
 
 
 def published_batches(wildcards):

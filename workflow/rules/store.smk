@@ -26,7 +26,7 @@ rule fill_store:
     """Copy one run of variants into the store."""
     input:
         plan=ancient(PLAN),
-        created=ancient(WORK / "create_store"),
+        created=WORK / "create_store",
     output:
         record=directory(WORK / "fill_store/part-{part}"),
     log:
