@@ -1,15 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+# The workers already fill the cores, so more BLAS threads would only wait for each other.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint install pins
+.PHONY: demo test test-oldest lint install pins
 
 demo: $(READY)
 	$(BIN)/rcc-dask demo --out results/demo
 
-# The workers already fill the cores, so more BLAS threads would only wait for each other.
+# With CI set, the slow tests run too.
 test: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) $(if $(CI),,-m "not slow")
+
+# The same tests, with each dependency at its lower bound.
+test-oldest: BIN := results/oldest/bin
+test-oldest:
+	$(PYTHON) -m venv --clear results/oldest
+	sed -nE '/^dependencies/,/^]/s/^ *"([^>]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > results/oldest/bounds.txt
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint results/oldest/bounds.txt --editable '.[dev]'
+	$(PYTEST) -m "not slow"
 
 lint: $(READY)
 	$(BIN)/ruff check .

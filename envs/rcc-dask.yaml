@@ -8,7 +8,7 @@ dependencies:
   - jinja2 >=3.1
   - jsonschema >=4.18
   - matplotlib-base >=3.9
-  - numba >=0.61
+  - numba >=0.61,<0.69
   - numpy >=2.0
   - pandas >=2.2
   - pip
@@ -18,8 +18,9 @@ dependencies:
   - scipy >=1.13
   - threadpoolctl >=3.5
   - xarray >=2025.7
-  - zarr >=3.1,<4
+  - zarr >=3.1.6,<4
   - pip:
       - bgen>=1.10
-      - cyvcf2>=0.31
+      - cyvcf2>=0.33
+      - filelock>=4.7
       - pgenlib>=0.94
