@@ -19,6 +19,8 @@ def data():
     """Other people's real data, which the repository does not hold."""
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
     folder = Path(os.environ.get("RCC_DASK_TEST_DATA", default))
+    if str(folder) == "none":
+        pytest.skip("RCC_DASK_TEST_DATA is none")
     if not folder.is_dir():
         _absent("the real data sets are not here; set RCC_DASK_TEST_DATA")
     return folder

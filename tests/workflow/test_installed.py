@@ -45,6 +45,12 @@ def test_snakemake_with_no_config_runs_the_demo(tmp_path):
     assert (tmp_path / "results/demo/trait/intervals.tsv").exists()
 
 
+def test_the_catalogs_trial_builds_its_graph_of_jobs(tmp_path):
+    trial = ["--directory", tmp_path, "--configfile", ".test/config/config.yaml"]
+    done = snakemake("--dry-run", *trial, cwd=ROOT)
+    assert done.returncode == 0 and "results/simulated/cohort.bed" in done.stdout
+
+
 @pytest.mark.slow
 def test_a_read_only_install_compiles_its_kernels_once(installed, tmp_path):
     package = next(installed.glob("lib/*/site-packages/rcc_dask"))
