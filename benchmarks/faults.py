@@ -23,6 +23,8 @@ import psutil
 from studies import run_studies
 from timing import write_cohort
 
+from rcc_dask.stages.stage_table import OF_TRAITS, STAGES
+
 OPTIONS = "--genotypes ../cohort.bed --phenotypes ../phenotypes.tsv --covariates ../covariates.tsv"
 RUN = f"run {OPTIONS} --out out --shards 2 --chunk-size 512 --replicates 200 --cores 1"
 HARMS = {
@@ -78,7 +80,7 @@ def kill(root: Path, clean: dict[str, bytes], seconds: float, index: int) -> pd.
 
 
 def kinds_of_file(out: Path) -> list[str]:
-    """Return a pattern for one file of each kind; the work folder's names differ by run."""
+    """Return a pattern for one file of each kind; a receipt's name differs by run."""
     kinds = {}
     for path in sorted(out.rglob("*")):
         name = re.sub(r"[0-9a-f]{16}", "*", str(path.relative_to(out)))
@@ -91,30 +93,30 @@ def kinds_of_file(out: Path) -> list[str]:
 def damage(root: Path, clean: dict[str, bytes], kinds: list[str], index: int) -> pd.DataFrame:
     folder, pattern, rows = root / f"damage{index}", kinds[index], []
     assert outcome(folder, clean) == "the clean tables"
-    shutil.copytree(folder / "out", folder / "saved")
     for harm, change in HARMS.items():
-        path = next((folder / "out").glob(pattern))
+        if not (path := next((folder / "out").glob(pattern), None)):  # a mended run may not need it
+            shutil.rmtree(folder / "out")
+            assert outcome(folder, clean) == "the clean tables"
+            path = next((folder / "out").glob(pattern))
         content = change(path.read_bytes(), np.random.default_rng(index))
         path.unlink() if content is None else path.write_bytes(content)
         # Finished work would hide the damage, so whatever is made from the file goes too.
-        for later in made_from(pattern):
-            for work in (folder / "out/work").glob(later):
-                shutil.rmtree(work) if work.is_dir() else work.unlink()
+        if later := made_from(pattern):
+            for name in [*later, "cache/traits", "../y"]:
+                shutil.rmtree(folder / "out/work" / name, ignore_errors=True)
         rows.append({"fault": harm, "file": pattern, "outcome": outcome(folder, clean)})
-        shutil.rmtree(folder / "out")
-        shutil.copytree(folder / "saved", folder / "out")
     shutil.rmtree(folder)
     return pd.DataFrame(rows)
 
 
 def made_from(pattern: str) -> list[str]:
-    order = ["../store", "fits-*", "draws-*/prior-*", "draws-*/leads-*", "reduce-*"]
-    if pattern.startswith("work/listing"):
-        return order
+    """Return folders within `work`."""
+    if pattern.startswith("work/plan/listing"):
+        return ["../store", *STAGES]
     if pattern.startswith(("store", "work/plan")):
-        return order[1:]
-    own = [i for i, kind in enumerate(order) if pattern.startswith(f"work/{kind}")]
-    return order[own[0] + 1 :] if own else []
+        return OF_TRAITS
+    stages, own = list(STAGES), pattern.removeprefix("work/").partition("/")[0]
+    return stages[stages.index(own) + 1 :] if own in stages else []
 
 
 def fill_disk(root: Path, clean: dict[str, bytes], index: int) -> pd.DataFrame:

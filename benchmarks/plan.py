@@ -8,8 +8,10 @@ from pathlib import Path
 from timing import INPUTS, RCC_DASK, measure, write_cohort
 
 from rcc_dask.command.estimate import estimate
+from rcc_dask.options import resolve
 from rcc_dask.planning.planner import make_plan
 
+NOT_ESTIMATED = {"plan", "record", "finish", "snakemake"}
 RUNS = {
     "5,000 people, 20,000 variants": ((5000, 20_000), {}),
     "100,000 people, 20,000 variants, a disease": (
@@ -29,19 +31,21 @@ def main() -> None:
         folder = write_cohort(root / f"{people}x{variants}x0", people, variants)
         words, out = INPUTS.replace("--", "").split(), folder / "out"
         config = dict(zip(words[::2], words[1::2], strict=True)) | options | {"out": out}
-        planned = estimate(make_plan(config, folder), 2)[-1]
-        shutil.rmtree(out)
+        shutil.rmtree(out, ignore_errors=True)
+        planned = estimate(make_plan(resolve(config, folder))[0], 2)[-1]
 
         before = sum(os.times()[2:4])
         flags = [f"--{key}={value}" for key, value in config.items()]
         peak = measure([*RCC_DASK, "run", *flags, "--cores=2"], folder, is_counted=is_a_job)[1]
         hours, files = (sum(os.times()[2:4]) - before) / 3600, list(out.rglob("*"))
+        sizes = {path.stat().st_ino: path.stat().st_size for path in files}  # hard links count once
+        jobs = {log.stem for log in out.glob("logs/*.log")} - NOT_ESTIMATED
         ratios = [
-            planned.jobs / (len(list(out.glob("logs/*.log"))) - 1),
+            planned.jobs / len(jobs),
             planned.core_hours / hours,
             planned.memory / 1e9 / peak,
-            planned.disk / sum(path.stat().st_size for path in files),
-            planned.files / len(files),
+            planned.disk / sum(sizes.values()),
+            planned.files / len(sizes),
         ]
         print(name, *(f"{ratio:.2f}" for ratio in ratios), sep="\t", flush=True)
         shutil.rmtree(out)

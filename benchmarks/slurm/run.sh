@@ -48,6 +48,8 @@ SelectTypeParameters=CR_Core_Memory
 SchedulerParameters=batch_sched_delay=0
 DefMemPerCPU=1000
 ReturnToService=2
+MinJobAge=30
+KillWait=5
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
 PartitionName=main Nodes=ALL Default=YES
 SETTINGS
