@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import sum_over
@@ -28,7 +29,7 @@ def make_settings(**given: Any) -> tuple[Settings, float]:
     ]
 
 
-def check_method(method: str, truth: Any, count: int) -> np.ndarray | None:
+def check_method(method: str, truth: ArrayLike | None, count: int) -> np.ndarray | None:
     """Return the truth, which the oracle needs and no other method takes."""
     if (needs_of(method) is Needs.TRUTH) != (truth is not None):
         raise InputError("truth and method='oracle' go together. Give both, or neither.")
@@ -40,7 +41,7 @@ def check_method(method: str, truth: Any, count: int) -> np.ndarray | None:
     return truth
 
 
-def floats(values: Any, name: str) -> np.ndarray:
+def floats(values: ArrayLike, name: str) -> np.ndarray:
     """Convert to floats, with NaN for whatever was masked or missing."""
     try:
         if isinstance(values, pd.Series | pd.DataFrame):
@@ -50,7 +51,7 @@ def floats(values: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} must hold numbers: {error}.") from None
 
 
-def numbers(values: Any, name: str, count: int | None = None) -> np.ndarray:
+def numbers(values: ArrayLike, name: str, count: int | None = None) -> np.ndarray:
     return vector(floats(values, name), name, count)
 
 
@@ -63,7 +64,7 @@ def vector(values: np.ndarray, name: str, count: int | None) -> np.ndarray:
     return values
 
 
-def require_aligned(**given: Any) -> None:
+def require_aligned(**given: ArrayLike | None) -> None:
     """Values are matched by position, so pandas labels that disagree mean a mix-up."""
     indexes = {
         name: values if isinstance(values, pd.Index) else values.index
@@ -79,14 +80,14 @@ def require_aligned(**given: Any) -> None:
             )
 
 
-def feature_names(labelled: Any, count: int) -> np.ndarray:
+def feature_names(labelled: ArrayLike, count: int) -> np.ndarray:
     """Return a pandas object's labels, or else the positions."""
     if isinstance(labelled, pd.Series):
         return labelled.index.to_numpy()
     return labelled.columns.to_numpy() if isinstance(labelled, pd.DataFrame) else np.arange(count)
 
 
-def labelled_blocks(labels: Any, names: np.ndarray) -> Blocks:
+def labelled_blocks(labels: ArrayLike | None, names: np.ndarray) -> Blocks:
     if labels is None:
         return blocks.singletons(len(names))
     listed = blocks.from_labels(vector(np.asarray(labels), "blocks", len(names)))

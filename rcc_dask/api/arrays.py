@@ -1,9 +1,8 @@
 """Intervals from a matrix in memory."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
@@ -16,15 +15,15 @@ from rcc_dask.notes import Notes
 
 
 def from_arrays(
-    features: Any,
-    trait: Any = None,
+    features: ArrayLike,
+    trait: ArrayLike | None = None,
     *,
-    covariates: Any = None,
-    families: Any = None,
-    blocks: Any = None,
+    covariates: ArrayLike | None = None,
+    families: ArrayLike | None = None,
+    blocks: ArrayLike | None = None,
     model: str = "auto",
     method: str = "auto",
-    truth: Any = None,
+    truth: ArrayLike | None = None,
     level: float = 0.9,
     replicates: int = 1000,
     seed: int = 1,

@@ -1,11 +1,11 @@
 """Intervals from an xarray Dataset in sgkit's layout."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
@@ -38,7 +38,7 @@ def from_dataset(
     min_maf: float = 0.01,
     model: str = "auto",
     method: str = "auto",
-    truth: Any = None,
+    truth: ArrayLike | None = None,
     level: float = 0.9,
     replicates: int = 1000,
     seed: int = 1,
@@ -145,7 +145,7 @@ def from_dataset(
     )
 
 
-def _variable(dataset: xr.Dataset, name: str, *dimensions: Any) -> xr.DataArray:
+def _variable(dataset: xr.Dataset, name: str, *dimensions: Hashable) -> xr.DataArray:
     if name not in dataset.variables:
         hint = did_you_mean(name, map(str, dataset.variables))
         raise InputError(f"The dataset has no variable {name!r}.{hint}")

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.api import arguments
 from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
@@ -22,13 +22,13 @@ _NUMBERS_AT_ONCE = 1_000_000
 
 
 def from_estimates(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
-    blocks: Any = None,
+    blocks: ArrayLike | None = None,
     rank: RankFunction | None = None,
     method: str = "auto",
-    truth: Any = None,
+    truth: ArrayLike | None = None,
     level: float = 0.9,
     replicates: int = 1000,
     seed: int = 1,

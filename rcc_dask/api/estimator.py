@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rcc_dask.api import arguments
 from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
@@ -18,15 +19,18 @@ from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.interface import Batch
 from rcc_dask.resampling.counts import draw_rows
 
+Rows: TypeAlias = np.ndarray | pd.DataFrame | pd.Series
+Estimates = ArrayLike | tuple[ArrayLike, ArrayLike]
+
 _REPLICATES_PER_TASK = 20
 
 
 def from_estimator(
-    data: Any,
-    estimator: Callable[[Any], Any],
+    data: ArrayLike,
+    estimator: Callable[[Any], Estimates],
     *,
-    groups: Any = None,
-    blocks: Any = None,
+    groups: ArrayLike | None = None,
+    blocks: ArrayLike | None = None,
     rank: RankFunction | None = None,
     level: float = 0.9,
     replicates: int = 1000,
@@ -76,7 +80,7 @@ def from_estimator(
 
     first = estimator(data.copy())
     has_se = isinstance(first, tuple)
-    labelled = first[0] if has_se else first
+    labelled = first[0] if isinstance(first, tuple) else first
     index = labelled.index if isinstance(labelled, pd.Series) else None
     beta, se = _unpack(first, index, None)
     if not has_se and scale not in (None, "raw"):
@@ -113,7 +117,7 @@ def from_estimator(
     )
 
 
-def _resample(data: Any, strata: np.ndarray, seed: int, replicate: int) -> Any:
+def _resample(data: Rows, strata: np.ndarray, seed: int, replicate: int) -> Rows:
     rows = draw_rows(strata, seed, replicate)
     if isinstance(data, np.ndarray):
         return data[rows]
@@ -122,7 +126,7 @@ def _resample(data: Any, strata: np.ndarray, seed: int, replicate: int) -> Any:
 
 
 def _unpack(
-    result: Any, index: pd.Index | None, count: int | None
+    result: Estimates, index: pd.Index | None, count: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     parts = result if isinstance(result, tuple) else (result,)
     if isinstance(result, tuple) and len(result) != 2:

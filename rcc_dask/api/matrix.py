@@ -1,7 +1,6 @@
 """The analysis behind `from_arrays` and `from_dataset`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,13 +47,13 @@ def analyse_matrix(
     variants: pd.DataFrame,
     blocks: Blocks,
     id_rank: np.ndarray,
-    trait: Any,
-    covariates: Mapping[str, Any],
+    trait: ArrayLike | None,
+    covariates: Mapping[str, ArrayLike],
     *,
     families: ArrayLike | None,
     model: str,
     method: str,
-    truth: Any,
+    truth: ArrayLike | None,
     buckets: int | None,
     settings: Settings,
     level: float,
@@ -114,7 +113,7 @@ def _family_numbers(labels: ArrayLike, count: int) -> np.ndarray:
     return np.where(codes < 0, -1 - np.arange(count), codes)
 
 
-def _values(given: Any, name: str, count: int) -> Values:
+def _values(given: ArrayLike, name: str, count: int) -> Values:
     """Numbers stay numbers; text and pandas categoricals become categories."""
     vector(np.asarray(given), name, count)
     column = pd.Series(given).infer_objects()

@@ -1,8 +1,7 @@
 """Intervals that stay centred on the estimate, and only grow wider."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.methods.threshold.selection import GENOME_WIDE, require_cutoff
 from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate
@@ -10,14 +9,14 @@ from rcc_dask.ranking.pivot import Corrected
 
 
 def naive(
-    estimate: Any, standard_error: Any = 1.0, *, level: float = 0.9, df: float = np.inf
+    estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, level: float = 0.9, df: float = np.inf
 ) -> Corrected:
     """The usual interval, which ignores selection. With `df`, it uses Student's t."""
     return _around(*checked_estimates(estimate, standard_error), error_rate(level), df)
 
 
 def bonferroni(
-    estimate: Any, standard_error: Any = 1.0, *, level: float = 0.9, df: float = np.inf
+    estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, level: float = 0.9, df: float = np.inf
 ) -> Corrected:
     """Intervals that all hold at once. Give every estimate that was made."""
     beta, se = checked_estimates(estimate, standard_error, 1)
@@ -25,8 +24,8 @@ def bonferroni(
 
 
 def benjamini_yekutieli(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     cutoff: float = GENOME_WIDE,
     level: float = 0.9,

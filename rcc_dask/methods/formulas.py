@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -64,7 +63,9 @@ def top_k(asked: Question) -> Columns:
     return equal_tails.beyond(*_leads(asked), cutoff, asked.level)._asdict()
 
 
-def from_prior(function: Callable[..., Any], asked: Question, *, takes_df: bool = False) -> Columns:
+def from_prior(
+    function: Callable[..., tuple[np.ndarray, ...]], asked: Question, *, takes_df: bool = False
+) -> Columns:
     if not takes_df:
         _caution_if_few_df(asked)
     df = {"df": asked.observed.df} if takes_df else {}

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
 from rcc_dask.methods.baselines import naive
@@ -21,13 +22,13 @@ class Split(NamedTuple):
 
 
 def randomized(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     fraction: float = 0.5,
     level: float = 0.9,
     seed: int = 1,
-    noise: Any = None,
+    noise: ArrayLike | None = None,
 ) -> Split:
     """Split estimates by adding noise, as if `fraction` of the people were kept for selecting.
 
@@ -44,7 +45,7 @@ def randomized(
 
 def split(
     data: Any,
-    estimator: Callable[[Any], tuple[Any, Any]],
+    estimator: Callable[[Any], tuple[ArrayLike, ArrayLike]],
     *,
     fraction: float = 0.5,
     level: float = 0.9,

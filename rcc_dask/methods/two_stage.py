@@ -1,8 +1,7 @@
 """Estimates from a discovery study, in which hits were selected, and its replication together."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.errors import InputError
@@ -16,10 +15,10 @@ from rcc_dask.ranking.pivot import Corrected
 
 
 def with_replication(
-    estimate: Any,
-    standard_error: Any,
-    replication_estimate: Any,
-    replication_standard_error: Any,
+    estimate: ArrayLike,
+    standard_error: ArrayLike,
+    replication_estimate: ArrayLike,
+    replication_standard_error: ArrayLike,
     *,
     cutoff: float = GENOME_WIDE,
     level: float = 0.9,

@@ -1,16 +1,19 @@
 """What the array functions share: checking their arguments, and finding roots."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.errors import InputError
 
+# Whatever indexes a vector: positions, or a mask.
+Positions = int | slice | Sequence[int] | np.ndarray
+
 
 def checked_estimates(
-    estimate: Any, standard_error: Any, fewest: int = 0
+    estimate: ArrayLike, standard_error: ArrayLike, fewest: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return two vectors of one length. A prior needs at least `fewest` to learn from."""
     try:
@@ -34,7 +37,7 @@ def checked_estimates(
     return beta, se
 
 
-def _floats(values: Any) -> np.ndarray:
+def _floats(values: ArrayLike) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values, float), np.nan)
 
 
@@ -49,13 +52,13 @@ def critical_value(alpha: float, df: float = np.inf) -> float:
     return float(-special.ndtri(alpha / 2) if np.isinf(df) else -special.stdtrit(df, alpha / 2))
 
 
-def wanted(only: Any, count: int) -> np.ndarray:
+def wanted(only: Positions | None, count: int) -> np.ndarray:
     """Return the positions to report: all of them, or those that `only` picks."""
     return np.arange(count) if only is None else np.atleast_1d(np.arange(count)[only])
 
 
 def first_where(
-    holds: Callable[[np.ndarray], np.ndarray], low: Any, high: Any, steps: int = 60
+    holds: Callable[[np.ndarray], np.ndarray], low: ArrayLike, high: ArrayLike, steps: int = 60
 ) -> np.ndarray:
     """Bisect, for whole arrays, to the point from which a condition holds.
 

@@ -1,12 +1,19 @@
 """Stephens's adaptive shrinkage: a prior of zero and of normals centred there."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.methods.mixture_weights import fit_weights
-from rcc_dask.methods.vectors import checked_estimates, error_rate, mixture_quantile, wanted
+from rcc_dask.methods.vectors import (
+    Positions,
+    checked_estimates,
+    error_rate,
+    mixture_quantile,
+    wanted,
+)
 from rcc_dask.records import runs
 
 _NULL_PENALTY = 9  # as so many more estimates known to be null
@@ -23,7 +30,11 @@ class AshResult(NamedTuple):
 
 
 def ash(
-    estimate: Any, standard_error: Any = 1.0, *, level: float = 0.9, only: Any = None
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
+    *,
+    level: float = 0.9,
+    only: Positions | None = None,
 ) -> AshResult:
     """Posterior means and quantiles. Ends are closed, and either may be exactly zero.
 

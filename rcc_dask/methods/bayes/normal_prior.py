@@ -1,28 +1,34 @@
 """The public functions for one normal prior. They suit dense effects, and warn of sparse ones."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
 from rcc_dask.methods.bayes import known_variances
 from rcc_dask.methods.bayes.estimated_variances import TwoPriors
-from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate, wanted
+from rcc_dask.methods.vectors import (
+    Positions,
+    checked_estimates,
+    critical_value,
+    error_rate,
+    wanted,
+)
 from rcc_dask.ranking.pivot import Corrected
 
 Interval = Callable[[np.ndarray, np.ndarray, float, np.ndarray], Corrected]
 
 
 def hwang_zhao(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     df: float = np.inf,
     level: float = 0.9,
     simultaneous: int = 1,
     prior_mean: float | None = 0.0,
-    only: Any = None,
+    only: Positions | None = None,
 ) -> Corrected:
     """Hwang and Zhao's intervals, which hold on average over a normal prior, after any selection.
 
@@ -49,12 +55,12 @@ def hwang_zhao(
 
 
 def morris(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     level: float = 0.9,
     prior_mean: float | None = 0.0,
-    only: Any = None,
+    only: Positions | None = None,
 ) -> Corrected:
     """Morris's interval, for known standard errors. Arguments are as for `hwang_zhao`."""
 
@@ -67,14 +73,14 @@ def morris(
 
 
 def hqz(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     df: float = np.inf,
     level: float = 0.9,
     simultaneous: int = 1,
     prior_mean: float | None = 0.0,
-    only: Any = None,
+    only: Positions | None = None,
 ) -> Corrected:
     """Hwang, Qiu and Zhao's interval, too short after selection. Arguments as for `hwang_zhao`."""
 
@@ -85,14 +91,14 @@ def hqz(
 
 
 def variance_mixture(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     df: float = np.inf,
     level: float = 0.9,
     simultaneous: int = 1,
     prior_mean: float | None = 0.0,
-    only: Any = None,
+    only: Positions | None = None,
 ) -> Corrected:
     """The posterior of Hwang and Zhao's model, by quadrature. Arguments as for `hwang_zhao`."""
 
@@ -104,12 +110,12 @@ def variance_mixture(
 
 def _around_mean(
     interval: Interval,
-    estimate: Any,
-    standard_error: Any,
+    estimate: ArrayLike,
+    standard_error: ArrayLike,
     level: float,
     simultaneous: int,
     prior_mean: float | None,
-    only: Any,
+    only: Positions | None,
 ) -> Corrected:
     beta, se = checked_estimates(estimate, standard_error, fewest=4)
     if not simultaneous >= 1:

@@ -1,9 +1,10 @@
 """Intervals that need no resampling: the jackknife, the delta method and ABC."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.errors import InputError
@@ -22,7 +23,11 @@ class Approximation(NamedTuple):
 
 
 def jackknife(
-    data: Any, statistic: Callable[[np.ndarray], float], *, groups: Any = None, level: float = 0.9
+    data: ArrayLike,
+    statistic: Callable[[np.ndarray], float],
+    *,
+    groups: ArrayLike | None = None,
+    level: float = 0.9,
 ) -> Approximation:
     """Leave out each row in turn. The interval is normal, around the estimate less its bias.
 
@@ -38,7 +43,7 @@ def jackknife(
 
 
 def delta_method(
-    data: Any, statistic: Weighted, *, groups: Any = None, level: float = 0.9
+    data: ArrayLike, statistic: Weighted, *, groups: ArrayLike | None = None, level: float = 0.9
 ) -> Approximation:
     """The normal interval from influence values, which are found by numerical differences.
 
@@ -48,7 +53,9 @@ def delta_method(
     return _normal(smooth.estimate, 0.0, smooth.variance, smooth.influence, level)
 
 
-def abc(data: Any, statistic: Weighted, *, groups: Any = None, level: float = 0.9) -> Approximation:
+def abc(
+    data: ArrayLike, statistic: Weighted, *, groups: ArrayLike | None = None, level: float = 0.9
+) -> Approximation:
     """DiCiccio and Efron's approximation to BCa. As `delta_method`; weights may be negative."""
     smooth, alpha = _Smooth(data, statistic, groups), error_rate(level)
     a = acceleration(smooth.influence * smooth.weights)
@@ -76,7 +83,7 @@ def require_small(a: float, shifted: np.ndarray) -> None:
         raise InputError("The statistic is too skewed for this interval. Lower the level.")
 
 
-def checked_rows(data: Any, groups: Any) -> tuple[np.ndarray, np.ndarray]:
+def checked_rows(data: ArrayLike, groups: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
     """Return the data as an array, and each row's group, numbered from 0."""
     rows = np.asarray(data)
     labels = np.zeros(len(rows) if rows.ndim else 0) if groups is None else np.asarray(groups)
@@ -91,7 +98,7 @@ def checked_rows(data: Any, groups: Any) -> tuple[np.ndarray, np.ndarray]:
 class _Smooth:
     """A statistic of weights, and its first two derivatives in each row's weight."""
 
-    def __init__(self, data: Any, statistic: Weighted, groups: Any) -> None:
+    def __init__(self, data: ArrayLike, statistic: Weighted, groups: ArrayLike | None) -> None:
         self._rows, strata = checked_rows(data, groups)
         self._statistic, self.weights = statistic, 1 / np.bincount(strata)[strata]
         self.estimate, self.step = self.at(0), 0.01 / len(strata)
@@ -105,7 +112,7 @@ class _Smooth:
         self.variance = float(np.sum((self.influence * self.weights) ** 2))
         self.bias = float((more + less) @ self.weights**2 / (2 * self.step**2))
 
-    def at(self, change: Any) -> float:
+    def at(self, change: float | np.ndarray) -> float:
         return float(self._statistic(self._rows, self.weights + change))
 
 

@@ -6,7 +6,6 @@ resampled rows only.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,7 +15,8 @@ from rcc_dask.methods.classical.influence import acceleration, require_small
 from rcc_dask.methods.vectors import critical_value, error_rate
 from rcc_dask.notes import caution
 
-Transform = tuple[Callable[[Any], Any], Callable[[Any], Any]]
+Scale = Callable[[float | np.ndarray], np.ndarray]
+Transform = tuple[Scale, Scale]
 _KINDS = ("normal", "basic", "percentile", "studentized", "bca")
 
 
@@ -76,7 +76,7 @@ class Bootstrap:
         lower, upper = back(ends)
         return float(lower), float(upper)
 
-    def _standard_errors(self, forward: Callable[[Any], Any]) -> tuple[np.ndarray, np.ndarray]:
+    def _standard_errors(self, forward: Scale) -> tuple[np.ndarray, np.ndarray]:
         if self.variance is None or self.replicate_variances is None:
             raise InputError("The studentized interval needs variances. Give variance=.")
         values = np.append(self.estimate, self.replicates)

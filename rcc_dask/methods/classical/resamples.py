@@ -1,9 +1,9 @@
 """Drawing the classical bootstrap's resamples: of rows, smoothed, parametric, or m out of n."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
 from rcc_dask.methods.classical.influence import checked_rows, jackknife
@@ -16,12 +16,12 @@ Statistic = Callable[[np.ndarray], float]
 
 
 def classical_bootstrap(
-    data: Any,
+    data: ArrayLike,
     statistic: Statistic,
     *,
-    groups: Any = None,
+    groups: ArrayLike | None = None,
     variance: Statistic | None = None,
-    simulate: Callable[[np.random.Generator], Any] | None = None,
+    simulate: Callable[[np.random.Generator], ArrayLike] | None = None,
     smooth: float = 0.0,
     m: int | None = None,
     rate: Callable[[int], float] = np.sqrt,

@@ -1,9 +1,9 @@
 """Tan, Simon and Witten's debiasing: the mean error of z at each signed rank."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import FEW_DF, Batch, Observed, Settings, State
@@ -13,7 +13,9 @@ from rcc_dask.ranking.leads import in_rank_order, rank_observed
 from rcc_dask.resampling.streams import Stream
 
 
-def debias(statistics: Any, resampled: Any, *, truth: Any = None) -> np.ndarray:
+def debias(
+    statistics: ArrayLike, resampled: ArrayLike, *, truth: ArrayLike | None = None
+) -> np.ndarray:
     """Take from each statistic the mean error of its signed rank in your own replicates.
 
     `resampled` is replicates by statistics. For an oracle, draw it from the true model and give

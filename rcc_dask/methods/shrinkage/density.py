@@ -1,23 +1,24 @@
 """Estimators that read the correction from the density of all z."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.errors import InputError
 from rcc_dask.methods.shrinkage.on_z import FEWEST_FOR_A_CURVE, shrink, sparing_the_largest
+from rcc_dask.methods.vectors import Positions
 
 
 def tweedie(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     form: str = "guarded",
     df: int | None = None,
-    only: Any = None,
+    only: Positions | None = None,
 ) -> np.ndarray:
     """Tweedie's formula, with the density fitted by a spline of `df` degrees of freedom.
 
@@ -43,7 +44,9 @@ def tweedie(
     return shrink(shrinker, estimate, standard_error, only, FEWEST_FOR_A_CURVE)
 
 
-def nlpden(estimate: Any, standard_error: Any = 1.0, *, only: Any = None) -> np.ndarray:
+def nlpden(
+    estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, only: Positions | None = None
+) -> np.ndarray:
     """Wager's estimator: the posterior mean under the normal mixture nearest the data in L2."""
     shrinker = sparing_the_largest(_nearest_mixture)
     return shrink(shrinker, estimate, standard_error, only, FEWEST_FOR_A_CURVE)

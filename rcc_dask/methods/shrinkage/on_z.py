@@ -1,12 +1,12 @@
 """What these estimators share: they work on z, and their standard errors are by bootstrap."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.vectors import checked_estimates, wanted
+from rcc_dask.methods.vectors import Positions, checked_estimates, wanted
 from rcc_dask.resampling.streams import Stream, generator
 
 # Fitted to all z, it returns the corrected values of those at the given positions.
@@ -18,7 +18,11 @@ _BEYOND_DOUBT = 12
 
 
 def shrink(
-    shrinker: Shrinker, estimate: Any, standard_error: Any, only: Any, fewest: int
+    shrinker: Shrinker,
+    estimate: ArrayLike,
+    standard_error: ArrayLike,
+    only: Positions | None,
+    fewest: int,
 ) -> np.ndarray:
     beta, se = checked_estimates(estimate, standard_error, fewest)
     rows = wanted(only, len(beta))
@@ -44,12 +48,12 @@ def sparing_the_largest(curve: Callable[[np.ndarray, np.ndarray], np.ndarray]) -
 
 def bootstrap_standard_errors(
     method: Callable[..., np.ndarray],
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     replicates: int = 100,
     seed: int = 1,
-    only: Any = None,
+    only: Positions | None = None,
 ) -> np.ndarray:
     """The spread of `method(estimate, standard_error, only=only)` when fresh noise is added.
 

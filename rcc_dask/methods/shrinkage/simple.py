@@ -1,17 +1,19 @@
 """James and Stein's estimator, the FDR inverse quantile transform, and a smoothed replicate."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.methods.bayes.known_variances import caution_if_sparse
 from rcc_dask.methods.shrinkage.on_z import FEWEST_FOR_A_CURVE, shrink, sparing_the_largest
 from rcc_dask.methods.smoothing import smoothing_spline
+from rcc_dask.methods.vectors import Positions
 from rcc_dask.resampling.streams import Stream, generator
 
 
-def james_stein(estimate: Any, standard_error: Any = 1.0, *, only: Any = None) -> np.ndarray:
+def james_stein(
+    estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, only: Positions | None = None
+) -> np.ndarray:
     """Shrink every z toward their mean by one factor. `only` picks the positions to return."""
 
     def shrinker(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -22,7 +24,9 @@ def james_stein(estimate: Any, standard_error: Any = 1.0, *, only: Any = None) -
     return shrink(shrinker, estimate, standard_error, only, fewest=3)
 
 
-def fdr_iqt(estimate: Any, standard_error: Any = 1.0, *, only: Any = None) -> np.ndarray:
+def fdr_iqt(
+    estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, only: Positions | None = None
+) -> np.ndarray:
     """The z whose p is the Benjamini-Hochberg adjusted one."""
 
     def shrinker(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -35,7 +39,11 @@ def fdr_iqt(estimate: Any, standard_error: Any = 1.0, *, only: Any = None) -> np
 
 
 def br_ss(
-    estimate: Any, standard_error: Any = 1.0, *, seed: int = 1, only: Any = None
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
+    *,
+    seed: int = 1,
+    only: Positions | None = None,
 ) -> np.ndarray:
     """One replicate's errors by rank, smoothed and subtracted, as in the R package winnerscurse.
 

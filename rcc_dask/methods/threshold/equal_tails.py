@@ -1,9 +1,9 @@
 """Intervals with equal tails given selection, after a cutoff or a choice of the top K."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
 from rcc_dask.methods.threshold.likelihood import most_likely
@@ -19,8 +19,8 @@ from rcc_dask.ranking.pivot import Corrected
 
 
 def quantile(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     cutoff: float = GENOME_WIDE,
     level: float = 0.9,
@@ -37,7 +37,9 @@ def quantile(
     return for_hits(estimate, standard_error, cutoff, lambda x: list(_means(x, cutoff, chances)))
 
 
-def top_k(estimate: Any, standard_error: Any = 1.0, *, k: int, level: float = 0.9) -> Corrected:
+def top_k(
+    estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, k: int, level: float = 0.9
+) -> Corrected:
     """Reid, Taylor and Tibshirani's estimates and intervals for the `k` largest |z|; else NaN."""
     beta, se = checked_estimates(estimate, standard_error)
     if not isinstance(k, int | np.integer) or k < 1:
@@ -63,7 +65,7 @@ def beyond(
 
 
 def selective_p_value(
-    estimate: Any, standard_error: Any = 1.0, *, cutoff: float = GENOME_WIDE
+    estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, cutoff: float = GENOME_WIDE
 ) -> np.ndarray:
     """The two-sided p for no effect, given |z| ≥ `cutoff`; NaN where that is not met."""
     size = np.abs(np.divide(*checked_estimates(estimate, standard_error)))
@@ -72,7 +74,12 @@ def selective_p_value(
 
 
 def for_correlations(
-    method: Callable[..., Corrected], correlation: Any, *, n: int, above: float, level: float = 0.9
+    method: Callable[..., Corrected],
+    correlation: ArrayLike,
+    *,
+    n: int,
+    above: float,
+    level: float = 0.9,
 ) -> Corrected:
     """Apply a threshold method, by Fisher's z, to correlations of `n` pairs chosen by |r| ≥ above.
 

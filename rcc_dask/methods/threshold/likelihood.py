@@ -1,9 +1,10 @@
 """The likelihood given selection (Zhong and Prentice; Ghosh, Zou and Wright)."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.methods.threshold.selection import GENOME_WIDE, for_hits, log_selected
 from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate, first_where
@@ -25,7 +26,11 @@ class LikelihoodEstimates(NamedTuple):
 
 
 def likelihood_ratio(
-    estimate: Any, standard_error: Any = 1.0, *, cutoff: float = GENOME_WIDE, level: float = 0.9
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
+    *,
+    cutoff: float = GENOME_WIDE,
+    level: float = 0.9,
 ) -> Corrected:
     """The likelihood's maximum and its ratio interval, whose coverage is approximate.
 
@@ -36,7 +41,11 @@ def likelihood_ratio(
 
 
 def conditional_likelihood(
-    estimate: Any, standard_error: Any = 1.0, *, cutoff: float = GENOME_WIDE, level: float = 0.9
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
+    *,
+    cutoff: float = GENOME_WIDE,
+    level: float = 0.9,
 ) -> LikelihoodEstimates:
     """The likelihood's maximum, its mean, and their average. NaN where |z| is below `cutoff`."""
     beta, se = checked_estimates(estimate, standard_error)
@@ -50,7 +59,7 @@ def conditional_likelihood(
     return LikelihoodEstimates(best, mean, (best + mean) / 2, lower, upper)
 
 
-def most_likely(x: np.ndarray, cutoff: float, variance: Any = 1.0) -> np.ndarray:
+def most_likely(x: np.ndarray, cutoff: float, variance: float | np.ndarray = 1.0) -> np.ndarray:
     """`x` has the given variance; the statistic that was selected has variance 1."""
 
     def is_past(theta: np.ndarray) -> np.ndarray:
@@ -61,7 +70,9 @@ def most_likely(x: np.ndarray, cutoff: float, variance: Any = 1.0) -> np.ndarray
     return first_where(is_past, 0 * x, x)
 
 
-def contour(x: np.ndarray, cutoff: float, drop: float, variance: Any = 1.0) -> list[np.ndarray]:
+def contour(
+    x: np.ndarray, cutoff: float, drop: float, variance: float | np.ndarray = 1.0
+) -> list[np.ndarray]:
     """Return the maximum, and the points on either side where the log likelihood is `drop` less."""
     best = most_likely(x, cutoff, variance)
     floor = _log_likelihood(best, x, cutoff, variance) - drop
@@ -70,7 +81,9 @@ def contour(x: np.ndarray, cutoff: float, drop: float, variance: Any = 1.0) -> l
     return [best, lower, upper]
 
 
-def _log_likelihood(theta: np.ndarray, x: np.ndarray, cutoff: float, variance: Any) -> np.ndarray:
+def _log_likelihood(
+    theta: np.ndarray, x: np.ndarray, cutoff: float, variance: float | np.ndarray
+) -> np.ndarray:
     return -((x - theta) ** 2) / (2 * variance) - log_selected(theta, cutoff)
 
 

@@ -1,8 +1,7 @@
 """The conditional modified Pratt interval: longer regions, pushed as far from zero as they go."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
 from rcc_dask.methods.threshold.regions import Shortest
@@ -17,8 +16,8 @@ from rcc_dask.ranking.pivot import Corrected
 
 
 def modified_pratt(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     cutoff: float = GENOME_WIDE,
     level: float = 0.9,
@@ -87,5 +86,7 @@ class Pratt(Shortest):
         enough = held > np.log1p(-self.alpha) + log_selected(theta, c)
         return np.where(theta < self.turn, two_parts, (start < c) | (near < -length / 2) | enough)
 
-    def _outside(self, theta: np.ndarray, start: Any, length: np.ndarray) -> np.ndarray:
+    def _outside(
+        self, theta: np.ndarray, start: float | np.ndarray, length: np.ndarray
+    ) -> np.ndarray:
         return np.logaddexp(log_tail(theta - start), log_tail(start + 2 * self.c + length - theta))

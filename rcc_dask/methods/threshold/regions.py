@@ -3,9 +3,8 @@
 Two of the paper's formulas are misprinted; docs/threshold.md gives the corrections.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.errors import InputError
@@ -23,7 +22,11 @@ from rcc_dask.ranking.pivot import Corrected
 
 
 def shortest(
-    estimate: Any, standard_error: Any = 1.0, *, cutoff: float = GENOME_WIDE, level: float = 0.9
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
+    *,
+    cutoff: float = GENOME_WIDE,
+    level: float = 0.9,
 ) -> Corrected:
     """The interval from the shortest acceptance regions, with the likelihood's maximum.
 
@@ -33,8 +36,8 @@ def shortest(
 
 
 def quasi_conventional(
-    estimate: Any,
-    standard_error: Any = 1.0,
+    estimate: ArrayLike,
+    standard_error: ArrayLike = 1.0,
     *,
     cutoff: float = GENOME_WIDE,
     level: float = 0.9,
@@ -59,17 +62,17 @@ class Shortest:
         )
         self.theta2 = first_where(lambda t: t - self._half_width(t) > c, c, c + 10)
 
-    def intervals(self, estimate: Any, standard_error: Any) -> Corrected:
+    def intervals(self, estimate: ArrayLike, standard_error: ArrayLike) -> Corrected:
         def solve(x: np.ndarray) -> list[np.ndarray]:
             return [most_likely(x, self.c), self.lower(x), self.upper(x)]
 
         return for_hits(estimate, standard_error, self.c, solve)
 
-    def log_missed(self, theta: Any) -> np.ndarray:
+    def log_missed(self, theta: float | np.ndarray) -> np.ndarray:
         """The chance, before selection, that a region may leave out."""
         return np.log(self.alpha) + log_selected(theta, self.c)
 
-    def reach(self, theta: Any) -> np.ndarray:
+    def reach(self, theta: float | np.ndarray) -> np.ndarray:
         """How far a region of two parts extends on either side of its mean."""
         return -special.ndtri_exp(self.log_missed(theta) - np.log(2))
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.errors import InputError
@@ -16,11 +16,11 @@ from rcc_dask.ranking.pivot import Corrected
 GENOME_WIDE = float(-special.ndtri(5e-8 / 2))
 
 
-def log_tail(t: Any) -> np.ndarray:
+def log_tail(t: float | np.ndarray) -> np.ndarray:
     return special.log_ndtr(-t)
 
 
-def log_selected(theta: Any, cutoff: float) -> np.ndarray:
+def log_selected(theta: float | np.ndarray, cutoff: float) -> np.ndarray:
     """The chance that |z| passes the cutoff when its mean is `theta`."""
     return np.logaddexp(log_tail(cutoff - theta), log_tail(cutoff + theta))
 
@@ -41,8 +41,8 @@ def require_cutoff(cutoff: float) -> float:
 
 
 def for_hits(
-    estimate: Any,
-    standard_error: Any,
+    estimate: ArrayLike,
+    standard_error: ArrayLike,
     cutoff: float,
     solve: Callable[[np.ndarray], Sequence[np.ndarray]],
 ) -> Corrected:
@@ -61,7 +61,7 @@ def cutoff_for_p(p: float | str, *, df: float = np.inf) -> float:
     return _size_at(_log_of(p), df)
 
 
-def cutoff_for_fdr(z: Any, q: float, *, df: float = np.inf) -> float:
+def cutoff_for_fdr(z: ArrayLike, q: float, *, df: float = np.inf) -> float:
     """Return the size of z that Benjamini and Hochberg's selection at rate `q` demands."""
     size = np.sort(np.abs(checked_estimates(z, 1, 1)[0]))[::-1]
     allowed = _log_of(q) + np.log(np.arange(1, len(size) + 1) / len(size))
