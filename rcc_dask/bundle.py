@@ -18,7 +18,8 @@ def snakefile() -> str:
 
     Returns
     -------
-    The absolute path of ``workflow/Snakefile`` in this installation.
+    str
+        The absolute path of ``workflow/Snakefile`` in this installation.
 
     Examples
     --------

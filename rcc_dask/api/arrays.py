@@ -35,30 +35,55 @@ def from_arrays(
 ) -> RankedIntervals:
     """Fit each feature in turn, rank them, and correct every rank.
 
+    The arguments from `level` on are the command's options of the same names.
+
     Parameters
     ----------
-    features
-        Samples by features: an array, or a DataFrame whose columns name the features.
-        NaN takes the feature's mean.
-    trait
+    features : array_like or DataFrame
+        Samples by features. A DataFrame's columns name the features. NaN takes the feature's mean.
+    trait : array_like, optional
         One value per sample. Samples that lack it, or a covariate, are left out and counted.
-    covariates
+    covariates : array_like or DataFrame, optional
         Samples by covariates. A DataFrame's text and categorical columns are categories.
-    families
+    families : array_like, optional
         A label for each sample that relatives share. They are resampled together, and the standard
         errors allow for them.
-    blocks
+    blocks : array_like, optional
         A label for each feature. Only each block's lead is ranked.
-    model
+    model : str
         ``"linear"`` for the trait's slope on the feature, ``"difference"`` for the feature's
         difference between the trait's two groups, or ``"mean"`` for its mean, with no trait.
         ``"auto"`` takes the difference if the trait has two values, and else the slope.
-    method
+    method : str
         ``"auto"``, or any name that ``rcc-dask methods`` lists.
-    truth
+    truth : array_like, optional
         For the oracle, each feature's true effect.
-    level, replicates, seed, scale, rank_by, top, threshold, buckets
-        As the command's options of the same names.
+    level : float
+        The intervals' coverage, between 0 and 1.
+    replicates, seed : int
+        The number of replicates, at least 5 / (1 - level), and the seed of their draws.
+    scale : str
+        The scale of the errors at each rank: ``"studentized"``, ``"raw"`` or ``"statistic"``.
+    rank_by : str
+        ``"abs"`` ranks by the size of z, and ``"signed"`` from the most positive z down.
+    top : int
+        The most ranks to report.
+    threshold : float or str
+        For the threshold methods: the p-value that a hit must pass, or ``"bh:Q"`` for Benjamini and
+        Hochberg's selection at the false discovery rate Q.
+    buckets : int, optional
+        The number of random groups of samples to resample, at least 32; 0 resamples samples or
+        families singly. By default the study's size decides.
+
+    Returns
+    -------
+    RankedIntervals
+        The corrected estimates and intervals, one row of its ``table`` for each rank.
+
+    References
+    ----------
+    Morrison and Simon (2017). Rank conditional coverage and confidence intervals in high
+    dimensional problems. arXiv:1702.06986. Published as doi:10.1080/10618600.2017.1411270
 
     Examples
     --------

@@ -48,29 +48,49 @@ def from_dataset(
     threshold: float | str = 5e-8,
     buckets: int | None = None,
 ) -> RankedIntervals:
-    """As `from_arrays`, for a Dataset with the dimensions ``variants`` and ``samples``.
+    """Fit each variant of an xarray Dataset in turn, rank them, and correct every rank.
 
     The matrix is read a chunk of variants at a time, so it may be larger than memory.
 
     Parameters
     ----------
-    dataset
-        An sgkit dataset, an rcc-dask store opened by xarray, or any Dataset so laid out.
-    trait, covariates
-        Names of variables along ``samples``. A covariate may have a second dimension, as
-        principal components do.
-    families
-        The name of a variable along ``samples`` whose value relatives share.
-    features
+    dataset : xarray.Dataset
+        An sgkit dataset, an rcc-dask store opened by xarray, or any Dataset with the dimensions
+        ``variants`` and ``samples``.
+    trait : str, optional
+        The name of a variable along ``samples``. Only ``model="mean"`` takes none.
+    features : str, optional
         The matrix's name. By default ``call_dosage``, else ``call_genotype``, else that of an
         rcc-dask store. For genotypes the effect allele is the first alternate one.
-    blocks
-        The name of a variable along ``variants``, or any value of the command's ``--blocks``.
-        By default 1 Mb windows for genotypes with positions, and else none.
-    min_maf
+    covariates : sequence of str
+        Names of variables along ``samples``. A covariate may have a second dimension, as principal
+        components do.
+    families : str, optional
+        The name of a variable along ``samples`` whose value relatives share.
+    blocks : str, optional
+        The name of a variable along ``variants``, or any value of the command's ``--blocks``. By
+        default 1 Mb windows for genotypes with positions, and else none.
+    min_maf : float
         For genotypes, the lowest minor allele frequency.
-    model
-        As for `from_arrays`, but with genotypes a trait of two values gets ``"logistic"``.
+    model : str
+        As for `from_arrays`, but with genotypes a trait of two values gets ``"logistic"``, and
+        ``"difference"`` and ``"mean"`` are refused.
+    method : str
+        ``"auto"``, or any name that ``rcc-dask methods`` lists.
+    truth : array_like, optional
+        For the oracle, each variant's true effect.
+    level, replicates, seed, scale, rank_by, top, threshold, buckets
+        As for `from_arrays`.
+
+    Returns
+    -------
+    RankedIntervals
+        The corrected estimates and intervals, one row of its ``table`` for each rank.
+
+    References
+    ----------
+    Morrison and Simon (2017). Rank conditional coverage and confidence intervals in high
+    dimensional problems. arXiv:1702.06986. Published as doi:10.1080/10618600.2017.1411270
 
     Examples
     --------

@@ -40,24 +40,47 @@ def from_estimates(
     """Correct ranked estimates whose errors are normal and independent.
 
     Give every estimate that was made: a list cut to the significant ones gets too little
-    correction, except from the threshold methods.
+    correction, except from the threshold methods. The arguments from `level` on are the command's
+    options of the same names.
 
     Parameters
     ----------
-    estimate, standard_error
-        Vectors, or one standard error for all. A Series' index names the features.
-    blocks
+    estimate, standard_error : array_like
+        Vectors, or one standard error for all. A Series' index names the features. An estimate that
+        lacks a finite value or a positive standard error is left out, with a warning.
+    blocks : array_like, optional
         A label for each feature. Only each block's lead is ranked.
-    rank
+    rank : callable, optional
         Instead of ranking by z: a function of the estimates and standard errors, as arrays, that
-        returns positions, best first. It may return only some. ``rank_by`` then says whether a
-        negative estimate's error is mirrored (``"abs"``) or not (``"signed"``).
-    method
+        returns positions, best first. It may return only some. `rank_by` then says whether a
+        negative estimate's error is mirrored (``"abs"``) or not (``"signed"``). Not with `blocks`.
+    method : str
         ``"auto"``, or any that ``rcc-dask methods`` lists as needing only estimates.
-    truth
+    truth : array_like, optional
         For the oracle: the effects to simulate around, whether true or shrunken by yourself.
-    level, replicates, seed, scale, rank_by, top, threshold
-        As the command's options of the same names.
+    level : float
+        The intervals' coverage, between 0 and 1.
+    replicates, seed : int
+        The number of replicates, at least 5 / (1 - level), and the seed of their draws.
+    scale : str
+        The scale of the errors at each rank: ``"studentized"``, ``"raw"`` or ``"statistic"``.
+    rank_by : str
+        ``"abs"`` ranks by the size of z, and ``"signed"`` from the most positive z down.
+    top : int
+        The most ranks to report.
+    threshold : float or str
+        For the threshold methods: the p-value that a hit must pass, or ``"bh:Q"`` for Benjamini and
+        Hochberg's selection at the false discovery rate Q.
+
+    Returns
+    -------
+    RankedIntervals
+        The corrected estimates and intervals, one row of its ``table`` for each rank.
+
+    References
+    ----------
+    Morrison and Simon (2017). Rank conditional coverage and confidence intervals in high
+    dimensional problems. arXiv:1702.06986. Published as doi:10.1080/10618600.2017.1411270
 
     Examples
     --------

@@ -42,23 +42,43 @@ def from_estimator(
     """Correct the ranked results of your own estimator, by the nonparametric bootstrap.
 
     Replicates run on Dask's current scheduler: threads, unless you have set another or started a
-    ``distributed.Client``. The result is the same on any.
+    ``distributed.Client``. The result is the same on any. The arguments from `level` on are the
+    command's options of the same names.
 
     Parameters
     ----------
-    data
-        An array or DataFrame whose rows are independent. They are resampled.
-    estimator
-        A function of such data that returns a vector of estimates, or a tuple of the estimates
-        and their standard errors. NaN marks one that cannot be made. Series are matched by index.
-    groups
+    data : array_like or DataFrame
+        Independent observations, one to a row. They are resampled.
+    estimator : callable
+        A function of such data that returns a vector of estimates, or a tuple of the estimates and
+        their standard errors. NaN marks one that cannot be made. Series are matched by index.
+    groups : array_like, optional
         A label for each row. Rows are resampled within their group.
-    blocks, rank
+    blocks : array_like, optional
+        A label for each estimate. Only each block's lead is ranked.
+    rank : callable, optional
         As for `from_estimates`. Without standard errors, the estimates themselves are ranked.
-    scale
-        By default ``"studentized"`` with standard errors, and ``"raw"`` without.
-    level, replicates, seed, rank_by, top
-        As the command's options of the same names.
+    level : float
+        The intervals' coverage, between 0 and 1.
+    replicates, seed : int
+        The number of replicates, at least 5 / (1 - level), and the seed of their draws.
+    scale : str, optional
+        As for `from_estimates`. By default ``"studentized"`` with standard errors; without them it
+        can only be ``"raw"``.
+    rank_by : str
+        ``"abs"`` ranks by the size of z, and ``"signed"`` from the most positive z down.
+    top : int
+        The most ranks to report.
+
+    Returns
+    -------
+    RankedIntervals
+        The corrected estimates and intervals, one row of its ``table`` for each rank.
+
+    References
+    ----------
+    Morrison and Simon (2017). Rank conditional coverage and confidence intervals in high
+    dimensional problems. arXiv:1702.06986. Published as doi:10.1080/10618600.2017.1411270
 
     Examples
     --------

@@ -16,20 +16,22 @@ from rcc_dask.report.tables import CORRECTED
 
 
 class RankedIntervals:
-    """Corrected estimates and intervals by rank. The ``from_`` functions make these.
+    """Hold corrected estimates and intervals by rank.
+
+    The ``from_`` functions make these; the constructor is private.
 
     Attributes
     ----------
-    table
+    table : DataFrame
         One row per rank, with those columns of ``intervals.tsv`` that apply.
-    level
+    level : float
         The intervals' coverage.
-    method, reason
+    method, reason : str
         The method that was used, and why.
-    errors
-        The draws behind the intervals: replicates by ranks, on the chosen scale. A method that
-        is a formula has none.
-    left_out
+    errors : ndarray
+        The draws behind the intervals: replicates by ranks, on the chosen scale. A method that is a
+        formula has none.
+    left_out : dict of str to int
         Counts of the samples and features that were left out, by reason.
     """
 
@@ -50,7 +52,18 @@ class RankedIntervals:
         self._set_level(level, Notes([], notes.warnings + choice.warnings))
 
     def at_level(self, level: float) -> "RankedIntervals":
-        """Return the intervals at another level, from the same draws."""
+        """Return the intervals at another level, from the same draws.
+
+        Parameters
+        ----------
+        level : float
+            The new coverage, between 0 and 1. Draws, if any, must number at least 5 / (1 - level).
+
+        Returns
+        -------
+        RankedIntervals
+            A new result. This one is unchanged.
+        """
         other = copy(self)
         other._set_level(checked("level", level, "level"), Notes())
         return other

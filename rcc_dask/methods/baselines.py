@@ -11,14 +11,44 @@ from rcc_dask.ranking.pivot import Corrected
 def naive(
     estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, level: float = 0.9, df: float = np.inf
 ) -> Corrected:
-    """The usual interval, which ignores selection. With `df`, it uses Student's t."""
+    """Compute the usual intervals, which ignore selection.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        A vector of estimates, and a standard error for each or one for all.
+    level : float
+        The intervals' coverage, between 0 and 1.
+    df : float
+        Degrees of freedom for Student's t. By default the errors are normal.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (unchanged), ``lower`` and ``upper``.
+    """
     return _around(*checked_estimates(estimate, standard_error), error_rate(level), df)
 
 
 def bonferroni(
     estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, level: float = 0.9, df: float = np.inf
 ) -> Corrected:
-    """Intervals that all hold at once. Give every estimate that was made."""
+    """Compute Bonferroni's intervals, which all hold at once.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, and a standard error for each or one for all.
+    level : float
+        The least chance that all the intervals hold, between 0 and 1.
+    df : float
+        Degrees of freedom for Student's t. By default the errors are normal.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (unchanged), ``lower`` and ``upper``.
+    """
     beta, se = checked_estimates(estimate, standard_error, 1)
     return _around(beta, se, error_rate(level) / len(beta), df)
 
@@ -31,9 +61,31 @@ def benjamini_yekutieli(
     level: float = 0.9,
     df: float = np.inf,
 ) -> Corrected:
-    """Intervals with a bounded false coverage rate, where |z| reaches `cutoff`; NaN elsewhere.
+    """Compute intervals with a bounded false coverage rate for the estimates that pass a cutoff.
 
-    Give every estimate that was made.
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, and a standard error for each or one for all.
+    cutoff : float
+        The size of z that selected the hits; see `cutoff_for_p`. By default that of p = 5e-8.
+    level : float
+        One less the bound on the false coverage rate, between 0 and 1.
+    df : float
+        Degrees of freedom for Student's t, of which `cutoff` is then a size. By default the errors
+        are normal.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (unchanged), ``lower`` and ``upper``. NaN where |z| is below
+        `cutoff`.
+
+    References
+    ----------
+    Benjamini and Yekutieli (2005). False discovery rate-adjusted multiple confidence intervals for
+    selected parameters. Journal of the American Statistical Association 100, 71-81.
+    doi:10.1198/016214504000001907
     """
     beta, se = checked_estimates(estimate, standard_error, 1)
     selected = np.abs(beta / se) >= require_cutoff(cutoff)

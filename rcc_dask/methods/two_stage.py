@@ -24,12 +24,39 @@ def with_replication(
     level: float = 0.9,
     smooth: bool = False,
 ) -> dict[str, Corrected]:
-    """Combine two studies where the first's |z| reaches `cutoff`; results are NaN elsewhere.
+    """Combine a discovery study with its replication, allowing for the selection of the hits.
 
-    The keys are ``combined`` (by inverse variance, uncorrected), ``conditional`` and
-    ``conditional_mse`` (Zhong and Prentice), and two with no interval: ``umvcue`` (Bowden and
-    Dudbridge) and ``mse_minimizer`` (as in the R package winnerscurse). With `smooth`, the last
-    takes the first study's bias from a spline through all the estimates given.
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        The discovery study's estimates, and a standard error for each or one for all.
+    replication_estimate, replication_standard_error : array_like
+        The same from an independent study, in the same order and for the same alleles.
+    cutoff : float
+        The size of z that selected the hits in the discovery study. By default that of p = 5e-8.
+    level : float
+        The intervals' coverage, between 0 and 1.
+    smooth : bool
+        Whether ``mse_minimizer`` takes the discovery study's bias from a spline through all the
+        estimates given, which needs 30 different z.
+
+    Returns
+    -------
+    dict of str to Corrected
+        Each has the arrays ``estimate``, ``lower`` and ``upper``, NaN where the discovery study's
+        |z| is below `cutoff`. The keys are ``combined`` (by inverse variance, uncorrected),
+        ``conditional`` and ``conditional_mse`` (Zhong and Prentice), and two whose ends are all
+        NaN: ``umvcue`` (Bowden and Dudbridge) and ``mse_minimizer`` (as in the R package
+        winnerscurse).
+
+    References
+    ----------
+    Zhong and Prentice (2008). Bias-reduced estimators and confidence intervals for odds ratios in
+    genome-wide association studies. Biostatistics 9, 621-634. doi:10.1093/biostatistics/kxn001
+
+    Bowden and Dudbridge (2009). Unbiased estimation of odds ratios: combining genomewide
+    association scans with replication studies. Genetic Epidemiology 33, 406-418.
+    doi:10.1002/gepi.20394
     """
     b1, s1 = checked_estimates(estimate, standard_error)
     b2, s2 = checked_estimates(replication_estimate, replication_standard_error)

@@ -36,9 +36,30 @@ def ash(
     level: float = 0.9,
     only: Positions | None = None,
 ) -> AshResult:
-    """Posterior means and quantiles. Ends are closed, and either may be exactly zero.
+    """Compute posterior means and intervals by adaptive shrinkage.
 
-    Give every estimate that was made; `only` picks the positions to return.
+    The prior is a mixture of zero and of normals centred there, fitted to all the estimates.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, at least 2, and a standard error for each or one for all.
+    level : float
+        The intervals' posterior probability, between 0 and 1.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask. The fit still uses every estimate.
+
+    Returns
+    -------
+    AshResult
+        The arrays ``estimate`` (the posterior mean), ``lower``, ``upper``, ``standard_deviation``,
+        ``local_false_discovery_rate`` and ``local_false_sign_rate``. The ends are posterior
+        quantiles. They are closed, and either may be exactly zero.
+
+    References
+    ----------
+    Stephens (2016). False discovery rates: a new deal. Biostatistics 18, 275-294.
+    doi:10.1093/biostatistics/kxw041
     """
     beta, se = checked_estimates(estimate, standard_error, fewest=2)
     alpha, unit = error_rate(level), se.min()

@@ -30,20 +30,34 @@ def hwang_zhao(
     prior_mean: float | None = 0.0,
     only: Positions | None = None,
 ) -> Corrected:
-    """Hwang and Zhao's intervals, which hold on average over a normal prior, after any selection.
+    """Compute intervals that hold on average over a normal prior, after any selection.
+
+    The method suits dense effects, and warns of sparse ones.
 
     Parameters
     ----------
-    estimate, standard_error
-        Every estimate that was made.
-    df
+    estimate, standard_error : array_like
+        Every estimate that was made, at least 4, and a standard error for each or one for all.
+    df : float
         The standard errors' degrees of freedom, if they are estimated.
-    simultaneous
+    level : float
+        The intervals' coverage, between 0 and 1.
+    simultaneous : int
         The number of selected intervals that must all hold at once.
-    prior_mean
-        None takes the estimates' mean.
-    only
-        The positions to return, which saves time.
+    prior_mean : float or None
+        The prior's mean, in the units of `estimate`. None takes the estimates' mean.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask, which saves time. The fit still uses every estimate.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (shrunken), ``lower`` and ``upper``.
+
+    References
+    ----------
+    Hwang and Zhao (2011). Empirical Bayes confidence intervals for selected parameters in high
+    dimension with application to microarray data analysis.
     """
 
     def interval(x: np.ndarray, variance: np.ndarray, alpha: float, rows: np.ndarray) -> Corrected:
@@ -62,7 +76,32 @@ def morris(
     prior_mean: float | None = 0.0,
     only: Positions | None = None,
 ) -> Corrected:
-    """Morris's interval, for known standard errors. Arguments are as for `hwang_zhao`."""
+    """Compute Morris's empirical Bayes intervals, for one normal prior and known standard errors.
+
+    The method suits dense effects, and warns of sparse ones.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, at least 4, and a standard error for each or one for all.
+    level : float
+        The intervals' coverage, between 0 and 1.
+    prior_mean : float or None
+        The prior's mean, in the units of `estimate`. None fits it as a weighted mean, as Morris
+        does.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask, which saves time. The fit still uses every estimate.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (shrunken), ``lower`` and ``upper``.
+
+    References
+    ----------
+    Morris (1983). Parametric empirical Bayes inference: theory and applications. Journal of the
+    American Statistical Association 78, 47-55. doi:10.1080/01621459.1983.10477920
+    """
 
     def interval(x: np.ndarray, variance: np.ndarray, alpha: float, rows: np.ndarray) -> Corrected:
         if prior_mean is None:
@@ -82,7 +121,35 @@ def hqz(
     prior_mean: float | None = 0.0,
     only: Positions | None = None,
 ) -> Corrected:
-    """Hwang, Qiu and Zhao's interval, too short after selection. Arguments as for `hwang_zhao`."""
+    """Compute Hwang, Qiu and Zhao's intervals, which shrink both the means and the variances.
+
+    They are too short after selection. The method suits dense effects, and warns of sparse ones.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, at least 4, and a standard error for each or one for all.
+    df : float
+        The standard errors' degrees of freedom, if they are estimated.
+    level : float
+        The intervals' coverage, between 0 and 1.
+    simultaneous : int
+        The number of selected intervals that must all hold at once.
+    prior_mean : float or None
+        The prior's mean, in the units of `estimate`. None takes the estimates' mean.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask, which saves time. The fit still uses every estimate.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (shrunken), ``lower`` and ``upper``.
+
+    References
+    ----------
+    Hwang, Qiu and Zhao (2009). Empirical Bayes confidence intervals shrinking both means and
+    variances.
+    """
 
     def interval(x: np.ndarray, variance: np.ndarray, alpha: float, rows: np.ndarray) -> Corrected:
         return TwoPriors(x, variance, df, alpha).hqz(rows)
@@ -100,7 +167,39 @@ def variance_mixture(
     prior_mean: float | None = 0.0,
     only: Positions | None = None,
 ) -> Corrected:
-    """The posterior of Hwang and Zhao's model, by quadrature. Arguments as for `hwang_zhao`."""
+    """Compute the posterior means and intervals of Hwang and Zhao's model, by quadrature.
+
+    The effects have one normal prior, and their variances a log-normal one. It suits dense effects,
+    and warns of sparse ones.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, at least 4, and a standard error for each or one for all.
+    df : float
+        The standard errors' degrees of freedom, if they are estimated.
+    level : float
+        The intervals' posterior probability, between 0 and 1.
+    simultaneous : int
+        The number of selected intervals that must all hold at once.
+    prior_mean : float or None
+        The prior's mean, in the units of `estimate`. None takes the estimates' mean.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask, which saves time. The fit still uses every estimate.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (the posterior mean), ``lower`` and ``upper``.
+
+    References
+    ----------
+    Hwang, Qiu and Zhao (2009). Empirical Bayes confidence intervals shrinking both means and
+    variances.
+
+    Hwang and Zhao (2011). Empirical Bayes confidence intervals for selected parameters in high
+    dimension with application to microarray data analysis.
+    """
 
     def interval(x: np.ndarray, variance: np.ndarray, alpha: float, rows: np.ndarray) -> Corrected:
         return TwoPriors(x, variance, df, alpha).mixture(rows)

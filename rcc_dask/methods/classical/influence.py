@@ -29,9 +29,31 @@ def jackknife(
     groups: ArrayLike | None = None,
     level: float = 0.9,
 ) -> Approximation:
-    """Leave out each row in turn. The interval is normal, around the estimate less its bias.
+    """Estimate a statistic's bias, variance and interval by leaving out each row in turn.
 
-    `groups` labels the rows of separate samples. The statistic must be smooth: no median.
+    The interval is normal, around the estimate less its bias. It does not allow for selection.
+
+    Parameters
+    ----------
+    data : array_like
+        Independent observations, one to a row.
+    statistic : callable
+        ``statistic(rows)`` returns a number. It must be smooth: no median.
+    groups : array_like, optional
+        A label for each row, if the rows come from separate samples. Each needs two rows or more.
+    level : float
+        The interval's coverage, between 0 and 1.
+
+    Returns
+    -------
+    Approximation
+        The numbers ``estimate`` (the statistic in the data), ``lower``, ``upper``, ``bias`` and
+        ``variance``, and each row's ``influence``.
+
+    References
+    ----------
+    Davison and Hinkley (1997). Bootstrap Methods and their Application. Cambridge University Press.
+    doi:10.1017/CBO9780511802843
     """
     rows, strata = checked_rows(data, groups)
     estimate, sizes = float(statistic(rows)), np.bincount(strata)[strata]
@@ -45,9 +67,31 @@ def jackknife(
 def delta_method(
     data: ArrayLike, statistic: Weighted, *, groups: ArrayLike | None = None, level: float = 0.9
 ) -> Approximation:
-    """The normal interval from influence values, which are found by numerical differences.
+    """Compute the normal interval from influence values, which are found by numerical differences.
 
-    `statistic(rows, weights)` gets weights that add up to 1 within each of the `groups`.
+    It does not allow for selection.
+
+    Parameters
+    ----------
+    data : array_like
+        Independent observations, one to a row.
+    statistic : callable
+        ``statistic(rows, weights)`` returns a number. The weights add up to 1 within each group.
+    groups : array_like, optional
+        A label for each row, if the rows come from separate samples. Each needs two rows or more.
+    level : float
+        The interval's coverage, between 0 and 1.
+
+    Returns
+    -------
+    Approximation
+        The numbers ``estimate`` (the statistic in the data), ``lower``, ``upper``, ``bias`` and
+        ``variance``, and each row's ``influence``. The bias is taken as 0.
+
+    References
+    ----------
+    Davison and Hinkley (1997). Bootstrap Methods and their Application. Cambridge University Press.
+    doi:10.1017/CBO9780511802843
     """
     smooth = _Smooth(data, statistic, groups)
     return _normal(smooth.estimate, 0.0, smooth.variance, smooth.influence, level)
@@ -56,7 +100,33 @@ def delta_method(
 def abc(
     data: ArrayLike, statistic: Weighted, *, groups: ArrayLike | None = None, level: float = 0.9
 ) -> Approximation:
-    """DiCiccio and Efron's approximation to BCa. As `delta_method`; weights may be negative."""
+    """Approximate the BCa interval without resampling, by DiCiccio and Efron's ABC method.
+
+    It does not allow for selection.
+
+    Parameters
+    ----------
+    data : array_like
+        Independent observations, one to a row.
+    statistic : callable
+        ``statistic(rows, weights)`` returns a number. The weights add up to 1 within each group,
+        and may be negative.
+    groups : array_like, optional
+        A label for each row, if the rows come from separate samples. Each needs two rows or more.
+    level : float
+        The interval's coverage, between 0 and 1.
+
+    Returns
+    -------
+    Approximation
+        The numbers ``estimate`` (the statistic in the data), ``lower``, ``upper``, ``bias`` and
+        ``variance``, and each row's ``influence``.
+
+    References
+    ----------
+    DiCiccio and Efron (1992). More accurate confidence intervals in exponential families.
+    Biometrika 79, 231-245.
+    """
     smooth, alpha = _Smooth(data, statistic, groups), error_rate(level)
     a = acceleration(smooth.influence * smooth.weights)
     deviation, step = np.sqrt(smooth.variance), smooth.step

@@ -22,16 +22,32 @@ _KINDS = ("normal", "basic", "percentile", "studentized", "bca")
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """A statistic and its replicates. `classical_bootstrap` makes one, and so may you.
+    """Hold a statistic and its replicates, from which the classical intervals are made.
+
+    `classical_bootstrap` makes one, and so may you. Each parameter is kept as an attribute.
+
+    Parameters
+    ----------
+    estimate : float
+        The statistic in the data.
+    replicates : ndarray
+        The statistic in each resample.
+    variance : float, optional
+        For the studentized interval: an estimate of the statistic's variance, from the data.
+    replicate_variances : ndarray, optional
+        The same from each resample.
+    influence : ndarray, optional
+        For BCa: each row's influence value, divided by the size of its sample.
 
     Attributes
     ----------
-    estimate, replicates
-        The statistic in the data, and in each resample.
-    variance, replicate_variances
-        For the studentized interval: an estimate of its variance in each of them.
-    influence
-        For BCa: each row's influence value, divided by the size of its sample.
+    bias, standard_error : float
+        The replicates' mean less the estimate, and their standard deviation.
+
+    References
+    ----------
+    Davison and Hinkley (1997). Bootstrap Methods and their Application. Cambridge University Press.
+    doi:10.1017/CBO9780511802843
     """
 
     estimate: float
@@ -42,19 +58,39 @@ class Bootstrap:
 
     @property
     def bias(self) -> float:
+        """The replicates' mean, less the estimate."""
         return float(np.mean(self.replicates) - self.estimate)
 
     @property
     def standard_error(self) -> float:
+        """The replicates' standard deviation."""
         return float(np.std(self.replicates, ddof=1))
 
     def interval(
         self, kind: str = "bca", *, level: float = 0.9, transform: Transform | None = None
     ) -> tuple[float, float]:
-        """Return the normal, basic, percentile, studentized or bca interval.
+        """Compute one of the five classical bootstrap intervals.
 
-        `transform` is an increasing function and its inverse, such as ``(np.log, np.exp)``. The
-        interval is then made on that scale, and carried back.
+        Parameters
+        ----------
+        kind : str
+            ``"normal"``, ``"basic"``, ``"percentile"``, ``"studentized"`` (which needs the
+            variances) or ``"bca"`` (which needs the influence values).
+        level : float
+            The interval's coverage, between 0 and 1.
+        transform : pair of callables, optional
+            An increasing function and its inverse, such as ``(np.log, np.exp)``. The interval is
+            then made on that scale, and carried back.
+
+        Returns
+        -------
+        lower, upper : float
+            The interval's ends.
+
+        References
+        ----------
+        Davison and Hinkley (1997). Bootstrap Methods and their Application. Cambridge University
+        Press. doi:10.1017/CBO9780511802843
         """
         if kind not in _KINDS:
             raise InputError(f"kind is {kind!r}, but must be one of {', '.join(_KINDS)}.")

@@ -30,23 +30,40 @@ def classical_bootstrap(
 ) -> Bootstrap:
     """Resample one statistic, which was chosen before the data were seen.
 
-    Resamples in which it is undefined are dropped, with a warning that counts them.
+    Resamples in which it is undefined, or its `variance` is not positive, are dropped, with a
+    warning that counts them. Give at most one of `simulate`, `smooth` and `m`.
 
     Parameters
     ----------
-    data, statistic
-        An array whose rows are independent, and a function of such an array.
-    groups
+    data : array_like
+        Independent observations, one to a row.
+    statistic : callable
+        ``statistic(rows)`` returns a number.
+    groups : array_like, optional
         A label for each row. Each row is replaced by one of its own group.
-    variance
-        A function that estimates the statistic's variance, for the studentized interval.
-    simulate
-        For the parametric bootstrap: a function that draws a data set from the fitted model.
-    smooth
+    variance : callable, optional
+        ``variance(rows)`` estimates the statistic's variance, for the studentized interval.
+    simulate : callable, optional
+        For the parametric bootstrap: ``simulate(rng)`` draws a data set from the fitted model.
+    smooth : float
         Add normal noise of this many standard deviations, and shrink back to the data's variance.
-    m, rate
-        Draw only `m` rows, as for an extreme, whose error falls as 1 / `rate(n)`. Use the basic
+    m : int, optional
+        Draw only `m` rows, as for an extreme, with no `groups` and no `variance`. Use the basic
         interval.
+    rate : callable
+        With `m`: the statistic's error falls as ``1 / rate(n)`` in a sample of n rows.
+    replicates, seed : int
+        The number of resamples, at least 2, and the seed of their draws.
+
+    Returns
+    -------
+    Bootstrap
+        Its `interval` method gives the intervals. With `simulate`, `smooth` or `m` there is no BCa.
+
+    References
+    ----------
+    Davison and Hinkley (1997). Bootstrap Methods and their Application. Cambridge University Press.
+    doi:10.1017/CBO9780511802843
 
     Examples
     --------

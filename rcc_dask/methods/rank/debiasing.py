@@ -18,8 +18,29 @@ def debias(
 ) -> np.ndarray:
     """Take from each statistic the mean error of its signed rank in your own replicates.
 
-    `resampled` is replicates by statistics. For an oracle, draw it from the true model and give
-    the `truth`. To have the replicates drawn for you, use a ``tan-`` method of `from_arrays`.
+    To have the replicates drawn for you, use a ``tan-`` method of `from_arrays`.
+
+    Parameters
+    ----------
+    statistics : array_like
+        A vector of every statistic that was computed, such as z.
+    resampled : array_like
+        Replicates by statistics, all finite.
+    truth : array_like, optional
+        For an oracle: the true means, around which `resampled` was drawn. By default errors are
+        measured from `statistics`.
+
+    Returns
+    -------
+    ndarray
+        The corrected statistics, in the order given.
+
+    References
+    ----------
+    Tan, Simon and Witten (2014). Selection bias correction and effect size estimation under
+    dependence.
+
+    Simon and Simon (2013). On estimating many means, selection bias, and the bootstrap.
     """
     t, ones = checked_estimates(statistics, 1, 1)
     centre = t if truth is None else checked_estimates(truth, 1)[0]

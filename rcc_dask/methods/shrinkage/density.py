@@ -20,16 +20,31 @@ def tweedie(
     df: int | None = None,
     only: Positions | None = None,
 ) -> np.ndarray:
-    """Tweedie's formula, with the density fitted by a spline of `df` degrees of freedom.
+    """Correct estimates by Tweedie's formula, with the density of z fitted by a spline.
 
     Parameters
     ----------
-    form
+    estimate, standard_error : array_like
+        Every estimate that was made, and a standard error for each or one for all. The fit needs 30
+        different z below 12 in size.
+    form : str
         ``"guarded"`` neither enlarges an estimate nor flips it, and has 7 degrees of freedom.
         ``"plain"`` is Efron's, with 5. ``"winnerscurse"`` is guarded, and copies that R package,
         whose fit stops after one step; it chooses the degrees of freedom by AIC.
-    only
-        The positions to return.
+    df : int, optional
+        The spline's degrees of freedom, from 2 to 30, in place of the form's own.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask. The fit still uses every estimate.
+
+    Returns
+    -------
+    ndarray
+        The corrected estimates, in the units of `estimate`. Those with |z| ≥ 12 are unchanged.
+
+    References
+    ----------
+    Efron (2011). Tweedie's formula and selection bias. Journal of the American Statistical
+    Association 106, 1602-1614. doi:10.1198/jasa.2011.tm11181
     """
     if df is not None and not 2 <= df <= 30:
         raise InputError(f"df is {df!r}, but must be from 2 to 30.")
@@ -47,7 +62,26 @@ def tweedie(
 def nlpden(
     estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, only: Positions | None = None
 ) -> np.ndarray:
-    """Wager's estimator: the posterior mean under the normal mixture nearest the data in L2."""
+    """Correct estimates by the posterior mean under the normal mixture nearest the data in L2.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, and a standard error for each or one for all. The fit needs 30
+        different z below 12 in size.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask. The fit still uses every estimate.
+
+    Returns
+    -------
+    ndarray
+        The corrected estimates, in the units of `estimate`. Those with |z| ≥ 12 are unchanged.
+
+    References
+    ----------
+    Wager (2014). A geometric approach to density estimation with additive noise. Statistica Sinica
+    24.
+    """
     shrinker = sparing_the_largest(_nearest_mixture)
     return shrink(shrinker, estimate, standard_error, only, FEWEST_FOR_A_CURVE)
 

@@ -55,9 +55,25 @@ def bootstrap_standard_errors(
     seed: int = 1,
     only: Positions | None = None,
 ) -> np.ndarray:
-    """The spread of `method(estimate, standard_error, only=only)` when fresh noise is added.
+    """Measure the spread of a shrinkage estimator's results when fresh noise is added.
 
     The estimators are biased, so these are no basis for an interval.
+
+    Parameters
+    ----------
+    method : callable
+        A function such as `tweedie`, called as ``method(estimate, standard_error, only=only)``.
+    estimate, standard_error : array_like
+        Every estimate that was made, and a standard error for each or one for all.
+    replicates, seed : int
+        The number of reruns, at least 2, and the seed of their noise.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask. The fit still uses every estimate.
+
+    Returns
+    -------
+    ndarray
+        The standard deviation of each corrected estimate over the reruns.
     """
     beta, se = checked_estimates(estimate, standard_error)
     if replicates < 2:

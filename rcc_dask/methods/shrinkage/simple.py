@@ -14,7 +14,27 @@ from rcc_dask.resampling.streams import Stream, generator
 def james_stein(
     estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, only: Positions | None = None
 ) -> np.ndarray:
-    """Shrink every z toward their mean by one factor. `only` picks the positions to return."""
+    """Shrink every z toward their mean by one factor, which is never negative.
+
+    It suits dense effects, and warns of sparse ones.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, at least 3, and a standard error for each or one for all.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask. The fit still uses every estimate.
+
+    Returns
+    -------
+    ndarray
+        The corrected estimates, in the units of `estimate`.
+
+    References
+    ----------
+    James and Stein (1961). Estimation with quadratic loss. Proceedings of the Fourth Berkeley
+    Symposium on Mathematical Statistics and Probability 1, 361-379.
+    """
 
     def shrinker(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
         away = z - z.mean()
@@ -27,7 +47,26 @@ def james_stein(
 def fdr_iqt(
     estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, only: Positions | None = None
 ) -> np.ndarray:
-    """The z whose p is the Benjamini-Hochberg adjusted one."""
+    """Correct each estimate to the z whose p-value is the Benjamini-Hochberg adjusted one.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, and a standard error for each or one for all.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask. The fit still uses every estimate.
+
+    Returns
+    -------
+    ndarray
+        The corrected estimates, in the units of `estimate`.
+
+    References
+    ----------
+    Bigdeli, Lee, Webb and others (2016). A simple yet accurate correction for winner's curse can
+    predict signals discovered in much larger genome scans. Bioinformatics 32, 2598-2603.
+    doi:10.1093/bioinformatics/btw303
+    """
 
     def shrinker(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
         size = np.sort(np.abs(z))
@@ -45,9 +84,30 @@ def br_ss(
     seed: int = 1,
     only: Positions | None = None,
 ) -> np.ndarray:
-    """One replicate's errors by rank, smoothed and subtracted, as in the R package winnerscurse.
+    """Subtract one replicate's errors by rank, smoothed, as the R package winnerscurse does.
 
-    It depends much on the seed: at the top hits, by up to half a standard error.
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, and a standard error for each or one for all. The fit needs 30
+        different z below 12 in size.
+    seed : int
+        The seed of the replicate. The result depends much on it: at the top hits, by up to half a
+        standard error.
+    only : int, slice or array_like, optional
+        The positions to return, or a mask. The fit still uses every estimate.
+
+    Returns
+    -------
+    ndarray
+        The corrected estimates, in the units of `estimate`. Those with |z| ≥ 12 are unchanged. None
+        is enlarged or flipped.
+
+    References
+    ----------
+    Forde, Hemani and Ferguson (2023). Review and further developments in statistical corrections
+    for Winner's Curse in genetic association studies. PLoS Genetics 19, e1010546.
+    doi:10.1371/journal.pgen.1010546
     """
 
     def curve(z: np.ndarray, at: np.ndarray) -> np.ndarray:

@@ -26,9 +26,29 @@ def quantile(
     level: float = 0.9,
     one_sided: bool = False,
 ) -> Corrected:
-    """The median-unbiased estimate, and an interval that is exact given |z| ≥ `cutoff`.
+    """Compute median-unbiased estimates, and intervals that are exact given |z| ≥ `cutoff`.
 
-    With `one_sided`, the condition is z > `cutoff`. NaN where it is not met.
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        A vector of estimates, and a standard error for each or one for all.
+    cutoff : float
+        The size of z that selected the hits; see `cutoff_for_p`. By default that of p = 5e-8.
+    level : float
+        The intervals' coverage, between 0 and 1.
+    one_sided : bool
+        Make the condition z > `cutoff` instead.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (median unbiased), ``lower`` and ``upper``. NaN where the condition
+        is not met.
+
+    References
+    ----------
+    Zhong and Prentice (2008). Bias-reduced estimators and confidence intervals for odds ratios in
+    genome-wide association studies. Biostatistics 9, 621-634. doi:10.1093/biostatistics/kxn001
     """
     alpha = error_rate(level)
     chances = np.array([[0.5], [alpha / 2], [1 - alpha / 2]])
@@ -40,7 +60,30 @@ def quantile(
 def top_k(
     estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, k: int, level: float = 0.9
 ) -> Corrected:
-    """Reid, Taylor and Tibshirani's estimates and intervals for the `k` largest |z|; else NaN."""
+    """Compute estimates and intervals given a place among the `k` largest |z|.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        Every estimate that was made, or at least the `k` + 1 with the largest |z|, and a standard
+        error for each or one for all.
+    k : int
+        The number selected. The next largest |z| is the cutoff; with none, nothing is corrected.
+        Ties go to the estimate that comes first.
+    level : float
+        The intervals' coverage, between 0 and 1.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (the conditional likelihood's maximum), ``lower`` and ``upper``. NaN
+        outside the top `k`.
+
+    References
+    ----------
+    Reid, Taylor and Tibshirani (2014). Post-selection point and interval estimation of signal sizes
+    in Gaussian samples. arXiv:1405.3340
+    """
     beta, se = checked_estimates(estimate, standard_error)
     if not isinstance(k, int | np.integer) or k < 1:
         raise InputError(f"k is {k!r}, but must be a whole number of at least 1.")
@@ -67,7 +110,20 @@ def beyond(
 def selective_p_value(
     estimate: ArrayLike, standard_error: ArrayLike = 1.0, *, cutoff: float = GENOME_WIDE
 ) -> np.ndarray:
-    """The two-sided p for no effect, given |z| ≥ `cutoff`; NaN where that is not met."""
+    """Compute two-sided p-values for no effect, given |z| ≥ `cutoff`.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        A vector of estimates, and a standard error for each or one for all.
+    cutoff : float
+        The size of z that selected the hits; see `cutoff_for_p`. By default that of p = 5e-8.
+
+    Returns
+    -------
+    ndarray
+        A p-value for each estimate. NaN where |z| is below `cutoff`.
+    """
     size = np.abs(np.divide(*checked_estimates(estimate, standard_error)))
     size[size < require_cutoff(cutoff)] = np.nan
     return np.exp(log_tail(size) - log_tail(cutoff))
@@ -81,8 +137,33 @@ def for_correlations(
     above: float,
     level: float = 0.9,
 ) -> Corrected:
-    """Apply a threshold method, by Fisher's z, to correlations of `n` pairs chosen by |r| ≥ above.
+    """Apply a threshold method, by Fisher's z, to correlations that were chosen by their size.
 
+    Parameters
+    ----------
+    method : callable
+        A function that takes `cutoff` and `level` and returns three arrays, such as `quantile`.
+    correlation : array_like
+        One or more correlations, strictly between -1 and 1.
+    n : int
+        The number of pairs behind each, at least 4.
+    above : float
+        The correlations were chosen by |r| ≥ `above`.
+    level : float
+        The intervals' coverage, between 0 and 1.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate``, ``lower`` and ``upper``, as correlations. NaN where not chosen.
+
+    References
+    ----------
+    Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
+    to determine the sign. Journal of the American Statistical Association 108, 165-176.
+
+    Examples
+    --------
     >>> from rcc_dask.methods import quasi_conventional
     >>> result = for_correlations(quasi_conventional, 0.85, n=16, above=0.6, level=0.95)
     >>> np.round([result.lower[0], result.upper[0]], 3).tolist()

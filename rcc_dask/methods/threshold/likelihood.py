@@ -16,7 +16,10 @@ _NEGLIGIBLE_DROP = 20  # in log likelihood
 
 
 class LikelihoodEstimates(NamedTuple):
-    """The flat prior's interval is no confidence interval: genome-wide, it never holds zero."""
+    """The flat prior's interval is no confidence interval.
+
+    At the genome-wide cutoff and a level of up to 0.95, it never holds zero.
+    """
 
     maximum: np.ndarray
     mean: np.ndarray
@@ -32,9 +35,27 @@ def likelihood_ratio(
     cutoff: float = GENOME_WIDE,
     level: float = 0.9,
 ) -> Corrected:
-    """The likelihood's maximum and its ratio interval, whose coverage is approximate.
+    """Find the maximum of the likelihood given selection, and its likelihood ratio interval.
 
-    NaN where |z| is below `cutoff`.
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        A vector of estimates, and a standard error for each or one for all.
+    cutoff : float
+        The size of z that selected the hits; see `cutoff_for_p`. By default that of p = 5e-8.
+    level : float
+        The intervals' coverage, between 0 and 1. It is approximate.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (the maximum), ``lower`` and ``upper``. NaN where |z| is below
+        `cutoff`.
+
+    References
+    ----------
+    Zhong and Prentice (2008). Bias-reduced estimators and confidence intervals for odds ratios in
+    genome-wide association studies. Biostatistics 9, 621-634. doi:10.1093/biostatistics/kxn001
     """
     drop = critical_value(error_rate(level)) ** 2 / 2
     return for_hits(estimate, standard_error, cutoff, partial(contour, cutoff=cutoff, drop=drop))
@@ -47,7 +68,30 @@ def conditional_likelihood(
     cutoff: float = GENOME_WIDE,
     level: float = 0.9,
 ) -> LikelihoodEstimates:
-    """The likelihood's maximum, its mean, and their average. NaN where |z| is below `cutoff`."""
+    """Estimate effects by the maximum and the mean of the likelihood given selection.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        A vector of estimates, and a standard error for each or one for all.
+    cutoff : float
+        The size of z that selected the hits; see `cutoff_for_p`. By default that of p = 5e-8.
+    level : float
+        The posterior probability of the flat prior's interval, between 0 and 1.
+
+    Returns
+    -------
+    LikelihoodEstimates
+        The arrays ``maximum``, ``mean``, ``compromise`` (their average), ``flat_prior_lower`` and
+        ``flat_prior_upper``. NaN where |z| is below `cutoff`. The flat prior's interval is no
+        confidence interval; `likelihood_ratio` gives one.
+
+    References
+    ----------
+    Ghosh, Zou and Wright (2008). Estimating odds ratios in genome scans: an approximate conditional
+    likelihood approach. American Journal of Human Genetics 82, 1064-1074.
+    doi:10.1016/j.ajhg.2008.03.002
+    """
     beta, se = checked_estimates(estimate, standard_error)
     alpha = error_rate(level)
 

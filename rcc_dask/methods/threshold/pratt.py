@@ -23,10 +23,32 @@ def modified_pratt(
     level: float = 0.9,
     ratio: float = 1.5,
 ) -> Corrected:
-    """As `shortest`, with regions `ratio` times as long, which settle the sign soonest.
+    """Compute the modified Pratt intervals given selection, which settle the sign soonest.
 
-    It never returns to the usual interval, however large z is. An end at exactly zero is open,
+    They never return to the usual interval, however large z is. An end at exactly zero is open,
     unless `shortest` holds zero too.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        A vector of estimates, and a standard error for each or one for all.
+    cutoff : float
+        The size of z that selected the hits; see `cutoff_for_p`. By default that of p = 5e-8.
+    level : float
+        The intervals' coverage, between 0.5 and 1.
+    ratio : float
+        The acceptance regions' length over that of the regions of `shortest`, from 1 to 5.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (the conditional likelihood's maximum), ``lower`` and ``upper``. NaN
+        where |z| is below `cutoff`.
+
+    References
+    ----------
+    Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
+    to determine the sign. Journal of the American Statistical Association 108, 165-176.
     """
     return Pratt(cutoff, level, ratio).intervals(estimate, standard_error)
 

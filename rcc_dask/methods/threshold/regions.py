@@ -28,9 +28,27 @@ def shortest(
     cutoff: float = GENOME_WIDE,
     level: float = 0.9,
 ) -> Corrected:
-    """The interval from the shortest acceptance regions, with the likelihood's maximum.
+    """Compute intervals from the shortest acceptance regions given |z| ≥ `cutoff`.
 
-    NaN where |z| is below `cutoff`.
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        A vector of estimates, and a standard error for each or one for all.
+    cutoff : float
+        The size of z that selected the hits; see `cutoff_for_p`. By default that of p = 5e-8.
+    level : float
+        The intervals' coverage, between 0.5 and 1.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (the conditional likelihood's maximum), ``lower`` and ``upper``. NaN
+        where |z| is below `cutoff`.
+
+    References
+    ----------
+    Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
+    to determine the sign. Journal of the American Statistical Association 108, 165-176.
     """
     return Shortest(cutoff, level).intervals(estimate, standard_error)
 
@@ -43,9 +61,31 @@ def quasi_conventional(
     level: float = 0.9,
     length_weight: float = 0.4,
 ) -> Corrected:
-    """As `shortest`, but it settles the sign sooner; the more so, the lower `length_weight` is.
+    """Compute intervals given selection that settle the sign sooner than `shortest` does.
 
     An end at exactly zero is open, unless `shortest` holds zero too.
+
+    Parameters
+    ----------
+    estimate, standard_error : array_like
+        A vector of estimates, and a standard error for each or one for all.
+    cutoff : float
+        The size of z that selected the hits; see `cutoff_for_p`. By default that of p = 5e-8.
+    level : float
+        The intervals' coverage, between 0.5 and 1.
+    length_weight : float
+        The paper's λ, which is positive. The lower it is, the sooner the sign is settled.
+
+    Returns
+    -------
+    Corrected
+        The arrays ``estimate`` (the conditional likelihood's maximum), ``lower`` and ``upper``. NaN
+        where |z| is below `cutoff`.
+
+    References
+    ----------
+    Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
+    to determine the sign. Journal of the American Statistical Association 108, 165-176.
     """
     return QuasiConventional(cutoff, level, length_weight).intervals(estimate, standard_error)
 

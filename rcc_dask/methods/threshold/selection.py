@@ -57,12 +57,46 @@ def for_hits(
 
 
 def cutoff_for_p(p: float | str, *, df: float = np.inf) -> float:
-    """Return the size of z, or of t, with this two-sided p. Text such as "1e-350" is taken too."""
+    """Return the size of z, or of t, that has a given two-sided p-value.
+
+    Parameters
+    ----------
+    p : float or str
+        The p-value, between 0 and 1. Text such as ``"1e-350"`` may be smaller than any float.
+    df : float
+        Degrees of freedom for Student's t. By default the errors are normal.
+
+    Returns
+    -------
+    float
+        The `cutoff` for the threshold methods.
+    """
     return _size_at(_log_of(p), df)
 
 
 def cutoff_for_fdr(z: ArrayLike, q: float, *, df: float = np.inf) -> float:
-    """Return the size of z that Benjamini and Hochberg's selection at rate `q` demands."""
+    """Return the size of z, or of t, that Benjamini and Hochberg's selection demands.
+
+    Parameters
+    ----------
+    z : array_like
+        The statistic of every test that was made. The tests are two-sided.
+    q : float
+        The false discovery rate, between 0 and 1.
+    df : float
+        Degrees of freedom for Student's t. By default the errors are normal.
+
+    Returns
+    -------
+    float
+        The `cutoff` for the threshold methods. If no test is selected, it is Bonferroni's.
+
+    References
+    ----------
+    Benjamini and Hochberg (1995). Controlling the false discovery rate: a practical and powerful
+    approach to multiple testing. Journal of the Royal Statistical Society B 57, 289-300.
+    doi:10.1111/j.2517-6161.1995.tb02031.x
+    """
     size = np.sort(np.abs(checked_estimates(z, 1, 1)[0]))[::-1]
     allowed = _log_of(q) + np.log(np.arange(1, len(size) + 1) / len(size))
     passed = np.flatnonzero(-neg_log_10_p(size, df) * np.log(10) <= allowed)
