@@ -15,6 +15,8 @@ import pytest
 import summary_coverage
 from studies import judge_matrix
 
+NAIVE_WIDTH = 3.29  # in standard errors
+
 
 @pytest.fixture(autouse=True)
 def one_thread():
@@ -32,9 +34,12 @@ def coverage_range(results, query):
     return by_study.mean() - 3 * by_study.sem(), by_study.mean() + 3 * by_study.sem()
 
 
-def assert_holds(results, query, level=0.9):
+def assert_holds(results, query, level=0.9, widest=1.0):
+    """`widest` is the most that the mean width may be, in naive widths."""
     low, high = coverage_range(results, query)
-    assert high >= level and low > level - 0.2, (query, low, high)
+    assert high - low < 0.15, f"too few studies to notice a shortfall of 0.075: {query}"
+    assert high >= level, (query, low, high)
+    assert results.query(query).width.mean() < widest * NAIVE_WIDTH, query
 
 
 def assert_fails(results, query, below=0.85):
@@ -56,20 +61,23 @@ def test_gwas_with_ld(monkeypatch):
     for name in architectures:
         top = f"architecture == '{name}' and level == 0.9 and rank <= 10"
         assert_fails(results, f"{top} and method == 'naive'", below=0.6)
-        for method in ("block-prior", "oracle"):
-            assert_holds(results, f"{top} and method == '{method}'")
+        assert_holds(results, f"{top} and method == 'oracle'")
+        widest = {"none": 0.7, "polygenic": 1.25}[name]
+        assert_holds(results, f"{top} and method == 'block-prior'", widest=widest)
         errors = results.query(top).groupby("method").squared_error.mean()
         assert errors["block-prior"] < errors["naive"] / 2
 
 
 @pytest.mark.parametrize("scenario", ["1% cases", "sibling pairs"])
+@pytest.mark.slow
 def test_diseases_and_relatives(scenario):
     sizes = "--people 6000 --blocks 100 --block-size 10 --replicates 200 --buckets 256"
     options = biobank_coverage.parse([*sizes.split(), "--architectures", "sparse"])
-    results = repeat(lambda index: biobank_coverage.study(options, scenario, index), 30)
+    results = repeat(lambda index: biobank_coverage.study(options, scenario, index), 80)
     assert_fails(results, "method == 'naive' and 5 < rank <= 30", below=0.7)
-    for ranks in ("rank <= 5", "5 < rank <= 30"):
-        assert_holds(results, f"method == 'auto' and {ranks}")
+    # Where hits give way to noise, an honest interval is wider than the naive one.
+    assert_holds(results, "method == 'auto' and rank <= 5", widest=1.55)
+    assert_holds(results, "method == 'auto' and 5 < rank <= 30")
 
 
 def test_summary_statistics_with_dense_ld(monkeypatch):
@@ -81,17 +89,19 @@ def test_summary_statistics_with_dense_ld(monkeypatch):
     assert_fails(results, "method == 'naive' and rank > 5", below=0.7)
     for method in ("panel", "panel with 65% of the variants"):
         assert_holds(results, f"method == '{method}'")
-    assert_holds(results, "method == 'no panel'", 0.85)
+    assert_holds(results, "method == 'no panel'", widest=1.1)
     errors = results.query("rank <= 3").groupby("method").squared_error.mean()
     assert errors["no panel"] < errors["no panel, calibrated"]
 
 
+@pytest.mark.slow
 def test_independent_means():
-    results = repeat(lambda index: paper.independent_means(200, index), 30)
+    results = repeat(lambda index: paper.independent_means(200, index), 40)
     assert (
         results.query("case == 'all 0' and method == 'naive' and rank <= 65").coverage.mean() < 0.01
     )
-    for case in results.case.unique():
+    # With no effects, a study's ranks hold or fail together. test_methods.py has that case exactly.
+    for case in set(results.case) - {"all 0"}:
         assert_holds(results, f"case == '{case}' and method == 'oracle' and rank <= 30")
     assert_holds(results, "case == 'N(0, 1)' and method == 'parametric' and rank > 10", 0.88)
 
@@ -103,6 +113,7 @@ def test_correlated_regression():
         assert_holds(results, f"case == '{case}' and method == 'bootstrap'", 0.85)
 
 
+@pytest.mark.slow
 def test_parametric_fails_on_nested_subgroups():
     results = repeat(lambda index: paper.nested_subgroups(200, index), 80)
     for case in ("ramp", "step"):
@@ -120,7 +131,7 @@ def test_three_samples_against_three():
 
     results = repeat(study, 40)
     assert_fails(results, "method == 'naive' and rank <= 10", below=0.7)
-    assert_holds(results, "method == 'auto' and rank <= 10")
+    assert_holds(results, "method == 'auto' and rank <= 10", widest=3.2)  # se has 4 df
     errors = results.query("rank <= 10").groupby("method").squared_error.mean()
     assert errors["auto"] < errors["naive"]
 
@@ -135,4 +146,4 @@ def test_a_small_group_that_varies_more():
 
     results = repeat(study, 30)
     assert_fails(results, "method == 'naive' and rank <= 20", below=0.75)
-    assert_holds(results, "method == 'calibrated' and rank <= 20")
+    assert_holds(results, "method == 'calibrated' and rank <= 20", widest=1.85)

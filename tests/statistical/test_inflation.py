@@ -138,7 +138,7 @@ def test_from_genotypes_a_strong_hits_interval_widens_by_the_root(tmp_path, meth
     study.phenotypes["y"] = 1 * (y > np.median(y)) if is_binary else y
     study.write()
     plain, wide = (
-        study.analyse(method=method, replicates=400, inflation=number).intervals["y"].iloc[0]
+        study.analyse(method=method, replicates=2000, inflation=number).intervals["y"].iloc[0]
         for number in (None, "1.69")
     )
     assert wide.beta == plain.beta and abs(wide.z) > 10

@@ -19,6 +19,7 @@ def checked(results):
     return table.set_index("z_from"), any("self-check" in text for text in trait["warnings"])
 
 
+@pytest.mark.slow
 def test_a_sparse_trait_in_dense_ld(tmp_path):
     genome, rng = dense_study.genome(10), np.random.default_rng(1)
     calls = dense_study.write_people(tmp_path / "cohort.bed", genome, 500)

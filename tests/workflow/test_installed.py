@@ -35,9 +35,8 @@ def assert_demo_ran(done):
     assert done.returncode == 0, done.stderr
     said = done.stdout + done.stderr
     naive, corrected = map(int, re.findall(r"held the truth +(\d+)", said))
-    assert (
-        naive < 40 and 80 < corrected <= 100 and not re.search(r"Warning: (?!output files)", said)
-    )
+    assert naive < 40 and 80 < corrected <= 100
+    assert not re.findall(r"Warning: (?!the following output files of rule record).*", said)
 
 
 def test_snakemake_with_no_config_runs_the_demo(tmp_path):

@@ -27,6 +27,7 @@ def jobs_run(study, *extra, **options):
     return rules_run(log.read_text()) - {"record", "finish", "all"}
 
 
+@pytest.mark.slow
 def test_a_run_with_awkward_names_writes_only_in_its_folder(tmp_path, monkeypatch):
     folder, home = tmp_path / 'it\'s {a} "café"', tmp_path / "home"
     folder.mkdir(), home.mkdir()
@@ -47,6 +48,7 @@ def test_a_run_with_awkward_names_writes_only_in_its_folder(tmp_path, monkeypatc
     assert "intervals.tsv" in done.stdout and "rule" not in done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_reruns_redo_what_changed_and_nothing_else(study):
     run = partial(jobs_run, study, shards=2, chunk_size=30)
     study.analyse(shards=2, chunk_size=30)
@@ -102,6 +104,7 @@ def test_options_for_snakemake(study):
     assert study.command("--unlock").returncode == 0
 
 
+@pytest.mark.slow
 def test_one_config_file_serves_both_commands(study):
     config = {"genotypes": "cohort.bed", "phenotypes": "phenotypes.tsv", "rank-by": "signed"}
     (study.folder / "my.yaml").write_text(json.dumps(config | {"out": "bare", "replicates": 60}))
