@@ -16,6 +16,7 @@ from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
 from rcc_dask.errors import InputError, RunError
 from rcc_dask.execution import slurm_jobs
 from rcc_dask.execution.schedulers import check_scheduler
+from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
 from rcc_dask.options import Config, declarations, resolve
 from rcc_dask.planning.costs import Cost, of_planning
 from rcc_dask.stages.job_records import RECORD, outdated_jobs
@@ -32,19 +33,6 @@ _ENVIRONMENT = (
     "MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=2000000000 OPENBLAS_NUM_THREADS=1"
 )
 _COMPANIONS = {".bed": [".bim", ".fam"]}
-_GENOTYPE_ENDINGS = (
-    ".bed",
-    ".pgen",
-    ".bgen",
-    ".vcf",
-    ".gz",
-    ".bgz",
-    ".zst",
-    ".bcf",
-    ".vcz",
-    ".zarr",
-    ".zip",
-)
 
 
 class Run:
@@ -107,7 +95,7 @@ class Run:
             self._redo(self.work / "plan/plan.json")
         files = [*self._typed.tables.values(), *map(Path, filter(None, [self._typed.sample]))]
         for path in map(Path, self._typed.genotypes + self._typed.ld_reference):
-            if path.suffix.lower() in _GENOTYPE_ENDINGS:  # and not a prefix, or a store
+            if path.name.lower().endswith(tuple(FORMAT_OF_ENDING)):  # and not a prefix, or a store
                 files += [path, *map(path.with_suffix, _COMPANIONS.get(path.suffix, []))]
         return [str(path) for path in files if not _has_braces(path)]
 

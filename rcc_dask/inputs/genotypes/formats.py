@@ -5,18 +5,12 @@ from pathlib import Path
 from types import ModuleType
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
 from rcc_dask.inputs.genotypes.genotype_file import Listing
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.text import require_file
 from rcc_dask.notes import Notes
 
-_MODULES = {
-    ".bed": "bed",
-    ".pgen": "pgen",
-    ".bgen": "bgen",
-    **dict.fromkeys([".vcf", ".vcf.gz", ".vcf.bgz", ".vcf.zst", ".bcf", ".bcf.gz"], "vcf"),
-    **dict.fromkeys([".vcz", ".vcz.zip", ".zarr", ".zarr.zip"], "vcf_zarr"),
-}
 _MAIN_FILES = {".bim": ".bed", ".fam": ".bed", ".pvar": ".pgen", ".psam": ".pgen"}
 
 
@@ -42,7 +36,9 @@ def open_fileset(files: list[Path], notes: Notes) -> Listing:
 def _format(path: Path) -> str | None:
     if path.is_dir():
         return "vcf_zarr"
-    return next((name for end, name in _MODULES.items() if path.name.lower().endswith(end)), None)
+    return next(
+        (name for end, name in FORMAT_OF_ENDING.items() if path.name.lower().endswith(end)), None
+    )
 
 
 def _module(path: Path) -> ModuleType:
@@ -55,7 +51,7 @@ def _main_file(path: Path) -> Path:
         return path.with_suffix(_MAIN_FILES[path.suffix])
     if _format(path) and not path.is_dir():
         return path
-    found = [Path(f"{path}{end}") for end in _MODULES if Path(f"{path}{end}").exists()]
+    found = [Path(f"{path}{end}") for end in FORMAT_OF_ENDING if Path(f"{path}{end}").exists()]
     if path.is_dir() and (not found or any((path / n).exists() for n in ("zarr.json", ".zgroup"))):
         return path
     if len(found) > 1:

@@ -1,0 +1,9 @@
+"""The module that reads each ending. It imports nothing, so that the Snakefile loads quickly."""
+
+FORMAT_OF_ENDING = {
+    ".bed": "bed",
+    ".pgen": "pgen",
+    ".bgen": "bgen",
+    **dict.fromkeys([".vcf", ".vcf.gz", ".vcf.bgz", ".vcf.zst", ".bcf", ".bcf.gz"], "vcf"),
+    **dict.fromkeys([".vcz", ".vcz.zip", ".zarr", ".zarr.zip"], "vcf_zarr"),
+}
