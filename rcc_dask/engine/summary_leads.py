@@ -31,6 +31,7 @@ def observe_summary(
     neighbourhoods: np.ndarray,
     *,
     is_cut: bool = False,
+    df: float = np.inf,
 ) -> Observed:
     """`n_people` is the number sketched from the reference panel, or 0 if there is none."""
     kept = fit.analysed
@@ -38,7 +39,7 @@ def observe_summary(
         kept,
         fit.beta[kept],
         fit.standard_error[kept],
-        np.inf,
+        df,
         neighbourhoods[kept],
         Correlation(fit.sketch, kept, np.ones((n_people, 1))) if n_people else None,
         blocks=blocks[kept],

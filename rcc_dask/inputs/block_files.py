@@ -49,6 +49,12 @@ def read_blocks(spec: str, variants: pd.DataFrame, notes: Notes) -> Blocks:
     return whole
 
 
+def needs_positions(spec: str) -> bool:
+    if not names_a_file("blocks", spec):
+        return spec.lower() != "none"
+    return len(open_table(Path(spec), Notes(), _is_region).first_row) != 2
+
+
 def neighbourhoods(chosen: Blocks, variants: pd.DataFrame) -> Blocks:
     """Return groups within which LD is expected: the blocks, or windows if there are none."""
     if chosen.names is not None or "position" not in variants:
@@ -102,8 +108,20 @@ def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
             f"{table.path}: {overlapping.sum():,} blocks overlap an earlier one, first at line "
             f"{lines[overlapping.idxmax()]}. A variant in both goes to the one that starts first."
         )
+    variants = _on_x(variants, set(regions.chromosome))
     _warn_of_bare_chromosomes(table, variants, regions)
     return blocks.from_regions(variants, regions)
+
+
+def _on_x(variants: pd.DataFrame, with_blocks: set[str]) -> pd.DataFrame:
+    """PLINK gives the pseudoautosomal regions positions on X, but the name 25, XY, PAR1 or PAR2."""
+    x = next((name for name in ("X", "23") if name in with_blocks), None)
+    present = set(variants.chromosome.unique())
+    is_human = not any(name.isdecimal() and int(name) > 26 for name in present | with_blocks)
+    if not (x and is_human and (others := (present - with_blocks) & {"X", "23", "25"})):
+        return variants
+    names = variants.chromosome.astype(object)
+    return variants.assign(chromosome=names.mask(names.isin(others), x))
 
 
 def _warn_of_bare_chromosomes(table: Table, variants: pd.DataFrame, regions: pd.DataFrame) -> None:

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
@@ -14,6 +14,7 @@ import numpy as np
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.text import lines_of, open_text
+from rcc_dask.inputs.values import MISSING_WORDS
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
@@ -21,10 +22,11 @@ Row = tuple[int, list[str]]  # line number and cells
 
 _SPACES = " "
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", _SPACES: "spaces"}
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _PADDING = " \t\n\xa0\u200b\ufeff\x1a"
 _PREAMBLE = re.compile(r'##|# |#$|"?sep=.?"?$|track .*=|browser (position|hide|pack|full) ')
 _LINES_SAMPLED = 200
+_COMMENTS_SAMPLED = 5000
 _LINES_IN_A_ROW = 20
 _CHARACTERS_SAMPLED = 100_000
 
@@ -39,16 +41,47 @@ class Table:
     first_line: int
     notes: Notes
     usual_width: int  # of most rows, less separators that merely trail
+    sample: list[list[str]]  # some of the rows below the first
+    # If so, a row that starts with # is a comment only when it has the wrong number of cells.
+    names_may_start_with_hash: bool = True
+    last_line: int | None = None  # if other text follows the table
+
+    def sampled(self, column: int) -> list[str]:
+        return [cells[column] for cells in self.sample if column < len(cells)]
+
+    def with_row_names(self) -> "Table":
+        """R writes no name above its row names, so that the header is one short."""
+        self.notes.remark(
+            f"{self.path}: the header is one name short, so it is taken to start at column 2."
+        )
+        return replace(self, first_row=["", *self.first_row])
+
+    def is_comment(self, cells: list[str]) -> bool:
+        if not cells[0].startswith("#"):
+            return False
+        if len(cells) != len(self.first_row) or _is_comment(cells):
+            return True
+        return not self.names_may_start_with_hash and cells[0].lower() not in MISSING_WORDS
+
+    def note_comments(self, lines: list[int]) -> None:
+        if lines:
+            self.notes.remark(
+                f"{self.path}: {len(lines):,} lines that start with # are skipped as comments "
+                f"(the first is line {lines[0]})."
+            )
 
     def rows(self, *, header: bool) -> Iterator[Row]:
         """Yield the rows that are not blank, each as wide as the first."""
-        width = len(self.first_row)
-        start = self.first_line + header
+        width, start, comments = len(self.first_row), self.first_line + 1, []
+        if not header:
+            yield self.first_line, self.first_row
         with open_text(self.path, self.notes) as stream:
-            lines = islice(lines_of(stream, self.path), start - 1, None)
+            lines = islice(lines_of(stream, self.path), start - 1, self.last_line)
             for line, cells in _split(lines, self.separator, self.path, self.notes, start):
                 require_within(line, "rows in a table", self.path, "Check the file.")
-                if len(cells) == width:
+                if self.is_comment(cells):
+                    comments.append(line)
+                elif len(cells) == width:
                     yield line, cells
                 elif len(cells) > width and not any(cells[width:]):
                     yield line, cells[:width]
@@ -59,6 +92,7 @@ class Table:
                         f"{self.first_line} has {width}. Give every row the same columns, with "
                         "NA for a missing value, and check that the file is not cut short."
                     )
+        self.note_comments(comments)
 
     def read(self, columns: Sequence[int], *, header: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows' line numbers, and their cells in the given columns."""
@@ -72,37 +106,70 @@ class Table:
 
 
 def open_table(
-    path: Path, notes: Notes, starts_table: Callable[[list[str]], bool] = lambda cells: False
+    path: Path,
+    notes: Notes,
+    starts_table: Callable[[list[str]], bool] = lambda cells: False,
+    skip: int = 0,
+    last_line: int | None = None,
 ) -> Table:
-    """Find the separator and the first row, passing over any title above it.
+    """Find the separator and the first row, passing over `skip` lines and any title above it.
 
     `starts_table` recognises a row that is surely part of the table, and so is never a title.
     """
     with open_text(path, notes) as stream:
         sample: list[str] = []
-        preamble = 0  # a VCF may have thousands of lines above its header
-        for text in lines_of(stream, path):
-            if not sample and text.startswith("##"):
+        preamble, count, size = skip, 0, 0
+        for text in islice(lines_of(stream, path), skip, last_line):
+            if not sample and text.startswith("##"):  # a VCF may have thousands
                 preamble += 1
                 continue
             sample.append(text)
-            is_long = len(sample) >= 8 and sum(map(len, sample)) > _CHARACTERS_SAMPLED
-            if is_long or len(sample) == _LINES_SAMPLED:
+            count, size = count + (not text.startswith("#")), size + len(text)
+            is_long = size > _CHARACTERS_SAMPLED and (
+                count >= 8 or size > 1000 * len(sample) > 8000
+            )
+            if is_long or count == _LINES_SAMPLED or len(sample) == _COMMENTS_SAMPLED:
                 break
     if not any(line.strip(_PADDING) for line in sample):
         raise InputError(f"{path} is empty. Check that it is the right file.")
     separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, path))
     rows = [(preamble + line, cells) for line, cells in _sample_rows(sample, separator, path)]
     width = _usual_width(rows)
-    while len(rows) > 1 and not starts_table(rows[0][1]) and _is_title(rows[0][1], width):
+    while len(rows) > 1:
+        line, cells = rows[0]
+        below = next((own for _, own in rows[1:] if not own[0].startswith("#")), [])
+        text = sample[line - preamble - 1]
+        may_differ = separator.isspace() or separator not in text
+        if may_differ and (header := _header_split_otherwise(text, cells, width)):
+            is_one_short = len(cells) == width - 1 > 1  # as R writes it
+            if starts_table(header) or (_has_number(below) and not is_one_short and text[0] != "#"):
+                rows[0] = line, header
+                break
+        if starts_table(cells) or not _is_title(cells, width):
+            break
         notes.remark(f"{path}: line {rows[0][0]} was taken for a title and skipped.")
         rows.pop(0)
     line, first_row = rows[0]
+    rows[1:] = [row for row in rows[1:] if len(row[1]) == width or not row[1][0].startswith("#")]
     while not first_row[-1] and not any(any(cells[len(first_row) - 1 :]) for _, cells in rows):
         first_row = first_row[:-1]
     while width > len(first_row) and not any(any(cells[width - 1 :]) for _, cells in rows):
         width -= 1
-    return Table(path, separator, first_row, line, notes, width)
+    body = [cells for _, cells in rows[1:]]
+    return Table(path, separator, first_row, line, notes, width, body, last_line=last_line)
+
+
+def _header_split_otherwise(line: str, cells: list[str], width: int) -> list[str] | None:
+    """A header that was typed or added by hand may have spaces over rows with tabs."""
+    if len(cells) == width or _is_comment(cells):
+        return None
+    by_words = [quoted or bare for quoted, bare in _WORD.findall(line)]
+    by_tabs = [name.strip(_PADDING + '"') for name in line.split("\t")]
+    return next((names for names in (by_words, by_tabs) if len(names) == width), None)
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(cell.lstrip("+-.")[:1].isdigit() for cell in cells)
 
 
 def _split(
@@ -161,13 +228,20 @@ def _sample_rows(sample: list[str], separator: str, path: Path) -> list[Row]:
 
 def _usual_width(rows: list[Row]) -> int:
     # The last rows come first, so that the body outvotes a title in a very short file.
-    return Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
+    return Counter(len(cells) for _, cells in reversed(_body(rows))).most_common(1)[0][0]
+
+
+def _body(rows: list[Row]) -> list[Row]:
+    plain = [row for row in rows if not _is_comment(row[1])] or rows
+    unmarked = [row for row in plain if not row[1][0].startswith("#")]
+    if len(unmarked) < 2:
+        return plain
+    return plain[: plain.index(unmarked[0])][-1:] + unmarked  # the header may start with #
 
 
 def _fit(sample: list[str], separator: str, path: Path) -> tuple[bool, float]:
     """Score a separator by the share of rows that it splits into the same number of cells."""
-    rows = _sample_rows(sample, separator, path)
-    rows = [row for row in rows if not _is_comment(row[1])] or rows
+    rows = _body(_sample_rows(sample, separator, path))
     width = _usual_width(rows)
     share = sum(len(cells) == width for _, cells in rows) / len(rows)
     if separator == "\t":  # rows may mix tabs with spaces, but a tab is never part of a value

@@ -1,5 +1,6 @@
 """A feature matrix, turned so that its samples are known."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.matrices import Matrix, read_matrix
+from rcc_dask.inputs.matrices import Matrix, is_annotation, read_matrix
 from rcc_dask.inputs.sample_tables import open_sample_table
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Source
 from rcc_dask.notes import Notes
+
+# A spreadsheet's, HTSeq's and STAR's rows that are no feature.
+_TOTAL = re.compile("(?i)total|sum|mean|average|__alignment_not_unique|N_unmapped")
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,10 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
     notes.remark(f"{path}: the samples are in {samples_in}.")
     if samples_in == "rows":
         matrix = Matrix(matrix.columns, matrix.rows, matrix.values.T)
+    else:  # with samples in rows, Length may well be a feature
+        ids = open_sample_table(phenotypes, set(), notes).ids() if phenotypes else set()
+        described = [is_annotation(name) and name not in ids for name in matrix.columns]
+        matrix = matrix.without(np.array(described), path, notes)
 
     samples = Samples(path, matrix.columns)
     samples.require_unique(np.arange(1, len(samples) + 1), "samples")
@@ -45,13 +53,24 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
             f"{path}: {again.sum():,} features repeat an earlier name "
             f"({examples(variants.variant[again])}). Each is analysed separately."
         )
-    if matrix.rows[-1].lower() in ("total", "sum", "mean", "average"):
+    ends = [*matrix.rows[:1], *matrix.rows[-1:]]
+    if totals := [name for name in ends if _TOTAL.fullmatch(name)]:
+        notes.warn(f"{path}: {totals[0]!r} is analysed as a feature. Remove it if it is none.")
+    if _are_counts(matrix.values):
         notes.warn(
-            f"{path}: {matrix.rows[-1]!r} is analysed as a feature. Remove it if it is none."
+            f"{path} holds whole numbers, as raw counts are. They are analysed as they stand, with "
+            "no allowance for sequencing depth or skew. Give normalised logarithms instead, such "
+            "as log-CPM, or the results of limma or DESeq2 with --sumstats."
         )
     if (gaps := np.isnan(matrix.values).sum(axis=1)).any():
         notes.warn(f"{path}: {missing_values_warning(gaps)}")
     return Source(samples, variants, FeatureRows(matrix.values))
+
+
+def _are_counts(values: np.ndarray) -> bool:
+    some = values[:: len(values) // 1000 + 1]
+    some = some[~np.isnan(some)]
+    return bool(len(some) and some.min() >= 0 and some.max() > 20 and not (some % 1).any())
 
 
 def missing_values_warning(gaps: np.ndarray) -> str:

@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.delimited import Row, open_table
-from rcc_dask.inputs.values import Column, parse
+from rcc_dask.inputs.delimited import Row, Table, open_table
+from rcc_dask.inputs.expression_formats import Frame, find_frame
+from rcc_dask.inputs.values import MISSING_WORDS, Column, parse
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
@@ -22,6 +23,13 @@ _CELLS_AT_ONCE = 500_000
 _SPLIT_IT = "Give so large a matrix to rcc_dask.from_dataset, which reads it in chunks."
 _CORNER = re.compile(
     r"(?i)#?(gene|feature|probe|probeset|sample|name|symbol|f|i|e)?s?[ _.]?(id|name)?(_ref)?"
+)
+_CHROMOSOME = re.compile(r"(?i)#?(chr|chrom|chromosome|seqnames?)")
+_FEATURE_ID = re.compile(r"(?i)(gene|phenotype|feature|probe|p)?[ _.]?id|name|gene")
+_ANNOTATION = re.compile(
+    rf"{_CHROMOSOME.pattern}|(gene|tx|transcript|effective)?[ _.]?(start|end|stop|strand|length|"
+    r"width|ids?|name|symbol|title|(bio)?type)|(entrez|ensembl|ncbi|hgnc|refseq).*|description|"
+    r"identifier|pos|position|tss|gid|gc([ _.]content)?|gweight"
 )
 
 
@@ -31,6 +39,14 @@ class Matrix:
     columns: np.ndarray
     values: np.ndarray
 
+    def without(self, columns: np.ndarray, path: Path, notes: Notes) -> "Matrix":
+        """Leave out the marked columns, which describe the rows."""
+        if not columns.any():
+            return self
+        names = examples(self.columns[columns], 8)
+        notes.remark(f"{path}: these columns describe the rows, and are not analysed: {names}.")
+        return Matrix(self.rows, self.columns[~columns], self.values[:, ~columns])
+
 
 def read_matrix(path: Path, notes: Notes) -> Matrix:
     if path.is_dir():
@@ -38,7 +54,7 @@ def read_matrix(path: Path, notes: Notes) -> Matrix:
     else:
         with path.open("rb") as stream:
             is_parquet = stream.read(4) == b"PAR1"
-        matrix = _read_parquet(path) if is_parquet else _read_text(path, notes)
+        matrix = _read_parquet(path, notes) if is_parquet else _read_text(path, notes)
     if not matrix.values.size:
         raise InputError(f"{path} has no values. Check that it is whole, and how it is separated.")
     if len(infinite := np.argwhere(np.isinf(matrix.values))):
@@ -55,22 +71,74 @@ def _name_columns(header: list[str]) -> int:
 
 
 def _read_text(path: Path, notes: Notes) -> Matrix:
-    table = open_table(path, notes)
-    # R writes no name above the row names. But a header that has one lacks some other name.
+    frame = find_frame(path, notes)
+    is_framed = frame.lines_above > 0
+    table = open_table(path, notes, lambda cells: is_framed, frame.lines_above, frame.last_line)
+    table = replace(table, names_may_start_with_hash=not frame.last_line)
+    # A header that has a name for the rows' names lacks some other name.
     if len(table.first_row) == table.usual_width - 1 and not _CORNER.fullmatch(table.first_row[0]):
-        notes.remark(f"{path}: the header is one name short, so it is taken to start at column 2.")
-        table = replace(table, first_row=["", *table.first_row])
-    skip = _name_columns(table.first_row)
-    columns = np.array(table.first_row[skip:], object)
-    names, values = [np.empty(0, object)], [np.empty((0, len(columns)))]
-    for batch in _batches(table.rows(header=True), _CELLS_AT_ONCE // len(table.first_row) + 1):
+        table = table.with_row_names()
+    header = np.array(table.first_row, object)
+    name_column, kept = _choose_columns(table, frame)
+    # These may hold numbers in the first rows, and text further down.
+    doubtful = [i for i, name in enumerate(header[kept]) if is_annotation(name)]
+    names, values, is_text = [np.empty(0, object)], [np.empty((0, len(kept)))], set[int]()
+    rows = islice(table.rows(header=True), frame.annotation_rows, None)
+    for batch in _batches(rows, _CELLS_AT_ONCE // len(header) + 1):
         cells = np.array([cells for _, cells in batch], object)
-        names.append(cells[:, skip - 1].copy())
-        require_within(sum(map(len, names)) * len(columns), "values in a matrix", path, _SPLIT_IT)
-        values.append(
-            _numbers(cells[:, skip:], np.array([line for line, _ in batch]), columns, path)
+        names.append(cells[:, name_column].copy())
+        require_within(sum(map(len, names)) * len(kept), "values in a matrix", path, _SPLIT_IT)
+        cells = cells[:, kept]
+        is_text |= {i for i in doubtful if not all(map(_is_value, cells[:, i]))}
+        cells[:, list(is_text)] = "0"
+        values.append(_numbers(cells, np.array([line for line, _ in batch]), header[kept], path))
+    matrix = Matrix(np.concatenate(names), header[kept], np.concatenate(values))
+    if frame.shape and frame.shape != matrix.values.shape:
+        raise InputError(
+            f"{path}, line 2: it states {frame.shape[0]:,} rows and {frame.shape[1]:,} samples, "
+            f"but there are {len(matrix.rows):,} and {len(kept):,}. Correct the line, and check "
+            "that the file is not cut short."
         )
-    return Matrix(np.concatenate(names), columns, np.concatenate(values))
+    return matrix.without(np.isin(range(len(kept)), list(is_text)), path, notes)
+
+
+def _choose_columns(table: Table, frame: Frame) -> tuple[int, list[int]]:
+    """Return the column of the rows' names, and those that may hold values."""
+    header, first = table.first_row, _name_columns(table.first_row)
+    name_column, others = first - 1, range(first + frame.annotation_columns, len(header))
+    if frame.lines_above:
+        return name_column, [i for i in others if re.fullmatch(frame.sample_names, header[i])]
+    if _CHROMOSOME.fullmatch(header[0]):  # a BED file of traits, as for QTL mapping
+        name_column = next((i for i in others[:5] if _FEATURE_ID.fullmatch(header[i])), 0)
+    text = [i for i in others if i != name_column and _is_text(table.sampled(i))]
+    if len(text) == len(others):  # reading on will show the first cell
+        return name_column, list(others)
+    _note_text([header[i] for i in text], table.path, table.notes)
+    return name_column, sorted({*others} - {name_column, *text})
+
+
+def _note_text(names: list[str], path: Path, notes: Notes) -> None:
+    if names:
+        say = notes.remark if all(map(is_annotation, names)) else notes.warn
+        say(f"{path}: columns of text are not analysed: {examples(names, 8)}.")
+
+
+def is_annotation(name: str) -> bool:
+    """Say whether a column's name is one that describes genes."""
+    return bool(_ANNOTATION.fullmatch(name))
+
+
+def _is_value(cell: str) -> bool:
+    return cell.lower() in MISSING_WORDS or bool(
+        re.fullmatch(r"[-+−]?[0-9.,]+([eE][-+]?\d+)?", cell)
+    )
+
+
+def _is_text(cells: list[str]) -> bool:
+    """A broken number must be refused, and not take its column with it."""
+    present = [cell for cell in cells if cell.lower() not in MISSING_WORDS]
+    words = [c for c in present if not re.match(r"(?i)[-+−<>=$€£ ]*([.,]?[0-9]|inf)", c)]
+    return len(words) > len(present) / 2
 
 
 def _batches(rows: Iterator[Row], size: int) -> Iterator[list[Row]]:
@@ -84,7 +152,7 @@ def _numbers(cells: np.ndarray, lines: np.ndarray, columns: np.ndarray, path: Pa
             return cells.astype(float)
     except ValueError:
         pass
-    hint = " Only the first column may hold names."
+    hint = " If the column describes the rows, remove it."
     width = cells.shape[1]
     flat = Column(path, np.tile(columns, len(cells)), cells.ravel(), lines.repeat(width))
     values = parse(flat, [], hint=hint)
@@ -93,7 +161,7 @@ def _numbers(cells: np.ndarray, lines: np.ndarray, columns: np.ndarray, path: Pa
     return values.numbers.reshape(cells.shape)
 
 
-def _read_parquet(path: Path) -> Matrix:
+def _read_parquet(path: Path, notes: Notes) -> Matrix:
     try:
         shape = pyarrow.parquet.read_metadata(path)
         require_within(shape.num_rows * shape.num_columns, "values in a matrix", path, _SPLIT_IT)
@@ -105,11 +173,9 @@ def _read_parquet(path: Path) -> Matrix:
     names = table.index.get_level_values(-1)
     if pd.api.types.is_float_dtype(names):
         raise InputError(f"{path}: its first column holds measurements. Put the rows' names first.")
-    if text := [n for n, kind in table.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]:
-        raise InputError(
-            f"{path}: the column {examples(text)} is not numeric. "
-            "Only the first column may hold names."
-        )
+    text = [n for n, kind in table.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+    _note_text(list(map(str, text)), path, notes)
+    table = table.drop(columns=text)
     return Matrix(as_names(names), as_names(table.columns), table.to_numpy(float, na_value=np.nan))
 
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError
@@ -23,12 +22,6 @@ def check_replication(
     """Read the replication, if there is one, and note in its trait's record how that was done."""
     (name, about), *others = traits.items()
     sumstats = options.sumstats
-    has_size = "people" in about or options.discovery_n or np.any(variants.get("n", 0) > 0)
-    if options.replication_n and not has_size:
-        raise InputError(
-            f"--replication-n needs the first study's size, which {sumstats} does not give. "
-            "Give it with --discovery-n, or name its column with --column n=NAME."
-        )
     if not options.replication:
         return None
     if others:
@@ -47,4 +40,10 @@ def check_replication_header(options: Options) -> None:
     if options.replication:
         trait = next(iter(options.trait), None)
         with naming_its_option():
-            read_header(Path(options.replication), options.replication_column, trait, Notes())
+            read_header(
+                Path(options.replication),
+                options.replication_column,
+                trait,
+                Notes(),
+                must_have_trait=False,
+            )

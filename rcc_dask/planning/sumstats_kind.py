@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.feather
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.sumstats.checks import require_down_to
 from rcc_dask.inputs.sumstats.panel import align
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
@@ -83,10 +84,13 @@ class Sumstats(StudyKind):
         notes.warnings += found["warnings"]
         methods = list_methods(self, found["cut"])
         _check_completeness(options, methods, table, found["cut"], notes)
-        if "position" not in table and not options.blocks:
-            notes.warn(
-                f"{path} has no positions, so each variant is ranked by itself, and one signal can "
-                "fill many ranks. Give --ld-reference, or --blocks with a table of their blocks."
+        if "position" not in table and not found["reading"]["of_features"]:
+            _explain_lack_of_positions(options, found, notes)
+        if options.replication_n and not options.discovery_n and not np.any(table.get("n", 0) > 0):
+            raise InputError(
+                f"--replication-n needs the first study's size, which {path} does not give. "
+                "Give it with --discovery-n."
+                + (found["advice"].get("n") or " Or name its column with --column n=NAME.")
             )
         name = name or Path(re.sub(r"(?i)\.(b?gz|bz2|xz|zst|zip)$", "", path.name)).stem
         record = {"folder": trait_folders([name])[0], "people_in_panel": len(people)}
@@ -95,7 +99,7 @@ class Sumstats(StudyKind):
             table,
             {name: Trait({"people": people}, record)},
             methods,
-            left_out=_by_columns(options, table, notes),
+            left_out=_by_columns(options, table, found, notes),
             cohort={"in_panel": int((table.panel_row >= 0).sum())} if listed else {},
             files={_TABLE: PlanFile(made_from, partial(_save, table, found))},
         )
@@ -105,7 +109,7 @@ class Sumstats(StudyKind):
         summary = read_summary(*self._asked, said, partial(list_methods, self))
         table = align(summary.table, panel.variants, path, said) if panel else summary.table
         found = {"reading": summary.reading, "rows_left_out": summary.left_out, "cut": summary.cut}
-        return in_genome_order(table), found | vars(said)
+        return in_genome_order(table), found | {"advice": summary.advice} | vars(said)
 
 
 def _save(table: pd.DataFrame, found: dict[str, Any], file: WorkFile) -> None:
@@ -135,6 +139,19 @@ def _check_completeness(
         )
 
 
+def _explain_lack_of_positions(options: Options, found: dict[str, Any], notes: Notes) -> None:
+    path, advice = options.tables["sumstats"], found["advice"]["position"]
+    has_half = "base_pair_location" in found["reading"]["columns"]
+    lack = f"{path} has {'positions but no chromosomes' if has_half else 'no positions'}"
+    if not options.blocks:
+        notes.warn(
+            f"{lack}, so each variant is ranked by itself, and one signal can fill many ranks."
+            + (advice or " Give --ld-reference, or --blocks with a table of their blocks.")
+        )
+    elif advice and needs_positions(options.blocks):
+        raise InputError(f"--blocks {options.blocks}: {lack}.{advice}")
+
+
 def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
     kept = select_people(unwanted_people(options, panel.samples, notes), {})[0]
     if len(kept) < _FEWEST_IN_PANEL:
@@ -148,20 +165,22 @@ def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
     return sketched_among(order[np.isin(order, kept)])
 
 
-def _by_columns(options: Options, table: pd.DataFrame, notes: Notes) -> dict[Status, np.ndarray]:
+def _by_columns(
+    options: Options, table: pd.DataFrame, found: dict[str, Any], notes: Notes
+) -> dict[Status, np.ndarray]:
     """Summary statistics state what is measured from genotypes. A missing value passes."""
     reasons, path = {}, options.sumstats
     stated = [table[key] for key in ("effect_allele_frequency", "maf") if key in table]
     if frequency := [values.to_numpy() for values in stated if values.notna().any()]:
         maf = np.minimum(frequency[0], 1 - frequency[0])
         reasons[Status.BELOW_MIN_MAF] = maf < options.min_maf - 1e-12
-    elif options.min_maf:
+    elif options.min_maf and not found["reading"]["of_features"]:
         notes.remark(f"{path} gives no allele frequencies, so --min-maf leaves nothing out.")
     if options.min_info:
         if "info" not in table or table["info"].isna().all():
             raise InputError(
-                f"--min-info: {path} gives no imputation quality. Name its column with "
-                "--column info=NAME."
+                f"--min-info: {path} gives no imputation quality."
+                + (found["advice"].get("info") or " Name its column with --column info=NAME.")
             )
         reasons[Status.BELOW_MIN_INFO] = table["info"].to_numpy() < options.min_info
     return reasons

@@ -36,6 +36,11 @@ def _analysis(content: Content) -> Iterator[str]:
     count = f"{trait['variants']['analysed']:,} {noun}"
     if "reading" in trait:
         yield f"We used the summary statistics of {count}."
+        if changed := trait["reading"].get("standard_errors_from_p"):
+            yield (
+                f"For {changed:,} of them the p-value was not that of the Wald test, and the "
+                "standard error was set so that it would be."
+            )
         if panel := trait["people_in_panel"]:
             yield f"Linkage disequilibrium was measured in {panel:,} people of a reference panel."
     else:

@@ -36,7 +36,8 @@ def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
     lines = [
         f"{name}: {cohort['variants']:,} variants in {record['blocks']['count']:,} blocks, "
         f"read as {reading['format']}",
-        f"  the effect is for the allele in: {reading['effect_allele'] or 'no column'}",
+        *[f"  the effect is for the allele in: {reading['effect_allele'] or 'no column'}"]
+        * (not reading.get("of_features")),
         f"  columns: {' '.join(f'{key}={name}' for key, name in reading['columns'].items())}",
     ]
     if people := trait["people_in_panel"]:

@@ -39,7 +39,7 @@ class SummaryStudy(Study):
                 sketch[within(shard, chunk)],
                 people=rows.n.to_numpy(np.float32, na_value=np.nan) if "n" in rows else None,
             )
-            return [(fit, _plain_results(rows.iloc[fit.analysed]))]
+            return [(fit, _plain_results(rows.iloc[fit.analysed], self._df))]
 
         return convert
 
@@ -54,7 +54,7 @@ class SummaryStudy(Study):
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:
         n_people, is_cut = self._in_panel * (fit.sketch is not None), self.plan.traits[trait]["cut"]
         return observe_summary(
-            fit, n_people, self.blocks.index, neighbourhoods, is_cut=bool(is_cut)
+            fit, n_people, self.blocks.index, neighbourhoods, is_cut=bool(is_cut), df=self._df
         )
 
     def places(self) -> pd.DataFrame | None:
@@ -68,7 +68,9 @@ class SummaryStudy(Study):
         saved, rows = self._table(), corrector.prepared.leads
         # One row at a time, since Arrow's take would first copy each whole column into memory.
         leads = pa.concat_tables(saved[row : row + 1] for row in rows).to_pandas()
-        leads = _plain_results(leads.assign(standard_error=widening * leads.standard_error))
+        leads = _plain_results(
+            leads.assign(standard_error=widening * leads.standard_error), self._df
+        )
         ratio = self.plan.traits[trait]["reading"]["columns"].get("odds_ratio")
         if ratio and "hazard" not in ratio.lower():
             leads["odds_ratio"] = np.exp(leads.beta)
@@ -81,6 +83,11 @@ class SummaryStudy(Study):
     def _in_panel(self) -> int:
         [about] = self.plan.traits.values()
         return about["people_in_panel"]
+
+    @cached_property
+    def _df(self) -> float:
+        [about] = self.plan.traits.values()
+        return about["reading"].get("degrees_of_freedom") or np.inf
 
     def _table(self) -> pa.Table:
         return pa.ipc.open_file(self.plan.file("sumstats.arrow").mapped()).read_all()
@@ -105,6 +112,6 @@ class SummaryStudy(Study):
         return sketch
 
 
-def _plain_results(rows: pd.DataFrame) -> pd.DataFrame:
+def _plain_results(rows: pd.DataFrame, df: float) -> pd.DataFrame:
     rows = rows.rename(columns={"position": "base_pair_location"})
-    return tables.with_estimates(rows, rows.beta.to_numpy(), rows.standard_error.to_numpy(), np.inf)
+    return tables.with_estimates(rows, rows.beta.to_numpy(), rows.standard_error.to_numpy(), df)

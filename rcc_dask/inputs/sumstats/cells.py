@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pyarrow.csv
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.delimited import Table
 from rcc_dask.inputs.text import open_bytes
+from rcc_dask.inputs.values import MISSING_WORDS
 
 T = TypeVar("T")
 TEXT = "string[pyarrow]"
@@ -43,34 +44,48 @@ def _fast_batches(table: Table, names: list[str]) -> Iterator[pd.DataFrame]:
     with open_bytes(table.path) as stream:
         for _ in range(table.first_line):
             header = stream.readline(1 << 20)
-        if (
-            header.decode("utf-8-sig", "replace").rstrip("\r\n").split(table.separator)
-            != table.first_row
-        ):
+        text = header.decode("utf-8-sig", "replace").rstrip("\r\n")
+        is_typed_over_tabs = table.separator == "\t" and text.split() == table.first_row
+        if text.split(table.separator) != table.first_row and not is_typed_over_tabs:
             raise _Irregular
-        places = [str(table.first_row.index(name)) for name in names]
+        places, comments = [str(table.first_row.index(name)) for name in names], []
+
+        def skip_comment(row: Any) -> str:
+            comments.append(table.first_line + row.number)
+            return "skip" if row.text.startswith("#") else "error"
+
+        wanted = list(dict.fromkeys([*places, "0"]))
         reader = pa.csv.open_csv(
             stream,
             pa.csv.ReadOptions(
                 column_names=[str(i) for i in range(len(table.first_row))],
                 block_size=_BYTES_AT_ONCE,
+                use_threads=False,  # or a comment's line would be unknown
             ),
-            pa.csv.ParseOptions(delimiter=table.separator, ignore_empty_lines=False),
+            pa.csv.ParseOptions(
+                delimiter=table.separator,
+                ignore_empty_lines=False,
+                invalid_row_handler=skip_comment,
+            ),
             pa.csv.ConvertOptions(
-                include_columns=places, column_types=dict.fromkeys(places, pa.large_string())
+                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())
             ),
         )
         line = table.first_line + 1
         for batch in reader:
-            columns = [pd.array(pc.utf8_trim_whitespace(cells), TEXT) for cells in batch.columns]
-            rows = pd.DataFrame(
-                dict(zip(names, columns, strict=True)), range(line, line + len(batch))
-            )
-            line += len(batch)
+            marked = batch["0"].filter(pc.starts_with(batch["0"], "#")).unique().to_pylist()
+            if any(cell.lower() not in MISSING_WORDS for cell in marked):
+                raise _Irregular
+            lines = np.arange(line, line + len(batch) + len(comments))
+            lines = lines[~np.isin(lines, comments)][: len(batch)]
+            line = lines[-1] + 1 if len(lines) else line
+            columns = [pd.array(pc.utf8_trim_whitespace(batch[place]), TEXT) for place in places]
+            rows = pd.DataFrame(dict(zip(names, columns, strict=True)), lines)
             filled = (rows != "").to_numpy(bool)
             if table.separator == " " and (filled.any(axis=1) != filled.all(axis=1)).any():
                 raise _Irregular  # a run of spaces is one separator
             yield rows if filled[:, 0].all() else rows[filled.any(axis=1)]
+    table.note_comments(comments)
 
 
 def _careful_batches(table: Table, names: list[str]) -> Iterator[pd.DataFrame]:
@@ -102,6 +117,8 @@ def map_vcf_batches(
             "choose one with --trait. If it holds genotypes, give it with --genotypes."
         )
     sample = trait if trait in traits else traits[0]
+    if trait and trait != sample:
+        table.notes.warn(f"{table.path} is about {sample!r}. {trait!r} only names the results.")
 
     def spread(rows: pd.DataFrame) -> T:
         values = rows[sample].str.split(":", expand=True)

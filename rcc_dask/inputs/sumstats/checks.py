@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.notes import Notes
 
 _MEDIAN_Z = 0.6745
 _WIDEST_Z = 5  # a standard deviation of z beyond that of any whole GWAS
@@ -25,28 +24,43 @@ def named(table: pd.DataFrame, rows: np.ndarray, most: int = 5) -> str:
     return ", ".join(names + ["..."] * (len(marked) > most))
 
 
-def compare_with_p(table: pd.DataFrame, path: Path, notes: Notes) -> None:
-    """p may come from Student's t or from the normal, so anything between the two agrees."""
-    z, stated = np.abs(table.beta / table.standard_error).to_numpy(), table.z_of_p.to_numpy()
-    clear = np.isfinite(stated) & (np.fmax(z, stated) > 1)
-    z, stated = z[clear], stated[clear]
-    df = np.fmax(table.n.to_numpy()[clear] / 2, 1) if "n" in table else 100
-    gap = np.maximum(stated - z, np.sqrt(df * np.log1p(z**2 / df)) - stated)
-    far, off = clear.copy(), clear.copy()
-    far[clear], off[clear] = gap > np.maximum(0.3, z / 4), gap > np.maximum(0.5, z / 10)
-    if far.sum() > max(0.3 * clear.sum(), 2):
+def compare_with_z(table: pd.DataFrame, name: str, path: Path, *, by_sign_alone: bool) -> None:
+    """Refuse an effect that the file's own t or z contradicts. Some give only its size."""
+    ours, z = (table.beta / table.standard_error).to_numpy(), table.z.to_numpy()
+    if by_sign_alone:
+        ours = np.copysign(z, ours)
+    clear = np.isfinite(ours) & np.isfinite(z) & (np.fmax(np.abs(ours), np.abs(z)) > 1)
+    ours, z = ours[clear], z[clear]
+    gap = np.abs(ours - z) if (z < 0).any() else np.abs(np.abs(ours) - z)
+    if (far := (gap > np.maximum(0.3, np.abs(z) / 4)).sum()) > max(0.3 * len(z), 2):
         raise InputError(
-            f"{path}: beta / se disagrees with p in {far.sum():,} of the {clear.sum():,} rows that "
-            f"can show it, such as {named(table, far, 3)}. Check the columns: an odds ratio needs "
-            "--column odds_ratio=NAME, and the standard error must be that of its logarithm. To "
-            "work the standard errors out from p instead, pass --column standard_error=none."
+            f"{path}, column {name!r}: it disagrees with the effect, in size or in sign, in "
+            f"{far:,} of the {len(z):,} rows that can show it. Name the right columns with "
+            "--column beta=NAME and standard_error=NAME, or if this one is no z or t, pass "
+            "--column z=none."
         )
-    if off.any():
-        notes.warn(
-            f"{path}: beta / se disagrees with p in {off.sum():,} rows: {named(table, off)}. Ranks "
-            "go by beta / se. If it is coarsely rounded, or p is from a better test, pass "
-            "--column standard_error=none to work the standard errors out from p."
+
+
+def require_an_effect(beta: np.ndarray, size: np.ndarray, name: str, path: Path) -> None:
+    """With no standard error to check it by, an effect must at least vanish where z does."""
+    weak, strong = np.abs(beta[size < 0.2]), np.abs(beta[(size > 0.8) & (size < 2)])
+    if min(len(weak), len(strong)) >= 10 and np.median(weak) > 0.6 * np.median(strong):
+        raise InputError(
+            f"{path}, column {name!r}: its values are as large where p is near 1 as elsewhere, so "
+            "it holds no effect. Name the right column with --column beta=NAME."
         )
+
+
+def doubt_about_n(table: pd.DataFrame, is_log_odds: bool) -> str | None:
+    """Say why n cannot be the number of people, if the standard errors show that."""
+    some = table.iloc[:: len(table) // 10_000 + 1]
+    frequency = some.get("effect_allele_frequency", some.get("maf", 0.5))
+    # What a trait of variance 1 would need. A log odds ratio needs at least four times as many.
+    implied = (1 + 3 * is_log_odds) / (2 * frequency * (1 - frequency) * some.standard_error**2)
+    stated, ratio = some.n.median(), (implied / some.n).median()
+    if not (stated < 10 or (ratio > 3 if is_log_odds else ratio > 20 and stated < 500)):
+        return None
+    return f"it is about {stated:,.0f}, and the standard errors suggest {implied.median():,.0f}"
 
 
 def refuse_ratios(beta: np.ndarray, column: str, path: Path) -> None:

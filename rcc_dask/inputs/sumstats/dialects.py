@@ -1,29 +1,50 @@
-"""The names that programs give their columns, in lower case and without a leading #."""
+"""The names that programs give their columns, in lower case and without a leading #.
+
+A * stands for any text. Names that differ only in dots, hyphens and underscores count as one.
+"""
 
 import re
 from dataclasses import dataclass, field
+from fnmatch import filter as matching
 
 # For each key of --column, its usual names, the preferred one first.
 COMMON = {
-    "variant": "snp id rs rsid rsids snpid snp_id markername markerid marker variant_id variant",
-    "chromosome": "chromosome chr chrom chr_name",
-    "base_pair_location": "base_pair_location bp pos position ps chr_position",
+    "variant": (
+        "snp id rs rsid rsids snpid snp_id markername markerid marker variant_id variant rs_number"
+    ),
+    "chromosome": "chromosome chr chrom chr_name hg19chrc",
+    "base_pair_location": (
+        "base_pair_location bp pos position ps chr_position pos_b3? bp_hg?? pos_hg?? position_b3?"
+    ),
     "effect_allele": "effect_allele ea effectallele tested_allele coded_allele",
     "other_allele": "other_allele nea oa non_effect_allele noneffect_allele noncoded_allele",
-    "effect_allele_frequency": "effect_allele_frequency effect_allele_freq eaf",
-    "maf": "maf minor_af",
-    "info": "info imputationinfo mach_r2",
-    "n": "n obs_ct nmiss n_complete_samples n_total sample_size samplesize",
-    "beta": "beta effect b logor log_or log_odds effect_size",
+    "effect_allele_frequency": (
+        "effect_allele_frequency effect_allele_freq eaf eafreq eafrq freq_tested_allele*"
+    ),
+    "maf": "maf minor_af impmaf",
+    "info": "info imputationinfo mach_r2 impinfo median_info",
+    "n": "n obs_ct nmiss n_complete_samples n_total sample_size samplesize n_samples num_samples",
+    "beta": "beta effect logor log_or log_odds effect_size logfc log2foldchange b",
     "odds_ratio": "odds_ratio or hazard_ratio",
-    "standard_error": "standard_error se stderr sebeta log(or)_se std_err",
-    "z": "z zscore z_score z_stat t_stat",
+    "standard_error": (
+        "standard_error se stderr sebeta log(or)_se std_err log_odds_se effect_size_sd lfcse"
+    ),
+    "z": "z zscore z_score z_stat t_stat t",
     "p_value": "p_value p pval pvalue p-value p.value p_wald",
     "neg_log_10_p_value": (
-        "neg_log_10_p_value neglog10_pval neg_log10_p mlogp log10p log10_p log(p)"
+        "neg_log_10_p_value neglog10_pval neg_log10_p mlogp log10p log10_p log(p) "
+        "minus_log10_pval pvalue_neg_log10"
     ),
+    "ln_p_value": "ln_p_value ln_p ln_pval",
     "test": "test",
+    "trait": "molecular_trait_id phenotype_id trait phenotype",
+}
+# Columns that no key of --column names.
+AUXILIARY = {
     "failed": "",
+    "gene": "gene_id gene probe_id probe",  # a QTL's trait, or a mere annotation
+    "cases": "n_cases n_case ncases ncase nca ncas num_cases",
+    "controls": "n_controls n_control n_ctrl ncontrols ncontrol nco ncon num_controls",
 }
 SHORT_KEYS = {
     "se": "standard_error",
@@ -34,13 +55,14 @@ SHORT_KEYS = {
 # Names that say which of two alleles they are about, but not whether the effect is for it:
 # for each, the names of the other allele and of its own frequency.
 ALLELE_NAMES = {
-    "a1": ("a2 omitted ax a0", "a1_freq a1freq af1 freq1"),
+    "a1": ("a2 omitted ax a0", "a1_freq a1freq af1 freq1 freq1.* freq.a1.*"),
     "a2": ("a1", "a2_freq af2"),
-    "allele1": ("allele0 allele2", "a1freq freq1"),
+    "allele1": ("allele0 allele2", "a1freq freq1 freq.allele1.*"),
     "allele2": ("allele1", "af_allele2"),
     "allele0": ("allele1", ""),
-    "alt": ("ref", "alt_freq af_alt alt_af af"),
+    "alt": ("ref", "alt_freq af_alt alt_af af pooled_alt_af"),
     "ref": ("alt", "ref_freq"),
+    "reference_allele": ("other_allele", "ref_allele_frequency"),
 }
 
 
@@ -50,9 +72,16 @@ class Dialect:
     signature: str  # names that must all be there
     columns: dict[str, str] = field(default_factory=dict)  # these replace the usual names
     failure: str = "true"  # what the column `failed` holds in a row that must not be used
+    missing: str | None = None  # its code for an unknown frequency or n
+    alleles_in_name: str | None = None  # a pattern for the other allele, then the effect allele
+    has_own_test: bool = False  # whether p may be from a better test than beta / se
+    of_features: bool = False  # if so, its rows have no alleles or positions
+    refusal: str | None = None  # why such a file cannot be corrected
 
 
-_A1, _ALLELE1, _ALT = ({"effect_allele": name} for name in ("a1", "allele1", "alt"))
+_A1, _ALLELE1, _ALT, _REFERENCE = (
+    {"effect_allele": name} for name in ("a1", "allele1", "alt", "reference_allele")
+)
 _HARMONISED = {
     "variant": "hm_rsid variant_id",
     "chromosome": "hm_chrom",
@@ -69,44 +98,125 @@ _HARMONISED = {
         )
     },
 }
-NEALE = Dialect(
-    "Neale lab", "variant minor_allele n_complete_samples", {"failed": "low_confidence_variant"}
-)
-PLINK2 = [
-    Dialect("PLINK 2", f"a1 {name}", _A1) for name in ("obs_ct", "t_stat", "z_stat", "errcode")
-]
+_FEATURE = "id gene_id geneid gene feature probe_id probe symbol"
+
+
+def _by_group(cases: str, controls: str) -> dict[str, str]:
+    """For a file that gives the effect allele's frequency only within cases and controls."""
+    return {"case_frequency": cases, "control_frequency": controls}
+
+
 LDSC = Dialect("LDSC", "snp a1 a2 z n", _A1)
-GWAS_VCF = Dialect(
-    "GWAS-VCF",
-    "chrom pos ref alt es",
-    _ALT | {"beta": "es", "z": "ez", "neg_log_10_p_value": "lp", "n": "ss", "info": "si"},
-)
+_PAN_UKB = _ALT | {"failed": "low_confidence"} | _by_group("af_cases", "af_controls")
 
 # The first that fits is taken.
 DIALECTS = [
     Dialect("GWAS Catalog, older harmonised", "hm_effect_allele", _HARMONISED),
     Dialect("GWAS-SSF", "effect_allele base_pair_location"),
-    *PLINK2,
+    *(Dialect("PLINK 2", f"a1 {name}", _A1) for name in ("obs_ct", "t_stat", "z_stat", "errcode")),
     Dialect("PLINK 1.9", "a1 test nmiss stat", _A1 | {"z": "stat"}),
-    Dialect("PLINK 1.9", "a1 f_a f_u a2", _A1),
+    Dialect("PLINK 1.9", "a1 f_a f_u a2", _A1 | _by_group("f_a", "f_u")),
     Dialect("PLINK 1.9", "snp nmiss r2 t"),
+    # Its N counts the studies.
+    Dialect("PLINK 1.9, meta-analysis", "snp n p p(r) q i", _A1 | {"n": ""}),
     Dialect("BOLT-LMM", "bp genpos allele1 allele0", _ALLELE1 | {"p_value": "p_bolt_lmm_inf"}),
     Dialect(
         "REGENIE",
         "chrom genpos allele0 allele1",
         _ALLELE1 | {"base_pair_location": "genpos", "failed": "extra"},
-        "test_fail",
+        failure="test_fail",
+        has_own_test=True,
     ),
-    Dialect("SAIGE", "allele1 allele2 af_allele2 tstat", {"effect_allele": "allele2"}),
-    Dialect("fastGWA", "chr snp pos a1 a2 n af1", _A1 | {"failed": "converge"}, "0"),
+    Dialect(
+        "SAIGE", "allele1 allele2 af_allele2 tstat", {"effect_allele": "allele2"}, has_own_test=True
+    ),
+    Dialect(
+        "fastGWA",
+        "chr snp pos a1 a2 n af1",
+        _A1 | {"failed": "converge", "z": ""},  # its T is a score
+        failure="0",
+        has_own_test=True,
+    ),
     Dialect("GEMMA", "rs ps allele1 allele0", _ALLELE1 | {"effect_allele_frequency": "af"}),
     Dialect("METAL", "markername allele1 allele2 direction", _ALLELE1 | {"n": "weight n"}),
-    Dialect("FinnGen", "ref alt sebeta mlogp", _ALT),
-    NEALE,
-    GWAS_VCF,
+    Dialect(
+        "EPACTS",
+        "chrom beg* end marker_id ns",
+        {"variant": "marker_id", "base_pair_location": "beg*", "n": "ns"},
+        alleles_in_name=r"_([^_/]+)/([^_/]+)",
+    ),
+    Dialect("RAREMETAL", "ref alt direction_by_study effect_size", _ALT),
+    Dialect("GWAMA", "reference_allele other_allele q_statistic", _REFERENCE, missing="-9"),
+    Dialect("FinnGen", "ref alt sebeta mlogp", _ALT, has_own_test=True),
+    Dialect(
+        "Neale lab",
+        "variant minor_allele n_complete_samples",
+        {"failed": "low_confidence_variant", "minor_allele": "minor_allele"},
+        alleles_in_name=r":([^:]+):([^:]+)$",
+    ),
+    Dialect(
+        "GWAS-VCF",
+        "chrom pos ref alt es",
+        _ALT | {"beta": "es", "z": "ez", "neg_log_10_p_value": "lp", "n": "ss", "info": "si"},
+    ),
     LDSC,
+    Dialect("COJO", "snp a1 a2 freq b se p n", _A1 | {"effect_allele_frequency": "freq"}),
+    Dialect(
+        "COJO",
+        "snp refa freq b se p freq_geno",
+        {"effect_allele": "refa", "effect_allele_frequency": "freq"},
+    ),
+    Dialect("deCODE", "name effectallele otherallele", {"variant": "rsids name"}),
+    Dialect("GIANT", "tested_allele other_allele freq_tested_allele*"),
+    Dialect("GIANT", "allele1 allele2 freq.allele1.hapmapceu", _ALLELE1),
+    Dialect("GIANT", "a1 a2 freq1.hapmap", _A1),
+    Dialect("GLGC", "ref alt pooled_alt_af n_studies", _ALT),
+    Dialect("GLGC", "snp_hg19 a1 a2 freq.a1.*", _A1 | {"base_pair_location": "snp_hg19"}),
+    Dialect("CARDIoGRAM", "se_dgc p_dgc", {"standard_error": "se_dgc", "p_value": "p_dgc"}),
+    Dialect("CARDIoGRAM", "logor se_gc", {"standard_error": "se_gc", "p_value": "p-value_gc"}),
+    Dialect(
+        "CARDIoGRAM",
+        "reference_allele log_odds log_odds_se",
+        _REFERENCE | {"base_pair_location": "chr_pos_*"},
+    ),
+    Dialect("PGC daner", "a1 a2 frq_a_* frq_u_*", _A1 | _by_group("frq_a_*", "frq_u_*")),
+    Dialect("PGC", "a1 a2 fcas fcon", _A1 | _by_group("fcas", "fcon")),
+    Dialect("PGC", "hg19chrc snpid a1 a2", _A1),
+    Dialect(
+        "MVP",
+        "snp_id ref alt ea af num_samples",
+        {"effect_allele_frequency": "af", "info": "r2"},
+        has_own_test=True,
+    ),
+    Dialect("Pan-UKB", "chr pos ref alt beta_* se_* *pval_*", _PAN_UKB, has_own_test=True),
+    Dialect(
+        "GTEx",
+        "variant_id slope slope_se",
+        {
+            "beta": "slope",
+            "standard_error": "slope_se",
+            "p_value": "pval_nominal",
+            "effect_allele_frequency": "af",
+        },
+        alleles_in_name=r"_([^_]+)_([^_]+)_b3[78]$",
+    ),
+    # B is the log odds that a gene differs.
+    Dialect(
+        "limma",
+        "logfc t p.value",
+        {"variant": _FEATURE, "beta": "logfc"},
+        has_own_test=True,
+        of_features=True,
+    ),
+    Dialect("edgeR", "logfc logcpm pvalue", {"variant": _FEATURE}, of_features=True),
+    Dialect("DESeq2", "log2foldchange lfcse stat", {"variant": _FEATURE}, of_features=True),
+    Dialect(
+        "DESeq2",
+        "basemean log2foldchange lfcse",
+        refusal="it has no column stat, so its fold changes were shrunk already, by lfcShrink. "
+        "Give the table of results() instead.",
+    ),
 ]
-PAN_UKB = Dialect("Pan-UKB", "chr pos ref alt", _ALT | {"failed": "low_confidence"})
 REF_AND_ALT = Dialect("common column names", "ref alt", _ALT)
 UNKNOWN = Dialect("common column names", "")
 
@@ -117,10 +227,24 @@ def recognise(names: list[str]) -> Dialect:
         # Many files have LDSC's five names among others, and then A1 may be either allele.
         if dialect is LDSC and not present <= {*dialect.signature.split(), "frq", "info"}:
             continue
-        if present >= set(dialect.signature.split()):
+        if all(matching(names, name) for name in dialect.signature.split()):
             return dialect
-    if present >= set(PAN_UKB.signature.split()) and any("neglog10_pval_" in n for n in names):
-        return PAN_UKB
     rivals = {*COMMON["effect_allele"].split(), *ALLELE_NAMES} - {"ref", "alt"}
     has_rival = any(name in rivals or re.search("allele.?$|^tested", name) for name in names)
     return REF_AND_ALT if {"ref", "alt"} <= present and not has_rival else UNKNOWN
+
+
+def plain(name: str) -> str:
+    return name.lstrip("# ").lower().replace(" ", "_")
+
+
+def find(wanted: list[str], names: list[str]) -> list[str]:
+    """Return those of a header's plain `names` that are wanted, the preferred one first."""
+    exact = [name for own in wanted for name in ([own] if own in names else matching(names, own))]
+    alike = [name for own in wanted for name in names if _bare(name) == _bare(own)]
+    return list(dict.fromkeys(exact + alike))
+
+
+def _bare(name: str) -> str:
+    # SAIGE's Tstat is a score, and not PLINK's T_STAT.
+    return name if name == "t_stat" else re.sub(r"[._-]", "", name)

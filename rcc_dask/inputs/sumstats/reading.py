@@ -1,4 +1,4 @@
-"""Which column holds what: from the dialect, the usual names, and --column."""
+"""Which column holds what: from the dialect, the usual names, --column, and the first rows."""
 
 import re
 from collections.abc import Sequence
@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rcc_dask.errors import InputError, did_you_mean, examples
-from rcc_dask.inputs.sumstats import dialects
-from rcc_dask.inputs.sumstats.dialects import ALLELE_NAMES, COMMON, SHORT_KEYS, Dialect
+from rcc_dask.inputs.sumstats import analyses, dialects
+from rcc_dask.inputs.sumstats.advice import PLACE, Unused, mostly, numbers_in
+from rcc_dask.inputs.sumstats.dialects import ALLELE_NAMES, AUXILIARY, COMMON, SHORT_KEYS, Dialect
 
+P_VALUES = ("p_value", "neg_log_10_p_value", "ln_p_value")
 _EFFECTS = ("beta", "odds_ratio", "z")
-_COMBINED = ["_meta_hq", "_meta"]  # Pan-UKB's analyses of all ancestries, the better first
-_P_VALUES = ("p_value", "neg_log_10_p_value")
-_RESULTS = (*_EFFECTS, *_P_VALUES, "standard_error")  # never shared between analyses
+_RESULTS = (*_EFFECTS, *P_VALUES, "standard_error")  # never shared between analyses
 
 _ALLELE = re.compile(f"^({'|'.join(ALLELE_NAMES)})$|allele.?$|^tested")
 
@@ -23,60 +23,96 @@ Names = dict[str, list[str]]
 class Reading:
     dialect: Dialect
     columns: Names  # for each key found, the header's own names; the first counts
+    given: frozenset[str]  # the keys that the user set
+    unused: Unused
     asks_for_allele: str | None  # the message, if nothing says which allele the effect is for
 
 
 def choose_reading(
-    path: Path, header: list[str], mapped: Sequence[str], trait: str | None
+    path: Path,
+    header: list[str],
+    sample: list[list[str]],
+    mapped: Sequence[str],
+    trait: str | None,
+    must_have_trait: bool,
 ) -> Reading:
-    plain = [_plain(name) for name in header]
+    """`sample` holds some cells of each column."""
+    plain = list(map(dialects.plain, header))
     dialect, given = dialects.recognise(plain), _parse_mapping(path, header, plain, mapped)
+    if dialect.refusal:
+        raise InputError(f"{path} is from {dialect.name}, but {dialect.refusal}")
     wanted = _candidates(dialect, given, plain)
-    ending, columns = _analysis(path, plain, wanted, given, trait), {}
+    ending, columns = _analysis(path, plain, wanted, given, trait, must_have_trait), {}
     for key, names in wanted.items():
         if ending and key not in given:
             names = [name + ending for name in names] + names * (key not in _RESULTS)
-        found = [name for name in dict.fromkeys(names) if name in plain]
+        found = names if key in given else dialects.find(names, plain)
         found = found[: 2 if key == "variant" else 1]  # a second name stands in for a missing one
         if twice := [name for name in found if plain.count(name) > 1]:
             raise InputError(f"{path}: two columns are named {twice[0]!r}. Rename or drop one.")
         if found:
             columns[key] = [header[plain.index(name)] for name in found]
-    _require_enough(path, header, dialect, set(columns))
-    is_known = "effect_allele" in {*columns, *given} or dialect is dialects.NEALE
-    return Reading(dialect, columns, None if is_known else _ask_for_allele(path, header, plain))
-
-
-def _plain(name: str) -> str:
-    return name.lstrip("# ").lower().replace(" ", "_")
+    cells = dict(zip(header, sample, strict=True))
+    _go_by_content(columns, cells, dialect, given)
+    used = {name for key, names in columns.items() for name in names if key != "gene"}
+    unused = Unused({name: own for name, own in cells.items() if name not in used})
+    _require_enough(path, header, dialect, set(columns), unused)
+    is_known = {"effect_allele", "alleles_in_name"} & {*columns, *given} or dialect.of_features
+    question = None if is_known else _ask_for_allele(path, header, unused)
+    return Reading(dialect, columns, frozenset(given), unused, question)
 
 
 def _candidates(dialect: Dialect, given: Names, plain: list[str]) -> Names:
-    wanted = {key: names.split() for key, names in (COMMON | dialect.columns).items()}
-    for rivals in (_EFFECTS, _P_VALUES):  # the user's choice must not lose to another column
+    wanted = {key: names.split() for key, names in (COMMON | AUXILIARY | dialect.columns).items()}
+    for rivals in (_EFFECTS, P_VALUES):  # the user's choice must not lose to another column
         if given.keys() & set(rivals):
             wanted |= {key: [] for key in rivals}
-    allele = next((name for name in (wanted | given)["effect_allele"] if name in plain), "")
+    if dialect.of_features:
+        wanted |= {key: [] for key in ("gene", "chromosome", "base_pair_location")}
+    allele = next(iter(dialects.find((wanted | given)["effect_allele"], plain)), "")
     if allele in ALLELE_NAMES:
         other, frequency = ALLELE_NAMES[allele]
         wanted["other_allele"] += other.split()
         wanted["effect_allele_frequency"] += frequency.split()
-    if dialect in dialects.PLINK2:
+    # The effect may be for either of these, from row to row.
+    if allele and {"ref", "alt"} <= set(plain) and "other_allele" not in given:
         wanted |= {"ref": ["ref"], "alt": ["alt"]}
-    if dialect is dialects.NEALE:
-        wanted |= {"minor_allele": ["minor_allele"]}
+    if "effect_allele_frequency" in given:
+        wanted |= {"case_frequency": [], "control_frequency": []}
+    if "n" in given:
+        wanted |= {"cases": [], "controls": []}
     return wanted | given
 
 
+def _go_by_content(columns: Names, cells: Names, dialect: Dialect, given: Names) -> None:
+    """Mend the choice where the cells show that a name misleads."""
+    if dialect.of_features and "variant" not in given:
+        first, own = next(iter(cells.items()))
+        are_row_numbers = own == [str(row + 1) for row in range(len(own))]
+        is_spare = first not in {name for names in columns.values() for name in names}
+        if (not first and not are_row_numbers) or ("variant" not in columns and is_spare):
+            columns["variant"] = [first]
+    if (position := columns.get("base_pair_location")) and mostly(PLACE, cells[position[0]]):
+        columns["place"] = columns.pop("base_pair_location")
+    p = numbers_in(cells[columns["p_value"][0]] if "p_value" in columns else [])
+    if len(p) and max(p) <= 0 and min(p) < 0:
+        columns["log_p_value"] = columns.pop("p_value")  # to a base that is not yet known
+    if (pattern := dialect.alleles_in_name) and "effect_allele" not in {*columns, *given}:
+        named = [name for name in columns.get("variant", []) if mostly(f".*{pattern}", cells[name])]
+        columns |= {"alleles_in_name": named[:1]} if named else {}
+    if "trait" in columns:
+        columns.pop("gene", None)
+
+
 def _parse_mapping(path: Path, header: list[str], plain: list[str], mapped: Sequence[str]) -> Names:
-    given, keys = {}, [key for key in COMMON if key != "failed"]
+    given = {}
     for item in mapped:
         key, _, name = item.partition("=")
-        key, wanted = SHORT_KEYS.get(key.lower(), key.lower()), _plain(name)
-        if key not in keys or not name or key in given:
+        key, wanted = SHORT_KEYS.get(key.lower(), key.lower()), dialects.plain(name)
+        if key not in COMMON or not name or key in given:
             raise InputError(
                 f"--column {item}: write KEY=NAME, with each key once. The keys are "
-                f"{', '.join(keys)}."
+                f"{', '.join(COMMON)}."
             )
         if wanted not in [*plain, "none"]:
             raise InputError(
@@ -88,52 +124,42 @@ def _parse_mapping(path: Path, header: list[str], plain: list[str], mapped: Sequ
 
 
 def _analysis(
-    path: Path,
-    plain: list[str],
-    wanted: Names,
-    given: Names,
-    trait: str | None,
+    path: Path, plain: list[str], wanted: Names, given: Names, trait: str | None, must_have: bool
 ) -> str:
     """Return the ending of the columns to use, in a file with several analyses side by side."""
-    if any(name in plain for key in _EFFECTS for name in wanted[key] if key not in given):
-        return ""
-    chosen = [name for key in _EFFECTS for name in given.get(key, [])]
-    spreads = [name for key in (*_P_VALUES, "standard_error") for name in COMMON[key].split()]
-    endings = {
-        match[1]: name
-        for name in chosen or plain
-        if (match := re.fullmatch("(?:beta|b|or|effect)([._].+)", name))
-        and any(spread + match[1] in plain for spread in spreads)
-    }
-    named = [ending for ending in endings if ending[1:] == (trait or "").lower()]
-    choices = named or [ending for ending in _COMBINED if ending in endings][:1] or list(endings)
-    if len(choices) > 1:
-        raise InputError(
-            f"{path} holds several analyses ({examples(endings.values(), 8)}). Choose one, as in "
-            f"--column beta={next(iter(endings.values()))}; its other columns are then found."
-        )
-    return choices[0] if choices else ""
+    if chosen := [name for key in _EFFECTS for name in given.get(key, [])]:
+        return next(iter(analyses.side_by_side(chosen, plain)), "")
+    has_plain = any(dialects.find(wanted[key], plain) for key in _EFFECTS)
+    endings = analyses.side_by_side(plain, plain)
+    return analyses.choose_ending(path, endings, trait, has_plain=has_plain, must_have=must_have)
 
 
-def _require_enough(path: Path, header: list[str], dialect: Dialect, found: set[str]) -> None:
-    has_spread = found & {"standard_error", "z", "p_value", "neg_log_10_p_value"}
+def _require_enough(
+    path: Path, header: list[str], dialect: Dialect, found: set[str], unused: Unused
+) -> None:
+    is_placed = {"chromosome", "base_pair_location"} <= found or "place" in found
     needs = {
-        "an effect (beta, odds_ratio or z)": found & set(_EFFECTS),
-        "a standard error, or a z or p_value to work it out from": has_spread,
-        "the variants' names or positions": "variant" in found
-        or {"chromosome", "base_pair_location"} <= found,
+        "beta": ("an effect (beta, odds_ratio or z)", found & set(_EFFECTS)),
+        "standard_error": (
+            "a standard error, or a z or p_value to work it out from",
+            found & {"standard_error", "z", *P_VALUES, "log_p_value"},
+        ),
+        "variant": ("the variants' names or positions", "variant" in found or is_placed),
     }
-    for what, is_there in needs.items():
+    for key, (what, is_there) in needs.items():
         if not is_there:
+            others = {"standard_error": ["p_value"], "variant": ["base_pair_location"]}.get(key, [])
+            advice = unused.advice(key, *others, by_content=True)
             raise InputError(
                 f"{path} ({dialect.name}) has no column for {what}. Its columns are "
-                f"{examples(header, 30)}. If it is among them, name it, as in --column beta=NAME."
+                f"{examples(header, 30)}."
+                + (advice or f" If it is among them, name it: --column {key}=NAME.")
             )
 
 
-def _ask_for_allele(path: Path, header: list[str], plain: list[str]) -> str:
-    alleles = [name for name, short in zip(header, plain, strict=True) if _ALLELE.search(short)]
-    if alleles:
+def _ask_for_allele(path: Path, header: list[str], unused: Unused) -> str:
+    alleles = [name for name in header if _ALLELE.search(dialects.plain(name))]
+    if alleles := alleles or unused.could_be("effect_allele"):
         return (
             f"{path}: nothing says which of {examples(alleles, 4)} the effect is for, and programs "
             f"differ. See the study's documentation, and name it: --column effect_allele=NAME."

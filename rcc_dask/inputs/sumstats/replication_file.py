@@ -39,7 +39,7 @@ def read_replication(
     if is_features := "effect_allele" not in variants:
         mapped = [*(m for m in mapped if not m.startswith("effect_allele=")), "effect_allele=none"]
     with naming_its_option():
-        summary = read_summary(path, mapped, trait, notes, warn_of_cut)
+        summary = read_summary(path, mapped, trait, notes, warn_of_cut, must_have_trait=False)
     table = summary.table
     if is_in_z_units(summary.reading):
         raise InputError(f"{path} gives z but no effect sizes. A replication needs them.")

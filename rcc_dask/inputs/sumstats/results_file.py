@@ -1,7 +1,7 @@
 """A results file, read, cleaned and checked."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcc_dask.errors import InputError, examples
+from rcc_dask.errors import InputError
 from rcc_dask.inputs.delimited import Table, open_table
-from rcc_dask.inputs.sumstats import cells, checks, rows, sites
-from rcc_dask.inputs.sumstats.dialects import COMMON
+from rcc_dask.inputs.sumstats import analyses, cells, checks, cross_checks, p_values, rows, sites
+from rcc_dask.inputs.sumstats.dialects import COMMON, plain, recognise
 from rcc_dask.inputs.sumstats.reading import Reading, choose_reading
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
 _HEADER_NAMES = {name for names in COMMON.values() for name in names.split()}
-_ADDITIVE = ["ADD", "ADD-CONDTL"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Summary:
     reading: dict[str, Any]  # how the file was read
     left_out: dict[str, int]  # rows, by reason
     cut: str | None  # a sentence that says why the file seems to hold only hits
+    advice: dict[str, str]  # on the columns that could supply n, info and position
 
 
 def read_summary(
@@ -37,10 +37,12 @@ def read_summary(
     trait: str | None,
     notes: Notes,
     judge_cut: Callable[[str], object],
+    *,
+    must_have_trait: bool = True,
 ) -> Summary:
     """`judge_cut` is told if the file seems to hold only hits, and may refuse it."""
-    table, reading = _read(path, mapped, trait, notes)
-    left_out: dict[str, int] = {}
+    file, reading = read_header(path, mapped, trait, notes, must_have_trait=must_have_trait)
+    table, left_out = _read(file, reading, trait), {}
 
     def drop(reason: str, marked: np.ndarray, problem: str = "") -> None:
         nonlocal table
@@ -53,10 +55,14 @@ def read_summary(
         table = table[~marked] if marked.any() else table
 
     if "test" in table:
-        drop("of_another_test", _is_another_test(table.pop("test"), path, notes))
+        drop("of_another_test", analyses.of_another_test(table.pop("test"), path, notes))
     sites.place_and_name(table, path, notes)
     beta, se, effect, spread = rows.take_effects(table)
     table["beta"], table["standard_error"] = beta, se
+    for key in table.columns.intersection(["trait", "gene"]):
+        others = analyses.of_another_trait(table, key, reading.columns[key][0], trait, path, notes)
+        if others is not None:
+            drop("of_another_trait", others)
     if "failed" in table:
         drop("marked_as_failed", table.pop("failed").to_numpy(), "are marked as unreliable")
     drop("without_an_effect", ~np.isfinite(table.beta.to_numpy()), "have no finite effect")
@@ -68,22 +74,22 @@ def read_summary(
         "have a standard error that is zero, negative, infinite or missing (the strongest hit may "
         "be among them)",
     )
-    repeated, conflicting = sites.duplicates(table, path)
+    repeated, conflicting = sites.duplicates(
+        table, path, cross_checks.advice_on_alleles(table, reading)
+    )
     drop("duplicate", repeated, "repeat an earlier row")
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
-    checks.require_frequencies(table, path)
-    if effect == "beta":
-        checks.refuse_ratios(table.beta.to_numpy(), reading.columns["beta"][0], path)
-    if "z_of_p" in table and spread != "p_value":
-        checks.compare_with_p(table, path, notes)
-    if cut := checks.evidence_of_a_cut(np.abs(table.beta / table.standard_error).to_numpy()):
+    checked = cross_checks.check_columns(table, reading, effect, spread, path, notes)
+    if cut := checks.evidence_of_a_cut(p_values.size_of_z(table)):
         cut = f"{path} seems to have been cut at a p-value: {cut}."
         judge_cut(cut)
     if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
         raise InputError(reading.asks_for_allele)
-    described = _describe(reading, effect, spread, path, notes)
-    return Summary(table.drop(columns="z_of_p", errors="ignore"), described, left_out, cut)
+    described = _describe(reading, effect, spread, path, notes) | checked
+    advice = cross_checks.name_what_is_lacking(table, reading, path, notes)
+    table = table.drop(columns=["z", "z_of_p"], errors="ignore")
+    return Summary(table, described, left_out, cut, advice)
 
 
 def is_in_z_units(reading: dict[str, Any]) -> bool:
@@ -91,20 +97,31 @@ def is_in_z_units(reading: dict[str, Any]) -> bool:
 
 
 def read_header(
-    path: Path, mapped: Sequence[str], trait: str | None, notes: Notes
+    path: Path,
+    mapped: Sequence[str],
+    trait: str | None,
+    notes: Notes,
+    *,
+    must_have_trait: bool = True,
 ) -> tuple[Table, Reading]:
     def is_header(row: list[str]) -> bool:
         return len(_HEADER_NAMES.intersection(cell.lstrip("#").lower() for cell in row)) > 2
 
-    file = open_table(path, notes, is_header)
-    header = cells.vcf_header() if cells.is_vcf(file) else file.first_row
-    return file, choose_reading(path, header, mapped, trait)
+    file = replace(open_table(path, notes, is_header), names_may_start_with_hash=False)
+    if cells.is_vcf(file):
+        header = cells.vcf_header()
+        return file, choose_reading(path, header, [[] for _ in header], mapped, trait, False)
+    first = file.sampled(0)
+    if len(file.first_row) == file.usual_width - 1 and len(set(first)) == len(first):
+        are_features = recognise(list(map(plain, file.first_row))).of_features
+        if are_features or all(map(str.isdecimal, first)) or first == file.sampled(1):
+            file = file.with_row_names()
+    sample = [file.sampled(column) for column in range(len(file.first_row))]
+    return file, choose_reading(path, file.first_row, sample, mapped, trait, must_have_trait)
 
 
-def _read(
-    path: Path, mapped: Sequence[str], trait: str | None, notes: Notes
-) -> tuple[pd.DataFrame, Reading]:
-    file, reading = read_header(path, mapped, trait, notes)
+def _read(file: Table, reading: Reading, trait: str | None) -> pd.DataFrame:
+    path, notes = file.path, file.notes
     convert = partial(rows.convert, reading=reading, path=path, notes=notes)
     if cells.is_vcf(file):
         batches = cells.map_vcf_batches(file, trait, convert)
@@ -118,7 +135,7 @@ def _read(
     lines = np.concatenate([batch.index for batch in batches])
     # A column at a time, so that the table is never held twice.
     columns = {key: _joined([batch.pop(key) for batch in batches]) for key in list(batches[0])}
-    return pd.DataFrame(columns, lines, copy=False), reading
+    return pd.DataFrame(columns, lines, copy=False)
 
 
 def _joined(parts: list[pd.Series]) -> Any:
@@ -127,30 +144,18 @@ def _joined(parts: list[pd.Series]) -> Any:
     return pd.concat(parts, ignore_index=True).array
 
 
-def _is_another_test(tests: pd.Series, path: Path, notes: Notes) -> np.ndarray:
-    """Covariates and other terms have rows of their own."""
-    present = list(tests.unique())
-    chosen = next((test for test in _ADDITIVE if test in present), present[0])
-    if chosen not in _ADDITIVE and len(present) > 1:
-        raise InputError(
-            f"{path} has no rows of the test ADD, but several others ({examples(present, 6)}). "
-            "Keep the rows of one test."
-        )
-    if present != ["ADD"]:
-        notes.remark(f"{path}: the rows of the test {chosen} are used.")
-    return (tests != chosen).to_numpy()
-
-
 def _describe(
     reading: Reading, effect: str, spread: str | None, path: Path, notes: Notes
 ) -> dict[str, Any]:
     unused = {"beta", "odds_ratio", "z", "standard_error"} - {effect, spread}
-    columns = {
-        key: names[0] for key, names in reading.columns.items() if key in COMMON.keys() - unused
+    shown = {"place": "base_pair_location", "log_p_value": "p_value"}
+    shown |= {
+        key: key for key in [*COMMON, "case_frequency", "control_frequency"] if key not in unused
     }
+    columns = {shown[key]: names[0] for key, names in reading.columns.items() if key in shown}
     allele = columns.get("effect_allele")
-    if "minor_allele" in reading.columns and not allele:
-        allele = "the last part of the variant's name"
+    if "alleles_in_name" in reading.columns and not allele:
+        allele = "the last allele in the variant's name"
     if effect == "z" and not spread:
         notes.warn(
             f"{path} gives z but no effect size, so beta and the intervals are in units of z."
@@ -158,4 +163,5 @@ def _describe(
     elif spread != "standard_error":
         source = "z" if spread == "z" else "p"
         notes.remark(f"{path}: the standard errors are worked out from the effects and {source}.")
-    return {"format": reading.dialect.name, "effect_allele": allele, "columns": columns}
+    described = {"format": reading.dialect.name, "effect_allele": allele, "columns": columns}
+    return described | {"of_features": reading.dialect.of_features}

@@ -1,12 +1,13 @@
 """From a batch of text to variants with a beta and a standard error."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.sumstats import dialects
+from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.inputs.sumstats.numbers import is_missing, neg_log_10_p, numbers, z_of
 from rcc_dask.inputs.sumstats.reading import Reading
 from rcc_dask.notes import Notes
@@ -26,28 +27,62 @@ _NUMBERS = [
 def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> pd.DataFrame:
     """Return a column for each key of the reading, with the lines as the index."""
     cells = {key: text[names[0]] for key, names in reading.columns.items()}
+    for key in cells.keys() & {"effect_allele_frequency", "n"} if reading.dialect.missing else ():
+        cells[key] = cells[key].mask(cells[key] == reading.dialect.missing, "")
     rows = {key: numbers(cells[key], path, notes) for key in _NUMBERS if key in cells}
-    if "neg_log_10_p_value" in cells:  # some programs leave out the minus sign
-        rows["z_of_p"] = z_of(np.abs(numbers(cells["neg_log_10_p_value"], path, notes)))
-    if "p_value" in cells:
-        from_p = z_of(neg_log_10_p(cells["p_value"], path, notes))
-        rows["z_of_p"] = np.where(np.isnan(known := rows.get("z_of_p", from_p)), from_p, known)
+    rows |= _from_cases_and_controls(cells, path, notes) | _z_of_p(cells, path, notes)
     if "variant" in cells:
         name, spare = cells["variant"], text[reading.columns["variant"][-1]]
         name = name.mask(is_missing(name), spare)
         rows["variant"] = name.mask(is_missing(name), "")
+    if "place" in cells:
+        place = cells["place"].str.extract(PLACE).fillna("")
+        cells |= {"chromosome": place.chromosome, "base_pair_location": place.position}
     if {"chromosome", "base_pair_location"} <= cells.keys():
         rows["chromosome"] = cells["chromosome"].astype("category")
         rows["position"] = _positions(cells["base_pair_location"], cells["chromosome"], path, notes)
-    if "test" in cells:
-        rows["test"] = cells["test"].astype("category")
+    rows |= {
+        key: cells[key].astype("category") for key in ("test", "trait", "gene") if key in cells
+    }
     if "failed" in cells:
         rows["failed"] = (cells["failed"].str.lower() == reading.dialect.failure).to_numpy(bool)
     table = pd.DataFrame(rows | _alleles(cells, reading), text.index)
-    if "minor_allele" in cells and "maf" in table:
+    if "minor_allele" in cells and {"maf", "effect_allele"} <= set(table):
         is_minor = (cells["minor_allele"] == table.effect_allele).to_numpy(bool)
         table["effect_allele_frequency"] = np.where(is_minor, table.maf, 1 - table.maf)
     return table
+
+
+def _z_of_p(cells: dict[str, pd.Series], path: Path, notes: Notes) -> dict[str, np.ndarray]:
+    """Logarithms come first, since they do not underflow. Some programs leave out their sign."""
+    bases = {"neg_log_10_p_value": 1, "ln_p_value": np.log(10), "log_p_value": 1}
+    key = next((key for key in bases if key in cells), None)
+    z = z_of(np.abs(numbers(cells[key], path, notes)) / bases[key]) if key else None
+    if "p_value" in cells:
+        from_p = z_of(neg_log_10_p(cells["p_value"], path, notes))
+        z = from_p if z is None else np.where(np.isnan(z), from_p, z)
+    return {} if z is None else {"z_of_p": z}
+
+
+def _from_cases_and_controls(
+    cells: dict[str, pd.Series], path: Path, notes: Notes
+) -> dict[str, np.ndarray]:
+    """Return n and the frequency, where the file gives them only for each group."""
+    found, sizes = {}, None
+    by_group = [cells[key] for key in ("case_frequency", "control_frequency") if key in cells]
+    needs_frequency = len(by_group) == 2 and "effect_allele_frequency" not in cells
+    if {"cases", "controls"} <= cells.keys() and (needs_frequency or "n" not in cells):
+        sizes = [numbers(cells[key], path, notes) for key in ("cases", "controls")]
+    elif needs_frequency and all(ends := [re.search(r"_(\d+)$", str(f.name)) for f in by_group]):
+        sizes = [np.full(len(by_group[0]), float(end[1])) for end in ends if end]  # as FRQ_A_500
+    if sizes and "n" not in cells:
+        found["n"] = sizes[0] + sizes[1]
+    if needs_frequency:
+        cases, controls = (numbers(own, path, notes) for own in by_group)
+        with np.errstate(invalid="ignore"):  # with no counts, the controls stand for everyone
+            share = np.nan_to_num(sizes[0] / (sizes[0] + sizes[1])) if sizes else 0
+        found["effect_allele_frequency"] = controls + share * np.nan_to_num(cases - controls)
+    return found
 
 
 def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes) -> np.ndarray:
@@ -64,8 +99,8 @@ def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes)
 
 def _alleles(cells: dict[str, pd.Series], reading: Reading) -> dict[str, pd.Series]:
     alleles = {key: cells[key] for key in ("effect_allele", "other_allele") if key in cells}
-    if reading.dialect is dialects.NEALE and not alleles:
-        pairs = cells["variant"].str.extract(r":([^:]+):([^:]+)$")
+    if "alleles_in_name" in cells:
+        pairs = cells["alleles_in_name"].str.extract(reading.dialect.alleles_in_name)
         alleles = {"effect_allele": pairs[1], "other_allele": pairs[0]}
     elif list(alleles) == ["effect_allele"] and {"ref", "alt"} <= cells.keys():
         alleles["other_allele"] = cells["ref"].mask(
@@ -82,7 +117,8 @@ def _upper_case_bases(text: pd.Series) -> pd.Series:
 
 def take_effects(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, str, str | None]:
     """Remove the columns of effects. Return beta, its se, and the columns that each came from."""
-    found = {key: table.pop(key).to_numpy() for key in _NUMBERS[:4] if key in table}
+    found = {key: table.pop(key).to_numpy() for key in _NUMBERS[:3] if key in table}
+    found |= {"z": table.z.to_numpy()} if "z" in table else {}
     found |= {"p_value": table.z_of_p.to_numpy()} if "z_of_p" in table else {}
     # Some layouts have every column, and leave those that do not apply empty.
     found = {key: values for key, values in found.items() if not np.isnan(values).all()}

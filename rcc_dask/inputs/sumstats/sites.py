@@ -8,17 +8,14 @@ import pandas as pd
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.sumstats import cells, checks
+from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.notes import Notes
-
-_PLACE_IN_NAME = (
-    r"^(?P<chromosome>(?:chr)?(?:[0-9]{1,2}|[XY]|MT))[:_](?P<position>[0-9]{1,12})(?:[:_]|$)"
-)
 
 
 def place_and_name(table: pd.DataFrame, path: Path, notes: Notes) -> None:
-    if "position" not in table and table.variant.str.match(_PLACE_IN_NAME).all():
+    if "position" not in table and table.variant.str.match(PLACE).all():
         notes.remark(f"{path}: positions are taken from the variants' names.")
-        place = table.variant.astype("large_string[pyarrow]").str.extract(_PLACE_IN_NAME)
+        place = table.variant.astype("large_string[pyarrow]").str.extract(PLACE)
         table["chromosome"] = place.chromosome.astype(cells.TEXT).astype("category")
         table["position"] = place.position.astype("int64[pyarrow]").to_numpy(np.int64)
     if "position" not in table:
@@ -37,8 +34,11 @@ def place_and_name(table: pd.DataFrame, path: Path, notes: Notes) -> None:
         table["variant"] = table.variant.mask(nameless, made)
 
 
-def duplicates(table: pd.DataFrame, path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the rows that repeat another, and those that contradict another."""
+def duplicates(table: pd.DataFrame, path: Path, advice: str) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the rows that repeat another, and those that contradict another.
+
+    `advice` names any unused column that may hold the other allele.
+    """
     site = ["chromosome", "position"] if "position" in table else ["variant"]
     if "position" in table:
         codes = _site_codes(table)
@@ -54,11 +54,17 @@ def duplicates(table: pd.DataFrame, path: Path) -> tuple[np.ndarray, np.ndarray]
     repeated, conflicting = np.zeros((2, len(table)), bool)
     repeated[shared] = again = some.duplicated([*identity, "beta", "standard_error"]).to_numpy()
     conflicting[shared[~again]] = some[~again].duplicated(identity, keep=False)
+    if conflicting.any() and advice:
+        raise InputError(
+            f"{path}: rows such as {checks.named(table, conflicting, 2)} differ only in their "
+            f"results, unless in the other allele, for which no column was recognised.{advice} "
+            "To leave such rows out, pass --column other_allele=none."
+        )
     if conflicting.sum() > max(0.1 * len(table), 10):
         raise InputError(
             f"{path}: {conflicting.sum():,} of its {len(table):,} rows give a variant that has "
             f"another result too, such as {checks.named(table, conflicting, 3)}. Keep the rows of "
-            "one trait and one test, or name the column of tests with --column test=NAME."
+            "one trait and one test, or name their column with --column trait=NAME or test=NAME."
         )
     return repeated, conflicting
 

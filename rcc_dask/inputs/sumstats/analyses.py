@@ -1,0 +1,104 @@
+"""Choosing one analysis from a file that has several, side by side or one below the other."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.errors import InputError, did_you_mean, examples
+from rcc_dask.inputs.sumstats.dialects import COMMON
+from rcc_dask.notes import Notes
+
+_COMBINED = ["_meta_hq", "_meta"]  # Pan-UKB's analyses of all ancestries, the better first
+_ANCESTRIES = {"afr", "amr", "csa", "eas", "eur", "his", "mid", "sas", "meta", "meta_hq"}
+_SPREADS = ("p_value", "neg_log_10_p_value", "ln_p_value", "standard_error")
+_ADDITIVE = ["ADD", "ADD-CONDTL"]
+
+
+def side_by_side(effects: list[str], names: list[str]) -> dict[str, str]:
+    """Return the effects' columns by their endings, such as beta_EUR under _EUR."""
+    spreads = [name for key in _SPREADS for name in COMMON[key].split()]
+    return {
+        match[1]: name
+        for name in effects
+        if (match := re.fullmatch("(?:beta|b|or|effect)([._].+)", name))
+        and any(spread + match[1] in names for spread in spreads)
+    }
+
+
+def choose_ending(
+    path: Path, endings: dict[str, str], trait: str | None, *, has_plain: bool, must_have: bool
+) -> str:
+    """`has_plain` says that some effect has no ending, and `must_have` that a trait chooses."""
+    asked = (trait or "").lower()
+    if named := [ending for ending in endings if ending[1:] == asked]:
+        return named[0]
+    is_a_choice = must_have and len(endings) > 1 and not has_plain
+    if trait and endings and (is_a_choice or asked in _ANCESTRIES):
+        raise InputError(
+            f"{path} has no columns for {trait!r}. Its analyses are "
+            f"{examples(endings.values(), 12)}. Choose one by its ending, as in --trait "
+            f"{next(iter(endings))[1:]}. For --trait to name only the results' folder, choose with "
+            f"--column beta={next(iter(endings.values()))}."
+        )
+    if has_plain:
+        return ""
+    choices = [ending for ending in _COMBINED if ending in endings][:1] or list(endings)
+    if len(choices) > 1:
+        raise InputError(
+            f"{path} holds several analyses ({examples(endings.values(), 8)}). Choose one, as in "
+            f"--column beta={next(iter(endings.values()))}; its other columns are then found."
+        )
+    return choices[0] if choices else ""
+
+
+def of_another_test(tests: pd.Series, path: Path, notes: Notes) -> np.ndarray:
+    """Covariates and other terms have rows of their own."""
+    present = list(tests.unique())
+    chosen = next((test for test in _ADDITIVE if test in present), present[0])
+    if chosen not in _ADDITIVE and len(present) > 1:
+        raise InputError(
+            f"{path} has no rows of the test ADD, but several others ({examples(present, 6)}). "
+            "Keep the rows of one test. If these are traits or genes, name their column with "
+            "--column trait=NAME instead, and choose one with --trait."
+        )
+    if present != ["ADD"]:
+        notes.remark(f"{path}: the rows of the test {chosen} are used.")
+    return (tests != chosen).to_numpy()
+
+
+def of_another_trait(
+    table: pd.DataFrame, key: str, column: str, trait: str | None, path: Path, notes: Notes
+) -> np.ndarray | None:
+    """Take the column `key` out of the table, and mark the rows of the traits not asked for.
+
+    A column of genes may only annotate. It holds traits if a variant has a result for each.
+    """
+    labels = table.pop(key)
+    present = list(labels.unique())
+    if len(present) == 1:
+        if key == "trait" and trait and trait != present[0]:
+            notes.warn(f"{path} is about {present[0]!r}. {trait!r} only names the results.")
+        return None
+    is_chosen = key == "trait" and trait in present
+    if not is_chosen and not _tells_results_apart(table, labels):
+        return None
+    if trait not in present:
+        lack = f" It has none for {trait!r}.{did_you_mean(trait, present)}" if trait else ""
+        raise InputError(
+            f"{path}, column {column!r}: a variant has a row for each of several traits or genes, "
+            f"{len(present):,} in all ({examples(present)}).{lack} Choose one, as in --trait "
+            f"{present[0]}."
+        )
+    notes.remark(f"{path}: the rows whose {column} is {trait} are used.")
+    return (labels != trait).to_numpy()
+
+
+def _tells_results_apart(table: pd.DataFrame, labels: pd.Series) -> bool:
+    site = list(
+        table.columns.intersection(["variant", "position", "effect_allele", "other_allele"])
+    )
+    results = table[[*site, "beta"]].assign(label=labels)
+    results = results[results.duplicated(site, keep=False)].drop_duplicates([*site, "beta"])
+    return results.duplicated(site).sum() > 2 * results.duplicated([*site, "label"]).sum()
