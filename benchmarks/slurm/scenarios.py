@@ -142,7 +142,7 @@ def with_time_limit(out: Path) -> None:
 
 
 def with_killed_command(out: Path) -> None:
-    command = [*DEMO, "--out", out, "--profile", "slurm", "--cores", "2", "--replicates", "100000"]
+    command = [*DEMO, "--out", out, "--profile", "slurm", "--cores", "2", "--replicates", "10000"]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     while not any("replicates" in comment for _, comment, _ in queue()):
         assert process.poll() is None

@@ -45,7 +45,8 @@ def _of_silent_job(rule: str, message: str, logs: list[str], log_file: Path) -> 
             [f"Slurm ended a job of the step {rule}: {why}. {_RESUME}", *advice, details]
         )
     if message and not found:  # such as a refusal by sbatch
-        return f"A job of the step {rule} did not run: {message.strip()}\n{details}"
+        cause = message.partition("#!")[0].strip()  # the job's whole script follows
+        return f"A job of the step {rule} did not run: {cause}\n{details}"
     return (
         f"A job of the step {rule} was killed, most often for want of memory or time. {_RESUME} "
         f"{details}"
