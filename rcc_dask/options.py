@@ -17,6 +17,7 @@ from rcc_dask.files import read_json
 Config = dict[str, Any]  # options by name, as a user gives them
 
 WINDOW = re.compile(r"(?i)([0-9]+(?:\.[0-9]+)?(?:e[0-9])?) ?(bp|kb|mb|b|k|m)?")
+_TOO_DEEP = "is nested too deeply. Give each option one value, or a plain list of values."
 _TABLES = [
     *("features", "sumstats", "phenotypes", "covariates", "loco", "replication"),
     *("keep", "remove", "extract", "exclude", "blocks", "families"),
@@ -125,6 +126,8 @@ def read_config(path: Path) -> Config:
         given = yaml.load(content, yaml.BaseLoader)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path given to --config.") from None
+    except RecursionError:
+        raise InputError(f"{path} {_TOO_DEEP}") from None
     except yaml.YAMLError as error:
         cause = str(error).replace('in "<byte string>", ', "at ")
         raise InputError(f"{path} is not valid YAML in UTF-8: {cause}") from None
@@ -133,6 +136,10 @@ def read_config(path: Path) -> Config:
     keys = [key.value.replace("-", "_") for key, _ in document.value]
     if repeated := {key for key in keys if keys.count(key) > 1}:
         raise InputError(f"{path} sets {examples(repeated)} more than once. Keep one.")
+    for key, value in document.value:
+        inner = value.value if isinstance(value, yaml.SequenceNode) else [value]
+        if not all(isinstance(node, yaml.ScalarNode) for node in inner):
+            raise InputError(f"{path}, line {key.start_mark.line + 1}: {key.value!r} {_TOO_DEEP}")
     empty = ("", "~", "null", "Null", "NULL")
     return {
         key: None if value in empty else value
@@ -145,7 +152,7 @@ def read_record(path: Path) -> dict[str, Any] | None:
     try:
         record = read_json(path)
         return record if {"format_version", "config", "inputs"} <= record.keys() else None
-    except (OSError, ValueError, AttributeError):
+    except (OSError, ValueError, AttributeError, RecursionError):
         return None
 
 

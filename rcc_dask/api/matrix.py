@@ -1,5 +1,6 @@
 """The analysis behind `from_arrays` and `from_dataset`."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -26,6 +27,12 @@ from rcc_dask.report.tables import lead_results
 from rcc_dask.resampling.units import require_buckets
 
 _VALUES_PER_CHUNK = 2**23
+
+
+def _as_arguments(message: str) -> str:
+    """Turn advice about the command's flags into advice for a caller."""
+    message = re.sub(r"pass --missing( -?\d+)+", "make them NaN", message)
+    return re.sub(r"--model (\w+)", r'model="\1"', message)
 
 
 def chunk_size(n_samples: int) -> int:
@@ -73,9 +80,9 @@ def analyse_matrix(
     try:
         kind = classify_trait(measured, model, "effect_allele" in variants)
     except InputError as error:
-        raise InputError(f"trait: {error}") from None
+        raise InputError(f"trait: {_as_arguments(str(error))}") from None
     if kind.warning:
-        notes.warn(f"trait: {kind.warning}")
+        notes.warn(f"trait: {_as_arguments(kind.warning)}")
     design, about = design_trait(
         "trait",
         kind,

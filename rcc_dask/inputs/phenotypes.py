@@ -13,6 +13,7 @@ from rcc_dask.inputs.samples import Samples, join
 from rcc_dask.inputs.values import parse
 from rcc_dask.limits import require_within
 from rcc_dask.models.terms import Values
+from rcc_dask.models.trait_kinds import doubt_about_codes
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 
@@ -49,7 +50,8 @@ def choose_columns(
     if both := set(options.trait) & set(options.covariate):
         raise InputError(f"{examples(both)} is named as both a trait and a covariate. Choose one.")
     trait_table = open_sample_table(phenotypes, ids, notes)
-    traits = options.trait or [name for name in trait_table.names if name not in options.covariate]
+    offered = trait_table.of_type("PB") or trait_table.names
+    traits = options.trait or [name for name in offered if name not in options.covariate]
     if not traits:
         raise InputError(
             f"{phenotypes}: every column is named as a covariate, so no trait is left."
@@ -60,7 +62,8 @@ def choose_columns(
         return measured, None
 
     table = open_sample_table(covariates, ids, notes)
-    names = options.covariate or [name for name in table.names if name not in traits]
+    offered = table.of_type("CD") or table.names
+    names = options.covariate or [name for name in offered if name not in traits]
     if not names:
         raise InputError(
             f"{covariates}: every column is also a trait. Say which is which with --trait and "
@@ -73,7 +76,7 @@ def choose_columns(
             f"--categorical names {examples(unknown)}, but the covariates are "
             f"{examples(names, 12)}. Correct the name."
         )
-    return measured, ChosenColumns(table, names, options.categorical)
+    return measured, ChosenColumns(table, names, [*options.categorical, *table.of_type("D")])
 
 
 def read_columns(
@@ -89,6 +92,12 @@ def read_columns(
         values = parse(column, missing, categorical=name in categorical, hint=hint)
         where = f"{table.path}, column {name!r}"
         _report_missing_codes(where, values, missing, notes)
+        if (
+            chosen.categorical is not None
+            and values.levels is None
+            and (doubt := doubt_about_codes(values.numbers))
+        ):
+            notes.warn(f"{where}: {doubt}")
         _report_look_alikes(where, values.levels or [], notes)
         aligned[name] = replace(values, numbers=np.where(rows >= 0, values.numbers[rows], np.nan))
     return Measurements(table.path, aligned, rows >= 0, _as_spelled(cohort, listed, rows))

@@ -1,7 +1,8 @@
 """Tables with a row for each person, under a header that shows where the ids are."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -13,6 +14,13 @@ from rcc_dask.notes import Notes
 
 _FAMILY_NAMES = {"fid", "id_1", "family", "family_id", "famid"}
 _PERSON_NAMES = {"iid", "id_2", "eid", "f.eid", "id", "sample", "sample_id", "individual_id"}
+_SURE_NAMES = ["iid", "eid", "f.eid"]
+_ID_LIKE = re.compile(
+    r"(^|[._ ])[ie]?id($|_2)"
+    r"|^(sample|subject|participant|individual|patient|person|donor)([._ ]?(id|name))?$"
+)
+# What R and pandas call their row numbers, on writing a table or on reading it back.
+_ROW_LABELS = {"", "x", "...1", "unnamed: 0", "index", "row.names"}
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,7 @@ class SampleTable:
     table: Table
     id_columns: list[int]  # the family's, if there is one, then the person's
     value_columns: list[int]
+    types: dict[str, str]  # by name, from an Oxford .sample file's second line
 
     @property
     def path(self) -> Path:
@@ -30,6 +39,9 @@ class SampleTable:
     @cached_property
     def names(self) -> list[str]:
         return [self.table.first_row[column] for column in self.value_columns]
+
+    def of_type(self, letters: str) -> list[str]:
+        return [name for name in self.names if self.types.get(name, "?") in letters]
 
     def read(self, names: Sequence[str]) -> tuple[dict[str, Column], Samples]:
         """Return the named columns, and the people in their rows."""
@@ -77,6 +89,8 @@ def open_sample_table(
         return not known.isdisjoint([*cells[:2], "_".join(cells[:2])])
 
     table = open_table(path, notes, lambda cells: names_ids(cells) or is_data(cells))
+    if _lacks_a_name_for_row_names(table, known):
+        table = table.with_row_names()
     header = table.first_row
     where = f"{path}, line {table.first_line}"
     if not names_ids(header) and is_data(header):
@@ -84,15 +98,79 @@ def open_sample_table(
             f"{where}: found data ({examples(header)}) where the header should be. "
             "Add a first line that names the columns, such as 'FID IID height'."
         )
-    ids = id_columns(header)
-    # R and pandas put row numbers in a first column with no name.
-    values = [i for i, name in enumerate(header) if i not in ids and (name or i > 0)]
+    types, second = {}, next(iter(table.sample), [""])
+    # Under any other name, a row of zeros may be a person's.
+    is_oxford = _id_name(header[0]) == "id_1" or (
+        _id_name(header[0]) == "id" and set(second) != {"0"}
+    )
+    if is_oxford and is_type_line(second):
+        types = dict(zip(header, second, strict=False))
+        line = next(table.rows(header=True))[0]
+        table = replace(table, first_line=line, sample=table.sample[1:])
+    ids = _choose_ids(table, known, where)
+    is_value = [types.get(name) != "0" for name in header]
+    is_value[0] &= _id_name(header[0]) not in _ROW_LABELS - {"x"} and header[0] != "X"
+    values = [i for i in range(len(header)) if is_value[i] and i not in ids]
     if not values and not (ids_suffice and len(ids) == 2):
         raise InputError(
             f"{where}: found no column besides the ids ({examples(header)}). "
             "Separate the columns with tabs, spaces, commas or semicolons."
         )
-    return SampleTable(table, ids, values)
+    return SampleTable(table, ids, values, types)
+
+
+def is_type_line(cells: list[str]) -> bool:
+    """An Oxford .sample file has 0 for its ids, and a letter for each other column."""
+    return cells[0] == "0" and set(cells) <= {"0", "D", "C", "P", "B"}
+
+
+def _lacks_a_name_for_row_names(table: Table, known: set[str]) -> bool:
+    """The header may as well lack its last name, so the ids must bear it out."""
+    if len(table.first_row) != table.usual_width - 1:
+        return False
+    named = [i for i, name in enumerate(table.first_row, 1) if _id_name(name) in _PERSON_NAMES]
+    return any(
+        _are_distinct(own := table.sampled(column)) and not (known and known.isdisjoint(own))
+        for column in named
+    )
+
+
+def _are_distinct(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells)
+
+
+def _choose_ids(table: Table, known: set[str], where: str) -> list[int]:
+    """Without a name that settles it, the first column must hold its own against the others."""
+    names = list(map(_id_name, table.first_row))
+    if (by_name := id_columns(table.first_row)) != [0] or names[0] in _SURE_NAMES:
+        return by_name
+    first = table.sampled(0)
+    is_label, matched = names[0] in _ROW_LABELS, len(known.intersection(first))
+    are_row_numbers = any(first == [str(i + at) for i in range(len(first))] for at in (0, 1))
+    named, others = [], []
+    for column, name in enumerate(names):
+        if (own := table.sampled(column)) == first or not _are_distinct(own):
+            continue
+        count = len(known.intersection(own))
+        if _ID_LIKE.search(name) and (count or (is_label and all(map(str.isdecimal, first)))):
+            named.append(column)
+        elif count >= max(3, matched / 2, len(own) / 2):
+            others.append(column)
+    rivals = named or others * (not _ID_LIKE.search(names[0]))
+    if len(rivals) == 1 and (not matched or (is_label and (named or are_row_numbers))):
+        table.notes.remark(f"{table.path}: the ids are those in {table.first_row[rivals[0]]!r}.")
+        return rivals
+    if rivals and known and (are_row_numbers or not _ID_LIKE.search(names[0])):
+        columns = examples((table.first_row[i] for i in [0, *rivals]), 6)
+        raise InputError(
+            f"{where}: each of the columns {columns} could hold the ids. Name the right one IID."
+        )
+    if is_label and are_row_numbers and matched:
+        table.notes.warn(
+            f"{table.path}: the first column is taken for the ids, though it looks like row "
+            "numbers. If it is not, add the ids in a column IID."
+        )
+    return [0]
 
 
 def _id_name(cell: str) -> str:
@@ -105,7 +183,7 @@ def id_columns(header: list[str]) -> list[int]:
         return [0, 1]
     if "iid" in names:
         return [names.index(name) for name in ("fid", "iid") if name in names]
-    return [names.index("eid") if "eid" in names else 0]
+    return [next((names.index(name) for name in _SURE_NAMES if name in names), 0)]
 
 
 def names_ids(cells: list[str]) -> bool:

@@ -15,6 +15,8 @@ _REFERENCE_WORDS = {
     *("n", "absent", "never", "alive", "well"),
 }
 _CASE_WORDS = {"case", "cases", "affected", "patient", "disease", "diseased", "yes", "true", "sick"}
+_POSITIVE_CODES = [7, 8, 9, 77, 88, 98, 99, 888, 999, 9999]
+_MOST_CODES = 5
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ def classify_trait(trait: Values, requested: str, has_genotypes: bool) -> TraitK
     if list(distinct) == [0, 1, 2] and requested == "logistic":
         numbers = np.where(trait.numbers == 0, np.nan, trait.numbers)
         return TraitKind("logistic", numbers, "2 versus 1", "0 is read as missing, as PLINK does.")
+    if requested in ("auto", two_groups) and (
+        codes := _codes_beside_two_groups(trait.numbers, distinct)
+    ):
+        also = ", with the codes that are missing now (by default -9)" * bool(trait.coded_missing)
+        raise InputError(
+            f"it holds two groups, and also {codes}, which may stand for no answer. If so, pass "
+            f"--missing {codes}{also}. If they are amounts, pass --model linear."
+        )
     if requested == "logistic" and len(distinct) > 2:
         raise InputError(
             f"it has {len(distinct):,} values ({examples(f'{v:g}' for v in distinct)}), but a "
@@ -54,9 +64,33 @@ def classify_trait(trait: Values, requested: str, has_genotypes: bool) -> TraitK
             "it holds 0, 1 and 2, taken as amounts. If they are PLINK's codes for missing, "
             f"control and case, pass {'--model logistic' if has_genotypes else '--missing 0'}."
         )
-    if requested == "auto" and -9 in distinct and set(distinct) <= {-9, 0, 1, 2}:
-        warning = "it holds -9, taken as an amount. If that is PLINK's code, make it missing."
+    if requested == "auto":
+        warning = warning or doubt_about_codes(distinct)
     return TraitKind("linear" if requested == "auto" else requested, trait.numbers, None, warning)
+
+
+def _codes_beside_two_groups(numbers: np.ndarray, distinct: np.ndarray) -> str:
+    """Return the values besides 0 and 1, or 1 and 2, if they all look like missing codes."""
+    is_code = ((distinct < 0) & (distinct % 1 == 0)) | np.isin(distinct, _POSITIVE_CODES)
+    groups, codes = list(distinct[~is_code]), distinct[is_code]
+    if groups not in ([0, 1], [1, 2]) or not 0 < len(codes) <= _MOST_CODES:
+        return ""
+    is_a_scale = (np.diff(distinct) == 1).all() and np.mean(numbers[numbers == numbers] < 0) > 0.2
+    return "" if is_a_scale else " ".join(f"{code:g}" for code in codes)
+
+
+def doubt_about_codes(numbers: np.ndarray) -> str | None:
+    """Notice a few negative whole numbers among values that are otherwise never negative."""
+    codes, rest = np.unique(numbers[numbers < 0]), np.unique(numbers[numbers >= 0])
+    if not 0 < len(codes) <= _MOST_CODES or (codes % 1).any() or not len(rest):
+        return None
+    is_a_run = (np.diff([*codes, rest[0]]) == 1).all()
+    if is_a_run and (len(codes) > 1 or len(rest) <= 2):  # a scale such as -2 to 2
+        return None
+    shown = " ".join(f"{code:g}" for code in codes)
+    return (
+        f"it holds {shown}, taken as amounts. If they stand for no answer, pass --missing {shown}."
+    )
 
 
 def _two_groups(model: str, trait: Values, distinct: np.ndarray) -> TraitKind:

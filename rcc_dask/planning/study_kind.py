@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.inputs.genotypes.cohort import open_cohort
-from rcc_dask.inputs.genotypes.formats import fileset, read_samples
+from rcc_dask.inputs.genotypes.formats import fileset, has_further_dosages, read_samples
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Source
 from rcc_dask.methods.interface import Needs
@@ -87,7 +87,8 @@ class StudyKind(ABC):
 
     def layout_evidence(self) -> str | None:
         """Digest whatever else decides how the source is read."""
-        return None
+        # A store from before these fields were read holds the hard calls, and must not be reused.
+        return "HDS or GP" if any(map(has_further_dosages, self.source_files())) else None
 
     @abstractmethod
     def check_options(self) -> None: ...

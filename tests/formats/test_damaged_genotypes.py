@@ -64,7 +64,7 @@ def without_last_line(content):
         ("c.vcf", "", lambda b: b.replace(b"0|1", b"0|3", 1), "site chr1:1: a call names allele 3"),
         ("c.vcf", "", lambda b: b.replace(b"0|1", b"0/1/1", 1), "ploidy above 2"),
         ("c.vcf", "", lambda b: b[:-2] + b"?x\n", "record 60 is malformed"),
-        ("c.vcf", "", lambda b: b.replace(b"\tGT\t", b"\tGP\t"), "neither calls .GT. nor dosages"),
+        ("c.vcf", "", lambda b: b.replace(b"\tGT\t", b"\tPL\t"), "neither calls .GT. nor dosages"),
         (
             "c.vcf",
             "",

@@ -219,7 +219,7 @@ def test_families_and_diagnostics_are_those_of_the_command(study):
     )
 
 
-@pytest.mark.parametrize("codes", [[1, 2], [0, 1, 2], [-9, 1, 2]])
+@pytest.mark.parametrize("codes", [[1, 2], [0, 1, 2], [-9, 1, 2, 3]])
 def test_plinks_codes_get_the_commands_treatment_and_warning(study, codes):
     study.phenotypes["y"] = np.resize(codes, len(study.ids))
     study.write()
@@ -230,7 +230,11 @@ def test_plinks_codes_get_the_commands_treatment_and_warning(study, codes):
         table = from_dataset(dataset, "y", method="bootstrap", replicates=60).table
     assert_same_table(table[NUMBERS], command.intervals["y"][NUMBERS])
     ours, theirs = (
-        [text.partition("it holds ")[2] for text in said if "it holds " in text]
+        [
+            text.partition("it holds ")[2].partition(" pass ")[0].partition(" make ")[0]
+            for text in said
+            if "it holds " in text
+        ]
         for said in ([str(own.message) for own in caught], command.record["warnings"])
     )
-    assert ours == theirs and len(ours) == (len(codes) == 3)
+    assert ours == theirs and len(ours) == (len(codes) > 2)

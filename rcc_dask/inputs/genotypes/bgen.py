@@ -5,7 +5,6 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,9 @@ import numpy as np
 import pandas as pd
 from bgen import BgenReader
 
-from rcc_dask.errors import InputError
+from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.genotypes import coding
+from rcc_dask.inputs.genotypes.dosage_fields import genotype_copies
 from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
@@ -58,7 +58,10 @@ class BgenFile(GenotypeFile):
                 records = map(reader.__getitem__, sites)
             found = []
             for record in records:
-                yield _dosages(record, f"{self.path}, variant {record.rsid!r}")
+                if len(record.alleles) < 2:  # its data may claim two, which the reader refuses
+                    yield np.zeros((1, self.n_samples), np.uint16)
+                else:
+                    yield _dosages(record, f"{self.path}, variant {record.rsid!r}")
                 found.append(_site(record))
         if self.indexed is not None:
             digests = _digests(site_table(found, self.path))
@@ -91,6 +94,11 @@ def open_file(files: list[Path], notes: Notes) -> Listing:
         raise InputError(
             f"{path}: the variant {sites.variant[nameless.idxmax()]!r} has no chromosome. "
             "Add it with plink2 --oxford-single-chr."
+        )
+    if (lone := sites.effect_allele == ".").any():
+        notes.remark(
+            f"{path}: {lone.sum():,} variants have one allele ({examples(sites.variant[lone])}), "
+            "and are left out as constant."
         )
     notes.remark("In BGEN files the effect allele is the second one.")
     indexed = _digests(sites) if is_indexed else None
@@ -177,8 +185,6 @@ def _stale_index(path: Path) -> InputError:
 
 def _dosages(record: Any, where: str) -> np.ndarray:
     n_alleles, ploidy = len(record.alleles), record.ploidy
-    if n_alleles < 2:
-        return np.zeros((1, len(ploidy)), np.uint16)
     if ploidy.max() > 2:
         raise coding.too_many_copies(where)
     values = record.alt_dosage[None] if n_alleles == 2 else _split(record, n_alleles, ploidy)
@@ -192,13 +198,8 @@ def _split(record: Any, n_alleles: int, ploidy: np.ndarray) -> np.ndarray:
     chances = record.probabilities
     expected = chances[:, :n_alleles].copy()  # right for the haploid
     if (diploid := ploidy == 2).any():
-        both = np.tile(np.eye(n_alleles), (2, 1)) if record.is_phased else _copies(n_alleles)
+        both = (
+            np.tile(np.eye(n_alleles), (2, 1)) if record.is_phased else genotype_copies(n_alleles)
+        )
         expected[diploid] = chances[diploid] @ both
     return expected.T[1:]
-
-
-@cache
-def _copies(n_alleles: int) -> np.ndarray:
-    """Return genotypes by alleles, in the format's order: AA, AB, BB, AC, BC, CC."""
-    one = np.eye(n_alleles, dtype=np.float32)
-    return np.array([one[a] + one[b] for b in range(n_alleles) for a in range(b + 1)])

@@ -1,11 +1,13 @@
 """One coding for every format: copies of each alternate allele, with haploid calls doubled."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes.coding_kernels import code_dosages, count_copies, pack_calls
+from rcc_dask.inputs.genotypes.dosage_fields import from_field
 
 _MAY_BE_HAPLOID = re.compile(r"(?i)(chr)?(X|Y|MT?|Z|W|23|24)")
 
@@ -55,40 +57,41 @@ def from_calls(calls: np.ndarray, ploidy: int, alternates: int, where: str) -> n
 def from_fields(
     calls: np.ndarray | None,
     ploidy: int,
-    dosages: np.ndarray | None,
+    fields: Iterable[tuple[str, np.ndarray]],
     *,
     alternates: int,
     chromosome: str,
     as_dosages: bool,
     where: str,
 ) -> np.ndarray:
-    """Code one site from a VCF's GT and DS. A person with no DS gets the dosage of their GT."""
-    if dosages is None:
-        assert calls is not None
-        copies = from_calls(calls, ploidy, alternates, where)
-        return from_dosages(copies, where, -1) if as_dosages else packed(copies)
+    """Code one site from a VCF's GT and its fields of dosages, which are read as they are needed.
 
-    values = dosages.T[:alternates].astype(np.float32, order="C")
-    if len(values) < alternates or not np.isnan(dosages[:, alternates:]).all():
-        raise InputError(
-            f"{where}: DS must have one value for each of the {alternates} alternate alleles. "
-            "Correct the file, or split its sites with bcftools norm -m-."
-        )
+    A person with no value in one field gets that of the next, and at last the dosage of their GT.
+    """
+    values = None
+    for key, given in fields:
+        found = from_field(key, given, alternates, where)
+        if key == "DS" and calls is not None:
+            haploid = calls[:, 1] == -2 if ploidy > 1 else np.ones(len(calls), bool)
+            if haploid.any():
+                # On an autosome, a lone "." says nothing of the ploidy.
+                found[:, haploid & ((calls[:, 0] >= 0) | may_be_haploid(chromosome))] *= 2
+        values = found if values is None else np.where(np.isnan(values), found, values)
+        if not np.isnan(values).any():
+            return from_dosages(values, where)
     if calls is not None:
-        haploid = calls[:, 1] == -2 if ploidy > 1 else np.ones(len(calls), bool)
-        if haploid.any():
-            # On an autosome, a lone "." says nothing of the ploidy.
-            values[:, haploid & ((calls[:, 0] >= 0) | may_be_haploid(chromosome))] *= 2
-        if (gaps := np.isnan(values)).any():
-            copies = from_calls(calls, ploidy, alternates, where)
-            np.copyto(values, copies, where=gaps & (copies >= 0))
+        copies = from_calls(calls, ploidy, alternates, where)
+        if values is None:
+            return from_dosages(copies, where, -1) if as_dosages else packed(copies)
+        np.copyto(values, copies, where=np.isnan(values) & (copies >= 0))
+    assert values is not None
     return from_dosages(values, where)
 
 
 def no_genotypes(where: object) -> InputError:
     return InputError(
-        f"{where} has neither calls (GT) nor dosages (DS). Add one of them; "
-        "plink2 --vcf FILE dosage=GP --make-pgen makes dosages from probabilities."
+        f"{where} has neither calls (GT) nor dosages (DS, HDS or GP). Add one of them; genotype "
+        "likelihoods (PL, GL) must first be called or imputed."
     )
 
 

@@ -29,6 +29,14 @@ def read_samples(files: list[Path], notes: Notes) -> Samples:
     return _module(files[0]).read_samples(files, notes)
 
 
+def has_further_dosages(files: list[Path]) -> bool:
+    """Say whether a VCF has its dosages in HDS or GP, and none in DS."""
+    if not hasattr(module := _module(files[0]), "declared_fields"):
+        return False
+    declared = module.declared_fields(files[0])
+    return bool(declared) and "DS" not in declared
+
+
 def open_fileset(files: list[Path], notes: Notes) -> Listing:
     return _module(files[0]).open_file(files, notes)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.delimited import open_table
+from rcc_dask.inputs.sample_tables import is_type_line
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.notes import Notes
 
-_COLUMN_TYPES = {"0", "D", "C", "P", "B"}
 _ID_NAMES = {"id_1", "id_2", "id", "fid", "iid", "eid", "sample_id"}
 
 
@@ -17,7 +17,7 @@ def read_sample_file(path: Path, notes: Notes) -> Samples:
     table = open_table(path, notes, lambda cells: cells[0].lower() in _ID_NAMES)
     lines, cells = table.read(range(len(table.first_row)), header=False)
     names = [name.lstrip("#").lower() for name in table.first_row]
-    has_types = len(cells) > 1 and cells[1, 0] == "0" and set(cells[1]) <= _COLUMN_TYPES
+    has_types = len(cells) > 1 and is_type_line(list(cells[1]))
     has_header = names[0] in _ID_NAMES or (has_types and len(names) > 1)
     above = has_header + (has_header and has_types)
     lines, cells = lines[above:], cells[above:]

@@ -1,4 +1,4 @@
-"""VCF and BCF files, through cyvcf2. Dosages (DS) are used wherever there are any."""
+"""VCF and BCF files, through cyvcf2. Dosages are used wherever there are any."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -14,6 +14,7 @@ from cyvcf2.cyvcf2 import set_htslib_log_level
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes import coding, vcf_text
+from rcc_dask.inputs.genotypes.dosage_fields import FIELDS
 from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
@@ -47,20 +48,36 @@ class VcfFile(GenotypeFile):
     def _coded(self, record: Any, alternates: int) -> np.ndarray:
         where, keys = f"{self.path}, site {record.CHROM}:{record.POS}", record.FORMAT
         calls = record.genotype.array() if "GT" in keys else None  # the last column is the phase
-        dosages = record.format("DS") if "DS" in keys else None
-        if dosages is not None and dosages.dtype.kind != "f":
-            raise InputError(
-                f"{where}: DS is not declared as a Float. Add or correct its ##FORMAT line."
-            )
         return coding.from_fields(
             calls,
             0 if calls is None else calls.shape[1] - 1,
-            dosages,
+            ((key, _floats(record, key, where)) for key in FIELDS if key in keys),
             alternates=alternates,
             chromosome=record.CHROM,
             as_dosages=self.has_dosages,
             where=where,
         )
+
+
+def _floats(record: Any, key: str, where: str) -> np.ndarray:
+    values = record.format(key)
+    if key == "GP" and values.dtype.kind == "i":  # on the phred scale; missing is very negative
+        return np.where(values < 0, np.nan, values)
+    if values.dtype.kind != "f":
+        raise InputError(
+            f"{where}: {key} is not declared as a Float. Add or correct its ##FORMAT line."
+        )
+    return values
+
+
+def declared_fields(path: Path) -> set[str]:
+    _require_end_marker(path)
+    if _is_text(path):
+        header = vcf_text.read_header(path)
+    else:
+        with closing(_open(str(path), path)) as reader:
+            header = reader.raw_header
+    return {key for key in FIELDS if f"##FORMAT=<ID={key}," in header}
 
 
 def companions(path: Path) -> list[Path]:
@@ -96,15 +113,17 @@ def open_file(files: list[Path], notes: Notes) -> Listing:
 
     def sites_with_genotypes() -> Iterator[Site]:
         for site, keys in vcf_text.scan(path, len(ids), notes) if is_text else _scan_binary(path):
-            if "GT" not in keys and "DS" not in keys:
+            if {"GT", *FIELDS}.isdisjoint(keys):
                 raise coding.no_genotypes(f"{path}, site {site[0]}:{site[2]}")
-            if "GT" not in keys and coding.may_be_haploid(site[0]):
+            if "GT" not in keys and "DS" in keys and coding.may_be_haploid(site[0]):
                 notes.warn(coding.dosages_without_ploidy(path))
             used.update(keys)
             yield site
 
     sites = site_table(sites_with_genotypes(), path)
-    file = VcfFile(path, len(ids), "DS" in used, count_alternates(sites, path), is_text)
+    if (fields := [key for key in FIELDS if key in used]) and fields[0] != "DS":
+        notes.remark(f"{path}: the dosages are worked out from {' or '.join(fields)}.")
+    file = VcfFile(path, len(ids), bool(fields), count_alternates(sites, path), is_text)
     return Listing(file, samples, sites)
 
 

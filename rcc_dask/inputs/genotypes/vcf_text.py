@@ -40,10 +40,13 @@ def _opened(path: Path) -> Iterator[tuple[bytes, Lines]]:
         yield b"".join(header), lines
 
 
-def read_ids(path: Path) -> list[str]:
+def read_header(path: Path) -> str:
     with _opened(path) as (header, _):
-        last = header.rstrip().rpartition(b"\n")[2].decode(errors="replace")
-    return last.split("\t")[_FIXED_COLUMNS:]
+        return header.decode(errors="replace")
+
+
+def read_ids(path: Path) -> list[str]:
+    return read_header(path).rstrip("\r\n\t ").rpartition("\n")[2].split("\t")[_FIXED_COLUMNS:]
 
 
 def scan(path: Path, n_samples: int, notes: Notes) -> Iterator[tuple[Site, list[str]]]:

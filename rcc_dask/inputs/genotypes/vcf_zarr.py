@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from zarr.storage import LocalStore, ZipStore
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.genotypes import coding
+from rcc_dask.inputs.genotypes.dosage_fields import FIELDS
 from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
@@ -22,12 +24,13 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     damaged,
     site_table,
 )
+from rcc_dask.inputs.genotypes.zarr_chunks import require_no_loss
 from rcc_dask.inputs.matrices import as_names
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.notes import Notes
 
 _CALLS = "call_genotype"
-_DOSAGES = ["call_DS", "call_dosage"]
+_SGKIT_DOSAGES = "call_dosage"
 _NEEDED = ["sample_id", "variant_contig", "variant_position", "variant_allele"]
 _VALUES_AT_ONCE = 2**26
 
@@ -38,19 +41,16 @@ class VcfZarr(GenotypeFile):
 
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         with _opened(self.path) as group:
-            calls, dosages = _matrices(group)
-            contigs = _contigs(group)
-            for some in self._batches(sites, (dosages if calls is None else calls).chunks[0]):
+            (calls, fields), contigs = _matrices(group), _contigs(group)
+            for some in self._batches(sites, next(iter(fields.values()), calls).chunks[0]):
                 gt = None if calls is None else calls[some]
-                ds = None if dosages is None else np.atleast_3d(dosages[some])
-                if ds is not None and dosages.basename == "call_dosage":
-                    ds = np.where(ds < 0, np.nan, ds)  # sgkit's code for missing
+                read = cache(lambda key, some=some: _floats(fields[key], some))
                 places = group["variant_contig"][some], group["variant_position"][some]
                 for row, (contig, position) in enumerate(zip(*places, strict=True)):
                     yield coding.from_fields(
                         None if gt is None else gt[row],
                         0 if gt is None else gt.shape[2],
-                        None if ds is None else ds[row],
+                        ((key, read(key)[row]) for key in fields),
                         alternates=int(self.alternates[some.start + row]),
                         chromosome=contigs[contig],
                         as_dosages=self.has_dosages,
@@ -66,6 +66,11 @@ class VcfZarr(GenotypeFile):
             start = stop
 
 
+def declared_fields(path: Path) -> set[str]:
+    with _opened(path) as group:
+        return set(_matrices(group)[1])
+
+
 def companions(path: Path) -> list[Path]:
     return []
 
@@ -77,7 +82,7 @@ def read_samples(files: list[Path], notes: Notes) -> Samples:
             raise InputError(
                 f"{path} is not VCF Zarr: it lacks {examples(absent)}. Check the path."
             )
-        _require_every_chunk(group["sample_id"], path)
+        require_no_loss(group, "sample_id", path, notes)
         samples = Samples(path, _text(group["sample_id"][:]))
     samples.require_unique(np.arange(1, len(samples) + 1), "samples")
     return samples
@@ -86,18 +91,23 @@ def read_samples(files: list[Path], notes: Notes) -> Samples:
 def open_file(files: list[Path], notes: Notes) -> Listing:
     path, samples = files[0], read_samples(files, notes)
     with _opened(path) as group:
-        calls, dosages = _matrices(group)
-        matrices = [array for array in (calls, dosages) if array is not None]
+        calls, fields = _matrices(group)
+        matrices = [array for array in (calls, *fields.values()) if array is not None]
         if not matrices:
             raise coding.no_genotypes(path)
-        for array in [*matrices, *(group[n] for n in [*_NEEDED, "variant_id"] if n in group)]:
-            _require_every_chunk(array, path)
+        for name in [*(array.basename for array in matrices), *_NEEDED, "variant_id"]:
+            if name in group:
+                require_no_loss(group, name, path, notes)
         sites = site_table(_sites(group), path)
         if any(array.shape[:2] != (len(sites), len(samples)) for array in matrices):
             raise damaged(path, "its genotypes do not have the shape of its variants and samples")
-    if calls is None and any(map(coding.may_be_haploid, sites.chromosome.unique())):
+    if (
+        calls is None
+        and "DS" in fields
+        and any(map(coding.may_be_haploid, sites.chromosome.unique()))
+    ):
         notes.warn(coding.dosages_without_ploidy(path))
-    file = VcfZarr(path, len(samples), dosages is not None, count_alternates(sites, path))
+    file = VcfZarr(path, len(samples), bool(fields), count_alternates(sites, path))
     return Listing(file, samples, sites)
 
 
@@ -118,29 +128,18 @@ def _opened(path: Path) -> Iterator[Any]:
         raise damaged(path, error) from None
 
 
-def _matrices(group: Any) -> tuple[Any, Any]:
-    return group.get(_CALLS), next((group[name] for name in _DOSAGES if name in group), None)
+def _matrices(group: Any) -> tuple[Any, dict[str, Any]]:
+    """Return the calls, if there are any, and the arrays of dosages by their fields."""
+    fields = {key: group[f"call_{key}"] for key in FIELDS if f"call_{key}" in group}
+    if "DS" not in fields and _SGKIT_DOSAGES in group:
+        fields = {"DS": group[_SGKIT_DOSAGES]} | fields
+    return group.get(_CALLS), fields
 
 
-def _require_every_chunk(array: Any, path: Path) -> None:
-    """Zarr reads a lost chunk as zeros, which for genotypes means the reference allele."""
-    may_be_unwritten = array.basename in ("variant_contig", "variant_id")
-    if may_be_unwritten and array.metadata.fill_value is not None:
-        return
-    sizes = array.shards or array.chunks
-    grid = [-(-length // size) for length, size in zip(array.shape, sizes, strict=True)]
-    names = [f"{array.path}/{array.metadata.encode_chunk_key(at)}" for at in np.ndindex(*grid)]
-    if path.is_dir():
-        lost = [name for name in names if not (path / name).is_file()]
-    else:
-        with zipfile.ZipFile(path) as archive:
-            lost = sorted(set(names) - set(archive.namelist()))
-    if lost:
-        raise InputError(
-            f"{path}: {len(lost):,} of the {len(names):,} chunks of {array.basename} are missing "
-            f"({examples(lost)}). Copy or convert it again; if they were empty, have Zarr write "
-            "empty chunks too."
-        )
+def _floats(array: Any, some: slice) -> np.ndarray:
+    values = np.atleast_3d(array[some])
+    marks_by_sign = array.basename == _SGKIT_DOSAGES or values.dtype.kind == "i"
+    return np.where(values < 0, np.nan, values) if marks_by_sign else values
 
 
 def _text(values: np.ndarray) -> np.ndarray:
