@@ -108,8 +108,13 @@ def _choose_columns(table: Table, frame: Frame) -> tuple[int, list[int]]:
     name_column, others = first - 1, range(first + frame.annotation_columns, len(header))
     if frame.lines_above:
         return name_column, [i for i in others if re.fullmatch(frame.sample_names, header[i])]
-    if _CHROMOSOME.fullmatch(header[0]):  # a BED file of traits, as for QTL mapping
-        name_column = next((i for i in others[:5] if _FEATURE_ID.fullmatch(header[i])), 0)
+    named = [i for i in others if _FEATURE_ID.fullmatch(header[i]) and _is_text(table.sampled(i))]
+    own = table.sampled(name_column)
+    are_row_numbers = any(own == [str(i + at) for i in range(len(own))] for at in (0, 1))
+    if named and first == 1 and (are_row_numbers or _CHROMOSOME.fullmatch(header[0])):
+        name_column = named[0]
+    elif named and first == 1 and not _CORNER.fullmatch(header[0]) and not _is_text(own):
+        name_column, others = named[0], range(len(header))
     text = [i for i in others if i != name_column and _is_text(table.sampled(i))]
     if len(text) == len(others):  # reading on will show the first cell
         return name_column, list(others)

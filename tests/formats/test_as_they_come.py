@@ -216,6 +216,7 @@ MATRICES = {
     "SOFT": f"^DATABASE = Geo\n#GSM0 = a\n!dataset_table_begin\nID_REF\tIDENTIFIER\t{NAMES}\tGI\n" + rows_with("g{i}\tA", "\t77") + "!dataset_table_end\n",
     "featureCounts": f"# Program:featureCounts\nGeneid\tChr\tStart\tEnd\tStrand\tLength\t{NAMES}\n" + rows_with("g{i}\t1\t5\t9\t+\t4").replace("g11\t1\t5", "g11\tX;X\t5;7"),
     "annotated": f"probe\tSymbol\t{NAMES}\tEntrezID\n" + rows_with("g{i}\tGENE{i}", "\t12"),
+    "numbered": f"\tgene\t{NAMES}\n" + rows_with("{i}\tg{i}"),
     "BED": f"#chr\tstart\tend\tgene_id\t{NAMES}\n" + rows_with("chr1\t5\t6\tg{i}"),
 }  # fmt: skip
 

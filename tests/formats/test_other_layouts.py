@@ -305,3 +305,14 @@ def test_tables_of_differential_expression(tmp_path, style, dialect, layout, df)
         0.16 + 0.02 * stats.t.ppf(0.95, min(df, 1e12)), rel=1e-3
     )
     assert "positions" not in "".join(result.record["warnings"])
+
+
+def test_comments_are_counted_and_spare_the_slow_reader(tmp_path, monkeypatch):
+    lines = saved(tmp_path, PLAIN).read_text().splitlines()
+    lines[0] = lines[0].replace("\t", " ")
+    lines[7:7] = ["#one", "# two"]
+    (tmp_path / "f").write_text("\n".join([*lines, "#three"]))
+    monkeypatch.delattr(cells, "_careful_batches")
+    summary, notes = read(tmp_path / "f")
+    assert len(summary.table) == ROWS
+    assert re.search(r"3 lines .* comments \(the first is line 8\)", notes.remarks[0])

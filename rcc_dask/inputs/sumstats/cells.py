@@ -1,8 +1,10 @@
 """A results file's cells, as batches of text columns with their line numbers."""
 
+import re
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from itertools import islice
-from typing import Any, TypeVar
+from typing import IO, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,13 +15,14 @@ import pyarrow.csv
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.delimited import Table
 from rcc_dask.inputs.text import open_bytes
-from rcc_dask.inputs.values import MISSING_WORDS
+from rcc_dask.limits import LIMITS
 
 T = TypeVar("T")
 TEXT = "string[pyarrow]"
 
 _BYTES_AT_ONCE = 16 << 20
 _ROWS_AT_ONCE = 100_000
+_COMMENT = re.compile(rb"(?i)\n#(?!n/?a\b)[^\r\n]*")
 _VCF_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT"]
 _VCF_KEYS = ["ES", "SE", "LP", "AF", "SS", "EZ", "SI"]
 
@@ -41,51 +44,61 @@ def map_batches(table: Table, names: list[str], convert: Callable[[pd.DataFrame]
 
 
 def _fast_batches(table: Table, names: list[str]) -> Iterator[pd.DataFrame]:
-    with open_bytes(table.path) as stream:
+    with open_bytes(table.path) as stream, ThreadPoolExecutor(1) as ahead:
         for _ in range(table.first_line):
             header = stream.readline(1 << 20)
         text = header.decode("utf-8-sig", "replace").rstrip("\r\n")
         is_typed_over_tabs = table.separator == "\t" and text.split() == table.first_row
         if text.split(table.separator) != table.first_row and not is_typed_over_tabs:
             raise _Irregular
-        places, comments = [str(table.first_row.index(name)) for name in names], []
-
-        def skip_comment(row: Any) -> str:
-            comments.append(table.first_line + row.number)
-            return "skip" if row.text.startswith("#") else "error"
-
-        wanted = list(dict.fromkeys([*places, "0"]))
-        reader = pa.csv.open_csv(
-            stream,
+        places = [str(table.first_row.index(name)) for name in names]
+        options = (
             pa.csv.ReadOptions(
                 column_names=[str(i) for i in range(len(table.first_row))],
-                block_size=_BYTES_AT_ONCE,
-                use_threads=False,  # or a comment's line would be unknown
+                block_size=2 * _BYTES_AT_ONCE,
+                use_threads=False,
             ),
-            pa.csv.ParseOptions(
-                delimiter=table.separator,
-                ignore_empty_lines=False,
-                invalid_row_handler=skip_comment,
-            ),
+            pa.csv.ParseOptions(delimiter=table.separator, ignore_empty_lines=False),
             pa.csv.ConvertOptions(
-                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())
+                include_columns=places, column_types=dict.fromkeys(places, pa.large_string())
             ),
         )
-        line = table.first_line + 1
-        for batch in reader:
-            marked = batch["0"].filter(pc.starts_with(batch["0"], "#")).unique().to_pylist()
-            if any(cell.lower() not in MISSING_WORDS for cell in marked):
-                raise _Irregular
-            lines = np.arange(line, line + len(batch) + len(comments))
-            lines = lines[~np.isin(lines, comments)][: len(batch)]
-            line = lines[-1] + 1 if len(lines) else line
-            columns = [pd.array(pc.utf8_trim_whitespace(batch[place]), TEXT) for place in places]
-            rows = pd.DataFrame(dict(zip(names, columns, strict=True)), lines)
+        line, comments = table.first_line + 1, list[int]()
+        for block in _blocks(stream, ahead):
+            batch = pa.csv.read_csv(pa.BufferReader(_blanked(block, line, comments)), *options)
+            columns = [pd.array(pc.utf8_trim_whitespace(cells), TEXT) for cells in batch.columns]
+            rows = pd.DataFrame(
+                dict(zip(names, columns, strict=True)), range(line, line + len(batch))
+            )
+            line += len(batch)
             filled = (rows != "").to_numpy(bool)
             if table.separator == " " and (filled.any(axis=1) != filled.all(axis=1)).any():
                 raise _Irregular  # a run of spaces is one separator
             yield rows if filled[:, 0].all() else rows[filled.any(axis=1)]
     table.note_comments(comments)
+
+
+def _blocks(stream: IO[bytes], ahead: Executor) -> Iterator[bytes]:
+    """Yield whole lines. The next are decompressed meanwhile."""
+
+    def read() -> bytes:
+        return stream.read(_BYTES_AT_ONCE) + stream.readline(LIMITS["characters in a line"])
+
+    coming = ahead.submit(read)
+    while block := coming.result():
+        coming = ahead.submit(read)
+        yield block
+
+
+def _blanked(block: bytes, line: int, comments: list[int]) -> bytes:
+    """Make the comments blank, so that the other lines keep their numbers, and list them."""
+    if b"#" not in block:
+        return block
+    text, start = b"\n" + block, 1
+    for comment in _COMMENT.finditer(text):
+        line += text.count(b"\n", start, start := comment.end())
+        comments.append(line)
+    return _COMMENT.sub(b"\n", text)[1:]
 
 
 def _careful_batches(table: Table, names: list[str]) -> Iterator[pd.DataFrame]:
