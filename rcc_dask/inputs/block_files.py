@@ -1,6 +1,7 @@
 """Every form of --blocks: a window, `none`, a BED file, or a variant-to-block table."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,7 @@ def read_blocks(spec: str, variants: pd.DataFrame, notes: Notes) -> Blocks:
     if table is None:
         return blocks.with_windows(blocks.unassigned(len(variants)), variants, window_width(spec))
 
+    table = replace(table, names_may_start_with_hash=has_labels)
     listed = (_from_labels if has_labels else _from_regions)(table, variants)
     if not (listed.index >= 0).any():
         raise InputError(

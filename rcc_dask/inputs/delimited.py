@@ -47,7 +47,15 @@ class Table:
     last_line: int | None = None  # if other text follows the table
 
     def sampled(self, column: int) -> list[str]:
-        return [cells[column] for cells in self.sample if column < len(cells)]
+        return [
+            cells[column]
+            for cells in self.sample
+            if column < len(cells) and not self.is_comment(cells)
+        ]
+
+    def counts_its_rows(self, column: int) -> bool:
+        own = self.sampled(column)
+        return any(own == [str(row + first) for row in range(len(own))] for first in (0, 1))
 
     def with_row_names(self) -> "Table":
         """R writes no name above its row names, so that the header is one short."""

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
@@ -15,6 +15,7 @@ import pyarrow.parquet
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.delimited import Row, Table, open_table
 from rcc_dask.inputs.expression_formats import Frame, find_frame
+from rcc_dask.inputs.sample_tables import ID_LIKE
 from rcc_dask.inputs.values import MISSING_WORDS, Column, parse
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
@@ -74,7 +75,6 @@ def _read_text(path: Path, notes: Notes) -> Matrix:
     frame = find_frame(path, notes)
     is_framed = frame.lines_above > 0
     table = open_table(path, notes, lambda cells: is_framed, frame.lines_above, frame.last_line)
-    table = replace(table, names_may_start_with_hash=not frame.last_line)
     # A header that has a name for the rows' names lacks some other name.
     if len(table.first_row) == table.usual_width - 1 and not _CORNER.fullmatch(table.first_row[0]):
         table = table.with_row_names()
@@ -110,9 +110,11 @@ def _choose_columns(table: Table, frame: Frame) -> tuple[int, list[int]]:
         return name_column, [i for i in others if re.fullmatch(frame.sample_names, header[i])]
     named = [i for i in others if _FEATURE_ID.fullmatch(header[i]) and _is_text(table.sampled(i))]
     own = table.sampled(name_column)
-    are_row_numbers = any(own == [str(i + at) for i in range(len(own))] for at in (0, 1))
+    if are_row_numbers := table.counts_its_rows(name_column):
+        named += [i for i in others[:2] if ID_LIKE.search(header[i].lower())][-1:]
     if named and first == 1 and (are_row_numbers or _CHROMOSOME.fullmatch(header[0])):
         name_column = named[0]
+        others = others[header[1].upper() == "FID" :]
     elif named and first == 1 and not _CORNER.fullmatch(header[0]) and not _is_text(own):
         name_column, others = named[0], range(len(header))
     text = [i for i in others if i != name_column and _is_text(table.sampled(i))]

@@ -15,7 +15,7 @@ from rcc_dask.notes import Notes
 _FAMILY_NAMES = {"fid", "id_1", "family", "family_id", "famid"}
 _PERSON_NAMES = {"iid", "id_2", "eid", "f.eid", "id", "sample", "sample_id", "individual_id"}
 _SURE_NAMES = ["iid", "eid", "f.eid"]
-_ID_LIKE = re.compile(
+ID_LIKE = re.compile(
     r"(^|[._ ])[ie]?id($|_2)"
     r"|^(sample|subject|participant|individual|patient|person|donor)([._ ]?(id|name))?$"
 )
@@ -89,6 +89,8 @@ def open_sample_table(
         return not known.isdisjoint([*cells[:2], "_".join(cells[:2])])
 
     table = open_table(path, notes, lambda cells: names_ids(cells) or is_data(cells))
+    has_hash = not known or any(name.startswith("#") for name in known)
+    table = replace(table, names_may_start_with_hash=has_hash)
     if _lacks_a_name_for_row_names(table, known):
         table = table.with_row_names()
     header = table.first_row
@@ -146,21 +148,21 @@ def _choose_ids(table: Table, known: set[str], where: str) -> list[int]:
         return by_name
     first = table.sampled(0)
     is_label, matched = names[0] in _ROW_LABELS, len(known.intersection(first))
-    are_row_numbers = any(first == [str(i + at) for i in range(len(first))] for at in (0, 1))
+    are_row_numbers = table.counts_its_rows(0)
     named, others = [], []
     for column, name in enumerate(names):
         if (own := table.sampled(column)) == first or not _are_distinct(own):
             continue
         count = len(known.intersection(own))
-        if _ID_LIKE.search(name) and (count or (is_label and all(map(str.isdecimal, first)))):
+        if ID_LIKE.search(name) and (count or (is_label and all(map(str.isdecimal, first)))):
             named.append(column)
         elif count >= max(3, matched / 2, len(own) / 2):
             others.append(column)
-    rivals = named or others * (not _ID_LIKE.search(names[0]))
+    rivals = named or others * (not ID_LIKE.search(names[0]))
     if len(rivals) == 1 and (not matched or (is_label and (named or are_row_numbers))):
         table.notes.remark(f"{table.path}: the ids are those in {table.first_row[rivals[0]]!r}.")
         return rivals
-    if rivals and known and (are_row_numbers or not _ID_LIKE.search(names[0])):
+    if rivals and known and (are_row_numbers or not ID_LIKE.search(names[0])):
         columns = examples((table.first_row[i] for i in [0, *rivals]), 6)
         raise InputError(
             f"{where}: each of the columns {columns} could hold the ids. Name the right one IID."

@@ -175,7 +175,10 @@ def _by_columns(
         maf = np.minimum(frequency[0], 1 - frequency[0])
         reasons[Status.BELOW_MIN_MAF] = maf < options.min_maf - 1e-12
     elif options.min_maf and not found["reading"]["of_features"]:
-        notes.remark(f"{path} gives no allele frequencies, so --min-maf leaves nothing out.")
+        advice = found["advice"]["effect_allele_frequency"]
+        notes.remark(
+            f"{path} gives no allele frequencies, so --min-maf leaves nothing out.{advice}"
+        )
     if options.min_info:
         if "info" not in table or table["info"].isna().all():
             raise InputError(

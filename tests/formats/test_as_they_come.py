@@ -127,7 +127,9 @@ def people_table(folder, header, separator=",", quote=""):
     """Rows hold their number, the id and a trait. The ids are numbers too."""
     rows = [header, *([str(row), name, f"{name}.5"] for row, name in enumerate(IDS, 1))]
     lines = [separator.join(f"{quote}{cell}{quote}" for cell in row) for row in rows]
-    (folder / "t").write_text("\n".join(lines) + "\n#end\n")
+    (folder / "t").write_text(
+        "\n".join(lines) + "\n#end\n" + separator.join(["#of", "the", "table"])
+    )
     return open_sample_table(folder / "t", set(IDS), Notes())
 
 
@@ -264,3 +266,12 @@ def test_a_deeply_nested_config(tmp_path, start, depth):
     (tmp_path / "c.yaml").write_text(start + "[" * depth + "]" * depth + "}" * ("{" in start))
     done = rcc_dask("run", "--config", tmp_path / "c.yaml")
     assert done.returncode == 2 and "nested too deeply" in done.stderr
+
+
+@pytest.mark.parametrize("ids", ["eid", "FID,IID"])
+def test_row_numbers_are_not_a_matrixs_samples(tmp_path, ids):
+    rows = "".join(
+        f"{row},{f'{name},' * len(ids.split(','))}0.5,1.5\n" for row, name in enumerate(IDS, 1)
+    )
+    source = features(tmp_path, f",{ids},a,b\n{rows}", "rows")[0]
+    assert list(source.samples.ids) == IDS and list(source.variants.variant) == ["a", "b"]

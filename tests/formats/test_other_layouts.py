@@ -269,6 +269,9 @@ def test_a_qtl_file_has_several_genes(tmp_path, name):
     r = pd.concat(study(z, seed).assign(gene=f"G{seed}") for seed, z in enumerate([8, -6]))
     path = saved(tmp_path, f"{name}=gene {PLAIN}", r.reset_index())
     given = ["trait=Protein"] * (name == "Protein")
+    if given:
+        with pytest.raises(InputError, match="--column trait=Protein"):
+            read(path)
     for trait in (None, "G7"):
         with pytest.raises(InputError, match=f"column '{name}'.*--trait G0"):
             read(path, *given, trait=trait)
@@ -316,3 +319,19 @@ def test_comments_are_counted_and_spare_the_slow_reader(tmp_path, monkeypatch):
     summary, notes = read(tmp_path / "f")
     assert len(summary.table) == ROWS
     assert re.search(r"3 lines .* comments \(the first is line 8\)", notes.remarks[0])
+
+
+def test_letters_that_are_no_statistics(tmp_path):
+    path = saved(tmp_path, "SNP=rs EA=ea B=oa T=ea OR=odds SE=se")
+    assert read(path)[0].table.beta.iloc[0] == pytest.approx(0.16, rel=1e-5)
+
+
+def test_a_small_studys_t_is_not_taken_for_z(tmp_path):
+    r = study().assign(z=stats.t.rvs(12, size=ROWS, random_state=0))
+    r = r.assign(beta=r.z * r.se, p=2 * stats.t.sf(abs(r.z), 12))
+    result = run(
+        tmp_path, saved(tmp_path, PLAIN.replace("N=n", ""), r), method="auto", replicates=200
+    )
+    table = result.intervals["f"]
+    assert table.neg_log_10_p_value[0] == pytest.approx(-np.log10(r.p.min()), rel=1e-3)
+    assert ((table.lower <= 0) & (table.upper >= 0))[:10].all()  # there are no effects

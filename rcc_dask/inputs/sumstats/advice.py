@@ -47,6 +47,15 @@ def _are_positions(cells: list[str]) -> bool:
     return (is_whole or mostly(PLACE, cells)) and len(set(cells)) > len(cells) / 2
 
 
+def _are_chromosomes(cells: list[str]) -> bool:
+    pattern = r"(?i)(chr[^:]*|[0-9]{1,2}|[XYZW]|MT?|[a-z_]+[0-9.]+)$"
+    return mostly(pattern, cells) and len(set(cells)) <= len(cells) / 2 + 1
+
+
+def _are_labels(cells: list[str]) -> bool:
+    return not len(numbers_in(cells)) and not _are_alleles(cells) and not _are_names(cells)
+
+
 def _are_alleles(cells: list[str]) -> bool:
     return mostly("(?i)([ACGT]+|[ID])$", cells)
 
@@ -54,7 +63,8 @@ def _are_alleles(cells: list[str]) -> bool:
 # For each key: what its name tends to hold, and what its cells must look like.
 _SIGNS: dict[str, tuple[str, Callable[[list[str]], bool]]] = {
     "variant": ("id|name|marker|snp|rs|gene|probe", _are_names),
-    "chromosome": ("chr|contig|scaffold", lambda cells: not mostly(PLACE, cells)),
+    "chromosome": ("chr|contig|scaffold", _are_chromosomes),
+    "trait": ("gene|pheno|trait|prot|probe", _are_labels),
     "base_pair_location": ("pos|bp|beg|start|loc|coord|hg[0-9]|b3[678]", _are_positions),
     "effect_allele": ("", _are_alleles),
     "other_allele": ("", _are_alleles),

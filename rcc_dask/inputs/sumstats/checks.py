@@ -60,7 +60,8 @@ def doubt_about_n(table: pd.DataFrame, is_log_odds: bool) -> str | None:
     stated, ratio = some.n.median(), (implied / some.n).median()
     if not (stated < 10 or (ratio > 3 if is_log_odds else ratio > 20 and stated < 500)):
         return None
-    return f"it is about {stated:,.0f}, and the standard errors suggest {implied.median():,.0f}"
+    suggested = f", and the standard errors suggest {implied.median():,.0f}" * bool(ratio > 3)
+    return f"it is about {stated:,.0f}{suggested}"
 
 
 def refuse_ratios(beta: np.ndarray, column: str, path: Path) -> None:

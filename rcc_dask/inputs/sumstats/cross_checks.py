@@ -25,7 +25,7 @@ def check_columns(
         # A column T may hold a score. Where there is a p, that checks the size.
         checks.compare_with_z(table, names["z"], path, by_sign_alone="z_of_p" in table)
     is_n_doubtful = "n" in names and "n" not in reading.given and not reading.dialect.of_features
-    if is_n_doubtful and spread and (doubt := checks.doubt_about_n(table, effect == "odds_ratio")):
+    if is_n_doubtful and (doubt := checks.doubt_about_n(table, effect == "odds_ratio")):
         del table["n"], reading.columns["n"]
         notes.warn(
             f"{path}, column {names['n']!r}: it is not taken for the number of people, since "
@@ -67,7 +67,10 @@ def name_what_is_lacking(
     half = reading.columns.keys() & {"chromosome", "base_pair_location"}
     place = advice(*sorted({"chromosome", "base_pair_location"} - half))
     if half == {"base_pair_location"}:
-        place = advice("chromosome") or " Name its column with --column chromosome=NAME."
+        place = (
+            advice("chromosome", by_content=True)
+            or " Name its column with --column chromosome=NAME."
+        )
     lacking = {
         "the other allele": advice_on_alleles(table, reading),
         "the allele's frequency, so --min-maf leaves nothing out": (
@@ -81,4 +84,5 @@ def name_what_is_lacking(
     for what, sentence in lacking.items():
         if sentence:
             notes.warn(f"{path}: no column was recognised for {what}.{sentence}")
-    return {"n": advice("n"), "info": advice("info"), "position": place * ("position" not in has)}
+    sought = {key: advice(key, by_content=True) for key in ("n", "info", "effect_allele_frequency")}
+    return sought | {"position": place * ("position" not in has)}

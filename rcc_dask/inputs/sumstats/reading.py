@@ -92,6 +92,10 @@ def _go_by_content(columns: Names, cells: Names, dialect: Dialect, given: Names)
         is_spare = first not in {name for names in columns.values() for name in names}
         if (not first and not are_row_numbers) or ("variant" not in columns and is_spare):
             columns["variant"] = [first]
+    for key in columns.keys() & {"beta", "z", "cases", "controls"} - given.keys():
+        [name] = columns[key]  # B may be an allele, and T a type
+        if (len(name) == 1 or key in AUXILIARY) and mostly(r"[^-+−.,\d]|\d+,\d{3}$", cells[name]):
+            del columns[key]
     if (position := columns.get("base_pair_location")) and mostly(PLACE, cells[position[0]]):
         columns["place"] = columns.pop("base_pair_location")
     p = numbers_in(cells[columns["p_value"][0]] if "p_value" in columns else [])

@@ -28,7 +28,7 @@ class Summary:
     reading: dict[str, Any]  # how the file was read
     left_out: dict[str, int]  # rows, by reason
     cut: str | None  # a sentence that says why the file seems to hold only hits
-    advice: dict[str, str]  # on the columns that could supply n, info and position
+    advice: dict[str, str]  # on the columns that could supply what options may ask for
 
 
 def read_summary(
@@ -74,9 +74,9 @@ def read_summary(
         "have a standard error that is zero, negative, infinite or missing (the strongest hit may "
         "be among them)",
     )
-    repeated, conflicting = sites.duplicates(
-        table, path, cross_checks.advice_on_alleles(table, reading)
-    )
+    on_alleles = cross_checks.advice_on_alleles(table, reading)
+    on_traits = reading.unused.advice("trait", by_content=True)
+    repeated, conflicting = sites.duplicates(table, path, on_alleles, on_traits)
     drop("duplicate", repeated, "repeat an earlier row")
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 

@@ -34,10 +34,12 @@ def place_and_name(table: pd.DataFrame, path: Path, notes: Notes) -> None:
         table["variant"] = table.variant.mask(nameless, made)
 
 
-def duplicates(table: pd.DataFrame, path: Path, advice: str) -> tuple[np.ndarray, np.ndarray]:
+def duplicates(
+    table: pd.DataFrame, path: Path, advice: str, on_traits: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Mark the rows that repeat another, and those that contradict another.
 
-    `advice` names any unused column that may hold the other allele.
+    `advice` names any unused column that may hold the other allele, and `on_traits` the trait.
     """
     site = ["chromosome", "position"] if "position" in table else ["variant"]
     if "position" in table:
@@ -64,7 +66,8 @@ def duplicates(table: pd.DataFrame, path: Path, advice: str) -> tuple[np.ndarray
         raise InputError(
             f"{path}: {conflicting.sum():,} of its {len(table):,} rows give a variant that has "
             f"another result too, such as {checks.named(table, conflicting, 3)}. Keep the rows of "
-            "one trait and one test, or name their column with --column trait=NAME or test=NAME."
+            "one trait and one test, or name the column of traits or genes."
+            + (on_traits or " Pass --column trait=NAME.")
         )
     return repeated, conflicting
 
