@@ -1,5 +1,6 @@
 """A study of summary statistics. The store, if there is one, holds its reference panel."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -53,9 +54,13 @@ class SummaryStudy(Study):
 
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:
         n_people, is_cut = self._in_panel * (fit.sketch is not None), self.plan.traits[trait]["cut"]
-        return observe_summary(
-            fit, n_people, self.blocks.index, neighbourhoods, is_cut=bool(is_cut), df=self._df
+        blocks = self.blocks.index
+        found = observe_summary(
+            fit, n_people, blocks, neighbourhoods, is_cut=bool(is_cut), df=self._df
         )
+        # Genes have no LD to lack, so the methods for a genome without a panel do not apply.
+        are_features = self.plan.traits[trait]["reading"].get("of_features")
+        return replace(found, in_panel=None, blocks=None) if are_features else found
 
     def places(self) -> pd.DataFrame | None:
         saved = self._table()

@@ -307,7 +307,7 @@ def test_tables_of_differential_expression(tmp_path, style, dialect, layout, df)
     assert top.naive_upper == pytest.approx(
         0.16 + 0.02 * stats.t.ppf(0.95, min(df, 1e12)), rel=1e-3
     )
-    assert "positions" not in "".join(result.record["warnings"])
+    assert top.method == "calibrated" and not re.search("positions|LD", str(result.record))
 
 
 def test_comments_are_counted_and_spare_the_slow_reader(tmp_path, monkeypatch):

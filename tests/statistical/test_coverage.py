@@ -13,6 +13,8 @@ import pandas as pd
 import paper
 import pytest
 import summary_coverage
+from helpers import analyse
+from scipy import stats
 from studies import judge_matrix
 
 NAIVE_WIDTH = 3.29  # in standard errors
@@ -147,3 +149,21 @@ def test_a_small_group_that_varies_more():
     results = repeat(study, 30)
     assert_fails(results, "method == 'naive' and rank <= 20", below=0.75)
     assert_holds(results, "method == 'calibrated' and rank <= 20", widest=1.85)
+
+
+def test_limmas_table_with_few_degrees_of_freedom(tmp_path):
+    """As in limma's model, each gene's variance is drawn around the one that its t uses."""
+
+    def study(index):
+        rng = np.random.default_rng(index)
+        truth = np.where(rng.random(2000) < 0.1, rng.normal(0, 3, 2000), 0)
+        t = truth + rng.standard_t(8, 2000)
+        table = {"ID": range(2000), "logFC": t, "t": t, "P.Value": 2 * stats.t.sf(abs(t), 8)}
+        pd.DataFrame(table).to_csv(tmp_path / "f", index=False)
+        config = {"sumstats": tmp_path / "f", "out": tmp_path / "out", "no_report": True}
+        top = analyse(config | {"replicates": 200, "top": 10}, 1).intervals["f"]
+        own = truth[top.variant.astype(int)]
+        holds = (top.lower <= own) & (own <= top.upper)
+        return top.assign(coverage=holds, width=top.upper - top.lower)
+
+    assert_holds(repeat(study, 30), "rank <= 10", widest=2.5)
