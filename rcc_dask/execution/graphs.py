@@ -45,7 +45,7 @@ def run_tasks(
         graph |= {key: (combine, group) for key, group in zip(keys, groups, strict=True)}
 
     if client:
-        return list(client.get(graph, keys))
+        return _get_from_cluster(client, graph, keys, list(graph)[: len(tasks)], progress)
     done: list[Any] = []
 
     def count(key: Any, *_: Any) -> None:
@@ -60,6 +60,26 @@ def run_tasks(
     # Dask's threads use the cores; BLAS must not start more inside each of them.
     with threadpool_limits(1), Callback(posttask=count) if progress else nullcontext():
         return list(get(graph, keys, **({"num_workers": threads} if threads else {})))
+
+
+def _get_from_cluster(
+    client: Any, graph: dict[Any, Any], keys: list[Any], tasks: list[Any], progress: Progress | None
+) -> list[Any]:
+    """Progress is counted by an empty task after each, so that no result is kept for its sake."""
+    from distributed import as_completed
+
+    signals = {(f"done-{name}", index): (_nothing, (name, index)) for name, index in tasks}
+    futures = client.get(graph | signals, [*keys, *signals], sync=False)
+    for done, signal in enumerate(as_completed(futures[len(keys) :], loop=client.loop), 1):
+        signal.result()  # raises the task's error
+        signal.release()  # or a worker's death would have its tasks run again
+        if progress:
+            progress(done, len(tasks))
+    return list(client.gather(futures[: len(keys)]))
+
+
+def _nothing(result: Any) -> None:
+    return None
 
 
 def _get_in_processes(graph: dict[Any, Any], keys: list[Any], num_workers: int) -> Any:

@@ -59,7 +59,8 @@ class Job:
         chunks = self.plan.shards.chunks(self.shard)
         if self.client:
             setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, argument)
-            return run_tasks(each(setup, chunks), combine=combine, client=self.client)
+            tasks = each(setup, chunks)
+            return run_tasks(tasks, progress=self.progress, combine=combine, client=self.client)
         tasks = each(make(self.study, argument), chunks)
         return run_tasks(tasks, threads=self.threads, progress=self.progress, combine=combine)
 

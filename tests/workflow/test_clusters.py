@@ -16,6 +16,7 @@ from rcc_dask.command import estimate
 from rcc_dask.command.failures import failure_of
 from rcc_dask.errors import InputError
 from rcc_dask.execution import schedulers
+from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.execution.process import limit_threads
 from rcc_dask.options import resolve
 from rcc_dask.planning.store_check import default_jobs
@@ -126,3 +127,13 @@ def test_the_reason_why_slurm_ended_a_job_is_told(tmp_path, state, logged, said)
     post["logs"] = [str(tmp_path / name) for name in ("7.log", "never-written.log")]
     error = failure_of(1, [post], "", tmp_path / "snakemake.log")
     assert re.search(f"{said}.*7.log$", str(error), re.DOTALL)
+
+
+def test_progress_and_errors_come_from_a_cluster(tmp_path):
+    seen = []
+    with schedulers.connected("local", tmp_path / "dask", 1) as client:
+        given = {"client": client, "progress": lambda *counts: seen.append(counts), "combine": sum}
+        assert run_tasks(each(abs, range(-9, 0)), **given) == [45]
+        assert seen == [(done, 9) for done in range(1, 10)]
+        with pytest.raises(ValueError, match="invalid literal"):
+            run_tasks(each(int, "12x"), **given)
