@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from rcc_dask.store.contents import Contents, contents
+from rcc_dask.store.contents import Contents, contents, described_key
 from rcc_dask.store.receipts import mark_of, read_receipt
 
 
@@ -18,7 +18,7 @@ def sound_contents(path: Path) -> Contents | None:
 
 
 def is_imported(path: Path, key: str, part: int | str) -> bool:
-    found = read_receipt(path, key, part)
+    found = read_receipt(path, key, part) if described_key(path) == key else None
     return bool(found and all(mark_of(path / f) == mark for f, mark in found["files"].items()))
 
 

@@ -50,8 +50,8 @@ class Contents:
         }
 
 
-def contents(path: Path) -> Contents | None:
-    """Return None if no store has been laid out here. A failure to read is an error."""
+def described_key(path: Path) -> str | None:
+    """Return the key in the store's description, or None if that is lost or damaged."""
     try:
         attributes = _attributes(path)
         version, key = int(attributes[VERSION_ATTRIBUTE]), attributes[SOURCE_ATTRIBUTE]
@@ -62,7 +62,12 @@ def contents(path: Path) -> Contents | None:
             f"{path} has format version {version}, and this rcc-dask knows up to "
             f"{FORMAT_VERSION}. Upgrade rcc-dask, or choose another folder."
         )
-    if not (created := read_receipt(path, key, "created")):
+    return str(key)
+
+
+def contents(path: Path) -> Contents | None:
+    """Return None if no store has been laid out here. A failure to read is an error."""
+    if not (key := described_key(path)) or not (created := read_receipt(path, key, "created")):
         return None
     receipts: dict[int | str, dict[str, Any]] = {"created": created}
     for part in range(created["parts"]):

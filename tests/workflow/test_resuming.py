@@ -212,3 +212,10 @@ def test_the_record_repeats_a_run(study):
     with (study.folder / "phenotypes.tsv").open("a") as stream:
         stream.write("\n")
     assert "phenotypes.tsv has changed since" in rcc_dask(*repeat, "--dry-run").stdout
+
+
+def test_a_store_that_lost_its_description_is_made_again(study):
+    expected = study.analyse().intervals["y"]
+    (study.out / "store/zarr.json").unlink()
+    assert study.analyse(seed=2).intervals["y"].beta.equals(expected.beta)
+    assert "is whole" in verify(study.out / "store")
