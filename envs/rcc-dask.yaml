@@ -10,7 +10,7 @@ dependencies:
   - matplotlib-base >=3.9
   - numba >=0.61,<0.69
   - numpy >=2.0
-  - pandas >=2.2
+  - pandas >=2.2.2
   - pip
   - pyarrow >=19
   - python-isal >=1.7
