@@ -3,13 +3,13 @@ channels:
   - conda-forge
 dependencies:
   - python >=3.11
-  - dask-core >=2024.8
+  - dask-core >=2025.1
   - google-crc32c >=1.5
   - jinja2 >=3.1
   - jsonschema >=4.18
   - matplotlib-base >=3.9
   - numba >=0.61,<0.69
-  - numpy >=2.0
+  - numpy >=2.0.2
   - pandas >=2.2.2
   - pip
   - pyarrow >=19

@@ -71,7 +71,7 @@ def test_two_samples_agree_with_scipy():
     def ratio(rows):
         return rows[rows[:, 1] == 0, 0].mean() / rows[rows[:, 1] == 1, 0].mean()
 
-    theirs = stats.bootstrap((y, x), lambda a, b, axis: a.mean(axis) / b.mean(axis), rng=1)
+    theirs = stats.bootstrap((y, x), lambda a, b, axis: a.mean(axis) / b.mean(axis), random_state=1)
     error = 4 * 2.1 * theirs.standard_error * (2 / 9999) ** 0.5  # of a 2.5% quantile's difference
     ours = methods.classical_bootstrap(rows, ratio, groups=groups).interval(level=0.95)
     assert ours == pytest.approx(tuple(theirs.confidence_interval), abs=2 * error)

@@ -54,7 +54,10 @@ def require_an_effect(beta: np.ndarray, size: np.ndarray, name: str, path: Path)
 def doubt_about_n(table: pd.DataFrame, is_log_odds: bool) -> str | None:
     """Say why n cannot be the number of people, if the standard errors show that."""
     some = table.iloc[:: len(table) // 10_000 + 1]
-    frequency = some.get("effect_allele_frequency", some.get("maf", 0.5))
+    if not len(some := some[some.n > 0]):
+        return None
+    frequency = some.get("effect_allele_frequency", some.get("maf", pd.Series(0.5, some.index)))
+    frequency = frequency.where((frequency > 0) & (frequency < 1), 0.5)
     # What a trait of variance 1 would need. A log odds ratio needs at least four times as many.
     implied = (1 + 3 * is_log_odds) / (2 * frequency * (1 - frequency) * some.standard_error**2)
     stated, ratio = some.n.median(), (implied / some.n).median()
