@@ -1,5 +1,6 @@
 """Starting Snakemake for `rcc-dask run`, and following it in the terminal."""
 
+import json
 import os
 import signal
 import subprocess
@@ -27,8 +28,23 @@ class Ending(NamedTuple):
     error: Exception | None
 
 
+@contextmanager
+def waiting_snakemake() -> Iterator[subprocess.Popen[bytes]]:
+    """Start the process that `launch` sets to work. It takes a second to load."""
+    command = [sys.executable, "-m", f"{__package__}.snakemake_process"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
 def launch(
-    options: Options, layout: Layout, extra: Sequence[str], planned: Callable[[], None]
+    process: subprocess.Popen[bytes],
+    options: Options,
+    layout: Layout,
+    extra: Sequence[str],
+    planned: Callable[[], None],
 ) -> Ending:
     """Run the workflow, and call `planned` once its plan is there."""
     layout.logs.mkdir(exist_ok=True)
@@ -37,18 +53,15 @@ def launch(
         posts, config_file = Path(scratch) / "status", Path(scratch) / "config.json"
         write_json(config_file, options.without("snakemake"))
         command = _arguments(options, layout, config_file, extra)
-        with log_file.open("ab") as log, log_file.open(errors="replace") as output:
+        log_file.touch()
+        with log_file.open(errors="replace") as output, _ending_with_us(process):
             output.seek(0, os.SEEK_END)
-            process = subprocess.Popen(
-                [sys.executable, "-m", f"{__package__}.snakemake_process", *command],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env=os.environ | _environment(layout, posts),
-                process_group=0,
-            )
-            with _ending_with_us(process):
-                said = _follow(process, posts, output, planned, echo=echo)
+            order = json.dumps([command, _environment(layout, posts), str(log_file)])
+            assert process.stdin
+            with suppress(BrokenPipeError):  # its exit status then tells
+                process.stdin.write(f"{order}\n".encode())
+                process.stdin.flush()
+            said = _follow(process, posts, output, planned, echo=echo)
         posted = list(status.read_all(posts))
     has_results = any("finished" in post for post in posted)
     if process.returncode or any(post.get("exit_status") == 2 for post in posted):

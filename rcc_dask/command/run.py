@@ -1,12 +1,13 @@
 """`rcc-dask run`, `demo`, `plan` and `prune`, from the checks to the last line printed."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rcc_dask.command import estimate
-from rcc_dask.command.launch import Ending, launch
+from rcc_dask.command.launch import Ending, launch, waiting_snakemake
 from rcc_dask.command.profiles import find_profile, most_threads, require_submittable
 from rcc_dask.errors import Damaged, InputError
 from rcc_dask.execution.process import release_memory
@@ -75,25 +76,34 @@ def _run_and_mend(
             _say([*terminal.inputs(plan.record), *warnings, ""])
             is_described = True
 
-    may_queue = options.profile or options.dry_run
-    describe(check_quickly(options, _CHECKED_BEFORE_QUEUING if may_queue else _CHECKED_AT_ONCE))
-    if not is_described and not options.dry_run:
-        _say(["The headers are in order. Reading and checking the rest..."])
-    release_memory()  # this process lives on beside the jobs
-    try:
-        layout.work.mkdir(parents=True, exist_ok=True)
-    except PermissionError as error:
-        raise InputError(f"You may not write to {error.filename}. Choose another folder.") from None
-    with output_lock(layout):
-        while True:
-            cleanup.clear_after_dead_run(layout)
-            ending = launch(
-                options, layout, for_snakemake, lambda: describe(Plan.find(layout.plan))
-            )
-            if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
-                return ending
-            mended.add(str(damage))
-            _say([f"Warning: {damage} It is being made again."])
+    with ExitStack() as started:
+        process = started.enter_context(waiting_snakemake())
+        may_queue = options.profile or options.dry_run
+        describe(check_quickly(options, _CHECKED_BEFORE_QUEUING if may_queue else _CHECKED_AT_ONCE))
+        if not is_described and not options.dry_run:
+            _say(["The headers are in order. Reading and checking the rest..."])
+        release_memory()  # this process lives on beside the jobs
+        try:
+            layout.work.mkdir(parents=True, exist_ok=True)
+        except PermissionError as error:
+            raise InputError(
+                f"You may not write to {error.filename}. Choose another folder."
+            ) from None
+        with output_lock(layout):
+            while True:
+                cleanup.clear_after_dead_run(layout)
+                ending = launch(
+                    process,
+                    options,
+                    layout,
+                    for_snakemake,
+                    lambda: describe(Plan.find(layout.plan)),
+                )
+                if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
+                    return ending
+                mended.add(str(damage))
+                _say([f"Warning: {damage} It is being made again."])
+                process = started.enter_context(waiting_snakemake())
 
 
 def show_plan(options: Options) -> None:

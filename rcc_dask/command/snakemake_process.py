@@ -1,8 +1,10 @@
 """Snakemake as `rcc-dask run` starts it, in a process group that ends when the command does.
 
-The command holds this process's standard input open, so even a command that is killed is missed.
+It loads while the command checks the inputs, and then reads what to do from its standard input.
+The command holds that open, so even a command that is killed is missed.
 """
 
+import json
 import os
 import signal
 import sys
@@ -25,11 +27,23 @@ def _stop_with_the_command(pipe: int) -> None:
 def main() -> None:
     collect_seldom()
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & would have it ignored
-    threading.Thread(target=_stop_with_the_command, args=[os.dup(0)], daemon=True).start()
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     from snakemake.cli import main as snakemake
 
-    snakemake(sys.argv[1:])
+    if not (order := sys.stdin.readline()):
+        return
+    arguments, environment, log_file = json.loads(order)
+    os.environ.update(environment)
+    threading.Thread(target=_stop_with_the_command, args=[os.dup(0)], daemon=True).start()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    for stream in (1, 2):
+        os.dup2(os.open(log_file, os.O_WRONLY | os.O_APPEND), stream)
+    sys.argv[1:] = arguments
+    try:
+        snakemake(arguments)
+    finally:
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):  # its scheduler's, which would delay the end
+                thread.cancel()
 
 
 if __name__ == "__main__":
