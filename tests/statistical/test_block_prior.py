@@ -44,6 +44,7 @@ def summarise(correctors, studies):
     return leads.mean(), sums.std() * np.sqrt(len(sums)) / len(leads)
 
 
+@pytest.mark.slow
 def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
     genome = dense_study.genome(20)
     panel = draw_panel(genome, np.random.default_rng(0))

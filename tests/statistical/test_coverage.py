@@ -151,6 +151,7 @@ def test_a_small_group_that_varies_more():
     assert_holds(results, "method == 'calibrated' and rank <= 20", widest=1.85)
 
 
+@pytest.mark.slow
 def test_limmas_table_with_few_degrees_of_freedom(tmp_path):
     """As in limma's model, each gene's variance is drawn around the one that its t uses."""
 

@@ -113,6 +113,7 @@ def test_groups_that_cannot_be_resampled(related):
         related.analyse(families=related.groups)
 
 
+@pytest.mark.slow
 def test_the_mice_with_traits_that_run_in_families_but_owe_nothing_to_genes(data, tmp_path):
     folder, rng = data / "mouse", np.random.default_rng(0)
     table = pd.read_csv(folder / "phenotypes.tsv", sep="\t")[["FID", "IID"]]

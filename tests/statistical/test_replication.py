@@ -116,6 +116,7 @@ def test_a_formula_predicts_from_its_interval(pair):
     assert list(table.replication_power) == pytest.approx(list(expected), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_genotypes_are_replicated_one_trait_at_a_time(study):
     file = study.analyse(out=study.folder / "first").out / "y/marginal.tsv.gz"
     study.analyse(replication=file)

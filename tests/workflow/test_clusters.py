@@ -48,6 +48,7 @@ def test_a_local_cluster_is_private_and_survives_a_workers_death(study):
             assert_same_table(study.analyse(**options).intervals["y"], expected)
 
 
+@pytest.mark.slow
 def test_an_existing_scheduler_does_the_work_and_logs_hold_no_values(study):
     from distributed import LocalCluster
 

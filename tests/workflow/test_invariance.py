@@ -62,6 +62,7 @@ def test_many_traits_share_sums_and_processes_and_get_their_own_tables(study):
 
 
 @pytest.mark.parametrize("method", ["block-prior", "calibrated", "bootstrap", "posterior"])
+@pytest.mark.slow
 def test_traits_that_share_buckets_get_their_own_tables(tmp_path, method):
     study = Study(tmp_path, n_people=300, n_blocks=70)
     y = study.phenotypes.y

@@ -113,6 +113,7 @@ def test_any_change_to_a_work_file_is_found(tmp_path_factory, place, harm):
         archives.load(file, dict)
 
 
+@pytest.mark.slow
 def test_damage_is_reported_by_verify_and_mended_by_the_same_command(study):
     expected = study.analyse(chunk_size=16).intervals["y"]
     assert "is whole" in verify(study.out) and "is whole" in verify(study.out / "store")
@@ -169,6 +170,7 @@ def test_many_chunks_share_a_file(study, monkeypatch):
 
 
 @pytest.mark.parametrize("sent", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_killed_run_leaves_nothing_running_and_is_finished_by_the_same_command(study, sent):
     expected = study.analyse(out=study.folder / "clean").intervals["y"]
     command = [sys.executable, "-m", "rcc_dask", "run", *flags(study.config(replicates=100_000))]

@@ -12,6 +12,7 @@ from rcc_dask import InputError
 from rcc_dask.files import stamp
 
 
+@pytest.mark.slow
 def test_a_store_is_built_once_and_outlives_its_files(study):
     store = study.folder / "shared {store}"
     first = study.command(store=store, chunk_size=16)

@@ -120,6 +120,7 @@ def test_one_config_file_serves_both_commands(study):
     assert bare.returncode == 2 and "Did you mean 'level'" in bare.stderr
 
 
+@pytest.mark.slow
 def test_one_table_is_asked_for_by_name_and_is_never_stale(study):
     expected = study.analyse(out=study.folder / "direct").intervals["y"]
     config = {"genotypes": "cohort", "phenotypes": "phenotypes.tsv", "covariates": "covariates.tsv"}
