@@ -76,34 +76,32 @@ def _run_and_mend(
             _say([*terminal.inputs(plan.record), *warnings, ""])
             is_described = True
 
-    with ExitStack() as started:
-        process = started.enter_context(waiting_snakemake())
+    with ExitStack() as held:
+        process = held.enter_context(waiting_snakemake())
         may_queue = options.profile or options.dry_run
         describe(check_quickly(options, _CHECKED_BEFORE_QUEUING if may_queue else _CHECKED_AT_ONCE))
         if not is_described and not options.dry_run:
             _say(["The headers are in order. Reading and checking the rest..."])
         release_memory()  # this process lives on beside the jobs
-        try:
-            layout.work.mkdir(parents=True, exist_ok=True)
-        except PermissionError as error:
-            raise InputError(
-                f"You may not write to {error.filename}. Choose another folder."
-            ) from None
-        with output_lock(layout):
-            while True:
-                cleanup.clear_after_dead_run(layout)
-                ending = launch(
-                    process,
-                    options,
-                    layout,
-                    for_snakemake,
-                    lambda: describe(Plan.find(layout.plan)),
-                )
-                if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
-                    return ending
-                mended.add(str(damage))
-                _say([f"Warning: {damage} It is being made again."])
-                process = started.enter_context(waiting_snakemake())
+        _make_work_folder(layout)
+        held.enter_context(output_lock(layout))
+        while True:
+            cleanup.clear_after_dead_run(layout)
+            ending = launch(
+                process, options, layout, for_snakemake, lambda: describe(Plan.find(layout.plan))
+            )
+            if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
+                return ending
+            mended.add(str(damage))
+            _say([f"Warning: {damage} It is being made again."])
+            process = held.enter_context(waiting_snakemake())
+
+
+def _make_work_folder(layout: Layout) -> None:
+    try:
+        layout.work.mkdir(parents=True, exist_ok=True)
+    except PermissionError as error:
+        raise InputError(f"You may not write to {error.filename}. Choose another folder.") from None
 
 
 def show_plan(options: Options) -> None:

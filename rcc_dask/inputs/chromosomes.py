@@ -23,11 +23,14 @@ def canonical_names(names: Iterable[str], context: Iterable[str] = ()) -> dict[s
     """
     plain = {name: _plain(name) for name in names}
     seen = {*plain.values(), *map(_plain, context)}
-    if any(name.isdecimal() and int(name) > 26 for name in seen) or {"X", "23"} <= {
-        *plain.values()
-    }:
+    if outnumber_humans(seen) or {"X", "23"} <= {*plain.values()}:
         return plain
     return {name: _HUMAN_SEX_CHROMOSOMES.get(short, short) for name, short in plain.items()}
+
+
+def outnumber_humans(names: Iterable[str]) -> bool:
+    """PLINK's codes for a human go up to 26."""
+    return any(name.isdecimal() and int(name) > 26 for name in names)
 
 
 def natural_order(name: str) -> tuple[bool, int, str]:

@@ -171,9 +171,12 @@ def _header_split_otherwise(line: str, cells: list[str], width: int) -> list[str
     """A header that was typed or added by hand may have spaces over rows with tabs."""
     if len(cells) == width or _is_comment(cells):
         return None
-    by_words = [quoted or bare for quoted, bare in _WORD.findall(line)]
     by_tabs = [name.strip(_PADDING + '"') for name in line.split("\t")]
-    return next((names for names in (by_words, by_tabs) if len(names) == width), None)
+    return next((names for names in (_words(line), by_tabs) if len(names) == width), None)
+
+
+def _words(line: str) -> list[str]:
+    return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
 def _has_number(cells: list[str]) -> bool:
@@ -195,7 +198,7 @@ def _split(
                 yield number, cells
             continue
         if separator == _SPACES and '"' in line:
-            cells = [quoted or bare for quoted, bare in _WORD.findall(line)]
+            cells = _words(line)
         elif separator == _SPACES:
             cells = line.split()
         elif '"' in line:

@@ -35,13 +35,15 @@ class FeatureRows:
 
 def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: Notes) -> Source:
     matrix = read_matrix(path, notes)
+    ids: set[str] = set()
+    if phenotypes and samples_in != "rows":
+        ids = open_sample_table(phenotypes, set(), notes).ids()
     if samples_in == "auto":
-        samples_in = _find_samples(path, matrix, phenotypes, notes)
+        samples_in = _find_samples(path, matrix, phenotypes, ids)
     notes.remark(f"{path}: the samples are in {samples_in}.")
     if samples_in == "rows":
         matrix = Matrix(matrix.columns, matrix.rows, matrix.values.T)
     else:  # with samples in rows, Length may well be a feature
-        ids = open_sample_table(phenotypes, set(), notes).ids() if phenotypes else set()
         described = [is_annotation(name) and name not in ids for name in matrix.columns]
         matrix = matrix.without(np.array(described), path, notes)
 
@@ -81,11 +83,10 @@ def missing_values_warning(gaps: np.ndarray) -> str:
     )
 
 
-def _find_samples(path: Path, matrix: Matrix, phenotypes: Path | None, notes: Notes) -> str:
+def _find_samples(path: Path, matrix: Matrix, phenotypes: Path | None, ids: set[str]) -> str:
     advice = "Say where the samples are with --samples-in rows or --samples-in columns."
     if phenotypes is None:
         raise InputError(f"{path}: without phenotypes, no ids show its layout. {advice}")
-    ids = open_sample_table(phenotypes, set(), notes).ids()
     in_rows, in_columns = (len(ids.intersection(names)) for names in (matrix.rows, matrix.columns))
     if in_rows and in_columns:
         raise InputError(

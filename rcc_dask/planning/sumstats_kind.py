@@ -14,6 +14,7 @@ import pyarrow.feather
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.sumstats.checks import require_down_to
+from rcc_dask.inputs.sumstats.p_values import size_of_z
 from rcc_dask.inputs.sumstats.panel import align
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
@@ -129,8 +130,7 @@ def _check_completeness(
 ) -> None:
     needs, path = set(map(needs_of, methods)), options.tables["sumstats"]
     if cut:
-        size = np.abs(table.beta / table.standard_error).to_numpy()
-        require_down_to(cutoff_for_p(options.threshold), size, path)
+        require_down_to(cutoff_for_p(options.threshold), size_of_z(table), path)
         notes.remark(f"{cut} The threshold methods hold if it has every variant that passes.")
     elif needs != {Needs.HITS} and len(table) < _FEW_FOR_A_GWAS:
         notes.warn(

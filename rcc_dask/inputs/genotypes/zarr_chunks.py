@@ -25,14 +25,12 @@ def require_no_loss(group: Any, name: str, path: Path, notes: Notes) -> None:
     sizes = array.shards or array.chunks
     grid = [-(-length // size) for length, size in zip(array.shape, sizes, strict=True)]
     absent = lost = [at for at in np.ndindex(*grid) if not exists(_key(array, at))]
-    if name == "variant_contig":
-        lost = [at for at in absent if not _is_on_first_contig(group, at[0], absent)]
+    if absent and name == "variant_contig":
+        lost = _beyond_first_contig(group, absent)
     elif name.startswith("call_"):
-        mask = group.get(f"{name}_mask")
+        mask, gone = group.get(f"{name}_mask"), set(absent)
         has_gaps = {at for at in absent if mask is not None and _holds_a_gap(mask, at, sizes)}
-        lost = [
-            at for at in absent if at in has_gaps or _must_have_carriers(array, at, set(absent))
-        ]
+        lost = [at for at in absent if at in has_gaps or _must_have_carriers(array, at, gone)]
     if lost:
         raise InputError(
             f"{path}: {len(lost):,} of the {np.prod(grid):,} chunks of {name} are missing "
@@ -62,11 +60,13 @@ def _region(at: Place, sizes: Place) -> tuple[slice, ...]:
     return tuple(slice(i * size, (i + 1) * size) for i, size in zip(at, sizes, strict=True))
 
 
-def _is_on_first_contig(group: Any, chunk: int, absent: list[Place]) -> bool:
+def _beyond_first_contig(group: Any, absent: list[Place]) -> list[Place]:
     if "region_index" in group:  # bio2zarr's, with a row for each chunk and contig
         index = group["region_index"][:]
-        return not index[index[:, 0] == chunk, 1].any()
-    return all((earlier,) in absent for earlier in range(chunk))  # contigs come in order
+        beyond = set(index[index[:, 1] != 0, 0].tolist())
+        return [at for at in absent if at[0] in beyond]
+    # Contigs come in order, so the first one's chunks are those before any that is there.
+    return [at for place, at in enumerate(absent) if at[0] != place]
 
 
 def _holds_a_gap(mask: Any, at: Place, sizes: Place) -> bool:
