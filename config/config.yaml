@@ -16,7 +16,7 @@ store: null
 features: null
 # Whether that matrix has its samples in rows or columns. auto looks for the phenotypes' ids.
 samples_in: auto
-# Or a GWAS's results file, with every variant that was tested.
+# Or a GWAS's results file, with every variant that was tested; or a list, one for each trait.
 sumstats: null
 # Its columns that are not recognised, such as [beta=Estimate, effect_allele=A1].
 column: []

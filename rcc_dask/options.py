@@ -19,7 +19,7 @@ Config = dict[str, Any]  # options by name, as a user gives them
 WINDOW = re.compile(r"(?i)([0-9]+(?:\.[0-9]+)?(?:e[0-9])?) ?(bp|kb|mb|b|k|m)?")
 _TOO_DEEP = "is nested too deeply. Give each option one value, or a plain list of values."
 _TABLES = [
-    *("features", "sumstats", "phenotypes", "covariates", "loco", "replication"),
+    *("features", "phenotypes", "covariates", "loco", "replication"),
     *("keep", "remove", "extract", "exclude", "blocks", "families"),
 ]
 
@@ -32,7 +32,7 @@ class Options:
     sample: str | None
     store: str | None
     features: str | None
-    sumstats: str | None
+    sumstats: str | list[str] | None  # a list only if there are several
     column: list[str]
     ld_reference: list[str]
     samples_in: str
@@ -91,9 +91,14 @@ class Options:
 
     @property
     def tables(self) -> dict[str, Path]:
-        """The input files other than genotypes, by option."""
+        """The input files other than genotypes and summary statistics, by option."""
         given = {key: getattr(self, key) for key in _TABLES}
         return {key: Path(text) for key, text in given.items() if text and names_a_file(key, text)}
+
+    @property
+    def results_files(self) -> list[Path]:
+        given = self.sumstats or []
+        return list(map(Path, [given] if isinstance(given, str) else given))
 
 
 def names_a_file(key: str, text: str) -> bool:
@@ -170,6 +175,8 @@ def resolve(given: Mapping[str, Any], base: Path) -> Options:
     for key in ("blocks", "families"):
         if config[key] and names_a_file(key, config[key]):
             config[key] = absolute(config[key], base)
+    if len(files := config["sumstats"] or []) < 2:  # run.json names a single file as a string
+        config["sumstats"] = next(iter(files), None)
     return Options(**config)
 
 
@@ -203,7 +210,7 @@ def absolute(path: str, base: Path) -> str:
 def _typed(value: Any, option: Mapping[str, Any]) -> Any:
     """Convert text to the declared type where that loses nothing; the schema refuses the rest."""
     kinds = types_of(option)
-    if "array" in kinds:
+    if "array" in kinds and value is not None:
         items = value if isinstance(value, list | tuple) else [value]
         return [_typed(item, option["items"]) for item in items]
     if "string" in kinds:

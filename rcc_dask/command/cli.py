@@ -86,7 +86,7 @@ def _add_options(parser: argparse.ArgumentParser, declared: dict[str, dict[str, 
         default = option["default"]
         if "array" in types_of(option):
             settings |= {"nargs": "+", "action": "extend"}
-            default = " ".join(default)
+            default = " ".join(default or [])
         text = option["description"] + (f" (default: {default})" if default else "")
         groups[option["x-group"]].add_argument(flag(key), help=text, **settings)
 

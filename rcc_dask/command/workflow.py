@@ -94,6 +94,8 @@ class Run:
         if self._needs_planning:
             self._redo(self.work / "plan/plan.json")
         files = [*self._typed.tables.values(), *map(Path, filter(None, [self._typed.sample]))]
+        # Under `rcc-dask run` no rule could make a missing one, which then fails by itself.
+        files += [p for p in self._typed.results_files if p.exists() or not status.is_followed()]
         for path in map(Path, self._typed.genotypes + self._typed.ld_reference):
             if path.name.lower().endswith(tuple(FORMAT_OF_ENDING)):  # and not a prefix, or a store
                 files += [path, *map(path.with_suffix, _COMPANIONS.get(path.suffix, []))]
@@ -157,7 +159,8 @@ class Run:
         if rule != "plan":
             return cost_of(self.plan(), rule, wildcards.get("batch"))
         genotypes = map(Path, self.options.genotypes + self.options.ld_reference)
-        return of_planning(*map(_bytes, (genotypes, self.options.tables.values())))
+        tables = [*self.options.tables.values(), *self.options.results_files]
+        return of_planning(*map(_bytes, (genotypes, tables)))
 
     def started(self) -> None:
         """Snakemake calls this for the main Snakefile only."""

@@ -100,6 +100,7 @@ def stamp_inputs(kind: StudyKind) -> tuple[Stamps, Stamps]:
         if key in _WORD_ADVICE and not path.exists():
             raise InputError(f"{flag(key)}: {path} does not exist. Give {_WORD_ADVICE[key]}.")
     others = [path for path in options.tables.values() if path not in source]
+    others += options.results_files
     for path in [*(path for path in source if not path.is_dir()), *others]:
         require_file(path)
     if options.loco:

@@ -89,6 +89,7 @@ def _check_study(
     origin = listed.origin if listed else {}
     notes = Notes(list(origin.get("notes", [])), list(origin.get("warnings", [])))
     known = {key: inputs[str(path)]["sha256"] for key, path in options.tables.items()}
+    known |= {str(path): inputs[str(path)]["sha256"] for path in options.results_files}
     study = kind.check(listed, known | {"store": store.plan.key if store else ""}, notes)
 
     variants, traits = study.variants, {name: own.record for name, own in study.traits.items()}

@@ -56,13 +56,13 @@ class Sumstats(StudyKind):
     def _asked(self) -> tuple[Path, list[str], str | None]:
         """The file, the columns that the user named, and any name for the trait."""
         options = self.options
-        return options.tables["sumstats"], options.column, next(iter(options.trait), None)
+        return options.results_files[0], options.column, next(iter(options.trait), None)
 
     def chunk_size(self, of_store: int) -> int:
         return self.options.chunk_size or _CHUNK
 
     def check_options(self) -> None:
-        if len(self.options.trait) > 1:
+        if len(self.options.trait) > 1 or len(self.options.results_files) > 1:
             raise InputError("--sumstats corrects one trait at a time. Give --trait one name.")
         for key in ("keep", "remove"):
             if key in self.options.tables and not self.has_ld:
@@ -78,7 +78,7 @@ class Sumstats(StudyKind):
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
         options, (path, columns, name) = self.options, self._asked
         people = _panel_people(options, listed, notes) if listed else np.empty(0, int)
-        made_from = fingerprint(known["store"], known["sumstats"], str(path), columns, name)
+        made_from = fingerprint(known["store"], known[str(path)], str(path), columns, name)
         saved = WorkFile(Layout(Path(str(options.out))).plan.with_name(_TABLE), made_from)
         table, found = _load(saved) if saved.is_whole() else self._read(listed)
         notes.remarks += found["remarks"]
@@ -128,7 +128,7 @@ def _load(file: WorkFile) -> tuple[pd.DataFrame, dict[str, Any]]:
 def _check_completeness(
     options: Options, methods: list[str], table: pd.DataFrame, cut: str | None, notes: Notes
 ) -> None:
-    needs, path = set(map(needs_of, methods)), options.tables["sumstats"]
+    needs, path = set(map(needs_of, methods)), options.results_files[0]
     if cut:
         require_down_to(cutoff_for_p(options.threshold), size_of_z(table), path)
         notes.remark(f"{cut} The threshold methods hold if it has every variant that passes.")
@@ -140,7 +140,7 @@ def _check_completeness(
 
 
 def _explain_lack_of_positions(options: Options, found: dict[str, Any], notes: Notes) -> None:
-    path, advice = options.tables["sumstats"], found["advice"]["position"]
+    path, advice = options.results_files[0], found["advice"]["position"]
     has_half = "base_pair_location" in found["reading"]["columns"]
     lack = f"{path} has {'positions but no chromosomes' if has_half else 'no positions'}"
     if not options.blocks:

@@ -36,10 +36,11 @@ properties:
   sumstats:
     x-group: inputs
     x-metavar: FILE
-    type: [string, "null"]
-    format: path
+    type: [array, string, "null"]
+    items: {type: string, format: path}
     default: null
-    description: a GWAS's results file instead of genotypes, with every variant that was tested
+    description: >-
+      GWAS results files instead of genotypes, one for each trait, with every variant that was tested
   column:
     x-group: inputs
     x-metavar: KEY=NAME
@@ -75,7 +76,8 @@ properties:
     uniqueItems: true
     default: []
     description: >-
-      traits to analyse (every trait in the file if none is named), or a name for --sumstats
+      traits to analyse (every trait in the file if none is named), or a name for each file of
+      --sumstats
   covariates:
     x-group: inputs
     x-metavar: FILE
