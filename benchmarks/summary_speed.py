@@ -1,4 +1,7 @@
-"""Time `rcc-dask run --sumstats` on a large gzipped file, beside reading that file with pandas."""
+"""Time `rcc-dask run --sumstats` on a dense genome, beside reading the file with pandas.
+
+The first size is also run with a panel of 500 people, and as several files at once.
+"""
 
 import argparse
 import shutil
@@ -7,71 +10,100 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+from dense import traits
+from dense.genome import Genome, coalescent_regions, real_regions
 from isal import igzip
-from scipy import special
-from timing import measure
+from timing import RCC_DASK, measure
+
+from rcc_dask import simulate
+
+PANEL = 500
+_AT_ONCE = 22  # copies of the simulated chromosome
 
 
-def write_results(path: Path, n_variants: int) -> None:
-    """Write GWAS-SSF columns, to six digits, for a trait with a few hits."""
-    rng, count, n = np.random.default_rng(1), n_variants // 22 + 1, 400_000
-    path.parent.mkdir(parents=True, exist_ok=True)
+def write_results(path: Path, genome: Genome, seed: int) -> None:
+    """Write GWAS-SSF columns, to six digits, for a trait like height."""
+    rng, variants, start = np.random.default_rng(seed), genome.variants(), 0
+    variants = variants.sort_values(["chromosome", "position"])
+    plain = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     with igzip.open(path.with_suffix(".partial"), "wb", compresslevel=3) as stream:
-        for start in range(0, n_variants, count):
-            size = min(count, n_variants - start)
-            frequency, base = rng.uniform(0.01, 0.99, size), rng.integers(4, size=size)
-            se = (2 * n * frequency * (1 - frequency)) ** -0.5
-            z = rng.normal(size=size) * np.where(rng.random(size) < 0.002, 4, 1.1)
-            columns = {
-                "chromosome": start // count + 1,
-                "base_pair_location": rng.integers(1, 2 * 130_000_000 // size, size).cumsum(),
-                "effect_allele": np.array(list("ACGT"))[base],
-                "other_allele": np.array(list("GTAC"))[base],
-                "beta": z * se,
-                "standard_error": se,
-                "effect_allele_frequency": frequency,
-                "p_value": 2 * special.ndtr(-np.abs(z)),
-                "rsid": "rs" + pd.Series(start + rng.permutation(size)).astype(str),
-                "n": n,
-            }
-            table = pd.DataFrame(columns)
-            for name in table.select_dtypes(float):
-                scale = 10 ** np.floor(np.log10(np.abs(table[name])) - 5)
-                table[name] = ((table[name] / scale).round() * scale).astype(np.float32)
+        for done in range(0, genome.chromosomes, _AT_ONCE):
+            some = genome.with_chromosomes(min(_AT_ONCE, genome.chromosomes - done))
+            study = traits.draw_study(some, traits.STANDARD["height"], rng)
+            table = variants[start : start + len(study.z)].drop(columns="cm")
+            table = table.assign(
+                effect_allele_frequency=np.tile(some.frequency, some.chromosomes).round(4),
+                beta=_six_digits(study.z * study.standard_error),
+                standard_error=_six_digits(study.standard_error),
+                n=traits.PEOPLE,
+            ).rename(columns={"position": "base_pair_location", "variant": "rsid"})
             stream.write(("\t".join(table) + "\n").encode() * (start == 0))
-            plain = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
-            pa.csv.write_csv(pa.Table.from_pandas(table), stream, plain)
+            pa.csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), stream, plain)
+            start += len(table)
     path.with_suffix(".partial").rename(path)
+
+
+def _six_digits(values: np.ndarray) -> np.ndarray:
+    scale = 10 ** np.floor(np.log10(np.abs(values) + 1e-30) - 5)
+    return ((values / scale).round() * scale).astype(np.float32)
+
+
+def write_panel(prefix: Path, genome: Genome) -> None:
+    rng = np.random.default_rng(0)
+    people = (genome.people(rng, PANEL) for _ in range(genome.chromosomes))
+    simulate.write_plink(prefix, people, genome.variants().sort_values(["chromosome", "position"]))
+
+
+def prepare(options: argparse.Namespace) -> dict[str, list[str]]:
+    """Write what is lacking of the inputs, and return the commands by name."""
+    regions = real_regions(options.haplotypes) if options.haplotypes else coalescent_regions(14)
+    one, commands = Genome(regions, 1), {}
+    for size in options.millions:
+        genome = one.with_chromosomes(round(size * 1e6 / len(one.position)))
+        is_first = size == options.millions[0]
+        names = [f"{size:g}m-{i}.tsv.gz" for i in range(options.files if is_first else 1)]
+        for seed, name in enumerate(names):
+            if not (options.folder / name).exists():
+                write_results(options.folder / name, genome, seed)
+        run = [*RCC_DASK, "run", "--out", "out", "--sumstats"]
+        if is_first:
+            read = f"import pandas; pandas.read_csv({names[0]!r}, sep='\\t')"
+            commands["pandas"] = [sys.executable, "-c", read]
+        commands[f"{size:g} million"] = [*run, names[0]]
+        panel = ["--ld-reference", f"{size:g}m.bed"] * (is_first and not options.no_panel)
+        if panel:
+            if not (options.folder / f"{size:g}m.fam").exists():
+                write_panel(options.folder / f"{size:g}m", genome)
+            commands["with a panel"] = [*run, names[0], *panel]
+        if len(names) > 1:
+            commands[f"{len(names)} files"] = [*run, *names, *panel]
+    return commands
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("results/summary_speed"))
-    parser.add_argument("--variants", type=int, default=10_000_000)
+    parser.add_argument("--haplotypes", type=Path, nargs="+", help="instead of simulated ones")
+    parser.add_argument("--millions", type=float, nargs="+", default=[6], help="of variants")
+    parser.add_argument("--files", type=int, default=1)
+    parser.add_argument("--no-panel", action="store_true")
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
 
-    folder, name = options.folder.resolve(), f"{options.variants}.tsv.gz"
-    if not (folder / name).exists():
-        write_results(folder / name, options.variants)
-    commands = {
-        "pandas": [sys.executable, "-c", f"import pandas; pandas.read_csv({name!r}, sep='\\t')"],
-        "rcc-dask": [sys.executable, "-m", "rcc_dask", "run", "--sumstats", name, "--out", "out"],
-    }
-    results: dict[str, list[tuple[float, float]]] = {program: [] for program in commands}
+    options.folder.mkdir(parents=True, exist_ok=True)
+    commands = prepare(options)
+    results: dict[str, list[tuple[float, float]]] = {name: [] for name in commands}
     for _ in range(options.rounds):
-        shutil.rmtree(folder / "out", ignore_errors=True)
-        for program, command in commands.items():
-            results[program].append(measure(command, folder))
-    peer = statistics.median(seconds for seconds, _ in results["pandas"])
-    print("program\tall_seconds\tratio_of_medians\tpeak_gb")
-    for program, rounds in results.items():
+        for name, command in commands.items():
+            results[name].append(measure(command, options.folder))
+            shutil.rmtree(options.folder / "out", ignore_errors=True)
+    print("run\tall_seconds\tratio_of_medians\tpeak_gb")
+    for name, rounds in results.items() if options.rounds else []:
         seconds, peaks = zip(*rounds, strict=True)
-        each = ",".join(f"{s:.1f}" for s in seconds)
-        print(f"{program}\t{each}\t{statistics.median(seconds) / peer:.2f}\t{max(peaks):.2f}")
+        ratio = statistics.median(seconds) / statistics.median(s for s, _ in results["pandas"])
+        print(f"{name}\t{','.join(f'{s:.1f}' for s in seconds)}\t{ratio:.2f}\t{max(peaks):.2f}")
 
 
 if __name__ == "__main__":

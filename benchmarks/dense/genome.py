@@ -7,6 +7,7 @@ the same donors, and effects and noise of its own.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -77,6 +78,11 @@ class Genome:
         self._segment = self.position // _SEGMENT
         cuts = np.searchsorted(self._segment, np.arange(self._segment[-1] + 2))
         self._segments = [slice(*ends) for ends in pairwise(cuts)]
+
+    def with_chromosomes(self, count: int) -> "Genome":
+        other = copy(self)
+        other.chromosomes = count
+        return other
 
     @property
     def shape(self) -> tuple[int, int]:
