@@ -32,7 +32,7 @@ def main() -> None:
         words, out = INPUTS.replace("--", "").split(), folder / "out"
         config = dict(zip(words[::2], words[1::2], strict=True)) | options | {"out": out}
         shutil.rmtree(out, ignore_errors=True)
-        planned = estimate(make_plan(resolve(config, folder))[0], 2)[-1]
+        planned = estimate(make_plan(resolve(config, folder)), 2)[-1]
 
         before = sum(os.times()[2:4])
         flags = [f"--{key}={value}" for key, value in config.items()]

@@ -106,7 +106,7 @@ def _make_work_folder(layout: Layout) -> None:
 
 def show_plan(options: Options) -> None:
     options = replace(options, profile=find_profile(options.profile, to_run=False))
-    plan, _ = make_plan(options)
+    plan = make_plan(options)
     rows = estimate.estimate(plan, most_threads(options))
     _say([*terminal.inputs(plan.record), "", *estimate.describe(rows)])
     _say(estimate.disk_warnings(plan, rows))

@@ -26,6 +26,8 @@ def fingerprint(*parts: Any) -> str:
 
 def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
     """Each trait has its own, so that a new one leaves the others be."""
+    if plan.own:
+        return {name: of_traits(plan.of_trait(name))[name] for name in plan.own}
     options, files = vars(plan.options), plan.files
     fitting = fingerprint(
         plan.store and plan.store.key,

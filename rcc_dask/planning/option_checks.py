@@ -21,6 +21,7 @@ from rcc_dask.store.contents import is_store
 from rcc_dask.workdir.layout import Layout, require_known_format
 
 Stamps = dict[str, list[int]]  # by path
+UNREADABLE = [0, 0, 0]
 
 _KINDS: list[type[StudyKind]] = [Genotypes, Features, Sumstats]
 _COLUMNS_OF = {
@@ -100,12 +101,21 @@ def stamp_inputs(kind: StudyKind) -> tuple[Stamps, Stamps]:
         if key in _WORD_ADVICE and not path.exists():
             raise InputError(f"{flag(key)}: {path} does not exist. Give {_WORD_ADVICE[key]}.")
     others = [path for path in options.tables.values() if path not in source]
-    others += options.results_files
     for path in [*(path for path in source if not path.is_dir()), *others]:
         require_file(path)
     if options.loco:
         others += filter(Path.exists, prediction_files(Path(options.loco), Notes()).values())
-    return {str(p): stamp(p) for p in source}, {str(p): stamp(p) for p in others}
+    results = {str(p): _stamp_if_readable(p) for p in options.results_files}
+    return {str(p): stamp(p) for p in source}, {str(p): stamp(p) for p in others} | results
+
+
+def _stamp_if_readable(path: Path) -> list[int]:
+    """The reader refuses any other, which then costs no other file its results."""
+    try:
+        require_file(path)
+    except InputError:
+        return UNREADABLE
+    return stamp(path)
 
 
 def check_folders(layout: Layout) -> None:

@@ -1,5 +1,7 @@
 """Making the plan: everything that can be checked and settled before any genotype is read."""
 
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,6 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rcc_dask.errors import InputError
+from rcc_dask.execution.process import release_memory
 from rcc_dask.files import sha256
 from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
 from rcc_dask.methods.blockwise.own_ld import MOST_BLOCKS
@@ -17,7 +21,13 @@ from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning import fingerprints
 from rcc_dask.planning.exclusions import select_variants
-from rcc_dask.planning.option_checks import Stamps, check_folders, choose_study, stamp_inputs
+from rcc_dask.planning.option_checks import (
+    UNREADABLE,
+    Stamps,
+    check_folders,
+    choose_study,
+    stamp_inputs,
+)
 from rcc_dask.planning.replication_check import check_replication, check_replication_header
 from rcc_dask.planning.store_check import (
     CheckedStore,
@@ -25,14 +35,25 @@ from rcc_dask.planning.store_check import (
     default_jobs,
     require_whole_store,
 )
-from rcc_dask.planning.study_kind import PlanFile, StudyKind
+from rcc_dask.planning.study_kind import PlanFile, StudyKind, all_refused
 from rcc_dask.ranking.pivot import warn_of_few_replicates
 from rcc_dask.records import content, runs
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.layout import RESULT_FORMAT_VERSION, Layout
-from rcc_dask.workdir.saved_plan import ONE_JOB, RESULTS_AT_ONCE, Division, Plan, request_of
+from rcc_dask.workdir.saved_plan import (
+    ONE_JOB,
+    RESULTS_AT_ONCE,
+    Division,
+    OwnPlan,
+    Plan,
+    request_of,
+)
+from rcc_dask.workdir.work_files import WorkFile
 
 MOST_TRAITS_IN_BATCH = 100
+_RESULTS_IN_TURN = 25_000_000  # variants times traits, in a job that takes one trait at a time
+
+Keep = Callable[[PlanFile, WorkFile], None]
 
 
 def check_quickly(given: Options, most_bytes: float) -> Plan | None:
@@ -43,14 +64,14 @@ def check_quickly(given: Options, most_bytes: float) -> Plan | None:
         origin = require_whole_store(layout.store).origin
         sizes += [file["bytes"] for file in origin["inputs"].values()]
     if sum(sizes) <= most_bytes:
-        return make_plan(given)[0]
+        return make_plan(given)
     kind.check_headers(most_bytes)
     check_replication_header(kind.options)
     return None
 
 
-def make_plan(given: Options) -> tuple[Plan, dict[str, PlanFile]]:
-    """Return the plan, and the files that belong beside it."""
+def make_plan(given: Options, keep: Keep = lambda content, file: None) -> Plan:
+    """`keep` is handed each file that belongs beside the plan, so that few are held at once."""
     kind, layout, source, others = _look_over(given)
     stamps = source | others
     checksums = _known_checksums(Plan.find(layout.last_plan), stamps)
@@ -60,10 +81,13 @@ def make_plan(given: Options) -> tuple[Plan, dict[str, PlanFile]]:
 
     with threadpool_limits(1):
         store = check_store(kind, layout, source, checksum)
-        inputs = {path: {"bytes": others[path][0], "sha256": checksum(path)} for path in others}
-        plan, files = _check_study(kind, store, (store.inputs if store else {}) | inputs)
+        inputs = {
+            path: {"bytes": own[0], "sha256": None if own == UNREADABLE else checksum(path)}
+            for path, own in others.items()
+        }
+        plan = _check_traits(kind, store, (store.inputs if store else {}) | inputs, keep)
     plan = replace(plan, request=request_of(given), stamps=stamps, checksums=checksums)
-    return replace(plan, fingerprints=fingerprints.of_traits(plan)), files
+    return replace(plan, fingerprints=fingerprints.of_traits(plan))
 
 
 def _look_over(given: Options) -> tuple[StudyKind, Layout, Stamps, Stamps]:
@@ -82,12 +106,64 @@ def _known_checksums(last: Plan | None, stamps: Stamps) -> dict[str, str]:
     }
 
 
-def _check_study(
-    kind: StudyKind, store: CheckedStore | None, inputs: dict[str, Any]
-) -> tuple[Plan, dict[str, PlanFile]]:
-    options, listed = kind.options, store.listed if store else None
-    origin = listed.origin if listed else {}
+def _check_traits(
+    kind: StudyKind, store: CheckedStore | None, inputs: dict[str, Any], keep: Keep
+) -> Plan:
+    origin = store.listed.origin if store else {}
     notes = Notes(list(origin.get("notes", [])), list(origin.get("warnings", [])))
+    warn_of_few_replicates(kind.options.replicates, kind.options.level, notes)
+    plans, failed = {}, {}
+    for name, own in kind.apart(store.listed if store else None, notes).items():
+        try:
+            plans[name] = _check_study(own, store, inputs, deepcopy(notes), keep)
+        except InputError as error:
+            failed[name] = str(error)
+        release_memory()
+    if failed and not plans:
+        raise all_refused(failed)
+    plan = _joined(kind, plans, failed) if plans else _check_study(kind, store, inputs, notes, keep)
+    files = _kept(store.files if store else {}, plan.layout.plan.parent, keep)
+    return replace(plan, files=files | plan.files)
+
+
+def _kept(files: dict[str, PlanFile], folder: Path, keep: Keep) -> dict[str, str]:
+    for name, file in files.items():
+        keep(file, WorkFile(folder / name, file.fingerprint))
+    return {name: file.fingerprint for name, file in files.items()}
+
+
+def _joined(kind: StudyKind, plans: dict[str, Plan], failed: dict[str, str]) -> Plan:
+    """Return one plan for traits that were planned apart. Its jobs are those of the largest."""
+    largest, own, traits = max(plans.values(), key=lambda plan: plan.shards), {}, {}
+    for name, plan in plans.items():
+        record = {key: plan.record[key] for key in ("cohort", "blocks", "notes", "warnings")}
+        shown = plan.methods, plan.shards, plan.simulated_blocks, plan.files, plan.files_in
+        own[name] = OwnPlan(*shown, record)
+        traits[name] = plan.traits[name] | {key: record[key] for key in ("cohort", "blocks")}
+    record = largest.record | {"config": kind.options.without("snakemake", "dask")}
+    record |= {"traits": traits, "failed_traits": failed}
+    for key in ("notes", "warnings"):
+        record[key] = list({text: None for part in own.values() for text in part.record[key]})
+    for key in ("cohort", "blocks"):  # a count that differs between the files is theirs to give
+        record[key] = {
+            name: value if all(t[key][name] == value for t in traits.values()) else None
+            for name, value in record[key].items()
+        }
+    return replace(
+        largest,
+        options=kind.options,
+        batches=_batches(list(plans), largest.shards, largest.n_parts, _RESULTS_IN_TURN),
+        files={f"{p.files_in}/{name}": key for p in own.values() for name, key in p.files.items()},
+        files_in="",
+        own=own,
+        record=record,
+    )
+
+
+def _check_study(
+    kind: StudyKind, store: CheckedStore | None, inputs: dict[str, Any], notes: Notes, keep: Keep
+) -> Plan:
+    options, listed = kind.options, store.listed if store else None
     known = {key: inputs[str(path)]["sha256"] for key, path in options.tables.items()}
     known |= {str(path): inputs[str(path)]["sha256"] for path in options.results_files}
     study = kind.check(listed, known | {"store": store.plan.key if store else ""}, notes)
@@ -103,11 +179,10 @@ def _check_study(
         "neighbourhoods": neighbourhoods(blocks, variants),
         "replication": check_replication(options, variants, traits, notes),
     } | {f"designs/{own.record['folder']}": own.design for own in study.traits.values()}
-    files = (store.files if store else {}) | study.files
+    files = dict(study.files)
     for name, record in arrays.items():
         if record:
             files[f"{name}.npz"] = PlanFile(content(record), partial(archives.save, record=record))
-    warn_of_few_replicates(options.replicates, options.level, notes)
 
     n_people = len(listed.samples) if listed else 0
     cohort = {"people": n_people, "values": listed.kind} if listed else {}
@@ -127,6 +202,7 @@ def _check_study(
     size = kind.chunk_size(store.plan.chunk_size if store else 1)
     n_shards = options.shards or default_jobs(n_people, len(variants))
     shards = Division(len(variants), size, min(n_shards, -(-len(variants) // size)))
+    n_parts = store.plan.parts.n_jobs if store else 0
     simulates = {"auto", "block-prior", "block-prior-generic"} & set(study.methods)
     return Plan(
         options=options,
@@ -137,17 +213,20 @@ def _check_study(
         checksums={},
         store=store.plan if store else None,
         shards=shards,
-        batches=_batches(list(traits), shards, store.plan.parts.n_jobs if store else 0),
+        batches=_batches(list(traits), shards, n_parts, RESULTS_AT_ONCE),
         simulated_blocks=min(n_blocks, MOST_BLOCKS) * bool(simulates and n_blocks >= FEWEST_BLOCKS),
-        files={name: file.fingerprint for name, file in files.items()},
+        files=_kept(files, Layout(Path(str(options.out))).plan.parent / kind.files_in, keep),
+        files_in=kind.files_in,
         fingerprints={},
         record=record,
-    ), files
+    )
 
 
-def _batches(traits: list[str], shards: Division, n_parts: int) -> dict[str, list[str]]:
+def _batches(
+    traits: list[str], shards: Division, n_parts: int, results: int
+) -> dict[str, list[str]]:
     """A batch shares one reading of a shard, so its results must fit in a job's memory."""
-    size = min(max(RESULTS_AT_ONCE // len(shards.variants(0)), 1), MOST_TRAITS_IN_BATCH)
+    size = min(max(results // len(shards.variants(0)), 1), MOST_TRAITS_IN_BATCH)
     if len(traits) <= size and shards.n_jobs == 1 and n_parts <= 1:
         return {ONE_JOB: traits}
     return {str(number): batch for number, batch in enumerate(runs(traits, size))}

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset, has_further_dosages, read_samples
 from rcc_dask.inputs.samples import Samples
@@ -19,6 +20,8 @@ from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.listing import Listed
 from rcc_dask.workdir.work_files import WorkFile
+
+_MOST_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,14 @@ class PlanFile:
 
     fingerprint: str
     save: Callable[[WorkFile], None]
+
+
+def all_refused(reasons: dict[str, str]) -> InputError:
+    """`reasons` is by trait. One that they all share, such as a bad --blocks, is given once."""
+    if len(distinct := list(dict.fromkeys(reasons.values()))) == 1:
+        return InputError(distinct[0])
+    lines = distinct[:_MOST_SHOWN] + ["and others"] * (len(distinct) > _MOST_SHOWN)
+    return InputError("\n  ".join([f"None of the {len(reasons):,} files can be used.", *lines]))
 
 
 @dataclass(frozen=True)
@@ -100,6 +111,15 @@ class StudyKind(ABC):
     @abstractmethod
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
         """`listed` is the store's people and variants. `known` digests the store and each table."""
+
+    def apart(self, listed: Listed | None, notes: Notes) -> dict[str, "StudyKind"]:
+        """If each trait has variants of its own, return a study for each, to be checked instead."""
+        return {}
+
+    @property
+    def files_in(self) -> str:
+        """The folder beside the plan that holds the study's files."""
+        return ""
 
     def chunk_size(self, of_store: int) -> int:
         return of_store

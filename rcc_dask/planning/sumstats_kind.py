@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,13 +13,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.feather
 
-from rcc_dask.errors import InputError
+from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.sumstats.checks import require_down_to
 from rcc_dask.inputs.sumstats.p_values import size_of_z
-from rcc_dask.inputs.sumstats.panel import align
+from rcc_dask.inputs.sumstats.panel import Panel
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
+from rcc_dask.limits import require_within
 from rcc_dask.methods.interface import Needs
 from rcc_dask.methods.table import needs_of
 from rcc_dask.methods.threshold.selection import cutoff_for_p
@@ -30,7 +33,7 @@ from rcc_dask.planning.exclusions import unwanted_people
 from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import list_methods
-from rcc_dask.planning.study_kind import CheckedStudy, PlanFile, StudyKind, Trait
+from rcc_dask.planning.study_kind import CheckedStudy, PlanFile, StudyKind, Trait, all_refused
 from rcc_dask.workdir.layout import Layout, trait_folders
 from rcc_dask.workdir.work_files import WorkFile
 
@@ -41,7 +44,12 @@ _AMPLE_IN_PANEL = 200
 _FEW_FOR_A_GWAS = 10_000
 
 
+@dataclass(frozen=True)
 class Sumstats(StudyKind):
+    # These are set for the study of a single file.
+    folder: str = ""
+    panel: Panel | None = None
+
     name = "sumstats"
     refuses: ClassVar = [
         *("phenotypes", "covariates", "covariate", "categorical", "missing", "samples_in", "loco"),
@@ -58,12 +66,53 @@ class Sumstats(StudyKind):
         options = self.options
         return options.results_files[0], options.column, next(iter(options.trait), None)
 
+    @property
+    def _names(self) -> list[str]:
+        return self.options.trait or list(map(_stem, self.options.results_files))
+
+    @property
+    def files_in(self) -> str:
+        return f"traits/{self.folder}"
+
+    def _by_file(self, panel: Panel | None) -> dict[str, "Sumstats"]:
+        options, names = self.options, self._names
+        return {
+            name: Sumstats(
+                replace(options, sumstats=str(path), trait=[name] * bool(options.trait)),
+                folder,
+                panel,
+            )
+            for name, folder, path in zip(
+                names, trait_folders(names), options.results_files, strict=True
+            )
+        }
+
+    def apart(self, listed: Listed | None, notes: Notes) -> dict[str, StudyKind]:
+        if not listed:
+            return dict(self._by_file(None))
+        people = _panel_people(self.options, listed, notes)
+        return dict(self._by_file(Panel(listed.variants, people)))
+
     def chunk_size(self, of_store: int) -> int:
         return self.options.chunk_size or _CHUNK
 
     def check_options(self) -> None:
-        if len(self.options.trait) > 1 or len(self.options.results_files) > 1:
-            raise InputError("--sumstats corrects one trait at a time. Give --trait one name.")
+        options, paths = self.options, self.options.results_files
+        if options.trait and len(options.trait) != len(paths):
+            raise InputError(
+                f"Each file of --sumstats is one trait, and there are {len(paths):,} files and "
+                f"{len(options.trait):,} names. Give --trait one name for each file, in order."
+            )
+        require_within(len(paths), "traits", "--sumstats", "Divide them among several runs.")
+        name, count = Counter(self._names).most_common(1)[0]
+        if count > 1:
+            raise InputError(
+                f"--sumstats: {examples(p for p in map(str, paths) if _stem(Path(p)) == name)} "
+                f"would all be the trait {name!r}. Give --trait one name for each file, in order."
+            )
+        for key in ("replication", "discovery_n"):
+            if getattr(options, key) and len(paths) > 1:
+                raise InputError(f"{flag(key)} is about one study. Give --sumstats one file.")
         for key in ("keep", "remove"):
             if key in self.options.tables and not self.has_ld:
                 raise InputError(
@@ -72,15 +121,24 @@ class Sumstats(StudyKind):
 
     def check_headers(self, most_bytes: float) -> None:
         self.read_samples()
-        if question := read_header(*self._asked, Notes())[1].asks_for_allele:
-            raise InputError(question)
+        refused = {}
+        for name, own in self._by_file(None).items():
+            try:
+                if not (question := read_header(*own._asked, Notes())[1].asks_for_allele):
+                    return
+                refused[name] = question
+            except InputError as error:
+                refused[name] = str(error)
+        raise all_refused(refused)
 
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
         options, (path, columns, name) = self.options, self._asked
-        people = _panel_people(options, listed, notes) if listed else np.empty(0, int)
+        people = self.panel.people if self.panel else np.empty(0, int)
         made_from = fingerprint(known["store"], known[str(path)], str(path), columns, name)
-        saved = WorkFile(Layout(Path(str(options.out))).plan.with_name(_TABLE), made_from)
-        table, found = _load(saved) if saved.is_whole() else self._read(listed)
+        saved = WorkFile(
+            Layout(Path(str(options.out))).plan.parent / self.files_in / _TABLE, made_from
+        )
+        table, found = _load(saved) if saved.is_whole() else self._read()
         notes.remarks += found["remarks"]
         notes.warnings += found["warnings"]
         methods = list_methods(self, found["cut"])
@@ -93,24 +151,27 @@ class Sumstats(StudyKind):
                 "Give it with --discovery-n."
                 + (found["advice"].get("n") or " Or name its column with --column n=NAME.")
             )
-        name = name or Path(re.sub(r"(?i)\.(b?gz|bz2|xz|zst|zip)$", "", path.name)).stem
-        record = {"folder": trait_folders([name])[0], "people_in_panel": len(people)}
+        record = {"folder": self.folder, "file": str(path), "people_in_panel": len(people)}
         record |= {key: found[key] for key in ("reading", "cut", "rows_left_out")}
         return CheckedStudy(
             table,
-            {name: Trait({"people": people}, record)},
+            {self._names[0]: Trait({"people": people}, record)},
             methods,
             left_out=_by_columns(options, table, found, notes),
             cohort={"in_panel": int((table.panel_row >= 0).sum())} if listed else {},
             files={_TABLE: PlanFile(made_from, partial(_save, table, found))},
         )
 
-    def _read(self, panel: Listed | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+    def _read(self) -> tuple[pd.DataFrame, dict[str, Any]]:
         said, path = Notes(), self._asked[0]
         summary = read_summary(*self._asked, said, partial(list_methods, self))
-        table = align(summary.table, panel.variants, path, said) if panel else summary.table
+        table = self.panel.align(summary.table, path, said) if self.panel else summary.table
         found = {"reading": summary.reading, "rows_left_out": summary.left_out, "cut": summary.cut}
         return in_genome_order(table), found | {"advice": summary.advice} | vars(said)
+
+
+def _stem(path: Path) -> str:
+    return Path(re.sub(r"(?i)\.(b?gz|bz2|xz|zst|zip)$", "", path.name)).stem
 
 
 def _save(table: pd.DataFrame, found: dict[str, Any], file: WorkFile) -> None:

@@ -31,10 +31,21 @@ def _first(lines: list[str], record: Mapping[str, Any]) -> list[str]:
 
 
 def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
-    [(name, trait)] = record["traits"].items()
-    reading, cohort = trait["reading"], record["cohort"]
+    if len(traits := record["traits"]) <= _MOST_TRAITS:
+        return [line for name, trait in traits.items() for line in _results_file(name, trait)]
+    readings = Counter(
+        (trait["reading"]["format"], trait["reading"]["effect_allele"]) for trait in traits.values()
+    )
+    return [f"{len(traits):,} files, whose columns run.json lists"] + [
+        f"  {count:,} read as {name}; the effect is for the allele in: {allele or 'no column'}"
+        for (name, allele), count in readings.most_common()
+    ]
+
+
+def _results_file(name: str, trait: Mapping[str, Any]) -> list[str]:
+    reading, cohort = trait["reading"], trait["cohort"]
     lines = [
-        f"{name}: {cohort['variants']:,} variants in {record['blocks']['count']:,} blocks, "
+        f"{name}: {cohort['variants']:,} variants in {trait['blocks']['count']:,} blocks, "
         f"read as {reading['format']}",
         *[f"  the effect is for the allele in: {reading['effect_allele'] or 'no column'}"]
         * (not reading.get("of_features")),

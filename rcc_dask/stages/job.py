@@ -2,8 +2,8 @@
 
 import traceback
 import uuid
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -11,6 +11,7 @@ from threading import Lock
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from rcc_dask.errors import InputError
+from rcc_dask.execution.process import release_memory
 from rcc_dask.stages.job_records import Failure
 from rcc_dask.workdir.saved_plan import Plan
 
@@ -50,6 +51,17 @@ class Job:
     def traits(self) -> list[str]:
         return [trait for trait in self.plan.batches[self.batch] if trait not in self.failures]
 
+    def apart(self) -> Iterator["Job"]:
+        """Yield a job for each group of traits that have the same variants, and this shard."""
+        plans = self.plan.apart(self.batch)
+
+        def progress(index: int, done: int, total: int) -> None:
+            self.progress(index * total + done, len(plans) * total)
+
+        for index, plan in enumerate(plans):
+            if self.shard < plan.n_shards:
+                yield replace(self, plan=plan, progress=partial(progress, index))
+
     def over_chunks(
         self, make: Maker[T], argument: Any, combine: Callable[[list[T]], T] | None = None
     ) -> list[T]:
@@ -58,7 +70,7 @@ class Job:
 
         chunks = self.plan.shards.chunks(self.shard)
         if self.client:
-            setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, argument)
+            setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, self.traits[0], argument)
             tasks = each(setup, chunks)
             return run_tasks(tasks, progress=self.progress, combine=combine, client=self.client)
         tasks = each(make(self.study, argument), chunks)
@@ -84,10 +96,23 @@ class Job:
         from rcc_dask.execution.graphs import each, run_tasks
 
         workers = min(self.threads, self.plan.trait_processes(len(traits)))
-        setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, None)
-        tasks = each(_attempt, each(setup if workers > 1 else make(self.study, None), traits))
+        plan, setup = self.plan, partial(_Setup, uuid.uuid4().hex, make, self.plan.layout.plan)
+        work: list[Callable[[], None]]
+        if workers > 1:  # traits with the same variants share a setup
+            setups = (setup(trait if plan.own else "", None) for trait in traits)
+            work = list(map(partial, setups, traits))
+        elif plan.own:
+            work = each(partial(_by_itself, make, plan, self.threads), traits)
+        else:
+            work = each(make(self.study, None), traits)
+        tasks = each(_attempt, work)
         ends = run_tasks(tasks, threads=workers, progress=self.progress, in_processes=workers > 1)
         self.failures.update({trait: end for trait, end in zip(traits, ends, strict=True) if end})
+
+
+def _by_itself(make: Maker[None], plan: Plan, threads: int, trait: str) -> None:
+    make(_open_study(plan.of_trait(trait), threads), None)(trait)
+    release_memory()
 
 
 def _attempt(task: Callable[[], None]) -> Failure | None:
@@ -112,6 +137,7 @@ class _Setup:
     token: str
     make: Maker
     plan_file: Path
+    trait: str  # whose variants are meant, if each has its own
     argument: Any = field(compare=False)
 
     def __call__(self, item: Any) -> Any:
@@ -124,6 +150,6 @@ class _Setup:
 def _set_up(setup: _Setup) -> Callable[[Any], Any]:
     from threadpoolctl import threadpool_limits
 
-    study = _open_study(Plan.load(setup.plan_file), 1)
+    study = _open_study(Plan.load(setup.plan_file).of_trait(setup.trait), 1)
     threadpool_limits(1)
     return setup.make(study, setup.argument)

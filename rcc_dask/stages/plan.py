@@ -7,11 +7,13 @@ from pathlib import Path
 from rcc_dask.errors import InputError
 from rcc_dask.options import Options
 from rcc_dask.planning.planner import make_plan
+from rcc_dask.planning.study_kind import PlanFile
 from rcc_dask.report import terminal
 from rcc_dask.stages.job_records import Made, write_record
 from rcc_dask.stages.stage_table import OF_STORE, jobs_of
 from rcc_dask.workdir import status
 from rcc_dask.workdir.saved_plan import Plan
+from rcc_dask.workdir.work_files import WorkFile
 
 
 def run(path: Path) -> None:
@@ -22,11 +24,8 @@ def run(path: Path) -> None:
 
 
 def save_plan(options: Options) -> Plan:
-    plan, files = make_plan(options)
     try:
-        for name, file in files.items():
-            if not plan.file(name).is_whole():
-                file.save(plan.file(name))
+        plan = make_plan(options, _save_if_lacking)
         # A store that is whole needs no job, whichever run made it.
         for stage in [] if plan.imports else OF_STORE:
             for job in jobs_of(plan, stage):
@@ -36,3 +35,8 @@ def save_plan(options: Options) -> Plan:
     except PermissionError as error:
         raise InputError(f"You may not write to {error.filename}. Choose another folder.") from None
     return plan
+
+
+def _save_if_lacking(content: PlanFile, file: WorkFile) -> None:
+    if not file.is_whole():
+        content.save(file)

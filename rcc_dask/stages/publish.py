@@ -46,7 +46,8 @@ def publish(plan: Plan, trait: str, known: dict[str, Any] | None) -> dict[str, A
         return known
     results = attachments(plan.work_file("reduce", trait))
     entry = plan.traits[trait] | json.loads(results.pop("findings"))
-    fits = (plan.work_file("marginal", trait, shard) for shard in range(plan.n_shards))
+    shards = range(plan.of_trait(trait).n_shards)
+    fits = (plan.work_file("marginal", trait, shard) for shard in shards)
     contents: dict[str, Iterable[bytes]] = {name: [content] for name, content in results.items()}
     contents["marginal.tsv.gz"] = (attachments(file)["table"] for file in fits)
     checksums = {name: hashlib.sha256() for name in contents}

@@ -45,6 +45,8 @@ def stages_of(plan: Plan, rule: str) -> list[str]:
 
 
 def cost_of(plan: Plan, rule: str, batch: str | None = None) -> Cost:
-    costs = Costs(plan, batch or next(iter(plan.batches)))
-    stages = [s for s in stages_of(plan, rule) if s in OF_TRAITS or plan.imports]
-    return of_job([Cost(0, 0), *(STAGES[stage].cost(costs) for stage in stages)])
+    batch, costs = batch or next(iter(plan.batches)), [Cost(0, 0)]
+    for stage in stages_of(plan, rule):
+        plans = plan.apart(batch) if stage in OF_TRAITS else [plan] * plan.imports
+        costs += [STAGES[stage].cost(Costs(own, batch)) for own in plans]
+    return of_job(costs)

@@ -1,7 +1,7 @@
 """The plan: what the checks found, how the work is divided into jobs, and where each file goes."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,6 +49,17 @@ class StorePlan(NamedTuple):
     known_as: dict[str, str]  # each source file's path in that origin; none if they are not given
 
 
+class OwnPlan(NamedTuple):
+    """What follows from the variants, for a trait that has its own. The fields are `Plan`'s."""
+
+    methods: list[str]
+    shards: Division
+    simulated_blocks: int
+    files: dict[str, str]
+    files_in: str
+    record: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class Plan:
     options: Options
@@ -64,6 +75,8 @@ class Plan:
     files: dict[str, str]  # the fingerprint of each file beside the plan
     fingerprints: dict[str, dict[str, str]]  # for each trait, by stage
     record: dict[str, Any]  # the start of run.json
+    own: dict[str, OwnPlan] = field(default_factory=dict)  # by trait, for summary statistics
+    files_in: str = ""  # a folder beside the plan
 
     @classmethod
     def load(cls, path: Path) -> "Plan":
@@ -71,6 +84,8 @@ class Plan:
         if store := saved["store"]:
             saved["store"] = StorePlan(*store)._replace(parts=Division(*store[2]))
         saved |= {"options": Options(**saved["options"]), "shards": Division(*saved["shards"])}
+        for trait, (methods, shards, *rest) in saved["own"].items():
+            saved["own"][trait] = OwnPlan(methods, Division(*shards), *rest)
         return cls(**saved)
 
     @classmethod
@@ -85,6 +100,18 @@ class Plan:
         content = {name: getattr(self, name) for name in self.__dataclass_fields__}
         for path in (self.layout.last_plan, self.layout.plan):
             save_json(path, content | {"options": vars(self.options)})
+
+    def of_trait(self, trait: str) -> "Plan":
+        """Return the plan that the trait's analysis follows. It may have fewer shards."""
+        if not (own := self.own.get(trait)):
+            return self
+        record = self.record | own.record | {"traits": {trait: self.traits[trait]}}
+        alone: dict[str, Any] = {"batches": {self.batch_of[trait]: [trait]}, "record": record}
+        return replace(self, own={}, **own._asdict() | alone)
+
+    def apart(self, batch: str) -> list["Plan"]:
+        """Return a plan for each group of the batch's traits that have the same variants."""
+        return list(map(self.of_trait, self.batches[batch])) if self.own else [self]
 
     def answers(self, request: str) -> bool:
         """Whether planning again would change nothing. This reads none of the inputs."""
@@ -164,7 +191,7 @@ class Plan:
         return said
 
     def file(self, name: str) -> WorkFile:
-        return WorkFile(self.layout.plan.parent / name, self.files[name])
+        return WorkFile(self.layout.plan.parent / self.files_in / name, self.files[name])
 
     def design(self, trait: str) -> WorkFile:
         return self.file(f"designs/{self.traits[trait]['folder']}.npz")

@@ -1,5 +1,6 @@
 """Finding a results file's variants in a reference panel, with their alleles aligned."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,15 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import natural_order
 from rcc_dask.inputs.sumstats.matching import match
 from rcc_dask.notes import Notes
+
+
+@dataclass(frozen=True)
+class Panel:
+    variants: pd.DataFrame
+    people: np.ndarray  # those in whom LD is measured
+
+    def align(self, table: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
+        return align(table, self.variants, path, notes)
 
 
 def align(table: pd.DataFrame, panel: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:

@@ -1,0 +1,85 @@
+"""Several files of summary statistics in one run: each gets what it would get alone."""
+
+import pytest
+from helpers import Results, Study, analyse, assert_same_table, planned, rcc_dask
+
+from rcc_dask import InputError
+
+PLINK_NAMES = {"chromosome": "#CHROM", "base_pair_location": "POS", "variant_id": "ID"}
+PLINK_NAMES |= {"effect_allele": "ALT", "other_allele": "REF", "beta": "BETA"}
+PLINK_NAMES |= {"standard_error": "SE", "n": "OBS_CT"}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """The second file has another layout, a third of the variants, and another order."""
+    study = Study(tmp_path_factory.mktemp("files"), n_people=220, n_blocks=12)
+    tables = study.analyse(trait=["y", "w"], method="naive").marginal
+    study.files = [study.folder / "y.tsv.gz", study.folder / "w.glm"]
+    tables["y"].to_csv(study.files[0], sep="\t", index=False, na_rep="NA")
+    other = tables["w"][list(PLINK_NAMES)].rename(columns=PLINK_NAMES)[::-3]
+    other.assign(A1=other.ALT, TEST="ADD").to_csv(study.files[1], sep="\t", index=False)
+    return study
+
+
+def config(study, out, **options):
+    panel = {"ld_reference": study.folder / "cohort.bed", "method": "calibrated"}
+    return {"sumstats": study.files, "out": out, "replicates": 60} | panel | options
+
+
+def test_each_file_gets_what_it_gets_alone(study, tmp_path):
+    # The smaller file has one chunk, and so fills only one of the shards.
+    together = analyse(config(study, tmp_path / "all", chunk_size=50, shards=3))
+    assert together.record["cohort"]["variants"] is None
+    for path, name in zip(study.files, ["y", "w"], strict=True):
+        alone = analyse(config(study, tmp_path / name, sumstats=path))
+        assert alone.record["config"]["sumstats"] == str(path)
+        assert_same_table(together.intervals[name], alone.intervals[name], 1e-5)
+        assert_same_table(together.marginal[name], alone.marginal[name])
+        for key in ("cohort", "blocks"):
+            assert together.record["traits"][name][key] == alone.record[key]
+
+
+def test_a_further_file_leaves_the_first_ones_work_alone(study, tmp_path):
+    first = planned(config(study, tmp_path, sumstats=study.files[0]))
+    both = planned(config(study, tmp_path))
+    assert both.fingerprints["y"] == first.fingerprints["y"] != both.fingerprints["w"]
+
+
+def test_refused_files_are_named_and_cost_the_others_nothing(study, tmp_path):
+    (tmp_path / "torn.gz").write_bytes(study.files[0].read_bytes()[:-200])
+    files = [tmp_path / "torn.gz", study.files[0], tmp_path / "late.glm"]
+    done = rcc_dask("run", "--sumstats", *files, "--out", tmp_path / "out", "--no-report")
+    assert done.returncode == 2 and "2 of 3 traits failed" in done.stderr
+    assert "torn.gz is damaged" in done.stderr and "late.glm does not exist" in done.stderr
+    results = Results(tmp_path / "out")
+    assert list(results.intervals) == ["y"]
+    assert list(results.record["failed_traits"]) == ["torn", "late"]
+
+    plan = planned(results.record["config"] | {"sumstats": files[1:]})
+    files[2].write_bytes(study.files[1].read_bytes())
+    assert not plan.answers(plan.request)
+    assert list(planned(results.record["config"]).traits) == ["y", "late"]
+
+
+def test_files_with_one_stem_need_names(study, tmp_path):
+    files = [study.out / trait / "marginal.tsv.gz" for trait in ("y", "w")]
+    with pytest.raises(InputError, match="would all be the trait 'marginal'"):
+        planned(config(study, tmp_path, sumstats=files))
+    traits = planned(config(study, tmp_path, sumstats=files, trait=["a", "A"])).traits
+    assert [about["file"] for about in traits.values()] == list(map(str, files))
+    assert traits["a"]["folder"].lower() != traits["A"]["folder"].lower()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"trait": "y"}, "2 files and 1 names"),
+        ({"discovery_n": 500}, "--discovery-n is about one study"),
+        ({"replication": "other.tsv"}, "--replication is about one study"),
+        ({"column": "beta=nothing"}, "None of the 2 files can be used"),
+    ],
+)
+def test_options_that_cannot_serve_several_files(study, tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        planned(config(study, tmp_path, **options))
