@@ -1,5 +1,7 @@
 """The block prior: its coverage in dense LD, known answers, and its library."""
 
+from dataclasses import replace
+
 import dask
 import dense_study
 import numpy as np
@@ -16,8 +18,9 @@ from rcc_dask.engine.in_memory import analyse_summary
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.blockwise.kinds import CANDIDATES, draw_effects
-from rcc_dask.methods.blockwise.library import Simulator, merge_libraries
+from rcc_dask.methods.blockwise.library import Library, Simulator, merge_libraries
 from rcc_dask.methods.blockwise.looks import Partition
+from rcc_dask.methods.blockwise.posterior import Posterior
 from rcc_dask.methods.blockwise.shares import fit_shares
 from rcc_dask.methods.choice import FEWEST_BLOCKS, choose
 from rcc_dask.methods.interface import Observed, Settings
@@ -94,6 +97,37 @@ def test_a_huge_lead_keeps_its_plain_interval():
     table = pd.DataFrame(independent_blocks(z, np.arange(len(z)) // 20).at(0.9))[:2]
     plain = np.add.outer([-300, 45], [0, -1.645, 1.645])
     np.testing.assert_allclose(table[["estimate", "lower", "upper"]], plain, atol=0.02)
+
+
+def test_an_unusual_hit_gets_an_ordinary_interval_under_any_seed():
+    z = np.random.default_rng(0).normal(size=6000)
+    z[:600:20] += np.linspace(4, 12, 30)
+    z[-20:] = np.linspace(2, 6.5, 20)  # hardly any simulated block is raised so evenly
+    rows = []
+    for seed in range(4):
+        own = independent_blocks(z, np.arange(len(z)) // 20, replace(SETTINGS, seed=seed))
+        rows.append(pd.DataFrame(own.at(0.9), own.prepared.leads).loc[len(z) - 1])
+    table = pd.DataFrame(rows)
+    # The library's errors at this strength spread at least as widely as plain ones.
+    assert (table.upper - table.lower).min() > 0.8 * 3.29
+    assert table.estimate.std() < 0.25  # 4 standard errors of 250 lookalikes
+
+
+@pytest.mark.parametrize("replicates", [100, 1000])
+def test_if_looks_say_nothing_every_lead_gets_the_librarys_errors(replicates):
+    """From any source of LD, and however far a block's looks are from the library's."""
+    rng, shape = np.random.default_rng(0), (100, 5, replicates)
+    lead = rng.uniform(0, 30, shape)
+    sums = 20 * lead / rng.lognormal(1.2, 0.15, shape), lead**16 * rng.uniform(1, 3, shape)
+    tallies = np.stack([lead, lead - rng.normal(size=shape), *sums], axis=2)
+    library = Library(np.arange(100), np.full(100, 20), tallies)
+    z = rng.uniform(4, 15, (300, 1)) * np.linspace(1, 0.01, 20) ** rng.lognormal(1, 2, (300, 1))
+    partition = Partition(np.arange(z.size) // 20)
+    posterior = Posterior(library, np.zeros(100, int), partition, np.inf, np.inf, 1)
+    errors = posterior.errors(z.ravel(), np.arange(0, z.size, 20), 400)
+    # 4 standard errors of 250 lookalikes. The doubt and the blur add up to a tenth to the spread.
+    assert np.abs(errors.mean(axis=0)).max() < 0.25
+    assert errors.std(axis=0).min() > 0.82 and errors.std(axis=0).max() < 1.28
 
 
 def test_the_shares_are_those_of_maximum_likelihood():

@@ -1,10 +1,11 @@
 """Finding the simulated blocks that look like a real one."""
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from rcc_dask import records
 from rcc_dask.methods.blockwise.kernels import spread
 from rcc_dask.methods.blockwise.kinds import N_CELLS
 from rcc_dask.methods.blockwise.looks import Looks
@@ -13,10 +14,46 @@ from rcc_dask.methods.blockwise.looks import Looks
 LEADS = np.append(np.arange(40) / 8, 5 + np.cumsum(1.13 ** np.arange(25)) / 8)
 ERRORS = np.arange(-60, 111) / 10
 _PROMINENCES = np.arange(100) * 0.04
-# Of the prominence. It says little of a strong lead's error, and such leads have few lookalikes.
-_BANDWIDTHS = np.interp(LEADS, [8, 16], [0.03, 0.4])
 _SUPPORT_QUANTILES = [0.15, 0.5, 0.85]
+_GRID = len(LEADS), len(_SUPPORT_QUANTILES), len(_PROMINENCES)
 _PLAIN = np.diff(special.ndtr(np.append(ERRORS - 0.05, np.inf)))
+
+_ENOUGH = 500  # lookalikes, counted as if all had the same weight
+# Ever wider neighbourhoods: how far each reaches in lead and in support, in steps of the grid,
+# and its multiple of the bandwidth in prominence.
+_REACHES = [(1, 1, 1), (1, 1.5, 2), (1.5, 2, 4), (2, 3, 8), (3, 6, 16), (5, 12, 64)]
+
+
+class Neighbourhood(NamedTuple):
+    """How near some blocks are to each node of the grid, as a product over its three axes."""
+
+    blocks: np.ndarray
+    by_lead: np.ndarray
+    by_support: np.ndarray
+    by_prominence: np.ndarray
+
+    def total(self, values: np.ndarray, power: int = 1) -> np.ndarray:
+        """Add up one value for each node, weighted by this power of its nearness."""
+        sums = self.by_prominence**power @ values.reshape(-1, _GRID[2]).T
+        sums = self.by_lead[:, None] ** power @ sums.reshape(-1, *_GRID[:2])
+        return np.sum(sums[:, 0] * self.by_support**power, axis=1)
+
+    def add(self, table: np.ndarray, sums: np.ndarray) -> None:
+        """Add the table's rows, one for each node and weighted by nearness, to the blocks' sums."""
+        for node in np.flatnonzero(self.by_lead.any(axis=0)):
+            near = np.flatnonzero(self.by_lead[:, node])
+            by_support = self.by_support[near] * self.by_lead[near, node, None]
+            nearness = by_support[:, :, None] * self.by_prominence[near, None]
+            rows = table[node].reshape(-1, table.shape[-1])
+            sums[self.blocks[near]] += nearness.reshape(len(near), -1) @ rows
+
+
+class Matches(NamedTuple):
+    """The lookalikes of some blocks, under the fitted priors."""
+
+    around: list[Neighbourhood]  # the first has all the blocks
+    prior: np.ndarray  # the grid's leads by cells
+    mean_errors: np.ndarray  # blocks by fits
 
 
 class Lookalikes:
@@ -35,55 +72,82 @@ class Lookalikes:
         self._moments = self._table(equal, columns, errors, N_CELLS)
         self._moments[-1] = 0
 
-    def likelihoods(self, looks: Looks) -> tuple[np.ndarray, np.ndarray]:
-        """Return blocks by cells: the chance of such looks, and that times the mean error."""
-        chances, moments = np.zeros((2, len(looks.lead), N_CELLS))
-        for node, blocks, nearness in self._neighbourhoods(looks):
-            chances[blocks] += nearness @ self._chances[node]
-            moments[blocks] += nearness @ self._moments[node]
-        return chances, moments
+    def likelihoods(self, looks: Looks) -> np.ndarray:
+        """Return blocks by cells: the chance of such looks."""
+        chances = np.zeros((len(looks.lead), N_CELLS))
+        self._around(looks, np.arange(len(chances)), _REACHES[0]).add(self._chances, chances)
+        return chances
 
-    def error_chances(self, looks: Looks, priors: np.ndarray) -> np.ndarray:
-        """Return blocks by ERRORS, given each block's prior over the cells.
+    def match(self, looks: Looks, priors: np.ndarray) -> Matches:
+        """`priors` is cells by fits."""
+        chances = _times(self._chances, priors)
+        # Each lead of the grid has its own blend of the fits, in which they all count equally.
+        blend = 1 / (chances.sum(axis=(1, 2)) + 1e-20)
+        prior = blend / blend.sum(axis=1, keepdims=True) @ priors.T
+        around = self._enough(looks, prior)
+        moments = _sums(around, _times(self._moments, priors))
+        return Matches(around, prior, moments / (_sums(around, chances) + 1e-20))
 
-        Blocks with much the same lead have much the same prior, and share the average.
-        """
-        place, weights = self._locate(looks)[0], np.zeros((len(LEADS), N_CELLS))
-        for node in range(len(LEADS)):
-            if (nearness := np.maximum(1 - np.abs(place - node), 0)).any():
-                weights[node] = nearness @ priors / nearness.sum()
+    def error_chances(self, matches: Matches) -> np.ndarray:
+        """Return blocks by ERRORS."""
         columns = _on_grid(self._errors, ERRORS)
-        table = self._table(weights, columns, np.ones(len(columns)), len(ERRORS))
-        table[-1] = table[-1].sum(axis=1, keepdims=True) * _PLAIN
-        chances = np.tile(1e-30 * _PLAIN, (len(place), 1))  # for a block like no other
-        for node, blocks, nearness in self._neighbourhoods(looks):
-            chances[blocks] += nearness @ table[node]
+        table = self._table(matches.prior, columns, np.ones(len(columns)), len(ERRORS))
+        table[-1] = table[-1].sum(axis=-1, keepdims=True) * _PLAIN
+        chances = _sums(matches.around, table) + 1e-30 * _PLAIN  # for a block like no other
         return chances / chances.sum(axis=1, keepdims=True)
+
+    def _enough(self, looks: Looks, prior: np.ndarray) -> list[Neighbourhood]:
+        """Return ever wider neighbourhoods, each with as much weight as it has lookalikes.
+
+        An unusual block's nearest can be a single one, whose error would pass for certain.
+        """
+        powers = np.stack([prior, prior**2 * self._per_row], axis=-1)
+        weights, squares = np.moveaxis(_times(self._chances, powers), -1, 0)
+        squares[-1] = 0  # plain errors are known exactly
+        blocks, lacking, found = np.arange(len(looks.lead)), np.ones(len(looks.lead)), []
+        for reach in _REACHES:
+            around = self._around(looks, blocks, reach)
+            weight = around.total(weights) + 1e-100
+            count = weight**2 / (around.total(squares, 2) + 1e-150)
+            share = lacking if reach == _REACHES[-1] else np.minimum(count / _ENOUGH, lacking)
+            found.append(around._replace(by_lead=around.by_lead * (share / weight)[:, None]))
+            blocks, lacking = blocks[share < lacking], (lacking - share)[share < lacking]
+        return found
+
+    def _around(self, looks: Looks, blocks: np.ndarray, reach: tuple[float, ...]) -> Neighbourhood:
+        looks = records.select(looks, blocks)
+        by_lead, by_support = (
+            np.maximum(1 - np.abs(place[:, None] - np.arange(nodes)) / steps, 0)
+            for place, nodes, steps in zip(self._locate(looks)[:2], _GRID, reach, strict=False)
+        )
+        # Prominence says little of a strong lead's error, and such leads have few lookalikes.
+        bandwidth = reach[2] * np.interp(looks.lead, [8, 16], [0.03, 0.4])[:, None]
+        # Heavy tails, so that a block outside the library's range goes by the nearest.
+        base = 1 / (1 + ((looks.prominence[:, None] - _PROMINENCES) / bandwidth) ** 2 / 5)
+        return Neighbourhood(blocks, by_lead, by_support, base * base * base / bandwidth)
 
     def _table(
         self, weights: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int
     ) -> np.ndarray:
-        table = np.zeros((len(LEADS), len(self._supports), len(_PROMINENCES), width))
+        table = np.zeros((*_GRID, width))
         spread(self._places, self._cells, weights * self._per_row, columns, values, table)
-        return table.reshape(len(LEADS), -1, width)
+        return table
 
     def _locate(self, looks: Looks) -> np.ndarray:
         grids = LEADS, self._supports, _PROMINENCES
         return np.array([*map(_on_grid, (looks.lead, looks.support, looks.prominence), grids)])
 
-    def _neighbourhoods(self, looks: Looks) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Yield each lead of the grid, the blocks beside it, and their nearness to its nodes."""
-        lead, support, _ = self._locate(looks)
-        for node in range(len(LEADS)):
-            if not len(blocks := np.flatnonzero(np.abs(lead - node) < 1)):
-                continue
-            by_support = 1 - np.abs(support[blocks, None] - np.arange(len(self._supports)))
-            by_support = by_support.clip(0) * (1 - np.abs(lead[blocks, None] - node))
-            # Heavy tails, so that a block outside the library's range goes by the nearest.
-            gaps = (looks.prominence[blocks, None] - _PROMINENCES) / _BANDWIDTHS[node]
-            base = 1 / (1 + gaps * gaps / 5)
-            nearness = by_support[:, :, None] * (base * base * base / _BANDWIDTHS[node])[:, None]
-            yield node, blocks, nearness.reshape(len(blocks), -1)
+
+def _times(table: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Multiply each node's row by a matrix, of which each lead may have its own."""
+    return (table.reshape(len(LEADS), -1, N_CELLS) @ matrix).reshape(*_GRID, -1)
+
+
+def _sums(around: list[Neighbourhood], table: np.ndarray) -> np.ndarray:
+    sums = np.zeros((len(around[0].blocks), table.shape[-1]))
+    for own in around:
+        own.add(table, sums)
+    return sums
 
 
 def _on_grid(values: np.ndarray, grid: np.ndarray) -> np.ndarray:

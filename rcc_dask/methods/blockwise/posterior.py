@@ -1,5 +1,6 @@
 """From a library and the study's own blocks to each lead's posterior."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import special
 from rcc_dask import records
 from rcc_dask.methods.blockwise.kinds import KINDS, draw_effects
 from rcc_dask.methods.blockwise.library import Library
-from rcc_dask.methods.blockwise.lookalikes import ERRORS, LEADS, Lookalikes
+from rcc_dask.methods.blockwise.lookalikes import ERRORS, LEADS, Lookalikes, Matches
 from rcc_dask.methods.blockwise.looks import Looks, Partition
 from rcc_dask.methods.blockwise.shares import fit_shares
 from rcc_dask.ranking.pivot import onto_full_fit
@@ -21,17 +22,17 @@ _RESOLUTION = 0.05
 # the study lacks. So their variance is added again, this many times. Both were set by simulation.
 _DOUBT = 2
 _DOUBT_AT_THE_TOP = 6  # further times, divided by the rank
+_AT_ONCE = 64  # leads, whose quantiles then stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class _Judged:
-    """Some blocks of one group."""
+    """The leads of one group."""
 
     lookalikes: Lookalikes
-    blocks: np.ndarray
+    ranks: np.ndarray  # from 0
     looks: Looks
-    priors: np.ndarray  # blocks by cells
-    mean_errors: np.ndarray  # blocks by fits
+    matches: Matches
 
 
 class Posterior:
@@ -58,48 +59,39 @@ class Posterior:
 
     def mean_errors(self, z: np.ndarray, leads: np.ndarray) -> np.ndarray:
         """Return by how much each lead's |z| is expected to exceed its truth."""
-        errors = np.zeros(len(self._partition.sizes))
+        errors = np.empty(len(leads))
         for own in self._judge(z, leads):
-            errors[own.blocks] = own.mean_errors.mean(axis=1)
-        return self._of_t(errors[self._partition.block[leads]], z[leads])
+            errors[own.ranks] = own.matches.mean_errors.mean(axis=1)
+        return self._of_t(errors, z[leads])
 
     def errors(self, z: np.ndarray, leads: np.ndarray, count: int) -> np.ndarray:
         """Return `count` equally likely errors of each lead, as values by leads in rank order."""
-        errors, blocks = np.empty((len(leads), count)), self._partition.block[leads]
-        times = _DOUBT + _DOUBT_AT_THE_TOP / (1 + np.arange(len(leads)))
+        errors, rng = np.empty((len(leads), count)), generator(self._seed, Stream.ORDER_OF_DRAWS)
         for own in self._judge(z, leads):
-            here = np.flatnonzero(np.isin(blocks, own.blocks))
-            rows = np.searchsorted(own.blocks, blocks[here])
-            chances = own.lookalikes.error_chances(own.looks, own.priors)[rows]
-            doubt = times[here] * own.mean_errors[rows].var(axis=1)
-            errors[here] = _quantiles(chances, own.looks.lead[rows], doubt, count)
-        errors = generator(self._seed, Stream.ORDER_OF_DRAWS).permuted(errors, axis=1)
-        return self._of_t(errors.T, z[leads])
+            chances = own.lookalikes.error_chances(own.matches)
+            times = _DOUBT + _DOUBT_AT_THE_TOP / (1 + own.ranks)
+            doubt = times * own.matches.mean_errors.var(axis=1)
+            for rows in records.runs(np.arange(len(chances)), _AT_ONCE):
+                quantiles = _quantiles(chances[rows], own.looks.lead[rows], doubt[rows], count)
+                errors[own.ranks[rows]] = self._of_t(quantiles.T, z[leads[own.ranks[rows]]]).T
+        return rng.permuted(errors, axis=1, out=errors).T
 
-    def _judge(self, z: np.ndarray, leads: np.ndarray) -> list[_Judged]:
+    def _judge(self, z: np.ndarray, leads: np.ndarray) -> Iterator[_Judged]:
         partition = self._partition
-        looks = partition.looks(_as_normal(z, self._df))
-        counts = self._worth * _counts(looks.lead)
-        is_needed = counts > 0
-        is_needed[partition.block[leads]] = True
-        parts, likelihoods, fitted_counts = [], [], []
-        for group, lookalikes in enumerate(self._lookalikes):
-            blocks = np.flatnonzero(is_needed & (partition.groups == group))
-            own = records.select(looks, blocks)
-            chances, moments = (by_cell @ KINDS.T for by_cell in lookalikes.likelihoods(own))
-            chances += 1e-20
-            parts.append((lookalikes, blocks, own, chances, moments))
-            likelihoods.append(chances[counts[blocks] > 0])
-            fitted_counts.append(counts[blocks][counts[blocks] > 0])
+        looks, blocks = partition.looks(_as_normal(z, self._df)), partition.block[leads]
+        for group, shares in enumerate(self._shares(looks)):
+            ranks = np.flatnonzero(partition.groups[blocks] == group)
+            lookalikes, own = self._lookalikes[group], records.select(looks, blocks[ranks])
+            yield _Judged(lookalikes, ranks, own, lookalikes.match(own, KINDS.T @ shares))
 
-        rng, judged = generator(self._seed, Stream.PRIOR_WEIGHTS), []
-        for part, shares in zip(parts, fit_shares(likelihoods, fitted_counts, rng), strict=True):
-            lookalikes, blocks, own, chances, moments = part
-            evidence = chances @ shares
-            priors = (1 / evidence) @ shares.T @ KINDS  # so that every fit counts equally
-            priors /= priors.sum(axis=1, keepdims=True)
-            judged.append(_Judged(lookalikes, blocks, own, priors, moments @ shares / evidence))
-        return judged
+    def _shares(self, looks: Looks) -> np.ndarray:
+        counts, likelihoods, fitted_counts = self._worth * _counts(looks.lead), [], []
+        for group, lookalikes in enumerate(self._lookalikes):
+            blocks = np.flatnonzero((counts > 0) & (self._partition.groups == group))
+            by_cell = lookalikes.likelihoods(records.select(looks, blocks))
+            likelihoods.append(by_cell @ KINDS.T + 1e-20)
+            fitted_counts.append(counts[blocks])
+        return fit_shares(likelihoods, fitted_counts, generator(self._seed, Stream.PRIOR_WEIGHTS))
 
     def _of_t(self, errors: np.ndarray, t: np.ndarray) -> np.ndarray:
         """Carry errors of the normal statistic over to Student's."""
