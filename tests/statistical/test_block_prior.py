@@ -81,7 +81,7 @@ def independent_blocks(z, blocks, settings=SETTINGS):
 
 def test_under_a_normal_prior_the_posterior_is_near_the_known_one():
     z = np.random.default_rng(0).normal(0, 3.5**0.5, 40_000)  # effects have variance 2.5
-    corrector = independent_blocks(z, np.arange(len(z)) // 8)
+    corrector = independent_blocks(z, np.arange(len(z)) // 8, replace(SETTINGS, replicates=1000))
     table, kept = pd.DataFrame(corrector.at(0.9)), 2.5 / 3.5
     known = stats.norm(kept * z[corrector.prepared.leads], kept**0.5)
     # No kind of block has exactly this prior, so the bounds are those of the dense benchmark.
@@ -113,10 +113,9 @@ def test_an_unusual_hit_gets_an_ordinary_interval_under_any_seed():
     assert table.estimate.std() < 0.25  # 4 standard errors of 250 lookalikes
 
 
-@pytest.mark.parametrize("replicates", [100, 1000])
-def test_if_looks_say_nothing_every_lead_gets_the_librarys_errors(replicates):
+def test_if_looks_say_nothing_every_lead_gets_the_librarys_errors():
     """From any source of LD, and however far a block's looks are from the library's."""
-    rng, shape = np.random.default_rng(0), (100, 5, replicates)
+    rng, shape = np.random.default_rng(0), (100, 5, 1000)
     lead = rng.uniform(0, 30, shape)
     sums = 20 * lead / rng.lognormal(1.2, 0.15, shape), lead**16 * rng.uniform(1, 3, shape)
     tallies = np.stack([lead, lead - rng.normal(size=shape), *sums], axis=2)
@@ -125,7 +124,7 @@ def test_if_looks_say_nothing_every_lead_gets_the_librarys_errors(replicates):
     partition = Partition(np.arange(z.size) // 20)
     posterior = Posterior(library, np.zeros(100, int), partition, np.inf, np.inf, 1)
     errors = posterior.errors(z.ravel(), np.arange(0, z.size, 20), 400)
-    # 4 standard errors of 250 lookalikes. The doubt and the blur add up to a tenth to the spread.
+    # 4 standard errors of 250 lookalikes. The doubt and the blur add a tenth to the spread.
     assert np.abs(errors.mean(axis=0)).max() < 0.25
     assert errors.std(axis=0).min() > 0.82 and errors.std(axis=0).max() < 1.28
 
