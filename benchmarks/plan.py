@@ -36,7 +36,9 @@ def main() -> None:
 
         before = sum(os.times()[2:4])
         flags = [f"--{key}={value}" for key, value in config.items()]
-        peak = measure([*RCC_DASK, "run", *flags, "--cores=2"], folder, is_counted=is_a_job)[1]
+        # With an option for Snakemake, each job starts by itself, as it does on a cluster.
+        command = [*RCC_DASK, "run", *flags, "--cores=2", "--", "--keep-going"]
+        peak = measure(command, folder, is_counted=is_a_job)[1]
         hours, files = (sum(os.times()[2:4]) - before) / 3600, list(out.rglob("*"))
         sizes = {path.stat().st_ino: path.stat().st_size for path in files}  # hard links count once
         jobs = {log.stem for log in out.glob("logs/*.log")} - NOT_ESTIMATED

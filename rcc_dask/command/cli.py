@@ -1,6 +1,7 @@
 """The rcc-dask command. Its options come from the config schema."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -27,6 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = arguments.index("--") if "--" in arguments else len(arguments)
     if argv is None:  # the process is ours
         collect_seldom()
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle ones would spin while the libraries load
     try:
         _do(*_parse(arguments[:split]), arguments[split + 1 :])
     except (InputError, RunError, OSError) as error:

@@ -13,6 +13,7 @@ from typing import NamedTuple, TextIO
 
 from rcc_dask.bundle import PROFILES, snakefile
 from rcc_dask.command.failures import failure_of
+from rcc_dask.command.loaded_jobs import Opener
 from rcc_dask.command.profiles import usable_cores
 from rcc_dask.command.progress import Progress
 from rcc_dask.command.snakemake_process import SECONDS_TO_STOP
@@ -45,6 +46,7 @@ def launch(
     layout: Layout,
     extra: Sequence[str],
     planned: Callable[[], None],
+    open_jobs: Opener | None,
 ) -> Ending:
     """Run the workflow, and call `planned` once its plan is there."""
     layout.logs.mkdir(exist_ok=True)
@@ -54,9 +56,12 @@ def launch(
         write_json(config_file, options.without("snakemake"))
         command = _arguments(options, layout, config_file, extra)
         log_file.touch()
+        environment = _environment(layout, posts)
+        if open_jobs:
+            environment |= open_jobs(Path(scratch), log_file, layout.cache)
         with log_file.open(errors="replace") as output, _ending_with_us(process):
             output.seek(0, os.SEEK_END)
-            order = json.dumps([command, _environment(layout, posts), str(log_file)])
+            order = json.dumps([command, environment, str(log_file)])
             assert process.stdin
             with suppress(BrokenPipeError):  # its exit status then tells
                 process.stdin.write(f"{order}\n".encode())

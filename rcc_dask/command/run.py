@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from rcc_dask.command import estimate
 from rcc_dask.command.launch import Ending, launch, waiting_snakemake
+from rcc_dask.command.loaded_jobs import loaded_jobs, suits
 from rcc_dask.command.profiles import find_profile, most_threads, require_submittable
 from rcc_dask.errors import Damaged, InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.execution.schedulers import check_scheduler
 from rcc_dask.files import read_json
 from rcc_dask.options import Options
-from rcc_dask.planning.planner import check_quickly, make_plan
 from rcc_dask.report import terminal
-from rcc_dask.stages import demo
 from rcc_dask.stages.stage_table import STAGES, jobs_of
 from rcc_dask.workdir import cleanup
 from rcc_dask.workdir.layout import DEMO_OUT, Layout, demo_options
@@ -26,6 +26,8 @@ from rcc_dask.workdir.saved_plan import Plan
 # The most bytes that are read to check the inputs at once. The job that reads them all starts in
 # a moment, unless it has to queue.
 _CHECKED_AT_ONCE, _CHECKED_BEFORE_QUEUING = 2e6, 1e8
+# These take a second to load, in which Snakemake can load too.
+_PLANNER, _DEMO = "rcc_dask.planning.planner", "rcc_dask.stages.demo"
 
 
 def run(
@@ -49,21 +51,24 @@ def run(
         return print("No lock is left.")
     if options.profile:
         require_submittable(layout.out)
-    if is_demo and not (layout.out / "simulated" / "truth.tsv").exists():
-        demo.run(layout.out / "simulated")
 
-    ending = _run_and_mend(options, layout, for_snakemake, earlier)
+    ending = _run_and_mend(options, layout, for_snakemake, earlier, is_demo=is_demo)
     if ending.has_results:
         out, record = layout.out, read_json(layout.record)
         shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
         _say(terminal.results(record, shown) + terminal.against(earlier, record))
-        _say(demo.verdict(out) if is_demo else [])
+        _say(import_module(_DEMO).verdict(out) if is_demo else [])
     if ending.error:
         raise ending.error
 
 
 def _run_and_mend(
-    options: Options, layout: Layout, for_snakemake: Sequence[str], earlier: dict[str, Any] | None
+    options: Options,
+    layout: Layout,
+    for_snakemake: Sequence[str],
+    earlier: dict[str, Any] | None,
+    *,
+    is_demo: bool,
 ) -> Ending:
     """Start again whenever a damaged file turns up that can be made anew."""
     is_described, mended = False, set[str]()
@@ -78,8 +83,13 @@ def _run_and_mend(
 
     with ExitStack() as held:
         process = held.enter_context(waiting_snakemake())
-        may_queue = options.profile or options.dry_run
-        describe(check_quickly(options, _CHECKED_BEFORE_QUEUING if may_queue else _CHECKED_AT_ONCE))
+        planner, open_jobs = import_module(_PLANNER), None
+        if suits(options, for_snakemake):
+            open_jobs = held.enter_context(loaded_jobs(options, process))
+        if is_demo and not (layout.out / "simulated" / "truth.tsv").exists():
+            import_module(_DEMO).run(layout.out / "simulated")
+        most = _CHECKED_BEFORE_QUEUING if options.profile or options.dry_run else _CHECKED_AT_ONCE
+        describe(planner.check_quickly(options, most))
         if not is_described and not options.dry_run:
             _say(["The headers are in order. Reading and checking the rest..."])
         release_memory()  # this process lives on beside the jobs
@@ -88,13 +98,18 @@ def _run_and_mend(
         while True:
             cleanup.clear_after_dead_run(layout)
             ending = launch(
-                process, options, layout, for_snakemake, lambda: describe(Plan.find(layout.plan))
+                process,
+                options,
+                layout,
+                for_snakemake,
+                lambda: describe(Plan.find(layout.plan)),
+                open_jobs,
             )
             if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
                 return ending
             mended.add(str(damage))
             _say([f"Warning: {damage} It is being made again."])
-            process = held.enter_context(waiting_snakemake())
+            process, open_jobs = held.enter_context(waiting_snakemake()), None
 
 
 def _make_work_folder(layout: Layout) -> None:
@@ -106,7 +121,7 @@ def _make_work_folder(layout: Layout) -> None:
 
 def show_plan(options: Options) -> None:
     options = replace(options, profile=find_profile(options.profile, to_run=False))
-    plan = make_plan(options)
+    plan = import_module(_PLANNER).make_plan(options)
     rows = estimate.estimate(plan, most_threads(options))
     _say([*terminal.inputs(plan.record), "", *estimate.describe(rows)])
     _say(estimate.disk_warnings(plan, rows))

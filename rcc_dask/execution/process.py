@@ -6,11 +6,21 @@ import gc
 import os
 import sys
 
+# The numbers by which the C library knows these settings.
+_MALLOC = {"MALLOC_TRIM_THRESHOLD_": -1, "MALLOC_MMAP_MAX_": -4, "MALLOC_ARENA_MAX": -8}
+
 
 def collect_seldom() -> None:
     """Python's search for reference cycles would slow the imports and the reading of tables."""
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)  # nothing is gained by searching as the process ends
+
+
+def follow_malloc_settings() -> None:
+    """The C library reads them from the environment only as a program starts."""
+    for name, number in _MALLOC.items():
+        if name in os.environ and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+            mallopt(number, int(os.environ[name]))
 
 
 def release_memory() -> None:
@@ -23,7 +33,7 @@ def release_memory() -> None:
 
 
 def limit_threads(offered: int) -> int:
-    """Return the threads that a job may use, and tell the libraries that are yet to be loaded.
+    """Return the threads that a job may use, and tell the libraries, loaded or not.
 
     Inside a cluster job Snakemake works the number out anew, from all the cores of the node.
     """
@@ -32,4 +42,8 @@ def limit_threads(offered: int) -> int:
     threads = max(min(offered, int(granted)) if granted.isdecimal() else offered, 1)
     for name in ("OMP_NUM_THREADS", "ZARR_THREADING__MAX_WORKERS"):  # Arrow reads the first
         os.environ[name] = str(threads)
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.set_cpu_count(threads)
+    if zarr := sys.modules.get("zarr"):
+        zarr.config.set({"threading.max_workers": threads})
     return threads
