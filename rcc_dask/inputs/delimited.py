@@ -119,12 +119,15 @@ def open_table(
     starts_table: Callable[[list[str]], bool] = lambda cells: False,
     skip: int = 0,
     last_line: int | None = None,
+    *,
+    start_only: bool = False,
 ) -> Table:
     """Find the separator and the first row, passing over `skip` lines and any title above it.
 
     `starts_table` recognises a row that is surely part of the table, and so is never a title.
+    `start_only` is as for `open_text`.
     """
-    with open_text(path, notes) as stream:
+    with open_text(path, notes, start_only=start_only) as stream:
         sample: list[str] = []
         preamble, count, size = skip, 0, 0
         for text in islice(lines_of(stream, path), skip, last_line):

@@ -59,10 +59,12 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def open_text(path: Path, notes: Notes) -> Iterator[TextIO]:
+def open_text(path: Path, notes: Notes, *, start_only: bool = False) -> Iterator[TextIO]:
+    """With `start_only`, a long file that starts in ASCII is not read through for its encoding."""
     try:
-        encoding = _encoding(path, notes)
-        with open_bytes(path) as content, io.TextIOWrapper(content, encoding) as stream:
+        encoding = _encoding(path, notes, start_only)
+        errors = "replace" if encoding == "ascii" else "strict"
+        with open_bytes(path) as content, io.TextIOWrapper(content, encoding, errors) as stream:
             yield stream
     except UnicodeError as error:
         raise InputError(f"{path} is in an unknown encoding ({error}). Save it as UTF-8.") from None
@@ -104,7 +106,7 @@ def _decompressed(path: Path) -> Any:
     return path.open("rb", _BUFFER)
 
 
-def _encoding(path: Path, notes: Notes) -> str:
+def _encoding(path: Path, notes: Notes, start_only: bool) -> str:
     with open_bytes(path) as stream:
         block = stream.read(1 << 20)
         for mark, encoding in _BYTE_ORDER_MARKS:
@@ -115,6 +117,8 @@ def _encoding(path: Path, notes: Notes) -> str:
             if max(even, odd) > len(block) / 4 and min(even, odd) < len(block) / 100:
                 return "utf-16-be" if even > odd else "utf-16-le"
             raise InputError(f"{path} is not a text file. Give a table saved as plain text.")
+        if start_only and block.isascii():
+            return "ascii"
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
             while block:

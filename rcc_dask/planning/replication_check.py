@@ -14,6 +14,7 @@ from rcc_dask.inputs.sumstats.replication_file import (
 from rcc_dask.inputs.sumstats.results_file import is_in_z_units, read_header
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
+from rcc_dask.workdir.layout import Layout
 
 
 def check_replication(
@@ -31,7 +32,8 @@ def check_replication(
             f"--replication compares effects, so {sumstats} must give their sizes and alleles."
         )
     path, columns = Path(options.replication), options.replication_column
-    found, summary = read_replication(path, columns, name, variants, notes)
+    scratch = Layout(Path(str(options.out))).scratch
+    found, summary = read_replication(path, columns, name, variants, notes, scratch)
     about["replication_file"] = {"reading": summary.reading, "rows_left_out": summary.left_out}
     return found
 

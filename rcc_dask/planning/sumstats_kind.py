@@ -1,6 +1,5 @@
 """Planning a study of summary statistics: reading them once, and aligning them with a panel."""
 
-import json
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -9,15 +8,14 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.feather
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
-from rcc_dask.inputs.sumstats.checks import require_down_to
-from rcc_dask.inputs.sumstats.p_values import size_of_z
-from rcc_dask.inputs.sumstats.panel import Panel
+from rcc_dask.inputs.sumstats.checks import FREQUENCIES, require_down_to
+from rcc_dask.inputs.sumstats.matching import ALLELES
+from rcc_dask.inputs.sumstats.p_values import sizes_of_z
+from rcc_dask.inputs.sumstats.panel import Panel, align
+from rcc_dask.inputs.sumstats.pieces import Pieces
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.limits import require_within
@@ -35,9 +33,9 @@ from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import list_methods
 from rcc_dask.planning.study_kind import CheckedStudy, PlanFile, StudyKind, Trait, all_refused
 from rcc_dask.workdir.layout import Layout, trait_folders
+from rcc_dask.workdir.saved_table import TABLE, SavedTable, save_table
 from rcc_dask.workdir.work_files import WorkFile
 
-_TABLE = "sumstats.arrow"
 _CHUNK = 2**15
 _FEWEST_IN_PANEL = 50
 _AMPLE_IN_PANEL = 200
@@ -135,17 +133,16 @@ class Sumstats(StudyKind):
         options, (path, columns, name) = self.options, self._asked
         people = self.panel.people if self.panel else np.empty(0, int)
         made_from = fingerprint(known["store"], known[str(path)], str(path), columns, name)
-        saved = WorkFile(
-            Layout(Path(str(options.out))).plan.parent / self.files_in / _TABLE, made_from
-        )
-        table, found = _load(saved) if saved.is_whole() else self._read()
+        layout = Layout(Path(str(options.out)))
+        table, found = self._read(WorkFile(layout.plan.parent / self.files_in / TABLE, made_from))
         notes.remarks += found["remarks"]
         notes.warnings += found["warnings"]
         methods = list_methods(self, found["cut"])
         _check_completeness(options, methods, table, found["cut"], notes)
         if "position" not in table and not found["reading"]["of_features"]:
             _explain_lack_of_positions(options, found, notes)
-        if options.replication_n and not options.discovery_n and not np.any(table.get("n", 0) > 0):
+        has_n = "n" in table and any((piece.n > 0).any() for piece in table.pieces("n"))
+        if options.replication_n and not options.discovery_n and not has_n:
             raise InputError(
                 f"--replication-n needs the first study's size, which {path} does not give. "
                 "Give it with --discovery-n."
@@ -154,44 +151,44 @@ class Sumstats(StudyKind):
         record = {"folder": self.folder, "file": str(path), "people_in_panel": len(people)}
         record |= {key: found[key] for key in ("reading", "cut", "rows_left_out")}
         return CheckedStudy(
-            table,
+            table.frame(*_described_by(options)),
             {self._names[0]: Trait({"people": people}, record)},
             methods,
             left_out=_by_columns(options, table, found, notes),
-            cohort={"in_panel": int((table.panel_row >= 0).sum())} if listed else {},
-            files={_TABLE: PlanFile(made_from, partial(_save, table, found))},
+            cohort={"in_panel": int((table.column("panel_row") >= 0).sum())} if listed else {},
+            files={TABLE: PlanFile(made_from, partial(save_table, table, found))},
         )
 
-    def _read(self) -> tuple[pd.DataFrame, dict[str, Any]]:
-        said, path = Notes(), self._asked[0]
-        summary = read_summary(*self._asked, said, partial(list_methods, self))
-        table = self.panel.align(summary.table, path, said) if self.panel else summary.table
+    def _read(self, saved: WorkFile) -> tuple[Pieces, dict[str, Any]]:
+        """Return the rows, and what reading them showed."""
+        if saved.is_whole():
+            return (earlier := SavedTable(saved)), earlier.found
+        said, scratch = Notes(), Layout(Path(str(self.options.out))).scratch
+        summary = read_summary(*self._asked, said, partial(list_methods, self), scratch=scratch)
+        if self.panel:
+            align(summary.rows, self.panel, self._asked[0], said)
         found = {"reading": summary.reading, "rows_left_out": summary.left_out, "cut": summary.cut}
-        return in_genome_order(table), found | {"advice": summary.advice} | vars(said)
+        return in_genome_order(summary.rows), found | {"advice": summary.advice} | vars(said)
+
+
+def _described_by(options: Options) -> list[str]:
+    """Return the columns that the rest of the plan needs. Names take most of the memory."""
+    by_label = "blocks" in options.tables and not needs_positions(str(options.blocks))
+    is_named = options.extract or options.exclude or options.replication or by_label
+    alleles = ALLELES if options.replication else ()
+    return [*["variant"] * bool(is_named), "chromosome", "position", *alleles]
 
 
 def _stem(path: Path) -> str:
     return Path(re.sub(r"(?i)\.(b?gz|bz2|xz|zst|zip)$", "", path.name)).stem
 
 
-def _save(table: pd.DataFrame, found: dict[str, Any], file: WorkFile) -> None:
-    columns = pa.Table.from_pandas(table)
-    metadata = columns.schema.metadata | {b"found": json.dumps(found)}
-    with file.writing() as stream:  # uncompressed, so that jobs can map it
-        pa.feather.write_feather(columns.replace_schema_metadata(metadata), stream, "uncompressed")
-
-
-def _load(file: WorkFile) -> tuple[pd.DataFrame, dict[str, Any]]:
-    reader = pa.ipc.open_file(file.mapped())
-    return reader.read_pandas(), json.loads(reader.schema.metadata[b"found"])
-
-
 def _check_completeness(
-    options: Options, methods: list[str], table: pd.DataFrame, cut: str | None, notes: Notes
+    options: Options, methods: list[str], table: Pieces, cut: str | None, notes: Notes
 ) -> None:
     needs, path = set(map(needs_of, methods)), options.results_files[0]
     if cut:
-        require_down_to(cutoff_for_p(options.threshold), size_of_z(table), path)
+        require_down_to(cutoff_for_p(options.threshold), sizes_of_z(table), path)
         notes.remark(f"{cut} The threshold methods hold if it has every variant that passes.")
     elif needs != {Needs.HITS} and len(table) < _FEW_FOR_A_GWAS:
         notes.warn(
@@ -227,24 +224,24 @@ def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
 
 
 def _by_columns(
-    options: Options, table: pd.DataFrame, found: dict[str, Any], notes: Notes
+    options: Options, table: Pieces, found: dict[str, Any], notes: Notes
 ) -> dict[Status, np.ndarray]:
     """Summary statistics state what is measured from genotypes. A missing value passes."""
     reasons, path = {}, options.sumstats
-    stated = [table[key] for key in ("effect_allele_frequency", "maf") if key in table]
-    if frequency := [values.to_numpy() for values in stated if values.notna().any()]:
-        maf = np.minimum(frequency[0], 1 - frequency[0])
-        reasons[Status.BELOW_MIN_MAF] = maf < options.min_maf - 1e-12
+    if key := next(filter(table.has_values, FREQUENCIES), None):
+        reasons[Status.BELOW_MIN_MAF] = table.each(
+            lambda piece: np.minimum(piece[key], 1 - piece[key]) < options.min_maf - 1e-12, key
+        )
     elif options.min_maf and not found["reading"]["of_features"]:
         advice = found["advice"]["effect_allele_frequency"]
         notes.remark(
             f"{path} gives no allele frequencies, so --min-maf leaves nothing out.{advice}"
         )
     if options.min_info:
-        if "info" not in table or table["info"].isna().all():
+        if not table.has_values("info"):
             raise InputError(
                 f"--min-info: {path} gives no imputation quality."
                 + (found["advice"].get("info") or " Name its column with --column info=NAME.")
             )
-        reasons[Status.BELOW_MIN_INFO] = table["info"].to_numpy() < options.min_info
+        reasons[Status.BELOW_MIN_INFO] = table.column("info") < options.min_info
     return reasons

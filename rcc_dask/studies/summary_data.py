@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.draws import Draws
@@ -18,23 +17,24 @@ from rcc_dask.records import within
 from rcc_dask.report import tables
 from rcc_dask.studies.study import ChunkFitter, ChunkLeadFinder, Study
 from rcc_dask.workdir import archives
+from rcc_dask.workdir.saved_table import TABLE, SavedTable
 
 
 class SummaryStudy(Study):
     def fitter(self, traits: list[str], shard: range) -> ChunkFitter:
         """There is nothing to fit, so the file's results are put in a fit's form."""
-        saved, status = self._table(), self.selection.status
+        saved, status = self._table, self.selection.status
         sketch = np.empty((len(shard), 0), np.uint8)
         if self._in_panel:
-            sketch = self._sketch_panel(saved[shard.start : shard.stop], *traits)
+            sketch = self._sketch_panel(shard, *traits)
 
         def convert(chunk: range) -> list[tuple[Marginal, pd.DataFrame]]:
-            rows = saved[chunk.start : chunk.stop].to_pandas()
+            rows = saved.take(np.arange(chunk.start, chunk.stop), *saved.columns)
             fit = Marginal(
                 status[chunk.start : chunk.stop],
                 2 * np.broadcast_to(rows.get("effect_allele_frequency", np.nan), len(rows)),
-                rows.beta.to_numpy(),
-                rows.standard_error.to_numpy(),
+                rows.beta.to_numpy(copy=True),  # a view would keep the file mapped
+                rows.standard_error.to_numpy(copy=True),
                 np.ones(len(rows), np.float16),
                 np.empty((len(rows), 0)),
                 sketch[within(shard, chunk)],
@@ -63,16 +63,13 @@ class SummaryStudy(Study):
         return replace(found, in_panel=None, blocks=None) if are_features else found
 
     def places(self) -> pd.DataFrame | None:
-        saved = self._table()
-        has_places = "position" in saved.column_names
-        return saved.select(["chromosome", "position"]).to_pandas() if has_places else None
+        return self._table.frame("chromosome", "position") if "position" in self._table else None
 
     def lead_results(
         self, trait: str, fit: Marginal, corrector: Corrector, widening: float
     ) -> pd.DataFrame:
-        saved, rows = self._table(), corrector.prepared.leads
-        # One row at a time, since Arrow's take would first copy each whole column into memory.
-        leads = pa.concat_tables(saved[row : row + 1] for row in rows).to_pandas()
+        saved = self._table
+        leads = saved.take(corrector.prepared.leads, *saved.columns).reset_index(drop=True)
         leads = _plain_results(
             leads.assign(standard_error=widening * leads.standard_error), self._df
         )
@@ -94,26 +91,28 @@ class SummaryStudy(Study):
         [about] = self.plan.traits.values()
         return about["reading"].get("degrees_of_freedom") or np.inf
 
-    def _table(self) -> pa.Table:
-        return pa.ipc.open_file(self.plan.file("sumstats.arrow").mapped()).read_all()
+    @cached_property
+    def _table(self) -> SavedTable:
+        return SavedTable(self.plan.file(TABLE))
 
-    def _sketch_panel(self, own: pa.Table, trait: str) -> np.ndarray:
+    def _sketch_panel(self, shard: range, trait: str) -> np.ndarray:
         """Return the panel's calls of these rows' effect alleles; all missing where it has none."""
         assert self.plan.store
+        own = self._table.take(np.arange(shard.start, shard.stop), "panel_row", "swapped")
         row, swapped = own["panel_row"].to_numpy(), own["swapped"].to_numpy()
         people, store = archives.load(self.plan.design(trait), dict)["people"], self.store
         size, count = self.plan.store.chunk_size, self.plan.store.parts.n_variants
-        sketch, chunk_of = packing.all_missing(len(row), len(people)), row // size
+        sketch, order = packing.all_missing(len(row), len(people)), np.argsort(row, kind="stable")
+        cuts = np.searchsorted(row[order], np.arange(0, count + size, size))
 
         def fill(index: int) -> None:
-            variants, places = (
-                range(count)[index * size :][:size],
-                np.flatnonzero(chunk_of == index),
-            )
+            variants = range(count)[index * size :][:size]
+            places = order[cuts[index] : cuts[index + 1]]
             calls = store.chunk(variants).sketch(people)[row[places] - variants.start]
-            sketch[places] = np.where(swapped[places, None], packing.swap_alleles(calls), calls)
+            calls[swapped[places]] = packing.swap_alleles(calls[swapped[places]])
+            sketch[places] = calls
 
-        run_tasks(each(fill, np.unique(chunk_of[row >= 0]).tolist()), threads=self.threads)
+        run_tasks(each(fill, np.flatnonzero(np.diff(cuts)).tolist()), threads=self.threads)
         return sketch
 
 

@@ -1,5 +1,6 @@
 """Where everything lives in the output folder."""
 
+import os
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -66,6 +67,12 @@ class Layout:
     @property
     def work(self) -> Path:
         return self.out / "work"
+
+    @property
+    def scratch(self) -> Path | None:
+        """A folder for nameless files, on the disk that `work` is or will be on."""
+        nearest = next(path for path in (self.work, *self.work.parents) if path.exists())
+        return nearest if os.access(nearest, os.W_OK) else None
 
     @property
     def plan(self) -> Path:

@@ -51,8 +51,8 @@ class WorkFile:
             raise _damaged(self.path)
         return self.path
 
-    def mapped(self) -> memoryview:
-        with self.verified().open("rb") as stream:
+    def mapped(self, *, verify: bool = True) -> memoryview:
+        with (self.verified() if verify else self.path).open("rb") as stream:
             content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
         return memoryview(content)[:-_TRAILER_BYTES]
 

@@ -12,7 +12,8 @@ import rcc_dask as api
 from rcc_dask.engine.correction import Prepared
 from rcc_dask.engine.draws import Draws
 from rcc_dask.engine.summary_leads import SummaryLeadFinder
-from rcc_dask.inputs.sumstats.panel import align
+from rcc_dask.inputs.sumstats.panel import Panel, align
+from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.interface import Method, Settings
 from rcc_dask.methods.table import METHODS
@@ -112,16 +113,22 @@ def test_alignment():
         table = pd.DataFrame(rows, columns=["variant", "position", "effect_allele", "other_allele"])
         return table.astype({"position": int}).assign(chromosome="1")
 
+    def aligned_with(ours, panel):
+        table = Spilled(None)
+        table.hold([table.store(ours[:1]), table.store(ours[1:])])
+        align(table, Panel(panel, None), "f", Notes())
+        return table.frame("panel_row", "swapped")
+
     panel = variants("a 1 A G,b 2 C T,b 2 G T,c 3 A T,d 4 A C,e 5 AT A,f 6 A G")
     ours = variants("x 1 G A,b 2 G T,c 3 A T,e 55 AT A,f 6 A C,g 7 A G")
-    aligned = align(ours, panel, "f", Notes())
+    aligned = aligned_with(ours, panel)
     assert list(aligned.panel_row) == [0, 2, 3, 5, -1, -1]
     assert list(aligned.swapped) == [1, 0, 0, 0, 0, 0]
     # Once a variant is on the other strand, the A/T one may be too.
-    aligned = align(variants("c 3 A T,d 4 G T"), panel, "f", Notes())
+    aligned = aligned_with(variants("c 3 A T,d 4 G T"), panel)
     assert list(aligned.panel_row) == [-1, 4] and aligned.swapped[1]
     with pytest.raises(api.InputError, match="same genome build"):
-        align(variants("g 7 A G"), panel, "f", Notes())
+        aligned_with(variants("g 7 A G"), panel)
 
 
 @given(st.integers(0, 2**32))

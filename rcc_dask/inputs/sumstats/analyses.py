@@ -4,10 +4,11 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.sumstats.dialects import COMMON
+from rcc_dask.inputs.sumstats.pieces import Pieces
+from rcc_dask.inputs.sumstats.sites import sharing_a_site
 from rcc_dask.notes import Notes
 
 _COMBINED = ["_meta_hq", "_meta"]  # Pan-UKB's analyses of all ancestries, the better first
@@ -53,9 +54,9 @@ def choose_ending(
     return choices[0] if choices else ""
 
 
-def of_another_test(tests: pd.Series, path: Path, notes: Notes) -> np.ndarray:
+def of_another_test(table: Pieces, path: Path, notes: Notes) -> np.ndarray:
     """Covariates and other terms have rows of their own."""
-    present = list(tests.unique())
+    present = _distinct(table, "test")
     chosen = next((test for test in _ADDITIVE if test in present), present[0])
     if chosen not in _ADDITIVE and len(present) > 1:
         raise InputError(
@@ -65,24 +66,23 @@ def of_another_test(tests: pd.Series, path: Path, notes: Notes) -> np.ndarray:
         )
     if present != ["ADD"]:
         notes.remark(f"{path}: the rows of the test {chosen} are used.")
-    return (tests != chosen).to_numpy()
+    return table.each(lambda piece: piece.test != chosen, "test")
 
 
 def of_another_trait(
-    table: pd.DataFrame, key: str, column: str, trait: str | None, path: Path, notes: Notes
+    table: Pieces, key: str, column: str, trait: str | None, path: Path, notes: Notes
 ) -> np.ndarray | None:
-    """Take the column `key` out of the table, and mark the rows of the traits not asked for.
+    """Mark the rows whose column `key` names a trait that was not asked for.
 
     A column of genes may only annotate. It holds traits if a variant has a result for each.
     """
-    labels = table.pop(key)
-    present = list(labels.unique())
+    present = _distinct(table, key)
     if len(present) == 1:
         if key == "trait" and trait and trait != present[0]:
             notes.warn(f"{path} is about {present[0]!r}. {trait!r} only names the results.")
         return None
     is_chosen = key == "trait" and trait in present
-    if not is_chosen and not _tells_results_apart(table, labels):
+    if not is_chosen and not _tells_results_apart(table, key):
         return None
     if trait not in present:
         lack = f" It has none for {trait!r}.{did_you_mean(trait, present)}" if trait else ""
@@ -92,13 +92,15 @@ def of_another_trait(
             f"{present[0]}."
         )
     notes.remark(f"{path}: the rows whose {column} is {trait} are used.")
-    return (labels != trait).to_numpy()
+    return table.each(lambda piece: piece[key] != trait, key)
 
 
-def _tells_results_apart(table: pd.DataFrame, labels: pd.Series) -> bool:
-    site = list(
-        table.columns.intersection(["variant", "position", "effect_allele", "other_allele"])
-    )
-    results = table[[*site, "beta"]].assign(label=labels)
+def _distinct(table: Pieces, key: str) -> list[str]:
+    return list({label: None for piece in table.pieces(key) for label in piece[key].unique()})
+
+
+def _tells_results_apart(table: Pieces, key: str) -> bool:
+    site = [own for own in ("variant", "position", "effect_allele", "other_allele") if own in table]
+    results = table.take(sharing_a_site(table), *site, "beta", key)
     results = results[results.duplicated(site, keep=False)].drop_duplicates([*site, "beta"])
-    return results.duplicated(site).sum() > 2 * results.duplicated([*site, "label"]).sum()
+    return results.duplicated(site).sum() > 2 * results.duplicated([*site, key]).sum()

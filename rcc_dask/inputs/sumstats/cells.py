@@ -1,10 +1,12 @@
 """A results file's cells, as batches of text columns with their line numbers."""
 
 import re
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from itertools import islice
-from typing import IO, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,10 +20,14 @@ from rcc_dask.inputs.text import open_bytes
 from rcc_dask.limits import LIMITS
 
 T = TypeVar("T")
+K = TypeVar("K")
 TEXT = "string[pyarrow]"
 
 _BYTES_AT_ONCE = 16 << 20
 _ROWS_AT_ONCE = 100_000
+_LONGEST_LINE = LIMITS["characters in a line"]
+_MOST_THREADS = 4  # one stream of decompressed text feeds no more
+_PADDING = b' \t\v\f\x1c\x1d\x1e\x1f"'  # white space; a quoted cell may hold any
 _COMMENT = re.compile(rb"(?i)\n#(?!n/?a\b)[^\r\n]*")
 _VCF_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT"]
 _VCF_KEYS = ["ES", "SE", "LP", "AF", "SS", "EZ", "SI"]
@@ -31,63 +37,73 @@ class _Irregular(Exception):
     """The fast reader cannot be trusted with this file."""
 
 
-def map_batches(table: Table, names: list[str], convert: Callable[[pd.DataFrame], T]) -> list[T]:
+def map_batches(
+    table: Table, names: list[str], convert: Callable[[pd.DataFrame], T], keep: Callable[[T], K]
+) -> list[K]:
     """Convert each batch of the named columns, whose index holds the line numbers.
 
-    A regular file is read by Arrow. Any other goes to the reader of typed tables, which is ten
-    times slower, and can say what is wrong where.
+    `convert` may run in threads, and `keep` is then given its results in order. A regular file is
+    read by Arrow. Any other goes to the reader of typed tables, which is ten times slower, and can
+    say what is wrong where.
     """
     try:
-        return [convert(batch) for batch in _fast_batches(table, names)]
+        with closing(_fast_batches(table, names, convert)) as batches:
+            return list(map(keep, batches))
     except (pa.ArrowInvalid, pa.ArrowKeyError, _Irregular):
-        return [convert(batch) for batch in _careful_batches(table, names)]
+        return [keep(convert(batch)) for batch in _careful_batches(table, names)]
 
 
-def _fast_batches(table: Table, names: list[str]) -> Iterator[pd.DataFrame]:
-    with open_bytes(table.path) as stream, ThreadPoolExecutor(1) as ahead:
+def _fast_batches(
+    table: Table, names: list[str], convert: Callable[[pd.DataFrame], T]
+) -> Generator[T, None, None]:
+    threads = min(pa.cpu_count(), _MOST_THREADS)
+    with open_bytes(table.path) as stream, ThreadPoolExecutor(threads) as pool:
         for _ in range(table.first_line):
             header = stream.readline(1 << 20)
         text = header.decode("utf-8-sig", "replace").rstrip("\r\n")
         is_typed_over_tabs = table.separator == "\t" and text.split() == table.first_row
         if text.split(table.separator) != table.first_row and not is_typed_over_tabs:
             raise _Irregular
-        places = [str(table.first_row.index(name)) for name in names]
-        options = (
-            pa.csv.ReadOptions(
-                column_names=[str(i) for i in range(len(table.first_row))],
-                block_size=2 * _BYTES_AT_ONCE,
-                use_threads=False,
-            ),
-            pa.csv.ParseOptions(delimiter=table.separator, ignore_empty_lines=False),
-            pa.csv.ConvertOptions(
-                include_columns=places, column_types=dict.fromkeys(places, pa.large_string())
-            ),
-        )
-        line, comments = table.first_line + 1, list[int]()
-        for block in _blocks(stream, ahead):
-            batch = pa.csv.read_csv(pa.BufferReader(_blanked(block, line, comments)), *options)
-            columns = [pd.array(pc.utf8_trim_whitespace(cells), TEXT) for cells in batch.columns]
-            rows = pd.DataFrame(
-                dict(zip(names, columns, strict=True)), range(line, line + len(batch))
-            )
-            line += len(batch)
-            filled = (rows != "").to_numpy(bool)
-            if table.separator == " " and (filled.any(axis=1) != filled.all(axis=1)).any():
-                raise _Irregular  # a run of spaces is one separator
-            yield rows if filled[:, 0].all() else rows[filled.any(axis=1)]
+
+        def work(block: bytes, line: int) -> T:
+            return convert(_parsed(table, names, block, line))
+
+        line, comments, coming = table.first_line + 1, list[int](), deque[Future[T]]()
+        while block := stream.read(_BYTES_AT_ONCE) + stream.readline(_LONGEST_LINE):
+            coming.append(pool.submit(work, _blanked(block, line, comments), line))
+            line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+            if len(coming) > threads:
+                yield coming.popleft().result()
+        yield from (future.result() for future in coming)
     table.note_comments(comments)
 
 
-def _blocks(stream: IO[bytes], ahead: Executor) -> Iterator[bytes]:
-    """Yield whole lines. The next are decompressed meanwhile."""
-
-    def read() -> bytes:
-        return stream.read(_BYTES_AT_ONCE) + stream.readline(LIMITS["characters in a line"])
-
-    coming = ahead.submit(read)
-    while block := coming.result():
-        coming = ahead.submit(read)
-        yield block
+def _parsed(table: Table, names: list[str], block: bytes, line: int) -> pd.DataFrame:
+    places = [str(table.first_row.index(name)) for name in names]
+    columns = pa.csv.read_csv(
+        pa.BufferReader(block),
+        pa.csv.ReadOptions(
+            column_names=[str(i) for i in range(len(table.first_row))],
+            block_size=2 * _BYTES_AT_ONCE,
+            use_threads=False,
+        ),
+        pa.csv.ParseOptions(delimiter=table.separator, ignore_empty_lines=False),
+        pa.csv.ConvertOptions(
+            include_columns=places, column_types=dict.fromkeys(places, pa.large_string())
+        ),
+    ).columns
+    if not block.isascii() or any(
+        byte in block for byte in _PADDING if byte != ord(table.separator)
+    ):
+        columns = list(map(pc.utf8_trim_whitespace, columns))
+    cells = {name: pd.array(own, TEXT) for name, own in zip(names, columns, strict=True)}
+    rows = pd.DataFrame(cells, range(line, line + len(columns[0])))
+    if table.separator != " " and (cells[names[0]] != "").all():
+        return rows
+    filled = (rows != "").to_numpy(bool)
+    if table.separator == " " and (filled.any(axis=1) != filled.all(axis=1)).any():
+        raise _Irregular  # a run of spaces is one separator
+    return rows if filled[:, 0].all() else rows[filled.any(axis=1)]
 
 
 def _blanked(block: bytes, line: int, comments: list[int]) -> bytes:
@@ -120,8 +136,8 @@ def vcf_header() -> list[str]:
 
 
 def map_vcf_batches(
-    table: Table, trait: str | None, convert: Callable[[pd.DataFrame], T]
-) -> list[T]:
+    table: Table, trait: str | None, convert: Callable[[pd.DataFrame], T], keep: Callable[[T], K]
+) -> list[K]:
     """Each trait is a sample, whose keys may differ from row to row."""
     traits = table.first_row[9:]
     if trait not in traits and len(traits) != 1:
@@ -142,4 +158,4 @@ def map_vcf_batches(
                     rows[key] = rows[key].mask(keys == rows.FORMAT, values[place].fillna(""))
         return convert(rows)
 
-    return map_batches(table, [*_VCF_COLUMNS, "FORMAT", sample], spread)
+    return map_batches(table, [*_VCF_COLUMNS, "FORMAT", sample], spread, keep)

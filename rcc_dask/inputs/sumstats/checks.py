@@ -7,7 +7,10 @@ import pandas as pd
 from scipy import special
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.sumstats.pieces import Pieces
 
+ESTIMATES = ("beta", "standard_error")
+FREQUENCIES = ("effect_allele_frequency", "maf")
 _MEDIAN_Z = 0.6745
 _WIDEST_Z = 5  # a standard deviation of z beyond that of any whole GWAS
 _BY_CHANCE = 1e-4
@@ -15,27 +18,33 @@ _USUAL_CUTS = [0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 5e-8]
 _ROUNDING_OF_Z = 0.05
 
 
-def named(table: pd.DataFrame, rows: np.ndarray, most: int = 5) -> str:
+def named(table: Pieces, marked: np.ndarray, most: int = 5) -> str:
     """Name some of the marked rows, the most significant first."""
-    marked = table.loc[rows, table.columns.intersection(["variant", "z_of_p"])]
-    if "z_of_p" in marked:
-        marked = marked.sort_values("z_of_p", ascending=False, kind="stable")
-    names = [f"{name[:60]!r} (line {line})" for line, name in marked.variant[:most].items()]
-    return ", ".join(names + ["..."] * (len(marked) > most))
+    rows = np.flatnonzero(marked)
+    if "z_of_p" in table:
+        rows = rows[np.argsort(-table.column("z_of_p")[rows], kind="stable")]
+    shown = table.take(rows[:most], "variant").variant
+    names = [f"{name[:60]!r} (line {line})" for line, name in shown.items()]
+    return ", ".join(names + ["..."] * (len(rows) > most))
 
 
-def compare_with_z(table: pd.DataFrame, name: str, path: Path, *, by_sign_alone: bool) -> None:
+def compare_with_z(table: Pieces, name: str, path: Path, *, by_sign_alone: bool) -> None:
     """Refuse an effect that the file's own t or z contradicts. Some give only its size."""
-    ours, z = (table.beta / table.standard_error).to_numpy(), table.z.to_numpy()
-    if by_sign_alone:
-        ours = np.copysign(z, ours)
-    clear = np.isfinite(ours) & np.isfinite(z) & (np.fmax(np.abs(ours), np.abs(z)) > 1)
-    ours, z = ours[clear], z[clear]
-    gap = np.abs(ours - z) if (z < 0).any() else np.abs(np.abs(ours) - z)
-    if (far := (gap > np.maximum(0.3, np.abs(z) / 4)).sum()) > max(0.3 * len(z), 2):
+
+    def tally(piece: pd.DataFrame) -> list:
+        ours, z = (piece.beta / piece.standard_error).to_numpy(), piece.z.to_numpy()
+        if by_sign_alone:
+            ours = np.copysign(z, ours)
+        clear = np.isfinite(ours) & np.isfinite(z) & (np.fmax(np.abs(ours), np.abs(z)) > 1)
+        ours, z = ours[clear], z[clear]
+        far = [np.abs(own - z) > np.maximum(0.3, np.abs(z) / 4) for own in (ours, np.abs(ours))]
+        return [len(z), *map(np.count_nonzero, [z < 0, *far])]
+
+    count, negative, signed, by_size = np.sum(list(map(tally, table.pieces(*ESTIMATES, "z"))), 0)
+    if (far := signed if negative else by_size) > max(0.3 * count, 2):
         raise InputError(
             f"{path}, column {name!r}: it disagrees with the effect, in size or in sign, in "
-            f"{far:,} of the {len(z):,} rows that can show it. Name the right columns with "
+            f"{far:,} of the {count:,} rows that can show it. Name the right columns with "
             "--column beta=NAME and standard_error=NAME, or if this one is no z or t, pass "
             "--column z=none."
         )
@@ -51,9 +60,10 @@ def require_an_effect(beta: np.ndarray, size: np.ndarray, name: str, path: Path)
         )
 
 
-def doubt_about_n(table: pd.DataFrame, is_log_odds: bool) -> str | None:
+def doubt_about_n(table: Pieces, is_log_odds: bool) -> str | None:
     """Say why n cannot be the number of people, if the standard errors show that."""
-    some = table.iloc[:: len(table) // 10_000 + 1]
+    rows = np.arange(0, len(table), len(table) // 10_000 + 1)
+    some = table.take(rows, "n", "standard_error", *FREQUENCIES)
     if not len(some := some[some.n > 0]):
         return None
     frequency = some.get("effect_allele_frequency", some.get("maf", pd.Series(0.5, some.index)))
@@ -87,9 +97,9 @@ def evidence_of_a_cut(size: np.ndarray) -> str | None:
         return f"none of its {count:,} p-values is above {2 * special.ndtr(-smallest):.2g}"
     if special.bdtr(weak, count, usual_share) < _BY_CHANCE:
         return f"only {weak:,} of its {count:,} p-values are above 0.5"
-    strong = size[size > 1]
     for p in _USUAL_CUTS:
-        distance = strong + special.ndtri(p / 2)
+        size = size[size > -special.ndtri(p / 2) - 0.4]  # the cuts get stricter
+        distance = size + special.ndtri(p / 2)
         inside, outside = (
             ((side * distance > 0.02) & (side * distance < 0.3)).sum() for side in (1, -1)
         )
@@ -109,9 +119,10 @@ def require_down_to(cutoff: float, size: np.ndarray, path: Path) -> None:
         )
 
 
-def require_frequencies(table: pd.DataFrame, path: Path) -> None:
-    for key in table.columns.intersection(["effect_allele_frequency", "maf"]):
-        if (bad := ((table[key] < 0) | (table[key] > 1)).to_numpy()).any():
+def require_frequencies(table: Pieces, path: Path) -> None:
+    for key in filter(table.__contains__, FREQUENCIES):
+        values = table.column(key)
+        if (bad := (values < 0) | (values > 1)).any():
             raise InputError(
                 f"{path}: the frequency is not between 0 and 1 for {named(table, bad, 3)}. "
                 f"Correct it, or pass --column {key}=none."

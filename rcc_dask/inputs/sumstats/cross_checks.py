@@ -3,41 +3,37 @@
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from rcc_dask.inputs.sumstats import checks, p_values
 from rcc_dask.inputs.sumstats.reading import P_VALUES, Reading
+from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
 
 def check_columns(
-    table: pd.DataFrame, reading: Reading, effect: str, spread: str | None, path: Path, notes: Notes
+    table: Spilled, reading: Reading, effect: str, spread: str | None, path: Path, notes: Notes
 ) -> dict[str, Any]:
     """Check each column against the others. Return what that adds to the record."""
     names = {key: own[0] for key, own in reading.columns.items()}
-    beta = table.beta.to_numpy()
     checks.require_frequencies(table, path)
     if effect == "beta":
-        checks.refuse_ratios(beta, names["beta"], path)
+        checks.refuse_ratios(table.column("beta"), names["beta"], path)
     if effect != "z" and spread != "standard_error":
-        checks.require_an_effect(beta, p_values.size_of_z(table), names[effect], path)
+        sizes = p_values.sizes_of_z(table)
+        checks.require_an_effect(table.column("beta"), sizes, names[effect], path)
     if effect != "z" and "z" in table:
         # A column T may hold a score. Where there is a p, that checks the size.
         checks.compare_with_z(table, names["z"], path, by_sign_alone="z_of_p" in table)
     is_n_doubtful = "n" in names and "n" not in reading.given and not reading.dialect.of_features
     if is_n_doubtful and (doubt := checks.doubt_about_n(table, effect == "odds_ratio")):
-        del table["n"], reading.columns["n"]
+        table.remove("n")
+        del reading.columns["n"]
         notes.warn(
             f"{path}, column {names['n']!r}: it is not taken for the number of people, since "
             f"{doubt}. If it is that, pass --column n={names['n']}.{reading.unused.advice('n')}"
         )
     logarithms = {"log_p_value", "neg_log_10_p_value"} & names.keys()
     if "log_p_value" in names or (logarithms and spread != "p_value" and "p_value" not in names):
-        size = None if spread == "p_value" else p_values.size_of_z(table)
-        stated = table.z_of_p.to_numpy()
-        table["z_of_p"] = p_values.in_the_right_base(
-            stated, size, names[min(logarithms)], path, notes
-        )
+        p_values.settle_base(table, spread != "p_value", names[min(logarithms)], path, notes)
     if "z_of_p" not in table or spread == "p_value":
         return {}
     if df := p_values.students_df(table):
@@ -52,16 +48,16 @@ def check_columns(
     return {"degrees_of_freedom": df, "standard_errors_from_p": changed}
 
 
-def advice_on_alleles(table: pd.DataFrame, reading: Reading) -> str:
-    is_lacking = "effect_allele" in table and "other_allele" not in {*table, *reading.given}
+def advice_on_alleles(table: Spilled, reading: Reading) -> str:
+    is_lacking = "effect_allele" in table and "other_allele" not in {*table.columns, *reading.given}
     return reading.unused.advice("other_allele") if is_lacking else ""
 
 
 def name_what_is_lacking(
-    table: pd.DataFrame, reading: Reading, path: Path, notes: Notes
+    table: Spilled, reading: Reading, path: Path, notes: Notes
 ) -> dict[str, str]:
     """Warn of what an unused column may hold. Return the advice for what options may ask for."""
-    advice, has = reading.unused.advice, {*table, *reading.given}
+    advice, has = reading.unused.advice, {*table.columns, *reading.given}
     if reading.dialect.of_features:
         return {}
     half = reading.columns.keys() & {"chromosome", "base_pair_location"}

@@ -1,5 +1,6 @@
 """Columns of text as numbers. What is not a number becomes NaN, with a warning."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.values import MISSING_WORDS, Column, with_decimal_points
 from rcc_dask.notes import Notes
 
+UNREADABLE = ": cells that are not numbers are read as missing, such as"
+_CELLS_TRIED = 2000
 _SPELLINGS = [*MISSING_WORDS, *map(str.upper, MISSING_WORDS), "NaN"]
 _MOST_UNREADABLE = 0.2  # beyond this share, the column is the wrong one
 
@@ -21,10 +24,12 @@ def is_missing(text: pd.Series) -> np.ndarray:
 
 
 def numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
+    with suppress(pa.ArrowInvalid):
+        _cast(text[:_CELLS_TRIED])  # a cast that fails is slow
+        return _cast(text)
     missing = is_missing(text)
     try:
-        values = pc.cast(pa.array(text.mask(missing) if missing.any() else text), pa.float64())
-        return np.array(values.to_numpy(zero_copy_only=False))
+        return _cast(text.mask(missing))
     except pa.ArrowInvalid:
         column = Column(path, str(text.name), text.to_numpy(object), text.index.to_numpy())
     plain = with_decimal_points(text.str.replace("\u2212", "-"), column)
@@ -37,12 +42,15 @@ def numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
             "is not a number, nor are many others. Correct them, or name the right column with "
             "--column.",
         )
-    if unreadable.any() and not any(warning.startswith(where) for warning in notes.warnings):
+    if unreadable.any():
         notes.warn(
-            f"{where}: cells that are not numbers are read as missing, such as "
-            f"{column.cells[first][:60]!r} in line {column.lines[first]}."
+            f"{where}{UNREADABLE} {column.cells[first][:60]!r} in line {column.lines[first]}."
         )
     return values
+
+
+def _cast(text: pd.Series) -> np.ndarray:
+    return np.array(pc.cast(pa.array(text), pa.float64()).to_numpy(zero_copy_only=False))
 
 
 def neg_log_10_p(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:

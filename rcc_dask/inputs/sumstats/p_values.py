@@ -7,8 +7,10 @@ import pandas as pd
 from scipy import optimize, special
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.sumstats.checks import named
+from rcc_dask.inputs.sumstats.checks import ESTIMATES, named
 from rcc_dask.inputs.sumstats.numbers import z_of
+from rcc_dask.inputs.sumstats.pieces import Pieces
+from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.methods.interface import FEW_DF
 from rcc_dask.methods.threshold.selection import cutoff_for_p
 from rcc_dask.models import t_distribution
@@ -17,17 +19,21 @@ from rcc_dask.notes import Notes
 _GENOME_WIDE = cutoff_for_p(5e-8)
 _SMALLEST_DOUBLE = 37  # the z of a p that programs print in place of any smaller one
 _ROWS_COMPARED = 2000
+_COMPARED = (*ESTIMATES, "z_of_p")
+_CLEAR, _FAR, _OFF = 1, 2, 4  # what a row can show, as bits
 
 
 def size_of_z(table: pd.DataFrame) -> np.ndarray:
     return np.abs(table.beta.to_numpy() / table.standard_error.to_numpy())
 
 
-def in_the_right_base(
-    stated: np.ndarray, size: np.ndarray | None, column: str, path: Path, notes: Notes
-) -> np.ndarray:
-    """`stated` is z as if the column held log10 p. Return z by the base that `size` bears out."""
-    if size is None:
+def sizes_of_z(table: Pieces) -> np.ndarray:
+    return table.each(size_of_z, *ESTIMATES)
+
+
+def settle_base(table: Spilled, has_own_z: bool, column: str, path: Path, notes: Notes) -> None:
+    """The column was read as log10 p. Read it as ln p if beta / se bears that out."""
+    if not has_own_z:
         raise InputError(
             f"{path}, column {column!r}: it holds logarithms of p, and nothing shows their base. "
             f"Pass --column ln_p_value={column} or --column neg_log_10_p_value={column}."
@@ -36,42 +42,46 @@ def in_the_right_base(
     def as_natural(z: np.ndarray) -> np.ndarray:
         return z_of(t_distribution.neg_log_10_p(z, np.inf) / np.log(10))
 
-    some = _spread_over(np.isfinite(stated) & (size > 1))
-    as_ten, as_e = (np.abs(z - size[some]) for z in (stated[some], as_natural(stated[some])))
-    if (as_e < as_ten).sum() <= len(some) / 2:
-        return stated
-    notes.remark(f"{path}, column {column!r}: it is read as ln p, which agrees with beta / se.")
-    return as_natural(stated)
+    size, stated = _sample(table, 1)
+    as_ten, as_e = (np.abs(z - size) for z in (stated, as_natural(stated)))
+    if (as_e < as_ten).sum() > len(size) / 2:
+        notes.remark(f"{path}, column {column!r}: it is read as ln p, which agrees with beta / se.")
+        table.assign(lambda piece: {"z_of_p": as_natural(piece.z_of_p.to_numpy())}, "z_of_p")
 
 
-def students_df(table: pd.DataFrame) -> float | None:
+def students_df(table: Pieces) -> float | None:
     """Return the degrees of freedom, if p is clearly from Student's t with few of them."""
-    size, stated = size_of_z(table), table.z_of_p.to_numpy()
-    some = _spread_over(np.isfinite(stated) & (size > 1.5))
-    size, stated = size[some], stated[some]
+    size, stated = _sample(table, 1.5)
 
     def gaps(df: float) -> np.ndarray:
         return np.abs(z_of(t_distribution.neg_log_10_p(size, df)) - stated)
 
-    if len(some) < 10 or np.mean(stated < size) < 0.9:
+    if len(size) < 10 or np.mean(stated < size) < 0.9:
         return None
     best = optimize.minimize_scalar(lambda x: np.median(gaps(np.exp(x))), bounds=(0, 7))
     df = float(f"{np.exp(best.x):.4g}")
     return df if df < FEW_DF and np.mean(gaps(df) < gaps(np.inf) / 5) > 0.9 else None
 
 
-def adopt_own_test(table: pd.DataFrame, df: float | None, path: Path, notes: Notes) -> int:
+def adopt_own_test(table: Spilled, df: float | None, path: Path, notes: Notes) -> int:
     """Set the standard errors so that beta / se gives the file's p. Return how many changed."""
-    size, stated = _as_normal(size_of_z(table), df), table.z_of_p.to_numpy()
-    is_usable = np.isfinite(stated) & (stated > 0) & (size > 0) & (np.fmax(size, stated) > 1)
-    is_floor = (stated > _SMALLEST_DOUBLE) & (stated < _SMALLEST_DOUBLE + 2) & (size > stated)
-    differs = is_usable & ~is_floor & (np.abs(size - stated) > 0.01 + 0.002 * size)
-    if differs.any():
-        se, own = table.standard_error.to_numpy().copy(), stated[differs]
+
+    def differ(piece: pd.DataFrame) -> np.ndarray:
+        size, stated = _as_normal(size_of_z(piece), df), piece.z_of_p.to_numpy()
+        is_usable = np.isfinite(stated) & (stated > 0) & (size > 0) & (np.fmax(size, stated) > 1)
+        is_floor = (stated > _SMALLEST_DOUBLE) & (stated < _SMALLEST_DOUBLE + 2) & (size > stated)
+        return is_usable & ~is_floor & (np.abs(size - stated) > 0.01 + 0.002 * size)
+
+    def adopt(piece: pd.DataFrame) -> dict[str, np.ndarray]:
+        se, rows = piece.standard_error.to_numpy().copy(), differ(piece)
+        own = piece.z_of_p.to_numpy()[rows]
         if df:
             own = -special.stdtrit(df, special.ndtr(-own.clip(max=_SMALLEST_DOUBLE)))
-        se[differs] = np.abs(table.beta.to_numpy()[differs]) / own
-        table["standard_error"] = se
+        se[rows] = np.abs(piece.beta.to_numpy()[rows]) / own
+        return {"standard_error": se}
+
+    if (differs := table.each(differ, *_COMPARED)).any():
+        table.assign(adopt, *_COMPARED)
         notes.remark(
             f"{path}: in {differs.sum():,} rows, p is from another test than beta / se, such as "
             f"Firth's or the saddlepoint: {named(table, differs, 3)}. Ranks and thresholds go by "
@@ -80,17 +90,24 @@ def adopt_own_test(table: pd.DataFrame, df: float | None, path: Path, notes: Not
     return int(differs.sum())
 
 
-def compare_with_p(table: pd.DataFrame, df: float | None, path: Path, notes: Notes) -> None:
+def _disagreement(piece: pd.DataFrame, df: float | None) -> np.ndarray:
     """p may come from Student's t or from the normal, so anything between the two agrees."""
-    z, stated = _as_normal(size_of_z(table), df), table.z_of_p.to_numpy()
+    z, stated = _as_normal(size_of_z(piece), df), piece.z_of_p.to_numpy()
     clear = np.isfinite(stated) & (np.fmax(z, stated) > 1)
     z, stated = z[clear], stated[clear]
-    fewest = np.fmax(table.n.to_numpy()[clear] / 2, 1) if "n" in table else FEW_DF
+    fewest = np.fmax(piece.n.to_numpy()[clear] / 2, 1) if "n" in piece else FEW_DF
     gap = np.maximum(stated - z, np.sqrt(fewest * np.log1p(z**2 / fewest)) - stated)
     changes_a_hit = ((z > _GENOME_WIDE) != (stated > _GENOME_WIDE)) & (gap > 0.05)
     allowed = np.where(np.fmax(z, stated) > 4, np.maximum(0.2, z / 20), 0.5)
-    far, off = clear.copy(), clear.copy()
-    far[clear], off[clear] = gap > np.maximum(0.3, z / 4), (gap > allowed) | changes_a_hit
+    far, off = gap > np.maximum(0.3, z / 4), (gap > allowed) | changes_a_hit
+    shown = np.zeros(len(piece), np.uint8)
+    shown[clear] = _CLEAR + _FAR * far + _OFF * off
+    return shown
+
+
+def compare_with_p(table: Pieces, df: float | None, path: Path, notes: Notes) -> None:
+    shown = table.each(lambda piece: _disagreement(piece, df), *_COMPARED, "n")
+    clear, far, off = (shown & bit > 0 for bit in (_CLEAR, _FAR, _OFF))
     if far.sum() > max(0.3 * clear.sum(), 2):
         raise InputError(
             f"{path}: beta / se disagrees with p in {far.sum():,} of the {clear.sum():,} rows that "
@@ -111,6 +128,9 @@ def _as_normal(size: np.ndarray, df: float | None) -> np.ndarray:
     return z_of(t_distribution.neg_log_10_p(size, df)) if df else size
 
 
-def _spread_over(marked: np.ndarray) -> np.ndarray:
+def _sample(table: Pieces, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return |beta / se| and the z of p, for some of the rows where the first exceeds `least`."""
+    marked = table.each(lambda own: np.isfinite(own.z_of_p) & (size_of_z(own) > least), *_COMPARED)
     rows = np.flatnonzero(marked)
-    return rows[:: len(rows) // _ROWS_COMPARED + 1]
+    some = table.take(rows[:: len(rows) // _ROWS_COMPARED + 1], *_COMPARED)
+    return size_of_z(some), some.z_of_p.to_numpy()

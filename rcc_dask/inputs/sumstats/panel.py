@@ -1,37 +1,40 @@
 """Finding a results file's variants in a reference panel, with their alleles aligned."""
 
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import natural_order
-from rcc_dask.inputs.sumstats.matching import match
+from rcc_dask.inputs.sumstats.matching import ALLELES, Catalogue
+from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
 
-@dataclass(frozen=True)
 class Panel:
-    variants: pd.DataFrame
-    people: np.ndarray  # those in whom LD is measured
+    """It serves every file of a run."""
 
-    def align(self, table: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
-        return align(table, self.variants, path, notes)
+    def __init__(self, variants: pd.DataFrame, people: np.ndarray) -> None:
+        """`people` are those in whom LD is measured."""
+        self.variants, self.people, self.catalogue = variants, people, Catalogue(variants)
 
 
-def align(table: pd.DataFrame, panel: pd.DataFrame, path: Path, notes: Notes) -> pd.DataFrame:
+def align(table: Spilled, panel: Panel, path: Path, notes: Notes) -> None:
     """Add `panel_row` (-1 for none) and `swapped`, and positions if the file has none."""
     if "effect_allele" not in table:
         raise InputError(
             f"{path} has no alleles to align with the panel. Leave out --ld-reference."
         )
-    row, swapped, turned, doubtful = match(table, panel)
+    row, swapped, turned, doubtful = panel.catalogue.match(
+        len(table), lambda rows: table.take(rows, "variant", "chromosome", "position", *ALLELES)
+    )
     if not (row >= 0).any():
+        ours, theirs = next(table.pieces("variant")).variant, panel.variants.variant
         raise InputError(
             f"No variant of {path} is in the reference panel, by position or by name, with the "
-            f"same alleles. They start {examples(table.variant)} and {examples(panel.variant)}. "
+            f"same alleles. They start {examples(ours)} and {examples(theirs)}. "
             "Use a panel of the same genome build."
         )
     if turned:
@@ -39,21 +42,26 @@ def align(table: pd.DataFrame, panel: pd.DataFrame, path: Path, notes: Notes) ->
             f"{path}: {turned:,} variants are on the opposite strand in the panel. So its "
             f"{doubtful:,} A/T and C/G variants cannot be aligned, and count as lacking."
         )
-    table = table.assign(panel_row=row, swapped=swapped)
-    return table if "position" in table else _with_positions(table, panel, path, notes)
+    table.put(panel_row=row, swapped=swapped)
+    if "position" not in table:
+        _add_positions(table, row, panel.variants, path, notes)
 
 
-def _with_positions(
-    table: pd.DataFrame, panel: pd.DataFrame, path: Path, notes: Notes
-) -> pd.DataFrame:
-    row = table.panel_row.to_numpy()
+def _add_positions(
+    table: Spilled, row: np.ndarray, panel: pd.DataFrame, path: Path, notes: Notes
+) -> None:
     notes.remark(f"{path} has no positions, so those of the panel are used.")
     if (lacking := row < 0).any():
         notes.warn(
             f"{path}: {lacking.sum():,} variants that the panel lacks are left out as unplaced."
         )
     in_order = pd.CategoricalDtype(sorted(panel.chromosome.unique(), key=natural_order))
-    return table.assign(
-        chromosome=pd.Categorical(panel.chromosome.to_numpy(object)[row], dtype=in_order),
-        position=np.where(lacking, -1, panel.position.to_numpy()[row]),
-    )
+
+    def places(piece: pd.DataFrame) -> dict[str, Any]:
+        own = panel[["chromosome", "position"]].iloc[piece.panel_row]
+        return {
+            "chromosome": pd.Categorical(own.chromosome.to_numpy(object), dtype=in_order),
+            "position": np.where(piece.panel_row < 0, -1, own.position.to_numpy(np.int64)),
+        }
+
+    table.assign(places, "panel_row")

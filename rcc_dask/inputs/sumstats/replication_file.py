@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.sumstats.matching import match
+from rcc_dask.inputs.sumstats.matching import Catalogue
 from rcc_dask.inputs.sumstats.results_file import Summary, is_in_z_units, read_summary
 from rcc_dask.notes import Notes
 
@@ -31,7 +31,12 @@ def naming_its_option() -> Iterator[None]:
 
 
 def read_replication(
-    path: Path, mapped: Sequence[str], trait: str | None, variants: pd.DataFrame, notes: Notes
+    path: Path,
+    mapped: Sequence[str],
+    trait: str | None,
+    variants: pd.DataFrame,
+    notes: Notes,
+    scratch: Path | None,
 ) -> tuple[Replication, Summary]:
     def warn_of_cut(evidence: str) -> None:
         notes.warn(f"{evidence} If it was, the replication looks better than it is.")
@@ -39,13 +44,15 @@ def read_replication(
     if is_features := "effect_allele" not in variants:
         mapped = [*(m for m in mapped if not m.startswith("effect_allele=")), "effect_allele=none"]
     with naming_its_option():
-        summary = read_summary(path, mapped, trait, notes, warn_of_cut, must_have_trait=False)
+        summary = read_summary(
+            path, mapped, trait, notes, warn_of_cut, must_have_trait=False, scratch=scratch
+        )
     table = summary.table
     if is_in_z_units(summary.reading):
         raise InputError(f"{path} gives z but no effect sizes. A replication needs them.")
     if not is_features and "effect_allele" not in table:
         raise InputError(f"{path} has no effect allele, so its signs cannot be compared. Name one.")
-    row, swapped, turned, doubtful = match(variants, table)
+    row, swapped, turned, doubtful = Catalogue(table).match(len(variants), variants.take)
     if not (row >= 0).any():
         raise InputError(
             f"No variant of {path} is in the first study, by position or by name, with the same "

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,9 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.sumstats import analyses, cells, checks, cross_checks, p_values, rows, sites
 from rcc_dask.inputs.sumstats.dialects import COMMON, plain, recognise
+from rcc_dask.inputs.sumstats.numbers import UNREADABLE
 from rcc_dask.inputs.sumstats.reading import Reading, choose_reading
+from rcc_dask.inputs.sumstats.spilled import Spilled, Stored
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
@@ -24,11 +25,15 @@ _HEADER_NAMES = {name for names in COMMON.values() for name in names.split()}
 class Summary:
     # variant, beta and standard_error; and whichever the file gives of chromosome, position,
     # effect_allele, other_allele, effect_allele_frequency, maf, info and n.
-    table: pd.DataFrame
+    rows: Spilled
     reading: dict[str, Any]  # how the file was read
     left_out: dict[str, int]  # rows, by reason
     cut: str | None  # a sentence that says why the file seems to hold only hits
     advice: dict[str, str]  # on the columns that could supply what options may ask for
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.rows.take(np.arange(len(self.rows)), *self.rows.columns)
 
 
 def read_summary(
@@ -39,38 +44,38 @@ def read_summary(
     judge_cut: Callable[[str], object],
     *,
     must_have_trait: bool = True,
+    scratch: Path | None = None,
 ) -> Summary:
-    """`judge_cut` is told if the file seems to hold only hits, and may refuse it."""
+    """`judge_cut` is told if the file seems to hold only hits, and may refuse it.
+
+    The rows of a large file are kept in a nameless file in the folder `scratch`.
+    """
     file, reading = read_header(path, mapped, trait, notes, must_have_trait=must_have_trait)
-    table, left_out = _read(file, reading, trait), {}
+    table, left_out = _read(file, reading, trait, Spilled(scratch)), {}
 
     def drop(reason: str, marked: np.ndarray, problem: str = "") -> None:
-        nonlocal table
         left_out[reason] = int(marked.sum())
         if marked.all():
             raise InputError(f"{path}: all of its rows {problem}. Check the file, and the columns.")
         if marked.any() and problem:
             names = checks.named(table, marked)
             notes.warn(f"{path}: {marked.sum():,} rows are left out, as they {problem}: {names}.")
-        table = table[~marked] if marked.any() else table
+        table.drop(marked)
 
     if "test" in table:
-        drop("of_another_test", analyses.of_another_test(table.pop("test"), path, notes))
+        drop("of_another_test", analyses.of_another_test(table, path, notes))
     sites.place_and_name(table, path, notes)
-    beta, se, effect, spread = rows.take_effects(table)
-    table["beta"], table["standard_error"] = beta, se
-    for key in table.columns.intersection(["trait", "gene"]):
+    effect, spread = rows.settle_effects(table)
+    for key in filter(table.__contains__, ["trait", "gene"]):
         others = analyses.of_another_trait(table, key, reading.columns[key][0], trait, path, notes)
         if others is not None:
             drop("of_another_trait", others)
     if "failed" in table:
-        drop("marked_as_failed", table.pop("failed").to_numpy(), "are marked as unreliable")
-    drop("without_an_effect", ~np.isfinite(table.beta.to_numpy()), "have no finite effect")
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        se, z = table.standard_error.to_numpy(), (table.beta / table.standard_error).to_numpy()
+        drop("marked_as_failed", table.column("failed"), "are marked as unreliable")
+    drop("without_an_effect", ~np.isfinite(table.column("beta")), "have no finite effect")
     drop(
         "without_a_standard_error",
-        ~((se > 0) & np.isfinite(se) & np.isfinite(z)),
+        table.each(_lacks_standard_error, *checks.ESTIMATES),
         "have a standard error that is zero, negative, infinite or missing (the strongest hit may "
         "be among them)",
     )
@@ -81,15 +86,21 @@ def read_summary(
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
     checked = cross_checks.check_columns(table, reading, effect, spread, path, notes)
-    if cut := checks.evidence_of_a_cut(p_values.size_of_z(table)):
+    if cut := checks.evidence_of_a_cut(p_values.sizes_of_z(table)):
         cut = f"{path} seems to have been cut at a p-value: {cut}."
         judge_cut(cut)
     if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
         raise InputError(reading.asks_for_allele)
     described = _describe(reading, effect, spread, path, notes) | checked
     advice = cross_checks.name_what_is_lacking(table, reading, path, notes)
-    table = table.drop(columns=["z", "z_of_p"], errors="ignore")
+    table.remove("z", "z_of_p", "test", "trait", "gene", "failed")
     return Summary(table, described, left_out, cut, advice)
+
+
+def _lacks_standard_error(piece: pd.DataFrame) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        se, z = piece.standard_error.to_numpy(), p_values.size_of_z(piece)
+    return ~((se > 0) & np.isfinite(se) & np.isfinite(z))
 
 
 def is_in_z_units(reading: dict[str, Any]) -> bool:
@@ -107,7 +118,9 @@ def read_header(
     def is_header(row: list[str]) -> bool:
         return len(_HEADER_NAMES.intersection(cell.lstrip("#").lower() for cell in row)) > 2
 
-    file = replace(open_table(path, notes, is_header), names_may_start_with_hash=False)
+    file = replace(
+        open_table(path, notes, is_header, start_only=True), names_may_start_with_hash=False
+    )
     if cells.is_vcf(file):
         header = cells.vcf_header()
         return file, choose_reading(path, header, [[] for _ in header], mapped, trait, False)
@@ -120,28 +133,29 @@ def read_header(
     return file, choose_reading(path, file.first_row, sample, mapped, trait, must_have_trait)
 
 
-def _read(file: Table, reading: Reading, trait: str | None) -> pd.DataFrame:
+def _read(file: Table, reading: Reading, trait: str | None, table: Spilled) -> Spilled:
     path, notes = file.path, file.notes
-    convert = partial(rows.convert, reading=reading, path=path, notes=notes)
+
+    def convert(text: pd.DataFrame) -> tuple[pd.DataFrame, Notes]:
+        return rows.convert(text, reading, path, said := Notes()), said
+
+    def keep(converted: tuple[pd.DataFrame, Notes]) -> Stored:
+        for text in converted[1].warnings:  # one example for each column is enough
+            subject = text.partition(UNREADABLE)[0] + UNREADABLE
+            if not any(earlier.startswith(subject) for earlier in notes.warnings):
+                notes.warn(text)
+        return table.store(converted[0])
+
     if cells.is_vcf(file):
-        batches = cells.map_vcf_batches(file, trait, convert)
+        batches = cells.map_vcf_batches(file, trait, convert, keep)
     else:
         names = list({name: None for found in reading.columns.values() for name in found})
-        batches = cells.map_batches(file, names, convert)
-    if not (count := sum(map(len, batches))):
+        batches = cells.map_batches(file, names, convert, keep)
+    table.hold(batches)
+    if not (count := len(table)):
         raise InputError(f"{path} has a header but no rows. Check that it is whole.")
     require_within(count, "variants", path, "Check the file.")
-    batches = [batch for batch in batches if len(batch)]
-    lines = np.concatenate([batch.index for batch in batches])
-    # A column at a time, so that the table is never held twice.
-    columns = {key: _joined([batch.pop(key) for batch in batches]) for key in list(batches[0])}
-    return pd.DataFrame(columns, lines, copy=False)
-
-
-def _joined(parts: list[pd.Series]) -> Any:
-    if parts[0].dtype == "category":
-        return pd.api.types.union_categoricals(parts)
-    return pd.concat(parts, ignore_index=True).array
+    return table
 
 
 def _describe(

@@ -5,11 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.inputs.sumstats.numbers import is_missing, neg_log_10_p, numbers, z_of
 from rcc_dask.inputs.sumstats.reading import Reading
+from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
 _NUMBERS = [
@@ -33,20 +36,21 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
     rows |= _from_cases_and_controls(cells, path, notes) | _z_of_p(cells, path, notes)
     if "variant" in cells:
         name, spare = cells["variant"], text[reading.columns["variant"][-1]]
-        name = name.mask(is_missing(name), spare)
-        rows["variant"] = name.mask(is_missing(name), "")
+        if (lacking := is_missing(name)).any():
+            name = name.mask(lacking, spare.mask(is_missing(spare), ""))
+        rows["variant"] = name
     if "place" in cells:
         place = cells["place"].str.extract(PLACE).fillna("")
         cells |= {"chromosome": place.chromosome, "base_pair_location": place.position}
     if {"chromosome", "base_pair_location"} <= cells.keys():
         rows["chromosome"] = cells["chromosome"].astype("category")
-        rows["position"] = _positions(cells["base_pair_location"], cells["chromosome"], path, notes)
+        rows["position"] = _positions(cells["base_pair_location"], rows["chromosome"], path, notes)
     rows |= {
         key: cells[key].astype("category") for key in ("test", "trait", "gene") if key in cells
     }
     if "failed" in cells:
         rows["failed"] = (cells["failed"].str.lower() == reading.dialect.failure).to_numpy(bool)
-    table = pd.DataFrame(rows | _alleles(cells, reading), text.index)
+    table = pd.DataFrame(rows | _alleles(cells, reading), text.index, copy=False)
     if "minor_allele" in cells and {"maf", "effect_allele"} <= set(table):
         is_minor = (cells["minor_allele"] == table.effect_allele).to_numpy(bool)
         table["effect_allele_frequency"] = np.where(is_minor, table.maf, 1 - table.maf)
@@ -110,28 +114,34 @@ def _alleles(cells: dict[str, pd.Series], reading: Reading) -> dict[str, pd.Seri
 
 
 def _upper_case_bases(text: pd.Series) -> pd.Series:
-    upper = text.str.upper()
+    if (cells := pa.array(text)).equals(pc.ascii_upper(cells)):
+        return text
     # PLINK files may tell an allele D from an allele d.
-    return text if upper.equals(text) else text.mask(text.str.fullmatch("[acgt]+"), upper)
+    return text.mask(text.str.fullmatch("[acgt]+"), text.str.upper())
 
 
-def take_effects(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, str, str | None]:
-    """Remove the columns of effects. Return beta, its se, and the columns that each came from."""
-    found = {key: table.pop(key).to_numpy() for key in _NUMBERS[:3] if key in table}
-    found |= {"z": table.z.to_numpy()} if "z" in table else {}
-    found |= {"p_value": table.z_of_p.to_numpy()} if "z_of_p" in table else {}
+def settle_effects(table: Spilled) -> tuple[str, str | None]:
+    """Set beta and its standard error. Return the columns that each came from."""
+    sources = {key: key for key in _NUMBERS[:4]} | {"p_value": "z_of_p"}
     # Some layouts have every column, and leave those that do not apply empty.
-    found = {key: values for key, values in found.items() if not np.isnan(values).all()}
+    found = {key: column for key, column in sources.items() if table.has_values(column)}
     effect = next((key for key in ("beta", "odds_ratio", "z") if key in found), "beta")
     spreads = ["standard_error"] if effect == "z" else ["standard_error", "z", "p_value"]
     spread = next((key for key in spreads if key in found), None)
-    absent = np.full(len(table), np.nan)
-    beta = found.get(effect, absent)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if effect == "z":
-            se = found[spread] if spread else np.ones(len(table))
-            return beta * se, se, effect, spread
-        beta = np.log(beta) if effect == "odds_ratio" else beta
-        if spread in ("z", "p_value"):
-            return beta, np.abs(beta / found[spread]), effect, spread
-    return beta, found.get("standard_error", absent), effect, spread
+
+    def settle(piece: pd.DataFrame) -> dict[str, np.ndarray]:
+        own = {key: piece[column].to_numpy() for key, column in found.items()}
+        absent = np.full(len(piece), np.nan)
+        beta, se = own.get(effect, absent), own.get("standard_error", absent)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if effect == "z":
+                se = se if spread else np.ones(len(piece))
+                return {"beta": beta * se, "standard_error": se}
+            beta = np.log(beta) if effect == "odds_ratio" else beta
+            se = np.abs(beta / own[spread]) if spread in ("z", "p_value") else se
+        return {"beta": beta, "standard_error": se}
+
+    if not {"beta", "standard_error"} <= found.keys():
+        table.assign(settle, *found.values())
+    table.remove("odds_ratio")
+    return effect, spread

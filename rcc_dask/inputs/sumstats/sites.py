@@ -9,50 +9,86 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.sumstats import cells, checks
 from rcc_dask.inputs.sumstats.advice import PLACE
+from rcc_dask.inputs.sumstats.pieces import Pieces
+from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
+_NAMES = ("variant", "effect_allele", "other_allele")
 
-def place_and_name(table: pd.DataFrame, path: Path, notes: Notes) -> None:
-    if "position" not in table and table.variant.str.match(PLACE).all():
-        notes.remark(f"{path}: positions are taken from the variants' names.")
-        place = table.variant.astype("large_string[pyarrow]").str.extract(PLACE)
-        table["chromosome"] = place.chromosome.astype(cells.TEXT).astype("category")
-        table["position"] = place.position.astype("int64[pyarrow]").to_numpy(np.int64)
+
+def place_and_name(table: Spilled, path: Path, notes: Notes) -> None:
     if "position" not in table:
-        return
-    codes, spelled = table.chromosome.cat.codes, table.chromosome.cat.categories
+        if not all(piece.variant.str.match(PLACE).all() for piece in table.pieces("variant")):
+            return
+        notes.remark(f"{path}: positions are taken from the variants' names.")
+        table.assign(_places_in_names, "variant")
+    spelled = {name for own in table.pieces("chromosome") for name in own.chromosome.cat.categories}
     names = canonical_names(spelled)
-    ordered = sorted(set(names.values()), key=natural_order)
-    renumbered = np.array([ordered.index(names[name]) for name in spelled])[codes]
-    table["chromosome"] = pd.Categorical.from_codes(renumbered, ordered)
-    if "variant" not in table:
-        table["variant"] = pd.Series("", table.index, cells.TEXT)
-    if (nameless := (table.variant == "").to_numpy(bool)).any():
-        keys = [key for key in ("position", "other_allele", "effect_allele") if key in table]
-        parts = table.loc[nameless, ["chromosome", *keys]].astype(cells.TEXT)
-        made = sum((":" + parts[key] for key in keys), parts.chromosome)
-        table["variant"] = table.variant.mask(nameless, made)
+    ordered = pd.CategoricalDtype(sorted(set(names.values()), key=natural_order))
+
+    def respell(piece: pd.DataFrame) -> dict[str, pd.Categorical]:
+        own = piece.chromosome.cat
+        numbers = ordered.categories.get_indexer([names[name] for name in own.categories])
+        return {"chromosome": pd.Categorical.from_codes(numbers[own.codes], dtype=ordered)}
+
+    table.assign(respell, "chromosome")
+    if "variant" not in table or any((own.variant == "").any() for own in table.pieces("variant")):
+        table.assign(_names_from_places, "chromosome", "position", *_NAMES)
+
+
+def _places_in_names(piece: pd.DataFrame) -> dict[str, pd.Series]:
+    place = piece.variant.astype("large_string[pyarrow]").str.extract(PLACE)
+    return {
+        "chromosome": place.chromosome.astype(cells.TEXT).astype("category"),
+        "position": place.position.astype("int64[pyarrow]").astype(np.int64),
+    }
+
+
+def _names_from_places(piece: pd.DataFrame) -> dict[str, pd.Series]:
+    given = piece.variant if "variant" in piece else pd.Series("", piece.index, cells.TEXT)
+    nameless = (given == "").to_numpy(bool)
+    keys = [key for key in ("position", "other_allele", "effect_allele") if key in piece]
+    parts = piece.loc[nameless, ["chromosome", *keys]].astype(cells.TEXT)
+    made = sum((":" + parts[key] for key in keys), parts.chromosome)
+    return {"variant": given.mask(nameless, made) if nameless.any() else given}
+
+
+def sharing_a_site(table: Pieces) -> np.ndarray:
+    """Return, ascending, every row whose position another has; or whose name, if there are none."""
+    order, tied = _by_site(table)
+    return tied if order is None else np.sort(order[tied])
+
+
+def _by_site(table: Pieces) -> tuple[np.ndarray | None, np.ndarray]:
+    """Return the order that sorts the sites, if any is needed, and the ties' places in it."""
+    if "position" in table:
+        ends = [(own.position.min(), own.position.max()) for own in table.pieces("position")]
+        least, span = np.min(ends), np.ptp(ends) + 1
+        codes = table.each(
+            lambda own: own.chromosome.cat.codes.astype(np.int64) * span + (own.position - least),
+            *("chromosome", "position"),
+        )
+    else:
+        codes = table.each(lambda own: pd.util.hash_array(own.variant.to_numpy(object)), "variant")
+    order = None
+    if (codes[1:] < codes[:-1]).any():
+        order = np.argsort(codes, kind="stable")
+        codes.sort()
+    is_tied = np.append(False, codes[1:] == codes[:-1])
+    is_tied[:-1] |= is_tied[1:]
+    return order, np.flatnonzero(is_tied)
 
 
 def duplicates(
-    table: pd.DataFrame, path: Path, advice: str, on_traits: str
+    table: Pieces, path: Path, advice: str, on_traits: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mark the rows that repeat another, and those that contradict another.
 
     `advice` names any unused column that may hold the other allele, and `on_traits` the trait.
     """
-    site = ["chromosome", "position"] if "position" in table else ["variant"]
-    if "position" in table:
-        codes = _site_codes(table)
-        order = np.argsort(codes, kind="stable")
-        same = np.flatnonzero(np.diff(codes[order]) == 0)
-        shared = np.unique(order[np.append(same, same + 1)])
-    else:
-        shared = np.flatnonzero(table.variant.duplicated(keep=False))
-    some = table.iloc[shared]
-    identity = list(
-        {*site, *table.columns.intersection(["variant", "effect_allele", "other_allele"])}
-    )
+    identity = [key for key in ("chromosome", "position", *_NAMES) if key in table]
+    shared = sharing_a_site(table)
+    some = table.take(shared, *identity, *checks.ESTIMATES)
     repeated, conflicting = np.zeros((2, len(table)), bool)
     repeated[shared] = again = some.duplicated([*identity, "beta", "standard_error"]).to_numpy()
     conflicting[shared[~again]] = some[~again].duplicated(identity, keep=False)
@@ -72,24 +108,14 @@ def duplicates(
     return repeated, conflicting
 
 
-def _site_codes(table: pd.DataFrame) -> np.ndarray:
-    position = table.position.to_numpy() - table.position.min()
-    return table.chromosome.cat.codes.to_numpy(np.int64) * (position.max() + 1) + position
-
-
-def in_genome_order(table: pd.DataFrame) -> pd.DataFrame:
-    """Sort, so that the order of a file's rows has no say. The table given is emptied."""
-    table.index = range(len(table))
-    keys = list(table.columns.intersection(["variant", "effect_allele", "other_allele"]))
+def in_genome_order(table: Spilled) -> Spilled:
+    """Sort, so that the order of a file's rows has no say."""
+    keys = sorted(key for key in _NAMES if key in table)
     if "position" in table:
-        codes = _site_codes(table)
-        order = np.argsort(codes, kind="stable")
-        tied = np.flatnonzero(np.diff(codes[order]) == 0)
-        tied = np.unique(np.append(tied, tied + 1))
-        ties = table.iloc[order[tied]].assign(site=codes[order[tied]])
-        order[tied] = ties.sort_values(["site", *sorted(keys)]).index
+        order, tied = _by_site(table)
+        order = np.arange(len(table)) if order is None else order
+        ties = table.take(order[tied], "chromosome", "position", *keys).set_axis(order[tied])
+        order[tied] = ties.sort_values(["chromosome", "position", *keys]).index
     else:
-        order = table[keys].sort_values(sorted(keys, reverse=True)).index.to_numpy()
-    if (np.diff(order) == 1).all():
-        return table
-    return pd.DataFrame({key: table.pop(key).array[order] for key in list(table)}, copy=False)
+        order = table.frame(*keys).sort_values(keys[::-1]).index.to_numpy()
+    return table if (order[1:] > order[:-1]).all() else table.in_order(order)

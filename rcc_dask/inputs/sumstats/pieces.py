@@ -1,0 +1,76 @@
+"""A table that may be too large for memory, and is worked on a piece or a column at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+class Pieces(ABC):
+    """Methods take the names of the columns that they need, and skip any that the table lacks."""
+
+    columns: list[str]
+
+    @property
+    @abstractmethod
+    def sizes(self) -> list[int]:
+        """The rows of each piece."""
+
+    @abstractmethod
+    def _read(self, piece: int, keys: list[str]) -> pd.DataFrame: ...
+
+    def __len__(self) -> int:
+        return sum(self.sizes)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.columns
+
+    def _present(self, keys: Sequence[str]) -> list[str]:
+        return [key for key in dict.fromkeys(keys) if key in self]
+
+    def pieces(self, *keys: str) -> Iterator[pd.DataFrame]:
+        return (self._read(piece, self._present(keys)) for piece in range(len(self.sizes)))
+
+    def each(self, function: Callable[[pd.DataFrame], Any], *keys: str) -> np.ndarray:
+        """Return a function's values for every row. It must always give the same type."""
+        whole, start = np.empty(0), 0
+        for piece in self.pieces(*keys):
+            values = np.asarray(function(piece))
+            whole = whole if start else np.empty(len(self), values.dtype)
+            whole[start : start + len(piece)] = values
+            start += len(piece)
+        return whole
+
+    def column(self, key: str) -> np.ndarray:
+        return self.each(lambda piece: piece[key], key)
+
+    def has_values(self, key: str) -> bool:
+        return key in self and any(piece[key].notna().any() for piece in self.pieces(key))
+
+    def frame(self, *keys: str) -> pd.DataFrame:
+        """Return whole columns, with the rows numbered from 0."""
+        columns = {key: _joined([p[key] for p in self.pieces(key)]) for key in self._present(keys)}
+        return pd.DataFrame(columns, pd.RangeIndex(len(self)), copy=False)
+
+    def take(self, rows: np.ndarray, *keys: str) -> pd.DataFrame:
+        """Return some rows, in the order given."""
+        if (np.diff(rows) < 0).any():
+            ascending, places = np.unique(rows, return_inverse=True)
+            return self.take(ascending, *keys).iloc[places]
+        starts, parts = np.cumsum([0, *self.sizes]), []
+        cuts = np.searchsorted(rows, starts)
+        for piece in np.flatnonzero(np.diff(cuts)).tolist() or [0]:
+            own = rows[cuts[piece] : cuts[piece + 1]] - starts[piece]
+            is_a_run = len(own) > 0 and (np.diff(own) == 1).all()
+            read = self._read(piece, self._present(keys))
+            parts.append(read.iloc[own[0] : own[-1] + 1] if is_a_run else read.iloc[own])
+        columns = {key: _joined([part[key] for part in parts]) for key in parts[0]}
+        return pd.DataFrame(columns, np.concatenate([part.index for part in parts]), copy=False)
+
+
+def _joined(parts: list[pd.Series]) -> Any:
+    if parts[0].dtype == "category":
+        return pd.api.types.union_categoricals(parts)
+    return pd.concat(parts, ignore_index=True).array

@@ -1,0 +1,115 @@
+"""A results file's rows while they are checked, in a nameless file once they are many."""
+
+import os
+import pickle
+import tempfile
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.inputs.sumstats.pieces import Pieces
+from rcc_dask.records import runs
+
+_BYTES_IN_MEMORY = 600_000_000
+_SORTED_AT_ONCE, _ROWS_IN_PIECE = 1 << 21, 1 << 18
+
+
+@dataclass
+class Stored:
+    """Each part is an array, or where that starts in the file. Dropped rows stay in it."""
+
+    size: int
+    lines: Any
+    columns: dict[str, Any]
+    kept: np.ndarray | None = None
+
+
+class Spilled(Pieces):
+    """Each piece has the file's line numbers as its index."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder, self.columns, self._bytes = folder, [], 0
+        self._pieces: list[Stored] = []
+
+    @property
+    def sizes(self) -> list[int]:
+        return [piece.size for piece in self._pieces]
+
+    def store(self, rows: pd.DataFrame) -> Stored:
+        columns = {key: self._dump(rows[key].array) for key in rows}
+        return Stored(len(rows), self._dump(rows.index), columns)
+
+    def hold(self, pieces: list[Stored]) -> None:
+        """Let the table consist of these."""
+        self._pieces = [piece for piece in pieces if piece.size]
+        self.columns = list(pieces[0].columns) if pieces else []
+
+    def assign(self, function: Callable[[pd.DataFrame], Mapping[str, Any]], *keys: str) -> None:
+        """Set the columns that a function returns for each piece. An old one may be left out."""
+        added: dict[str, Any] = {}
+        for piece, rows in zip(self._pieces, self.pieces(*keys), strict=True):
+            for key, values in function(rows).items():
+                whole = pd.Series(values).array
+                if piece.kept is not None:
+                    whole = whole.take((np.cumsum(piece.kept) - 1).clip(0))
+                piece.columns[key] = added[key] = self._dump(whole)
+        self.columns += [key for key in added if key not in self]
+
+    def put(self, **columns: np.ndarray) -> None:
+        parts = {key: iter(self._split(values)) for key, values in columns.items()}
+        self.assign(lambda _: {key: next(own) for key, own in parts.items()})
+
+    def remove(self, *keys: str) -> None:
+        self.columns = [key for key in self.columns if key not in keys]
+
+    def drop(self, marked: np.ndarray) -> None:
+        for piece, own in zip(self._pieces, self._split(marked), strict=True):
+            if own.any():
+                kept = np.ones(piece.size, bool) if piece.kept is None else piece.kept
+                kept[np.flatnonzero(kept)[own]] = False
+                piece.kept, piece.size = kept, int(kept.sum())
+        self._pieces = [piece for piece in self._pieces if piece.size]
+
+    def in_order(self, order: np.ndarray) -> "Spilled":
+        other, pieces = Spilled(self._folder), []
+        for some in runs(order, _SORTED_AT_ONCE):
+            rows = self.take(some, *self.columns)
+            for start in range(0, len(rows), _ROWS_IN_PIECE):
+                pieces.append(other.store(rows.iloc[start : start + _ROWS_IN_PIECE]))
+        other.hold(pieces)
+        return other
+
+    def _split(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, np.cumsum(self.sizes)[:-1])
+
+    def _read(self, piece: int, keys: list[str]) -> pd.DataFrame:
+        own = self._pieces[piece]
+        columns = {key: self._load(own.columns[key]) for key in keys}
+        rows = pd.DataFrame(columns, self._load(own.lines), copy=False)
+        return rows if own.kept is None else rows[own.kept]
+
+    @cached_property
+    def _file(self) -> IO[bytes]:
+        file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - it lives as the table does
+        weakref.finalize(self, file.close)
+        return file
+
+    def _dump(self, values: Any) -> Any:
+        self._bytes += values.nbytes
+        if self._bytes <= _BYTES_IN_MEMORY:
+            return values
+        start = self._file.seek(0, os.SEEK_END)
+        pickle.dump(values, self._file, pickle.HIGHEST_PROTOCOL)
+        return start
+
+    def _load(self, part: Any) -> Any:
+        if not isinstance(part, int):
+            return part
+        self._file.seek(part)
+        return pickle.load(self._file)
