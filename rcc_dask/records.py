@@ -1,18 +1,37 @@
 """Slicing, joining and digesting dataclasses whose fields are arrays."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 R = TypeVar("R")
 S = TypeVar("S", range, list, np.ndarray)
+# As `map`, but on as many cores as the caller has.
+MapOver = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+_ROWS_AT_ONCE = 1 << 18
 
 
 def runs(items: S, size: int) -> list[S]:
     """Cut a range, list or array into runs of at most `size`."""
     return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def slices(count: int) -> list[slice]:
+    """Cut rows into runs that are worth a call of NumPy's, and whose temporaries are small."""
+    return [slice(own.start, own.stop) for own in runs(range(count), _ROWS_AT_ONCE)]
+
+
+def pieces(values: np.ndarray) -> Iterator[np.ndarray]:
+    return (values[rows] for rows in slices(len(values)))
+
+
+def runs_of_equals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each starts, and its length."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
+    return starts, np.diff(starts, append=len(values))
 
 
 def within(whole: range, part: range) -> slice:

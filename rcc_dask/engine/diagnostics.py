@@ -30,7 +30,7 @@ def with_diagnostics(
         errors = corrector.monte_carlo_errors(level)
         columns = dict(zip(["lower_mc_error", "upper_mc_error"], errors, strict=True))
     if corrector.ranked and blocks is not None:
-        sizes = corrector.observed.by_variant(np.abs(corrector.observed.z))
+        sizes = corrector.observed.by_variant(corrector.observed.size_of_z)
         columns |= stability(corrector.ranked, leads, blocks, sizes, level)
     if ld:
         partner, r2 = linked_leads(*ld, pd.factorize(table.chromosome)[0])

@@ -11,7 +11,7 @@ from rcc_dask.engine.correction import Corrector, Prepared, errors_of_leads
 from rcc_dask.methods.blockwise.library import Library, merge_libraries
 from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.models.full_fit import FullFits
-from rcc_dask.ranking.lead_errors import leads_of
+from rcc_dask.ranking.lead_errors import Ranking, as_leads, leads_of
 from rcc_dask.ranking.leads import Leads, in_rank_order, merge, stack
 
 
@@ -73,18 +73,25 @@ class Draws:
         simulated = []
         for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
             for batch in (own.widened(self.widening) for own in batches(reranks)):
-                se, blocks = batch.standard_error[:, 0], self.blocks[batch.variants]
                 for prepared, own in zip(self.methods, found, strict=True):
                     if prepared.method.replicate and prepared.method.reranks == reranks:
-                        drawn = prepared.method.replicate(batch, prepared.state)
-                        for ranking, parts in own.items():
-                            parts.append(
-                                self.pick_leads(drawn, se, batch.variants, blocks, ranking)
-                            )
+                        for ranking, picked in self._leads(prepared, batch).items():
+                            own[ranking].append(picked)
                         if prepared.method.simulate:
                             simulated.append(prepared.method.simulate(batch, prepared.state))
         leads = [merge(parts, asked.top) for own in found for parts in own.values()]
         return Found(leads, FullFits.none(), merge_libraries(simulated))
+
+    def _leads(self, prepared: Prepared, batch: Batch) -> dict[Ranking, Leads]:
+        method, asked, blocks = prepared.method, self.settings.ranking, self.blocks[batch.variants]
+        about = batch.standard_error[:, 0], batch.variants, blocks
+        if self.pick_leads is leads_of and (
+            found := method.at_leads(batch, prepared.state, blocks, asked.rank_by)
+        ):
+            return {asked: as_leads(found, *about, asked)}
+        assert method.replicate
+        drawn = method.replicate(batch, prepared.state)
+        return {own: self.pick_leads(drawn, *about, own) for own in method.rankings(asked)}
 
     def correctors(self, found: Found, observed: Observed) -> list[Corrector]:
         """`found` is for all the variants and replicates."""

@@ -13,6 +13,7 @@ from rcc_dask.methods.panel_fit import frequency_warnings, ld_warnings
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.ld_scores import LdSample, sample_ld
 from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.records import MapOver, pieces
 
 _ROUGH = 0.05  # a standard error of the intercept
 
@@ -30,14 +31,21 @@ class Examination:
 
 
 def examine(
-    fit: Marginal, observed: Observed, places: pd.DataFrame | None, asked: str | None
+    fit: Marginal,
+    observed: Observed,
+    places: pd.DataFrame | None,
+    asked: str | None,
+    map_over: MapOver = map,
 ) -> Examination:
     """`places` has every variant's chromosome and position, and `asked` is --inflation."""
-    sample, misfits = ld_sample(observed, places), []
+    sample, misfits = ld_sample(observed, places, map_over), []
     inflation = measure_inflation(observed, sample)
     if observed.in_panel is not None and observed.correlation:
         people = np.arange(len(observed.correlation.covariates))
-        misfits = frequency_warnings(fit.mean / 2, PackedCalls(fit.sketch).moments(people).mean / 2)
+        means = np.concatenate(
+            [PackedCalls(own).moments(people).mean for own in pieces(fit.sketch)]
+        )
+        misfits = frequency_warnings(fit.mean[:] / 2, means / 2)
         if sample and not misfits:
             misfits = ld_warnings(observed, sample, inflation.ld_score_intercept or 1)
     if asked != "auto":
@@ -58,6 +66,8 @@ def examine(
 
 
 def as_examined(observed: Observed, found: Examination) -> Observed:
+    if found.widening == 1:
+        return replace(observed, panel_misfits=found.panel_misfits)
     halves = observed.halves
     return replace(
         observed,
@@ -67,7 +77,9 @@ def as_examined(observed: Observed, found: Examination) -> Observed:
     )
 
 
-def ld_sample(observed: Observed, places: pd.DataFrame | None) -> LdSample | None:
+def ld_sample(
+    observed: Observed, places: pd.DataFrame | None, map_over: MapOver = map
+) -> LdSample | None:
     if places is None or not observed.correlation or not observed.has_ld.any():
         return None
     rows = np.flatnonzero(observed.has_ld)
@@ -75,4 +87,4 @@ def ld_sample(observed: Observed, places: pd.DataFrame | None) -> LdSample | Non
     place = (pd.factorize(own.chromosome)[0].astype(np.int64) << 40) + own.position.to_numpy()
     order = np.argsort(place, kind="stable")
     megabases = (place >> 40 << 40) + own.position.to_numpy() // DEFAULT_WINDOW
-    return sample_ld(observed.correlation, rows[order], megabases[order])
+    return sample_ld(observed.correlation, rows[order], megabases[order], map_over)

@@ -9,19 +9,22 @@ import numpy as np
 
 from rcc_dask.engine.draws import Draws, Found
 from rcc_dask.methods.interface import Batch, Observed
-from rcc_dask.models.chunks import TILE, PackedCalls
+from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.correlation import Correlation
+from rcc_dask.models.filters import Status
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.records import runs
-from rcc_dask.resampling.noise import PanelWeights, independent_noise
+from rcc_dask.records import pieces, runs
+from rcc_dask.resampling.noise import independent_noise
+from rcc_dask.resampling.panel_noise import PanelNoise
 
 _NEARLY_ALL = 0.8  # of the people; missing calls and imputation take about the rest
+_LACKING = -2  # in place of the neighbourhood of a variant that the panel lacks
+_AT_ONCE = 1024  # variants
 
 
-def varies_in_panel(fit: Marginal, n_people: int) -> np.ndarray:
-    if not n_people:
-        return np.zeros(len(fit.beta), bool)
-    return PackedCalls(fit.sketch).moments(np.arange(n_people)).spread > 0
+def varies_in_panel(sketch: np.ndarray, n_people: int) -> np.ndarray:
+    people = np.arange(n_people)
+    return np.concatenate([PackedCalls(own).moments(people).spread > 0 for own in pieces(sketch)])
 
 
 def observe_summary(
@@ -34,31 +37,39 @@ def observe_summary(
     df: float = np.inf,
 ) -> Observed:
     """`n_people` is the number sketched from the reference panel, or 0 if there is none."""
-    kept = fit.analysed
+    kept = np.flatnonzero(fit.status == Status.ANALYSED).astype(np.int32)
+    share, own_blocks = _share_of_people(fit, kept), blocks[kept]  # first, for their temporaries
+    in_panel = np.broadcast_to(False, len(kept))
     return Observed(
         kept,
         fit.beta[kept],
         fit.standard_error[kept],
         df,
-        neighbourhoods[kept],
+        own_blocks if neighbourhoods is blocks else neighbourhoods[kept],
         Correlation(fit.sketch, kept, np.ones((n_people, 1))) if n_people else None,
-        blocks=blocks[kept],
-        in_panel=varies_in_panel(fit, n_people)[kept],
+        blocks=own_blocks,
+        in_panel=varies_in_panel(fit.sketch, n_people)[kept] if n_people else in_panel,
         is_cut=is_cut,
-        share_of_people=_share_of_people(fit, kept),
+        share_of_people=share,
     )
 
 
-def _share_of_people(fit: Marginal, kept: np.ndarray) -> np.ndarray:
+def _share_of_people(fit: Marginal, kept: np.ndarray) -> np.ndarray | None:
     """A meta-analysis measures some variants in only some of its cohorts."""
-    people = np.full(len(kept), np.nan) if fit.people is None else fit.people[kept]
-    if not (people > 0).any():  # then the standard errors tell, given the frequencies
+
+    def implied(rows: np.ndarray) -> np.ndarray:
+        mean = fit.mean[rows]
         with np.errstate(divide="ignore"):
-            people = 1 / (fit.standard_error**2 * fit.mean * (2 - fit.mean))[kept]
+            return 1 / (fit.standard_error[rows] ** 2 * mean * (2 - mean))
+
+    people = np.empty(0) if fit.people is None else fit.people[kept]
+    if not (people > 0).any():  # then the standard errors tell, given the frequencies
+        people = np.concatenate(list(map(implied, pieces(kept))))
     if not (is_known := np.isfinite(people) & (people > 0)).any():
-        return np.ones(len(kept))
-    share = people / np.quantile(people[is_known], 0.9)
-    return np.where(is_known & (share < _NEARLY_ALL), share, 1).astype(np.float32)
+        return None
+    share = people / np.quantile(people[is_known], 0.9, overwrite_input=True)
+    is_partial = is_known & (share < _NEARLY_ALL)
+    return np.where(is_partial, share, 1).astype(np.float32) if is_partial.any() else None
 
 
 @dataclass(frozen=True)
@@ -69,22 +80,24 @@ class SummaryLeadFinder:
 
     def in_chunk(self, variants: range, fit: Marginal) -> Found:
         """`fit` is for the chunk's variants."""
-        in_panel, rows = varies_in_panel(fit, self.n_people), fit.analysed
 
         def batches(everything: bool) -> Iterator[Batch]:
+            in_panel, rows = np.zeros(len(variants), bool), fit.analysed
+            if self.n_people:
+                in_panel = varies_in_panel(fit.sketch, self.n_people)
             wanted = np.isin(variants.start + rows, self.draws.plain_leads)
             # Independent noise in a variant that the panel lacks would count as one more chance to
             # be lucky. Most such variants are tagged by others, so only the leads take part.
             if everything:
                 wanted |= in_panel[rows] | (not self.n_people)
-            for some in runs(rows[wanted], TILE):
+            for some in runs(rows[wanted], _AT_ONCE):
                 yield self._batch(fit, some, variants.start + some, in_panel[some])
 
         return self.draws.find(batches)
 
     @cached_property
-    def _weights(self) -> PanelWeights:
-        return PanelWeights(self.n_people, self.draws.replicates, self.draws.settings.seed)
+    def _panel_noise(self) -> PanelNoise:
+        return PanelNoise(self.n_people, self.draws.replicates, self.draws.settings.seed)
 
     def _batch(
         self,
@@ -95,14 +108,19 @@ class SummaryLeadFinder:
     ) -> Batch:
         replicates, seed = self.draws.replicates, self.draws.settings.seed
 
+        def noise_of(own: np.ndarray | slice, neighbourhood: int) -> np.ndarray:
+            if neighbourhood == _LACKING:
+                return independent_noise(variants[own], replicates, seed)
+            return self._panel_noise.of(fit.sketch[rows[own]], neighbourhood)
+
         def correlated() -> np.ndarray:
-            noise = np.empty((len(rows), len(replicates)))
-            noise[~in_panel] = independent_noise(variants[~in_panel], replicates, seed)
-            near = self.neighbourhoods[variants]
-            for neighbourhood in np.unique(near[in_panel]).tolist():
-                own = np.flatnonzero(in_panel & (near == neighbourhood))
-                panel = Correlation(fit.sketch, rows, np.ones((self.n_people, 1)))
-                noise[own] = panel.unit_vectors(own) @ self._weights.of(neighbourhood)
+            near = np.where(in_panel, self.neighbourhoods[variants], _LACKING)
+            if len(present := np.unique(near).tolist()) == 1:
+                return noise_of(slice(None), *present)
+            noise = np.empty((len(rows), len(replicates)), np.float32)
+            for neighbourhood in present:
+                own = np.flatnonzero(near == neighbourhood)
+                noise[own] = noise_of(own, neighbourhood)
             return noise
 
         return Batch(

@@ -94,5 +94,9 @@ def sum_over(
     return run_tasks(each(function, items), threads=threads, combine=lambda parts: sum(parts))[0]
 
 
+def map_over(function: Callable[[Any], T], items: Sequence[Any], threads: int) -> list[T]:
+    return run_tasks(each(function, items), threads=threads)
+
+
 def each(function: Callable[[Any], T], items: Sequence[Any]) -> list[Callable[[], T]]:
     return [partial(function, item) for item in items]

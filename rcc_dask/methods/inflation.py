@@ -50,12 +50,12 @@ class Inflation:
 def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
     if observed.is_cut:
         return Inflation()
-    size = np.abs(observed.z)
-    median = _as_chi2(np.median(size, keepdims=True), observed.df)[0]
+    middle = np.median(observed.size_of_z, keepdims=True, overwrite_input=True)
+    median = _as_chi2(middle, observed.df)[0]
     lambda_gc = float(median / special.chdtri(1, 0.5))
     if sample is None or sample.window[-1] + 1 < FEWEST_WINDOWS:
         return Inflation(lambda_gc)
-    chi2 = _as_chi2(size[sample.rows], observed.df)
+    chi2 = _as_chi2(observed.size_of_z[sample.rows], observed.df)
     fit = _regress(chi2, sample.score, observed.information[sample.rows], sample.window)
     return Inflation(lambda_gc, float(chi2.mean()), *fit) if fit else Inflation(lambda_gc)
 

@@ -15,7 +15,8 @@ from rcc_dask.methods.blockwise.looks import Partition
 from rcc_dask.methods.blockwise.posterior import Posterior
 from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.correlation import Correlation
-from rcc_dask.ranking.lead_errors import Ranking, Replicates
+from rcc_dask.ranking.lead_errors import AtLeads, Ranking, Replicates
+from rcc_dask.records import MapOver
 from rcc_dask.resampling.streams import Stream
 
 State = dict[str, np.ndarray]  # what a method learns from all the estimates before it replicates
@@ -40,6 +41,7 @@ class Settings:
     # Runs a function on each item and adds up the results, on as many cores as the caller has.
     sum_over: Callable[[Callable[[Any], np.ndarray], Sequence[Any]], np.ndarray]
     threshold: Threshold = field(default_factory=Threshold)
+    map_over: MapOver = map
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,11 @@ class Observed:
         return self.beta / self.standard_error
 
     @property
+    def size_of_z(self) -> np.ndarray:
+        z = self.z
+        return np.abs(z, out=z)
+
+    @property
     def share_in_panel(self) -> float | None:
         return None if self.in_panel is None else float(self.in_panel.mean())
 
@@ -78,7 +85,8 @@ class Observed:
     @cached_property
     def information(self) -> np.ndarray:
         """What each variant's study is worth, as a share of the whole study."""
-        return np.ones(len(self.beta)) if self.share_of_people is None else self.share_of_people
+        share = self.share_of_people
+        return np.broadcast_to(np.float32(1), len(self.beta)) if share is None else share
 
     @cached_property
     def partition(self) -> Partition:
@@ -171,6 +179,8 @@ class Method:
     fits_halves: bool = False  # whether `Observed.halves` must be filled in
 
     replicate: Callable[[Batch, State], Replicates] | None = None
+    # A faster way to what `replicate` gives at the blocks' leads, or None where there is none.
+    at_leads: Callable[[Batch, State, np.ndarray, str], AtLeads | None] = lambda *given: None
     # Maps the errors, replicates by ranks, to those whose quantiles make the intervals.
     adjust: Callable[[np.ndarray], np.ndarray] = lambda errors: errors
     reranks: bool = True  # if not, only the observed leads need replicates

@@ -26,6 +26,7 @@ FAMILIES: dict[str, dict[str, Method]] = {
             simulate=own_ld.simulate,
             posterior=blockwise.posterior,
             replicate=calibrated.draw_worlds,
+            at_leads=calibrated.draw_leads,
         ),
         "block-prior-generic": Method(
             promise="the same where LD is unknown, with LD that is matched to the z",
@@ -36,6 +37,7 @@ FAMILIES: dict[str, dict[str, Method]] = {
             promise="the default without blocks: replicates around truths from the posterior",
             prepare=calibrated.fit_by_ld,
             replicate=calibrated.draw_worlds,
+            at_leads=calibrated.draw_leads,
             adjust=calibrated.allow_for_the_correction,
         ),
         "posterior": Method(

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from rcc_dask import records
 from rcc_dask.models.correlation import Correlation, spread_over
+from rcc_dask.records import MapOver
 
 _SAMPLED = 64  # in each window; in dense LD, more of them add little
 _FEWEST_IN_WINDOW = 400  # few variants to the megabase usually mean long LD
@@ -22,26 +22,38 @@ class LdSample:
     window: np.ndarray
 
 
-def sample_ld(correlation: Correlation, rows: np.ndarray, megabases: np.ndarray) -> LdSample:
+def sample_ld(
+    correlation: Correlation, rows: np.ndarray, megabases: np.ndarray, map_over: MapOver = map
+) -> LdSample:
     """`rows` run along the genome, and `megabases` labels each with the one that it lies in."""
     cuts = [0]
     for stop in [*(np.flatnonzero(np.diff(megabases)) + 1), len(rows)]:
         while stop - cuts[-1] >= _FEWEST_IN_WINDOW or cuts[-1] < stop == len(rows):
             cuts.append(min(stop, cuts[-1] + _MOST_IN_WINDOW))
     windows = [rows[start:stop] for start, stop in pairwise(cuts)]
-    vectors: dict[int, np.ndarray] = {}
-    parts = []
-    for index, own in enumerate(windows):
-        near = range(len(windows))[max(index - 1, 0) : index + 2]
-        vectors = {
-            i: vectors[i] if i in vectors else correlation.unit_vectors(windows[i]) for i in near
-        }
-        sampled = spread_over(np.arange(len(own)), _SAMPLED)
-        r = np.concatenate([vectors[index][sampled] @ vectors[i].T for i in near], axis=1)
-        others, each = rows[cuts[near.start] : cuts[near.stop]], np.arange(len(sampled))
-        r[each, cuts[index] - cuts[near.start] + sampled] = 0
-        r2, chance = r * r, correlation.chance_r2
-        score = 1 + (r2.sum(axis=1, dtype=float) - chance * (len(others) - 1)) / (1 - chance)
+    sampled = [spread_over(own, _SAMPLED) for own in windows]
+    starts, every = np.cumsum([0, *map(len, sampled)]), np.concatenate(sampled)
+
+    def near(index: int) -> slice:
+        return slice(starts[max(index - 1, 0)], starts[min(index + 2, len(windows))])
+
+    def compare(index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return Σr² over a window, and the closest in it, for the variants sampled around it."""
+        own, around = windows[index], every[near(index)]
+        r = correlation.unit_vectors(around) @ correlation.unit_vectors(own).T
+        itself = np.arange(starts[index], starts[index + 1]) - near(index).start
+        r[itself, spread_over(np.arange(len(own)), _SAMPLED)] = 0
+        r2 = r * r
         best = r2.argmax(axis=1)
-        parts.append(LdSample(own[sampled], score, others[best], r[each, best], each * 0 + index))
-    return records.concatenate(parts)
+        return r2.sum(axis=1), own[best], r[np.arange(len(r)), best]
+
+    total, count = np.zeros((2, len(every)))
+    partner, closest = np.full(len(every), -1), np.zeros(len(every), np.float32)
+    for index, (sums, best, r) in enumerate(map_over(compare, range(len(windows)))):
+        own = near(index)
+        total[own] += sums
+        count[own] += len(windows[index])
+        wins = (r * r > closest[own] ** 2) | (partner[own] < 0)
+        partner[own][wins], closest[own][wins] = best[wins], r[wins]
+    score = 1 + (total - correlation.chance_r2 * (count - 1)) / (1 - correlation.chance_r2)
+    return LdSample(every, score, partner, closest, np.repeat(range(len(windows)), np.diff(starts)))

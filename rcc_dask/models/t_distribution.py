@@ -8,8 +8,8 @@ _AS_GOOD_AS_NORMAL = 1e12  # degrees of freedom
 
 def neg_log_10_p(t: np.ndarray, df: float) -> np.ndarray:
     """Two-sided, and finite however large t is."""
+    p = 2 * (special.ndtr(-np.abs(t)) if np.isinf(df) else special.stdtr(df, -np.abs(t)))
     df = min(df, _AS_GOOD_AS_NORMAL)
-    p = 2 * special.stdtr(df, -np.abs(t))
     tiny = p < 1e-290
     log_p = np.log(np.where(tiny, 1, p))
     log_p[tiny] = _far_tail(t[tiny] ** 2, df)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rcc_dask.records import runs_of_equals, slices
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -21,7 +23,7 @@ def singletons(n_variants: int) -> Blocks:
 
 
 def unassigned(n_variants: int) -> Blocks:
-    return Blocks(np.full(n_variants, -1), np.array([], str))
+    return Blocks(np.full(n_variants, -1, np.int32), np.array([], str))
 
 
 def from_labels(labels: pd.Series | np.ndarray) -> Blocks:
@@ -43,7 +45,7 @@ def from_regions(variants: pd.DataFrame, regions: pd.DataFrame) -> Blocks:
     The regions must be sorted by chromosome and start.
     """
     regions = regions.reset_index(drop=True)
-    index = np.full(len(variants), -1)
+    index = np.full(len(variants), -1, np.int32)
     positions = variants.position.to_numpy()
     rows_on = variants.groupby("chromosome", observed=True).indices
     for chromosome, on in regions.groupby("chromosome"):
@@ -58,19 +60,26 @@ def from_regions(variants: pd.DataFrame, regions: pd.DataFrame) -> Blocks:
 def with_windows(blocks: Blocks, variants: pd.DataFrame, width: int) -> Blocks:
     """Give fixed windows to the placed variants that have no block yet."""
     assert blocks.names is not None
-    left = (blocks.index < 0) & (variants.position.to_numpy() >= 0)
+    position = variants.position.to_numpy()
+    left = (blocks.index < 0) & (position >= 0)
     if not left.any():
         return blocks
-    window = (variants.position.to_numpy()[left] - 1).clip(min=0) // width
-    chromosome, chromosomes = pd.factorize(variants.chromosome[left])
-    most = window.max() + 1
-    codes, windows = pd.factorize(chromosome * most + window)
+    chromosome = variants.chromosome.astype("category").cat
+    numbers, most = chromosome.codes.to_numpy(), position.max() // width + 1
+    keys, lengths = [], []
+    for rows in slices(len(left)):  # only runs of variants in one window are kept
+        window = (position[rows][left[rows]] - 1).clip(min=0) // width
+        key = numbers[rows][left[rows]].astype(np.int64) * most + window
+        starts, own = runs_of_equals(key)
+        keys.append(key[starts])
+        lengths.append(own)
+    codes, windows = pd.factorize(np.concatenate(keys))
     start = windows % most * width
-    names = _region_names(chromosomes[windows // most], start, start + width)
+    names = _region_names(chromosome.categories[windows // most], start, start + width)
     if len(blocks.names):
         names = np.char.add(names, "(window)")
     index = blocks.index.copy()
-    index[left] = len(blocks.names) + codes
+    index[left] = np.repeat((len(blocks.names) + codes).astype(np.int32), np.concatenate(lengths))
     outside = int(left.sum()) if len(blocks.names) else 0
     return Blocks(index, np.concatenate([blocks.names, names]), outside)
 

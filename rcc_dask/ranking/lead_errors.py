@@ -1,6 +1,7 @@
 """From replicated estimates to the errors of their leads."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ class Replicates:
         return Replicates(*arrays)
 
 
+class AtLeads(NamedTuple):
+    """Blocks by replicates."""
+
+    rows: np.ndarray  # of the leads; -1 for none
+    replicates: Replicates
+
+
 @dataclass(frozen=True)
 class Ranking:
     rank_by: str = "abs"
@@ -42,12 +50,25 @@ def leads_of(
     """Choose each block's lead afresh in every replicate, and record by how much it is off."""
     scores = scores_of(replicates.estimate / replicates.standard_error, ranking.rank_by)
     rows = lead_rows(scores, blocks)
-    empty = rows < 0
+    own = Replicates(*(values.T for values in _values_at(rows, replicates)))
+    return as_leads(AtLeads(rows.T, own), observed_se, variants, blocks, ranking)
+
+
+def as_leads(
+    found: AtLeads,
+    observed_se: np.ndarray,
+    variants: np.ndarray,
+    blocks: np.ndarray,
+    ranking: Ranking,
+) -> Leads:
+    """As `leads_of`, for leads that are chosen already."""
+    rows = found.rows.T
+    estimate, se, truth = (values.T for values in vars(found.replicates).values())
     return Leads(
-        np.where(empty, -1, variants[rows]).astype(np.int32),
-        np.where(empty, -1, blocks[rows]).astype(np.int32),
-        _at(scores, rows),
-        errors_at(rows, replicates, observed_se, ranking),
+        np.where(rows < 0, -1, variants[rows]).astype(np.int32),
+        np.where(rows < 0, -1, blocks[rows]).astype(np.int32),
+        scores_of(estimate / se, ranking.rank_by),
+        _errors(estimate, se, truth, observed_se[rows], ranking),
     )
 
 
@@ -55,16 +76,28 @@ def errors_at(
     rows: np.ndarray, replicates: Replicates, observed_se: np.ndarray, ranking: Ranking
 ) -> np.ndarray:
     """Return the signed errors of the given variants, replicates by leads; NaN for row -1."""
-    estimate, se, truth = (
-        _at(np.broadcast_to(values, replicates.estimate.shape), rows)
-        for values in (replicates.estimate, replicates.standard_error, replicates.truth)
-    )
+    estimate, se, truth = _values_at(rows, replicates)
+    return _errors(estimate, se, truth, observed_se[rows], ranking)
+
+
+def _values_at(rows: np.ndarray, replicates: Replicates) -> list[np.ndarray]:
+    shape = replicates.estimate.shape
+    return [_at(np.broadcast_to(values, shape), rows) for values in vars(replicates).values()]
+
+
+def _errors(
+    estimate: np.ndarray,
+    se: np.ndarray,
+    truth: np.ndarray,
+    observed_se: np.ndarray,
+    ranking: Ranking,
+) -> np.ndarray:
     if ranking.scale == "raw":
         error = estimate - truth
     elif ranking.scale == "studentized":
         error = (estimate - truth) / se
     else:
-        error = estimate / se - truth / observed_se[rows]
+        error = estimate / se - truth / observed_se
     return signs_of(estimate, ranking.rank_by) * error
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.ranking.lead_kernels import TIE_TOLERANCE, best_rows, survivors
+from rcc_dask.records import runs_of_equals
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,16 @@ def signs_of(estimates: np.ndarray, rank_by: str) -> np.ndarray:
     return np.full(np.shape(estimates), -1.0 if rank_by == "negated" else 1.0)
 
 
+def numbered(blocks: np.ndarray) -> tuple[np.ndarray, int]:
+    """Number the blocks that are present from 0, in their order, and count them."""
+    starts, lengths = runs_of_equals(blocks)
+    present, local = np.unique(blocks[starts], return_inverse=True)
+    return np.repeat(local, lengths), len(present)
+
+
 def lead_rows(scores: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """Given variants by replicates, return replicates by blocks of winning rows, -1 for none."""
-    present, local = np.unique(blocks, return_inverse=True)
-    return best_rows(np.ascontiguousarray(scores), local, len(present)).T
+    return best_rows(np.ascontiguousarray(scores), *numbered(blocks)).T
 
 
 def merge(parts: Sequence[Leads], top: int) -> Leads:
@@ -97,8 +104,13 @@ def in_rank_order(leads: Leads, top: int) -> Leads:
 
 def rank_observed(statistics: np.ndarray, blocks: np.ndarray, rank_by: str, top: int) -> np.ndarray:
     """Return the rows of the leads in rank order, by the rule that ranks the replicates."""
-    scores = scores_of(statistics, rank_by).astype(float)
-    rows = lead_rows(scores[:, None], blocks)
-    rows = rows[rows >= 0].astype(np.int32)[None]
-    leads = Leads(rows, blocks[rows], scores[rows], np.zeros(rows.shape))
+
+    def leading(rows: np.ndarray) -> np.ndarray:
+        won = lead_rows(scores_of(statistics[rows], rank_by).astype(float)[:, None], blocks[rows])
+        return rows[won[won >= 0]]
+
+    every = (np.arange(own.start, own.stop) for own in records.slices(len(blocks)))
+    rows = leading(np.concatenate([np.empty(0, int), *map(leading, every)])).astype(np.int32)[None]
+    scores = scores_of(statistics[rows], rank_by).astype(float)
+    leads = Leads(rows, blocks[rows], scores, np.zeros(rows.shape))
     return in_rank_order(leads, top).variant[0]

@@ -8,6 +8,7 @@ import pandas as pd
 from rcc_dask.inputs.chromosomes import natural_order
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models.t_distribution import neg_log_10_p
+from rcc_dask.records import pieces, slices
 
 _COLUMNS, _ROWS = 700, 150  # of the grid in which each cell keeps one point
 _GAP = 0.004  # between chromosomes, as a share of the genome
@@ -28,37 +29,57 @@ def manhattan_points(
     places: pd.DataFrame | None, observed: Observed, leads: np.ndarray, cutoff: float
 ) -> Manhattan:
     """`places` has every variant's chromosome and position."""
-    size, names, edges = np.abs(observed.z), list[str](), np.array([0.0, 1.0])
-    if places is None:
-        place = (np.arange(len(size)) + 0.5) / len(size)
-    else:
-        place, names, edges = _along_genome(places.iloc[observed.variants])
-    row = (size / max(size.max(), 1) * np.minimum(size, 50) / min(max(size.max(), 1), 50)) * _ROWS
-    grid = np.full((_COLUMNS + 1, _ROWS + 1), -1)
-    grid[(place * _COLUMNS).astype(int), row.astype(int)] = np.arange(len(size))
-    points, marked = (
-        np.array([place[rows], neg_log_10_p(size[rows], observed.df)])
-        for rows in (grid[grid >= 0], np.searchsorted(observed.variants, leads))
+    count, names, edges = len(observed.beta), list[str](), np.array([0.0, 1.0])
+    if places is not None:
+        codes, position = places.chromosome.cat.codes.to_numpy(), places.position.to_numpy()
+        starts, names, edges = _along_genome(places, observed.variants)
+
+    def at(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        size, own = (
+            np.abs(observed.beta[rows] / observed.standard_error[rows]),
+            observed.variants[rows],
+        )
+        if places is None:
+            return (rows + 0.5) / count, size
+        return (starts[codes[own]] + position[own]) / edges[-1], size
+
+    largest = max(
+        1, *(np.abs(observed.beta[s] / observed.standard_error[s]).max() for s in slices(count))
     )
-    return Manhattan(points, marked, neg_log_10_p(np.array([cutoff]), observed.df)[0], names, edges)
+    grid = np.full((_COLUMNS + 1, _ROWS + 1), -1)
+    for rows in (np.arange(own.start, own.stop) for own in slices(count)):
+        place, size = at(rows)
+        height = (size / largest * np.minimum(size, 50) / min(largest, 50)) * _ROWS
+        grid[(place * _COLUMNS).astype(int), height.astype(int)] = rows
+    shown = at(grid[grid >= 0]), at(np.searchsorted(observed.variants, leads))
+    points, marked = (np.array([place, neg_log_10_p(size, observed.df)]) for place, size in shown)
+    threshold = neg_log_10_p(np.array([cutoff]), observed.df)[0]
+    return Manhattan(points, marked, threshold, names, edges / edges[-1])
 
 
 def quantiles(observed: Observed) -> np.ndarray | None:
     """Return ranks, and the −log₁₀ p at each. A file cut to its hits has no known ranks."""
     if observed.is_cut:
         return None
-    size = np.sort(np.abs(observed.z))[::-1]
+    size = observed.size_of_z
+    size.sort()
     ranks = np.unique(np.geomspace(1, len(size), _COLUMNS).round().astype(int))
-    return np.array([ranks, neg_log_10_p(size[ranks - 1], observed.df)])
+    return np.array([ranks, neg_log_10_p(size[-ranks], observed.df)])
 
 
-def _along_genome(places: pd.DataFrame) -> tuple[np.ndarray, list[str], np.ndarray]:
-    spans = places.groupby("chromosome", observed=True).position.agg(["min", "max"])
+def _along_genome(
+    places: pd.DataFrame, analysed: np.ndarray
+) -> tuple[np.ndarray, list[str], np.ndarray]:
+    """Return where position 0 lies for each category of chromosome, and their names and edges."""
+    by_piece = [
+        places.iloc[own].groupby("chromosome", observed=True).position.agg(["min", "max"])
+        for own in pieces(analysed)
+    ]
+    spans = pd.concat(by_piece).groupby(level=0, observed=True).agg({"min": "min", "max": "max"})
     spans = spans.loc[sorted(spans.index, key=natural_order)]
     lengths = (spans["max"] - spans["min"] + 1).to_numpy(float)
     gap = _GAP * lengths.sum()
     edges = np.append(0, np.cumsum(lengths + gap))
     own = pd.Index(list(spans.index)).get_indexer(places.chromosome.cat.categories)
     starts = (edges[:-1] + gap / 2 - spans["min"].to_numpy())[own]
-    place = starts[places.chromosome.cat.codes] + places.position.to_numpy()
-    return place / edges[-1], list(spans.index), edges / edges[-1]
+    return starts, list(spans.index), edges

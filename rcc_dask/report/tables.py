@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute
+import pyarrow.compute as pc
 from isal import igzip
 
 from rcc_dask.models import t_distribution
@@ -123,20 +123,46 @@ def as_text(table: pd.DataFrame) -> str:
 
 def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
     """Return rows of the marginal table as a gzip member; members join end to end."""
-    ids = results.variant.astype("string[pyarrow]").str.replace(r"[\t\r\n]", " ", regex=True)
-    table = results.assign(variant_id=ids, rsid=ids.where(ids.str.fullmatch("rs[0-9]+")))
-    table = pa.Table.from_pandas(table.reindex(columns=MARGINAL_COLUMNS), preserve_index=False)
-    text = pa.compute.binary_join_element_wise(*map(_as_text, table.columns), "\t")
-    lines = ["\t".join(MARGINAL_COLUMNS)] * header + text.to_pylist()
-    return igzip.compress("\n".join([*lines, ""]).encode(), compresslevel=1, mtime=0)
+    own = results.filter([*MARGINAL_COLUMNS, "variant"])
+    table = pa.Table.from_pandas(own, preserve_index=False, nthreads=1).combine_chunks()
+    lines = ["\t".join(MARGINAL_COLUMNS).encode() + b"\n"] * header
+    for batch in table.to_batches() if len(table) else []:
+        columns = dict(zip(batch.schema.names, batch.columns, strict=True))
+        ids = columns.pop("variant").cast(pa.string())
+        if _may_hold(ids, b"\t\r\n"):
+            ids = pc.replace_substring_regex(ids, r"[\t\r\n]", " ")
+        digits = pc.binary_replace_slice(ids, 0, 2, "")
+        is_rsid = pc.and_(pc.starts_with(ids, "rs"), pc.ascii_is_decimal(digits))
+        columns |= {"variant_id": ids, "rsid": pc.if_else(is_rsid, ids, None)}
+        *cells, last = (_as_text(columns[k]) if k in columns else "NA" for k in MARGINAL_COLUMNS)
+        last = pc.binary_join_element_wise(last, "", "\n")
+        lines.append(_bytes_of(pc.binary_join_element_wise(*cells, last, "\t")))
+    return igzip.compress(b"".join(lines), compresslevel=1, mtime=0)
 
 
-def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _as_text(column: pa.Array) -> pa.Array:
+    if pa.types.is_floating(column.type):  # whole numbers, as n is, are much faster as such
+        values = column.to_numpy(zero_copy_only=False)
+        if (values == np.rint(values)).all() and 0 < values.min() <= values.max() < 1e9:
+            column = column.cast(pa.int64())
     text = column.cast(pa.string())
     is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-    return (text if is_number else _defused(text)).fill_null("NA")
+    return (text if is_number or not _may_hold(text, b"=@+-") else _defused(text)).fill_null("NA")
+
+
+def _bytes_of(text: pa.Array) -> bytes:
+    """Return the strings end to end, as Arrow holds them."""
+    _, offsets, content = text.buffers()
+    start, stop = np.frombuffer(offsets, np.int32)[[text.offset, text.offset + len(text)]]
+    return content[start:stop].to_pybytes() if stop > start else b""
+
+
+def _may_hold(text: pa.Array, characters: bytes) -> bool:
+    """This is many times faster than a regular expression, which few columns need."""
+    content = _bytes_of(text)
+    return any(character in content for character in characters)
 
 
 def _defused(text: pa.Array) -> pa.Array:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return pa.compute.replace_substring_regex(text, _FORMULA, r"'\0")
+    return pc.replace_substring_regex(text, _FORMULA, r"'\0")

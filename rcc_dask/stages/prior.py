@@ -1,6 +1,7 @@
 """Rule prior: rank each trait's estimates, choose its method, and let that learn from them."""
 
 from collections.abc import Callable
+from functools import cache
 
 from rcc_dask.engine.correction import prepare
 from rcc_dask.engine.examination import as_examined, examine
@@ -18,13 +19,14 @@ def run(job: Job) -> Made:
 
 
 def _preparer(study: Study, _: None) -> Callable[[str], None]:
-    plan, places, blocks = study.plan, study.places(), study.blocks.index
+    plan, places, blocks = study.plan, cache(study.places), study.blocks.index
 
     def prepare_trait(trait: str) -> None:
-        fit = study.whole_fit(trait, sketch=True)
+        fit = study.whole_fit(trait)
         count_variants(fit.status, repr(trait))
         observed = study.observe(trait, fit, study.neighbourhoods)
-        found = examine(fit, observed, places, plan.options.inflation)
+        with_ld = places() if observed.correlation else None
+        found = examine(fit, observed, with_ld, plan.options.inflation, study.settings.map_over)
         methods = prepare(plan.methods, as_examined(observed, found), blocks, study.settings)
         save_prepared(plan.work_file("prior", trait), methods, found)
 

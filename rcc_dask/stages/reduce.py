@@ -48,16 +48,19 @@ def _reducer(study: Study, _: None) -> Callable[[str], None]:
 
 def _reduce(study: Study, trait: str) -> None:
     plan, options, draws = study.plan, study.plan.options, study.draws(trait)
-    fit = study.whole_fit(trait, sketch=options.self_check)
+    fit = study.whole_fit(trait)
     examination = load_examination(plan.work_file("prior", trait))
     near = study.neighbourhoods if options.self_check else study.blocks.index
-    observed = as_examined(study.observe(trait, fit, near), examination)
+    unused: dict[str, Any] = {} if options.self_check else {"sketch": None}
+    observed = as_examined(study.observe(trait, replace(fit, **unused), near), examination)
     fit = replace(fit, standard_error=draws.widening * fit.standard_error)
     correctors = draws.correctors(_merged(study, trait, draws), observed)
     outcomes, main = _correct(study, trait, fit, correctors, draws.widening), correctors[0]
 
     leads = main.prepared.leads
-    intervals = with_diagnostics(outcomes[0][0], main, options.level, study.leads_ld(trait, leads))
+    intervals = with_diagnostics(
+        outcomes[0][0], main, options.level, study.leads_ld(trait, fit, leads)
+    )
     cutoff = study.settings.threshold.cutoff(observed.z, observed.df)
     is_hit = replication.are_hits(intervals, cutoff, options.rank_by)
     findings = _findings(plan.traits[trait], fit, correctors, outcomes)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from rcc_dask import records
 from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.diagnostics import LeadsLd
 from rcc_dask.engine.draws import Draws, Found
-from rcc_dask.execution.graphs import sum_over
+from rcc_dask.execution.graphs import map_over, sum_over
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.filters import Selection
@@ -82,6 +82,8 @@ class Study(ABC):
 
     @cached_property
     def neighbourhoods(self) -> np.ndarray:
+        if self.plan.files["neighbourhoods.npz"] == self.plan.files["blocks.npz"]:
+            return self.blocks.index
         return archives.load(self.plan.file("neighbourhoods.npz"), Blocks).index
 
     @property
@@ -89,27 +91,22 @@ class Study(ABC):
         options = self.plan.options
         ranking = Ranking(options.rank_by, options.scale, options.top)
         adder, threshold = partial(sum_over, threads=self.threads), Threshold(options.threshold)
-        return Settings(options.replicates, options.seed, ranking, adder, threshold)
+        mapper = partial(map_over, threads=self.threads)
+        return Settings(options.replicates, options.seed, ranking, adder, threshold, mapper)
 
     def fit(self, trait: str, shard: int, *, without: Sequence[str] = ()) -> Marginal:
         file = self.plan.work_file("marginal", trait, shard)
         return archives.load(file, Marginal, **dict.fromkeys(without))
 
-    def whole_fit(self, trait: str, *, sketch: bool) -> Marginal:
-        """Join the shards' fits, without their largest parts."""
-        without = ["loadings"] if sketch else ["loadings", "sketch"]
-        shards = range(self.plan.n_shards)
-        return records.concatenate([self.fit(trait, shard, without=without) for shard in shards])
+    def whole_fit(self, trait: str) -> Marginal:
+        """Join the shards' fits. Only the status is read; other fields must be asked for rows."""
+        files = [self.plan.work_file("marginal", trait, s) for s in range(self.plan.n_shards)]
+        fit = archives.join(files, Marginal)
+        return replace(fit, status=np.concatenate(list(records.pieces(fit.status))))
 
-    def leads_ld(self, trait: str, leads: np.ndarray) -> LeadsLd | None:
-        if (covariates := self.sketched_covariates(trait)) is None:
-            return None
-        pieces, ordered = [], np.sort(leads)
-        for shard in range(self.plan.n_shards):
-            own = self.plan.shards.variants(shard)
-            rows = ordered[(own.start <= ordered) & (ordered < own.stop)] - own.start
-            pieces.append(self.fit(trait, shard, without=["loadings"]).sketch[rows])
-        return LeadsLd(np.concatenate(pieces)[np.searchsorted(ordered, leads)], covariates)
+    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray) -> LeadsLd | None:
+        covariates = self.sketched_covariates(trait)
+        return None if covariates is None else LeadsLd(fit.sketch[leads], covariates)
 
     def draws(self, trait: str) -> Draws:
         file = self.plan.work_file("prior", trait)

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rcc_dask.workdir.stored_rows import StoredRows, places_in
 from rcc_dask.workdir.work_files import WorkFile
 
 R = TypeVar("R")
@@ -13,7 +14,9 @@ _ATTACHED = "+"
 
 def save(file: WorkFile, record: Any, **attachments: bytes) -> None:
     fields = record if isinstance(record, dict) else vars(record)
-    arrays = {name: values for name, values in fields.items() if values is not None}
+    arrays: dict[str, Any] = {
+        k: np.asarray(v, order="C") for k, v in fields.items() if v is not None
+    }
     arrays |= {_ATTACHED + name: np.frombuffer(b, np.uint8) for name, b in attachments.items()}
     with file.writing() as stream:
         np.savez(stream, **arrays)
@@ -25,6 +28,13 @@ def load(file: WorkFile, kind: type[R], **instead: Any) -> R:
         names = [name for name in saved if name not in instead and not name.startswith(_ATTACHED)]
         arrays = {name: saved[name] for name in names}
     return kind(**{name: a.item() if a.ndim == 0 else a for name, a in arrays.items()} | instead)
+
+
+def join(files: Sequence[WorkFile], kind: type[R]) -> R:
+    """Return the files' records end to end, with every field left on the disk as `StoredRows`."""
+    places = [places_in(file) for file in files]
+    names = [name for name in places[0] if not name.startswith(_ATTACHED)]
+    return kind(**{name: StoredRows([own[name] for own in places]) for name in names})
 
 
 def attachments(file: WorkFile) -> dict[str, bytes]:

@@ -5,7 +5,9 @@ their correlation decays along the block, in uneven steps as at recombination ho
 free number is the block's length, in units over which correlation falls by a factor of e.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from operator import call
 
 import numpy as np
 
@@ -106,7 +108,7 @@ def invent_library(observed: Observed, settings: Settings) -> tuple[Library, np.
     partition, looks = observed.partition, observed.partition.looks(observed.z)
     trial, inventor = (Inventor(settings.seed, n) for n in (_TRIAL_REPLICATES, settings.replicates))
     count = np.clip(_VARIANTS_SOUGHT / partition.sizes.mean(), _FEWEST_BLOCKS, _MOST_BLOCKS)
-    parts: list[Library] = []
+    tasks: list[Callable[[], Library]] = []
     groups: list[int] = []
     for group in range(partition.groups.max() + 1):
         blocks = np.flatnonzero(partition.groups == group)
@@ -118,9 +120,9 @@ def invent_library(observed: Observed, settings: Settings) -> tuple[Library, np.
 
         length = _match_length(records.select(looks, blocks), imitated(_TRIAL_BLOCKS), trial)
         for own in imitated(max(round(count * len(blocks) / len(partition.sizes)), 12)):
-            parts.append(inventor.simulate(len(parts), own, length, _ROUNDS))
+            tasks.append(partial(inventor.simulate, len(tasks), own, length, _ROUNDS))
             groups.append(group)
-    return merge_libraries(parts), np.array(groups)
+    return merge_libraries(list(settings.map_over(call, tasks))), np.array(groups)
 
 
 def _match_length(looks: Looks, blocks: list[np.ndarray], inventor: Inventor) -> float:

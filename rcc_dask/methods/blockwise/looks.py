@@ -1,8 +1,12 @@
 """What a block's z look like, in three numbers that need no LD and add up over chunks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+
+from rcc_dask.records import runs_of_equals, slices
 
 PEAK_POWER = 16  # as in `tally`: near |z| = 4, z to this power grows as the likelihood ratio does
 _TINY = 1e-30
@@ -29,15 +33,24 @@ class Partition:
     """The analysed variants by block. Blocks are numbered by their first variants."""
 
     def __init__(self, blocks: np.ndarray) -> None:
-        _, first, block = np.unique(blocks, return_index=True, return_inverse=True)
-        self.block = first.argsort().argsort()[block]
-        self.sizes = np.bincount(self.block)
-        self._order = np.argsort(self.block, kind="stable")
-        self._starts = np.cumsum(self.sizes) - self.sizes
-        self.groups = _size_groups(self.sizes)
+        # A block is mostly one run of variants, so the work is done on runs.
+        self._starts, self._lengths = runs_of_equals(blocks)
+        _, first, block = np.unique(blocks[self._starts], return_index=True, return_inverse=True)
+        block = first.argsort().argsort()[block]
+        self.block = np.repeat(block.astype(np.int32), self._lengths)
+        self.sizes = np.bincount(block, self._lengths).astype(int)
+        self._runs = np.argsort(block, kind="stable")
+        self._first_runs = np.append(0, np.cumsum(np.bincount(block)))
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        return _size_groups(self.sizes)
 
     def members(self, block: int) -> np.ndarray:
-        return self._order[self._starts[block] :][: self.sizes[block]]
+        own = self._runs[self._first_runs[block] : self._first_runs[block + 1]]
+        lengths = self._lengths[own]
+        shifts = self._starts[own] - (np.cumsum(lengths) - lengths)
+        return np.arange(self.sizes[block]) + np.repeat(shifts, lengths)
 
     def sample(self, count: int) -> np.ndarray:
         """Return up to `count` blocks, spread evenly over their sizes."""
@@ -45,13 +58,16 @@ class Partition:
         places = (2 * np.arange(count) + 1) * len(self.sizes) // (2 * count)
         return np.sort(np.argsort(self.sizes, kind="stable")[places])
 
-    def looks(self, z: np.ndarray) -> Looks:
-        size = np.abs(z)[self._order].clip(max=1e15)
-        return Looks.from_sums(
-            np.maximum.reduceat(size, self._starts),
-            np.add.reduceat(size, self._starts) / self.sizes,
-            np.add.reduceat(np.square(np.square(np.square(size * size))), self._starts),
-        )
+    def looks(self, z: np.ndarray, size_of: Callable[[np.ndarray], np.ndarray] = np.abs) -> Looks:
+        lead, sizes, powers = np.zeros((3, len(self.sizes)))
+        for rows in slices(len(z)):
+            size, starts = size_of(z[rows]).clip(max=1e15), runs_of_equals(self.block[rows])[0]
+            own = self.block[rows][starts]
+            np.maximum.at(lead, own, np.maximum.reduceat(size, starts))
+            np.add.at(sizes, own, np.add.reduceat(size, starts))
+            size = np.square(np.square(np.square(size * size)))
+            np.add.at(powers, own, np.add.reduceat(size, starts))
+        return Looks.from_sums(lead, sizes / self.sizes, powers)
 
 
 def _size_groups(sizes: np.ndarray) -> np.ndarray:

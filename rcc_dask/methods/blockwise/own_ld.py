@@ -18,7 +18,11 @@ def choose_candidates(observed: Observed, seed: int) -> State:
     """Choose the blocks to simulate, and in each the variants that can be causal."""
     correlation, partition = observed.correlation, observed.partition
     assert correlation is not None
-    rng, slot, z = generator(seed, Stream.CANDIDATES), np.full(len(observed.beta), -1), observed.z
+    rng, slot, z = (
+        generator(seed, Stream.CANDIDATES),
+        np.full(len(observed.beta), -1, np.int16),
+        observed.z,
+    )
     candidates: list[np.ndarray] = []
     mean_r2 = []
     for block in partition.sample(MOST_BLOCKS):
@@ -35,7 +39,7 @@ def choose_candidates(observed: Observed, seed: int) -> State:
     if not len(chosen := np.array(candidates)):
         return {}
     return {
-        "slot": observed.by_variant((slot + 1).astype(np.int16)) - 1,
+        "slot": observed.by_variant(slot + 1) - 1,
         "information": observed.by_variant(observed.information.astype(np.float16)),
         "candidates": observed.variants[chosen],
         # Effects are for the allele that raised the trait, whichever one the files count.
@@ -63,7 +67,8 @@ def simulate(batch: Batch, state: State) -> Library:
         r = _correlations(correlation, rows, vectors)
         r[batch.variants[rows, None] == state["candidates"][slot]] = 1  # even if never sketched
         r *= state["signs"][slot]
-        noise, information = batch.data_noise()[rows], state["information"][batch.variants[rows]]
+        run = slice(rows[0], rows[-1] + 1) if np.ptp(rows) < len(rows) else rows  # spares a copy
+        noise, information = batch.data_noise()[run], state["information"][batch.variants[rows]]
         parts.append(simulator.simulate(slot, noise, r, state["mean_r2"][slot], information))
     return merge_libraries(parts)
 

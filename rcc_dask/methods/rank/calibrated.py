@@ -3,13 +3,17 @@
 docs/methods.md gives the steps and the reasons for them.
 """
 
+from typing import Any
+
 import numpy as np
 
+from rcc_dask.methods.blockwise.looks import Partition
 from rcc_dask.methods.interface import FEW_DF, Batch, Observed, Settings, State
 from rcc_dask.methods.mixture_weights import fit_weights
 from rcc_dask.methods.rank.mixture import NOISE_GRID, Mixture
-from rcc_dask.methods.rank.posterior_kernel import draw_truth
-from rcc_dask.ranking.lead_errors import Replicates
+from rcc_dask.methods.rank.posterior_kernel import draw_leading_truth, draw_truth, envelope
+from rcc_dask.ranking.lead_errors import AtLeads, Replicates
+from rcc_dask.ranking.leads import numbered
 from rcc_dask.resampling.streams import Stream, generator
 
 PRIORS = 16  # refits of the prior, which the replicates take in turn
@@ -24,27 +28,26 @@ def fit_priors(
     observed: Observed, settings: Settings, scores: np.ndarray, refits: int = PRIORS
 ) -> State:
     """Fit priors to each third of the variants by `scores`."""
-    size = np.abs(observed.beta / observed.standard_error)
+    size = observed.size_of_z
     mixture, strata = Mixture(size.max(), observed.df), _strata(scores)
     # Reweighting whole neighbourhoods carries the prior's own uncertainty into the replicates.
-    _, first, neighbourhood = np.unique(observed.neighbourhoods, True, True)
-    neighbourhood = first.argsort().argsort()[neighbourhood]  # however they were numbered
+    near = Partition(observed.neighbourhoods)
 
     tables = []
     for stratum in range(strata.max() + 1):
         inside = strata == stratum
+        own = near.block[inside]
         likelihoods, bins = mixture.histogram_bins(size[inside])
         best = fit_weights(likelihoods, np.bincount(bins))
         quantiles = []
         for prior in range(refits):
             rng = generator(settings.seed, Stream.PRIOR_WEIGHTS, prior)
-            counts = np.bincount(
-                bins, 1e-3 + rng.exponential(size=len(first))[neighbourhood[inside]]
-            )
+            counts = np.bincount(bins, (1e-3 + rng.exponential(size=len(near.sizes)))[own])
             quantiles.append(mixture.quantiles(fit_weights(likelihoods, counts, best)))
         tables.append(np.stack(quantiles, axis=1))
     return {
         "table": np.array(tables),
+        "envelope": envelope(np.array(tables), NOISE_GRID),
         "z_grid": mixture.z_grid,
         "strata": observed.by_variant(strata),
         "df": np.array(observed.df, float),
@@ -57,20 +60,25 @@ def _strata(ld_scores: np.ndarray) -> np.ndarray:
         return np.zeros(len(ld_scores), np.uint8)
     # The margin keeps variants in perfect LD, whose scores differ by rounding, on one side.
     cuts = np.quantile(ld_scores, [1 / 3, 2 / 3]) + 1e-4
-    thirds = np.searchsorted(cuts, ld_scores)
+    thirds = (ld_scores > cuts[0]).astype(np.uint8) + (ld_scores > cuts[1])
     for third in (2, 1):
         if (thirds == third).sum() < _FEWEST_FOR_STRATA / 6:
             thirds[thirds == third] -= 1
-    return np.unique(thirds, return_inverse=True)[1].astype(np.uint8)
+    return (np.cumsum(np.bincount(thirds) > 0) - 1).astype(np.uint8)[thirds]
 
 
 def posterior_draws(batch: Batch, state: State, noise: np.ndarray) -> np.ndarray:
     """Return true effects: posterior quantiles at the noise of each replicate's partner."""
-    priors = np.array(batch.replicates) // 2 % state["table"].shape[2]
-    z, strata = (batch.beta / batch.standard_error)[:, 0], state["strata"][batch.variants]
-    truth = draw_truth(z, strata, noise, priors, state["table"], state["z_grid"], NOISE_GRID)
+    truth = draw_truth(*_for_kernel(batch, state, noise))
     truth *= batch.standard_error
     return truth
+
+
+def _for_kernel(batch: Batch, state: State, noise: np.ndarray) -> tuple[Any, ...]:
+    own = batch.replicates
+    priors = np.arange(own.start, own.stop) // 2 % state["table"].shape[2]
+    z, strata = (batch.beta / batch.standard_error)[:, 0], state["strata"][batch.variants]
+    return z, strata, noise, priors, state["table"], state["z_grid"], NOISE_GRID
 
 
 def draw_worlds(batch: Batch, state: State) -> Replicates:
@@ -78,8 +86,23 @@ def draw_worlds(batch: Batch, state: State) -> Replicates:
     truth = posterior_draws(batch, state, noise)
     df = float(state["df"])
     if df >= FEW_DF:
-        return batch.around(truth, noise * np.sqrt(1 + 2 / (df - 2)))  # the variance of a t
+        return batch.around(truth, noise * _deviation_of_t(df))
     return batch.around(truth, noise, df)
+
+
+def draw_leads(batch: Batch, state: State, blocks: np.ndarray, rank_by: str) -> AtLeads | None:
+    """Return what `draw_worlds` gives at the leads, with no truth for what cannot lead."""
+    if (df := float(state["df"])) < FEW_DF:
+        return None
+    noise, factor = np.ascontiguousarray(batch.data_noise()), _deviation_of_t(df)
+    rule = state["envelope"], factor, *numbered(blocks), rank_by == "abs"
+    rows, truth = draw_leading_truth(*_for_kernel(batch, state, noise) + rule)
+    se, at_leads = batch.standard_error[rows, 0], np.take_along_axis(noise, rows, 0).astype(float)
+    return AtLeads(rows, Replicates(se * truth + se * (at_leads * factor), se, se * truth))
+
+
+def _deviation_of_t(df: float) -> float:
+    return (1 + 2 / (df - 2)) ** 0.5
 
 
 def widen(errors: np.ndarray, added_variance: np.ndarray | float) -> np.ndarray:

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from rcc_dask.methods.interface import FEW_DF
@@ -30,7 +31,7 @@ class Mixture:
 
     def histogram_bins(self, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the likelihoods of the occupied bins of |z|, and each value's bin."""
-        occupied, bins = np.unique(np.floor(size / _BIN_WIDTH), return_inverse=True)
+        bins, occupied = pd.factorize(np.floor(size / _BIN_WIDTH), sort=True)
         return self._likelihoods((occupied + 0.5) * _BIN_WIDTH), bins
 
     def quantiles(self, weights: np.ndarray) -> np.ndarray:
