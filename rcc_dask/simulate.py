@@ -90,8 +90,9 @@ def make_panel(
     )
     latent = np.linalg.cholesky(correlation) @ rng.normal(size=(n_blocks, block_size, n_haplotypes))
     frequency = frequencies[0] + np.ptp(frequencies) * rng.random((n_blocks, block_size, 1)) ** 2
-    ranks = latent.argsort(axis=2).argsort(axis=2)
-    return Panel((ranks < frequency * n_haplotypes).astype(np.int8))
+    carriers = np.ceil(frequency * n_haplotypes).astype(int)
+    highest = np.take_along_axis(np.sort(latent, axis=2), carriers - 1, axis=2)
+    return Panel((latent <= highest).astype(np.int8))
 
 
 def write_plink(

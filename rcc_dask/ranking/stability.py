@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rcc_dask.compiled import kernel
 from rcc_dask.ranking.lead_kernels import TIE_TOLERANCE
 from rcc_dask.ranking.leads import Leads
 
@@ -18,30 +19,43 @@ def stability(
     """
     place = np.full(blocks.max() + 2, -1)  # the last entry serves the empty places
     place[blocks[leads]] = np.arange(len(leads))
-    replicate, column = np.nonzero(place[ranked.block] >= 0)
-    own = place[ranked.block[replicate, column]]
+    spans = np.full((2, len(ranked.block), len(leads)), np.inf, np.float32)
+    kept = _tally(ranked.block, ranked.variant, ranked.score, place, sizes, sizes[leads], spans)
+    with np.errstate(invalid="ignore"):
+        share = kept / np.isfinite(spans[0]).sum(axis=0)
 
     in_tail = int(round(len(ranked.block) * (1 - level) / 2, 6))
-    ends = np.empty((2, len(leads)))
-    for end, span, order in zip(ends, _spans(ranked.score), (in_tail, -1 - in_tail), strict=True):
-        ranks = np.full((len(leads), len(ranked.block)), np.inf, np.float32)
-        ranks[own, replicate] = span[replicate, column]
-        ranks.sort(axis=1)
-        end[:] = ranks[:, order]
+    spans.sort(axis=1)
+    ends = np.array([spans[0, in_tail], spans[1, -1 - in_tail]], float)
     ends[np.isinf(ends)] = np.nan
-
-    gap = np.abs(sizes[ranked.variant[replicate, column]] - sizes[leads][own])
-    kept = np.bincount(own, gap <= TIE_TOLERANCE * (1 + sizes[leads][own]), len(leads))
-    with np.errstate(invalid="ignore"):
-        share = kept / np.bincount(own, minlength=len(leads))
     return {"rank_lower": ends[0], "rank_upper": ends[1], "lead_share": share}
 
 
-def _spans(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first and last rank that each of the falling scores shares with its ties."""
-    gaps = -np.diff(scores, axis=1, prepend=np.inf)
-    opens = ~(gaps <= _ROUNDING * (1 + np.abs(scores)))
-    ranks = np.arange(1, scores.shape[1] + 1, dtype=np.int32)
-    closing = np.where(np.roll(opens, -1, axis=1), ranks, len(ranks))
-    last = np.minimum.accumulate(closing[:, ::-1], axis=1)[:, ::-1]
-    return np.maximum.accumulate(opens * ranks, axis=1), last
+@kernel
+def _tally(
+    blocks: np.ndarray,
+    variants: np.ndarray,
+    scores: np.ndarray,
+    place: np.ndarray,
+    sizes: np.ndarray,
+    lead_sizes: np.ndarray,
+    spans: np.ndarray,
+) -> np.ndarray:
+    """Fill in the first and last rank that each block shares with its ties, in each replicate.
+
+    Return how often each block keeps its lead.
+    """
+    kept, width = np.zeros(len(lead_sizes)), scores.shape[1]
+    for row in range(len(scores)):
+        score, first = scores[row], 0
+        for stop in range(1, width + 1):
+            if stop < width and score[stop - 1] - score[stop] <= _ROUNDING * (1 + abs(score[stop])):
+                continue
+            for column in range(first, stop):
+                own = place[blocks[row, column]]
+                if own >= 0:
+                    spans[0, row, own], spans[1, row, own] = first + 1, stop
+                    gap = abs(sizes[variants[row, column]] - lead_sizes[own])
+                    kept[own] += gap <= TIE_TOLERANCE * (1 + lead_sizes[own])
+            first = stop
+    return kept

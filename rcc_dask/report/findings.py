@@ -1,5 +1,6 @@
 """What was found, in plain words."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -85,6 +86,6 @@ def _linked(top: pd.DataFrame) -> Iterator[str]:
 
 def number(value: float) -> str:
     """Three figures, with no exponent for thousands."""
-    if np.isnan(value):
+    if math.isnan(value):
         return ""
     return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}"

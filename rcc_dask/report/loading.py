@@ -12,4 +12,8 @@ def load_page(cache: Path) -> ModuleType:
     os.environ["MPLCONFIGDIR"] = str(cache.with_name("matplotlib"))
     os.environ["MPL_IGNORE_SYSTEM_FONTS"] = "1"
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    return import_module("rcc_dask.report.page")
+    page = import_module("rcc_dask.report.page")
+    del os.environ["MPL_IGNORE_SYSTEM_FONTS"]  # or it would ignore our own, too
+    import_module("rcc_dask.report.font").families()
+    import_module("matplotlib.backends.backend_pdf")
+    return page

@@ -2,11 +2,12 @@
 
 import base64
 import hashlib
+import html
 from functools import cache
 
 import jinja2
 import pandas as pd
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from rcc_dask import __version__
 from rcc_dask.report import style, terminal, wording
@@ -84,7 +85,9 @@ def _table(intervals: pd.DataFrame) -> tuple[list[tuple[str, bool]], list[Markup
 
 def _cells(name: str, column: pd.Series) -> list[str]:
     if name in _TEXT:
-        return [f"<td class=text>{'' if pd.isna(v) else escape(short(v))}" for v in column]
+        codes, texts = pd.factorize(column)  # most columns repeat a few; -1 is for a missing one
+        cells = [f"<td class=text>{html.escape(short(text))}" for text in [*texts.tolist(), ""]]
+        return [cells[code] for code in codes.tolist()]
     numbers = column.to_numpy(float, na_value=float("nan")).tolist()
     if name in _WHOLE:
         return [f"<td>{v:.0f}" if v == v else "<td>" for v in numbers]

@@ -7,7 +7,7 @@ from scipy import stats
 from rcc_dask import from_estimates
 from rcc_dask.models import packing
 from rcc_dask.models.linkage import linked_leads
-from rcc_dask.ranking.leads import Leads
+from rcc_dask.ranking.leads import Leads, in_rank_order
 from rcc_dask.ranking.stability import stability
 
 
@@ -45,6 +45,18 @@ def test_blocks_that_differ_by_rounding_share_their_ranks():
     variant = np.tile(blocks, (10, 1))
     found = stability(Leads(variant, variant, scores, scores), blocks, blocks, scores[0], 0.8)
     assert list(found["rank_lower"]) == [1, 2, 2, 4] and list(found["rank_upper"]) == [1, 3, 3, 4]
+
+
+def test_stability_is_that_of_plain_ranks():
+    rng, blocks = np.random.default_rng(0), np.arange(60) // 2
+    scores = rng.integers(20, size=(41, 30)) + np.arange(30.0)
+    variant = 2 * np.arange(30) + rng.integers(2, size=scores.shape)
+    ranked = in_rank_order(Leads(variant, blocks[variant], scores, scores), 30)
+    found = stability(ranked, np.arange(0, 60, 2), blocks, np.arange(60.0), 0.9)
+    best, worst = (stats.rankdata(-scores, ties, axis=1) for ties in ("min", "max"))
+    np.testing.assert_equal(found["rank_lower"], np.sort(best, axis=0)[2])
+    np.testing.assert_equal(found["rank_upper"], np.sort(worst, axis=0)[-3])
+    np.testing.assert_allclose(found["lead_share"], (variant % 2 == 0).mean(axis=0))
 
 
 def test_one_signal_across_a_blocks_edge_is_flagged(study):

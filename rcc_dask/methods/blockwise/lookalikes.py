@@ -152,4 +152,9 @@ def _sums(around: list[Neighbourhood], table: np.ndarray) -> np.ndarray:
 
 def _on_grid(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """Return fractional indices, each with a node on both sides."""
-    return np.interp(values, grid, np.arange(len(grid))).clip(max=len(grid) - 1 - 1e-9)
+    steps = np.diff(grid)
+    if np.allclose(steps, steps[0]):  # which spares a search
+        places = (values - grid[0]) / steps[0]
+    else:
+        places = np.interp(values, grid, np.arange(len(grid)))
+    return places.clip(0, len(grid) - 1 - 1e-9, out=places)
