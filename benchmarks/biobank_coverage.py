@@ -18,7 +18,7 @@ from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import logistic, packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.design import make_design
+from rcc_dask.models.design import Population, make_design
 from rcc_dask.ranking.lead_errors import Ranking
 
 # The number of causal variants, and the standard deviation of their effects in z units.
@@ -130,10 +130,14 @@ def study(options: argparse.Namespace, name: str, index: int) -> pd.DataFrame:
         model = "logistic" if scenario.risk else "linear"
         design = make_design(np.arange(n), np.arange(n), trait.values, {}, model)
         design = replace(design, families=families if scenario.family_size > 1 else None)
+        everyone = Population(design.people, design.id_order, design.covariates)
         seed = int(rng.integers(2**31))
         settings, truth = Settings(options.replicates, seed, Ranking(top=100), sum_over), None
         for buckets in options.buckets:
-            analysis = analyse(matrix, design, options.methods, settings, buckets=buckets)
+            # As in the command, where giving --buckets asks for the trait's own scores.
+            is_shared = buckets < 0 and design.families is None
+            own = replace(design, noise_from=everyone if is_shared else None)
+            analysis = analyse(matrix, own, options.methods, settings, buckets=abs(buckets))
             leads = analysis.correctors[0].prepared.leads
             truth = trait.truth(panel, genotypes, leads) if truth is None else truth
             table = judge(analysis, options.methods, truth)
@@ -146,7 +150,7 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
     parser.add_argument("--scenarios", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     parser.add_argument("--architectures", nargs="+", default=list(ARCHITECTURES))
     parser.add_argument("--methods", nargs="+", default=["auto"])
-    parser.add_argument("--buckets", type=int, nargs="+", default=[2048])
+    parser.add_argument("--buckets", type=int, nargs="+", default=[-2048], help="-2048: not given")
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--people", type=int, default=10_000)
     parser.add_argument("--blocks", type=int, default=250)

@@ -59,7 +59,9 @@ class RealCohort:
 
     def __init__(self, options: argparse.Namespace) -> None:
         cohort = open_cohort([fileset(options.cohort)], Notes())
-        [packed] = cohort.rows.read([range(len(cohort.variants))], options.cohort.parent)
+        packed = np.vstack(
+            list(cohort.rows.read(range(len(cohort.variants)), options.cohort.parent))
+        )
         calls = packing.unpack(packed, len(cohort.samples))
         blocks = read_blocks(options.blocks, cohort.variants, Notes()).index
         kept = (blocks >= 0) & (abs(calls.mean(axis=1) - 1) < 0.98)

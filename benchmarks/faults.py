@@ -20,8 +20,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+from cohorts import write_calls
 from studies import run_studies
-from timing import write_cohort
 
 from rcc_dask.stages.stage_table import OF_TRAITS, STAGES
 
@@ -146,7 +146,7 @@ def main() -> None:
     options = parser.parse_args()
     root = options.folder.resolve() / "runs"
     shutil.rmtree(root, ignore_errors=True)
-    write_cohort(root, 4200, 2000, 2)
+    write_calls(root, 4200, 2000)
     for _ in range(2):  # the first run may compile kernels
         shutil.rmtree(root / "clean", ignore_errors=True)
         started = time.monotonic()

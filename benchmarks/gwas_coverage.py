@@ -47,7 +47,7 @@ def read_panel(bed: Path | None, n_blocks: int) -> simulate.Panel:
     if bed is None:
         return simulate.make_panel(np.random.default_rng(0), n_blocks, BLOCK_SIZE)
     cohort = open_cohort([fileset(bed)], Notes())
-    [packed] = cohort.rows.read([range(len(cohort.variants))], bed.parent)
+    packed = np.vstack(list(cohort.rows.read(range(len(cohort.variants)), bed.parent)))
     calls = packing.unpack(packed, len(cohort.samples))
     frequency = calls.mean(axis=1) / 2
     usable = (np.minimum(frequency, 1 - frequency) >= 0.01) & (calls.std(axis=1) > 0)

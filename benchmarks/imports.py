@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 import pgenlib
 from bed_reader import open_bed
-from timing import BLOCK_SIZE, measure
+from cohorts import BLOCK_SIZE
+from timing import measure
 
 from rcc_dask import simulate
 

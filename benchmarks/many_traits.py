@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import RCC_DASK, write_cohort
+from cohorts import write_calls
+from timing import RCC_DASK
 
 
 def main() -> None:
@@ -17,7 +18,7 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("results/traits"))
     parser.add_argument("--traits", type=int, default=1000)
     options = parser.parse_args()
-    folder = write_cohort(options.folder, 300, 500)
+    folder = write_calls(options.folder, 300, 500)
     ids = pd.read_csv(folder / "phenotypes.tsv", sep="\t").drop(columns="y")
     traits = pd.DataFrame(np.random.default_rng(1).normal(size=(len(ids), options.traits)))
     ids.join(traits.add_prefix("t")).to_csv(folder / "many.tsv", sep="\t", index=False)

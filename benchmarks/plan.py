@@ -5,7 +5,8 @@ import os
 import shutil
 from pathlib import Path
 
-from timing import INPUTS, RCC_DASK, measure, write_cohort
+from speed import COHORTS
+from timing import INPUTS, RCC_DASK, measure
 
 from rcc_dask.command.estimate import estimate
 from rcc_dask.options import resolve
@@ -13,12 +14,9 @@ from rcc_dask.planning.planner import make_plan
 
 NOT_ESTIMATED = {"plan", "record", "finish", "snakemake"}
 RUNS = {
-    "5,000 people, 20,000 variants": ((5000, 20_000), {}),
-    "100,000 people, 20,000 variants, a disease": (
-        (100_000, 20_000),
-        {"phenotypes": "disease.tsv"},
-    ),
-    "100,000 people, 200,000 variants, 3 shards": ((100_000, 200_000), {"shards": 3}),
+    "20,000 variants, 20 diseases": ("tenth", {"phenotypes": "diseases.tsv"}),
+    "200,000 variants, 3 shards": ("usual", {"shards": 3}),
+    "100,000 imputed variants": ("imputed", {"genotypes": "cohort.bgen"}),
 }
 
 
@@ -27,8 +25,8 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("results/speed"))
     root = parser.parse_args().folder.resolve()
     print("run\tjobs\tcore_hours\tmemory\tdisk\tfiles")
-    for name, ((people, variants), options) in RUNS.items():
-        folder = write_cohort(root / f"{people}x{variants}x0", people, variants)
+    for name, (cohort, options) in RUNS.items():
+        folder = COHORTS[cohort](root / cohort)
         words, out = INPUTS.replace("--", "").split(), folder / "out"
         config = dict(zip(words[::2], words[1::2], strict=True)) | options | {"out": out}
         shutil.rmtree(out, ignore_errors=True)

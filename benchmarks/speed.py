@@ -1,4 +1,4 @@
-"""Time the whole `rcc-dask run` command, from .bed to report, beside a peer on the same cores."""
+"""Time the whole `rcc-dask run` command, up to the report, beside a peer in the same run."""
 
 import argparse
 import shutil
@@ -6,68 +6,101 @@ import statistics
 import sys
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from timing import INPUTS, RCC_DASK, measure, write_cohort
+from cohorts import write_calls, write_imputed
+from timing import RCC_DASK, measure
 
-PLINK = "plink2 --bfile cohort --threads 2 --out plink --glm hide-covar"
-ADJUSTED = f"{PLINK} --covar covariates.tsv --pheno"
+TABLES = "--phenotypes phenotypes.tsv --covariates covariates.tsv"
+OURS = f"run --genotypes cohort.bed {TABLES} --cores 2 --out out"
+ON_STORE = f"{OURS} --store store"
+GLM = "--threads 2 --out plink --glm hide-covar --covar covariates.tsv --pheno"
+PLINK = f"plink2 --bfile cohort {GLM}"
 # Where plink2 would take up to an hour it gets a tenth of the variants, and ten times its time.
 PART = "--thin-count 20000 --seed 1"
-OURS = f"run {INPUTS} --cores 2 --out out"
-USUAL, TALL, TENTH = (100_000, 200_000, 0), (500_000, 40_000, 0), (100_000, 20_000, 0)
-MISSING = (100_000, 200_000, 0.01)
+BGEN = "--bgen cohort.bgen ref-first --sample cohort.sample"
 
-# For each piece of work: our cohort and command, the peer's, and the largest ratio aimed for.
-WORK = {
-    "quantitative": ((USUAL, OURS), (USUAL, f"{ADJUSTED} phenotypes.tsv"), 1),
-    "calibrated": ((USUAL, OURS), (USUAL, f"{OURS} --method calibrated"), 1.2),
-    "self-check": ((USUAL, f"{OURS} --self-check"), (USUAL, OURS), 2),
-    "residuals": ((USUAL, OURS), (USUAL, f"{PLINK} allow-no-covars --pheno residuals.tsv"), None),
-    "one-core": ((USUAL, OURS), (USUAL, f"taskset -c 0 {OURS} --cores 1"), 0.6),
-    "tenth": ((USUAL, OURS), (TENTH, OURS), 10.5),
-    "traits": ((USUAL, f"{OURS} --phenotypes others.tsv"), (USUAL, OURS), 5),
-    "binary": (
-        (USUAL, f"{OURS} --phenotypes disease.tsv"),
-        (USUAL, f"{ADJUSTED} disease.tsv {PART}"),
-        0.25,
-    ),
-    "missing": ((MISSING, OURS), (MISSING, f"{ADJUSTED} phenotypes.tsv {PART}"), 0.25),
-    "tall": ((TALL, OURS), (TALL, f"{ADJUSTED} phenotypes.tsv"), 1),
+COHORTS = {
+    "usual": lambda folder: write_calls(folder, 100_000, 200_000),
+    "tenth": lambda folder: write_calls(folder, 100_000, 20_000),
+    "tall": lambda folder: write_calls(folder, 500_000, 40_000),
+    "gaps": lambda folder: write_calls(folder, 100_000, 200_000, missing=0.01),
+    "imputed": lambda folder: write_imputed(folder, 100_000, 100_000),
 }
 
 
-def cohort(root: Path, shape: tuple[int, int, float]) -> Path:
-    folder = write_cohort(root / "x".join(map(str, shape)), *shape[:2], missing=shape[2])
-    table, covariates = (
-        pd.read_csv(folder / f"{n}.tsv", sep="\t") for n in ("phenotypes", "covariates")
-    )
-    x = covariates.iloc[:, 2:].assign(one=1).to_numpy()
-    table["y"] -= x @ np.linalg.lstsq(x, table.y)[0]
-    table.to_csv(folder / "residuals.tsv", sep="\t", index=False)
-    return folder
+class Work(NamedTuple):
+    ours: str
+    peer: str
+    target: float | None = None  # the largest ratio
+    cohort: str = "usual"
+    traits: int = 1  # among which our time is divided
+    peer_cohort: str | None = None
+
+
+WORK = {
+    "quantitative": Work(OURS, f"{PLINK} phenotypes.tsv", 0.5),
+    "on-store": Work(ON_STORE, f"{PLINK} phenotypes.tsv", 0.35),
+    "bgen": Work(
+        OURS.replace(".bed", ".bgen"),
+        f"plink2 {BGEN} --maf 0.01 {GLM} phenotypes.tsv",
+        1,
+        "imputed",
+    ),
+    "pgen": Work(
+        OURS.replace(".bed", ".pgen"),
+        f"plink2 --pfile cohort --maf 0.01 {GLM} phenotypes.tsv",
+        1,
+        "imputed",
+    ),
+    "traits": Work(
+        f"{OURS} --phenotypes traits.tsv", f"{PLINK} traits.tsv --pheno-name y0", 0.12, traits=100
+    ),
+    "diseases": Work(
+        f"{OURS} --phenotypes diseases.tsv",
+        f"{OURS} --phenotypes diseases.tsv --trait y0",
+        0.4,
+        traits=20,
+    ),
+    "disease": Work(
+        f"{OURS} --phenotypes diseases.tsv --trait y0",
+        f"{PLINK} diseases.tsv --pheno-name y0 {PART}",
+    ),
+    "calibrated": Work(OURS, f"{OURS} --method calibrated"),
+    "self-check": Work(f"{OURS} --self-check", OURS),
+    "one-core": Work(OURS, f"taskset -c 0 {OURS} --cores 1"),
+    "tenth": Work(OURS, OURS, peer_cohort="tenth"),
+    "missing": Work(OURS, f"{PLINK} phenotypes.tsv {PART}", cohort="gaps"),
+    "tall": Work(OURS, f"{PLINK} phenotypes.tsv", cohort="tall"),
+}
 
 
 @cache
-def timed(
-    root: Path, shape: tuple[int, int, float], command: str, round: int
-) -> tuple[float, float]:
-    """Each command runs once in a round, with the .bed already in the page cache."""
-    folder, (before, _, after) = cohort(root, shape), command.partition("run ")
-    with (folder / "cohort.bed").open("rb") as stream:
-        while stream.read(1 << 24):
-            pass
-    seconds, peak = measure(
-        [*before.split(), *[*RCC_DASK, "run"] * bool(after), *after.split()], folder
-    )
-    logs = "".join(path.read_text() for path in sorted(folder.glob("out/logs/*.log")))
-    stages = [" ".join(line.split()[2::-2]) for line in logs.splitlines() if ": done, in" in line]
-    print(f"  {shape} {command}: {seconds:.1f} s, {peak:.2f} GB", *stages, file=sys.stderr)
-    if command == OURS:
-        shutil.copy(folder / "out/y/marginal.tsv.gz", folder)
+def timed(root: Path, cohort: str, command: str, round: int) -> tuple[float, float, float]:
+    """Return seconds, and GB of memory and of disk. The genotypes are in the page cache."""
+    folder, (before, _, after) = COHORTS[cohort](root / cohort), command.partition("run ")
+    words = [*before.split(), *[*RCC_DASK, "run"] * bool(after), *after.split()]
+    if command == ON_STORE and not (folder / "store").exists():
+        measure(words, folder)
     shutil.rmtree(folder / "out", ignore_errors=True)
-    return seconds * (10 if PART in command else 1), peak
+    for path in folder.glob("store/*/*" if command == ON_STORE else "cohort.*"):
+        with path.open("rb") as stream:
+            while stream.read(1 << 24):
+                pass
+    seconds, peak = measure(words, folder)
+    logs = "".join(path.read_text() for path in sorted(folder.glob("out/logs/*.log")))
+    ends = [line.split() for line in logs.splitlines() if ": done, in" in line]
+    stages = pd.DataFrame([(end[2], float(end[0]), float(end[5])) for end in ends])
+    print(f"  {cohort}, {command}: {seconds:.1f} s, {peak:.2f} GB", file=sys.stderr)
+    for stage, (wall, used) in stages.groupby(0, sort=False).sum().iterrows() if ends else []:
+        print(f"    {stage} {wall:.1f} s, {used:.1f} s of processor time", file=sys.stderr)
+    if (plain := folder / "out/y/marginal.tsv.gz").exists():
+        shutil.copy(plain, folder)
+    sizes = {(s := path.stat()).st_ino: s.st_size for path in folder.glob("out/**/*")}
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    return seconds * (10 if PART in command else 1), peak, sum(sizes.values()) / 1e9
 
 
 def largest_difference(folder: Path) -> float:
@@ -84,23 +117,35 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("results/speed"))
     parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("--only", nargs="+", choices=WORK, default=list(WORK))
+    parser.add_argument("--no-peer", action="store_true", help="time only our side")
     options = parser.parse_args()
     root = options.folder.resolve()
-    timed(root, TENTH, OURS, -1)  # compiles the kernels
+    if not options.no_peer:
+        compile_kernels(root / "small")
 
-    print("work\tseconds\tgb\tpeer_seconds\tpeer_gb\tratio\ttarget")
+    print("work\tseconds\tgb\tdisk_gb\tpeer_seconds\tpeer_gb\tratio\ttarget")
     for name in options.only:
-        *sides, target = WORK[name]
+        work = WORK[name]
+        sides = [(work.cohort, work.ours), (work.peer_cohort or work.cohort, work.peer)]
+        sides[1] = sides[not options.no_peer]
         rounds = [[timed(root, *side, i) for side in sides] for i in range(options.rounds)]
-        (ours, our_peak), (peer, peer_peak) = (
+        (ours, peak, disk), (peer, peer_peak, _) = (
             [statistics.median(values) for values in zip(*side, strict=True)]
             for side in zip(*rounds, strict=True)
         )
-        figures = f"{ours:.1f}\t{our_peak:.2f}\t{peer:.1f}\t{peer_peak:.2f}\t{ours / peer:.2f}"
-        print(f"{name}\t{figures}\t{target}", flush=True)
-        if name in ("quantitative", "tall"):
-            gap = largest_difference(cohort(root, sides[0][0]))
+        figures = f"{ours:.1f}\t{peak:.2f}\t{disk:.2f}\t{peer:.1f}\t{peer_peak:.2f}"
+        print(f"{name}\t{figures}\t{ours / work.traits / peer:.3f}\t{work.target}", flush=True)
+        if name in ("quantitative", "bgen", "tall") and not options.no_peer:
+            gap = largest_difference(root / work.cohort)
             print(f"  the betas differ by at most {gap:.1e} standard errors", file=sys.stderr)
+    shutil.rmtree(root / "usual/store", ignore_errors=True)
+
+
+def compile_kernels(folder: Path) -> None:
+    calls, imputed = write_calls(folder / "a", 5000, 6000), write_imputed(folder / "b", 5000, 6000)
+    measure([*RCC_DASK, *WORK["bgen"].ours.split()], imputed)
+    for table in ("traits.tsv", "diseases.tsv"):
+        measure([*RCC_DASK, *OURS.split(), "--phenotypes", table, "--trait", "y0", "y1"], calls)
 
 
 if __name__ == "__main__":

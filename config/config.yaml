@@ -12,6 +12,8 @@ genotypes: []
 sample: null
 # A folder in which the genotypes' store is built once. Later runs need give only this.
 store: null
+# Whether a new store keeps only the variants that this run's filters can let pass.
+filter_store: false
 # Or a numeric matrix: a text table, Parquet or Zarr.
 features: null
 # Whether that matrix has its samples in rows or columns. auto looks for the phenotypes' ids.

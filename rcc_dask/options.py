@@ -31,6 +31,7 @@ class Options:
     genotypes: list[str]
     sample: str | None
     store: str | None
+    filter_store: bool
     features: str | None
     sumstats: str | list[str] | None  # a list only if there are several
     column: list[str]

@@ -166,3 +166,20 @@ def assert_same_table(ours, theirs, tolerance=1e-8):
 
 def reference(name):
     return pd.read_csv(Path(__file__).parent / "reference" / f"{name}.tsv", sep="\t")
+
+
+def random_dosages(rng, n_variants, n_people, *, whole=False):
+    """Variants by people, rare to nearly fixed, in 255ths or 16,384ths, some with gaps."""
+    shape, by_variant = (n_variants, n_people), (n_variants, 1)
+    values = rng.binomial(2, rng.choice([0, 0.002, 0.02, 0.5, 0.99, 1], by_variant), shape) * 1.0
+    if not whole:
+        steps = rng.choice([255, 16384], by_variant)
+        is_unsure = rng.random(shape) < rng.choice([0, 0.02, 1], by_variant)
+        fractions = np.where(
+            steps == 255, rng.integers(511, size=shape), rng.integers(2**15, size=shape)
+        )
+        values = np.where(is_unsure, fractions / steps, values)
+        values[(steps[:, 0] > 255) & is_unsure.any(axis=1), 0] = 1 / 16384  # no 255th
+    gaps = rng.random(shape) < rng.choice([0, 0, 0.01, 0.5, 1], by_variant)
+    gaps[:, 0] &= values[:, 0] != 1 / 16384
+    return np.where(gaps, np.nan, values)

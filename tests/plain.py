@@ -1,5 +1,8 @@
 """The rank conditional bootstrap, written to be read: every model is refitted on resampled rows."""
 
+import struct
+
+import numcodecs
 import numpy as np
 
 
@@ -53,3 +56,25 @@ def intervals(observed, refits, blocks, *, scale, rank_by, level):
         ends = b[j] - unit * np.quantile(errors[rank], [(1 - level) / 2, (1 + level) / 2])
         rows.append((j, b[j] - unit * np.mean(errors[rank]), *sorted(ends)))
     return np.array(rows)
+
+
+def read_record(record, n_people):
+    """Return one variant's dosages, by the description in docs/outputs.md."""
+    form, usual, steps, carriers, n_fractions, size = struct.unpack_from("<BBHIII", record)
+    body = record[16:]
+    if form == 0:
+        return np.array([[2, np.nan, 1, 0][body[i // 4] >> i % 4 * 2 & 3] for i in range(n_people)])
+    if form == 2:
+        body = numcodecs.Zstd().decode(body)
+    fractions = iter(zip(body[size : size + n_fractions], body[size + n_fractions :], strict=True))
+    dosages, person, tokens = np.full(n_people, float(usual)), -1, iter(body[:size])
+    for _ in range(carriers):
+        digits = [next(tokens)]
+        while digits[-1] >= 128:
+            digits.append(next(tokens))
+        skipped, kind = divmod(sum(d % 128 * 128**i for i, d in enumerate(digits)), 4)
+        person += 1 + skipped
+        dosages[person] = (
+            [1, 2 - usual, np.nan][kind] if kind < 3 else np.dot(next(fractions), [1, 256]) / steps
+        )
+    return dosages

@@ -8,12 +8,13 @@ import bgen
 import cyvcf2
 import numpy as np
 import pgenlib
+import plain
 
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset
-from rcc_dask.models import packing
 from rcc_dask.notes import Notes
 from rcc_dask.records import runs
+from rcc_dask.store import variant_records
 
 VCF_HEADER = """##fileformat=VCFv4.2
 ##FORMAT=<ID=GT,Number=1,Type=String,Description="Call">
@@ -87,13 +88,13 @@ def pgen(path, g, variants, ids):
     return path
 
 
-def bgen_file(path, g, variants, ids, *, embed=True, index=False, compression="zlib"):
+def bgen_file(path, g, variants, ids, *, embed=True, index=False, compression="zlib", bits=20):
     samples = list(ids) if embed else []
     with bgen.BgenWriter(path, len(ids), samples, compression) as writer:
         for v, row in zip(variants.itertuples(), g, strict=True):
             chances = np.maximum(1 - np.abs(row[:, None] - np.arange(3)), 0)
             alleles, name = [v.other_allele, v.effect_allele], f"{v.chromosome:02}"
-            writer.add_variant("", v.variant, name, v.position, alleles, chances, bit_depth=20)
+            writer.add_variant("", v.variant, name, v.position, alleles, chances, bit_depth=bits)
     if not index:
         os.remove(f"{path}.bgi")  # noqa: PTH107
     if not embed:
@@ -117,9 +118,8 @@ def write(path, g, variants, ids):
 def read(paths, chunk_size=7, tasks=2, notes=None):
     """Return the cohort, and its genotypes as read in several separate passes."""
     cohort = open_cohort([fileset(path) for path in paths], notes or Notes())
-    chunks = runs(range(len(cohort.variants)), chunk_size)
-    passes = runs(chunks, -(-len(chunks) // tasks))
-    rows = np.vstack([c for some in passes for c in cohort.rows.read(some, paths[0].parent)])
-    if cohort.rows.kind == "calls":
-        return cohort, packing.unpack(rows, len(cohort.samples))
-    return cohort, np.where(rows == packing.MISSING_DOSAGE, np.nan, rows / packing.ONE_COPY)
+    count, n_people = len(cohort.variants), len(cohort.samples)
+    passes = runs(range(count), chunk_size * -(-count // (chunk_size * tasks)))
+    batches = [batch for some in passes for batch in cohort.rows.read(some, paths[0].parent)]
+    stored = [record for batch in batches for record in variant_records.encode(batch, n_people)]
+    return cohort, np.array([plain.read_record(bytes(record), n_people) for record in stored])

@@ -1,6 +1,8 @@
 """Intervals from an xarray Dataset in sgkit's layout."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,13 +19,23 @@ from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.inputs.matrices import as_names
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import Chunk, Dosages, PackedCalls
+from rcc_dask.models.carriers import of_dense_codes
+from rcc_dask.models.chunks import Chunk, PackedCalls
 from rcc_dask.notes import Notes
 from rcc_dask.options import checked
-from rcc_dask.store.format import CALLS, DOSAGES, FEATURES
+from rcc_dask.store.format import (
+    CALLS,
+    DOSAGES,
+    FEATURES,
+    FEWEST_COPIES,
+    PEOPLE_ATTRIBUTE,
+    RECORDS,
+    SAMPLE_INDEX,
+)
+from rcc_dask.store.variant_records import Records
 
 # Dosages come first: hard calls made from them have lost the uncertain genotypes.
-_GENOTYPES = ["call_dosage", "call_genotype", CALLS, DOSAGES]
+_GENOTYPES = ["call_dosage", "call_genotype", RECORDS, CALLS, DOSAGES]
 _LARGEST_CHUNK = 2**27  # values
 
 
@@ -120,7 +132,7 @@ def from_dataset(
         threshold=threshold,
     )
     name = features or next((n for n in [*_GENOTYPES, FEATURES] if n in dataset), FEATURES)
-    across = {"call_genotype": ["samples", "ploidy"], CALLS: ["packed_samples"]}
+    across = {"call_genotype": ["samples", "ploidy"], CALLS: ["packed_samples"], RECORDS: []}
     array = _variable(dataset, name, "variants", *across.get(name, ["samples"]))
     notes, is_genotypes = Notes(), name in _GENOTYPES
     if is_genotypes and model in ("difference", "mean"):
@@ -140,11 +152,12 @@ def from_dataset(
     if array.chunks:  # reading part of a stored chunk costs as much as reading all of it
         size = max(size, min(array.chunks[0][0], _LARGEST_CHUNK // n_samples))
     matrix = Matrix(
-        lambda rows: _read(array, rows),
+        partial(_read, array, _stored_people(dataset, array)),
         np.where(variants.get("position", 0) >= 0, chosen.index, -1),
         neighbourhoods(chosen, variants).index,
         size,
         checked("min_maf", min_maf, "min_maf") * is_genotypes,
+        array.attrs.get(FEWEST_COPIES, 0),
     )
     ids = as_names(dataset.sample_id.values) if "sample_id" in dataset else np.arange(n_samples)
     return analyse_matrix(
@@ -213,13 +226,30 @@ def _describe_variants(dataset: xr.Dataset, is_genotypes: bool, notes: Notes) ->
     return table
 
 
-def _read(array: xr.DataArray, rows: range) -> Chunk:
+def _stored_people(dataset: xr.Dataset, array: xr.DataArray) -> np.ndarray | None:
+    """Picking samples with xarray leaves a store's genotypes whole, so they are picked here."""
+    if array.name == CALLS and array.shape[1] != packing.row_bytes(dataset.sizes["samples"]):
+        raise InputError(
+            f"{CALLS!r} has other samples than the dataset. Keep all of them, and give a trait "
+            "that is NaN for those to leave out."
+        )
+    if array.name != RECORDS:
+        return None
+    if PEOPLE_ATTRIBUTE not in array.attrs:
+        raise InputError(f"{RECORDS!r} has lost its attributes. Open the store again.")
+    people = _variable(dataset, SAMPLE_INDEX, "samples").values
+    return None if np.array_equal(people, range(array.attrs[PEOPLE_ATTRIBUTE])) else people
+
+
+def _read(array: xr.DataArray, people: np.ndarray | None, rows: range) -> Chunk:
     # This runs inside a Dask task, which must not start threads of its own.
     values = array[rows.start : rows.stop].compute(scheduler="synchronous").values
+    if array.name == RECORDS:
+        return replace(Records.of(list(values), array.attrs[PEOPLE_ATTRIBUTE]), people=people)
     if array.name == CALLS:
         return PackedCalls(np.ascontiguousarray(values, np.uint8))
     if array.name == DOSAGES:
-        return Dosages(np.ascontiguousarray(values, np.uint16))
+        return of_dense_codes(values)
     if array.name == "call_genotype":
         return PackedCalls(packing.pack(_copies_of_first_alternate(values)))
     values = arguments.floats(values, str(array.name))

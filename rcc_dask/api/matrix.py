@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rcc_dask import records
 from rcc_dask.api.arguments import check_method, numbers, vector
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.engine.designs import design_trait
+from rcc_dask.engine.designs import Cohort, design_trait
 from rcc_dask.engine.diagnostics import LeadsLd
 from rcc_dask.engine.in_memory import Matrix, analyse
 from rcc_dask.errors import InputError
@@ -83,17 +83,10 @@ def analyse_matrix(
         raise InputError(f"trait: {_as_arguments(str(error))}") from None
     if kind.warning:
         notes.warn(f"trait: {_as_arguments(kind.warning)}")
-    design, about = design_trait(
-        "trait",
-        kind,
-        columns,
-        notes,
-        where="trait",
-        left_out={"missing_the_trait": np.isnan(kind.numbers)},
-        id_rank=id_rank,
-        buckets=buckets,
-        families=None if families is None else _family_numbers(families, n),
-    )
+    is_eligible = np.ones(n, bool) if "effect_allele" in variants else None
+    relatives = None if families is None else _family_numbers(families, n)
+    cohort = Cohort(columns, id_rank, buckets, is_eligible, relatives)
+    design, about = design_trait("trait", kind, cohort, notes, where="trait")
 
     analysis = analyse(matrix, design, [method], settings, buckets=about["buckets"], truth=truth)
     [corrector] = analysis.correctors

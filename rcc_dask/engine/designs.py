@@ -1,11 +1,13 @@
 """From a trait's values to its design: the people, the covariate terms, and the units resampled."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.models.design import Design, make_design
+from rcc_dask.models.design import Design, Population, make_design, make_population
 from rcc_dask.models.families import with_families
 from rcc_dask.models.loco import with_predictions
 from rcc_dask.models.terms import Values, covariate_terms, select_people
@@ -13,40 +15,63 @@ from rcc_dask.models.trait_kinds import TraitKind, inverse_normal
 from rcc_dask.notes import Notes
 from rcc_dask.resampling.units import choose_buckets
 
+# A trait with this share of the population has its LD. docs/benchmarks.md has the evidence.
+_MOST_OF_POPULATION = 0.8
+_BUCKETS_PER_TERM = 16  # LD noise loses a bucket to each covariate term
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """What the designs of all a run's traits are made from. The arrays cover everyone."""
+
+    covariates: dict[str, Values]
+    id_rank: np.ndarray  # each person's place when sorted by id
+    buckets: int | None  # as asked for
+    is_eligible: np.ndarray | None = None  # for any trait, covariates aside; None for features
+    families: np.ndarray | None = None
+    transform: bool = False
+
+    @cached_property
+    def population(self) -> Population | None:
+        if self.is_eligible is None:
+            return None
+        people, _ = select_people({"": ~self.is_eligible}, self.covariates)
+        try:
+            terms, _ = covariate_terms(self.covariates, people, "", Notes())
+        except InputError:  # a trait with fewer people may have few enough categories
+            return None
+        return make_population(people, np.argsort(self.id_rank[people]), terms)
+
 
 def design_trait(
     name: str,
     kind: TraitKind,
-    covariates: dict[str, Values],
+    cohort: Cohort,
     notes: Notes,
     *,
-    where: str,
-    left_out: dict[str, np.ndarray],
-    id_rank: np.ndarray,
-    buckets: int | None,
-    families: np.ndarray | None = None,
+    where: str = "",
+    left_out: dict[str, np.ndarray] | None = None,
     predictions: np.ndarray | None = None,
-    transform: bool = False,
 ) -> tuple[Design, dict[str, Any]]:
-    """Return the design, and its description for the record. The arrays cover the whole cohort.
-
-    `id_rank` gives each person's place when sorted by id, and `where` opens an error's message.
-    """
-    people, counts = select_people(left_out, covariates)
-    is_transformed = transform and kind.model == "linear"
+    """Return the design, and its description for the record. `where` opens an error's message."""
+    reasons = left_out or {"missing_the_trait": np.isnan(kind.numbers)}
+    people, counts = select_people(reasons, cohort.covariates)
+    is_transformed = cohort.transform and kind.model == "linear"
     values = inverse_normal(kind.numbers[people]) if is_transformed else kind.numbers[people]
     try:
-        terms, described = covariate_terms(covariates, people, name, notes)
-        design = make_design(people, np.argsort(id_rank[people]), values, terms, kind.model)
+        terms, described = covariate_terms(cohort.covariates, people, name, notes)
+        design = make_design(people, np.argsort(cohort.id_rank[people]), values, terms, kind.model)
         if predictions is not None:
             design = with_predictions(design, predictions[:, people], name, notes)
-        if families is not None:
-            design = with_families(design, families[people], name, notes)
+        if cohort.families is not None:
+            design = with_families(design, cohort.families[people], name, notes)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     n_families = None if design.families is None else int(design.families.max()) + 1
     n_units = n_families or len(people)
-    return design, {
+    buckets = choose_buckets(cohort.buckets, len(people), n_units, len(terms), name, notes)
+    noise_from = _whose_noise(design, cohort, buckets)
+    return replace(design, population=cohort.population, noise_from=noise_from), {
         "model": kind.model,
         "contrast": kind.contrast,
         "cases": None if design.cases is None else int(design.cases.sum()),
@@ -54,5 +79,16 @@ def design_trait(
         "people": {"analysed": len(people), "left_out": counts},
         "families": n_families,
         "covariates": described,
-        "buckets": choose_buckets(buckets, len(people), n_units, len(terms), name, notes),
+        "buckets": buckets,
+        "noise_from_ld_of": len(noise_from.people) if noise_from else None,
     }
+
+
+def _whose_noise(design: Design, cohort: Cohort, buckets: int) -> Population | None:
+    """The choice ignores the run's other traits, so that they cannot move this one's results."""
+    population = cohort.population
+    if not population or cohort.buckets or design.families is not None:
+        return None
+    if len(design.people) < _MOST_OF_POPULATION * len(population.people):
+        population = Population(design.people, design.id_order, design.covariates)
+    return population if buckets >= _BUCKETS_PER_TERM * population.basis.shape[1] else None

@@ -1,76 +1,67 @@
 """From chunks of variants to their plain results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from rcc_dask import records
-from rcc_dask.models.chunks import Chunk
+from rcc_dask.models.chunks import Chunk, Filtered
 from rcc_dask.models.design import Design
-from rcc_dask.models.filters import Filters, Selection
+from rcc_dask.models.filters import Filters, Selection, Status, first_reason
 from rcc_dask.models.halves import split_design
 from rcc_dask.models.loco import ByChromosome
 from rcc_dask.models.marginal_fit import Fitter, Marginal
-from rcc_dask.records import content
 
 
-class ChunkFitter:
+class TraitsFitter:
+    """Fits several traits at once, so that they share what they can."""
+
     def __init__(
-        self, design: Design, selection: Selection, filters: Filters, split_seed: int | None = None
+        self,
+        designs: Sequence[Design],
+        selection: Selection,
+        filters: Filters,
+        split_seed: int | None = None,
     ) -> None:
         """Given a seed, each half of the people is fitted as well."""
-        self._status, chromosomes = selection.status, selection.chromosome
-        self._whole = ByChromosome(design, chromosomes, partial(Fitter, filters=filters))
-        self._halves = [
-            (ByChromosome(half, chromosomes, partial(Fitter, filters=Filters())), half.residual_df)
-            for half in ([] if split_seed is None else split_design(design, split_seed))
-        ]
 
-    def fit(self, chunk: Chunk, variants: range) -> Marginal:
-        fit = _fit(self._whole, chunk, variants, self._status[variants.start : variants.stop])
+        def fitters(designs: Sequence[Design], filters: Filters) -> ByChromosome[Fitter]:
+            return ByChromosome(
+                designs, selection.chromosome, lambda first, *rest: Fitter(first, filters, rest)
+            )
+
+        self._status, self._count, self._halves = selection.status, len(designs), None
+        self._whole = fitters(designs, filters)
+        if split_seed is not None:
+            halves = [half for design in designs for half in split_design(design, split_seed)]
+            self._halves = fitters(halves, Filters()), [half.residual_df for half in halves[1::2]]
+
+    def fit(self, chunk: Chunk, variants: range) -> list[Marginal]:
+        status = self._status[variants.start : variants.stop]
+        if isinstance(chunk, Filtered):
+            status = first_reason({Status.NOT_IN_FILTERED_STORE: chunk.left_out()}, status)
+        fits = _fit(self._whole, chunk, variants, [status] * self._count)
         if not self._halves:
-            return fit
-        first, second = (_fit(half, chunk, variants, fit.status) for half, _ in self._halves)
-        df = np.full(len(variants), self._halves[1][1])
-        columns = first.beta / first.standard_error, second.beta, second.standard_error, df
-        return replace(fit, halves=np.column_stack(columns))
+            return fits
+        fitters, dfs = self._halves
+        halves = _fit(fitters, chunk, variants, [fit.status for fit in fits for _ in range(2)])
+        return list(map(_with_halves, fits, halves[::2], halves[1::2], dfs))
 
 
-def fitter_of_traits(
-    designs: Sequence[Design], selection: Selection, filters: Filters, split_seed: int | None
-) -> Callable[[Chunk, range], list[Marginal]]:
-    """Traits with the same people and covariates share most of the work."""
-    groups: dict[object, list[int]] = {}
-    for i, design in enumerate(designs):
-        can_share = design.model == "linear" and design.predictions is None and split_seed is None
-        groups.setdefault(content(design.people, design.basis) if can_share else i, []).append(i)
-    alone, together = {}, []
-    for first, *others in groups.values():
-        if others:
-            shared = Fitter(designs[first], filters, [designs[i] for i in others])
-            together.append(([first, *others], shared))
-        else:
-            alone[first] = ChunkFitter(designs[first], selection, filters, split_seed)
-
-    def fit(chunk: Chunk, variants: range) -> list[Marginal]:
-        fits = {i: fitter.fit(chunk, variants) for i, fitter in alone.items()}
-        status = selection.status[variants.start : variants.stop]
-        for group, fitter in together:
-            fits |= dict(zip(group, fitter.fit_each(chunk, status), strict=True))
-        return [fits[i] for i in range(len(designs))]
-
-    return fit
+def _with_halves(fit: Marginal, first: Marginal, second: Marginal, df: float) -> Marginal:
+    columns = first.beta / first.standard_error, second.beta, second.standard_error
+    return replace(fit, halves=np.column_stack([*columns, np.full(len(fit.beta), df)]))
 
 
 def _fit(
-    fitters: ByChromosome[Fitter], chunk: Chunk, variants: range, status: np.ndarray
-) -> Marginal:
+    fitters: ByChromosome[Fitter], chunk: Chunk, variants: range, statuses: list[np.ndarray]
+) -> list[Marginal]:
     places, fits = [], []
     for rows, fitter in fitters.over(variants):
         if len(rows) == len(variants):
-            return fitter.fit(chunk, status)
+            return fitter.fit_each(chunk, statuses)
         places.append(rows)
-        fits.append(fitter.fit(records.select(chunk, rows), status[rows]))
-    return records.select(records.concatenate(fits), np.concatenate(places).argsort())
+        fits.append(fitter.fit_each(chunk.take(rows), [status[rows] for status in statuses]))
+    order = np.concatenate(places).argsort()
+    return [records.select(records.concatenate(own), order) for own in zip(*fits, strict=True)]

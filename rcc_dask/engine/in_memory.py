@@ -9,15 +9,16 @@ import numpy as np
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector, prepare
 from rcc_dask.engine.draws import Draws, Found, join_replicates, merge_found
-from rcc_dask.engine.fits import ChunkFitter
+from rcc_dask.engine.fits import TraitsFitter
 from rcc_dask.engine.lead_finder import LeadFinder, observe
 from rcc_dask.engine.summary_leads import SummaryLeadFinder, observe_summary
+from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.methods.table import fits_halves
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.design import Design
-from rcc_dask.models.filters import Filters, Selection, Status, count_variants
+from rcc_dask.models.filters import Filters, Selection, Status, count_variants, fewest_copies
 from rcc_dask.models.marginal_fit import Marginal
 
 BatchOf = Callable[[range], Batch]  # all the variants, in some of the replicates
@@ -30,6 +31,7 @@ class Matrix:
     neighbourhoods: np.ndarray
     chunk_size: int
     min_maf: float = 0
+    fewest_copies: float = 0  # of the minor allele, in the variants that a filtered store holds
 
     @property
     def chunks(self) -> list[range]:
@@ -51,10 +53,16 @@ def analyse(
     buckets: int,
     truth: np.ndarray | None = None,
 ) -> Analysis:
+    if fewest_copies(matrix.min_maf, 0, len(design.people)) < matrix.fewest_copies:
+        raise InputError(
+            f"The store was built with --filter-store, and lacks the variants with under "
+            f"{matrix.fewest_copies:,g} copies of the minor allele. Raise min_maf to "
+            f"{1.001 * matrix.fewest_copies / (2 * len(design.people)):.4g}, or build it anew."
+        )
     selection = Selection(np.where(matrix.blocks < 0, Status.UNPLACED, Status.ANALYSED))
     split_seed = settings.seed if fits_halves(methods) else None
-    fitter = ChunkFitter(design, selection, Filters(matrix.min_maf), split_seed)
-    tasks = each(lambda chunk: fitter.fit(matrix.read(chunk), chunk), matrix.chunks)
+    fitter = TraitsFitter([design], selection, Filters(matrix.min_maf), split_seed)
+    tasks = each(lambda chunk: fitter.fit(matrix.read(chunk), chunk)[0], matrix.chunks)
     fit = records.concatenate(run_tasks(tasks))
     count_variants(fit.status, "the trait")
     observed = observe(fit, design, matrix.blocks, matrix.neighbourhoods, truth)

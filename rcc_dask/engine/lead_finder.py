@@ -3,22 +3,29 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
+from threading import Lock
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rcc_dask import records
 from rcc_dask.engine.draws import Draws, Found
 from rcc_dask.methods.interface import Batch, Observed
-from rcc_dask.models.chunks import TILE, Chunk, UnitRows
+from rcc_dask.models.chunks import TILE, Chunk
 from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.design import Design
 from rcc_dask.models.full_fit import fit_in_full
+from rcc_dask.models.ld_noise import LdNoise
 from rcc_dask.models.loco import ByChromosome
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
+from rcc_dask.records import content
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.units import deal
+
+T = TypeVar("T")
+NoiseOfRows = Callable[[np.ndarray], np.ndarray]  # from rows of a chunk to rows by replicates
 
 
 def observe(
@@ -46,45 +53,75 @@ class LeadFinder:
     def __init__(
         self, draws: Draws, design: Design, chromosomes: np.ndarray | None, buckets: int
     ) -> None:
-        seed, self._draws = draws.settings.seed, draws
-        units = deal(design.id_order, design.groups, buckets, seed, design.families, design.cases)
-        counts = draw_counts(units.per_group, draws.replicates.stop, seed)[draws.replicates.start :]
-        make = partial(make_refitter, units=units, counts=counts)
-        self._refitters = ByChromosome(design, chromosomes, make)
-        # Given if the trait's sums can be made together with those of others.
-        self.plain_buckets: UnitRows | None = None
-        if buckets and design.model == "linear" and design.predictions is None:
-            [(_, refitter)] = self._refitters.over(range(1))
-            self.plain_buckets = refitter.rows
+        self._draws, self._population = draws, design.noise_from
+        seed, replicates = draws.settings.seed, draws.replicates
 
-    def in_chunk(self, chunk: Chunk, variants: range, fit: Marginal) -> Found:
-        """`fit` is for the chunk's variants."""
+        def refitter(own: Design) -> Refitter:
+            units = deal(own.id_order, own.groups, buckets, seed, own.families, own.cases)
+            counts = draw_counts(units.per_group, replicates.stop, seed)[replicates.start :]
+            return make_refitter(own, units, counts)
+
+        # Most methods need no refitter where the noise is the population's.
+        self._models = ByChromosome([design], chromosomes, lambda d: (d, once(refitter, d)))
+        self.ld_noise = once(LdNoise, self._population, replicates, seed)
+
+    def noise_key(self) -> str | None:
+        """Traits with the same key have the same `ld_noise`. One with None has its own noise."""
+        whose = self._population
+        return content(whose, self._draws.replicates) if whose else None
+
+    def in_chunk(
+        self, chunk: Chunk, variants: range, fit: Marginal, noise: NoiseOfRows | None = None
+    ) -> Found:
+        """`fit` is for the chunk's variants. `noise` is given if other traits share it."""
         start, reported = variants.start, self._draws.reported
         reported = reported[slice(*np.searchsorted(reported, [start, variants.stop]))] - start
+        if self._population and not noise:
+            noise = partial(self._own_ld_noise, chunk)
 
         def batches(everything: bool) -> Iterator[Batch]:
-            for own, refitter in self._refitters.over(variants):
+            for own, (_, refitter) in self._models.over(variants):
                 wanted = fit.analysed if everything else self._draws.plain_leads - start
                 for rows in records.runs(np.intersect1d(own, wanted), TILE):
                     tile = Tile(chunk, rows, records.select(fit, rows))
-                    yield self._batch(tile, start + rows, refitter)
+                    yield self._batch(tile, start + rows, refitter, noise)
 
         fits = [
-            fit_in_full(chunk, start, np.intersect1d(own, reported), fit, refitter.design)
-            for own, refitter in self._refitters.over(variants)
+            fit_in_full(chunk, start, np.intersect1d(own, reported), fit, design)
+            for own, (design, _) in self._models.over(variants)
         ]
         return replace(self._draws.find(batches), full_fits=records.concatenate(fits))
 
-    def _batch(self, tile: Tile, variants: np.ndarray, refitter: Refitter) -> Batch:
+    def _own_ld_noise(self, chunk: Chunk, rows: np.ndarray) -> np.ndarray:
+        return self.ld_noise().of(chunk, rows)
+
+    def _batch(
+        self,
+        tile: Tile,
+        variants: np.ndarray,
+        refitter: Callable[[], Refitter],
+        noise: NoiseOfRows | None,
+    ) -> Batch:
         replicates, seed = self._draws.replicates, self._draws.settings.seed
-        sums: Callable = cache(lambda: refitter.unit_sums(tile))
+        sums: Callable = cache(lambda: refitter().unit_sums(tile))
         return Batch(
             variants,
             replicates,
             tile.fit.beta[:, None],
             tile.fit.standard_error[:, None],
-            refit=cache(lambda: refitter.refit(tile, sums)),
-            data_noise=cache(lambda: refitter.noise(tile, sums())),
+            refit=cache(lambda: refitter().refit(tile, sums)),
+            data_noise=cache(lambda: noise(tile.rows) if noise else refitter().noise(tile, sums())),
             independent_noise=cache(partial(independent_noise, variants, replicates, seed)),
             sketch=tile.fit.sketch,
         )
+
+
+def once(make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+    """Return a function that makes the thing at its first call, from whichever thread."""
+    made, lock = cache(partial(make, *arguments)), Lock()
+
+    def get() -> T:
+        with lock:
+            return made()
+
+    return get

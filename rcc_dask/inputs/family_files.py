@@ -44,8 +44,8 @@ def _from_table(path: Path, cohort: Samples, notes: Notes) -> pd.Series:
             "Keep the one that names each person's group."
         )
     columns, listed = table.read(names)
-    if columns:
-        values = parse(columns[names[0]], [], categorical=True)
+    if names:
+        values = parse(next(columns), [], categorical=True)
         labels = pd.Series(values.numbers).map(dict(enumerate(values.levels or [])))
     else:  # the family ids are the groups, and need not be those of the genotypes
         labels = pd.Series(listed.families)

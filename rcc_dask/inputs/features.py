@@ -1,7 +1,7 @@
 """A feature matrix, turned so that its samples are known."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,8 +29,8 @@ class FeatureRows:
     def large_files(self) -> dict[Path, int]:
         return {}
 
-    def read(self, chunks: Sequence[range], scratch: Path) -> Iterator[np.ndarray]:
-        return (np.ascontiguousarray(self.values[chunk.start : chunk.stop]) for chunk in chunks)
+    def read(self, variants: range, scratch: Path) -> Iterator[np.ndarray]:
+        yield np.ascontiguousarray(self.values[variants.start : variants.stop])
 
 
 def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: Notes) -> Source:

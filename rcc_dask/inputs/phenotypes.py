@@ -1,7 +1,7 @@
 """Traits and covariates, lined up with the cohort's people."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.sample_tables import SampleTable, open_sample_table
 from rcc_dask.inputs.samples import Samples, join
+from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.inputs.values import parse
 from rcc_dask.limits import require_within
 from rcc_dask.models.terms import Values
@@ -23,7 +24,7 @@ class Measurements:
     """Columns of one file, with one value per member of the cohort."""
 
     path: Path
-    columns: dict[str, Values]
+    columns: dict[str, Callable[[], Values]]  # each waits on a shelf
     listed: np.ndarray  # whether the file has a row for the person
     # The cohort as this file spells it, which is the same whatever the genotypes' format.
     people: Samples
@@ -80,15 +81,15 @@ def choose_columns(
 
 
 def read_columns(
-    chosen: ChosenColumns, cohort: Samples, missing: Sequence[str], notes: Notes
+    chosen: ChosenColumns, cohort: Samples, missing: Sequence[str], notes: Notes, shelf: Shelf
 ) -> Measurements:
     table, categorical = chosen.table, chosen.categorical or ()
     hint = " If the column holds categories, name it with --categorical."
     hint *= chosen.categorical is not None
-    columns, listed = table.read(chosen.names)
+    columns, listed = table.read(chosen.names, shelf)
     rows = join(cohort, listed, notes)
     aligned = {}
-    for name, column in columns.items():
+    for name, column in zip(chosen.names, columns, strict=True):
         values = parse(column, missing, categorical=name in categorical, hint=hint)
         where = f"{table.path}, column {name!r}"
         _report_missing_codes(where, values, missing, notes)
@@ -99,7 +100,8 @@ def read_columns(
         ):
             notes.warn(f"{where}: {doubt}")
         _report_look_alikes(where, values.levels or [], notes)
-        aligned[name] = replace(values, numbers=np.where(rows >= 0, values.numbers[rows], np.nan))
+        numbers = np.where(rows >= 0, values.numbers[rows], np.nan)
+        aligned[name] = shelf.put(replace(values, numbers=numbers))
     return Measurements(table.path, aligned, rows >= 0, _as_spelled(cohort, listed, rows))
 
 

@@ -1,17 +1,25 @@
 """Tables with a row for each person, under a header that shows where the ids are."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice, repeat
+from operator import itemgetter
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.inputs.values import Column
 from rcc_dask.notes import Notes
 
+_CELLS_AT_ONCE = 1_000_000
 _FAMILY_NAMES = {"fid", "id_1", "family", "family_id", "famid"}
 _PERSON_NAMES = {"iid", "id_2", "eid", "f.eid", "id", "sample", "sample_id", "individual_id"}
 _SURE_NAMES = ["iid", "eid", "f.eid"]
@@ -43,23 +51,37 @@ class SampleTable:
     def of_type(self, letters: str) -> list[str]:
         return [name for name in self.names if self.types.get(name, "?") in letters]
 
-    def read(self, names: Sequence[str]) -> tuple[dict[str, Column], Samples]:
-        """Return the named columns, and the people in their rows."""
+    def read(
+        self, names: Sequence[str], shelf: Shelf | None = None
+    ) -> tuple[Iterator[Column], Samples]:
+        """Return the named columns, which are fetched one by one, and the people in their rows."""
         positions = [self.value_columns[self.position(name)] for name in names]
-        lines, cells = self.table.read([*self.id_columns, *positions], header=True)
-        families = cells[:, 0] if len(self.id_columns) == 2 else None
-        listed = Samples(self.path, cells[:, len(self.id_columns) - 1], families)
+        lines, pieces = self._shelve([*self.id_columns, *positions], shelf or Shelf())
+        cells = (pa.chunked_array([fetch() for fetch in own]) for own in pieces)
+        *families, ids = (own.to_numpy() for own in islice(cells, len(self.id_columns)))
+        listed = Samples(self.path, ids, *families)
         if (unnamed := listed.ids == "").any():
             raise InputError(
                 f"{self.path}, line {lines[unnamed.argmax()]}: the id is empty. "
                 "Add it, or remove the row."
             )
         listed.require_unique(lines)
-        columns = {
-            name: Column(self.path, name, cells[:, position], lines)
-            for position, name in enumerate(names, len(self.id_columns))
-        }
-        return columns, listed
+        texts = map(pd.arrays.ArrowStringArray, cells)
+        return map(Column, repeat(self.path), names, texts, repeat(lines)), listed
+
+    def _shelve(self, columns: list[int], shelf: Shelf) -> tuple[np.ndarray, list[list[Callable]]]:
+        """Return the rows' line numbers, and each column in pieces. The file is read once."""
+        rows, lines, pick = self.table.rows(header=True), [], itemgetter(*columns)
+        pieces: list[list[Callable]] = [[] for _ in columns]
+        count = max(_CELLS_AT_ONCE // len(columns), 1)
+        while batch := [(line, pick(cells)) for line, cells in islice(rows, count)]:
+            lines += [line for line, _ in batch]
+            matrix = np.array([cells for _, cells in batch], object).reshape(len(batch), -1)
+            for own, column in zip(pieces, matrix.T, strict=True):
+                own.append(shelf.put(pa.array(column, pa.large_string())))
+        if not lines:
+            raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
+        return np.array(lines), pieces
 
     def ids(self) -> set[str]:
         return set(self.table.read(self.id_columns[-1:], header=True)[1][:, 0])

@@ -1,11 +1,10 @@
 """The matrix that a run analyses, whether genotypes or features."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
-import numpy as np
 import pandas as pd
 
 from rcc_dask.inputs.samples import Samples
@@ -26,8 +25,8 @@ class Rows(Protocol):
     def locked_nanoseconds(self) -> float:
         """About how long reading a value holds Python's lock, which threads cannot share."""
 
-    def read(self, chunks: Sequence[range], scratch: Path) -> Iterator[np.ndarray]:
-        """Yield consecutive chunks of variants, coded as the store holds them."""
+    def read(self, variants: range, scratch: Path) -> Iterator[Any]:
+        """Yield the variants, a few at a time: as features, packed calls or dosages' carriers."""
 
 
 @dataclass(frozen=True)

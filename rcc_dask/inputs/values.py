@@ -26,7 +26,7 @@ class Column:
 
     path: Path
     name: str | np.ndarray  # one for each cell, if the cells come from several columns
-    cells: np.ndarray
+    cells: np.ndarray | pd.arrays.ArrowStringArray
     lines: np.ndarray
 
     def refuse(self, row: int, problem: str) -> InputError:
@@ -75,6 +75,8 @@ def _has_numbers(text: pd.Series, is_number: np.ndarray) -> bool:
 
 
 def with_decimal_points(text: pd.Series, column: Column) -> pd.Series:
+    if not text.str.contains(",", regex=False).any():
+        return text
     has_comma = _matches(text, _DECIMAL_COMMA)
     if not has_comma.any() or _matches(text, r".*[0-9]\.[0-9].*").any():
         return text

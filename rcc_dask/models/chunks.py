@@ -1,16 +1,20 @@
-"""A chunk of variants by people, held as packed calls, as dosages or as plain numbers."""
+"""A chunk of variants by people, and two of its forms: plain numbers and packed calls."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from rcc_dask.models import packing
+from rcc_dask.models.columns import COLUMNS, Columns, Products, aligned_zeros
 from rcc_dask.models.kernels import packed_sums, tiles
 from rcc_dask.records import runs
 
 TILE = 256  # variants handled at once, which bounds every variants-by-replicates array
+PACKED_PART = 1024  # variants that share the making of look-up tables
+_FEW_PEOPLE = 3  # columns for under a third of the people are quicker on a copy of those alone
 
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -34,23 +38,16 @@ class UnitRows(NamedTuple):
 class Chunk(Protocol):
     """`rows` picks variants and `mean` holds their means. A missing value takes the mean."""
 
-    def moments(self, people: np.ndarray) -> Moments: ...
+    def take(self, rows: np.ndarray) -> "Chunk": ...
+
+    def parts(self) -> Iterator[tuple[np.ndarray, "Decoded"]]:
+        """Yield each variant once, in parts that fit in memory, with their places in the chunk."""
 
     def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
         """Return people by variants, less the means."""
 
-    def project(
-        self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
-    ) -> np.ndarray:
-        """Return centred.T @ columns. It takes any number of rows, and all variants' moments."""
-
     def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
         """Return Σg² and Σgy, units by variants, for g = scale × centred."""
-
-    def weighted_squares(
-        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
-    ) -> np.ndarray:
-        """Return weights @ centred²."""
 
     def residual_sums(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
@@ -71,9 +68,40 @@ class Chunk(Protocol):
         """Return a small copy of every variant in a few people, good for correlations only."""
 
 
+class Decoded(Chunk, Protocol):
+    """A chunk that is all in one form, and so can be passed over many times at little cost."""
+
+    def moments(self, people: np.ndarray) -> Moments: ...
+
+    def products(self, rows: np.ndarray, centre: np.ndarray, columns: Columns) -> Products: ...
+
+
+@runtime_checkable
+class Filtered(Protocol):
+    """A chunk of a store that may lack some variants."""
+
+    def left_out(self) -> np.ndarray: ...
+
+
+def joined(parts: Iterable[tuple[np.ndarray, Sequence[np.ndarray]]], axis: int = 0) -> Any:
+    """Put together arrays that were made for each part, given the parts' places along the axis."""
+    places, results = zip(*parts, strict=True)
+    if len(places) == 1:
+        return tuple(results[0])
+    order = np.concatenate(places).argsort()
+    return tuple(np.concatenate(own, axis).take(order, axis) for own in zip(*results, strict=True))
+
+
 @dataclass(frozen=True)
 class DenseValues:
     values: np.ndarray  # variants by people, NaN for missing
+
+    def take(self, rows: np.ndarray) -> "DenseValues":
+        return DenseValues(self.values[rows])
+
+    def parts(self) -> Iterator[tuple[np.ndarray, "DenseValues"]]:
+        for rows in runs(np.arange(len(self.values)), TILE):
+            yield rows, DenseValues(self.values[rows[0] : rows[-1] + 1])
 
     def moments(self, people: np.ndarray) -> Moments:
         values = self.values[:, people].astype(float, copy=False)
@@ -86,19 +114,15 @@ class DenseValues:
     def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self.values[rows].T[people] - mean, copy=False)
 
-    def project(
-        self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
-    ) -> np.ndarray:
-        pieces = (self.centred(own, moments.mean[own], people) for own in runs(rows, TILE))
-        return np.vstack([centred.T @ columns for centred in pieces])
+    def products(self, rows: np.ndarray, centre: np.ndarray, columns: Columns) -> Products:
+        centred = self.values[rows][:, columns.people] - centre[:, None]
+        is_called = ~np.isnan(centred)
+        centred[~is_called] = 0
+        squares = None if columns.weights is None else centred**2 @ columns.weights
+        return Products(centred @ columns.values, is_called @ columns.values, squares)
 
     def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
         return self.residual_sums(rows, mean, np.zeros((len(rows), units.basis.shape[1])), units)
-
-    def weighted_squares(
-        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
-    ) -> np.ndarray:
-        return weights @ self.centred(rows, mean, people) ** 2
 
     def residual_sums(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
@@ -130,23 +154,20 @@ class DenseValues:
         return units.scale[:, None] * centred - units.basis @ loadings.T
 
 
-class _Genotypes(ABC):
-    """What calls and dosages share: the compiled kernels."""
+class CompiledGenotypes(ABC):
+    """What calls and dosages share: the kernels that work on tiles, and the sums with columns."""
 
-    def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
-        out = np.empty((len(people), len(rows)))
-        tiles.decode(self._tile(rows), people, mean, out)
-        return out
-
-    def weighted_squares(
-        self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray, weights: np.ndarray
-    ) -> np.ndarray:
-        return tiles.weighted_squares(self._tile(rows), people, mean, weights)
+    def products(self, rows: np.ndarray, centre: np.ndarray, columns: Columns) -> Products:
+        if len(columns.people) * _FEW_PEOPLE <= columns.people[-1]:
+            return self._among(columns.people).products(rows, centre, columns.alone)
+        sums, of_missing = aligned_zeros(2, len(columns.groups), len(rows), COLUMNS)
+        origin = self._add_columns(rows, columns, sums, of_missing)
+        return columns.products(sums, of_missing, origin - centre)
 
     def residual_sums(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
     ) -> Pair:
-        return tiles.residual_sums(*self._by_unit(rows, mean, loadings, units))
+        return self._by_unit(tiles.residual_sums, rows, mean, loadings, units)
 
     def family_squares(
         self,
@@ -156,30 +177,55 @@ class _Genotypes(ABC):
         units: UnitRows,
         slope: np.ndarray,
     ) -> Pair:
-        arguments = (*self._by_unit(rows, mean, loadings, units), slope)
-        return tiles.family_squares(*arguments)
+        return self._by_unit(tiles.family_squares, rows, mean, loadings, units, slope)
 
     def _by_unit(
-        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
-    ) -> tuple[np.ndarray, ...]:
-        precision = units.basis.dtype
-        fit = mean.astype(precision), np.ascontiguousarray(loadings.T, precision)
-        people, bounds, *columns = units
-        return self._tile(rows), people, bounds, *fit, *columns
+        self,
+        kernel: Callable[..., Pair],
+        rows: np.ndarray,
+        mean: np.ndarray,
+        loadings: np.ndarray,
+        units: UnitRows,
+        *more: np.ndarray,
+    ) -> Pair:
+        precision, (people, bounds, *columns), parts = units.basis.dtype, units, []
+        for some in runs(np.arange(len(rows)), self._VARIANTS_IN_TILE):
+            fit = mean[some].astype(precision), np.ascontiguousarray(loadings[some].T, precision)
+            tile, rest = self._tile(rows[some], mean[some]), (own[some] for own in more)
+            parts.append((some, kernel(tile, people, bounds, *fit, *columns, *rest)))
+        return joined(parts, axis=-1)
+
+    _VARIANTS_IN_TILE = TILE
 
     @abstractmethod
-    def _tile(self, rows: np.ndarray) -> np.ndarray: ...
+    def _tile(self, rows: np.ndarray, mean: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _among(self, people: np.ndarray) -> "CompiledGenotypes": ...
+
+    @abstractmethod
+    def _add_columns(
+        self, rows: np.ndarray, columns: Columns, sums: np.ndarray, of_missing: np.ndarray
+    ) -> np.ndarray | float:
+        """Fill the sums, groups by variants by 16. Return the dosage from which they count."""
 
 
 @dataclass(frozen=True)
-class PackedCalls(_Genotypes):
+class PackedCalls(CompiledGenotypes):
     packed: np.ndarray  # variants by bytes, in rows of whole 64-bit words
+
+    def take(self, rows: np.ndarray) -> "PackedCalls":
+        return PackedCalls(self.packed[rows])
+
+    def parts(self) -> Iterator[tuple[np.ndarray, "PackedCalls"]]:
+        for rows in runs(np.arange(len(self.packed)), PACKED_PART):
+            yield rows, PackedCalls(self.packed[rows[0] : rows[-1] + 1])
 
     def moments(self, people: np.ndarray) -> Moments:
         bits = np.zeros(8 * self.packed.shape[1], bool)
-        bits[2 * people] = True
+        bits[::2][people] = True
         mask = np.packbits(bits, bitorder="little").view(np.uint64)
-        missing, ones, zeros = packed_sums.count_calls(_words(self.packed, np.uint64), mask)
+        missing, ones, zeros = packed_sums.count_calls(self.words(np.uint64), mask)
         called = len(people) - missing
         twos = called - ones - zeros
         with np.errstate(invalid="ignore"):
@@ -187,80 +233,46 @@ class PackedCalls(_Genotypes):
         spread = zeros * mean**2 + ones * (1 - mean) ** 2 + twos * (2 - mean) ** 2
         return Moments(mean, spread, called)
 
-    def project(
-        self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
-    ) -> np.ndarray:
-        words, row_of = _words(self.packed, np.uint32), np.full(4 * self.packed.shape[1], -1)
-        row_of[people] = np.arange(len(people))
-
-        def sums(rows: np.ndarray, *by_code: float) -> np.ndarray:
-            parts = [
-                packed_sums.looked_up_sums(words, rows, np.array(by_code), row_of, columns, j)
-                for j in range(0, columns.shape[1], packed_sums.COLUMNS)
-            ]
-            return np.hstack(parts)[:, : columns.shape[1]]
-
-        of_called = np.tile(np.ones(len(people)) @ columns, (len(rows), 1))
-        if (incomplete := moments.called[rows] < len(people)).any():
-            of_called[incomplete] -= sums(rows[incomplete], 0.0, 1.0, 0.0, 0.0)
-        return sums(rows, 2.0, 0.0, 1.0, 0.0) - moments.mean[rows, None] * of_called
+    def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
+        out = np.empty((len(people), len(rows)))
+        tiles.decode(self._tile(rows, mean), people, mean, out)
+        return out
 
     def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
-        people = units.people, units.bounds, units.trait, units.scale
-        sums = packed_sums.unit_sums(*self.in_strips(rows, mean), *people)
+        centred = np.arange(3)[:, None] - np.pad(mean, (0, -len(rows) % packed_sums.STRIP))
+        calls = self.words(np.uint32), rows, centred.astype(np.float32)
+        sums = packed_sums.unit_sums(*calls, units.people, units.bounds, units.trait, units.scale)
         squares, products = (np.ascontiguousarray(own[:, : len(rows)]) for own in sums)
         return squares, products
-
-    def in_strips(
-        self, rows: np.ndarray, mean: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the first arguments of the kernels for unit sums."""
-        centred = np.arange(3)[:, None] - np.pad(mean, (0, -len(rows) % packed_sums.STRIP))
-        return _words(self.packed, np.uint32), rows, centred.astype(np.float32)
 
     def sketch(self, people: np.ndarray) -> np.ndarray:
         return packing.reorder(self.packed, people)
 
-    def _tile(self, rows: np.ndarray) -> np.ndarray:
-        return tiles.make_tile(_words(self.packed, np.uint32), rows)
+    def _tile(self, rows: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        return tiles.make_tile(self.words(np.uint32), rows)
 
+    def _among(self, people: np.ndarray) -> "PackedCalls":
+        words = packed_sums.gathered(self._strips, np.pad(people, (0, -len(people) % 32)))
+        return PackedCalls(words[: len(self.packed)].view(np.uint8))
 
-@dataclass(frozen=True)
-class Dosages(_Genotypes):
-    codes: np.ndarray  # variants by people, in steps of 1 / ONE_COPY
+    def _add_columns(
+        self, rows: np.ndarray, columns: Columns, sums: np.ndarray, of_missing: np.ndarray
+    ) -> float:
+        words, tables = self.words(np.uint32), aligned_zeros(4 * packed_sums.TABLE, COLUMNS)
+        for i, group in enumerate(columns.groups):
+            powers = 1.0 + columns.is_squared[i]
+            has_gaps = packed_sums.looked_up_sums(words, rows, powers, group, tables, sums[i])
+            packed_sums.missing_sums(self.words(np.uint64), rows, has_gaps, group, of_missing[i])
+        return 0
 
-    def moments(self, people: np.ndarray) -> Moments:
-        mask = np.zeros(self.codes.shape[1], bool)
-        mask[people] = True
-        called, total, squares = tiles.sum_dosages(_words(self.codes, np.uint16), mask)
-        with np.errstate(invalid="ignore"):
-            mean = total / called
-        spread = (squares - mean * total) / packing.ONE_COPY**2
-        return Moments(mean / packing.ONE_COPY, spread, called)
+    @property
+    def _strips(self) -> np.ndarray:
+        """Kept for the other traits. Python 3.11's cached_property would make threads queue."""
+        if "strips" not in vars(self):
+            vars(self)["strips"] = packed_sums.turned(self.words(np.uint32))
+        return vars(self)["strips"]
 
-    def project(
-        self, rows: np.ndarray, moments: Moments, people: np.ndarray, columns: np.ndarray
-    ) -> np.ndarray:
-        parts = [
-            tiles.project(self._tile(own), people, moments.mean[own], columns).T
-            for own in runs(rows, TILE)
-        ]
-        return np.vstack(parts)
-
-    def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
-        no_basis = units._replace(basis=units.scale[:, None])
-        return self.residual_sums(rows, mean, np.zeros((len(rows), 1)), no_basis)
-
-    def sketch(self, people: np.ndarray) -> np.ndarray:
-        codes = self.codes.take(people, axis=1)
-        nearest = np.rint(codes / packing.ONE_COPY).astype(np.int8)
-        return packing.pack(np.where(codes == packing.MISSING_DOSAGE, -1, nearest))
-
-    def _tile(self, rows: np.ndarray) -> np.ndarray:
-        return tiles.make_tile(_words(self.codes, np.uint16), rows)
-
-
-def _words(array: np.ndarray, dtype: type) -> np.ndarray:
-    words: np.ndarray = array.view(dtype)
-    words.flags.writeable = False  # else Numba compiles once more for read-only input
-    return words
+    def words(self, dtype: type) -> np.ndarray:
+        words: np.ndarray = self.packed.view(dtype)
+        words.flags.writeable = False  # else Numba compiles once more for read-only input
+        return words

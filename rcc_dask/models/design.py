@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.models import logistic
@@ -13,6 +13,15 @@ from rcc_dask.models import logistic
 # rarely survives being printed to a few decimals, hence a bound well above rounding.
 _INDEPENDENT = 1e-4
 _SKETCHED_PEOPLE = 512
+
+
+@dataclass(frozen=True)
+class Population:
+    """Some people, with their covariates. The fields are as in a `Design`."""
+
+    people: np.ndarray
+    id_order: np.ndarray
+    basis: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,8 @@ class Design:
     groups: np.ndarray  # people are resampled within these
     families: np.ndarray | None = None  # numbered from 0; their members are resampled together
     predictions: np.ndarray | None = None  # chromosomes by people, each made without that one
+    population: Population | None = None  # everyone whom a trait of the same run could have
+    noise_from: Population | None = None  # whose LD gives the noise, if the trait's scores do not
     # For the logistic model only.
     cases: np.ndarray | None = None
     log_odds: np.ndarray | None = None  # of each person, with no variant in the model
@@ -114,8 +125,7 @@ def make_design(
     if model == "difference":
         groups = _two_groups(trait)
         trait = groups.astype(float)
-    columns = [np.full(n_people, n_people**-0.5), *map(_unit_length, covariates.values())]
-    basis, triangle = np.linalg.qr(np.column_stack(columns))
+    basis, triangle = _factored(n_people, covariates)
     _refuse_collinear(triangle[1:, 1:], list(covariates))
 
     centred = trait - trait.mean()
@@ -125,11 +135,24 @@ def make_design(
             f"the covariates ({examples(covariates, 12)}) explain the trait entirely. "
             "Leave out the one that repeats it."
         )
-    design = Design(model, people, id_order, np.ascontiguousarray(basis), residual, groups)
+    design = Design(model, people, id_order, basis, residual, groups)
     if model != "logistic":
         return design
     design = replace(design, cases=trait == trait.max(), unscaled_basis=design.basis)
     return _with_null_model(design, np.zeros(n_people))
+
+
+def make_population(
+    people: np.ndarray, id_order: np.ndarray, covariates: Mapping[str, np.ndarray]
+) -> Population:
+    """Collinear covariates do no harm here: the basis then spans more than they do."""
+    return Population(people, id_order, _factored(len(people), covariates)[0])
+
+
+def _factored(n_people: int, covariates: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    columns = [np.full(n_people, n_people**-0.5), *map(_unit_length, covariates.values())]
+    basis, triangle = linalg.qr(np.array(columns).T, overwrite_a=True, mode="economic")
+    return np.ascontiguousarray(basis), triangle
 
 
 def _with_null_model(design: Design, offset: np.ndarray) -> Design:

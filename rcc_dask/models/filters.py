@@ -20,6 +20,7 @@ class Status(IntEnum):
     NOT_EXTRACTED = auto()
     EXCLUDED = auto()
     WITHOUT_LOCO_PREDICTION = auto()
+    NOT_IN_FILTERED_STORE = auto()
     ALL_MISSING = auto()
     CONSTANT = auto()
     ABOVE_MAX_MISSING = auto()
@@ -71,6 +72,20 @@ class Filters:
             Status.BELOW_MIN_INFO: below(info, self.min_info),
         }
         return first_reason(reasons, status)
+
+
+def fewest_copies(min_maf: float, min_mac: float, n_people: int) -> float:
+    """Return the least `most_minor_copies` of a variant that passes in so many people or more."""
+    return max(min_mac, 2 * min_maf * n_people)
+
+
+def most_minor_copies(moments: Moments, n_people: int) -> np.ndarray:
+    """Count the minor allele in a whole cohort, with one copy more for each missing call.
+
+    Those calls lower the count at which a frequency is reached. The last term is for rounding.
+    """
+    minor = np.nan_to_num(np.minimum(moments.mean, 2 - moments.mean)) * moments.called
+    return minor + n_people - moments.called + 4 * _ROUNDING * n_people
 
 
 def count_variants(status: np.ndarray, trait: str) -> dict[str, Any]:

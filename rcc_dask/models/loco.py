@@ -1,6 +1,6 @@
 """One design for each chromosome, given predictions that leave that chromosome out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from threading import Lock
@@ -13,7 +13,7 @@ from rcc_dask.notes import Notes
 
 T = TypeVar("T")
 
-_KEPT = 3  # chunks are taken roughly in order, so few chromosomes are in use at once
+_KEPT = 2  # chunks are taken roughly in order, so few chromosomes are in use at once
 
 
 def with_predictions(design: Design, predictions: np.ndarray, trait: str, notes: Notes) -> Design:
@@ -30,23 +30,25 @@ def with_predictions(design: Design, predictions: np.ndarray, trait: str, notes:
     return replace(design, predictions=predictions.astype(np.float32))
 
 
+def _on_chromosome(design: Design, row: int) -> Design:
+    predictions = design.predictions
+    return design if predictions is None else design.given(predictions[row].astype(float))
+
+
 class ByChromosome(Generic[T]):
-    """Makes something of each chromosome's design on demand. Without predictions there is one."""
+    """Makes something of each chromosome's designs on demand. Without predictions there is one."""
 
     def __init__(
-        self, design: Design, chromosomes: np.ndarray | None, make: Callable[[Design], T]
+        self, designs: Sequence[Design], chromosomes: np.ndarray | None, make: Callable[..., T]
     ) -> None:
-        """`chromosomes` gives each variant's row of the design's predictions."""
+        """`chromosomes` gives each variant's row of the predictions. `make` takes each design."""
 
         @lru_cache(_KEPT)
         def made_for(row: int) -> T:
-            predictions = design.predictions
-            return make(
-                design if predictions is None else design.given(predictions[row].astype(float))
-            )
+            return make(*(_on_chromosome(design, row) for design in designs))
 
         self._made_for, self._lock = made_for, Lock()
-        self._chromosomes = None if design.predictions is None else chromosomes
+        self._chromosomes = None if designs[0].predictions is None else chromosomes
 
     def over(self, variants: range) -> Iterator[tuple[np.ndarray, T]]:
         """Yield the places among `variants` of each chromosome, and what was made for it."""

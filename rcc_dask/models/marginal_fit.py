@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 from rcc_dask.models import score_test
-from rcc_dask.models.chunks import TILE, Chunk
+from rcc_dask.models.chunks import TILE, Chunk, joined
 from rcc_dask.models.design import Design
 from rcc_dask.models.families import Relatives
 from rcc_dask.models.filters import Filters, Status, first_reason
+from rcc_dask.models.variant_sums import VariantSums, summers
 from rcc_dask.records import runs
 
 NEGLIGIBLE = 1e-9  # the share of a sum of squares below which only rounding is left
@@ -53,50 +54,50 @@ def solve(
 
 
 class Fitter:
-    """A design, ready for any chunk."""
+    """One design or several, ready for any chunk. Each part of it is decoded once for all."""
 
     def __init__(self, design: Design, filters: Filters, others: Sequence[Design] = ()) -> None:
-        """`others` are linear designs that differ from it in the trait alone. They share sums."""
-        self._designs, self._filters, self._weights = [design, *others], filters, design.scale**2
-        traits = [own.trait for own in self._designs]
-        self._columns = design.scale[:, None] * np.column_stack([design.basis, *traits])
+        self._designs, self._filters = [design, *others], filters
+        self._summers = summers(self._designs)
         self._relatives = [None if d.families is None else Relatives(d) for d in self._designs]
 
     def fit(self, chunk: Chunk, status: np.ndarray) -> Marginal:
         """`status` marks the variants that are left out already."""
-        return self.fit_each(chunk, status)[0]
+        return self.fit_each(chunk, [status])[0]
 
-    def fit_each(self, chunk: Chunk, status: np.ndarray) -> list[Marginal]:
-        design = self._designs[0]
-        moments = chunk.moments(design.people)
-        mean, spread = moments.mean, moments.spread
-        status = self._filters.apply(status, moments, len(design.people))
+    def fit_each(self, chunk: Chunk, statuses: Sequence[np.ndarray]) -> list[Marginal]:
+        by_part: list[list] = [[] for _ in self._designs]
+        for places, part in chunk.parts():
+            for members, summer in self._summers:
+                found = summer.sums(part, [statuses[i][places] for i in members], self._filters)
+                for i, sums in zip(members, found, strict=True):
+                    by_part[i].append((places, sums))
+        return [
+            _finish(design, relatives, chunk, VariantSums(*joined(parts)))
+            for design, relatives, parts in zip(
+                self._designs, self._relatives, by_part, strict=True
+            )
+        ]
 
-        projected = np.full((len(mean), self._columns.shape[1]), np.nan)
-        if len(analysed := np.flatnonzero(status == Status.ANALYSED)):
-            projected[analysed] = chunk.project(analysed, moments, design.people, self._columns)
-        for rows in runs(analysed, TILE) if design.model == "logistic" else []:
-            spread[rows] = chunk.weighted_squares(rows, mean[rows], design.people, self._weights)
-        loadings, products = np.hsplit(projected, [design.basis.shape[1]])
-        gg = spread - (loadings**2).sum(axis=1)
-        status[gg < NEGLIGIBLE * spread] = Status.COLLINEAR_WITH_COVARIATES
-        gg[status != Status.ANALYSED] = np.nan
-        sketch, fits = chunk.sketch(design.people[design.sketched]), []
 
-        for own, relatives, gy in zip(self._designs, self._relatives, products.T, strict=True):
-            inflate = partial(_inflation, relatives, chunk, mean, loadings, gg, gy)
-            if own.model == "logistic":
-                inflation = inflate(None)
-                beta, se = score_test.from_score(
-                    own, gy / inflation**2, gg / inflation**2, mean / 2
-                )
-            else:
-                beta, se = solve(own, gg, gy, own.trait @ own.trait, own.people_df)
-                inflation = inflate(se)
-                beta, se = beta + own.offset(mean), se * inflation
-            final = first_reason({Status.FITS_TRAIT_EXACTLY: np.isnan(beta + se)}, status)
-            fits.append(Marginal(final, mean, beta, se, inflation, loadings, sketch))
-        return fits
+def _finish(
+    design: Design, relatives: Relatives | None, chunk: Chunk, sums: VariantSums
+) -> Marginal:
+    status, mean, spread, projected, sketch = sums
+    loadings, gy = projected[:, :-1], projected[:, -1]
+    gg = spread - np.einsum("vc,vc->v", loadings, loadings)
+    status = first_reason({Status.COLLINEAR_WITH_COVARIATES: gg < NEGLIGIBLE * spread}, status)
+    gg[status != Status.ANALYSED] = np.nan
+    inflate = partial(_inflation, relatives, chunk, mean, loadings, gg, gy)
+    if design.model == "logistic":
+        inflation = inflate(None)
+        beta, se = score_test.from_score(design, gy / inflation**2, gg / inflation**2, mean / 2)
+    else:
+        beta, se = solve(design, gg, gy, design.trait @ design.trait, design.people_df)
+        inflation = inflate(se)
+        beta, se = beta + design.offset(mean), se * inflation
+    status = first_reason({Status.FITS_TRAIT_EXACTLY: np.isnan(beta + se)}, status)
+    return Marginal(status, mean, beta, se, inflation, loadings, sketch)
 
 
 def _inflation(

@@ -1,4 +1,4 @@
-"""Hard calls at two bits each, coded as in a PLINK .bed, and dosages at 16, as in a .pgen."""
+"""Hard calls at two bits each, coded as in a PLINK .bed, and the codes of dosages."""
 
 from collections.abc import Callable
 
@@ -7,6 +7,7 @@ import numpy as np
 from rcc_dask.records import runs
 
 ALL_MISSING = 0b01010101
+LOW_BITS = np.uint64(0x5555_5555_5555_5555)  # of each call in a word
 # Compiled kernels hold these two, and so do stores: they must never change.
 ONE_COPY = 2**14
 MISSING_DOSAGE = 2**16 - 1
@@ -40,10 +41,6 @@ def swap_alleles(packed: np.ndarray) -> np.ndarray:
     """Count the other allele: codes 0 and 3 change places."""
     homozygous = ~(packed ^ (packed >> 1)) & 0b01010101
     return packed ^ (homozygous * 3)
-
-
-def as_dosages(packed: np.ndarray, n_people: int) -> np.ndarray:
-    return np.nan_to_num(unpack(packed, n_people) * ONE_COPY, nan=MISSING_DOSAGE).astype(np.uint16)
 
 
 def reorder(packed: np.ndarray, people: np.ndarray) -> np.ndarray:

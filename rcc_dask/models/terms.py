@@ -48,8 +48,8 @@ def covariate_terms(
         if np.isnan(values.numbers).all():
             raise InputError(f"the covariate {name!r} is missing for everyone. Leave it out.")
         numbers = values.numbers[people]
-        distinct = np.unique(numbers)
-        if len(distinct) < 2:
+        distinct = np.unique(numbers) if values.levels else numbers
+        if (distinct == distinct[:1]).all():
             notes.warn(
                 f"{trait}: the covariate {name!r} is the same for everyone, and is not used."
             )

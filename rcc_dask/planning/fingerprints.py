@@ -30,7 +30,7 @@ def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
         return {name: of_traits(plan.of_trait(name))[name] for name in plan.own}
     options, files = vars(plan.options), plan.files
     fitting = fingerprint(
-        plan.store and plan.store.key,
+        plan.store and [plan.store.key, plan.store.origin.get("kept")],
         [files.get(name) for name in ("sumstats.arrow", "selection.npz")],
         plan.shards,
         [options[key] for key in _FILTERS],

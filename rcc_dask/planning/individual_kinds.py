@@ -18,6 +18,7 @@ from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import fit_for, list_methods
 from rcc_dask.planning.study_kind import CheckedStudy, StudyKind
 from rcc_dask.planning.traits import design_traits, read_phenotypes
+from rcc_dask.studies.saved_designs import COHORT
 
 _TABLES_OF_PEOPLE = ["phenotypes", "covariates", "keep", "remove", "families"]
 
@@ -62,7 +63,8 @@ class Genotypes(StudyKind):
         methods = fit_for(list_methods(self), traits, options, notes)
         rows = loco.row_of_variant if loco else None
         left_out = {} if rows is None else {Status.WITHOUT_LOCO_PREDICTION: rows < 0}
-        return CheckedStudy(variants, traits, methods, failed, left_out, rows)
+        files = {COHORT: read.cohort_file}
+        return CheckedStudy(variants, traits, methods, failed, left_out, rows, files=files)
 
 
 class Features(Genotypes):
@@ -71,7 +73,7 @@ class Features(Genotypes):
     name = "features"
     refuses: ClassVar = [
         *Genotypes.refuses,
-        *("store", "sample", "loco", "min_mac", "max_missing", "min_info"),
+        *("store", "filter_store", "sample", "loco", "min_mac", "max_missing", "min_info"),
     ]
     default_blocks = "none"
 

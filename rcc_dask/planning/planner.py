@@ -35,6 +35,7 @@ from rcc_dask.planning.store_check import (
     default_jobs,
     require_whole_store,
 )
+from rcc_dask.planning.store_filter import with_filter
 from rcc_dask.planning.study_kind import PlanFile, StudyKind, all_refused
 from rcc_dask.ranking.pivot import warn_of_few_replicates
 from rcc_dask.records import content, runs
@@ -111,7 +112,6 @@ def _check_traits(
 ) -> Plan:
     origin = store.listed.origin if store else {}
     notes = Notes(list(origin.get("notes", [])), list(origin.get("warnings", [])))
-    warn_of_few_replicates(kind.options.replicates, kind.options.level, notes)
     plans, failed = {}, {}
     for name, own in kind.apart(store.listed if store else None, notes).items():
         try:
@@ -169,6 +169,7 @@ def _check_study(
     study = kind.check(listed, known | {"store": store.plan.key if store else ""}, notes)
 
     variants, traits = study.variants, {name: own.record for name, own in study.traits.items()}
+    store = store and with_filter(store, options, traits.values(), known)
     status = select_variants(options, variants, study.left_out, notes)
     spec = options.blocks or ("1Mb" if "position" in variants else "none")
     blocks = read_blocks(spec, variants, notes)
@@ -181,8 +182,11 @@ def _check_study(
     } | {f"designs/{own.record['folder']}": own.design for own in study.traits.values()}
     files = dict(study.files)
     for name, record in arrays.items():
-        if record:
+        if isinstance(record, PlanFile):
+            files[f"{name}.npz"] = record
+        elif record:
             files[f"{name}.npz"] = PlanFile(content(record), partial(archives.save, record=record))
+    warn_of_few_replicates(options.replicates, options.level, notes)
 
     n_people = len(listed.samples) if listed else 0
     cohort = {"people": n_people, "values": listed.kind} if listed else {}

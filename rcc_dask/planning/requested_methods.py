@@ -59,7 +59,7 @@ def fit_for(
 ) -> list[str]:
     """Refuse a method for which a trait has too few people; if it came with `all`, leave it out."""
     for name, trait in traits.items() if options.self_check else []:
-        if (df := trait.design.residual_df) < FEW_DF:
+        if (df := trait.df) < FEW_DF:
             raise InputError(
                 f"{name}: --self-check takes the standard errors as known, which needs "
                 f"{FEW_DF} degrees of freedom, and there are {df:g}. Leave it out."
@@ -67,7 +67,8 @@ def fit_for(
     splitting = [name for name in methods if fits_halves([name])]
     for name, trait in traits.items() if splitting else []:
         try:
-            split_design(trait.design, options.seed)
+            assert trait.make_design
+            split_design(trait.make_design(), options.seed)
         except InputError as error:
             if {options.method, *options.compare}.intersection(splitting):
                 raise InputError(f"{name}: {error} Choose another method.") from None

@@ -33,6 +33,8 @@ class CheckedStore:
     listed: Listed
     inputs: dict[str, dict]  # the source files, for the record
     files: dict[str, PlanFile]
+    path: Path
+    is_new: bool  # no part of it has been laid out
 
 
 def default_jobs(n_people: int, n_variants: int) -> int:
@@ -73,7 +75,7 @@ def check_store(
     chunk_size, parts = _divide(listed, stored, options.chunk_size)
     reading = listed.rows.locked_nanoseconds if listed.rows else 0
     plan = StorePlan(key, chunk_size, parts, reading, origin, known_as)
-    return CheckedStore(plan, listed, inputs, files)
+    return CheckedStore(plan, listed, inputs, files, layout.store, not stored)
 
 
 def _find_store(
@@ -83,13 +85,19 @@ def _find_store(
     if not source:
         return (whole := require_whole_store(layout.store)).key, whole
     # Equal stamps spare reading the files, and name a new store.
-    key = digest(store_format.FORMAT_VERSION, source, *filter(None, read_with[2:]), *read_with[:2])
+    made_from = source, *filter(None, read_with[2:]), *read_with[:2]
+    key = digest(store_format.FORMAT_VERSION, *made_from)
     if not (stored := contents(layout.store)):
         return key, None
+    # Format 1 is read, but not written. So one that lacks a part is made anew.
+    sound = sound_contents(layout.store)
+    if stored.version < store_format.FORMAT_VERSION and not (sound and sound.is_whole):
+        sound = None
     first = bool(layout.shared_store)
     is_read_alike = stored.origin.get("read_with", _PLAINLY_READ)[first:] == read_with[first:]
-    if stored.key == key or (is_read_alike and _is_made_from(stored, source, checksum)):
-        return stored.key, sound_contents(layout.store)
+    is_untouched = stored.key == digest(stored.version, *made_from)
+    if is_untouched or (is_read_alike and _is_made_from(stored, source, checksum)):
+        return stored.key if sound else key, sound
     if stored.is_whole and layout.shared_store:
         raise InputError(
             f"The store {layout.store} was built from other files, or from these before they were "
@@ -138,9 +146,10 @@ def _divide(listed: Listed, stored: Contents | None, asked: int | None) -> tuple
     n_people, n_variants = len(listed.samples), len(listed.variants)
     if stored:
         return stored.chunk_size, Division(n_variants, stored.file_size, stored.n_parts)
-    size = min(asked or store_format.default_chunk_size(listed.kind, n_people), n_variants)
-    chunk_bytes = size * store_format.bytes_per_variant(listed.kind, n_people)
-    require_within(chunk_bytes, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
-    per_file = store_format.file_size(listed.kind, n_people, n_variants, size)
+    in_source = sum(file["bytes"] for file in listed.origin["inputs"].values()) / n_variants
+    each = store_format.bytes_per_variant(listed.kind, n_people, in_source)
+    size = min(asked or store_format.default_chunk_size(each), n_variants)
+    require_within(size * each, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
+    per_file = store_format.file_size(each, n_variants, size)
     n_jobs = min(default_jobs(n_people, n_variants), -(-n_variants // per_file))
     return size, Division(n_variants, per_file, n_jobs)

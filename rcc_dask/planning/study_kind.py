@@ -15,6 +15,7 @@ from rcc_dask.inputs.genotypes.formats import fileset, has_further_dosages, read
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Source
 from rcc_dask.methods.interface import Needs
+from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Status
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
@@ -26,8 +27,10 @@ _MOST_SHOWN = 5
 
 @dataclass(frozen=True)
 class Trait:
-    design: Any  # a `Design`; for summary statistics, the panel's people
+    design: Any  # what its jobs need: a `PlanFile`, or a record of arrays to be saved as one
     record: dict[str, Any]
+    df: float = np.inf  # of a standard error
+    make_design: Callable[[], Design] | None = None  # for individual data
 
 
 @dataclass(frozen=True)

@@ -1,54 +1,84 @@
 """Who is analysed for each trait, and with which covariate terms."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from rcc_dask.engine.designs import design_trait
+from rcc_dask.engine.designs import Cohort, design_trait
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.family_files import read_families
 from rcc_dask.inputs.loco_files import Predictions
 from rcc_dask.inputs.phenotypes import Measurements, choose_columns, read_columns
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind, classify_trait
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.exclusions import unwanted_people
-from rcc_dask.planning.study_kind import Trait
+from rcc_dask.planning.listing import save_pickle
+from rcc_dask.planning.study_kind import PlanFile, Trait
+from rcc_dask.records import content
+from rcc_dask.studies.saved_designs import TraitValues
+from rcc_dask.workdir import archives
 from rcc_dask.workdir.layout import trait_folders
 
 
 @dataclass(frozen=True)
 class Phenotypes:
-    """What all the traits share."""
+    """What all the traits share. Each trait's own numbers wait on the shelf."""
 
-    options: Options
     measured: Measurements
     covariates: Measurements | None
-    kinds: dict[str, TraitKind]
+    kinds: dict[str, Callable[[], TraitKind]]
     failed: dict[str, str]  # the named traits that no model suits
     unwanted: dict[str, np.ndarray]  # people, by reason
-    families: np.ndarray | None
-    id_rank: np.ndarray
+    cohort: Cohort
+    shelf: Shelf
+
+    @cached_property
+    def cohort_file(self) -> PlanFile:
+        bare = replace(self.cohort)  # without what it has cached
+        shown = content(replace(bare, covariates={}), *bare.covariates.values())
+        return PlanFile(shown, partial(save_pickle, bare))
+
+    @cached_property
+    def family_numbers(self) -> np.ndarray | None:
+        """Those of the family ids, with 0 for a person who has none."""
+        ids = self.measured.people.families
+        return None if ids is None else (pd.factorize(ids)[0] + 1) * (ids != "0")
 
 
 def read_phenotypes(
-    options: Options, cohort: Samples, notes: Notes, *, has_genotypes: bool
+    options: Options, samples: Samples, notes: Notes, *, has_genotypes: bool
 ) -> Phenotypes:
+    shelf, covariates = Shelf(Path(str(options.out))), None
     if options.model == "mean":
-        everyone = np.ones(len(cohort))
-        measured = Measurements(cohort.path, {"mean": Values(everyone, None)}, everyone > 0, cohort)
-        covariates = None
+        ones = np.ones(len(samples))
+        measured = Measurements(
+            samples.path, {"mean": lambda: Values(ones, None)}, ones > 0, samples
+        )
     else:
-        traits, others = choose_columns(options, set(cohort.ids), notes)
-        measured = read_columns(traits, cohort, options.missing, notes)
-        covariates = read_columns(others, cohort, options.missing, notes) if others else None
-    kinds, failed = _classify(measured, options, notes, has_genotypes)
-    unwanted, spec = unwanted_people(options, cohort, notes), options.families
-    families = read_families(spec, cohort, measured.people, notes) if spec else None
-    id_rank = np.argsort(measured.people.id_order())
-    return Phenotypes(options, measured, covariates, kinds, failed, unwanted, families, id_rank)
+        traits, others = choose_columns(options, set(samples.ids), notes)
+        measured = read_columns(traits, samples, options.missing, notes, shelf)
+        if others:
+            covariates = read_columns(others, samples, options.missing, notes, shelf)
+    kinds, failed = _classify(measured, options, notes, has_genotypes, shelf)
+    unwanted, spec = unwanted_people(options, samples, notes), options.families
+    unwanted["not_in_phenotype_file"] = ~measured.listed
+    cohort = Cohort(
+        {name: fetch() for name, fetch in covariates.columns.items()} if covariates else {},
+        np.argsort(measured.people.id_order()),
+        options.buckets,
+        ~np.any(list(unwanted.values()), axis=0) if has_genotypes else None,
+        read_families(spec, samples, measured.people, notes) if spec else None,
+        options.inverse_normal,
+    )
+    return Phenotypes(measured, covariates, kinds, failed, unwanted, cohort, shelf)
 
 
 def design_traits(
@@ -57,7 +87,9 @@ def design_traits(
     """Return the traits that can be analysed, and why the others cannot."""
     traits, failed = {}, dict(read.failed)
     for name, folder in zip(read.kinds, trait_folders(list(read.kinds)), strict=True):
-        predicted = predictions.read(name, read.measured.people) if predictions else None
+        predicted = None
+        if predictions:
+            predicted = predictions.read(name, read.measured.people).astype(np.float32)
         try:
             traits[name] = _design(read, name, folder, predicted, notes)
         except InputError as error:
@@ -70,11 +102,8 @@ def design_traits(
 def _design(
     read: Phenotypes, name: str, folder: str, predicted: np.ndarray | None, notes: Notes
 ) -> Trait:
-    kind, measured, covariates = read.kinds[name], read.measured, read.covariates
-    reasons = read.unwanted | {
-        "not_in_phenotype_file": ~measured.listed,
-        "missing_the_trait": np.isnan(kind.numbers),
-    }
+    kind, measured, covariates = read.kinds[name](), read.measured, read.covariates
+    reasons = read.unwanted | {"missing_the_trait": np.isnan(kind.numbers)}
     if predicted is not None:
         reasons["without_loco_prediction"] = np.isnan(predicted).any(axis=0)
     if covariates:
@@ -83,46 +112,47 @@ def _design(
     design, record = design_trait(
         name,
         kind,
-        covariates.columns if covariates else {},
+        read.cohort,
         notes,
         where=f"{files}, trait {name!r}",
         left_out=reasons,
-        id_rank=read.id_rank,
-        buckets=read.options.buckets,
-        families=read.families,
         predictions=predicted,
-        transform=read.options.inverse_normal,
     )
-    if read.families is None:
-        _warn_of_relatives(measured.people, design.people, notes)
-    return Trait(design, {"folder": folder} | record)
+    if read.cohort.families is None and read.family_numbers is not None:
+        _warn_of_relatives(measured.people.path, read.family_numbers[design.people], notes)
+    numbers = np.full(len(kind.numbers), np.nan)
+    numbers[design.people] = kind.numbers[design.people]
+    fetch = read.shelf.put(values := TraitValues(kind.model, numbers, predicted))
+    saved = PlanFile(
+        content(values, read.cohort_file.fingerprint), lambda file: archives.save(file, fetch())
+    )
+    record = {"folder": folder} | record
+    return Trait(saved, record, design.residual_df, lambda: fetch().design(read.cohort))
 
 
-def _warn_of_relatives(cohort: Samples, people: np.ndarray, notes: Notes) -> None:
-    if cohort.families is None:
-        return
-    families, sizes = np.unique(cohort.families[people].astype(str), return_counts=True)
-    shared = sizes[(families != "0") & (sizes > 1)]
-    if len(families) > 1 and shared.sum() > 0.1 * len(people):
+def _warn_of_relatives(path: Path, families: np.ndarray, notes: Notes) -> None:
+    sizes = np.bincount(families)
+    if np.count_nonzero(sizes) > 1 and sizes[1:] @ (sizes[1:] > 1) > 0.1 * len(families):
         notes.warn(
-            f"{cohort.path}: many people share a family id, but all are treated as unrelated. If "
+            f"{path}: many people share a family id, but all are treated as unrelated. If "
             "they are relatives, every interval is too short; pass --families FID."
         )
 
 
 def _classify(
-    measured: Measurements, options: Options, notes: Notes, has_genotypes: bool
-) -> tuple[dict[str, TraitKind], dict[str, str]]:
+    measured: Measurements, options: Options, notes: Notes, has_genotypes: bool, shelf: Shelf
+) -> tuple[dict[str, Callable[[], TraitKind]], dict[str, str]]:
     """A named trait that no model suits has failed; one that is merely in the file is skipped."""
     kinds, problems = {}, {}
-    for name, values in measured.columns.items():
+    for name, fetch in measured.columns.items():
         where = f"{measured.path}, column {name!r}"
         try:
-            kinds[name] = classify_trait(values, options.model, has_genotypes)
+            kind = classify_trait(fetch(), options.model, has_genotypes)
         except InputError as error:
             problems[name] = f"{where}: {error}"
             continue
-        if warning := kinds[name].warning:
+        kinds[name] = shelf.put(kind)
+        if warning := kind.warning:
             notes.warn(f"{where}: {warning}")
     if not kinds:
         raise InputError(next(iter(problems.values())))

@@ -22,6 +22,8 @@ class Stream(IntEnum):
     GENERIC_LD = 13
     ORDER_OF_DRAWS = 14
     SELF_CHECK = 15
+    SIGNS = 16
+    ROTATIONS = 17
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:

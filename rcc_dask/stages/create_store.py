@@ -1,5 +1,6 @@
 """Rule create_store: lay out the Zarr store, with its people and variants."""
 
+from contextlib import nullcontext
 from pathlib import Path
 
 from rcc_dask.errors import Damaged, InputError, RunError
@@ -8,9 +9,9 @@ from rcc_dask.planning.listing import LISTED, Listed, load_pickle
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
 from rcc_dask.store import write
-from rcc_dask.store.audit import changed_files, is_imported
+from rcc_dask.store.audit import changed_files, is_imported, sound_contents
 from rcc_dask.store.contents import contents
-from rcc_dask.store.receipts import lock_file, write_receipt
+from rcc_dask.store.receipts import lock_file, read_receipt, write_receipt
 from rcc_dask.workdir.locks import exclusive, lease
 from rcc_dask.workdir.saved_plan import Plan
 
@@ -19,9 +20,8 @@ def run(job: Job) -> Made:
     plan, path = job.plan, job.plan.layout.store
     assert plan.store
     key = plan.store.key
-    if is_imported(path, key, "created"):
-        return Made()
-    with lease(lock_file(path, "created")):
+    is_there = is_imported(path, key, "created")
+    with nullcontext() if is_there else lease(lock_file(path, "created")):
         if not is_imported(path, key, "created"):  # or another run has just done it
             require_source(plan)
             _require_unused(plan, key)
@@ -34,10 +34,14 @@ def run(job: Job) -> Made:
                 sample_ids=listed.samples.ids,
                 family_ids=listed.samples.families,
                 variants=listed.variants,
+                kept=plan.store.origin.get("kept", {}),
                 **sizes,
             )
             facts = {"kind": listed.kind, "parts": plan.n_parts, "origin": plan.store.origin}
             write_receipt(path, key, "created", files, **facts, **sizes)
+    created = read_receipt(path, key, "created")
+    if created and created["origin"].get("kept") != plan.store.origin.get("kept"):
+        raise RunError(f"Another run has laid out {path} with other filters. Run again.")
     return Made()
 
 
@@ -61,7 +65,8 @@ def _require_unused(plan: Plan, key: str) -> None:
     path = plan.layout.store
     if not (found := contents(path)) or found.key == key:
         return
-    if found.is_whole and plan.layout.shared_store:
+    sound = sound_contents(path)
+    if sound and sound.is_whole and plan.layout.shared_store:
         raise RunError(f"Another run has just built {path}. Run the command again.")
     for part in range(found.n_parts):
         with exclusive(lock_file(path, part), f"building {path}. Wait until the store is whole"):

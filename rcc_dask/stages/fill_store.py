@@ -11,18 +11,19 @@ from rcc_dask.errors import RunError
 from rcc_dask.execution.graphs import run_tasks
 from rcc_dask.files import sha256
 from rcc_dask.inputs.source import Rows
+from rcc_dask.models.filters import Selection, Status
 from rcc_dask.planning.listing import ROWS, load_pickle
 from rcc_dask.records import runs
 from rcc_dask.stages.create_store import require_source
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
-from rcc_dask.store import write
+from rcc_dask.store import record_files, variant_records
 from rcc_dask.store.audit import is_imported
-from rcc_dask.store.format import MATRICES, chunk_file
+from rcc_dask.store.format import FEATURES, FEWEST_COPIES, RECORDS, chunk_file
 from rcc_dask.store.receipts import lock_file, read_receipt, receipt, write_receipt
+from rcc_dask.workdir import archives
 from rcc_dask.workdir.locks import lease
-from rcc_dask.workdir.saved_plan import StorePlan
-from rcc_dask.workdir.work_files import WorkFile
+from rcc_dask.workdir.saved_plan import Plan, StorePlan
 
 _TASKS_FOR_WORKERS = 32
 WORTH_PROCESSES = 4  # seconds of reading, against the two or so that a process takes to start
@@ -56,7 +57,7 @@ def _import(job: Job, path: Path, store: StorePlan) -> None:
     seconds = len(own) * plan.record["cohort"]["people"] * rows.locked_nanoseconds / 1e9
     with TemporaryDirectory(prefix="import-", dir=plan.layout.work) as scratch:
         tasks = [partial(sha256, file) for file in files] + [
-            partial(_copy, path, plan.file(ROWS), some, store.chunk_size, Path(scratch))
+            partial(_copy, plan.layout.plan, some, Path(scratch))
             for some in runs(chunks, -(-len(chunks) // n_tasks))
         ]
         try:
@@ -74,21 +75,37 @@ def _import(job: Job, path: Path, store: StorePlan) -> None:
             ) from None
     require_source(plan)
     checksums = {store.known_as[str(file)]: own for file, own in zip(files, results, strict=False)}
-    written = [chunk_file(MATRICES[rows.kind], c.start // store.parts.chunk_size) for c in chunks]
+    written = [_name(rows, store, file) for file in chunks]
     write_receipt(path, store.key, job.part, written, sha256=checksums)
 
 
-def _copy(store: Path, saved: WorkFile, files: list[range], chunk_size: int, scratch: Path) -> str:
+def _name(rows: Rows, store: StorePlan, file: range) -> str:
+    index = file.start // store.parts.chunk_size
+    return chunk_file(FEATURES, index) if rows.kind == "features" else chunk_file(RECORDS, index, 1)
+
+
+def _copy(plan_file: Path, files: list[range], scratch: Path) -> str:
     """Each file is written once, whole, by one task."""
-    rows = load_pickle(saved)
-    write_file = write.matrix_writer(store, rows.kind)
-    values = rows.read([chunk for file in files for chunk in runs(file, chunk_size)], scratch)
+    plan = Plan.load(plan_file)
+    rows, path, store = load_pickle(plan.file(ROWS)), plan.layout.store, plan.store
+    assert store
+    if rows.kind == "features":
+        from rcc_dask.store.write import write_features  # Zarr is slow to import
+
+        for file in files:
+            write_features(path, file, *rows.read(file, scratch))
+        return ""
+    batches = rows.read(range(files[0].start, files[-1].stop), scratch)
+    n_people, sizes = plan.record["cohort"]["people"], (store.chunk_size, store.parts.chunk_size)
+    if kept := store.origin.get("kept"):
+        status = archives.load(plan.file("selection.npz"), Selection).status[files[0].start :]
+        is_listed = ~np.isin(status, [Status.NOT_EXTRACTED, Status.EXCLUDED])
+        encoded = variant_records.encode_some(batches, n_people, is_listed, kept[FEWEST_COPIES])
+    else:
+        encoded = (
+            record for batch in batches for record in variant_records.encode(batch, n_people)
+        )
     for file in files:
-        whole = first = next(values)
-        if len(file) > chunk_size:
-            whole = np.empty((len(file), first.shape[1]), first.dtype)
-            for i, piece in enumerate(runs(whole, chunk_size)):
-                piece[:] = next(values) if i else first
-        write_file(file, whole)
-    assert next(values, None) is None  # a reader makes its last checks as it ends
+        record_files.write(path / _name(rows, store, file), encoded, len(file), *sizes)
+    assert next(encoded, None) is None  # a reader makes its last checks as it ends
     return ""

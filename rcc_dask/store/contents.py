@@ -21,6 +21,7 @@ def is_store(path: Path) -> bool:
 @dataclass(frozen=True)
 class Contents:
     key: str
+    version: int
     kind: str
     chunk_size: int  # variants that are read at once
     file_size: int  # variants in each file of the matrix
@@ -74,7 +75,8 @@ def contents(path: Path) -> Contents | None:
         if found := read_receipt(path, key, part):
             receipts[part] = found
     facts = {name: created[name] for name in ("kind", "chunk_size", "file_size", "origin")}
-    return Contents(key, **facts, n_parts=created["parts"], receipts=receipts)
+    version = int(_attributes(path)[VERSION_ATTRIBUTE])
+    return Contents(key, version, **facts, n_parts=created["parts"], receipts=receipts)
 
 
 def _attributes(path: Path) -> dict[str, Any]:

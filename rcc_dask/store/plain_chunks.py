@@ -23,10 +23,10 @@ def read(array: zarr.Array, path: Path) -> np.ndarray | None:
         with path.open("rb") as stream:
             data = np.frombuffer(read_span(stream, 0, size), np.uint8)
             stream.seek(size)
-            checksum = stream.read()
+            ending = stream.read()
     except FileNotFoundError:
         return None
-    if checksum != _checksum(data):
+    if ending != checksum(data):
         return None
     return data.view(array.dtype.newbyteorder("<")).reshape(array.chunks)
 
@@ -35,8 +35,8 @@ def write(array: zarr.Array, path: Path, values: np.ndarray) -> None:
     data = np.ascontiguousarray(values, array.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)
     with replacing(path) as stream:
         stream.write(data.data)
-        stream.write(_checksum(data))
+        stream.write(checksum(data))
 
 
-def _checksum(data: np.ndarray) -> bytes:
+def checksum(data: np.ndarray) -> bytes:
     return google_crc32c.value(data).to_bytes(4, "little")

@@ -8,16 +8,18 @@ import pandas as pd
 import zarr
 
 from rcc_dask.errors import Damaged, RunError
-from rcc_dask.models.chunks import Chunk, DenseValues, Dosages, PackedCalls
-from rcc_dask.store import plain_chunks
+from rcc_dask.models.carriers import of_dense_codes
+from rcc_dask.models.chunks import Chunk, DenseValues, PackedCalls
+from rcc_dask.store import plain_chunks, record_files
 from rcc_dask.store.contents import contents
-from rcc_dask.store.format import MATRICES, chunk_file
+from rcc_dask.store.format import CALLS, DOSAGES, FEATURES, RECORDS, chunk_file
 from rcc_dask.store.receipts import mark_of, receipt
+from rcc_dask.store.variant_records import Records
 
 _CHUNKS: dict[str, Callable[[np.ndarray], Chunk]] = {
-    "calls": PackedCalls,
-    "dosages": Dosages,
-    "features": DenseValues,
+    CALLS: PackedCalls,
+    DOSAGES: of_dense_codes,
+    FEATURES: DenseValues,
 }
 
 
@@ -30,18 +32,33 @@ class Store:
         if not found or found.key != source_key or not found.is_whole:
             raise self._damaged("its receipts", "they are incomplete, or for other input files")
         self.kind, self._marks = found.kind, found.marks
+        self.matrix = next(n for n in (RECORDS, *_CHUNKS) if f"{n}/zarr.json" in self._marks)
+        self.kept = found.origin.get("kept")  # which variants, if it is filtered
+        self._sizes = found.chunk_size, found.file_size
         self._arrays: dict[str, zarr.Array] = {}
 
     def chunk(self, variants: range) -> Chunk:
-        name = MATRICES[self.kind]
+        if (name := self.matrix) == RECORDS:
+            return self._records(variants)
         array, rows = self.array(name), np.arange(variants.start, variants.stop)
         index, start = divmod(variants.start, array.chunks[0])
         if not plain_chunks.is_plain(array) or start + len(rows) > array.chunks[0]:
-            return _CHUNKS[self.kind](self.read(name, rows))
+            return _CHUNKS[name](self.read(name, rows))
         self._require(file := chunk_file(name, index))
         if (values := plain_chunks.read(array, self.path / file)) is None:
             raise self._damaged(file, "its checksum does not match")
-        return _CHUNKS[self.kind](values[start : start + len(rows)])
+        return _CHUNKS[name](values[start : start + len(rows)])
+
+    def _records(self, variants: range) -> Records:
+        """The variants must lie in one chunk."""
+        (chunk_size, file_size), n_people = self._sizes, self.array("sample_id").shape[0]
+        index, in_file = divmod(variants.start, file_size)
+        place, start = divmod(in_file, chunk_size)
+        assert start + len(variants) <= chunk_size
+        self._require(file := chunk_file(RECORDS, index, 1))
+        if not (found := record_files.read(self.path / file, place, file_size // chunk_size)):
+            raise self._damaged(file, "its checksum does not match")
+        return Records(found[0], found[1][start : start + len(variants)], n_people)
 
     def samples(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the people's ids, and their families' if they have any."""

@@ -2,22 +2,24 @@
 
 import shutil
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.dtype import VariableLengthBytes
 
-from rcc_dask.models import packing
 from rcc_dask.store import plain_chunks
 from rcc_dask.store.format import (
+    FEATURES,
     FORMAT_VERSION,
-    MATRICES,
+    PEOPLE_ATTRIBUTE,
     RECEIPTS,
+    RECORDS,
     ROWS_PER_TABLE_CHUNK,
+    SAMPLE_INDEX,
     SOURCE_ATTRIBUTE,
     VERSION_ATTRIBUTE,
     chunk_file,
@@ -34,8 +36,12 @@ def create_store(
     variants: pd.DataFrame,
     chunk_size: int,
     file_size: int,
+    kept: dict[str, Any],
 ) -> list[str]:
-    """Replace any store at `path` with one that has all but the matrix, and list its files."""
+    """Replace any store at `path` with one that has all but the matrix, and list its files.
+
+    `kept` says which variants a filtered store holds.
+    """
     _clear(path)
     attributes = {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: source_key}
     group = zarr.create_group(path, attributes=attributes, zarr_format=3)
@@ -43,50 +49,43 @@ def create_store(
     if family_ids is not None:
         _add(group, "sample_family_id", family_ids, "samples")
     _add(group, "variant_id", variants.variant.to_numpy(object), "variants")
+    rows = len(variants), chunk_size, file_size
+    across: tuple[int, ...] = (len(sample_ids),)
+    layout: dict[str, Any] = {"dimension_names": ["variants", "samples"], "dtype": float}
     # Other programs read a lost chunk as the fill value, which must therefore mean "missing".
-    fill: Any = np.float64(np.nan)
-    across, width, compressors = "samples", len(sample_ids), []
+    name, layout["fill_value"] = FEATURES, np.nan
     if kind != "features":
         _add_loci(group, variants)
-    if kind == "calls":
-        fill = np.uint8(packing.ALL_MISSING)
-        across, width = "packed_samples", packing.row_bytes(width)
-    elif kind == "dosages":
-        fill = np.uint16(packing.MISSING_DOSAGE)
-        # Most dosages are whole numbers, so most of their bit planes are nearly empty.
-        compressors = [BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle")]
-    group.create_array(
-        MATRICES[kind],
-        shape=(len(variants), width),
-        chunks=(min(chunk_size, len(variants)), width),
-        shards=(file_size, width) if file_size > chunk_size else None,
-        dtype=fill.dtype,
-        dimension_names=["variants", across],
-        fill_value=fill,
-        compressors=[*compressors, Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
-    )
+        _add(group, SAMPLE_INDEX, np.arange(len(sample_ids), dtype=np.int32), "samples")
+        name, across = RECORDS, ()
+        layout = {"dimension_names": ["variants"], "dtype": VariableLengthBytes()}
+        layout["attributes"] = {PEOPLE_ATTRIBUTE: len(sample_ids)} | kept
+    shape, chunks, shards = ((count, *across) for count in rows)
     with warnings.catch_warnings():
-        # Zarr remarks on the receipts folder, and on consolidation being an extension.
-        warnings.simplefilter("ignore", UserWarning)
+        # Zarr remarks on the receipts folder, and on consolidation and bytes being extensions.
+        warnings.simplefilter("ignore")
+        group.create_array(
+            name,
+            shape=shape,
+            chunks=chunks,
+            shards=shards if file_size > chunk_size else None,
+            compressors=[Crc32cCodec()],
+            chunk_key_encoding={"name": "default", "separator": "."},
+            **layout,
+        )
         zarr.consolidate_metadata(path)
     files = (file for file in path.glob("*/*") if file.parent.name != RECEIPTS)
     return sorted(file.relative_to(path).as_posix() for file in files)
 
 
-def matrix_writer(path: Path, kind: str) -> Callable[[range, np.ndarray], None]:
-    """Return a function that writes all the variants of one file."""
-    array = zarr.open_array(path / MATRICES[kind], mode="r+")
-    array = array.with_config({"write_empty_chunks": True})
-
-    def write(variants: range, values: np.ndarray) -> None:
-        if plain_chunks.is_plain(array) and values.shape == array.chunks:
-            file = chunk_file(MATRICES[kind], variants.start // len(values))
-            plain_chunks.write(array, path / file, values)
-        else:
-            array[variants.start : variants.stop] = values
-
-    return write
+def write_features(path: Path, variants: range, values: np.ndarray) -> None:
+    """Write all the features of one file."""
+    array = zarr.open_array(path / FEATURES, mode="r+").with_config({"write_empty_chunks": True})
+    if plain_chunks.is_plain(array) and values.shape == array.chunks:
+        file = chunk_file(FEATURES, variants.start // len(values))
+        plain_chunks.write(array, path / file, values)
+    else:
+        array[variants.start : variants.stop] = values
 
 
 def _clear(path: Path) -> None:

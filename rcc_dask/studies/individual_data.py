@@ -1,37 +1,57 @@
 """Studies whose matrix is in the store: people's genotypes, or samples' features."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector
+from rcc_dask.engine.designs import Cohort
 from rcc_dask.engine.draws import Draws
-from rcc_dask.engine.fits import fitter_of_traits
+from rcc_dask.engine.fits import TraitsFitter
 from rcc_dask.engine.lead_finder import LeadFinder, observe
 from rcc_dask.engine.shared_leads import TraitsLeadFinder
-from rcc_dask.errors import examples
+from rcc_dask.errors import RunError, examples
 from rcc_dask.methods.interface import Observed
 from rcc_dask.methods.table import fits_halves
 from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters, Status
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.rarity import rarity_warnings
+from rcc_dask.planning.listing import load_pickle
 from rcc_dask.report import tables
+from rcc_dask.studies.saved_designs import COHORT, TraitValues
 from rcc_dask.studies.study import ChunkFitter, ChunkLeadFinder, Study
 from rcc_dask.workdir import archives
 
 
 class FeatureStudy(Study):
     def design(self, trait: str) -> Design:
-        return archives.load(self.plan.design(trait), Design)
+        """The last one is kept, since a stage asks for it several times."""
+        if (design := self._last_design.get(trait)) is None:
+            design = archives.load(self.plan.design(trait), TraitValues).design(self._cohort)
+            self._last_design.clear()
+            self._last_design[trait] = design
+        return design
+
+    @cached_property
+    def _last_design(self) -> dict[str, Design]:
+        return {}
+
+    @cached_property
+    def _cohort(self) -> Cohort:
+        return load_pickle(self.plan.file(COHORT))
 
     def filters(self) -> Filters:
         return Filters()
 
     def fitter(self, traits: list[str], shard: range) -> ChunkFitter:
+        if self.plan.store and self.store.kept != self.plan.store.origin.get("kept"):
+            raise RunError(f"{self.store.path} was built anew with other filters. Run again.")
         variants, designs = self.store.variants(np.array(shard)), list(map(self.design, traits))
         split_seed = self.plan.options.seed if fits_halves(self.plan.methods) else None
-        fit_traits = fitter_of_traits(designs, self.selection, self.filters(), split_seed)
+        fit_traits = TraitsFitter(designs, self.selection, self.filters(), split_seed).fit
 
         def fit_chunk(chunk: range) -> list[tuple[Marginal, pd.DataFrame]]:
             own, results = variants.iloc[records.within(shard, chunk)], []
@@ -50,7 +70,7 @@ class FeatureStudy(Study):
             LeadFinder(own, self.design(trait), chromosomes, about[trait]["buckets"])
             for trait, own in draws.items()
         ]
-        finder = TraitsLeadFinder(finders, self.plan.options.top)
+        finder = TraitsLeadFinder(finders)
         return lambda chunk, fits: finder.in_chunk(store.chunk(chunk), chunk, fits)
 
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:

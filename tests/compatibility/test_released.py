@@ -15,6 +15,7 @@ import snapshot
 import xarray as xr
 from helpers import analyse, assert_same_table
 
+from rcc_dask import from_dataset
 from rcc_dask.command.verify import verify
 from rcc_dask.options import resolve
 
@@ -96,3 +97,27 @@ def test_a_new_trait_joins_a_released_folder(released):
     config = record_of(released, "calls")["config"] | {"trait": ["y"], "seed": 2}
     [earlier] = analyse(config).record["earlier_runs"]
     assert list(earlier["traits"]) == ["disease"] and "is whole" in verify(released / "calls")
+
+
+@pytest.mark.parametrize("name", ["calls", "dosages"])
+def test_a_released_store_is_kept_while_whole_and_made_anew_once_damaged(released, name):
+    store = shutil.copytree(released / name / "store", released / "shared")
+    config = record_of(released, name)["config"] | {"store": store}
+    tables = []
+    for version in (1, 2):
+        tables.append(analyse(config | {"out": released / f"run{version}"}).intervals["y"])
+        assert xr.open_zarr(store).attrs["rcc_dask_store_version"] == version
+        for chunk in store.glob("call_*/c.0.0"):
+            chunk.unlink()
+    assert_same_table(*tables, 1e-3)
+
+
+@pytest.mark.parametrize("name", ["calls", "dosages"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_api_reads_a_released_store_as_it_does_a_new_one(released, name):
+    analyse(record_of(released, name)["config"] | {"out": released / "new"})
+    y = "samples", np.random.default_rng(0).normal(size=160)
+    old, new = (xr.open_zarr(released / own / "store").assign(y=y) for own in (name, "new"))
+    assert_same_table(
+        *(from_dataset(ds, "y").table[["variant", "beta"]] for ds in (old, new)), 1e-3
+    )

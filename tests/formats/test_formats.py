@@ -12,11 +12,13 @@ import writers
 import xarray as xr
 from helpers import Study, assert_same_table, plink
 from helpers import analyse as analyse_config
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rcc_dask
 from rcc_dask import simulate
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.genotypes import vcf_text
 from rcc_dask.notes import Notes
 from rcc_dask.stages import fill_store
 
@@ -237,3 +239,45 @@ def test_kinds_of_sample_file(tmp_path, text, families):
     samples = writers.read([path])[0].samples
     assert list(samples.ids) == list("abc")
     assert families == (None if samples.families is None else list(samples.families))
+
+
+CALLS = ["0/0", "0|1", "1/1", "./.", "./1", "1|.", "0", "1", ".", "0/1/1", "10/1", "x", "|0|1"]
+DOSAGES = ["0", "1.5", "0.003", "2.", ".25", ".", "1e-3", "-0.001", "0.1234567890123456", "3", ""]
+
+
+@given(
+    st.sampled_from(["GT", "GT:DP", "GT:DS", "DS", "GT:DP:DS", "DS:GT", "GT:DS:HDS", "DP:DS"]),
+    st.sampled_from(["1", "X"]),
+    st.sampled_from(["\n", "\r\n"]),
+    st.integers(0, 2**32),
+)
+@settings(max_examples=200)
+def test_our_reading_of_vcf_lines_is_that_of_htslib(tmp_path_factory, keys, contig, end, seed):
+    rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("vcf")
+    usual = {"GT": CALLS[:9], "DS": DOSAGES[:6], "DP": ["7", "."], "HDS": ["0.25,0.5"]}
+    offered = usual | ({"GT": CALLS, "DS": DOSAGES} if rng.random() < 0.2 else {})
+
+    def cell():
+        fields = [rng.choice(offered[key]) for key in keys.split(":")]
+        return ":".join(fields[: rng.choice([1, 9, 9, 9])]) or "."
+
+    formats = {"GT": "1,Type=String", "DS": "A,Type=Float", "DP": "1,Type=Integer"}
+    formats["HDS"] = "2,Type=Float"
+    lines = ["##fileformat=VCFv4.2", f"##contig=<ID={contig}>"]
+    lines += [f'##FORMAT=<ID={key},Number={own},Description="">' for key, own in formats.items()]
+    lines.append("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c".replace(" ", "\t"))
+    for position in range(1, 5):
+        fixed = f"{contig} {position} . A G . . . {keys}".split()
+        lines.append("\t".join([*fixed, cell(), cell(), cell()]))
+    (path := folder / "a.vcf").write_bytes(end.join([*lines, ""]).encode())
+
+    def outcome():
+        try:
+            return writers.read([path], chunk_size=2)[1]
+        except InputError as error:
+            return str(error)
+
+    ours = outcome()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(vcf_text, "plain_site", lambda *_: None)
+        np.testing.assert_equal(ours, outcome())

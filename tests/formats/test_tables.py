@@ -29,7 +29,7 @@ def read(folder, content, cohort=None, notes=None):
     rows = join(cohort, listed, table.table.notes)
     return {
         name: np.where(rows >= 0, parse(column, ["-9"]).numbers[rows], np.nan)
-        for name, column in columns.items()
+        for name, column in zip(table.names, columns, strict=True)
     }
 
 

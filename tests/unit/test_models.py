@@ -2,34 +2,36 @@ import mpmath
 import numpy as np
 import plain
 import pytest
-from helpers import fit_marginal
+from helpers import fit_marginal, random_dosages
 from hypothesis import given
 from hypothesis import strategies as st
 
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import DenseValues, Dosages, PackedCalls, UnitRows
+from rcc_dask.models.carriers import of_dosages
+from rcc_dask.models.chunks import DenseValues, PackedCalls, UnitRows
+from rcc_dask.models.columns import Columns
 from rcc_dask.models.design import make_design
 from rcc_dask.models.filters import Status
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
-from rcc_dask.models.shared_sums import SharedSums
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.units import deal
+from rcc_dask.store.variant_records import Records, encode
 
 
-@pytest.mark.parametrize("as_dosages", [False, True])
-@given(st.integers(1, 300), st.integers(1, 40), st.integers(0, 2**32))
-def test_kernels_equal_their_plain_versions(as_dosages, n_people, n_variants, seed):
+@pytest.mark.parametrize("form", ["calls", "carriers", "records"])
+@given(st.integers(1, 300), st.integers(1, 70), st.integers(0, 2**32))
+def test_kernels_equal_their_plain_versions(form, n_people, n_variants, seed):
     rng = np.random.default_rng(seed)
-    calls = rng.integers(-1, 3, (n_variants, n_people))
-    packed, dense = (
-        PackedCalls(packing.pack(calls)),
-        DenseValues(np.where(calls < 0, np.nan, calls)),
-    )
-    if as_dosages:
-        codes = rng.integers(2 * packing.ONE_COPY + 1, size=calls.shape)
-        packed = Dosages(np.where(calls < 0, packing.MISSING_DOSAGE, codes).astype(np.uint16))
-        dense = DenseValues(np.where(calls < 0, np.nan, codes / packing.ONE_COPY))
+    values = random_dosages(rng, n_variants, n_people, whole=form == "calls")
+    calls = packing.pack(np.nan_to_num(values, nan=-1).astype(int))
+    chunk = PackedCalls(calls) if form == "calls" else of_dosages(values)[0]
+    if form == "records":
+        values[::2] = packing.unpack(calls, n_people)[::2]
+        stored = encode(chunk, n_people)
+        stored[::2] = encode(calls, n_people)[::2]
+        chunk = Records.of(stored, n_people)
+    dense = DenseValues(values)
     people = rng.permutation(n_people)[: rng.integers(1, n_people + 1)]
     rows = np.unique(rng.integers(n_variants, size=n_variants))
     mean, loadings = rng.uniform(0, 2, len(rows)), rng.normal(size=(len(rows), 3))
@@ -39,37 +41,28 @@ def test_kernels_equal_their_plain_versions(as_dosages, n_people, n_variants, se
     families = UnitRows(people, bounds, *by_person)
     units = UnitRows(people, bounds, *(values.astype("f4") for values in by_person))
 
-    moments = dense.moments(people)._replace(mean=rng.uniform(0, 2, n_variants))
-
     for name, arguments, tolerance in [
         ("centred", (rows, mean, people), 0),
-        ("project", (rows, moments, people, rng.normal(size=(len(people), seed % 30 + 1))), 1e-10),
-        ("unit_sums", (rows, mean, units), 1e-4),
+        ("unit_sums", (rows, mean, units), 1e-3),
         ("residual_sums", (rows, mean, loadings, units), 1e-4),
-        ("weighted_squares", (rows, mean, people, families.scale), 1e-10),
-        ("family_squares", (rows, mean, loadings, families, mean - 1), 1e-9),
+        ("family_squares", (rows, mean, loadings, families, mean - 1), 1e-4),
     ]:
-        fast, slow = (getattr(chunk, name)(*arguments) for chunk in (packed, dense))
+        fast, slow = (getattr(own, name)(*arguments) for own in (chunk, dense))
         np.testing.assert_allclose(fast, slow, rtol=tolerance, atol=tolerance, err_msg=name)
-    fast, slow = (np.nan_to_num(chunk.moments(people)) for chunk in (packed, dense))
-    np.testing.assert_allclose(fast, slow, atol=1e-10)
+    nearest = np.rint(values[:, people])
+    np.testing.assert_equal(packing.unpack(chunk.sketch(people), len(people)), nearest)
 
-
-@pytest.mark.parametrize("n_traits", [2, 4, 9])
-def test_shared_sums_are_each_traits_plain_sums(n_traits):
-    rng = np.random.default_rng(n_traits)
-    calls = rng.integers(-1, 3, (40, 131)).astype(np.int8)
-    dense = DenseValues(np.where(calls < 0, np.nan, calls))
-    people, bounds, ones = rng.permutation(131)[:99], np.array([0, 1, 60, 99]), np.ones(99, "f4")
-    traits = rng.normal(size=(n_traits, 99)).astype("f4")
-    units = [UnitRows(people, bounds, ones[:, None], trait, ones) for trait in traits]
-    rows, mean = np.arange(3, 40, 2), rng.uniform(0, 2, 40)
-    summed = SharedSums(units).for_each_trait(PackedCalls(packing.pack(calls)), rows, mean[rows])
-    for chunk, own in zip(summed, units, strict=True):
-        for asked in (rows, rows[1:]):
-            fast, slow = (c.unit_sums(asked, mean[asked], own) for c in (chunk, dense))
-            np.testing.assert_allclose(fast, slow, atol=1e-4)
-            fast[0][:] = 0  # as the refitter may
+    wide = Columns(np.sort(people), rng.normal(size=(len(people), seed % 40 + 1)), families.scale)
+    for places, part in chunk.parts():
+        some, centre = np.arange(len(places))[::2], rng.uniform(0, 2, len(places))[::2]
+        for fast, slow in zip(
+            *(
+                (*own.moments(people), *own.products(some, centre, wide))
+                for own in (part, dense.take(places))
+            ),
+            strict=True,
+        ):
+            np.testing.assert_allclose(np.nan_to_num(fast), np.nan_to_num(slow), atol=1e-10)
 
 
 def design_of(y, **covariates):

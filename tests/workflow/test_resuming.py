@@ -16,13 +16,13 @@ import xarray as xr
 from helpers import Results, assert_same_table, flags, planned, rcc_dask
 from hypothesis import given
 from hypothesis import strategies as st
+from plain import read_record
 
 from rcc_dask import bundle
 from rcc_dask.command.run import prune
 from rcc_dask.command.verify import verify
 from rcc_dask.engine.draws import Draws
 from rcc_dask.errors import Damaged, InputError, RunError
-from rcc_dask.models import packing
 from rcc_dask.store import format as store_format
 from rcc_dask.workdir import archives, locks
 from rcc_dask.workdir.work_files import WorkFile
@@ -117,11 +117,11 @@ def test_any_change_to_a_work_file_is_found(tmp_path_factory, place, harm):
 def test_damage_is_reported_by_verify_and_mended_by_the_same_command(study):
     expected = study.analyse(chunk_size=16).intervals["y"]
     assert "is whole" in verify(study.out) and "is whole" in verify(study.out / "store")
-    calls = study.out / "store/call_genotype_packed"
-    flip(calls / "c.1.0")
+    calls = study.out / "store/variant_record"
+    flip(calls / "c.1")
     flip(study.out / "y/intervals.tsv")
     done = rcc_dask("verify", study.out)
-    assert done.returncode == 1 and "c.1.0 is altered" in done.stderr
+    assert done.returncode == 1 and "c.1 is altered" in done.stderr
     assert "y/intervals.tsv is altered" in done.stderr
 
     for stage in ("cache", "replicates", "reduce"):
@@ -131,13 +131,13 @@ def test_damage_is_reported_by_verify_and_mended_by_the_same_command(study):
     assert_same_table(Results(study.out).intervals["y"], expected)
     assert "is whole" in verify(study.out)
 
-    (calls / "c.1.0").unlink()  # no step that is left would read it
+    (calls / "c.1").unlink()  # no step that is left would read it
     assert study.command(chunk_size=16).returncode == 0 and "is whole" in verify(study.out)
 
 
 @pytest.mark.parametrize(
     "file",
-    ["call_genotype_packed/c.1.0", "variant_id/c.0", "variant_id/zarr.json", "receipts/*.0.json"],
+    ["variant_record/c.1", "variant_id/c.0", "variant_id/zarr.json", "receipts/*.0.json"],
 )
 @pytest.mark.parametrize("harm", ["lost", "swapped"])
 def test_a_store_is_rebuilt_from_its_files_or_else_reported(study, file, harm):
@@ -146,7 +146,7 @@ def test_a_store_is_rebuilt_from_its_files_or_else_reported(study, file, harm):
     path = next(store.glob(file))
     path.unlink()
     if harm == "swapped":
-        path.write_bytes((store / "call_genotype_packed/c.0.0").read_bytes())
+        path.write_bytes((store / "variant_record/c.0").read_bytes())
     with pytest.raises(RunError, match="is damaged"):
         verify(store)
     with pytest.raises((Damaged, InputError, AssertionError), match="--genotypes"):
@@ -160,12 +160,12 @@ def test_many_chunks_share_a_file(study, monkeypatch):
     expected = study.analyse(out=study.folder / "plain").intervals["y"]
     monkeypatch.setattr(store_format, "_MOST_FILES", 4)
     assert_same_table(study.analyse(chunk_size=7, shards=2).intervals["y"], expected)
-    calls = study.out / "store/call_genotype_packed"
+    calls = study.out / "store/variant_record"
     assert len(list(calls.glob("c.*"))) == 3
-    stored = xr.open_zarr(study.out / "store").call_genotype_packed.values
-    np.testing.assert_equal(packing.unpack(stored, len(study.ids)).T, study.genotypes)
-    flip(calls / "c.1.0", 300)
-    with pytest.raises(RunError, match=r"c\.1\.0 is altered"):
+    stored = xr.open_zarr(study.out / "store").variant_record.values
+    np.testing.assert_equal([read_record(own, len(study.ids)) for own in stored], study.genotypes.T)
+    flip(calls / "c.1", 300)
+    with pytest.raises(RunError, match=r"c\.1 is altered"):
         verify(study.out)
 
 

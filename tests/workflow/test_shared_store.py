@@ -62,7 +62,7 @@ def test_an_unfinished_store_is_finished_by_two_runs_at_once(study):
     store = study.folder / "shared"
     expected = study.analyse(store=store, chunk_size=16).intervals["y"]
     next(store.glob("receipts/*.0.json")).unlink()
-    (store / "call_genotype_packed/c.2.0").unlink()
+    (store / "variant_record/c.2").unlink()
     with pytest.raises(InputError, match="holds no whole store"):
         study.analyse(genotypes=[store])
     outs = [study.folder / name for name in ("second", "third")]
@@ -88,7 +88,7 @@ def test_a_copy_of_the_files_is_not_imported_again(study):
 def test_planning_changes_no_store_whatever_it_finds(study, monkeypatch):
     store = study.folder / "shared"
     study.analyse(store=store, chunk_size=16)
-    (store / "call_genotype_packed/c.2.0").unlink()
+    (store / "variant_record/c.2").unlink()
     found, read = stamp(store), Path.read_bytes
     assert planned(study.config(store=store)).imports and stamp(store) == found
 

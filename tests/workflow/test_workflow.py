@@ -83,9 +83,9 @@ def test_a_failed_job_shows_its_cause_and_keeps_earlier_results(study):
     done = study.command(min_maf=0.5)
     assert done.returncode == 2 and "No variant is left for 'y'" in done.stderr
     shutil.copytree(study.out / "store", study.folder / "copy")
-    (study.folder / "copy/call_genotype_packed/c.0.0").unlink()
+    (study.folder / "copy/variant_record/c.0").unlink()
     done = study.command(genotypes=study.folder / "copy", seed=2)  # a new seed needs the chunk
-    assert done.returncode == 1 and "damaged at call_genotype_packed/c.0.0" in done.stderr
+    assert done.returncode == 1 and "damaged at variant_record/c.0" in done.stderr
     assert "Traceback" not in done.stderr and "rule" not in done.stderr
     with output_lock(Layout(study.out)):
         done = study.command(seed=3)

@@ -26,6 +26,11 @@ properties:
     format: path
     default: null
     description: folder in which the genotypes' store is built once, and found by later runs
+  filter_store:
+    x-group: inputs
+    type: boolean
+    default: false
+    description: keep in a new store only the variants that this run's filters can let pass
   features:
     x-group: inputs
     x-metavar: FILE

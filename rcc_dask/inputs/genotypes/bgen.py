@@ -20,6 +20,7 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     Site,
+    Variants,
     count_alternates,
     damaged,
     site_table,
@@ -50,7 +51,7 @@ class BgenFile(GenotypeFile):
     indexed: np.ndarray | None
     locked_nanoseconds = 5
 
-    def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
+    def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         with _reader(self.path) as reader:
             if self.indexed is None:
                 records: Any = islice(reader, sites.start, sites.stop)
@@ -59,7 +60,7 @@ class BgenFile(GenotypeFile):
             found = []
             for record in records:
                 if len(record.alleles) < 2:  # its data may claim two, which the reader refuses
-                    yield np.zeros((1, self.n_samples), np.uint16)
+                    yield coding.packed(np.zeros((1, self.n_samples), np.int8))
                 else:
                     yield _dosages(record, f"{self.path}, variant {record.rsid!r}")
                 found.append(_site(record))
@@ -183,7 +184,7 @@ def _stale_index(path: Path) -> InputError:
     )
 
 
-def _dosages(record: Any, where: str) -> np.ndarray:
+def _dosages(record: Any, where: str) -> Variants:
     n_alleles, ploidy = len(record.alleles), record.ploidy
     if ploidy.max() > 2:
         raise coding.too_many_copies(where)

@@ -6,9 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.genotypes.coding_kernels import code_dosages, count_copies, pack_calls
+from rcc_dask.inputs.genotypes.coding_kernels import count_copies, pack_calls
 from rcc_dask.inputs.genotypes.dosage_fields import from_field
+from rcc_dask.inputs.genotypes.genotype_file import Variants
+from rcc_dask.models.carriers import Carriers, of_dosages
 
+_SLACK = 0.010001  # printed and quantised dosages may stray this far beyond 0 and 2
 _MAY_BE_HAPLOID = re.compile(r"(?i)(chr)?(X|Y|MT?|Z|W|23|24)")
 
 
@@ -16,17 +19,15 @@ def may_be_haploid(chromosome: str) -> bool:
     return bool(_MAY_BE_HAPLOID.fullmatch(chromosome))
 
 
-def from_dosages(values: np.ndarray, where: str, missing: float = np.nan) -> np.ndarray:
+def from_dosages(values: np.ndarray, where: str, missing: float = np.nan) -> Carriers:
     """Code variants by people. `where` names the file and the site."""
-    values = np.ascontiguousarray(values, np.float32)
-    codes = np.empty(values.shape, np.uint16)
-    if code_dosages(values.ravel(), missing, codes.ravel()):
-        given = values[values != missing]
+    carriers, farthest = of_dosages(values, missing)
+    if abs(farthest - 1) > 1 + _SLACK:
         raise InputError(
-            f"{where}: found the dosage {given[np.nanargmax(np.abs(given - 1))]:g}, counting a "
+            f"{where}: found the dosage {farthest:g}, counting a "
             "haploid one twice. Dosages run from 0 to 2, or to 1 if haploid. Correct the file."
         )
-    return codes
+    return carriers
 
 
 def packed(copies: np.ndarray) -> np.ndarray:
@@ -38,12 +39,12 @@ def packed(copies: np.ndarray) -> np.ndarray:
     return rows
 
 
-def from_calls(calls: np.ndarray, ploidy: int, alternates: int, where: str) -> np.ndarray:
+def from_calls(calls: np.ndarray, alternates: int, where: str) -> np.ndarray:
     """Return alternates by people of 0, 1, 2 or -1, from people by allele indices."""
-    if ploidy > 2 and (calls[:, 2:ploidy] >= 0).any():
+    if (calls[:, 2:] >= 0).any():
         raise too_many_copies(where)
     copies = np.empty((alternates, len(calls)), np.int8)
-    first, second = (calls[:, place].copy() for place in (0, min(ploidy, 2) - 1))
+    first, second = (calls[:, place].copy() for place in (0, min(calls.shape[1], 2) - 1))
     for allele, row in enumerate(copies, 1):
         largest = count_copies(first, second, allele, row)
     if largest > alternates:
@@ -56,14 +57,12 @@ def from_calls(calls: np.ndarray, ploidy: int, alternates: int, where: str) -> n
 
 def from_fields(
     calls: np.ndarray | None,
-    ploidy: int,
     fields: Iterable[tuple[str, np.ndarray]],
     *,
     alternates: int,
     chromosome: str,
-    as_dosages: bool,
     where: str,
-) -> np.ndarray:
+) -> Variants:
     """Code one site from a VCF's GT and its fields of dosages, which are read as they are needed.
 
     A person with no value in one field gets that of the next, and at last the dosage of their GT.
@@ -72,7 +71,7 @@ def from_fields(
     for key, given in fields:
         found = from_field(key, given, alternates, where)
         if key == "DS" and calls is not None:
-            haploid = calls[:, 1] == -2 if ploidy > 1 else np.ones(len(calls), bool)
+            haploid = calls[:, 1] == -2 if calls.shape[1] > 1 else np.ones(len(calls), bool)
             if haploid.any():
                 # On an autosome, a lone "." says nothing of the ploidy.
                 found[:, haploid & ((calls[:, 0] >= 0) | may_be_haploid(chromosome))] *= 2
@@ -80,9 +79,9 @@ def from_fields(
         if not np.isnan(values).any():
             return from_dosages(values, where)
     if calls is not None:
-        copies = from_calls(calls, ploidy, alternates, where)
+        copies = from_calls(calls, alternates, where)
         if values is None:
-            return from_dosages(copies, where, -1) if as_dosages else packed(copies)
+            return packed(copies)
         np.copyto(values, copies, where=np.isnan(values) & (copies >= 0))
     assert values is not None
     return from_dosages(values, where)

@@ -3,9 +3,6 @@
 import numpy as np
 
 from rcc_dask.compiled import kernel
-from rcc_dask.models.packing import MISSING_DOSAGE, ONE_COPY
-
-_SLACK = 0.01  # printed and quantised dosages may stray this far beyond 0 and 2
 
 
 @kernel
@@ -34,18 +31,3 @@ def pack_calls(copies: np.ndarray, out: np.ndarray) -> None:
         high = np.uint32(words[i] >> 1 & 0x01010101)
         codes = np.uint32((high ^ 0x01010101) << 1 | (low ^ high ^ 0x01010101))
         out[i] = np.uint32(codes * 0x01041040) >> 24
-
-
-@kernel
-def code_dosages(values: np.ndarray, missing: float, out: np.ndarray) -> int:
-    """Code a row of dosages, and count those out of range. NaN and `missing` mark a gap."""
-    zero, two, gap = np.float32(0), np.float32(2), np.float32(missing)
-    strays = np.int64(0)
-    for i in range(len(values)):
-        value = values[i]
-        is_gap = (value != value) | (value == gap)
-        value = zero if is_gap else value
-        strays += (value < np.float32(-_SLACK)) | (value > np.float32(2 + _SLACK))
-        code = np.int32(min(max(value, zero), two) * np.float32(ONE_COPY) + np.float32(0.5))
-        out[i] = MISSING_DOSAGE if is_gap else code
-    return int(strays)

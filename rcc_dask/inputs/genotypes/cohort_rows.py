@@ -1,13 +1,14 @@
 """Reading runs of a cohort's variants, which may span files and cut through split sites."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from rcc_dask.inputs.genotypes.genotype_file import GenotypeFile, damaged
+from rcc_dask.inputs.genotypes.genotype_file import GenotypeFile, Variants, damaged
 from rcc_dask.models import packing
+from rcc_dask.models.carriers import Carriers
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Piece:
     variants: range
     order: np.ndarray | None  # where the file has each of the cohort's people, if elsewhere
 
-    def stream(self, wanted: range, scratch: Path) -> Iterator[np.ndarray]:
+    def stream(self, wanted: range, scratch: Path) -> Iterator[Variants]:
         """Yield the rows of the wanted variants that are in this file."""
         first = max(wanted.start, self.variants.start) - self.variants.start
         last = min(wanted.stop, self.variants.stop) - self.variants.start
@@ -33,10 +34,15 @@ class Piece:
         if place != starts[sites.stop]:
             raise damaged(self.file.path, f"it ends after {place:,} of {starts[-1]:,} variants")
 
-    def _in_order(self, rows: np.ndarray) -> np.ndarray:
-        if self.order is None:
+    def _in_order(self, rows: Variants) -> Variants:
+        """Calls are also padded to whole words."""
+        if isinstance(rows, Carriers):
+            return rows if self.order is None else rows.reorder(self.order)
+        if self.order is not None:
+            return packing.reorder(rows, self.order)
+        if not (spare := packing.row_bytes(self.file.n_samples) - rows.shape[1]):
             return rows
-        return rows[:, self.order] if self.file.has_dosages else packing.reorder(rows, self.order)
+        return np.hstack([rows, np.full((len(rows), spare), packing.ALL_MISSING, np.uint8)])
 
 
 @dataclass(frozen=True)
@@ -55,25 +61,7 @@ class GenotypeRows:
     def locked_nanoseconds(self) -> float:
         return max(piece.file.locked_nanoseconds for piece in self.pieces)
 
-    def read(self, chunks: Sequence[range], scratch: Path) -> Iterator[np.ndarray]:
-        """Yield consecutive chunks in one pass, since some files can only be read forward."""
-        wanted, n_people = range(chunks[0].start, chunks[-1].stop), self.pieces[0].file.n_samples
-        batches = (batch for piece in self.pieces for batch in piece.stream(wanted, scratch))
-        batch, as_dosages = np.empty((0, 0)), self.kind == "dosages"
-        for chunk in chunks:
-            if as_dosages:
-                rows: np.ndarray = np.empty((len(chunk), n_people), np.uint16)
-            else:
-                rows = np.empty((len(chunk), packing.row_bytes(n_people)), np.uint8)
-                rows[:, n_people // 4 :] = packing.ALL_MISSING
-            free = rows
-            while len(free):
-                if not len(batch):
-                    batch = next(batches)
-                if as_dosages and batch.dtype == np.uint8:
-                    batch = packing.as_dosages(batch, n_people)
-                count = min(len(free), len(batch))
-                free[:count, : batch.shape[1]] = batch[:count]
-                free, batch = free[count:], batch[count:]
-            yield rows
-        next(batches, None)  # lets the last file make its closing checks
+    def read(self, variants: range, scratch: Path) -> Iterator[Variants]:
+        """This is one pass, since some files can only be read forward."""
+        for piece in self.pieces:
+            yield from piece.stream(variants, scratch)

@@ -12,9 +12,11 @@ import pandas as pd
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.limits import require_within
+from rcc_dask.models.carriers import Carriers
 
 SITE_COLUMNS = ["chromosome", "variant", "position", "other_allele", "effect_allele"]
 Site = tuple[str, str, int, str, str]  # those columns, with commas between alternate alleles
+Variants = np.ndarray | Carriers  # rows of packed calls, or dosages
 
 _VALUES_PER_BATCH = 2**20  # small enough to stay in the processor's cache
 
@@ -29,8 +31,8 @@ class GenotypeFile:
     alternates: np.ndarray  # per site; each alternate allele becomes a variant
     locked_nanoseconds: ClassVar[float] = 0  # about how long a genotype holds Python's lock
 
-    def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
-        """Yield the sites' variants, a few rows at a time, as packed calls or coded dosages."""
+    def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
+        """Yield the sites' variants, a few rows at a time."""
         raise NotImplementedError
 
     @property

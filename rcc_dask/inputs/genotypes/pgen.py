@@ -13,6 +13,7 @@ from rcc_dask.inputs.genotypes import coding
 from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
+    Variants,
     count_alternates,
     damaged,
     require_companion,
@@ -30,7 +31,7 @@ _DOSAGE_BITS = 0b0110_0000
 class PgenFile(GenotypeFile):
     locked_nanoseconds = 1
 
-    def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
+    def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         with self._reader() as reader:
             # Hard calls of imputed data would turn every uncertain genotype into a missing one.
             read = reader.read_dosages if self.has_dosages else reader.read

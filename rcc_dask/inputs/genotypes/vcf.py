@@ -1,11 +1,13 @@
 """VCF and BCF files, through cyvcf2. Dosages are used wherever there are any."""
 
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from typing import Any
 
 import numpy as np
@@ -19,44 +21,63 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     Site,
+    Variants,
     count_alternates,
     damaged,
     site_table,
 )
+from rcc_dask.inputs.genotypes.vcf_text import SiteCells
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.text import open_bytes
 from rcc_dask.notes import Notes
 
 set_htslib_log_level(0)  # its messages would bury ours, and name the excerpts
 
+_FLOAT_DS = re.compile(rb"(?m)^##FORMAT=<ID=DS,Number=\w+,Type=Float,")
+
 
 @dataclass(frozen=True)
 class VcfFile(GenotypeFile):
     is_text: bool
-    locked_nanoseconds = 20
+    locked_nanoseconds = 10
 
-    def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
-        if self.is_text:
-            names, skipped = vcf_text.excerpts(self.path, sites, scratch), 0
-        else:
-            names, skipped = (str(path) for path in [self.path]), sites.start
-        with closing(names):
-            records = islice(_records(names, self.path, sites.start - skipped), skipped, None)
-            for site, record in zip(sites, records, strict=False):
-                yield self._coded(record, int(self.alternates[site]))
+    def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
+        found = self._from_text(sites, scratch) if self.is_text else self._from_binary(sites)
+        with closing(found):
+            for site, (chromosome, position, calls, fields) in zip(sites, found, strict=False):
+                yield coding.from_fields(
+                    calls,
+                    fields,
+                    alternates=int(self.alternates[site]),
+                    chromosome=chromosome,
+                    where=f"{self.path}, site {chromosome}:{position}",
+                )
 
-    def _coded(self, record: Any, alternates: int) -> np.ndarray:
+    def _from_binary(self, sites: range) -> Generator[SiteCells, None, None]:
+        yield from map(self._cells, islice(_records(self.path, self.path), sites.start, None))
+
+    def _from_text(self, sites: range, scratch: Path) -> Generator[SiteCells, None, None]:
+        """Unusual lines go to htslib in a file of their own, since it cannot skip a line."""
+        numbers = count(sites.start + 1)
+        for header, lines in vcf_text.excerpts(self.path, sites):
+            has_float_ds = bool(_FLOAT_DS.search(header))
+            plain = [vcf_text.plain_site(line, self.n_samples, has_float_ds) for line in lines]
+            numbered = zip(lines, plain, numbers, strict=False)
+            unusual = {number: line for line, own, number in numbered if not own}
+            if not unusual:
+                yield from filter(None, plain)
+                continue
+            with NamedTemporaryFile(dir=scratch, suffix=".vcf") as excerpt:
+                excerpt.writelines([header, *unusual.values()])
+                excerpt.flush()
+                with closing(_records(Path(excerpt.name), self.path, unusual)) as records:
+                    yield from (own or self._cells(next(records)) for own in plain)
+
+    def _cells(self, record: Any) -> SiteCells:
         where, keys = f"{self.path}, site {record.CHROM}:{record.POS}", record.FORMAT
-        calls = record.genotype.array() if "GT" in keys else None  # the last column is the phase
-        return coding.from_fields(
-            calls,
-            0 if calls is None else calls.shape[1] - 1,
-            ((key, _floats(record, key, where)) for key in FIELDS if key in keys),
-            alternates=alternates,
-            chromosome=record.CHROM,
-            as_dosages=self.has_dosages,
-            where=where,
-        )
+        calls = record.genotype.array()[:, :-1] if "GT" in keys else None  # the last is the phase
+        fields = ((key, _floats(record, key, where)) for key in FIELDS if key in keys)
+        return SiteCells(record.CHROM, record.POS, calls, fields)
 
 
 def _floats(record: Any, key: str, where: str) -> np.ndarray:
@@ -71,13 +92,16 @@ def _floats(record: Any, key: str, where: str) -> np.ndarray:
 
 
 def declared_fields(path: Path) -> set[str]:
+    header = _header(path)
+    return {key for key in FIELDS if f"##FORMAT=<ID={key}," in header}
+
+
+def _header(path: Path) -> str:
     _require_end_marker(path)
     if _is_text(path):
-        header = vcf_text.read_header(path)
-    else:
-        with closing(_open(str(path), path)) as reader:
-            header = reader.raw_header
-    return {key for key in FIELDS if f"##FORMAT=<ID={key}," in header}
+        return vcf_text.read_header(path)
+    with closing(_open(str(path), path)) as reader:
+        return reader.raw_header
 
 
 def companions(path: Path) -> list[Path]:
@@ -86,13 +110,7 @@ def companions(path: Path) -> list[Path]:
 
 def read_samples(files: list[Path], notes: Notes) -> Samples:
     [path] = files
-    _require_end_marker(path)
-    if _is_text(path):
-        ids = vcf_text.read_ids(path)
-    else:
-        with closing(_open(str(path), path)) as reader:
-            ids = reader.samples
-    if not ids:
+    if not (ids := vcf_text.ids_in(_header(path))):
         raise InputError(
             f"{path} has no sample columns, and so no genotypes. Give a file that has."
         )
@@ -138,7 +156,7 @@ def _require_end_marker(path: Path) -> None:
 
 
 def _scan_binary(path: Path) -> Iterator[tuple[Site, list[str]]]:
-    for record in _records([str(path)], path):
+    for record in _records(path, path):
         alternates = ",".join(record.ALT) or "."
         yield (record.CHROM, record.ID or ".", record.POS, record.REF, alternates), record.FORMAT
 
@@ -152,16 +170,19 @@ def _open(name: str, path: Path) -> VCF:
         ) from None
 
 
-def _records(names: Iterable[str], path: Path, done: int = 0) -> Iterator[Any]:
-    """Yield the records of some files, which hold those of `path` from number `done` on."""
-    for name in names:
-        with closing(_open(name, path)) as reader:
+def _records(file: Path, path: Path, numbers: Iterable[int] = ()) -> Generator[Any, None, None]:
+    """Yield a file's records. If it is an excerpt of `path`, they have the given numbers there."""
+    with closing(_open(str(file), path)) as reader:
+        for number in numbers or count(1):
             try:
-                for record in reader:
-                    yield record
-                    done += 1
+                record = next(reader)
+            except StopIteration:
+                if not numbers:
+                    return
+                raise damaged(path, f"record {number:,} cannot be read") from None
             except Exception:
                 raise InputError(
-                    f"{path}: record {done + 1:,} is malformed or damaged. See why with bcftools "
+                    f"{path}: record {number:,} is malformed or damaged. See why with bcftools "
                     "view, and correct the file or copy it again."
                 ) from None
+            yield record

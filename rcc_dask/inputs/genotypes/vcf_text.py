@@ -1,20 +1,31 @@
-"""A text VCF's lines: listing their sites, and cutting out a run of them for the parser."""
+"""A text VCF's lines: listing their sites, and reading those in the usual form."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
-from tempfile import NamedTemporaryFile
+from typing import NamedTuple
+
+import numpy as np
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.genotypes.dosage_fields import FIELDS
 from rcc_dask.inputs.genotypes.genotype_file import Site
+from rcc_dask.inputs.genotypes.vcf_kernel import count_tabs, read_cells
 from rcc_dask.inputs.text import lines_of, open_bytes
 from rcc_dask.notes import Notes
 
 _FIXED_COLUMNS = 9
-_BYTES_PER_EXCERPT = 64 << 20
+_BYTES_PER_EXCERPT, _MOST_LINES = 16 << 20, 10_000
 
 Lines = Iterator[tuple[int, bytes]]
+
+
+class SiteCells(NamedTuple):
+    chromosome: str
+    position: int
+    calls: np.ndarray | None  # people by allele indices
+    fields: Iterable[tuple[str, np.ndarray]]  # of dosages
 
 
 @contextmanager
@@ -45,8 +56,8 @@ def read_header(path: Path) -> str:
         return header.decode(errors="replace")
 
 
-def read_ids(path: Path) -> list[str]:
-    return read_header(path).rstrip("\r\n\t ").rpartition("\n")[2].split("\t")[_FIXED_COLUMNS:]
+def ids_in(header: str) -> list[str]:
+    return header.rstrip("\r\n\t ").rpartition("\n")[2].split("\t")[_FIXED_COLUMNS:]
 
 
 def scan(path: Path, n_samples: int, notes: Notes) -> Iterator[tuple[Site, list[str]]]:
@@ -54,15 +65,13 @@ def scan(path: Path, n_samples: int, notes: Notes) -> Iterator[tuple[Site, list[
     line = b"\n"
     with _opened(path) as (_, lines):
         for number, line in lines:
-            if (found := line.count(b"\t") + 1) != _FIXED_COLUMNS + n_samples:
+            found = count_tabs(np.frombuffer(line, np.uint8)) + 1
+            if found != _FIXED_COLUMNS + n_samples:
                 raise InputError(
                     f"{path}, line {number}: found {found:,} columns separated by tabs, but the "
                     f"header has {_FIXED_COLUMNS + n_samples:,}. Check that the file is whole."
                 )
-            fixed = b"\t".join(line.split(b"\t", _FIXED_COLUMNS)[:_FIXED_COLUMNS])
-            chromosome, position, name, ref, alt, *_, keys = fixed.decode(errors="replace").split(
-                "\t"
-            )
+            chromosome, position, name, ref, alt, *_, keys = _fixed_columns(line)[0]
             if not (position.isascii() and position.isdecimal() and len(position) < 16):
                 raise InputError(
                     f"{path}, line {number}: the position {examples([position])} is not a whole "
@@ -73,19 +82,39 @@ def scan(path: Path, n_samples: int, notes: Notes) -> Iterator[tuple[Site, list[
         notes.warn(f"{path} ends in the middle of a line. Check that it is not cut short.")
 
 
-def excerpts(path: Path, sites: range, scratch: Path) -> Generator[str, None, None]:
-    """Yield small VCFs that hold the sites between them.
+def _fixed_columns(line: bytes) -> tuple[list[str], int]:
+    """Also return where the people's cells start. A split would copy them."""
+    end = -1
+    for _ in range(_FIXED_COLUMNS):
+        end = line.index(b"\t", end + 1)
+    return line[:end].decode(errors="replace").split("\t"), end + 1
 
-    htslib cannot pass over a line without parsing it, which takes far longer than reading it.
-    """
+
+def excerpts(path: Path, sites: range) -> Iterator[tuple[bytes, list[bytes]]]:
+    """Yield the header with each run of the sites' lines."""
     with _opened(path) as (header, lines):
         wanted = (line for _, line in islice(lines, sites.start, sites.stop))
         for first in wanted:
-            with NamedTemporaryFile(dir=scratch, suffix=".vcf") as excerpt:
-                excerpt.write(header)
-                for line in chain([first], wanted):
-                    excerpt.write(line)
-                    if excerpt.tell() > _BYTES_PER_EXCERPT + 20 * len(header):
-                        break
-                excerpt.flush()
-                yield excerpt.name
+            count = (_BYTES_PER_EXCERPT + 20 * len(header)) // len(first)
+            yield header, [first, *islice(wanted, min(count, _MOST_LINES))]
+
+
+def plain_site(line: bytes, n_samples: int, has_float_ds: bool) -> SiteCells | None:
+    """Read a line in the usual form, ten times faster than htslib; return None for any other."""
+    (chromosome, position, *_, keys), start = _fixed_columns(line)
+    fields = keys.split(":")
+    has_calls, has_dosages = fields[0] == "GT", "DS" in fields
+    # A further field of dosages is needed only for the people whom DS leaves out.
+    others = {*FIELDS, "GT"}.intersection(fields[has_calls:]) - {"DS"}
+    if "GT" in others or (others and not has_dosages) or (has_dosages and not has_float_ds):
+        return None
+    if not line.endswith(b"\n") or line.endswith(b"\r\n"):
+        line = line.rstrip(b"\r\n") + b"\n"
+    calls, dosages = np.empty((2, n_samples), np.int16), np.empty(n_samples, np.float32)
+    text, place = np.frombuffer(line, np.uint8)[start:], fields.index("DS") if has_dosages else -1
+    if not read_cells(text, has_calls, place, calls, dosages) or (
+        others and np.isnan(dosages).any()
+    ):
+        return None
+    given = [("DS", dosages[:, None])] * has_dosages
+    return SiteCells(chromosome, int(position), calls.T if has_calls else None, given)

@@ -20,6 +20,7 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     Site,
+    Variants,
     count_alternates,
     damaged,
     site_table,
@@ -39,7 +40,7 @@ _VALUES_AT_ONCE = 2**26
 class VcfZarr(GenotypeFile):
     locked_nanoseconds = 2
 
-    def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
+    def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         with _opened(self.path) as group:
             (calls, fields), contigs = _matrices(group), _contigs(group)
             for some in self._batches(sites, next(iter(fields.values()), calls).chunks[0]):
@@ -49,11 +50,9 @@ class VcfZarr(GenotypeFile):
                 for row, (contig, position) in enumerate(zip(*places, strict=True)):
                     yield coding.from_fields(
                         None if gt is None else gt[row],
-                        0 if gt is None else gt.shape[2],
                         ((key, read(key)[row]) for key in fields),
                         alternates=int(self.alternates[some.start + row]),
                         chromosome=contigs[contig],
-                        as_dosages=self.has_dosages,
                         where=f"{self.path}, site {contigs[contig]}:{position}",
                     )
 

@@ -1,6 +1,6 @@
 """The sums that take most of a run's time, straight from two-bit calls.
 
-Their plain versions are `moments`, `project` and `unit_sums` of `DenseValues`.
+Their plain versions are `moments`, `products` and `unit_sums` of `DenseValues`.
 """
 
 from typing import Any
@@ -9,10 +9,19 @@ import numba
 import numpy as np
 
 from rcc_dask.compiled import kernel
-from rcc_dask.models.kernels.simd import count_bits, load, prefetch, repeat, store, where_set
+from rcc_dask.models.columns import COLUMNS
+from rcc_dask.models.kernels.simd import (
+    count_bits,
+    load,
+    lowest_bit,
+    prefetch,
+    repeat,
+    store,
+    where_set,
+)
+from rcc_dask.models.packing import LOW_BITS
 
-COLUMNS = 12  # that `looked_up_sums` takes at once
-TRAITS = 4  # whose sums `unit_sums_of_traits` holds in registers
+TABLE = 261  # rows for a byte: a few over 256, so that the four tables do not evict each other
 STRIP = 16  # calls in a 32-bit word, and words in a cache line
 _BITS = np.array([1 << 2 * lane + bit for bit in (0, 1) for lane in range(STRIP)], np.uint32)
 
@@ -39,56 +48,101 @@ def count_calls(words: np.ndarray, mask: np.ndarray) -> np.ndarray:
 def looked_up_sums(
     words: np.ndarray,
     rows: np.ndarray,
-    values: np.ndarray,
-    row_of: np.ndarray,
+    powers: np.ndarray,
     columns: np.ndarray,
-    first: int,
+    tables: np.ndarray,
+    sums: np.ndarray,
 ) -> np.ndarray:
-    """Return values[codes] @ columns[row_of, first : first + 12]; a row of -1 counts as zeros.
+    """Add Σ copies ** powers × columns to each variant's 16 sums. Say which lack a call.
 
     A byte holds four people's codes. So the sums of their columns are tabulated for every byte,
-    and each variant then adds one row of that table, in place of four products.
+    and each variant then adds one row of that table, in place of four products. A missing call is
+    read as no copies, which leaves 81 bytes, whose rows fit in the fastest cache.
     """
-    sums = np.zeros((len(rows), COLUMNS))
-    tables, own = np.zeros((4, 256, COLUMNS)), np.zeros(COLUMNS)
+    n_words, gaps = len(columns) // STRIP, np.zeros(len(rows), np.uint32)
+    values = np.array([2.0, 0, 1, 0]).reshape(4, 1) ** powers
     band = np.empty((STRIP, len(rows) + 16), np.uint32)  # the padding spreads it over the cache
-    for start in range(0, words.shape[1], STRIP):
-        width = min(STRIP, words.shape[1] - start)
+    for start in range(0, n_words, STRIP):
+        width = min(STRIP, n_words - start)
         for variant in range(len(rows)):
             # Rows are too far apart for the processor to foresee the next.
-            ahead = rows[min(variant + 8, len(rows) - 1)] * words.shape[1] + start
-            prefetch(words, ahead)
-            prefetch(words, ahead + STRIP)
-            line = words[rows[variant], start : start + width]
+            prefetch(words, rows[variant] * words.shape[1] + start + 2 * STRIP)
+            line, changed = words[rows[variant], start : start + width], 0
             for i in range(width):
-                band[i, variant] = line[i]
+                band[i, variant] = word = line[i] | (line[i] & 0x55555555) << 1
+                changed |= word ^ line[i]
+            gaps[variant] |= changed
         for i in range(width):
-            for person in range(STRIP):
-                row = row_of[STRIP * (start + i) + person]
-                for j in range(min(COLUMNS, columns.shape[1] - first)):
-                    own[j] = columns[row, first + j] if row >= 0 else 0
-                _add_person(tables, person // 4 * 256, 1 << person % 4 * 2, values, own)
+            for byte in range(4):
+                _tabulate(columns, STRIP * (start + i) + 4 * byte, values, tables, TABLE * byte)
             line = band[i]
             for variant in range(len(rows)):
                 word, total = np.int64(line[variant]), load(sums, variant * COLUMNS, COLUMNS)
                 for byte in range(4):
-                    entry = 256 * byte + (word >> 8 * byte & 255)
+                    entry = TABLE * byte + (word >> 8 * byte & 255)
                     total += load(tables, entry * COLUMNS, COLUMNS)
                 store(sums, variant * COLUMNS, total)
-    return sums
+    return gaps > 0
+
+
+@numba.njit(inline="always")
+def _tabulate(columns: Any, person: int, values: Any, tables: Any, start: int) -> None:
+    w, place = COLUMNS, person * COLUMNS
+    a, b = load(columns, place, COLUMNS), load(columns, place + w, COLUMNS)
+    c, d = load(columns, place + 2 * w, COLUMNS), load(columns, place + 3 * w, COLUMNS)
+    for fourth in (0, 2, 3):
+        for third in (0, 2, 3):
+            last = d * load(values, fourth * w, COLUMNS) + c * load(values, third * w, COLUMNS)
+            for second in (0, 2, 3):
+                rest = last + b * load(values, second * w, COLUMNS)
+                entry = (start + 64 * fourth + 16 * third + 4 * second) * w
+                store(tables, entry, rest + a * load(values, 0, COLUMNS))
+                store(tables, entry + 2 * w, rest + a)
+                store(tables, entry + 3 * w, rest)
 
 
 @kernel
-def _add_person(
-    tables: np.ndarray, start: int, filled: int, values: np.ndarray, own: np.ndarray
+def missing_sums(
+    words: np.ndarray, rows: np.ndarray, has_gaps: np.ndarray, columns: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Make a table of `filled` entries four times as long, with one more person's four codes."""
-    if filled == 1:
-        store(tables, start * COLUMNS, repeat(0.0, COLUMNS))
-    for code in range(3, -1, -1):  # code 0 overwrites the entries that the others build on
-        term = load(own, 0, COLUMNS) * repeat(values[code], COLUMNS)
-        for i in range(start, start + filled):
-            store(tables, (code * filled + i) * COLUMNS, load(tables, i * COLUMNS, COLUMNS) + term)
+    """Add to `sums` the columns of each variant's people without a call. Words have 64 bits."""
+    u, n_words = np.uint64, len(columns) // 32
+    for start in range(0, n_words, 128):  # people whose columns stay in the cache
+        for variant in range(len(rows)):
+            if not has_gaps[variant]:
+                continue
+            line = words[rows[variant], start : min(start + 128, n_words)]
+            total = load(sums, variant * COLUMNS, COLUMNS)
+            for i in range(len(line)):
+                missing = line[i] & ~(line[i] >> u(1)) & LOW_BITS
+                while missing:
+                    person = 32 * (start + i) + (lowest_bit(missing) >> 1)
+                    total += load(columns, person * COLUMNS, COLUMNS)
+                    missing &= missing - u(1)
+            store(sums, variant * COLUMNS, total)
+
+
+@kernel
+def turned(words: np.ndarray) -> np.ndarray:
+    """Return a strip for each 16 variants; see `_turn`."""
+    strips = np.empty((-(-len(words) // STRIP), STRIP, words.shape[1]), np.uint32)
+    for i in range(len(strips)):
+        _turn(words, np.arange(i * STRIP, min(i * STRIP + STRIP, len(words))), strips[i])
+    return strips
+
+
+@kernel
+def gathered(strips: np.ndarray, people: np.ndarray) -> np.ndarray:
+    """Return packed rows of a multiple of 32 people, from strips. Turning twice restores rows."""
+    width, places = len(people) // STRIP, _places(people, strips.shape[2])
+    words, own = np.empty((STRIP * len(strips), width), np.uint32), np.empty((STRIP, width), "u4")
+    for i in range(len(strips)):
+        strip = strips[i].ravel()
+        for lane in range(STRIP):
+            for j in range(width):
+                own[lane, j] = strip[places[STRIP * j + lane]]
+        _turn(own, np.arange(STRIP), words[STRIP * i : STRIP * i + STRIP])
+    return words
 
 
 @kernel
@@ -122,46 +176,6 @@ def unit_sums(
                 product += g * repeat(trait[i], STRIP)
             store(squares, unit * width + first, square)
             store(products, unit * width + first, product)
-    return squares, products
-
-
-@kernel
-def unit_sums_of_traits(
-    words: np.ndarray,
-    rows: np.ndarray,
-    centred: np.ndarray,
-    people: np.ndarray,
-    bounds: np.ndarray,
-    traits: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """As `unit_sums` with no scale, for traits that are given as groups by people by 4.
-
-    Decoding is most of that work, and here is done once. Σgy comes as traits by strips by units.
-    """
-    width, n_units, zero = centred.shape[1], len(bounds) - 1, repeat(np.float32(0), STRIP)
-    squares = np.empty((n_units, width), np.float32)
-    products = np.empty((TRAITS * len(traits), width // STRIP, n_units, STRIP), np.float32)
-    strip, places = np.zeros(STRIP * words.shape[1], np.uint32), _places(people, words.shape[1])
-    calls = np.empty((np.diff(bounds).max(), STRIP), np.float32)
-    for first in range(0, width, STRIP):
-        _turn(words, rows[first : first + STRIP], strip.reshape(STRIP, words.shape[1]))
-        key = _key(centred, first)
-        for unit in range(n_units):
-            start, size, square = np.uint64(bounds[unit]), bounds[unit + 1] - bounds[unit], zero
-            for i in range(size):
-                g = _decoded(strip[places[start + np.uint64(i)]], key)
-                square += g * g
-                store(calls, i * STRIP, g)
-            store(squares, unit * width + first, square)
-            for group in range(len(traits)):
-                a = b = c = d = zero
-                for i in range(size):
-                    g, y = load(calls, i * STRIP, STRIP), traits[group, start + np.uint64(i)]
-                    a, b = a + g * repeat(y[0], STRIP), b + g * repeat(y[1], STRIP)
-                    c, d = c + g * repeat(y[2], STRIP), d + g * repeat(y[3], STRIP)
-                place = TRAITS * group * squares.size + first * n_units + unit * STRIP
-                for j, total in enumerate((a, b, c, d)):
-                    store(products, place + j * squares.size, total)
     return squares, products
 
 

@@ -1,7 +1,7 @@
 """Short vectors for kernels, which Numba alone would not keep in registers.
 
-LLVM turns them into whichever vector instructions the processor has. They add and multiply
-as arrays do. Places count from the start of a C-ordered array, and are not checked.
+LLVM turns them into whichever vector instructions the processor has. They add, subtract and
+multiply as arrays do. Places count from the start of a C-ordered array, and are not checked.
 """
 
 import operator
@@ -109,6 +109,26 @@ def count_bits(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
+@intrinsic
+def lowest_bit(context: Any, word: Any) -> Any:
+    """Return the place of the lowest bit that is set. There must be one."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return types.int64(types.uint64), build
+
+
+@intrinsic
+def unequal(_: Any, first: Any, second: Any) -> Any:
+    """Return a word with a bit for each of 64 pairs of floats, set if they differ or one is NaN."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.fcmp_unordered("!=", *args), ir.IntType(64))
+
+    return types.uint64(first, second), build
+
+
 def _define(operation: Any, on_floats: str, on_integers: str) -> None:
     @intrinsic
     def apply(_: Any, first: Any, second: Any) -> Any:
@@ -129,4 +149,5 @@ def _define(operation: Any, on_floats: str, on_integers: str) -> None:
 
 for _operation in (operator.add, operator.iadd):
     _define(_operation, "fadd", "add")
+_define(operator.sub, "fsub", "sub")
 _define(operator.mul, "fmul", "mul")

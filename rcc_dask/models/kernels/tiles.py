@@ -1,8 +1,8 @@
 """Compiled sums over genotypes. `DenseValues` is their plain version, and the tests' check.
 
 The kernels work on a tile: a few hundred variants, transposed so that each row holds the same
-people of every variant: 16 calls to a 32-bit word, or one dosage to a 16-bit word. Inner loops
-then run across variants, in vector instructions, and people can be visited in any order.
+people of every variant: 16 calls to a 32-bit word, or dosages that are centred already. Inner
+loops then run across variants, in vector instructions, and people can be visited in any order.
 """
 
 from typing import Any
@@ -12,7 +12,6 @@ import numpy as np
 import scipy.linalg.cython_blas  # noqa: F401  np.dot's BLAS must load before threads are limited
 
 from rcc_dask.compiled import kernel
-from rcc_dask.models.packing import MISSING_DOSAGE, ONE_COPY
 
 _PEOPLE_PER_PRODUCT = 64
 
@@ -20,7 +19,7 @@ _PEOPLE_PER_PRODUCT = 64
 @numba.njit
 def _words_of(tile: Any, person: Any) -> Any:
     """Return the tile's row that holds a person, and the person's place in each word."""
-    if isinstance(tile[0, 0], np.uint16):
+    if isinstance(tile[0, 0], np.float32):
         return tile[person], np.uint32(0)
     return tile[person >> 4], np.uint32(2 * (person & 15))
 
@@ -28,30 +27,12 @@ def _words_of(tile: Any, person: Any) -> Any:
 @numba.njit
 def _centred_call(word: Any, shift: Any, mean: Any) -> Any:
     """Codes 0, 2 and 3 are 2, 1 and 0 copies; code 1 is missing and takes the mean."""
-    if isinstance(word, np.uint16):
-        dosage = type(mean)(np.int32(word)) * type(mean)(1 / ONE_COPY)
-        return type(mean)(0) if word == MISSING_DOSAGE else dosage - mean
+    if isinstance(word, np.float32):
+        return type(mean)(word)
     # The casts keep the arithmetic in 32 bits; Numba would widen it to 64.
     code = np.int32(np.int32(word >> shift) & np.int32(3))
     copies = np.int32(np.int32(2) - np.int32(np.int32(code + np.int32(1)) >> np.int32(1)))
     return type(mean)(0) if code == np.int32(1) else type(mean)(copies) - mean
-
-
-@kernel
-def sum_dosages(dosages: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """Return each variant's count, sum and sum of squares among the masked people, exactly."""
-    sums = np.empty((3, len(dosages)), np.int64)
-    for variant in range(len(dosages)):
-        row = dosages[variant]
-        count = total = squares = np.int64(0)
-        for i in range(len(mask)):
-            counted = np.uint32(mask[i] & (row[i] != MISSING_DOSAGE))
-            dosage = np.uint32(counted * row[i])
-            count += counted
-            total += dosage
-            squares += np.uint32(dosage * dosage)
-        sums[0, variant], sums[1, variant], sums[2, variant] = count, total, squares
-    return sums
 
 
 @kernel
@@ -73,37 +54,6 @@ def decode(tile: np.ndarray, people: np.ndarray, mean: np.ndarray, out: np.ndarr
         (words, shift), row = _words_of(tile, people[i]), out[i]
         for variant in range(len(mean)):
             row[variant] = _centred_call(words[variant], shift, mean[variant])
-
-
-@kernel
-def project(
-    tile: np.ndarray, people: np.ndarray, mean: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
-    """Return columns.T @ centred calls, decoding only what fits in the cache at a time."""
-    centred = np.empty((_PEOPLE_PER_PRODUCT, len(mean)))
-    part = np.empty((columns.shape[1], len(mean)))
-    total = np.zeros(part.size)
-    for start in range(0, len(people), _PEOPLE_PER_PRODUCT):
-        batch = people[start : start + _PEOPLE_PER_PRODUCT]
-        decode(tile, batch, mean, centred)
-        flat = np.dot(columns[start : start + len(batch)].T, centred[: len(batch)], part).ravel()
-        for i in range(len(total)):
-            total[i] += flat[i]
-    return total.reshape(part.shape)
-
-
-@kernel
-def weighted_squares(
-    tile: np.ndarray, people: np.ndarray, mean: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """Return weights @ the squares of the centred calls."""
-    total = np.zeros(len(mean))
-    for i in range(len(people)):
-        (words, shift), weight = _words_of(tile, people[i]), weights[i]
-        for variant in range(len(mean)):
-            g = _centred_call(words[variant], shift, mean[variant])
-            total[variant] += weight * g * g
-    return total
 
 
 @kernel

@@ -1,0 +1,57 @@
+"""Noise that follows the LD of a population, and so serves every trait that has most of it.
+
+Estimates are correlated as their variants are, once the covariates are out, whatever the trait.
+So each bucket's score is taken for a trait of random signs. Random rotations of the scores keep
+their correlations, and make them normal even for a variant with one carrier.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from rcc_dask.models.chunks import TILE, Chunk, UnitRows, joined
+from rcc_dask.models.design import Population
+from rcc_dask.models.kernels.mixing import rotate
+from rcc_dask.records import runs
+from rcc_dask.resampling.streams import Stream, generator
+from rcc_dask.resampling.units import DEFAULT_BUCKETS, deal
+
+_BUCKETS = DEFAULT_BUCKETS  # each rotation gives as many replicates
+_SIGNS = np.array([-1, 1], np.float32)
+
+
+class LdNoise:
+    def __init__(self, population: Population, replicates: range, seed: int) -> None:
+        self._people, self._replicates = population.people, replicates
+        count = len(self._people)
+        units = deal(population.id_order, np.zeros(count, int), _BUCKETS, seed)
+        signs, ones = generator(seed, Stream.SIGNS).choice(_SIGNS, count), np.ones(count, "f4")
+        members, bounds = units.members, units.bounds
+        self._units = UnitRows(self._people[members], bounds, ones[:, None], signs, ones)
+        # The covariates are taken out of the buckets' scores, rather than out of each genotype.
+        scores = np.add.reduceat(signs[:, None] * population.basis[members], bounds[:-1])
+        self._basis = linalg.orth(scores).astype(np.float32)
+        self._rotations = []
+        for index in range(replicates.start // _BUCKETS, -(-replicates.stop // _BUCKETS)):
+            rng = generator(seed, Stream.ROTATIONS, index)
+            orders = np.array([rng.permutation(_BUCKETS) for _ in range(2)])
+            self._rotations.append((index * _BUCKETS, orders, rng.choice(_SIGNS, orders.shape)))
+
+    def of(self, chunk: Chunk, rows: np.ndarray) -> np.ndarray:
+        """Return variants by replicates, in standard errors."""
+        noise, first = np.empty((len(rows), len(self._replicates))), self._replicates.start
+        for tile in runs(range(len(rows)), TILE):
+            own = slice(tile.start, tile.stop)
+            scores = self.scores(chunk.take(rows[own]))
+            for start, orders, signs in self._rotations:
+                out = noise[own, max(start - first, 0) : start + _BUCKETS - first]
+                rotate(scores, orders, signs, max(first - start, 0), out)
+        return noise
+
+    def scores(self, chunk: Chunk) -> np.ndarray:
+        """Return buckets by variants."""
+        parts = []
+        for places, part in chunk.parts():
+            mean, everyone = part.moments(self._people).mean, np.arange(len(places))
+            parts.append((places, part.unit_sums(everyone, mean, self._units)[1:]))
+        [scores] = joined(parts, axis=1)
+        return scores - self._basis @ (self._basis.T @ scores)

@@ -1,0 +1,74 @@
+"""Files of records, laid out as Zarr's codecs have them, but streamed out and mapped in.
+
+A chunk is a count, each record after its length, and a CRC-32C. A file that holds several chunks
+ends in an index of their places and sizes, with a CRC-32C of its own.
+"""
+
+import struct
+from collections.abc import Iterator
+from itertools import chain, islice, repeat
+from pathlib import Path
+from typing import BinaryIO
+
+import google_crc32c
+import numpy as np
+
+from rcc_dask.files import read_span, replacing
+from rcc_dask.store.plain_chunks import checksum
+
+Record = bytes | memoryview
+
+_LENGTH = struct.Struct("<I")
+_BYTES_AT_ONCE = 1 << 20  # they stay in the processor's cache from the copy to the disk
+
+
+def write(
+    path: Path, records: Iterator[Record], count: int, chunk_size: int, file_size: int
+) -> None:
+    """Take the next `count` records."""
+    index = np.full((file_size // chunk_size, 2), 2**64 - 1, "<u8")  # Zarr's mark of no chunk
+    padded = chain(islice(records, count), repeat(b""))
+    with replacing(path) as stream:
+        for entry in index[: -(-count // chunk_size)]:
+            start = stream.tell()
+            _write_chunk(stream, padded, chunk_size)
+            entry[:] = start, stream.tell() - start
+        if len(index) > 1:
+            stream.write(index.tobytes() + checksum(index.view(np.uint8).ravel()))
+
+
+def _write_chunk(stream: BinaryIO, records: Iterator[Record], count: int) -> None:
+    pieces: list[Record] = [_LENGTH.pack(count)]
+    total = size = 0
+    for done, record in enumerate(islice(records, count), 1):
+        pieces += _LENGTH.pack(len(record)), record
+        if (size := size + len(record)) > _BYTES_AT_ONCE or done == count:
+            stream.write(data := b"".join(pieces))
+            pieces, total, size = [], google_crc32c.extend(total, data), 0
+    stream.write(_LENGTH.pack(total))
+
+
+def read(path: Path, place: int, n_chunks: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return one of the file's chunks, and its records' spans; or None if it is lost or damaged."""
+    try:
+        with path.open("rb") as stream:
+            start, size = 0, path.stat().st_size
+            if n_chunks > 1:
+                index = _checked(stream, max(size - 16 * n_chunks - 4, 0), 16 * n_chunks + 4)
+                if index is None:
+                    return None
+                start, size = index.view("<u8")[2 * place :][:2].tolist()
+            if (chunk := _checked(stream, start, size)) is None:
+                return None
+    except FileNotFoundError:
+        return None
+    ends, data = [_LENGTH.size], chunk.data
+    for _ in range(*_LENGTH.unpack_from(data)):
+        ends.append(ends[-1] + _LENGTH.size + _LENGTH.unpack_from(data, ends[-1])[0])
+    return chunk, np.column_stack([np.add(ends[:-1], _LENGTH.size), ends[1:]])
+
+
+def _checked(stream: BinaryIO, start: int, size: int) -> np.ndarray | None:
+    data = np.frombuffer(read_span(stream, start, size), np.uint8)
+    is_sound = len(data) == size > 4 and checksum(data[:-4]) == data[-4:].tobytes()
+    return data[:-4] if is_sound else None
