@@ -36,7 +36,7 @@ from rcc_dask.workdir.layout import Layout, trait_folders
 from rcc_dask.workdir.saved_table import TABLE, SavedTable, save_table
 from rcc_dask.workdir.work_files import WorkFile
 
-_CHUNK = 2**15
+_CHUNK = 2**16
 _FEWEST_IN_PANEL = 50
 _AMPLE_IN_PANEL = 200
 _FEW_FOR_A_GWAS = 10_000

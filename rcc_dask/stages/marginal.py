@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from rcc_dask import records
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.report.tables import marginal_piece
 from rcc_dask.stages.job import Job
@@ -18,7 +17,7 @@ def run(job: Job) -> Made:
         by_chunk = job.over_chunks(_fitter, (traits, job.plan.shards.variants(job.shard)))
         for trait, results in zip(traits, zip(*by_chunk, strict=True), strict=True):
             fits, pieces = zip(*results, strict=True)
-            archives.save(files[trait], records.concatenate(fits), table=b"".join(pieces))
+            archives.save_joined(files[trait], fits, table=pieces)
 
     job.together(fit, [trait for trait, file in files.items() if not file.reuse()])
     return Made(files[trait].path for trait in job.traits)

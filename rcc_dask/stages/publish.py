@@ -9,7 +9,7 @@ from typing import Any
 from rcc_dask.files import replacing, sha256
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
-from rcc_dask.workdir.archives import attachments
+from rcc_dask.workdir.archives import attached, attachments
 from rcc_dask.workdir.run_record import add_to_record, published
 from rcc_dask.workdir.saved_plan import Plan
 
@@ -49,7 +49,7 @@ def publish(plan: Plan, trait: str, known: dict[str, Any] | None) -> dict[str, A
     shards = range(plan.of_trait(trait).n_shards)
     fits = (plan.work_file("marginal", trait, shard) for shard in shards)
     contents: dict[str, Iterable[bytes]] = {name: [content] for name, content in results.items()}
-    contents["marginal.tsv.gz"] = (attachments(file)["table"] for file in fits)
+    contents["marginal.tsv.gz"] = (piece for file in fits for piece in attached(file, "table"))
     checksums = {name: hashlib.sha256() for name in contents}
     # Every file is written before the first is renamed, so a full disk replaces none of them.
     with ExitStack() as pending:

@@ -40,7 +40,10 @@ class SummaryStudy(Study):
                 sketch[within(shard, chunk)],
                 people=rows.n.to_numpy(np.float32, na_value=np.nan) if "n" in rows else None,
             )
-            return [(fit, _plain_results(rows.iloc[fit.analysed], self._df))]
+            kept = fit.analysed
+            return [
+                (fit, _plain_results(rows if len(kept) == len(rows) else rows.iloc[kept], self._df))
+            ]
 
         return convert
 

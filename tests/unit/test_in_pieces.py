@@ -115,7 +115,9 @@ def test_stored_rows_are_those_of_the_joined_arrays(tmp_path_factory, seed, span
     for file, rows in zip(
         files, np.split(np.arange(90), np.sort(rng.integers(90, size=2))), strict=True
     ):
-        archives.save(file, {name: own[rows] for name, own in whole.items()}, text=b"odd")
+        parts = [{name: own[some] for name, own in whole.items()} for some in (rows[:3], rows[3:])]
+        archives.save_joined(file, parts, text=[b"o", b"dd"])
+        assert list(archives.attached(file, "text")) == [b"odd"]
     limits = {"_BYTES_AT_ONCE": span, "_BYTES_WORTH_SKIPPING": 50, "_ROWS_AT_ONCE": 11}
     with patch.multiple(stored_rows, **limits):
         for name, stored in archives.join(files, dict).items():

@@ -71,6 +71,8 @@ class Pieces(ABC):
 
 
 def _joined(parts: list[pd.Series]) -> Any:
+    if len(parts) == 1:
+        return parts[0].array
     if parts[0].dtype == "category":
         return pd.api.types.union_categoricals(parts)
     return pd.concat(parts, ignore_index=True).array
