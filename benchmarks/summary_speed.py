@@ -7,41 +7,51 @@ import argparse
 import shutil
 import statistics
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 from dense import traits
-from dense.genome import Genome, coalescent_regions, real_regions
+from dense.genome import MEGABASE, Genome, coalescent_regions, real_regions
 from isal import igzip
 from timing import RCC_DASK, measure
 
 from rcc_dask import simulate
 
 PANEL = 500
-_AT_ONCE = 22  # copies of the simulated chromosome
+
+
+def chromosomes(genome: Genome) -> Iterator[tuple[Genome, pd.DataFrame]]:
+    """Lay the copies of the simulated stretch along 22 chromosomes, and yield each one's .bim."""
+    stride, start = int(genome.position[-1] // MEGABASE + 20) * MEGABASE, 0
+    for number, copies in enumerate(np.array_split(range(genome.chromosomes), 22), 1):
+        if len(copies):
+            own = genome.with_chromosomes(len(copies))
+            position = (genome.position + stride * np.arange(len(copies))[:, None]).ravel()
+            names = "rs" + pd.Series(start + np.arange(len(position))).astype("string[pyarrow]")
+            yield own, own.variants().assign(chromosome=number, position=position, variant=names)
+            start += len(position)
 
 
 def write_results(path: Path, genome: Genome, seed: int) -> None:
     """Write GWAS-SSF columns, to six digits, for a trait like height."""
-    rng, variants, start = np.random.default_rng(seed), genome.variants(), 0
-    variants = variants.sort_values(["chromosome", "position"])
+    rng = np.random.default_rng(seed)
     plain = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     with igzip.open(path.with_suffix(".partial"), "wb", compresslevel=3) as stream:
-        for done in range(0, genome.chromosomes, _AT_ONCE):
-            some = genome.with_chromosomes(min(_AT_ONCE, genome.chromosomes - done))
-            study = traits.draw_study(some, traits.STANDARD["height"], rng)
-            table = variants[start : start + len(study.z)].drop(columns="cm")
-            table = table.assign(
-                effect_allele_frequency=np.tile(some.frequency, some.chromosomes).round(4),
+        for index, (own, variants) in enumerate(chromosomes(genome)):
+            study = traits.draw_study(own, traits.STANDARD["height"], rng)
+            table = variants.drop(columns="cm").assign(
+                effect_allele_frequency=np.tile(own.frequency, own.chromosomes).round(4),
                 beta=_six_digits(study.z * study.standard_error),
                 standard_error=_six_digits(study.standard_error),
                 n=traits.PEOPLE,
-            ).rename(columns={"position": "base_pair_location", "variant": "rsid"})
-            stream.write(("\t".join(table) + "\n").encode() * (start == 0))
+            )
+            table = table.rename(columns={"position": "base_pair_location", "variant": "rsid"})
+            stream.write(("\t".join(table) + "\n").encode() * (index == 0))
             pa.csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), stream, plain)
-            start += len(table)
     path.with_suffix(".partial").rename(path)
 
 
@@ -53,7 +63,7 @@ def _six_digits(values: np.ndarray) -> np.ndarray:
 def write_panel(prefix: Path, genome: Genome) -> None:
     rng = np.random.default_rng(0)
     people = (genome.people(rng, PANEL) for _ in range(genome.chromosomes))
-    simulate.write_plink(prefix, people, genome.variants().sort_values(["chromosome", "position"]))
+    simulate.write_plink(prefix, people, pd.concat(own for _, own in chromosomes(genome)))
 
 
 def prepare(options: argparse.Namespace) -> dict[str, list[str]]:
