@@ -158,9 +158,11 @@ class Run:
     def _cost(self, rule: str, wildcards: Any) -> Cost:
         if rule != "plan":
             return cost_of(self.plan(), rule, wildcards.get("batch"))
-        genotypes = map(Path, self.options.genotypes + self.options.ld_reference)
-        tables = [*self.options.tables.values(), *self.options.results_files]
-        return of_planning(*map(_bytes, (genotypes, tables)))
+        genotypes = _bytes(map(Path, self.options.genotypes + self.options.ld_reference))
+        tables = _bytes(self.options.tables.values())
+        results = [_bytes([path]) for path in self.options.results_files]  # read one at a time
+        at_once = of_planning(genotypes, tables + max(results, default=0))
+        return at_once._replace(seconds=of_planning(genotypes, tables + sum(results)).seconds)
 
     def started(self) -> None:
         """Snakemake calls this for the main Snakefile only."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
+from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.sumstats.checks import FREQUENCIES, require_down_to
 from rcc_dask.inputs.sumstats.matching import ALLELES
 from rcc_dask.inputs.sumstats.p_values import sizes_of_z
@@ -47,6 +48,7 @@ class Sumstats(StudyKind):
     # These are set for the study of a single file.
     folder: str = ""
     panel: Panel | None = None
+    has_others: bool = False
 
     name = "sumstats"
     refuses: ClassVar = [
@@ -79,6 +81,7 @@ class Sumstats(StudyKind):
                 replace(options, sumstats=str(path), trait=[name] * bool(options.trait)),
                 folder,
                 panel,
+                has_others=len(names) > 1,
             )
             for name, folder, path in zip(
                 names, trait_folders(names), options.results_files, strict=True
@@ -141,6 +144,8 @@ class Sumstats(StudyKind):
         _check_completeness(options, methods, table, found["cut"], notes)
         if "position" not in table and not found["reading"]["of_features"]:
             _explain_lack_of_positions(options, found, notes)
+        if self.has_others and "position" in table:
+            _warn_of_a_part(table, path, notes)
         has_n = "n" in table and any((piece.n > 0).any() for piece in table.pieces("n"))
         if options.replication_n and not options.discovery_n and not has_n:
             raise InputError(
@@ -194,6 +199,17 @@ def _check_completeness(
         notes.warn(
             f"{path} has only {len(table):,} variants. The correction holds if they are all that "
             "were tested, or were chosen without regard to these results."
+        )
+
+
+def _warn_of_a_part(table: Pieces, path: Path, notes: Notes) -> None:
+    """Programs write a file for each chromosome, and a shell's * takes them all."""
+    [only, *others] = next(table.pieces("chromosome")).chromosome.cat.categories
+    in_name = canonical_names(re.findall(r"\d+|[XY]", _stem(path))).values()
+    if not others and only in in_name:
+        notes.warn(
+            f"{path} holds only chromosome {only}, and is ranked as a trait of its own. If the "
+            "files are parts of one study, join them into one, under a single header."
         )
 
 

@@ -1,5 +1,6 @@
 """Several files of summary statistics in one run: each gets what it would get alone."""
 
+import pandas as pd
 import pytest
 from helpers import Results, Study, analyse, assert_same_table, planned, rcc_dask
 
@@ -69,6 +70,15 @@ def test_files_with_one_stem_need_names(study, tmp_path):
     traits = planned(config(study, tmp_path, sumstats=files, trait=["a", "A"])).traits
     assert [about["file"] for about in traits.values()] == list(map(str, files))
     assert traits["a"]["folder"].lower() != traits["A"]["folder"].lower()
+
+
+def test_files_that_are_chromosomes_get_a_warning(study, tmp_path):
+    table, files = pd.read_csv(study.files[0], sep="\t"), [tmp_path / f"y.chr{c}.tsv" for c in "12"]
+    for chromosome, file in enumerate(files, 1):
+        table.assign(chromosome=chromosome).to_csv(file, sep="\t", index=False)
+    for given, count in ((files, 2), (files[0], 0), (study.files, 0)):
+        warnings = planned({"sumstats": given, "out": tmp_path / "out"}).record["warnings"]
+        assert sum("parts of one study" in text for text in warnings) == count
 
 
 @pytest.mark.parametrize(
