@@ -29,7 +29,7 @@ class Panel:
         return self.copies * self.members.mean(axis=2).ravel() / 2
 
     def standard_deviation(self) -> np.ndarray:
-        return np.sqrt(self.copies * self.members.var(axis=2).ravel())
+        return np.sqrt(self.copies * np.ravel([own.var(axis=1) for own in self.members]))
 
     def draw_people(self, rng: np.random.Generator, n_people: int) -> np.ndarray:
         """Return variants by people of 0, 1 or 2."""
@@ -55,8 +55,8 @@ class Panel:
     @cached_property
     def _regressions(self) -> np.ndarray:
         """For each block, the slope of each variant (column) on each variant (row)."""
-        centred = self.members - self.members.mean(axis=2, keepdims=True)
-        products = centred @ centred.transpose(0, 2, 1)
+        centred = (own - own.mean(axis=1, keepdims=True) for own in self.members)
+        products = np.array([own @ own.T for own in centred])
         return products / products.diagonal(axis1=1, axis2=2)[:, :, None]
 
     def variants(self) -> pd.DataFrame:
@@ -88,11 +88,13 @@ def make_panel(
     correlation = rng.uniform(0.8, 0.99, shape) ** np.abs(
         np.subtract.outer(np.arange(block_size), np.arange(block_size))
     )
-    latent = np.linalg.cholesky(correlation) @ rng.normal(size=(n_blocks, block_size, n_haplotypes))
+    normals = rng.normal(size=(n_blocks, block_size, n_haplotypes))
     frequency = frequencies[0] + np.ptp(frequencies) * rng.random((n_blocks, block_size, 1)) ** 2
-    carriers = np.ceil(frequency * n_haplotypes).astype(int)
-    highest = np.take_along_axis(np.sort(latent, axis=2), carriers - 1, axis=2)
-    return Panel((latent <= highest).astype(np.int8))
+    members, carriers = np.empty(normals.shape, np.int8), np.ceil(frequency * n_haplotypes)
+    for block, factor in enumerate(np.linalg.cholesky(correlation)):
+        latent, last = factor @ normals[block], carriers[block].astype(int) - 1
+        members[block] = latent <= np.take_along_axis(np.sort(latent), last, axis=1)
+    return Panel(members)
 
 
 def write_plink(

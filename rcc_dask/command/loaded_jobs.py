@@ -4,6 +4,7 @@ Snakemake starts every job as ever. Its script hands the work over and waits for
 which spares it seconds of imports. Named pipes carry this, so no socket is opened.
 """
 
+import gc
 import io
 import json
 import multiprocessing
@@ -117,6 +118,7 @@ def _take_jobs(pipe: Path, orders: Connection, loads: list[Callable[[], object]]
             reply.unlink()
             arguments = order, [requests, ending, *running]
             job = multiprocessing.get_context("fork").Process(target=_run, args=arguments)
+            gc.freeze()  # or the job's collections would copy all that is loaded
             job.start()
             running[ending] = job
 

@@ -77,13 +77,13 @@ def _run_and_mend(
         nonlocal is_described
         if plan and not is_described:
             warnings = terminal.against(earlier, plan.record)
-            warnings += estimate.disk_warnings(plan, estimate.estimate(plan, most_threads(options)))
+            warnings += estimate.disk_warnings(plan, estimate.estimate(plan, threads))
             _say([*terminal.inputs(plan.record), *warnings, ""])
             is_described = True
 
     with ExitStack() as held:
         process = held.enter_context(waiting_snakemake())
-        planner, open_jobs = import_module(_PLANNER), None
+        planner, threads, open_jobs = import_module(_PLANNER), most_threads(options), None
         if suits(options, for_snakemake):
             open_jobs = held.enter_context(loaded_jobs(options, process))
         if is_demo and not (layout.out / "simulated" / "truth.tsv").exists():

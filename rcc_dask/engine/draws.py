@@ -30,6 +30,8 @@ class Found:
 
 
 def merge_found(parts: Sequence[Found], top: int) -> Found:
+    if len(parts) == 1:
+        return parts[0]
     leads = [merge(own, top) for own in zip(*(part.leads for part in parts), strict=True)]
     full_fits = records.concatenate([part.full_fits for part in parts])
     return Found(leads, full_fits, merge_libraries([part.library for part in parts]))

@@ -118,7 +118,15 @@ def as_text(table: pd.DataFrame) -> str:
         name: _defused(pa.array(column.astype("string[pyarrow]"))).to_numpy(zero_copy_only=False)
         for name, column in texts.items()
     }
-    return table.assign(**safe).to_csv(sep="\t", index=False, na_rep="NA", float_format="%.10g")
+    # Pandas would take three times as long over these.
+    numbers = {
+        name: [f"{value:.10g}" if value == value else "NA" for value in column.tolist()]
+        for name, column in table.items()
+        if column.dtype == float
+    }
+    return table.assign(**safe | numbers).to_csv(
+        sep="\t", index=False, na_rep="NA", float_format="%.10g"
+    )
 
 
 def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:

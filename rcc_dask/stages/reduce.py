@@ -1,8 +1,6 @@
 """Rule reduce: merge the shards' leads, correct each rank by each method, and write the report."""
 
 import json
-import logging
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -26,6 +24,7 @@ from rcc_dask.models.filters import count_variants
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.report import tables
 from rcc_dask.report.content import Content
+from rcc_dask.report.loading import load_page
 from rcc_dask.report.plot_points import manhattan_points, quantiles
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
@@ -34,6 +33,7 @@ from rcc_dask.studies.study import Study
 from rcc_dask.workdir import archives
 
 Outcome = tuple[pd.DataFrame, list[str]]  # a method's table and warnings
+_WORTH_RELEASING = 1_000_000  # variants; memory that was given back is slow to get again
 
 
 def run(job: Job) -> Made:
@@ -83,13 +83,14 @@ def _reduce(study: Study, trait: str) -> None:
 
     files = {name: tables.as_text(table).encode() for name, table in results.items()}
     if not options.no_report:
-        release_memory()
+        if len(observed.variants) > _WORTH_RELEASING:
+            release_memory()
         points, about = (
             manhattan_points(study.places(), observed, leads, cutoff),
             plan.traits[trait],
         )
         shown = plan.record_for(trait), about | findings, results, points, is_hit
-        files |= _report(study, Content(trait, *shown, quantiles(observed)))
+        files |= load_page(plan.layout.cache).files(Content(trait, *shown, quantiles(observed)))
     file = plan.work_file("reduce", trait)
     archives.save(file, {}, findings=json.dumps(findings).encode(), **files)
 
@@ -141,13 +142,3 @@ def _findings(
         **main,
         "compared": {other.method: own for other, own in zip(others, compared, strict=True)},
     }
-
-
-def _report(study: Study, content: Content) -> dict[str, bytes]:
-    # Matplotlib reads these as it loads. It would search all fonts, and write in the home folder.
-    os.environ["MPLCONFIGDIR"] = str(study.plan.layout.cache.with_name("matplotlib"))
-    os.environ["MPL_IGNORE_SYSTEM_FONTS"] = "1"
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    from rcc_dask.report.page import files
-
-    return files(content)

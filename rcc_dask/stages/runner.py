@@ -45,10 +45,11 @@ def main(words: Sequence[str]) -> int:
 
 
 def run_rule(plan: Plan, rule: str, wildcards: Wildcards, threads: int, log: TextIO) -> None:
-    for stage in stages_of(plan, rule):
+    for index, stage in enumerate(stages_of(plan, rule)):
+        if index:
+            release_memory()
         [job] = jobs_of(plan, stage, ONE_JOB) if rule == "analyse" else [wildcards]
         _run_stage(plan, stage, job, threads, log)
-        release_memory()
 
 
 def _run_stage(plan: Plan, stage: str, wildcards: Wildcards, threads: int, log: TextIO) -> None:
