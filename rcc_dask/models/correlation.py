@@ -13,6 +13,7 @@ from rcc_dask.records import runs
 
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
 _MOST_AT_ONCE = 4096
+_MOST_HELD = 500_000
 _BITS = np.outer([1, 2], 4 ** np.arange(16)).astype(np.uint32)  # of each call in a word
 
 
@@ -83,7 +84,12 @@ class Correlation:
         return self.vectors_of(self.sketch_of(members))
 
     def sketch_of(self, members: np.ndarray) -> np.ndarray:
-        return self._sketch[self._rows[members]]
+        return self._at_hand[self._rows[members]]
+
+    @cached_property
+    def _at_hand(self) -> np.ndarray:
+        """A sketch may be on the disk, from which a small one is best read at once."""
+        return self._sketch[:] if len(self._sketch) <= _MOST_HELD else self._sketch
 
     def vectors_of(self, rows: np.ndarray) -> np.ndarray:
         """As `unit_vectors`, for rows of any sketch of the same people."""
@@ -96,7 +102,7 @@ class Correlation:
         if (missing := np.isnan(values)).any():
             called = np.maximum((~missing).sum(axis=1, keepdims=True, dtype=np.float32), 1)
             values = np.where(missing, np.nansum(values, axis=1, keepdims=True) / called, values)
-        values = values - values @ self._basis @ self._basis.T
+        values -= values @ self._basis @ self._basis.T
         length = np.sqrt(np.einsum("vp,vp->v", values, values))[:, None]
         values /= np.where(length > 1e-3, length, np.inf)  # constant in these few people
         return values

@@ -96,10 +96,13 @@ def stack(parts: Sequence[Leads]) -> Leads:
 
 def in_rank_order(leads: Leads, top: int) -> Leads:
     """Sort each replicate's leads from the highest score down, with empty places last."""
-    leads = leads.take(np.argsort(-leads.score, axis=1))
-    gaps = -np.diff(leads.score, axis=1, prepend=np.inf)
-    tie_group = np.cumsum(~(gaps <= TIE_TOLERANCE * (1 + np.abs(leads.score))), axis=1)
-    return leads.take(np.argsort((tie_group << 32) + leads.variant, axis=1)[:, :top])
+    order = np.argsort(-leads.score, axis=1)
+    for columns, scores, variants in zip(order, leads.score, leads.variant, strict=True):
+        falling = scores[columns]
+        if (tied := falling[:-1] - falling[1:] <= TIE_TOLERANCE * (1 + np.abs(falling[1:]))).any():
+            tie_group = np.append(0, np.cumsum(~tied))
+            columns[:] = columns[np.argsort((tie_group << 32) + variants[columns])]
+    return leads.take(order[:, :top])
 
 
 def rank_observed(statistics: np.ndarray, blocks: np.ndarray, rank_by: str, top: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Iterator, Sequence
+from math import prod
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -43,9 +44,11 @@ def _write_array(stream: IO[bytes], pieces: list[np.ndarray]) -> None:
 
 def load(file: WorkFile, kind: type[R], **instead: Any) -> R:
     """Read a record back. Fields given in `instead` are not read, which saves memory."""
-    with np.load(file.verified()) as saved:
-        names = [name for name in saved if name not in instead and not name.startswith(_ATTACHED)]
-        arrays = {name: saved[name] for name in names}
+    arrays = {  # NumPy's own reader would copy twice, and check a second checksum
+        name: np.fromfile(path, dtype, prod(shape), offset=start).reshape(shape)
+        for name, (path, start, shape, dtype) in places_in(file).items()
+        if name not in instead and not name.startswith(_ATTACHED)
+    }
     return kind(**{name: a.item() if a.ndim == 0 else a for name, a in arrays.items()} | instead)
 
 
