@@ -10,13 +10,13 @@ _SYNONYMS = {"M": "MT", "XY": "X", "PAR1": "X", "PAR2": "X"}
 
 def _plain(name: str) -> str:
     name = re.sub(r"(?i)^chr(om(osome)?)?_?(?=.)", "", name)
-    if name.isdecimal():
-        return str(int(name))
+    if number := re.fullmatch(r"(\d+)(\.0)?", name):  # pandas writes 1.0 if any is missing
+        return str(int(number[1]))
     return _SYNONYMS.get(name.upper(), name.upper() if len(name) <= 2 else name)
 
 
 def canonical_names(names: Iterable[str], context: Iterable[str] = ()) -> dict[str, str]:
-    """Map `chr1` and `01` to `1`, and `X` to `23`.
+    """Map `chr1`, `01` and `1.0` to `1`, and `X` to `23`.
 
     X and Y keep their letters in a species with more autosomes, where 23 is one of those.
     `context` holds other names from the same species.

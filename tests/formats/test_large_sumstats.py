@@ -24,7 +24,7 @@ def awkward_results(rng, count=150):
     z, se = rng.normal(0, 1.5, count), rng.uniform(0.1, 0.2, count)
     table = pd.DataFrame(
         {
-            "CHROM": rng.choice(["chr1", "2", "10", "X"], count),
+            "CHROM": rng.choice(["chr1", "2", "2.0", "10", "X"], count),
             "GENPOS": rng.integers(1, 200, count),
             "ID": [f"rs{i}" if i % 17 else "." for i in range(count)],
             "ALLELE0": [f"A{'C' * i}" for i in range(count)],
@@ -63,6 +63,7 @@ def test_pieces_and_the_disk_change_nothing(tmp_path_factory, seed, size, has_po
     assert said_of_pieces == said and n_pieces > 3
     assert len(whole) + sum(said[0].values()) == len(table)
     if has_positions:
+        assert list(whole.chromosome.unique()) == ["1", "2", "10", "23"]
         assert whole.set_index(["chromosome", "position"]).index.is_monotonic_increasing
 
 
