@@ -38,7 +38,8 @@ def observe_summary(
 ) -> Observed:
     """`n_people` is the number sketched from the reference panel, or 0 if there is none."""
     kept = np.flatnonzero(fit.status == Status.ANALYSED).astype(np.int32)
-    share, own_blocks = _share_of_people(fit, kept), blocks[kept]  # first, for their temporaries
+    share = _share_of_people(fit, kept)  # first, while there is room for its temporaries
+    own_blocks = blocks if len(kept) == len(blocks) else blocks[kept]
     in_panel = np.broadcast_to(False, len(kept))
     return Observed(
         kept,

@@ -51,8 +51,14 @@ class Pieces(ABC):
 
     def frame(self, *keys: str) -> pd.DataFrame:
         """Return whole columns, with the rows numbered from 0."""
-        columns = {key: _joined([p[key] for p in self.pieces(key)]) for key in self._present(keys)}
+        columns = {key: self._whole(key) for key in self._present(keys)}
         return pd.DataFrame(columns, pd.RangeIndex(len(self)), copy=False)
+
+    def _whole(self, key: str) -> Any:
+        """Numbers are copied piece by piece, so that they are not held twice."""
+        if isinstance(dtype := next(self.pieces(key))[key].dtype, np.dtype) and dtype.kind != "O":
+            return self.column(key)
+        return _joined([piece[key].copy() for piece in self.pieces(key)])
 
     def take(self, rows: np.ndarray, *keys: str) -> pd.DataFrame:
         """Return some rows, in the order given."""

@@ -37,10 +37,18 @@ class Partition:
         self._starts, self._lengths = runs_of_equals(blocks)
         _, first, block = np.unique(blocks[self._starts], return_index=True, return_inverse=True)
         block = first.argsort().argsort()[block]
-        self.block = np.repeat(block.astype(np.int32), self._lengths)
+        self._block_of_run = block.astype(np.int32)
         self.sizes = np.bincount(block, self._lengths).astype(int)
         self._runs = np.argsort(block, kind="stable")
         self._first_runs = np.append(0, np.cumsum(np.bincount(block)))
+
+    @cached_property
+    def block(self) -> np.ndarray:
+        return np.repeat(self._block_of_run, self._lengths)
+
+    def block_of(self, rows: np.ndarray) -> np.ndarray:
+        """As `block[rows]`, without a number for every variant."""
+        return self._block_of_run[np.searchsorted(self._starts, rows, "right") - 1]
 
     @cached_property
     def groups(self) -> np.ndarray:
@@ -61,8 +69,9 @@ class Partition:
     def looks(self, z: np.ndarray, size_of: Callable[[np.ndarray], np.ndarray] = np.abs) -> Looks:
         lead, sizes, powers = np.zeros((3, len(self.sizes)))
         for rows in slices(len(z)):
-            size, starts = size_of(z[rows]).clip(max=1e15), runs_of_equals(self.block[rows])[0]
-            own = self.block[rows][starts]
+            inner = slice(*np.searchsorted(self._starts, [rows.start + 1, rows.stop]))
+            starts = np.append(0, self._starts[inner] - rows.start)
+            size, own = size_of(z[rows]).clip(max=1e15), self.block_of(rows.start + starts)
             np.maximum.at(lead, own, np.maximum.reduceat(size, starts))
             np.add.at(sizes, own, np.add.reduceat(size, starts))
             size = np.square(np.square(np.square(size * size)))

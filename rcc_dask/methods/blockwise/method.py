@@ -36,7 +36,7 @@ def posterior(library: Library, state: State, observed: Observed, settings: Sett
     if len(library.slot):
         library = library.first(settings.replicates)
         rows = np.searchsorted(observed.variants, state["candidates"][:, 0])
-        groups = partition.groups[partition.block[rows]]
+        groups = partition.groups[partition.block_of(rows)]
     else:
         library, groups = invent_library(observed, settings)
     count = state["overall_count"].item()

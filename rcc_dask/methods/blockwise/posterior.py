@@ -79,7 +79,7 @@ class Posterior:
     def _judge(self, z: np.ndarray, leads: np.ndarray) -> Iterator[_Judged]:
         partition = self._partition
         looks = partition.looks(z, lambda some: _as_normal(some, self._df))
-        blocks = partition.block[leads]
+        blocks = partition.block_of(leads)
         for group, shares in enumerate(self._shares(looks)):
             ranks = np.flatnonzero(partition.groups[blocks] == group)
             lookalikes, own = self._lookalikes[group], records.select(looks, blocks[ranks])
