@@ -10,6 +10,7 @@ from rcc_dask.methods.blockwise.kinds import Effects
 from rcc_dask.methods.blockwise.looks import Looks
 
 _ROWS_OF_TALLY = 4
+_IN_CACHE = 128  # variants, with all their replicates
 
 
 @dataclass(frozen=True)
@@ -63,15 +64,16 @@ class Simulator:
         signal = np.sqrt(information)[:, None].astype(np.float32)
         # Countless effects add up to a normal truth that follows the LD, as a partner's noise does.
         # Its variance grows with the LD score; with its root here, since so few candidates show it.
-        smooth = np.empty_like(noise)
         spread = (signal * (np.mean(r * r, axis=1, keepdims=True) / mean_r2) ** 0.25).astype("f4")
-        np.multiply(noise[:, 1::2], spread, out=smooth[:, ::2])
-        np.multiply(noise[:, ::2], spread, out=smooth[:, 1::2])
-        r = (r * signal).astype(np.float32)
-        tally(noise, np.zeros_like(noise), smooth, np.zeros_like(noise[0]), tallies[0])
-        for turn, own in enumerate(tallies[1:], self.rounds * slot):
-            tagged = r @ self.effects.of(turn, mean_r2)
-            tally(noise, tagged, smooth, self.effects.infinitesimal_of(turn), own)
+        r, nothing = (r * signal).astype(np.float32), np.zeros_like(noise[:1])
+        turns = range(self.rounds * slot, self.rounds * (slot + 1))
+        effects = [self.effects.of(turn, mean_r2) for turn in turns]
+        for start in range(0, len(noise), _IN_CACHE):
+            rows = slice(start, start + _IN_CACHE)
+            tally(noise[rows], nothing, spread[rows, 0], nothing[0], tallies[0])
+            for turn, causal, own in zip(turns, effects, tallies[1:], strict=True):
+                amounts = self.effects.infinitesimal_of(turn)
+                tally(noise[rows], r[rows] @ causal, spread[rows, 0], amounts, own)
         return Library(np.array([slot]), np.array([len(noise)]), tallies[None])
 
 
