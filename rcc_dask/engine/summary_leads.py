@@ -14,8 +14,7 @@ from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.filters import Status
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import pieces, runs
-from rcc_dask.resampling.noise import independent_noise
-from rcc_dask.resampling.panel_noise import PanelNoise
+from rcc_dask.resampling.noise import PanelNoise, independent_noise
 
 _NEARLY_ALL = 0.8  # of the people; missing calls and imputation take about the rest
 _LACKING = -2  # in place of the neighbourhood of a variant that the panel lacks

@@ -7,6 +7,7 @@ from scipy import linalg
 
 from rcc_dask.compiled import kernel
 from rcc_dask.models import packing
+from rcc_dask.models.call_products import Weights
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.kernels.simd import load, repeat, store, where_set
 from rcc_dask.records import runs
@@ -82,6 +83,13 @@ class Correlation:
     def unit_vectors(self, members: np.ndarray) -> np.ndarray:
         """Return members by people, such that products of rows are correlations."""
         return self.vectors_of(self.sketch_of(members))
+
+    def between(self, few: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Return the correlations of a few variants with many that lie along the genome."""
+        vectors, rows = self.unit_vectors(few), self.sketch_of(members)
+        if rows.dtype == np.uint8 and self._only_centres:
+            return Weights(vectors).times(rows, self._n_people).T
+        return vectors @ self.vectors_of(rows).T
 
     def sketch_of(self, members: np.ndarray) -> np.ndarray:
         return self._at_hand[self._rows[members]]

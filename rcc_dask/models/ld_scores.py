@@ -40,12 +40,12 @@ def sample_ld(
     def compare(index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return Σr² over a window, and the closest in it, for the variants sampled around it."""
         own, around = windows[index], every[near(index)]
-        r = correlation.unit_vectors(around) @ correlation.unit_vectors(own).T
+        r = correlation.between(around, own)
         itself = np.arange(starts[index], starts[index + 1]) - near(index).start
         r[itself, spread_over(np.arange(len(own)), _SAMPLED)] = 0
         r2 = r * r
-        best = r2.argmax(axis=1)
-        return r2.sum(axis=1), own[best], r[np.arange(len(r)), best]
+        best = (r2 == r2.max(axis=1, keepdims=True)).argmax(axis=1)  # fast in either layout
+        return r2.sum(axis=1, dtype=float), own[best], r[np.arange(len(r)), best]
 
     total, count = np.zeros((2, len(every)))
     partner, closest = np.full(len(every), -1), np.zeros(len(every), np.float32)

@@ -4,8 +4,10 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.compiled import kernel
+from rcc_dask.models.call_products import Weights
 from rcc_dask.resampling.streams import Stream, generator
 
+_WINDOWS = 2**14
 # The sizes that a normal exceeds with chances from 2⁻⁴⁸ to 1, at 64 points in each doubling.
 _OCTAVES = 48
 _CHANCES = np.append(np.outer(2.0 ** np.arange(-_OCTAVES, 0), 1 + np.arange(64) / 64), 1)
@@ -42,3 +44,23 @@ def _hashed_normals(
             size = sizes[cell] + along * (sizes[cell + u(1)] - sizes[cell])
             noise[i, k] = size * (1 - 2 * np.int64(bits & u(1)))
     return noise
+
+
+class PanelNoise:
+    """Noise with a panel's LD: its standardised genotypes, times normal weights for its people.
+
+    Shared weights would carry a small panel's chance correlations across the whole genome, and
+    new ones for each neighbourhood would cost more than the product. So each takes a random
+    window of a long row, which leaves the chance correlations of a panel of that length.
+    """
+
+    def __init__(self, n_people: int, replicates: range, seed: int) -> None:
+        self._n_people, self._seed = n_people, seed
+        shape = (replicates.stop, _WINDOWS + n_people)
+        rows = generator(seed, Stream.PANEL).standard_normal(shape, np.float32)
+        self._weights = Weights(rows[replicates.start :])
+
+    def of(self, sketch: np.ndarray, neighbourhood: int) -> np.ndarray:
+        """Return variants by replicates."""
+        start = generator(self._seed, Stream.PANEL, neighbourhood).integers(_WINDOWS)
+        return self._weights.times(sketch, self._n_people, int(start))

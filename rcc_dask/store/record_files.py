@@ -13,6 +13,7 @@ from typing import BinaryIO
 import google_crc32c
 import numpy as np
 
+from rcc_dask.compiled import kernel
 from rcc_dask.files import read_span, replacing
 from rcc_dask.store.plain_chunks import checksum
 
@@ -62,10 +63,27 @@ def read(path: Path, place: int, n_chunks: int) -> tuple[np.ndarray, np.ndarray]
                 return None
     except FileNotFoundError:
         return None
-    ends, data = [_LENGTH.size], chunk.data
-    for _ in range(*_LENGTH.unpack_from(data)):
-        ends.append(ends[-1] + _LENGTH.size + _LENGTH.unpack_from(data, ends[-1])[0])
-    return chunk, np.column_stack([np.add(ends[:-1], _LENGTH.size), ends[1:]])
+    return (chunk, spans) if len(spans := _spans(chunk)) else None
+
+
+@kernel
+def _spans(chunk: np.ndarray) -> np.ndarray:
+    """Return where each record starts and stops; or no row, if they do not fill the chunk."""
+    spans, end = np.empty((0, 2), np.int64), 0
+    for record in range(-1, len(chunk)):  # the count comes first
+        if end + 4 > len(chunk):
+            break
+        number, end = 0, end + 4
+        for byte in range(4):
+            number = 256 * number + chunk[end - 1 - byte]
+        if record < 0:
+            spans = np.empty((min(number, len(chunk)), 2), np.int64)
+        else:
+            spans[record, 0], spans[record, 1] = end, end + number
+            end += number
+        if record + 1 == len(spans):
+            return spans if end == len(chunk) else spans[:0]
+    return spans[:0]
 
 
 def _checked(stream: BinaryIO, start: int, size: int) -> np.ndarray | None:

@@ -1,4 +1,4 @@
-"""Normal noise with a reference panel's LD: its standardised genotypes times random weights.
+"""Products of standardised calls with weights for the people, without unpacking the calls.
 
 Neighbours in LD differ in few people. So each variant's sum starts from that of its closest
 predecessor, and only those people are added. The weights are whole numbers, so that no rounding
@@ -10,57 +10,46 @@ import numpy as np
 from rcc_dask.compiled import kernel
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.kernels.simd import count_bits, load, repeat, store
-from rcc_dask.resampling.streams import Stream, generator
 
-_WINDOWS = 2**14
-_ONE = 2**22  # as a weight. In 512 people, a sum would overflow at 16 standard deviations.
-_LANES = 128  # replicates that are summed at once
+_ONE = 2**22  # Of normal weights for 512 people, a sum would overflow at 16 standard deviations.
+_LANES = 128  # columns that are summed at once
 _PREDECESSORS = 64
 _LOW_BITS = np.uint64(0x5555555555555555)  # one for each person
 
 
-class PanelNoise:
-    """Shared weights would carry a small panel's chance correlations across the whole genome, and
-    new ones for each neighbourhood would cost more than the product. So each takes a random
-    window of a long row, which leaves the chance correlations of a panel of that length.
-    """
-
-    def __init__(self, n_people: int, replicates: range, seed: int) -> None:
-        self._n_people, self._count, self._seed = n_people, len(replicates), seed
-        shape = (replicates.stop, _WINDOWS + n_people)
-        rows = generator(seed, Stream.PANEL).standard_normal(shape, np.float32)[replicates.start :]
-        rows = np.pad(np.rint(rows * _ONE).astype(np.int32), [(0, -len(rows) % _LANES), (0, 0)])
-        self._weights = rows.reshape(-1, _LANES, shape[1]).transpose(0, 2, 1).copy()
-
-    def weights(self, neighbourhood: int) -> np.ndarray:
-        """Return people by replicates."""
-        own = self._weights[:, self._start(neighbourhood) :][:, : self._n_people]
-        return np.hstack(list(own))[:, : self._count] / _ONE
-
-    def of(self, sketch: np.ndarray, neighbourhood: int) -> np.ndarray:
-        """Return variants by replicates. Each variant must vary, and a missing call is its mean."""
-        mean, spread, called = PackedCalls(sketch).moments(np.arange(self._n_people))
-        words, start = np.ascontiguousarray(sketch).view(np.uint64), self._start(neighbourhood)
-        present = np.packbits(
-            np.arange(8 * sketch.shape[1]) < 2 * self._n_people, bitorder="little"
+class Weights:
+    def __init__(self, columns: np.ndarray) -> None:
+        """`columns` has a row for each column of the products."""
+        self._count, places = columns.shape
+        whole = np.pad(
+            np.rint(columns * _ONE).astype(np.int32), [(0, -self._count % _LANES), (0, 0)]
         )
-        people = present.view(np.uint64) & _LOW_BITS
+        self._groups = whole.reshape(-1, _LANES, places).transpose(0, 2, 1).copy()
+
+    def times(self, calls: np.ndarray, n_people: int, start: int = 0) -> np.ndarray:
+        """Return variants by columns, with the first person's weights at `start`.
+
+        Each variant is centred and given a length of 1. A missing call is its mean.
+        """
+        mean, spread, called = PackedCalls(calls).moments(np.arange(n_people))
+        present = np.packbits(np.arange(8 * calls.shape[1]) < 2 * n_people, bitorder="little")
+        words, people = (
+            np.ascontiguousarray(calls).view(np.uint64),
+            present.view(np.uint64) & _LOW_BITS,
+        )
         low, high = words & people, words >> np.uint64(1) & people
         # Counting the rarer allele makes the sums short, and variants in LD alike.
-        turn = np.where(mean > 1, people[:, None], np.uint64(0)).T
-        twos = (low ^ people ^ turn) & (high ^ people ^ turn)
-        sums = self._sums(twos << np.uint64(1) | high & ~low, start)
-        of_missing = self._sums(low & ~high, start) if called.min() < self._n_people else sums[:0]
-        [of_all] = self._sums(people[None], start)
-        scale = np.where(mean > 1, -1, 1) / np.sqrt(spread) / _ONE
-        minor = np.minimum(mean, 2 - mean)
-        return _standardised(sums, of_missing, of_all[: self._count], minor, scale)
+        turn = np.where(mean[:, None] > 1, np.uint64(0), people)
+        twos = (low ^ turn) & (high ^ turn)
 
-    def _start(self, neighbourhood: int) -> int:
-        return int(generator(self._seed, Stream.PANEL, neighbourhood).integers(_WINDOWS))
+        def summed(counts: np.ndarray) -> np.ndarray:
+            return _weighted_sums(*_differences(counts), self._groups, start)
 
-    def _sums(self, counts: np.ndarray, start: int) -> np.ndarray:
-        return _weighted_sums(*_differences(np.ascontiguousarray(counts)), self._weights, start)
+        sums = summed(twos << np.uint64(1) | high & ~low)
+        of_missing = summed(low & ~high) if called.min() < n_people else sums[:0]
+        scale = np.where(mean > 1, -1, 1) / np.sqrt(np.where(spread > 0, spread, np.inf)) / _ONE
+        minor, of_all = np.nan_to_num(np.minimum(mean, 2 - mean)), summed(people[None])
+        return _standardised(sums, of_missing, of_all[0, : self._count], minor, scale)
 
 
 @kernel
@@ -105,7 +94,7 @@ def _weighted_sums(
     weights: np.ndarray,
     start: int,
 ) -> np.ndarray:
-    """`weights` is groups of replicates by places by lanes, and the first person is at `start`."""
+    """`weights` is groups of columns by places by lanes, and the first person is at `start`."""
     width = len(weights) * _LANES
     sums = np.empty((len(closest), width), np.int32)
     for group in range(len(weights)):
@@ -128,10 +117,10 @@ def _standardised(
     mean: np.ndarray,
     scale: np.ndarray,
 ) -> np.ndarray:
-    noise, none = np.empty((len(sums), len(of_all)), np.float32), np.zeros_like(sums[0])
+    products, none = np.empty((len(sums), len(of_all)), np.float32), np.zeros_like(sums[0])
     for row in range(len(sums)):
-        own, lacking, out = sums[row], of_missing[row] if len(of_missing) else none, noise[row]
+        own, lacking, out = sums[row], of_missing[row] if len(of_missing) else none, products[row]
         centre, factor = mean[row], scale[row]
         for k in range(len(of_all)):
             out[k] = (own[k] - centre * (np.float64(of_all[k]) - lacking[k])) * factor
-    return noise
+    return products
