@@ -22,6 +22,7 @@ from rcc_dask.methods.blockwise.library import Library, Simulator, merge_librari
 from rcc_dask.methods.blockwise.looks import Partition
 from rcc_dask.methods.blockwise.posterior import Posterior
 from rcc_dask.methods.blockwise.shares import fit_shares
+from rcc_dask.methods.blockwise.spreading import spread, spread_by_fit
 from rcc_dask.methods.choice import FEWEST_BLOCKS, choose
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.ranking.lead_errors import Ranking
@@ -127,6 +128,22 @@ def test_if_looks_say_nothing_every_lead_gets_the_librarys_errors():
     # 4 standard errors of 250 lookalikes. The doubt and the blur add a tenth to the spread.
     assert np.abs(errors.mean(axis=0)).max() < 0.25
     assert errors.std(axis=0).min() > 0.82 and errors.std(axis=0).max() < 1.28
+
+
+def test_spreading_over_the_grid_equals_the_plain_sums():
+    rng, shape = np.random.default_rng(0), (5, 3, 4, 6)
+    places = rng.random((4, 50)) * (np.array(shape)[:, None] - 1)
+    nearness = [
+        (1 - abs(own[:, None] - np.arange(n))).clip(0) for own, n in zip(places, shape, strict=True)
+    ]
+    cells, weights, values = rng.integers(5, size=50), rng.random((5, 6)), rng.normal(size=50)
+    by_column, by_fit = np.zeros((2, *shape))
+    spread(places[:3], cells, weights, places[3], by_column)
+    plain = np.einsum("ri,rj,rk,rm,ir->ijkm", *nearness, weights[:, cells])
+    np.testing.assert_allclose(by_column, plain, atol=1e-12)
+    spread_by_fit(places[:3], cells, weights, values, by_fit)
+    plain = np.einsum("ri,rj,rk,rm,r->ijkm", *nearness[:3], weights[cells], values)
+    np.testing.assert_allclose(by_fit, plain, atol=1e-12)
 
 
 def test_the_shares_are_those_of_maximum_likelihood():

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from rcc_dask import records
-from rcc_dask.methods.blockwise.kernels import spread
 from rcc_dask.methods.blockwise.kinds import N_CELLS
 from rcc_dask.methods.blockwise.looks import Looks
+from rcc_dask.methods.blockwise.spreading import spread, spread_by_fit
 
 # The grid of leads widens where there are few of them and their errors change slowly.
 LEADS = np.append(np.arange(40) / 8, 5 + np.cumsum(1.13 ** np.arange(25)) / 8)
@@ -67,10 +67,7 @@ class Lookalikes:
         self._supports = np.quantile(looks.support[::7], _SUPPORT_QUANTILES) + apart
         self._places, self._errors, self._cells = self._locate(looks), errors, cells
         self._per_row = 1 / np.maximum(np.bincount(cells, minlength=N_CELLS), 1)
-        equal, columns = np.ones((len(LEADS), N_CELLS)), cells.astype(float)
-        self._chances = self._table(equal, columns, np.ones(len(cells)), N_CELLS)
-        self._moments = self._table(equal, columns, errors, N_CELLS)
-        self._moments[-1] = 0
+        self._chances = self._table(np.ones((len(LEADS), N_CELLS)), cells, N_CELLS)
 
     def likelihoods(self, looks: Looks) -> np.ndarray:
         """Return blocks by cells: the chance of such looks."""
@@ -85,13 +82,14 @@ class Lookalikes:
         blend = 1 / (chances.sum(axis=(1, 2)) + 1e-20)
         prior = blend / blend.sum(axis=1, keepdims=True) @ priors.T
         around = self._enough(looks, prior)
-        moments = _sums(around, _times(self._moments, priors))
-        return Matches(around, prior, moments / (_sums(around, chances) + 1e-20))
+        moments, weights = np.zeros_like(chances), priors * self._per_row[:, None]
+        spread_by_fit(self._places, self._cells, weights, self._errors, moments)
+        moments[-1] = 0
+        return Matches(around, prior, _sums(around, moments) / (_sums(around, chances) + 1e-20))
 
     def error_chances(self, matches: Matches) -> np.ndarray:
         """Return blocks by ERRORS."""
-        columns = _on_grid(self._errors, ERRORS)
-        table = self._table(matches.prior, columns, np.ones(len(columns)), len(ERRORS))
+        table = self._table(matches.prior, _on_grid(self._errors, ERRORS), len(ERRORS))
         table[-1] = table[-1].sum(axis=-1, keepdims=True) * _PLAIN
         chances = _sums(matches.around, table) + 1e-30 * _PLAIN  # for a block like no other
         return chances / chances.sum(axis=1, keepdims=True)
@@ -126,16 +124,18 @@ class Lookalikes:
         base = 1 / (1 + ((looks.prominence[:, None] - _PROMINENCES) / bandwidth) ** 2 / 5)
         return Neighbourhood(blocks, by_lead, by_support, base * base * base / bandwidth)
 
-    def _table(
-        self, weights: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int
-    ) -> np.ndarray:
+    def _table(self, weights: np.ndarray, columns: np.ndarray, width: int) -> np.ndarray:
         table = np.zeros((*_GRID, width))
-        spread(self._places, self._cells, weights * self._per_row, columns, values, table)
+        spread(self._places, self._cells, weights * self._per_row, columns, table)
         return table
 
     def _locate(self, looks: Looks) -> np.ndarray:
         grids = LEADS, self._supports, _PROMINENCES
-        return np.array([*map(_on_grid, (looks.lead, looks.support, looks.prominence), grids)])
+        places = np.empty((len(grids), len(looks.lead)))
+        for rows in records.slices(len(looks.lead)):
+            own = looks.lead[rows], looks.support[rows], looks.prominence[rows]
+            places[:, rows] = [*map(_on_grid, own, grids)]
+        return places
 
 
 def _times(table: np.ndarray, matrix: np.ndarray) -> np.ndarray:
