@@ -31,31 +31,3 @@ def tally(
             sizes[k] += size
             fourth = (z * z) * (z * z) + np.float32(1e-8)  # subnormal numbers are slow
             powers[k] += (fourth * fourth) * (fourth * fourth)
-
-
-@kernel
-def spread(
-    places: np.ndarray,
-    cells: np.ndarray,
-    weights: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-    table: np.ndarray,
-) -> None:
-    """Share each value among the table's nodes around its place, and the two around its column.
-
-    `places` is three axes by rows, and `weights` the first axis's nodes by cells. Sharing in
-    proportion to nearness keeps the table continuous, so that rounding cannot move a result.
-    """
-    for row in range(len(cells)):
-        x, y, z, column = places[0, row], places[1, row], places[2, row], columns[row]
-        i, j, k, m = int(x), int(y), int(z), int(column)
-        for a in range(2):
-            along_x = (x - i if a else i + 1 - x) * weights[i + a, cells[row]] * values[row]
-            for b in range(2 if along_x else 0):
-                along_y = along_x * (y - j if b else j + 1 - y)
-                for c in range(2):
-                    share = along_y * (z - k if c else k + 1 - z)
-                    table[i + a, j + b, k + c, m] += share * (m + 1 - column)
-                    if column > m:
-                        table[i + a, j + b, k + c, m + 1] += share * (column - m)
