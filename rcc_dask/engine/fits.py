@@ -31,7 +31,8 @@ class TraitsFitter:
                 designs, selection.chromosome, lambda first, *rest: Fitter(first, filters, rest)
             )
 
-        self._status, self._count, self._halves = selection.status, len(designs), None
+        self._status, self._halves = selection.status, None
+        self._resamples = [design.noise_from is None for design in designs]
         self._whole = fitters(designs, filters)
         if split_seed is not None:
             halves = [half for design in designs for half in split_design(design, split_seed)]
@@ -41,7 +42,12 @@ class TraitsFitter:
         status = self._status[variants.start : variants.stop]
         if isinstance(chunk, Filtered):
             status = first_reason({Status.NOT_IN_FILTERED_STORE: chunk.left_out()}, status)
-        fits = _fit(self._whole, chunk, variants, [status] * self._count)
+        fits = _fit(self._whole, chunk, variants, [status] * len(self._resamples))
+        # The loadings are large, and few methods need them where the noise is the population's.
+        fits = [
+            fit if is_needed else replace(fit, loadings=np.empty((len(status), 0)))
+            for fit, is_needed in zip(fits, self._resamples, strict=True)
+        ]
         if not self._halves:
             return fits
         fitters, dfs = self._halves

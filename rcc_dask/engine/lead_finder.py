@@ -103,13 +103,14 @@ class LeadFinder:
         noise: NoiseOfRows | None,
     ) -> Batch:
         replicates, seed = self._draws.replicates, self._draws.settings.seed
-        sums: Callable = cache(lambda: refitter().unit_sums(tile))
+        whole: Callable = cache(lambda: refitter().with_loadings(tile))
+        sums: Callable = cache(lambda: refitter().unit_sums(whole()))
         return Batch(
             variants,
             replicates,
             tile.fit.beta[:, None],
             tile.fit.standard_error[:, None],
-            refit=cache(lambda: refitter().refit(tile, sums)),
+            refit=cache(lambda: refitter().refit(whole(), sums)),
             data_noise=cache(lambda: noise(tile.rows) if noise else refitter().noise(tile, sums())),
             independent_noise=cache(partial(independent_noise, variants, replicates, seed)),
             sketch=tile.fit.sketch,

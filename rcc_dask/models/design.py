@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
@@ -63,11 +64,17 @@ class Design:
     def feature_is_response(self) -> bool:
         return self.model in ("difference", "mean")
 
-    @property
+    @cached_property
     def scale(self) -> np.ndarray:
         if self.log_odds is None:
             return np.ones(len(self.people))
         return np.sqrt(logistic.weights(self.log_odds))
+
+    @cached_property
+    def typical_risk(self) -> float:
+        """Of a logistic design's people, weighted by the information that each gives."""
+        assert self.log_odds is not None
+        return np.average(special.expit(self.log_odds), weights=self.scale**2)
 
     @property
     def covariates(self) -> np.ndarray:

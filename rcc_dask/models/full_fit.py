@@ -14,6 +14,7 @@ from rcc_dask.models.marginal_fit import Marginal
 
 # A fit that runs off to infinity stops with a standard error far above this many of the score's.
 _SEPARATED = 100
+_DECODED_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,10 @@ def fit_in_full(
     columns = np.empty((design.basis.shape[1] + 1, len(design.people)))
     columns[1:] = design.covariates.T
     results = []
-    for row in rows[:, None]:
-        columns[0] = chunk.centred(row, fit.mean[row], design.people)[:, 0]
-        results.append(_fit_one(columns, design, fit, row[0]))
+    for some in records.runs(rows, _DECODED_AT_ONCE):
+        centred = chunk.centred(some, fit.mean[some], design.people)
+        for row, columns[0] in zip(some, centred.T, strict=True):
+            results.append(_fit_one(columns, design, fit, row))
     return FullFits(start + rows, *map(np.array, zip(*results, strict=True)))
 
 

@@ -38,7 +38,8 @@ class LdNoise:
 
     def of(self, chunk: Chunk, rows: np.ndarray) -> np.ndarray:
         """Return variants by replicates, in standard errors."""
-        noise, first = np.empty((len(rows), len(self._replicates))), self._replicates.start
+        noise = np.empty((len(rows), len(self._replicates)), np.float32)
+        first = self._replicates.start
         for tile in runs(range(len(rows)), TILE):
             own = slice(tile.start, tile.stop)
             scores = self.scores(chunk.take(rows[own]))

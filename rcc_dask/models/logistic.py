@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from rcc_dask.models.kernels.newton_sums import weighted_products, weights_and_risks
+
 _MOST_STEPS = 100
 _CONVERGED = 1e-10  # the square of the step that is left, in standard errors
 _LONGEST_STEP = 5  # in anyone's log odds
@@ -19,8 +21,13 @@ class Fit(NamedTuple):
 
 def weights(log_odds: np.ndarray) -> np.ndarray:
     """Return p(1 − p), kept above zero for people whom the covariates classify for certain."""
-    odds = np.exp(-np.minimum(np.abs(log_odds), 30))
+    odds = _lesser_odds(log_odds)
     return odds / (1 + odds) ** 2
+
+
+def _lesser_odds(log_odds: np.ndarray) -> np.ndarray:
+    odds = np.copysign(log_odds, -1)
+    return np.exp(np.maximum(odds, -30, out=odds), out=odds)
 
 
 def fit_null(basis: np.ndarray, cases: np.ndarray, offset: np.ndarray) -> np.ndarray:
@@ -30,30 +37,39 @@ def fit_null(basis: np.ndarray, cases: np.ndarray, offset: np.ndarray) -> np.nda
 
 def fit(columns: np.ndarray, cases: np.ndarray, start: np.ndarray, *, firth: bool = False) -> Fit:
     """Fit terms by people, whose coefficients are counted from the log odds `start`."""
-    coefficients, log_odds, last = np.zeros(len(columns)), start, np.zeros(len(start))
+    coefficients, log_odds, last = np.zeros(len(columns)), start, None
+    columns = np.ascontiguousarray(columns)
+    # In a large sample, a step of one standard error changes everyone's weight that much less.
+    small_enough = _CONVERGED * max(len(start) / 1000, 1)
     for _ in range(_MOST_STEPS):
-        w, p = weights(log_odds), special.expit(log_odds)
-        covariance = stepper = _inverse_information(columns, w)
+        w, p = weights_and_risks(log_odds, _lesser_odds(log_odds))
         residual = cases - p
+        stepper, score = _inverse_and_score(columns, w, residual)
+        covariance = stepper
         if firth:
             leverage = w * np.einsum("ti,ti->i", columns, covariance @ columns)
             residual += leverage * (0.5 - p)
-            stepper = _inverse_information(columns, w * (1 + leverage))
-        score = columns @ residual
+            stepper, score = _inverse_and_score(columns, w * (1 + leverage), residual)
         step = stepper @ score
-        if score @ step < _CONVERGED:
+        if score @ step < small_enough:
             return Fit(coefficients, log_odds, covariance, True)
         change = step @ columns
-        share = min(_LONGEST_STEP / np.abs(change).max(), 1)
-        if np.abs(share * change + last).max() < np.abs(last).max() / 2:
+        share = min(_LONGEST_STEP / _largest(change), 1)
+        if last is not None and _largest(share * change + last) < _largest(last) / 2:
             share /= 2  # the step would mostly undo the last one, and could do so for ever
         last = share * change
         coefficients, log_odds = coefficients + share * step, log_odds + last
     return Fit(coefficients, log_odds, covariance, False)
 
 
-def _inverse_information(columns: np.ndarray, w: np.ndarray) -> np.ndarray:
-    scaled = columns * np.sqrt(w)
-    information = scaled @ scaled.T
+def _largest(values: np.ndarray) -> float:
+    return max(values.max(), -values.min())
+
+
+def _inverse_and_score(
+    columns: np.ndarray, w: np.ndarray, residual: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    products = weighted_products(columns, w, residual)
+    information, score = products[:-1], products[-1]
     # The ridge matters only along a category with no cases, where the information vanishes.
-    return np.linalg.inv(information + np.diag(1e-13 * information.diagonal()))
+    return np.linalg.inv(information + np.diag(1e-13 * information.diagonal())), score

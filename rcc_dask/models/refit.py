@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from rcc_dask.models.chunks import Chunk, UnitRows
+from rcc_dask.models.chunks import Chunk, UnitRows, joined
+from rcc_dask.models.columns import Columns
 from rcc_dask.models.design import Design
 from rcc_dask.models.kernels.noise_sums import paired_weights, resampled_scores
 from rcc_dask.models.marginal_fit import NEGLIGIBLE, Marginal, solve
@@ -49,6 +50,20 @@ class Refitter(ABC):
         )
         self.unit_yy: np.ndarray = units.sum((design.trait / size) ** 2).astype(dtype)
         self.counts: np.ndarray = counts.astype(dtype)  # replicates by units
+
+    def with_loadings(self, tile: Tile) -> Tile:
+        """Fit the covariates to the variants again, if the first pass did not keep that."""
+        if tile.fit.loadings.shape[1] == self.design.basis.shape[1]:
+            return tile
+        parts = [
+            (own, part.products(np.arange(len(own)), tile.fit.mean[own], self._covariates)[:1])
+            for own, part in tile.chunk.take(tile.rows).parts()
+        ]
+        return replace(tile, fit=replace(tile.fit, loadings=joined(parts)[0]))
+
+    @cached_property
+    def _covariates(self) -> Columns:
+        return Columns(self.design.people, self.design.scale[:, None] * self.design.basis)
 
     def unit_sums(self, tile: Tile) -> UnitSums:
         return tile.chunk.residual_sums(tile.rows, tile.fit.mean, tile.fit.loadings, self.rows)

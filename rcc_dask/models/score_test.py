@@ -16,9 +16,7 @@ def from_score(
     Both come from the 2 × 2 table of allele by outcome that has this score and variance. The
     ratio is the signed root of its deviance, which tends to score / √variance as counts grow.
     """
-    assert design.log_odds is not None
-    risk = np.average(special.expit(design.log_odds), weights=design.scale**2)
-    p, q = frequency, 1 - frequency
+    p, q, risk = frequency, 1 - frequency, design.typical_risk
     expected = variance / np.array([q * (1 - risk), q * risk, p * (1 - risk), p * risk])
     excess = np.maximum(_SIGNS * score / expected, -1)
     deviance = 2 * (expected * (special.xlog1py(1 + excess, excess) - excess)).sum(axis=0)

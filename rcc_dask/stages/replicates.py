@@ -39,10 +39,7 @@ def run(job: Job) -> Made:
 def _finder(study: Study, work: tuple[dict[str, range], int]) -> Callable[[range], list[Found]]:
     lacking, shard = work
     draws = {trait: replace(study.draws(trait), only=some) for trait, some in lacking.items()}
-    fits = [
-        study.fit(trait, shard, without=["halves"] + ["sketch"] * (not study.needs_sketch(own)))
-        for trait, own in draws.items()
-    ]
+    fits = [replace(study.fit(trait, [shard]), halves=None) for trait in draws]
     find, variants = study.lead_finder(draws), study.plan.shards.variants(shard)
     return lambda chunk: find(
         chunk, [records.select(fit, records.within(variants, chunk)) for fit in fits]

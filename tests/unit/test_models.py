@@ -5,6 +5,7 @@ import pytest
 from helpers import fit_marginal, random_dosages
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import expit
 
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
@@ -12,6 +13,7 @@ from rcc_dask.models.chunks import DenseValues, PackedCalls, UnitRows
 from rcc_dask.models.columns import Columns
 from rcc_dask.models.design import make_design
 from rcc_dask.models.filters import Status
+from rcc_dask.models.kernels.newton_sums import weighted_products, weights_and_risks
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.resampling.counts import draw_counts
@@ -156,3 +158,16 @@ def test_buckets_are_equal_and_hold_everyone_once(buckets, extra):
     units = deal(np.arange(buckets + extra), np.zeros(buckets + extra, int), buckets, seed=1)
     assert len(units) == buckets and np.ptp(np.diff(units.bounds)) <= 1
     assert sorted(units.members) == list(range(units.bounds[-1])) == list(range(buckets + extra))
+
+
+@given(st.integers(1, 14), st.integers(1, 400), st.integers(0, 2**32))
+def test_the_sums_of_a_newton_step_are_the_plain_ones(n_terms, n_people, seed):
+    rng = np.random.default_rng(seed)
+    columns, (log_odds, residuals) = (
+        rng.normal(size=(n_terms, n_people)),
+        rng.normal(0, 5, (2, n_people)),
+    )
+    weights, risks = weights_and_risks(log_odds, np.exp(-abs(log_odds)))
+    np.testing.assert_allclose([risks, weights], [p := expit(log_odds), p * expit(-log_odds)])
+    expected = np.vstack([columns * weights, residuals]) @ columns.T
+    np.testing.assert_allclose(weighted_products(columns, weights, residuals), expected, atol=1e-10)
