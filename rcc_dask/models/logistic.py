@@ -52,7 +52,7 @@ def fit(columns: np.ndarray, cases: np.ndarray, start: np.ndarray, *, firth: boo
             stepper, score = _inverse_and_score(columns, w * (1 + leverage), residual)
         step = stepper @ score
         if score @ step < small_enough:
-            return Fit(coefficients, log_odds, covariance, True)
+            return Fit(coefficients + step, log_odds, covariance, True)
         change = step @ columns
         share = min(_LONGEST_STEP / _largest(change), 1)
         if last is not None and _largest(share * change + last) < _largest(last) / 2:

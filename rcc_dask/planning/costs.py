@@ -4,11 +4,12 @@ The rates are for one core of the machine in docs/speed.md; benchmarks/plan.py c
 """
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from rcc_dask.store.format import bytes_per_variant, table_files
+from rcc_dask.store.format import table_files
 from rcc_dask.workdir.saved_plan import Plan, StorePlan
 
 MOST_THREADS = 64  # Snakemake lowers this to the cores that it was given
@@ -71,60 +72,63 @@ class Costs:
         return Cost(3e-6 * m, 400 * m, disk=15 * m, files=table_files(m, self._people))
 
     def fill_store(self) -> Cost:
-        parts, row = self._store.parts, self._row_bytes
+        store, parts = self._store, self._store.parts
         m, files = len(parts.variants(0)), len(parts.chunks(0))
-        read = sum(file["bytes"] for file in self._store.origin["inputs"].values()) / parts.n_jobs
-        seconds = _NANO * (m * self._people * 2 * self._store.read_nanoseconds + 2 * read + m * row)
-        stored = m * row * (0.4 if self._kind == "dosages" else 1)
-        per_thread = 3 * parts.chunk_size * row + 0.3e9 * bool(self._store.read_nanoseconds)
-        return Cost(seconds, 0, per_thread, files + 1, stored, files + 1)
+        read = sum(file["bytes"] for file in store.origin["inputs"].values()) / parts.n_jobs
+        stored = m * self._row_bytes * (0.75 if self._kind == "dosages" else 1)
+        coding = m * self._people * store.read_nanoseconds / 4 + stored * (1.5 + 15 * self._listed)
+        per_thread = 0.1e9 + 0.3e9 * bool(store.read_nanoseconds)
+        if self._kind == "features":
+            per_thread = 3 * parts.chunk_size * self._row_bytes
+        return Cost(_NANO * (coding + read), 0, per_thread, files + 1, stored, files + 1)
 
     def marginal(self) -> Cost:
-        m = self._shard
-        per_result = 100 + self._sketch_bytes + 8 * self._terms
-        per_term = 0.04 if self._kind == "calls" else 0.08
-        sums = self._people * sum(per_term * max(self._terms, 12) * w for w in self._weights)
-        seconds = _NANO * m * (self._reading + sums + 4000 * len(self._traits))
-        at_once = len(self._traits)
-        memory = m * (300 + 2 * per_result * at_once) + self._designs(at_once)
-        disk = m * per_result * len(self._traits)
-        return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(self._traits))
+        m, traits = self._shard, self._traits
+        sums = self._per_column * sum(map(self._columns, traits)) + 16 * self._per_column
+        seconds = m * (self._reading + sums) + len(traits) * 4000 * m * self._analysed_share
+        memory = 300 * m + sum(2 * self._designed(t) + m * self._result(t) for t in traits)
+        disk = m * sum(map(self._result, traits))
+        seconds = _NANO * (seconds + self._designing)
+        return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(traits))
 
     def prior(self) -> Cost:
-        m, traits = self.plan.shards.n_variants, len(self._traits)
+        m, traits = self._analysed, len(self._traits)
         per_variant = 8000 if self._people else 1000
         memory = m * (200 + 2 * self._sketch_bytes)
         return Cost(
             traits * (1 + _NANO * per_variant * m),
             memory,
             self._per_process(memory),
-            4,
+            self._trait_threads,
             traits * m,
             traits,
         )
 
     def replicates(self) -> Cost:
         plan, m, replicates = self.plan, self._shard, self.plan.options.replicates
-        sums = 0.0
+        populations = {trait.get("noise_from_ld_of") for trait in self._traits} - {None}
+        sums = len(populations) * (self._reading + 10 * self._per_column)
         for trait in self._traits if self._people else []:
-            units = trait.get("buckets") or trait.get("people_in_panel") or 2 * self._people
-            sums += replicates * (15 + (0.015 if trait.get("buckets") else 0.025) * units)
-            sums += 18 * replicates * self._simulated_share
-            sums += self._people * (0.25 if self._kind == "calls" else 0.8)
+            each = 3 + 10 * self._simulated_share  # for an analysed variant in one replicate
+            if not trait.get("noise_from_ld_of"):
+                units = trait.get("buckets") or trait.get("people_in_panel") or 2 * self._people
+                each += (0.015 if trait.get("buckets") else 0.025) * units
+                sums += self._reading + 10 * self._per_column
+            sums += replicates * each * self._analysed_share
             if trait.get("cases"):  # the leads' full fits
-                sums += 15 * self._terms * self._people * self._ranks / plan.shards.n_variants
-        leads = 24 * replicates * self._ranks
-        at_once = len(self._traits)
-        memory = at_once * (m * (50 + 8 * self._terms) + 4 * leads / plan.n_shards)
-        memory += self._designs(at_once) + 20 * plan.shards.n_variants
-        library = 16 * self._simulated_blocks / plan.n_shards
-        memory += at_once * 3 * library
-        disk = len(self._traits) * (leads * min(1, 2 / plan.n_shards + 0.2) + library)
-        seconds = _NANO * m * (self._reading + sums)
+                sums += 3.5 * _terms(trait) * self._people * self._ranks / plan.shards.n_variants
+        memory = sum(self._designed(t) + 2 * self._found for t in self._traits)
+        memory += 20 * plan.shards.n_variants
+        seconds, disk = _NANO * (m * sums + self._designing), len(self._traits) * self._found
         return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(self._traits))
 
+    def held_for(self, trait: dict[str, Any]) -> float:
+        """Return the most memory that a trait takes in either pass."""
+        first = 2 * self._designed(trait) + self._shard * self._result(trait)
+        return max(first, self._designed(trait) + 2 * self._found)
+
     def reduce(self) -> Cost:
-        plan, m = self.plan, self.plan.shards.n_variants
+        plan, m = self.plan, self._analysed
         leads, methods = plan.options.replicates * self._ranks, len(plan.methods)
         report = not plan.options.no_report
         seconds = (
@@ -141,13 +145,13 @@ class Costs:
             traits * seconds,
             memory,
             self._per_process(memory),
-            min(traits * methods, 4),
+            min(traits * methods, self._trait_threads),
             disk,
             traits,
         )
 
     def publish(self) -> Cost:
-        results = self.plan.shards.n_variants * len(self._traits)
+        results = self._analysed * len(self._traits)
         traits, report = len(self._traits), not self.plan.options.no_report
         disk = 45 * results + traits * (1e6 + 2e6 * report)
         return Cost(1e-6 * results, 0, disk=disk, files=traits * (3 + 10 * report) + 1)
@@ -170,12 +174,61 @@ class Costs:
         return self.plan.record["cohort"].get("values", "calls")
 
     @property
+    def _listed(self) -> bool:
+        """Whether the variants are lists of carriers."""
+        return self._kind == "dosages"
+
+    @property
     def _row_bytes(self) -> int:
-        return bytes_per_variant(self._kind, self._people)
+        return self.plan.store.variant_bytes if self.plan.store else 0
 
     @property
     def _reading(self) -> float:
-        return self._row_bytes * (2 if self._kind == "dosages" else 0.5)
+        """Nanoseconds for each variant."""
+        return self._row_bytes * (4 if self._listed else 0.4)
+
+    @property
+    def _per_column(self) -> float:
+        """Nanoseconds for a variant's product with one covariate or trait."""
+        return 0.2 * self._row_bytes if self._listed else 0.02 * self._people
+
+    @property
+    def _analysed_share(self) -> float:
+        """Imputed variants that pass the usual filter take some 0.3 bytes a person; others few."""
+        is_filtered = self._listed and self.plan.options.min_maf >= 0.005
+        return min(self._row_bytes / (0.3 * self._people), 1) if is_filtered else 1
+
+    @property
+    def _analysed(self) -> float:
+        return self._analysed_share * self.plan.shards.n_variants
+
+    @property
+    def _designing(self) -> float:
+        return sum(self._people * _terms(t) * (60 if t.get("cases") else 25) for t in self._traits)
+
+    def _designed(self, trait: dict[str, Any]) -> float:
+        """Return the bytes of a design. LOCO keeps two more, and 23 predictions."""
+        terms = _terms(trait) * (2 if trait.get("cases") else 1)
+        loco = (100 + 16 * terms * bool(trait.get("cases"))) * bool(self.plan.options.loco)
+        return self._people * (8 * terms + 40 + loco) * ("people" in trait)
+
+    def _result(self, trait: dict[str, Any]) -> float:
+        """Return the bytes that the first pass saves for each variant."""
+        loadings = 8 * _terms(trait) * (not trait.get("noise_from_ld_of"))
+        return 1 + self._analysed_share * (90 + self._sketch_bytes + loadings)
+
+    def _columns(self, trait: dict[str, Any]) -> float:
+        """Return what a trait adds to the first pass. Quantitative ones share the covariates."""
+        if "people" not in trait or len(self._traits) == 1:
+            return 24 * bool(trait.get("families"))
+        return (_terms(trait) + 8 if trait.get("cases") else 4) + 24 * bool(trait.get("families"))
+
+    @property
+    def _found(self) -> float:
+        """The bytes of one trait's leads and library in one shard."""
+        blocks = self.plan.record["blocks"]["count"] / self.plan.n_shards
+        leads = 24 * self.plan.options.replicates * min(self.plan.options.top, blocks + 1)
+        return leads + 16 * self._simulated_blocks / self.plan.n_shards
 
     @property
     def _sketch_bytes(self) -> int:
@@ -199,16 +252,6 @@ class Costs:
         )
 
     @property
-    def _terms(self) -> int:
-        return 1 + max(len(t.get("covariates", [])) for t in self._traits)
-
-    @property
-    def _weights(self) -> list[float]:
-        """Each trait's cost in the first pass, beside a plain quantitative one's."""
-        traits = [trait for trait in self._traits if "people" in trait]
-        return [1 + 0.3 * bool(t.get("cases")) + 1.5 * bool(t.get("families")) for t in traits]
-
-    @property
     def _ranks(self) -> int:
         return min(self.plan.options.top, self.plan.record["blocks"]["count"])
 
@@ -221,8 +264,17 @@ class Costs:
     def _simulated_blocks(self) -> float:
         return min(13 * self.plan.simulated_blocks, _MOST_COPIES) * self.plan.options.replicates
 
+    @property
+    def _trait_threads(self) -> int:
+        """Many batches fill the cores as jobs, which spares each the start of its processes."""
+        return 1 if len(self.plan.batches) >= 4 else 4
+
     def _per_process(self, memory: float) -> float:
         return (memory + _START_BYTES) * (self.plan.trait_processes(len(self._traits)) > 1)
 
-    def _designs(self, count: int) -> float:
-        return count * self._people * (self._terms + 6) * 24
+
+def _terms(trait: dict[str, Any]) -> int:
+    """Count the intercept, the covariates, and their further categories."""
+    described = " ".join(trait.get("covariates", []))
+    further = sum(int(count) - 2 for count in re.findall(r"\((\d+) categories\)", described))
+    return 1 + len(trait.get("covariates", [])) + further

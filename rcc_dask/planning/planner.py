@@ -20,6 +20,7 @@ from rcc_dask.models.filters import Selection
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning import fingerprints
+from rcc_dask.planning.division import batches, default_jobs
 from rcc_dask.planning.exclusions import select_variants
 from rcc_dask.planning.option_checks import (
     UNREADABLE,
@@ -32,27 +33,21 @@ from rcc_dask.planning.replication_check import check_replication, check_replica
 from rcc_dask.planning.store_check import (
     CheckedStore,
     check_store,
-    default_jobs,
     require_whole_store,
 )
 from rcc_dask.planning.store_filter import with_filter
 from rcc_dask.planning.study_kind import PlanFile, StudyKind, all_refused
 from rcc_dask.ranking.pivot import warn_of_few_replicates
-from rcc_dask.records import content, runs
+from rcc_dask.records import content
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.layout import RESULT_FORMAT_VERSION, Layout
 from rcc_dask.workdir.saved_plan import (
-    ONE_JOB,
-    RESULTS_AT_ONCE,
     Division,
     OwnPlan,
     Plan,
     request_of,
 )
 from rcc_dask.workdir.work_files import WorkFile
-
-MOST_TRAITS_IN_BATCH = 100
-_RESULTS_IN_TURN = 25_000_000  # variants times traits, in a job that takes one trait at a time
 
 Keep = Callable[[PlanFile, WorkFile], None]
 
@@ -123,7 +118,7 @@ def _check_traits(
         raise all_refused(failed)
     plan = _joined(kind, plans, failed) if plans else _check_study(kind, store, inputs, notes, keep)
     files = _kept(store.files if store else {}, plan.layout.plan.parent, keep)
-    return replace(plan, files=files | plan.files)
+    return replace(plan, files=files | plan.files, batches=batches(plan))
 
 
 def _kept(files: dict[str, PlanFile], folder: Path, keep: Keep) -> dict[str, str]:
@@ -152,7 +147,6 @@ def _joined(kind: StudyKind, plans: dict[str, Plan], failed: dict[str, str]) -> 
     return replace(
         largest,
         options=kind.options,
-        batches=_batches(list(plans), largest.shards, largest.n_parts, _RESULTS_IN_TURN),
         files={f"{p.files_in}/{name}": key for p in own.values() for name, key in p.files.items()},
         files_in="",
         own=own,
@@ -204,9 +198,9 @@ def _check_study(
         "warnings": notes.warnings,
     }
     size = kind.chunk_size(store.plan.chunk_size if store else 1)
-    n_shards = options.shards or default_jobs(n_people, len(variants))
+    variant_bytes = store.plan.variant_bytes if store else 0
+    n_shards = options.shards or default_jobs(n_people, variant_bytes, len(variants))
     shards = Division(len(variants), size, min(n_shards, -(-len(variants) // size)))
-    n_parts = store.plan.parts.n_jobs if store else 0
     simulates = {"auto", "block-prior", "block-prior-generic"} & set(study.methods)
     return Plan(
         options=options,
@@ -217,20 +211,10 @@ def _check_study(
         checksums={},
         store=store.plan if store else None,
         shards=shards,
-        batches=_batches(list(traits), shards, n_parts, RESULTS_AT_ONCE),
+        batches={},
         simulated_blocks=min(n_blocks, MOST_BLOCKS) * bool(simulates and n_blocks >= FEWEST_BLOCKS),
         files=_kept(files, Layout(Path(str(options.out))).plan.parent / kind.files_in, keep),
         files_in=kind.files_in,
         fingerprints={},
         record=record,
     )
-
-
-def _batches(
-    traits: list[str], shards: Division, n_parts: int, results: int
-) -> dict[str, list[str]]:
-    """A batch shares one reading of a shard, so its results must fit in a job's memory."""
-    size = min(max(results // len(shards.variants(0)), 1), MOST_TRAITS_IN_BATCH)
-    if len(traits) <= size and shards.n_jobs == 1 and n_parts <= 1:
-        return {ONE_JOB: traits}
-    return {str(number): batch for number, batch in enumerate(runs(traits, size))}

@@ -12,6 +12,7 @@ from rcc_dask.files import digest
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 from rcc_dask.planning import listing
+from rcc_dask.planning.division import default_jobs
 from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import LISTED, ROWS, Listed
 from rcc_dask.planning.option_checks import Stamps
@@ -23,7 +24,6 @@ from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.saved_plan import Division, StorePlan
 from rcc_dask.workdir.work_files import WorkFile
 
-_GENOTYPES_PER_JOB = 5 * 10**10  # minutes of work, against the seconds that a job takes to start
 _PLAINLY_READ = [None, "auto", None]  # assumed of a store that does not say how it was read
 
 
@@ -35,12 +35,6 @@ class CheckedStore:
     files: dict[str, PlanFile]
     path: Path
     is_new: bool  # no part of it has been laid out
-
-
-def default_jobs(n_people: int, n_variants: int) -> int:
-    if not n_people:  # summary statistics with no panel take a few microseconds each
-        return -(-n_variants // 20_000_000)
-    return max(-(-n_people * n_variants // _GENOTYPES_PER_JOB), -(-n_variants // 2_000_000))
 
 
 def require_whole_store(path: Path) -> Contents:
@@ -72,9 +66,11 @@ def check_store(
     origin = stored.origin if stored else listed.origin
     known_as = dict(zip(sorted(source), sorted(origin["inputs"]), strict=False))
     inputs = {path: origin["inputs"][known_as[path]] for path in source} or origin["inputs"]
-    chunk_size, parts = _divide(listed, stored, options.chunk_size)
+    in_source = sum(file["bytes"] for file in origin["inputs"].values()) / len(listed.variants)
+    each = store_format.bytes_per_variant(listed.kind, len(listed.samples), in_source)
+    chunk_size, parts = _divide(listed, each, stored, options.chunk_size)
     reading = listed.rows.locked_nanoseconds if listed.rows else 0
-    plan = StorePlan(key, chunk_size, parts, reading, origin, known_as)
+    plan = StorePlan(key, chunk_size, parts, reading, origin, known_as, each)
     return CheckedStore(plan, listed, inputs, files, layout.store, not stored)
 
 
@@ -141,15 +137,15 @@ def _list_files(
     }
 
 
-def _divide(listed: Listed, stored: Contents | None, asked: int | None) -> tuple[int, Division]:
-    """Return the size of a chunk, and the import's parts."""
+def _divide(
+    listed: Listed, each: int, stored: Contents | None, asked: int | None
+) -> tuple[int, Division]:
+    """Return the size of a chunk, and the import's parts. `each` variant takes so many bytes."""
     n_people, n_variants = len(listed.samples), len(listed.variants)
     if stored:
         return stored.chunk_size, Division(n_variants, stored.file_size, stored.n_parts)
-    in_source = sum(file["bytes"] for file in listed.origin["inputs"].values()) / n_variants
-    each = store_format.bytes_per_variant(listed.kind, n_people, in_source)
     size = min(asked or store_format.default_chunk_size(each), n_variants)
     require_within(size * each, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
     per_file = store_format.file_size(each, n_variants, size)
-    n_jobs = min(default_jobs(n_people, n_variants), -(-n_variants // per_file))
+    n_jobs = min(default_jobs(n_people, each, n_variants), -(-n_variants // per_file))
     return size, Division(n_variants, per_file, n_jobs)

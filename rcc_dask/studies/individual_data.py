@@ -1,6 +1,9 @@
 """Studies whose matrix is in the store: people's genotypes, or samples' features."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +27,7 @@ from rcc_dask.report import tables
 from rcc_dask.studies.saved_designs import COHORT, TraitValues
 from rcc_dask.studies.study import ChunkFitter, ChunkLeadFinder, Study
 from rcc_dask.workdir import archives
+from rcc_dask.workdir.stored_rows import ScatteredRows, StoredRows
 
 
 class FeatureStudy(Study):
@@ -59,10 +63,22 @@ class FeatureStudy(Study):
                 designs, fit_traits(self.store.chunk(chunk), chunk), strict=True
             ):
                 kept = records.select(fit, fit.analysed)
-                results.append((fit, tables.plain_results(own.iloc[fit.analysed], kept, design)))
+                table = tables.plain_results(own.iloc[fit.analysed], kept, design)
+                results.append((replace(kept, status=fit.status), table))
             return results
 
         return fit_chunk
+
+    def fit(self, trait: str, shards: Sequence[int]) -> Marginal:
+        """Only the analysed variants' numbers are saved, since most may be too rare."""
+        saved = super().fit(trait, shards)
+        rows, count = saved.analysed, len(saved.status)
+        fields: dict[str, Any] = {
+            name: ScatteredRows(stored, rows, count)
+            for name, stored in vars(saved).items()
+            if isinstance(stored, StoredRows)
+        }
+        return replace(saved, **fields)
 
     def lead_finder(self, draws: dict[str, Draws]) -> ChunkLeadFinder:
         chromosomes, about, store = self.selection.chromosome, self.plan.traits, self.store

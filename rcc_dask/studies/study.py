@@ -25,7 +25,7 @@ from rcc_dask.workdir import archives
 from rcc_dask.workdir.saved_plan import Plan
 from rcc_dask.workdir.work_files import WorkFile
 
-# From a chunk of variants to each trait's fit, and its rows of the plain table.
+# From a chunk of variants to each trait's fit, as it is saved, and its rows of the plain table.
 ChunkFitter = Callable[[range], list[tuple[Marginal, pd.DataFrame]]]
 # From a chunk, and each trait's fit of it, to what its replicates find there.
 ChunkLeadFinder = Callable[[range, list[Marginal]], list[Found]]
@@ -62,10 +62,6 @@ class Study(ABC):
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
         return []
 
-    def needs_sketch(self, draws: Draws) -> bool:
-        """Whether the second pass takes LD from the first pass's sketch."""
-        return any(prepared.method.simulate for prepared in draws.methods)
-
     @cached_property
     def store(self) -> Store:
         planned = self.plan.store
@@ -94,13 +90,12 @@ class Study(ABC):
         mapper = partial(map_over, threads=self.threads)
         return Settings(options.replicates, options.seed, ranking, adder, threshold, mapper)
 
-    def fit(self, trait: str, shard: int, *, without: Sequence[str] = ()) -> Marginal:
-        file = self.plan.work_file("marginal", trait, shard)
-        return archives.load(file, Marginal, **dict.fromkeys(without))
-
     def whole_fit(self, trait: str) -> Marginal:
+        return self.fit(trait, range(self.plan.n_shards))
+
+    def fit(self, trait: str, shards: Sequence[int]) -> Marginal:
         """Join the shards' fits. Only the status is read; other fields must be asked for rows."""
-        files = [self.plan.work_file("marginal", trait, s) for s in range(self.plan.n_shards)]
+        files = [self.plan.work_file("marginal", trait, shard) for shard in shards]
         fit = archives.join(files, Marginal)
         return replace(fit, status=np.concatenate(list(records.pieces(fit.status))))
 

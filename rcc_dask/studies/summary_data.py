@@ -52,9 +52,6 @@ class SummaryStudy(Study):
         finder = SummaryLeadFinder(own, self._in_panel, self.neighbourhoods)
         return lambda chunk, fits: [finder.in_chunk(chunk, *fits)]
 
-    def needs_sketch(self, draws: Draws) -> bool:
-        return True
-
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:
         n_people, is_cut = self._in_panel * (fit.sketch is not None), self.plan.traits[trait]["cut"]
         blocks = self.blocks.index

@@ -47,6 +47,7 @@ class StorePlan(NamedTuple):
     read_nanoseconds: float  # about what reading one genotype from the inputs takes
     origin: dict[str, Any]  # what the store remembers of its source
     known_as: dict[str, str]  # each source file's path in that origin; none if they are not given
+    variant_bytes: int  # about what each takes in the store
 
 
 class OwnPlan(NamedTuple):

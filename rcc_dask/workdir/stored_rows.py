@@ -87,3 +87,24 @@ class StoredRows:
             into[first:stop] = span.reshape(-1, *self.shape[1:]).take(rows[first:stop] - low, 0)
         if self._factor != 1:
             into *= self._factor
+
+
+class ScatteredRows:
+    """A longer array, of which only the rows at some ascending places are stored. The rest are 0."""
+
+    def __init__(self, stored: StoredRows, places: np.ndarray, count: int) -> None:
+        self._stored, self._places = stored, places
+        self.dtype, self.shape = stored.dtype, (count, *stored.shape[1:])
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __rmul__(self, factor: float) -> "ScatteredRows":
+        return ScatteredRows(factor * self._stored, self._places, len(self))
+
+    def __getitem__(self, rows: np.ndarray | slice) -> np.ndarray:
+        rows = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
+        first, stop = np.searchsorted(self._places, rows), np.searchsorted(self._places, rows + 1)
+        values = np.zeros((*rows.shape, *self.shape[1:]), self.dtype)
+        values[first < stop] = self._stored[first[first < stop]]
+        return values

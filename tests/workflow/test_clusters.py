@@ -19,7 +19,7 @@ from rcc_dask.execution import schedulers
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.execution.process import limit_threads
 from rcc_dask.options import resolve
-from rcc_dask.planning.store_check import default_jobs
+from rcc_dask.planning.division import default_jobs
 from rcc_dask.stages import runner
 from rcc_dask.store import format as store_format
 from rcc_dask.workdir.saved_plan import Division
@@ -81,9 +81,10 @@ def test_options_are_judged_before_anything_connects(options, message, tmp_path)
 @pytest.mark.parametrize("kind", ["calls", "dosages"])
 def test_a_biobank_needs_few_files(study, kind):
     n, m, plan = 500_000, 10_000_000, planned(study.config())
-    size, jobs = store_format.default_chunk_size(kind, n), default_jobs(n, m)
-    parts = Division(m, store_format.file_size(kind, n, m, size), jobs)
-    store = plan.store._replace(parts=parts, chunk_size=size)
+    each = store_format.bytes_per_variant(kind, n)
+    size, jobs = store_format.default_chunk_size(each), default_jobs(n, each, m)
+    parts = Division(m, store_format.file_size(each, m, size), jobs)
+    store = plan.store._replace(parts=parts, chunk_size=size, variant_bytes=each)
     plan = replace(plan, store=store, shards=Division(m, size, jobs), batches={"0": ["y"]})
     plan.record["cohort"] |= {"people": n, "values": kind}
     assert 10_000 < estimate.estimate(plan, 8)[-1].files < 20_000

@@ -11,7 +11,7 @@ from rcc_dask.command.verify import verify
 from rcc_dask.engine.correction import prepare
 from rcc_dask.errors import RunError
 from rcc_dask.files import stamp
-from rcc_dask.planning import planner
+from rcc_dask.planning import division
 from rcc_dask.stages import prior
 from rcc_dask.studies.individual_data import FeatureStudy
 
@@ -76,7 +76,7 @@ def test_a_fault_in_one_trait_is_found_within_its_batch(study, monkeypatch, stag
 def test_batches_change_no_table_and_a_new_trait_rewrites_none(study, monkeypatch):
     add_traits(study, 3)
     together = study.analyse(trait=["y", "w", "t0"], out=study.folder / "one").intervals
-    monkeypatch.setattr(planner, "MOST_TRAITS_IN_BATCH", 2)
+    monkeypatch.setattr(division, "MOST_TRAITS_IN_BATCH", 2)
     apart = study.analyse(trait=["y", "w", "t0"]).intervals
     for trait, table in together.items():
         assert_same_table(apart[trait], table)

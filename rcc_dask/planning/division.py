@@ -1,0 +1,33 @@
+"""Dividing the variants into jobs' runs, and the traits into batches."""
+
+import math
+
+from rcc_dask.planning.costs import Costs
+from rcc_dask.workdir.saved_plan import ONE_JOB, Plan
+
+MOST_TRAITS_IN_BATCH = 100
+_BYTES_PER_JOB = 12.5e9  # minutes of work, against the seconds that a job takes to start
+_MEMORY_FOR_TRAITS = 2.4e9  # which leaves a job with a few threads under 4 GB
+_RESULTS_IN_TURN = 25_000_000  # variants times traits, in a job that takes one trait at a time
+
+
+def default_jobs(n_people: int, variant_bytes: int, n_variants: int) -> int:
+    """No variant counts for more bytes than hard calls take."""
+    if not n_people:  # summary statistics with no panel take a few microseconds each
+        return -(-n_variants // 20_000_000)
+    size = min(variant_bytes, n_people / 4) * n_variants
+    return max(math.ceil(size / _BYTES_PER_JOB), -(-n_variants // 2_000_000))
+
+
+def batches(plan: Plan) -> dict[str, list[str]]:
+    """A batch shares one reading of a shard, so all its traits' work is in memory at once."""
+    traits = list(plan.traits)
+    if plan.own:  # they share nothing but the jobs
+        most = _RESULTS_IN_TURN / len(plan.shards.variants(0))
+    else:
+        most = _MEMORY_FOR_TRAITS / max(map(Costs(plan, "").held_for, plan.traits.values()))
+    count = -(-len(traits) // min(max(int(most), 1), MOST_TRAITS_IN_BATCH))
+    if count == 1 and plan.n_shards == 1 and plan.n_parts <= 1:
+        return {ONE_JOB: traits}
+    cuts = [-(-i * len(traits) // count) for i in range(count + 1)]
+    return {str(i): traits[cuts[i] : cuts[i + 1]] for i in range(count)}
