@@ -1,10 +1,11 @@
-"""Coverage by strength of hit from people's genotypes, whose noise is the bootstrap's.
+"""Coverage by strength of hit from people's genotypes, with noise from their LD.
 
 The people are those of a dense genome, or are drawn afresh from a real cohort, whose own marginal
 effects are then the truth.
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -22,9 +23,10 @@ from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.design import make_design
+from rcc_dask.models.design import Population, make_design
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.lead_errors import Ranking
+from rcc_dask.resampling.units import DEFAULT_BUCKETS
 
 # For a real cohort: the number of causal variants, and the share of the variance that they explain.
 IN_COHORT = {
@@ -85,9 +87,11 @@ def study(options: argparse.Namespace, cohort, index: int) -> pd.DataFrame:
         people, blocks = np.arange(len(trait)), cohort.blocks
         read = partial(lambda packed, rows: PackedCalls(packed[rows.start : rows.stop]), packed)
         settings = Settings(options.replicates, int(rng.integers(2**31)), Ranking(), sum_over)
+        design = make_design(people, people, trait, {})
+        everyone = Population(people, people, design.basis)
         analysis = analyse(
             Matrix(read, blocks, blocks, 4096, 0.01),
-            make_design(people, people, trait, {}),
+            replace(design, noise_from=everyone if len(people) >= 2 * DEFAULT_BUCKETS else None),
             options.methods,
             settings,
             buckets=512,

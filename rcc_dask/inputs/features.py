@@ -12,7 +12,7 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.matrices import Matrix, is_annotation, read_matrix
 from rcc_dask.inputs.sample_tables import open_sample_table
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.source import Source
+from rcc_dask.inputs.source import Source, VariantTable
 from rcc_dask.notes import Notes
 
 # A spreadsheet's, HTSeq's and STAR's rows that are no feature.
@@ -66,7 +66,8 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
         )
     if (gaps := np.isnan(matrix.values).sum(axis=1)).any():
         notes.warn(f"{path}: {missing_values_warning(gaps)}")
-    return Source(samples, variants, FeatureRows(matrix.values))
+    table = VariantTable(["variant"], [len(variants)], lambda *_: variants)
+    return Source(samples, table, FeatureRows(matrix.values))
 
 
 def _are_counts(values: np.ndarray) -> bool:

@@ -1,13 +1,15 @@
 """The matrix that a run analyses, whether genotypes or features."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 import pandas as pd
 
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.sumstats.pieces import Pieces
 
 
 class Rows(Protocol):
@@ -29,9 +31,30 @@ class Rows(Protocol):
         """Yield the variants, a few at a time: as features, packed calls or dosages' carriers."""
 
 
+class VariantTable(Pieces):
+    """`variant`; for genotypes also chromosome, position, effect_allele and other_allele."""
+
+    def __init__(
+        self, columns: list[str], sizes: list[int], fetch: Callable[[int, list[str]], pd.DataFrame]
+    ) -> None:
+        """`fetch` takes a piece's number, and returns the given columns at least."""
+        self.columns, self._sizes, self._fetch = columns, sizes, fetch
+
+    @property
+    def sizes(self) -> list[int]:
+        return self._sizes
+
+    def _read(self, piece: int, keys: list[str]) -> pd.DataFrame:
+        return self._fetch(piece, keys)[keys]
+
+
 @dataclass(frozen=True)
 class Source:
     samples: Samples
-    # `variant`; for genotypes also chromosome, position, effect_allele and other_allele.
-    variants: pd.DataFrame
+    table: VariantTable
     rows: Rows
+
+    @cached_property
+    def variants(self) -> pd.DataFrame:
+        """The whole table, which a biobank's would not fit in memory."""
+        return self.table.frame(*self.table.columns)

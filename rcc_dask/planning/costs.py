@@ -69,7 +69,7 @@ class Costs:
 
     def create_store(self) -> Cost:
         m = self._store.parts.n_variants
-        return Cost(3e-6 * m, 400 * m, disk=15 * m, files=table_files(m, self._people))
+        return Cost(3e-6 * m, 0.1e9, disk=15 * m, files=table_files(m, self._people))
 
     def fill_store(self) -> Cost:
         store, parts = self._store, self._store.parts

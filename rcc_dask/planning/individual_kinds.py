@@ -49,7 +49,7 @@ class Genotypes(StudyKind):
 
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
         assert listed
-        options, variants = self.options, listed.variants
+        options, variants = self.options, listed.variants.frame(*self.described_by)
         if options.min_info and listed.kind == "calls":
             raise InputError(
                 "--min-info measures imputation quality from dosages, and these genotypes are hard "
@@ -80,6 +80,10 @@ class Features(Genotypes):
     @property
     def has_blocks(self) -> bool:
         return False
+
+    @property
+    def described_by(self) -> list[str]:
+        return ["variant"]
 
     def check_options(self) -> None:
         options = self.options

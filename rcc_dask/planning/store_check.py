@@ -120,7 +120,7 @@ def _list_files(
     made_from = fingerprint(source, read_with, pd.__version__)
     saved = [WorkFile(layout.plan.parent / name, made_from) for name in (LISTED, ROWS)]
     if all(file.is_whole() for file in saved):
-        listed = replace(listing.load_pickle(saved[0]), rows=listing.load_pickle(saved[1]))
+        listed = replace(listing.load_listed(saved[0]), rows=listing.load_pickle(saved[1]))
     else:
         notes = Notes()
         opened = kind.open_source(notes)
@@ -140,7 +140,7 @@ def _list_files(
 def _divide(
     listed: Listed, each: int, stored: Contents | None, asked: int | None
 ) -> tuple[int, Division]:
-    """Return the size of a chunk, and the import's parts. `each` variant takes so many bytes."""
+    """Return a chunk's size and the import's parts. `each` variant takes so many bytes."""
     n_people, n_variants = len(listed.samples), len(listed.variants)
     if stored:
         return stored.chunk_size, Division(n_variants, stored.file_size, stored.n_parts)

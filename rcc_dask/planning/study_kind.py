@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset, has_further_dosages, read_samples
 from rcc_dask.inputs.samples import Samples
@@ -20,6 +21,7 @@ from rcc_dask.models.filters import Status
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.listing import Listed
+from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.work_files import WorkFile
 
 _MOST_SHOWN = 5
@@ -87,13 +89,22 @@ class StudyKind(ABC):
     def offers(self) -> set[Needs]:
         """What methods may need of it."""
 
+    @property
+    def described_by(self) -> list[str]:
+        """The variants' columns that the rest of the plan needs. Names take most of the memory."""
+        options = self.options
+        by_label = "blocks" in options.tables and not needs_positions(str(options.blocks))
+        is_named = options.extract or options.exclude or options.replication or by_label
+        alleles = ["effect_allele", "other_allele"] * bool(options.replication)
+        return [*["variant"] * bool(is_named), "chromosome", "position", *alleles]
+
     def source_files(self) -> list[list[Path]]:
         """Return the files that the store is made from, each with its companions."""
         sample_file = Path(self.options.sample) if self.options.sample else None
         return [fileset(Path(path), sample_file) for path in self.genotypes]
 
     def open_source(self, notes: Notes) -> Source:
-        return open_cohort(self.source_files(), notes)
+        return open_cohort(self.source_files(), notes, Layout(Path(str(self.options.out))).scratch)
 
     def read_samples(self) -> Samples | None:
         """Check every source file's header, and return the people, if the headers name them."""

@@ -13,7 +13,6 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.sumstats.checks import FREQUENCIES, require_down_to
-from rcc_dask.inputs.sumstats.matching import ALLELES
 from rcc_dask.inputs.sumstats.p_values import sizes_of_z
 from rcc_dask.inputs.sumstats.panel import Panel, align
 from rcc_dask.inputs.sumstats.pieces import Pieces
@@ -92,7 +91,7 @@ class Sumstats(StudyKind):
         if not listed:
             return dict(self._by_file(None))
         people = _panel_people(self.options, listed, notes)
-        return dict(self._by_file(Panel(listed.variants, people)))
+        return dict(self._by_file(Panel(listed.variants.frame(*listed.variants.columns), people)))
 
     def chunk_size(self, of_store: int) -> int:
         return self.options.chunk_size or _CHUNK
@@ -156,7 +155,7 @@ class Sumstats(StudyKind):
         record = {"folder": self.folder, "file": str(path), "people_in_panel": len(people)}
         record |= {key: found[key] for key in ("reading", "cut", "rows_left_out")}
         return CheckedStudy(
-            table.frame(*_described_by(options)),
+            table.frame(*self.described_by),
             {self._names[0]: Trait({"people": people}, record)},
             methods,
             left_out=_by_columns(options, table, found, notes),
@@ -174,14 +173,6 @@ class Sumstats(StudyKind):
             align(summary.rows, self.panel, self._asked[0], said)
         found = {"reading": summary.reading, "rows_left_out": summary.left_out, "cut": summary.cut}
         return in_genome_order(summary.rows), found | {"advice": summary.advice} | vars(said)
-
-
-def _described_by(options: Options) -> list[str]:
-    """Return the columns that the rest of the plan needs. Names take most of the memory."""
-    by_label = "blocks" in options.tables and not needs_positions(str(options.blocks))
-    is_named = options.extract or options.exclude or options.replication or by_label
-    alleles = ALLELES if options.replication else ()
-    return [*["variant"] * bool(is_named), "chromosome", "position", *alleles]
 
 
 def _stem(path: Path) -> str:

@@ -25,7 +25,7 @@ from rcc_dask.planning.study_kind import PlanFile, Trait
 from rcc_dask.records import content
 from rcc_dask.studies.saved_designs import TraitValues
 from rcc_dask.workdir import archives
-from rcc_dask.workdir.layout import trait_folders
+from rcc_dask.workdir.layout import Layout, trait_folders
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Phenotypes:
 def read_phenotypes(
     options: Options, samples: Samples, notes: Notes, *, has_genotypes: bool
 ) -> Phenotypes:
-    shelf, covariates = Shelf(Path(str(options.out))), None
+    shelf, covariates = Shelf(Layout(Path(str(options.out))).scratch), None
     if options.model == "mean":
         ones = np.ones(len(samples))
         measured = Measurements(

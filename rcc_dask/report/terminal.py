@@ -95,6 +95,8 @@ def _model(trait: Mapping[str, Any], config: Mapping[str, Any], people: str) -> 
     elif not trait["families"]:
         units = f"single {units}"
     yield f"{config['replicates']:,} resamples of {units}"
+    if count := trait.get("noise_from_ld_of"):
+        yield f"noise, for the methods that simulate it, from the LD of {count:,} people"
 
 
 def results(record: Mapping[str, Any], out: Path) -> list[str]:

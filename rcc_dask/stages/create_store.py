@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.files import stamp
-from rcc_dask.planning.listing import LISTED, Listed, load_pickle
+from rcc_dask.planning.listing import LISTED, load_listed
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
 from rcc_dask.store import write
@@ -25,7 +25,7 @@ def run(job: Job) -> Made:
         if not is_imported(path, key, "created"):  # or another run has just done it
             require_source(plan)
             _require_unused(plan, key)
-            listed: Listed = load_pickle(plan.file(LISTED))
+            listed = load_listed(plan.file(LISTED))
             sizes = {"chunk_size": plan.store.chunk_size, "file_size": plan.store.parts.chunk_size}
             files = write.create_store(
                 path,
@@ -33,7 +33,8 @@ def run(job: Job) -> Made:
                 kind=listed.kind,
                 sample_ids=listed.samples.ids,
                 family_ids=listed.samples.families,
-                variants=listed.variants,
+                variants=listed.variants.pieces(*listed.variants.columns),
+                n_variants=len(listed.variants),
                 kept=plan.store.origin.get("kept", {}),
                 **sizes,
             )

@@ -65,8 +65,8 @@ class Store:
         has_families = "sample_family_id/zarr.json" in self._marks
         return self.read("sample_id"), self.read("sample_family_id") if has_families else None
 
-    def variants(self, rows: np.ndarray | None = None) -> pd.DataFrame:
-        """Describe the variants at the given rows, or all. Features have a name only."""
+    def variants(self, rows: np.ndarray) -> pd.DataFrame:
+        """Describe the variants at the given rows. Features have a name only."""
         if self.kind == "features":
             return pd.DataFrame({"variant": self.read("variant_id", rows)})
         places = self.places(rows)
@@ -100,14 +100,19 @@ class Store:
 
     def read(self, name: str, rows: np.ndarray | None = None) -> np.ndarray:
         array = self.array(name)
-        rows = np.arange(array.shape[0]) if rows is None else rows
         per_file = (array.shards or array.chunks)[0]
-        files = [chunk_file(name, index, array.ndim) for index in np.unique(rows // per_file)]
-        for file in files:
+        indices = (
+            range(-(-array.shape[0] // per_file)) if rows is None else np.unique(rows // per_file)
+        )
+        for file in (files := [chunk_file(name, index, array.ndim) for index in indices]):
             self._require(file)
-        is_run = len(rows) > 0 and bool((np.diff(rows) == 1).all())
         try:
-            values = np.asarray(array[rows[0] : rows[-1] + 1] if is_run else array.oindex[rows])
+            if rows is None:
+                values = np.asarray(array[:])
+            elif len(rows) and (np.diff(rows) == 1).all():
+                values = np.asarray(array[rows[0] : rows[-1] + 1])
+            else:
+                values = np.asarray(array.oindex[rows])
         except ValueError:
             raise self._damaged(" or ".join(files), "its checksum does not match") from None
         for file in files:  # Zarr gives the fill value for a file that was purged meanwhile

@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,8 @@ def create_store(
     kind: str,
     sample_ids: np.ndarray,
     family_ids: np.ndarray | None,
-    variants: pd.DataFrame,
+    variants: Iterable[pd.DataFrame],
+    n_variants: int,
     chunk_size: int,
     file_size: int,
     kept: dict[str, Any],
@@ -48,14 +50,13 @@ def create_store(
     _add(group, "sample_id", sample_ids, "samples")
     if family_ids is not None:
         _add(group, "sample_family_id", family_ids, "samples")
-    _add(group, "variant_id", variants.variant.to_numpy(object), "variants")
-    rows = len(variants), chunk_size, file_size
+    _add_variants(group, variants, n_variants)
+    rows = n_variants, chunk_size, file_size
     across: tuple[int, ...] = (len(sample_ids),)
     layout: dict[str, Any] = {"dimension_names": ["variants", "samples"], "dtype": float}
     # Other programs read a lost chunk as the fill value, which must therefore mean "missing".
     name, layout["fill_value"] = FEATURES, np.nan
     if kind != "features":
-        _add_loci(group, variants)
         _add(group, SAMPLE_INDEX, np.arange(len(sample_ids), dtype=np.int32), "samples")
         name, across = RECORDS, ()
         layout = {"dimension_names": ["variants"], "dtype": VariableLengthBytes()}
@@ -100,24 +101,45 @@ def _clear(path: Path) -> None:
     (path / "zarr.json").unlink(missing_ok=True)
 
 
-def _add_loci(group: zarr.Group, variants: pd.DataFrame) -> None:
-    contig, contig_ids = pd.factorize(variants.chromosome)
-    alleles = variants[["other_allele", "effect_allele"]].to_numpy(object)
-    _add(group, "contig_id", np.asarray(contig_ids, object), "contigs")
-    _add(group, "variant_contig", contig.astype(np.int32), "variants")
-    _add(group, "variant_position", variants.position.to_numpy(), "variants")
-    _add(group, "variant_allele", alleles, "variants", "alleles")
+def _add_variants(group: zarr.Group, pieces: Iterable[pd.DataFrame], count: int) -> None:
+    arrays: dict[str, zarr.Array] = {}
+    contigs: dict[str, int] = {}  # numbered as they appear
+    start = 0
+    for piece in pieces:
+        columns = {"variant_id": piece.variant.to_numpy(object)}
+        if "chromosome" in piece:
+            codes, names = pd.factorize(piece.chromosome)
+            numbers = np.array([contigs.setdefault(name, len(contigs)) for name in names], np.int32)
+            columns |= {
+                "variant_contig": numbers[codes],
+                "variant_position": piece.position.to_numpy(),
+                "variant_allele": piece[["other_allele", "effect_allele"]].to_numpy(object),
+            }
+        for name, values in columns.items():
+            if not start:
+                arrays[name] = _new(group, name, values, count, "variants", "alleles")
+            # Zarr scrambles text that is in Fortran order.
+            arrays[name][start : start + len(piece)] = np.ascontiguousarray(values)
+        start += len(piece)
+    if contigs:
+        _add(group, "contig_id", np.array(list(contigs), object), "contigs")
 
 
-def _add(group: zarr.Group, name: str, values: np.ndarray, *dimensions: str) -> None:
-    dtype: Any = str if values.dtype == object else values.dtype
-    group.create_array(
+def _add(group: zarr.Group, name: str, values: np.ndarray, dimension: str) -> None:
+    _new(group, name, values, len(values), dimension)[:] = np.ascontiguousarray(values)
+
+
+def _new(
+    group: zarr.Group, name: str, like: np.ndarray, count: int, *dimensions: str
+) -> zarr.Array:
+    dtype: Any = str if like.dtype == object else like.dtype
+    return group.create_array(
         name,
-        shape=values.shape,
-        chunks=(min(len(values), ROWS_PER_TABLE_CHUNK), *values.shape[1:]),
+        shape=(count, *like.shape[1:]),
+        chunks=(min(count, ROWS_PER_TABLE_CHUNK), *like.shape[1:]),
         dtype=dtype,
-        dimension_names=dimensions,
+        dimension_names=dimensions[: like.ndim],
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         config={"write_empty_chunks": True},
-    )[:] = np.ascontiguousarray(values)  # Zarr scrambles text that is in Fortran order
+    )

@@ -90,7 +90,7 @@ class StoredRows:
 
 
 class ScatteredRows:
-    """A longer array, of which only the rows at some ascending places are stored. The rest are 0."""
+    """An array of which only the rows at some ascending places are stored. The rest are 0."""
 
     def __init__(self, stored: StoredRows, places: np.ndarray, count: int) -> None:
         self._stored, self._places = stored, places

@@ -232,8 +232,8 @@ properties:
     minimum: 0
     default: null
     description: >-
-      number of random groups of people to resample; 0 resamples people or families singly (chosen
-      from the cohort's size if not given)
+      number of random groups of people to resample; 0 resamples people or families singly (if not
+      given, chosen from the cohort's size, and traits share noise that is drawn from its LD)
   families:
     x-group: statistics
     x-metavar: FID|FILE
