@@ -4,7 +4,7 @@ Every study draws new people and new effects, and is analysed by the product's o
 """
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -13,12 +13,15 @@ from scipy import optimize, special
 from studies import by_bin, judge, run_studies
 
 from rcc_dask import simulate
+from rcc_dask.engine.designs import Cohort, design_trait
 from rcc_dask.engine.in_memory import Matrix, analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import logistic, packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.design import Population, make_design
+from rcc_dask.models.filters import Filters
+from rcc_dask.models.trait_kinds import TraitKind
+from rcc_dask.notes import Notes
 from rcc_dask.ranking.lead_errors import Ranking
 
 # The number of causal variants, and the standard deviation of their effects in z units.
@@ -31,7 +34,7 @@ class Scenario:
     risk: float | None = None  # the share of cases, for a disease
     family_size: float = 1  # the mean; sizes above 2 vary
     people: float = 1  # as a share of --people
-    skewed: bool = False
+    skew: float = 0  # of the noise, which then has a gamma distribution
 
 
 SCENARIOS = {
@@ -39,7 +42,10 @@ SCENARIOS = {
     "1% cases": Scenario(risk=0.01),
     "sibling pairs": Scenario(family_size=2),
     "rare variants": Scenario(frequencies=(0.001, 0.01)),
-    "rare variants, skewed trait": Scenario(frequencies=(0.001, 0.01), skewed=True),
+    "rare variants, skewed trait": Scenario(frequencies=(0.001, 0.01), skew=2),
+    # Both are just normal enough for the noise that traits share.
+    "skewed trait": Scenario(skew=1.3),
+    "25% cases": Scenario(risk=0.25),
     "rare variants, 10% cases": Scenario(frequencies=(0.001, 0.01), risk=0.1),
     "sibling pairs, 10% cases": Scenario(risk=0.1, family_size=2),
     "large families": Scenario(family_size=20, people=0.17),
@@ -106,7 +112,8 @@ def draw_trait(rng, scenario, architecture, panel, genotypes, families) -> Trait
     genetic = effects[causal] @ genotypes[causal]
     shared = rng.normal(size=families.max() + 1)[families] * (scenario.family_size > 1)
     if scenario.risk is None:
-        noise = rng.exponential(size=n) if scenario.skewed else rng.normal(size=n)
+        skew = scenario.skew
+        noise = rng.normal(size=n) if not skew else rng.gamma(4 / skew**2, skew / 2, n)
         return Trait(genetic + (noise + shared) / np.sqrt(1 + shared.var()), effects)
     log_odds = genetic + 1.5 * shared
     log_odds += optimize.brentq(
@@ -128,20 +135,20 @@ def study(options: argparse.Namespace, name: str, index: int) -> pd.DataFrame:
     for architecture in options.architectures:
         trait = draw_trait(rng, scenario, architecture, panel, genotypes, families)
         model = "logistic" if scenario.risk else "linear"
-        design = make_design(np.arange(n), np.arange(n), trait.values, {}, model)
-        design = replace(design, families=families if scenario.family_size > 1 else None)
-        everyone = Population(design.people, design.id_order, design.covariates)
+        relatives, filters = (
+            families if scenario.family_size > 1 else None,
+            Filters(scenario.frequencies[0]),
+        )
         seed = int(rng.integers(2**31))
         settings, truth = Settings(options.replicates, seed, Ranking(top=100), sum_over), None
         for buckets in options.buckets:
-            # As in the command, where giving --buckets asks for the trait's own scores.
-            is_shared = buckets < 0 and design.families is None
-            own = replace(design, noise_from=everyone if is_shared else None)
-            analysis = analyse(matrix, own, options.methods, settings, buckets=abs(buckets))
+            cohort = Cohort({}, np.arange(n), buckets, np.ones(n, bool), relatives, False, filters)
+            design, about = design_trait(name, TraitKind(model, trait.values), cohort, Notes())
+            analysis = analyse(matrix, design, options.methods, settings, buckets=about["buckets"])
             leads = analysis.correctors[0].prepared.leads
             truth = trait.truth(panel, genotypes, leads) if truth is None else truth
             table = judge(analysis, options.methods, truth)
-            tables.append(table.assign(architecture=architecture, buckets=buckets))
+            tables.append(table.assign(architecture=architecture, buckets=str(buckets)))
     return pd.concat(tables)
 
 
@@ -150,7 +157,7 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
     parser.add_argument("--scenarios", nargs="+", choices=SCENARIOS, default=list(SCENARIOS))
     parser.add_argument("--architectures", nargs="+", default=list(ARCHITECTURES))
     parser.add_argument("--methods", nargs="+", default=["auto"])
-    parser.add_argument("--buckets", type=int, nargs="+", default=[-2048], help="-2048: not given")
+    parser.add_argument("--buckets", type=int, nargs="+", default=[None], help="as for a run")
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--people", type=int, default=10_000)
     parser.add_argument("--blocks", type=int, default=250)

@@ -19,12 +19,13 @@ from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
+from rcc_dask.models.filters import Filters
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind
 from rcc_dask.notes import Notes, collecting
 from rcc_dask.ranking.lead_errors import Ranking
 
-TRAITS = ["5% missing", "the other ancestry missing", "unequal variances", "2% cases"]
+TRAITS = ["5% missing", "the other ancestry missing", "unequal variances", "skewed", "25% cases"]
 PEOPLE, BLOCKS, BLOCK_SIZE, RANKS = 10_000, 200, 40, 50
 
 
@@ -42,10 +43,11 @@ def study(options: argparse.Namespace, index: int) -> pd.DataFrame:
         "5% missing": TraitKind("linear", np.where(rng.random(PEOPLE) < 0.05, np.nan, y)),
         "the other ancestry missing": TraitKind("linear", np.where(is_other, np.nan, y)),
         "unequal variances": TraitKind("linear", y * (1 + is_other)),
-        "2% cases": TraitKind("logistic", 1.0 * (y > np.quantile(y, 0.98))),
+        "skewed": TraitKind("linear", np.exp(0.35 * y)),
+        "25% cases": TraitKind("logistic", 1.0 * (y > np.quantile(y, 0.75))),
     }[name]
     ancestry = {"ancestry": Values(1.0 * is_other, None)}
-    cohort = Cohort(ancestry, np.arange(PEOPLE), None, np.ones(PEOPLE, bool))
+    cohort = Cohort(ancestry, np.arange(PEOPLE), None, np.ones(PEOPLE, bool), filters=Filters(0.01))
     shared, about = design_trait(name, kind, cohort, Notes())
     assert about["noise_from_ld_of"] == PEOPLE
     packed, blocks = packing.pack(calls), np.arange(len(calls)) // BLOCK_SIZE

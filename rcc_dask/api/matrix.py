@@ -16,7 +16,7 @@ from rcc_dask.engine.in_memory import Matrix, analyse
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.chunks import DenseValues
-from rcc_dask.models.filters import count_variants
+from rcc_dask.models.filters import Filters, count_variants
 from rcc_dask.models.rarity import rarity_warnings
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import classify_trait
@@ -85,7 +85,9 @@ def analyse_matrix(
         notes.warn(f"trait: {_as_arguments(kind.warning)}")
     is_eligible = np.ones(n, bool) if "effect_allele" in variants else None
     relatives = None if families is None else _family_numbers(families, n)
-    cohort = Cohort(columns, id_rank, buckets, is_eligible, relatives)
+    cohort = Cohort(
+        columns, id_rank, buckets, is_eligible, relatives, filters=Filters(matrix.min_maf)
+    )
     design, about = design_trait("trait", kind, cohort, notes, where="trait")
 
     analysis = analyse(matrix, design, [method], settings, buckets=about["buckets"], truth=truth)

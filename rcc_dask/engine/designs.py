@@ -9,6 +9,7 @@ import numpy as np
 from rcc_dask.errors import InputError
 from rcc_dask.models.design import Design, Population, make_design, make_population
 from rcc_dask.models.families import with_families
+from rcc_dask.models.filters import Filters, fewest_copies
 from rcc_dask.models.loco import with_predictions
 from rcc_dask.models.terms import Values, covariate_terms, select_people
 from rcc_dask.models.trait_kinds import TraitKind, inverse_normal
@@ -17,6 +18,7 @@ from rcc_dask.resampling.units import choose_buckets
 
 # A trait with this share of the population has its LD. docs/benchmarks.md has the evidence.
 _MOST_OF_POPULATION = 0.8
+_MOST_SKEW, _MOST_KURTOSIS = 0.1, 0.05  # of the rarest variant's score
 _BUCKETS_PER_TERM = 16  # LD noise loses a bucket to each covariate term
 
 
@@ -30,6 +32,7 @@ class Cohort:
     is_eligible: np.ndarray | None = None  # for any trait, covariates aside; None for features
     families: np.ndarray | None = None
     transform: bool = False
+    filters: Filters = Filters()  # noqa: RUF009 - it is frozen
 
     @cached_property
     def population(self) -> Population | None:
@@ -89,6 +92,21 @@ def _whose_noise(design: Design, cohort: Cohort, buckets: int) -> Population | N
     population = cohort.population
     if not population or cohort.buckets or design.families is not None:
         return None
+    if not _scores_are_normal(design, cohort.filters):
+        return None
     if len(design.people) < _MOST_OF_POPULATION * len(population.people):
         population = Population(design.people, design.id_order, design.covariates)
     return population if buckets >= _BUCKETS_PER_TERM * population.basis.shape[1] else None
+
+
+def _scores_are_normal(design: Design, filters: Filters) -> bool:
+    """A rare variant's score is a sum of few residuals, and has some of their skew and tails.
+
+    Resampling the trait's own scores keeps those, and normal noise would cover less.
+    """
+    carriers = max(fewest_copies(filters.min_maf, filters.min_mac, len(design.people)), 1)
+    residuals = design.scale * design.trait
+    residuals /= residuals.std()
+    squares = residuals * residuals
+    skew, kurtosis = np.mean(squares * residuals), np.mean(squares * squares) - 3
+    return abs(skew) <= _MOST_SKEW * carriers**0.5 and abs(kurtosis) <= _MOST_KURTOSIS * carriers

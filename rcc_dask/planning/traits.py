@@ -15,6 +15,7 @@ from rcc_dask.inputs.loco_files import Predictions
 from rcc_dask.inputs.phenotypes import Measurements, choose_columns, read_columns
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.models.filters import Filters
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind, classify_trait
 from rcc_dask.notes import Notes
@@ -77,6 +78,7 @@ def read_phenotypes(
         ~np.any(list(unwanted.values()), axis=0) if has_genotypes else None,
         read_families(spec, samples, measured.people, notes) if spec else None,
         options.inverse_normal,
+        Filters(options.min_maf, options.min_mac),
     )
     return Phenotypes(measured, covariates, kinds, failed, unwanted, cohort, shelf)
 

@@ -106,7 +106,7 @@ def test_a_trait_gets_among_others_what_it_gets_alone(tmp_path, ending):
     panel = simulate.make_panel(rng, 12, 8)
     g, ids = panel.draw_people(rng, n) * 1.0, np.array([f"p{i}" for i in range(n)])
     table = pd.DataFrame(rng.normal(size=(n, 4)) + 0.1 * g[3, :, None]).add_prefix("y")
-    table = table.assign(y2=1 * (table.y2 > 1)).mask(rng.random((n, 4)) < [0, 0.1, 0.1, 0.4])
+    table = table.assign(y2=1 * (table.y2 > 0.7)).mask(rng.random((n, 4)) < [0, 0.1, 0.1, 0.4])
     table.assign(IID=ids).to_csv(tmp_path / "traits.tsv", sep="\t", index=False, na_rep="NA")
     g[50] = np.where(np.isnan(table.y1), g[50], 0)  # so that the traits' variants differ
     genotypes = writers.write(tmp_path / f"cohort.{ending}", g, panel.variants(), ids)
@@ -119,3 +119,24 @@ def test_a_trait_gets_among_others_what_it_gets_alone(tmp_path, ending):
         alone = analyse(config | {"out": tmp_path / trait, "trait": [trait]})
         columns = ["variant", "beta", "standard_error", "estimate", "lower", "upper"]
         assert_same_table(*(own.intervals[trait][columns] for own in (together, alone)), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("draw", "min_maf", "options", "shares"),
+    [
+        ("normal", 0.001, {}, True),
+        ("exponential", 0.05, {}, True),  # 1,000 carriers leave a skew of 2 / √1000
+        ("exponential", 0.01, {}, False),
+        ("laplace", 0.001, {}, False),  # 20 carriers leave a kurtosis of 3 / 20
+        ("normal", 0.01, {"buckets": 2048}, False),
+        ("normal", 0.01, {"families": np.arange(10_000) // 2}, False),
+        ("normal", 0.01, {"is_eligible": None}, False),
+    ],
+)
+def test_a_trait_keeps_its_own_scores_where_they_matter(draw, min_maf, options, shares):
+    y, everyone = getattr(np.random.default_rng(0), draw)(size=10_000), np.ones(10_000, bool)
+    given = {"buckets": None, "is_eligible": everyone, "filters": Filters(min_maf)} | options
+    _, about = design_trait(
+        "", TraitKind("linear", y), Cohort({}, np.arange(10_000), **given), Notes()
+    )
+    assert about["noise_from_ld_of"] == (10_000 if shares else None)
