@@ -39,8 +39,6 @@ def fit(columns: np.ndarray, cases: np.ndarray, start: np.ndarray, *, firth: boo
     """Fit terms by people, whose coefficients are counted from the log odds `start`."""
     coefficients, log_odds, last = np.zeros(len(columns)), start, None
     columns = np.ascontiguousarray(columns)
-    # In a large sample, a step of one standard error changes everyone's weight that much less.
-    small_enough = _CONVERGED * max(len(start) / 1000, 1)
     for _ in range(_MOST_STEPS):
         w, p = weights_and_risks(log_odds, _lesser_odds(log_odds))
         residual = cases - p
@@ -51,7 +49,9 @@ def fit(columns: np.ndarray, cases: np.ndarray, start: np.ndarray, *, firth: boo
             residual += leverage * (0.5 - p)
             stepper, score = _inverse_and_score(columns, w * (1 + leverage), residual)
         step = stepper @ score
-        if score @ step < small_enough:
+        if score @ step < _CONVERGED:
+            return Fit(coefficients, log_odds, covariance, True)
+        if score @ step < _CONVERGED * len(start) / 1000:  # too short to change anyone's weight
             return Fit(coefficients + step, log_odds, covariance, True)
         change = step @ columns
         share = min(_LONGEST_STEP / _largest(change), 1)
