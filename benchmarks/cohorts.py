@@ -46,11 +46,7 @@ def write_imputed(folder: Path, n_people: int, n_variants: int) -> Path:
     of_dosage = np.maximum(1 - abs(np.arange(511)[:, None] / 255 - np.arange(3)), 0)
     with BgenWriter(folder / "cohort.bgen", n_people, ids, compression="zlib") as writer:
         for i, frequency in enumerate(10 ** rng.uniform(-5, np.log10(0.5), n_variants)):
-            steps = 255 * (rng.random((2, n_people), np.float32) < frequency).sum(axis=0)
-            share = rng.uniform(0, min(3 * frequency, 0.15))
-            unsure = rng.choice(n_people, rng.binomial(n_people, share), replace=False)
-            doubt = rng.exponential(20, len(unsure)).clip(max=255).astype(int)
-            steps[unsure] = abs(steps[unsure] - doubt)
+            steps = imputed_steps(rng, n_people, frequency)
             site = f"v{i}", f"rs{i}", "1", 1 + 5000 * i, ["A", "G"]
             writer.add_variant(*site, of_dosage[steps], bit_depth=8)
     rows = "".join(f"{name} {name} 0\n" for name in ids)
@@ -58,6 +54,15 @@ def write_imputed(folder: Path, n_people: int, n_variants: int) -> Path:
     convert = "plink2 --bgen cohort.bgen ref-first --sample cohort.sample --make-pgen --out cohort"
     subprocess.run(convert.split(), cwd=folder, check=True, capture_output=True)
     return write_tables(folder, pd.DataFrame({"FID": ids, "IID": ids}), np.zeros(n_people), rng)
+
+
+def imputed_steps(rng: np.random.Generator, n_people: int, frequency: float) -> np.ndarray:
+    """Return dosages in 255ths of a copy."""
+    steps = 255 * (rng.random((2, n_people), np.float32) < frequency).sum(axis=0)
+    share = rng.uniform(0, min(3 * frequency, 0.15))
+    unsure = rng.choice(n_people, rng.binomial(n_people, share), replace=False)
+    steps[unsure] = abs(steps[unsure] - rng.exponential(20, len(unsure)).clip(max=255).astype(int))
+    return steps
 
 
 def write_tables(

@@ -33,6 +33,10 @@ FILES = {
         "--bgen zstd.bgen ref-first",
     ),
     "calls.vcf.gz": ("--bfile calls --export vcf bgz", "--vcf calls.vcf.gz"),
+    "imputed.vcf.gz": (
+        "--pfile imputed --export vcf bgz vcf-dosage=DS-force",
+        "--vcf imputed.vcf.gz dosage=DS",
+    ),
     "calls.bcf": ("--bfile calls --export bcf", "--bcf calls.bcf"),
     "imputed.bcf": (
         "--pfile imputed --export bcf vcf-dosage=DS-force",

@@ -68,7 +68,7 @@ class Carriers(CompiledGenotypes):
 
     def sketch(self, people: np.ndarray) -> np.ndarray:
         wanted, places = np.unique(people, return_inverse=True)
-        nearest = np.rint(self._among(wanted)._expanded(np.zeros(len(self)), -1, np.float32))
+        nearest = np.rint(self.among(wanted)._expanded(np.zeros(len(self)), -1, np.float32))
         return packing.pack(nearest.astype(np.int8).take(places, axis=1))
 
     @property
@@ -83,7 +83,7 @@ class Carriers(CompiledGenotypes):
     def _tile(self, rows: np.ndarray, mean: np.ndarray) -> np.ndarray:
         return tiles.make_tile(self[rows]._expanded(mean, 0, np.float32), np.arange(len(rows)))
 
-    def _among(self, people: np.ndarray) -> "Carriers":
+    def among(self, people: np.ndarray) -> "Carriers":
         row_of = np.full(self.n_people, -1, np.int32)
         row_of[people] = np.arange(len(people))
         spans, rows, codes = carrier_sums.among(self.spans, self.people, self.codes, row_of)

@@ -24,6 +24,18 @@ class Moments(NamedTuple):
     spread: np.ndarray  # the sum of squares about the mean
     called: np.ndarray  # people with a value
 
+    def without(self, some: "Moments") -> "Moments":
+        """Take out some of the people. This suits genotypes, whose sums are never large."""
+        totals = [np.nan_to_num(own.mean) * own.called for own in (self, some)]
+        all_squares, their_squares = (
+            np.nan_to_num(own.spread + own.mean * total)
+            for own, total in zip((self, some), totals, strict=True)
+        )
+        called, total = self.called - some.called, np.maximum(totals[0] - totals[1], 0)
+        mean = total / np.where(called > 0, called, np.nan)
+        spread = all_squares - their_squares - mean * total
+        return Moments(mean, np.where(spread < 4e-15 * all_squares, 0, spread), called)
+
 
 class UnitRows(NamedTuple):
     """A design's rows, sorted unit by unit."""
@@ -71,6 +83,9 @@ class Chunk(Protocol):
 class Decoded(Chunk, Protocol):
     """A chunk that is all in one form, and so can be passed over many times at little cost."""
 
+    def among(self, people: np.ndarray) -> "Decoded":
+        """Return the same variants in a few people, who are given in ascending order."""
+
     def moments(self, people: np.ndarray) -> Moments: ...
 
     def products(self, rows: np.ndarray, centre: np.ndarray, columns: Columns) -> Products: ...
@@ -98,6 +113,9 @@ class DenseValues:
 
     def take(self, rows: np.ndarray) -> "DenseValues":
         return DenseValues(self.values[rows])
+
+    def among(self, people: np.ndarray) -> "DenseValues":
+        return DenseValues(self.values[:, people])
 
     def parts(self) -> Iterator[tuple[np.ndarray, "DenseValues"]]:
         for rows in runs(np.arange(len(self.values)), TILE):
@@ -159,7 +177,7 @@ class CompiledGenotypes(ABC):
 
     def products(self, rows: np.ndarray, centre: np.ndarray, columns: Columns) -> Products:
         if len(columns.people) * _FEW_PEOPLE <= columns.people[-1]:
-            return self._among(columns.people).products(rows, centre, columns.alone)
+            return self.among(columns.people).products(rows, centre, columns.alone)
         sums, of_missing = aligned_zeros(2, len(columns.groups), len(rows), COLUMNS)
         origin = self._add_columns(rows, columns, sums, of_missing)
         return columns.products(sums, of_missing, origin - centre)
@@ -201,7 +219,7 @@ class CompiledGenotypes(ABC):
     def _tile(self, rows: np.ndarray, mean: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def _among(self, people: np.ndarray) -> "CompiledGenotypes": ...
+    def among(self, people: np.ndarray) -> "CompiledGenotypes": ...
 
     @abstractmethod
     def _add_columns(
@@ -246,12 +264,14 @@ class PackedCalls(CompiledGenotypes):
         return squares, products
 
     def sketch(self, people: np.ndarray) -> np.ndarray:
+        if "strips" in vars(self) and len(people) % 32 == 0:
+            return self.among(people).packed
         return packing.reorder(self.packed, people)
 
     def _tile(self, rows: np.ndarray, mean: np.ndarray) -> np.ndarray:
         return tiles.make_tile(self.words(np.uint32), rows)
 
-    def _among(self, people: np.ndarray) -> "PackedCalls":
+    def among(self, people: np.ndarray) -> "PackedCalls":
         words = packed_sums.gathered(self._strips, np.pad(people, (0, -len(people) % 32)))
         return PackedCalls(words[: len(self.packed)].view(np.uint8))
 

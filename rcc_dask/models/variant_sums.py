@@ -60,25 +60,28 @@ class Summer:
         self, part: Decoded, statuses: Sequence[np.ndarray], filters: Filters
     ) -> list[VariantSums]:
         """`statuses` mark, for each trait, the variants that are left out already."""
-        found: list[tuple[np.ndarray, ...]] = []
-        centre = np.full(len(statuses[0]), np.nan)
-        for member, before in zip(self._members, statuses, strict=True):
-            if not found or member.absent or self._members[len(found) - 1].absent:
-                moments = part.moments(member.people)
-            status = filters.apply(before, moments, len(member.people))
-            centre = np.where(status == Status.ANALYSED, moments.mean, centre)
-            found.append((status, moments.mean, moments.spread.copy()))
-        rows = np.flatnonzero(~np.isnan(centre))
-        whole = part.products(rows, centre[rows], self._columns)
-        n_terms, results = whole.centred.shape[1] - len(found), []
-        for i, (member, (status, mean, spread)) in enumerate(
-            zip(self._members, found, strict=True)
-        ):
-            own, shift = [*range(n_terms), n_terms + i], (centre - mean)[rows, None]
+        everyone = part.moments(self._columns.people)
+        absent = [part.among(own.absent.people) if own.absent else None for own in self._members]
+        moments = [
+            everyone.without(some.moments(own.absent.alone.people))
+            if some and own.absent
+            else everyone
+            for own, some in zip(self._members, absent, strict=True)
+        ]
+        sizes = (len(own.people) for own in self._members)
+        statuses = list(map(filters.apply, statuses, moments, sizes))
+        rows = np.flatnonzero(np.any(np.equal(statuses, Status.ANALYSED), axis=0))
+        centre = everyone.mean[rows]
+        whole = part.products(rows, centre, self._columns)
+
+        n_terms, results = whole.centred.shape[1] - len(statuses), []
+        for i, member in enumerate(self._members):
+            mean, spread = moments[i].mean, moments[i].spread.copy()
+            own, shift = [*range(n_terms), n_terms + i], (centre - mean[rows])[:, None]
             sums = whole.centred[:, own] + shift * whole.called[:, own]
-            if member.absent:
-                absent = part.products(rows, centre[rows], member.absent)
-                sums[:, :-1] -= absent.centred + shift * absent.called
+            if member.absent and (some := absent[i]):
+                theirs = some.products(rows, centre, member.absent.alone)
+                sums[:, :-1] -= theirs.centred + shift * theirs.called
             if member.to_basis is not None:
                 sums = np.column_stack([sums[:, :-1] @ member.to_basis, sums[:, -1]])
             if whole.squares is not None:
@@ -86,7 +89,7 @@ class Summer:
             projected = np.full((len(mean), sums.shape[1]), np.nan)
             projected[rows] = sums
             results.append(
-                VariantSums(status, mean, spread, projected, part.sketch(member.sketched))
+                VariantSums(statuses[i], mean, spread, projected, part.sketch(member.sketched))
             )
         return results
 

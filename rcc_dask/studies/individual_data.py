@@ -54,6 +54,8 @@ class FeatureStudy(Study):
         if self.plan.store and self.store.kept != self.plan.store.origin.get("kept"):
             raise RunError(f"{self.store.path} was built anew with other filters. Run again.")
         variants, designs = self.store.variants(np.array(shard)), list(map(self.design, traits))
+        # Each trait's table would otherwise convert the text again.
+        variants = variants.astype(dict.fromkeys(variants.select_dtypes(object), "string[pyarrow]"))
         split_seed = self.plan.options.seed if fits_halves(self.plan.methods) else None
         fit_traits = TraitsFitter(designs, self.selection, self.filters(), split_seed).fit
 

@@ -101,7 +101,7 @@ def among(
             rows[count], kept[count] = row, codes[i]
             count += np.uint64(row >= 0)
         own[variant, 1] = count
-    return own, rows[:count], kept[:count]
+    return own, rows[:count].copy(), kept[:count].copy()
 
 
 @kernel

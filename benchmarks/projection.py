@@ -1,0 +1,45 @@
+"""What `rcc-dask plan` would foresee for a whole biobank. It is a projection; nothing is run.
+
+The plan is that of a small imputed cohort, with the numbers of the large one put in its place.
+"""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from cohorts import write_imputed
+
+from rcc_dask.command.estimate import describe, estimate
+from rcc_dask.methods.blockwise.own_ld import MOST_BLOCKS
+from rcc_dask.options import resolve
+from rcc_dask.planning.division import batches, default_jobs
+from rcc_dask.planning.planner import make_plan
+from rcc_dask.store.format import default_chunk_size, file_size
+from rcc_dask.workdir.saved_plan import Division
+
+PEOPLE, VARIANTS, TRAITS, BLOCKS = 500_000, 90_000_000, 1000, 2900
+VARIANT_BYTES = 5 * 11_800  # the BGEN of speed.py, for five times the people
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = write_imputed(Path(scratch), 5000, 100)
+        config = {"genotypes": ["cohort.bgen"], "phenotypes": "phenotypes.tsv", "out": "out"}
+        plan = make_plan(resolve(config | {"covariates": "covariates.tsv"}, folder))
+    size, jobs = default_chunk_size(VARIANT_BYTES), default_jobs(PEOPLE, VARIANT_BYTES, VARIANTS)
+    store = plan.store._replace(
+        chunk_size=size,
+        parts=Division(VARIANTS, file_size(VARIANT_BYTES, VARIANTS, size), jobs),
+        origin={"inputs": {"cohort.bgen": {"bytes": VARIANT_BYTES * VARIANTS}}},
+        variant_bytes=VARIANT_BYTES,
+    )
+    plan.record["cohort"] |= {"people": PEOPLE, "variants": VARIANTS}
+    plan.record["blocks"]["count"] = BLOCKS
+    plan.record["traits"] = {f"y{i}": plan.traits["y"] for i in range(TRAITS)}
+    shards = Division(VARIANTS, size, jobs)
+    plan = replace(plan, store=store, shards=shards, simulated_blocks=MOST_BLOCKS)
+    print(*describe(estimate(replace(plan, batches=batches(plan)), 4)), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
