@@ -18,7 +18,7 @@ from rcc_dask.store.format import default_chunk_size, file_size
 from rcc_dask.workdir.saved_plan import Division
 
 PEOPLE, VARIANTS, TRAITS, BLOCKS = 500_000, 90_000_000, 1000, 2900
-VARIANT_BYTES = 5 * 11_800  # the BGEN of speed.py, for five times the people
+VARIANT_BYTES = 26_000  # a BGEN of 2.3 TB
 
 
 def main() -> None:
