@@ -55,7 +55,8 @@ class FeatureStudy(Study):
             raise RunError(f"{self.store.path} was built anew with other filters. Run again.")
         variants, designs = self.store.variants(np.array(shard)), list(map(self.design, traits))
         # Each trait's table would otherwise convert the text again.
-        variants = variants.astype(dict.fromkeys(variants.select_dtypes(object), "string[pyarrow]"))
+        text = variants.columns.difference(["position"])
+        variants = variants.astype(dict.fromkeys(text, "string[pyarrow]"))
         split_seed = self.plan.options.seed if fits_halves(self.plan.methods) else None
         fit_traits = TraitsFitter(designs, self.selection, self.filters(), split_seed).fit
 
