@@ -4,6 +4,7 @@ The first size is also run with a panel of 500 people, and as several files at o
 """
 
 import argparse
+import os
 import shutil
 import statistics
 import sys
@@ -104,16 +105,18 @@ def main() -> None:
 
     options.folder.mkdir(parents=True, exist_ok=True)
     commands = prepare(options)
-    results: dict[str, list[tuple[float, float]]] = {name: [] for name in commands}
+    results: dict[str, list[tuple[float, ...]]] = {name: [] for name in commands}
     for _ in range(options.rounds):
         for name, command in commands.items():
-            results[name].append(measure(command, options.folder))
+            before, measured = sum(os.times()[2:4]), measure(command, options.folder)
+            results[name].append((*measured, sum(os.times()[2:4]) - before))
             shutil.rmtree(options.folder / "out", ignore_errors=True)
-    print("run\tall_seconds\tratio_of_medians\tpeak_gb")
+    print("run\tall_seconds\tratio_of_medians\tcore_seconds\tpeak_gb")
     for name, rounds in results.items() if options.rounds else []:
-        seconds, peaks = zip(*rounds, strict=True)
-        ratio = statistics.median(seconds) / statistics.median(s for s, _ in results["pandas"])
-        print(f"{name}\t{','.join(f'{s:.1f}' for s in seconds)}\t{ratio:.2f}\t{max(peaks):.2f}")
+        seconds, peaks, spent = zip(*rounds, strict=True)
+        ratio = statistics.median(seconds) / statistics.median(own[0] for own in results["pandas"])
+        each = ",".join(f"{s:.1f}" for s in seconds)
+        print(f"{name}\t{each}\t{ratio:.2f}\t{statistics.median(spent):.1f}\t{max(peaks):.2f}")
 
 
 if __name__ == "__main__":
