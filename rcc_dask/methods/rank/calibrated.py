@@ -95,8 +95,8 @@ def draw_leads(batch: Batch, state: State, blocks: np.ndarray, rank_by: str) -> 
     if (df := float(state["df"])) < FEW_DF:
         return None
     noise, factor = np.ascontiguousarray(batch.data_noise()), _deviation_of_t(df)
-    rule = state["envelope"], factor, *numbered(blocks), rank_by == "abs"
-    rows, truth = draw_leading_truth(*_for_kernel(batch, state, noise) + rule)
+    given, bounds = _for_kernel(batch, state, noise), state["envelope"]
+    rows, truth = draw_leading_truth(given, bounds, factor, *numbered(blocks), rank_by == "abs")
     se, at_leads = batch.standard_error[rows, 0], np.take_along_axis(noise, rows, 0).astype(float)
     return AtLeads(rows, Replicates(se * truth + se * (at_leads * factor), se, se * truth))
 

@@ -73,13 +73,7 @@ def envelope(table: np.ndarray, noise_grid: np.ndarray) -> np.ndarray:
 
 @kernel
 def draw_leading_truth(
-    z: np.ndarray,
-    strata: np.ndarray,
-    noise: np.ndarray,
-    priors: np.ndarray,
-    table: np.ndarray,
-    z_grid: np.ndarray,
-    noise_grid: np.ndarray,
+    given: tuple[np.ndarray, ...],
     bounds: np.ndarray,
     factor: float,
     blocks: np.ndarray,
@@ -88,9 +82,10 @@ def draw_leading_truth(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return blocks by replicates: the row that leads on truth + factor × noise, and its truth.
 
-    It is `best_rows` after `draw_truth`. But the truth is looked up only where its `envelope`
-    lets the variant beat the best so far, which is in a few replicates of each hundred.
+    It is `best_rows` after `draw_truth(*given)`. But the truth is looked up only where its
+    `envelope` lets the variant beat the best so far, which is in a few replicates of each hundred.
     """
+    z, strata, noise, priors, table, z_grid, noise_grid = given
     count, f = len(priors), np.float32
     to_beat = np.full((n_blocks, count), -np.inf)
     rough = to_beat.astype(np.float32)
