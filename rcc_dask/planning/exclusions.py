@@ -10,6 +10,7 @@ from rcc_dask.inputs.samples import Samples
 from rcc_dask.models.filters import Status, count_variants, first_reason
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
+from rcc_dask.records import slices
 
 
 def unwanted_people(options: Options, cohort: Samples, notes: Notes) -> dict[str, np.ndarray]:
@@ -25,14 +26,17 @@ def select_variants(
     options: Options, variants: pd.DataFrame, others: dict[Status, np.ndarray], notes: Notes
 ) -> np.ndarray:
     """Return each variant's status. `others` has the study's own reasons, which come last."""
-    none = np.zeros(len(variants), np.uint8)
-    reasons = {Status.UNPLACED: variants.position < 0 if "position" in variants else none > 0}
+    none = np.zeros(len(variants), bool)
+    reasons = {Status.UNPLACED: variants.position < 0 if "position" in variants else none}
     if path := options.extract:
         kept = listed_variants(Path(path), variants.variant, notes, to_keep=True)
         reasons[Status.NOT_EXTRACTED] = ~kept
     if path := options.exclude:
         dropped = listed_variants(Path(path), variants.variant, notes, to_keep=False)
         reasons[Status.EXCLUDED] = dropped
-    status = first_reason(reasons | others, none)
+    status = np.zeros(len(variants), np.uint8)
+    for rows in slices(len(status)):
+        own = {reason: np.asarray(marked)[rows] for reason, marked in (reasons | others).items()}
+        status[rows] = first_reason(own, status[rows])
     count_variants(status, "any trait")
     return status

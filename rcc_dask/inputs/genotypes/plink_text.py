@@ -6,11 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.text import lines_of, open_text
+from rcc_dask.inputs.text import lines_of, open_bytes, open_text
 from rcc_dask.notes import Notes
 
 _FAM = ["FID", "IID", "PAT", "MAT", "SEX"]
@@ -54,15 +57,54 @@ def _read_columns(path: Path, notes: Notes, usual: list[str], needed: list[str])
     elif len(first) < len(names) or (usual is _BIM and len(first) > len(names)):
         raise _wrong_width(path, above + 1, first)
 
+    width = len(names if has_header else first)
+    table = _read_tabbed(path, above + has_header, len(first), width)
+    if table is None:
+        table = _read_spaced(path, notes, above, width, has_header=has_header)
+    table.index += above + has_header + 1
+    table = table[table[0] != ""]
+    if table.empty:
+        raise InputError(f"{path} has a header but no rows. Copy it again.")
+    if (short := table[len(names) - 1] == "").any():
+        raise _wrong_width(path, short.idxmax(), list(filter(None, table.loc[short.idxmax()])))
+    return table.iloc[:, : len(names)].set_axis(names, axis=1)
+
+
+def _read_tabbed(path: Path, skip: int, n_columns: int, width: int) -> pd.DataFrame | None:
+    """Read what PLINK writes, five times as fast. Return None for anything less regular."""
+    names = list(map(str, range(n_columns)))
+    with open_bytes(path) as stream:
+        try:
+            columns = pa.csv.read_csv(
+                stream,
+                pa.csv.ReadOptions(column_names=names, skip_rows=skip, use_threads=False),
+                pa.csv.ParseOptions(delimiter="\t", quote_char=False, ignore_empty_lines=False),
+                pa.csv.ConvertOptions(
+                    include_columns=names[:width],
+                    column_types=dict.fromkeys(names, pa.large_string()),
+                ),
+            ).columns
+        except pa.ArrowInvalid:
+            return None
+    for own in columns:
+        is_plain = pc.and_(pc.ascii_is_printable(own), pc.not_equal(own, ""))
+        if not pc.all(is_plain).as_py() or pc.any(pc.match_substring(own, " ")).as_py():
+            return None
+    return pd.DataFrame({i: pd.array(own, "string[pyarrow]") for i, own in enumerate(columns)})
+
+
+def _read_spaced(
+    path: Path, notes: Notes, above: int, width: int, *, has_header: bool
+) -> pd.DataFrame:
     with open_text(path, notes) as stream:
         for _ in range(above + has_header):
             stream.readline()
         try:
-            table = pd.read_csv(
+            return pd.read_csv(
                 stream,
                 sep=r"\s+",
-                names=range(len(names if has_header else first)),
-                usecols=range(len(names)) if has_header else None,
+                names=range(width),
+                usecols=range(width) if has_header else None,
                 dtype="string[pyarrow]",
                 na_filter=False,
                 quoting=csv.QUOTE_NONE,
@@ -74,13 +116,6 @@ def _read_columns(path: Path, notes: Notes, usual: list[str], needed: list[str])
             raise InputError(
                 f"{path}{problem} columns than line {above + 1} has. Ids must not hold spaces."
             ) from None
-    table.index += above + has_header + 1
-    table = table[table[0] != ""]
-    if table.empty:
-        raise InputError(f"{path} has a header but no rows. Copy it again.")
-    if (short := table[len(names) - 1] == "").any():
-        raise _wrong_width(path, short.idxmax(), list(filter(None, table.loc[short.idxmax()])))
-    return table.iloc[:, : len(names)].set_axis(names, axis=1)
 
 
 def _first_row(path: Path, notes: Notes) -> tuple[int, list[str]]:
