@@ -26,7 +26,7 @@ from typing import Any
 from rcc_dask.execution.handover import PIPE_VARIABLE, pipes_of
 from rcc_dask.execution.process import follow_malloc_settings
 from rcc_dask.options import Options
-from rcc_dask.report.loading import load_page
+from rcc_dask.report.loading import steps_of_loading
 
 # Given a private folder, Snakemake's log and the cache, returns what the jobs' environment needs.
 Opener = Callable[[Path, Path, Path], dict[str, str]]
@@ -79,7 +79,7 @@ def _serve(orders: Connection, inherited: list[Any], options: Options, group: in
         for stream in (1, 2):
             os.dup2(os.open(log_file, os.O_WRONLY | os.O_APPEND), stream)
         if not options.no_report:
-            loads.append(partial(load_page, cache))
+            loads += steps_of_loading(cache)
         _take_jobs(pipe, orders, loads)
 
 
