@@ -88,10 +88,19 @@ class Summer:
                 spread[rows] = whole.squares
             projected = np.full((len(mean), sums.shape[1]), np.nan)
             projected[rows] = sums
-            results.append(
-                VariantSums(statuses[i], mean, spread, projected, part.sketch(member.sketched))
-            )
+            sketch = _sketch(part, rows, len(mean), member.sketched)
+            results.append(VariantSums(statuses[i], mean, spread, projected, sketch))
         return results
+
+
+def _sketch(part: Decoded, rows: np.ndarray, count: int, people: np.ndarray) -> np.ndarray:
+    """Only the given rows are needed, of the part's `count`."""
+    if 2 * len(rows) > count:
+        return part.sketch(people)
+    needed = part.take(some := rows if len(rows) else np.arange(1)).sketch(people)
+    sketch = np.zeros((count, needed.shape[1]), needed.dtype)
+    sketch[some] = needed
+    return sketch
 
 
 def summers(designs: Sequence[Design]) -> list[tuple[list[int], Summer]]:
