@@ -143,7 +143,7 @@ def test_row_numbers_are_never_the_ids(tmp_path_factory, label, name, separator,
     table = people_table(tmp_path_factory.mktemp("t"), [*label, name, "y"], separator, quote)
     columns, people = table.read(table.names)
     assert table.names == ["y"] and list(people.ids) == IDS
-    assert list(columns["y"].cells) == [f"{name}.5" for name in IDS]
+    assert list(next(columns).cells) == [f"{name}.5" for name in IDS]
 
 
 def test_two_columns_that_could_be_the_ids(tmp_path):
