@@ -11,6 +11,7 @@ LOW_BITS = np.uint64(0x5555_5555_5555_5555)  # of each call in a word
 # Compiled kernels hold these two, and so do stores: they must never change.
 ONE_COPY = 2**14
 MISSING_DOSAGE = 2**16 - 1
+_CODES_AT_ONCE = 1 << 19
 _SHIFTS = np.array([0, 2, 4, 6], np.uint8)
 _DOSAGES_OF_BYTE = np.array([2, np.nan, 1, 0], np.float32)[np.arange(256)[:, None] >> _SHIFTS & 3]
 _CODES = 0b01_00_10_11  # of the dosages -1, 2, 1 and 0; a shift is faster than a look-up
@@ -51,7 +52,8 @@ def reorder(packed: np.ndarray, people: np.ndarray) -> np.ndarray:
 
 def _by_slices(codes_of: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
     """Pack a few rows at a time, which keeps the unpacked codes small."""
-    return np.concatenate([_pack_codes(codes_of(some)) for some in runs(rows, 64)])
+    at_once = max(64, _CODES_AT_ONCE // max(codes_of(rows[:1]).size, 1))
+    return np.concatenate([_pack_codes(codes_of(some)) for some in runs(rows, at_once)])
 
 
 def _pack_codes(codes: np.ndarray) -> np.ndarray:
