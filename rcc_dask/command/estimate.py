@@ -32,13 +32,14 @@ def estimate(plan: Plan, most_threads: int) -> list[Row]:
         seconds, *_, disk, files = map(sum, zip(*costs, strict=True))
         totals = seconds / 3600, costs[0].memory_with(threads), disk
         rows.append(Row(rule, len(jobs), threads, *totals, files + len(jobs) * _FILES_PER_JOB))
+    listed = sum(own.shards.n_variants for own in plan.own.values()) or plan.shards.n_variants
     total = Row(
         "in all",
         sum(row.jobs for row in rows),
         max(row.threads for row in rows),
         sum(row.core_hours for row in rows),
         max(row.memory for row in rows),
-        sum(row.disk for row in rows) + _LISTING_BYTES * plan.shards.n_variants,
+        sum(row.disk for row in rows) + _LISTING_BYTES * listed,
         sum(row.files for row in rows) + _OTHER_FILES + 4 * len(plan.traits),
     )
     return [*rows, total]

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.sumstats.pieces import Pieces
 
 
 class Rows(Protocol):

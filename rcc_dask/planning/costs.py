@@ -85,7 +85,8 @@ class Costs:
     def marginal(self) -> Cost:
         m, traits = self._shard, self._traits
         sums = self._per_column * sum(map(self._columns, traits)) + 16 * self._per_column
-        seconds = m * (self._reading + sums) + len(traits) * 4000 * m * self._analysed_share
+        per_result = 500 + (3500 if self._people else 600) * self._analysed_share
+        seconds = m * (self._reading + sums + 3000 * bool(self._people) + len(traits) * per_result)
         memory = 300 * m + sum(2 * self._designed(t) + m * self._result(t) for t in traits)
         disk = m * sum(map(self._result, traits))
         seconds = _NANO * (seconds + self._designing)
@@ -93,10 +94,10 @@ class Costs:
 
     def prior(self) -> Cost:
         m, traits = self._analysed, len(self._traits)
-        per_variant = 8000 if self._people else 1000
-        memory = m * (200 + 2 * self._sketch_bytes)
+        per_variant = 2400 if self._people else 200
+        memory = 0.1e9 + 45 * m + 14 * (self.plan.shards.n_variants - m)
         return Cost(
-            traits * (1 + _NANO * per_variant * m),
+            traits * (0.5 + _NANO * per_variant * m),
             memory,
             self._per_process(memory),
             self._trait_threads,
@@ -132,13 +133,14 @@ class Costs:
         leads, methods = plan.options.replicates * self._ranks, len(plan.methods)
         report = not plan.options.no_report
         seconds = (
-            0.5
-            + 2 * report
-            + _NANO * (leads * (400 + 10 * plan.n_shards) + m * (500 + 4000 * (methods - 1)))
+            0.3
+            + report
+            + _NANO * (leads * (250 + 10 * plan.n_shards) + m * (300 + 4000 * (methods - 1)))
         )
         traits = len(self._traits)
-        memory, disk = 150 * (m + leads + self._simulated_blocks), traits * (1e6 + 2e6 * report)
-        seconds += _NANO * 1200 * self._simulated_blocks
+        memory = 40 * m + 14 * (plan.shards.n_variants - m) + 150 * (leads + self._simulated_blocks)
+        disk = traits * (1e6 + 2e6 * report)
+        seconds += _NANO * 600 * self._simulated_blocks
         if plan.options.self_check:
             seconds, memory = seconds + 4 + _NANO * 4000 * m, memory + 250 * m
         return Cost(

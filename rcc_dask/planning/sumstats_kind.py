@@ -12,10 +12,10 @@ import numpy as np
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import FREQUENCIES, require_down_to
 from rcc_dask.inputs.sumstats.p_values import sizes_of_z
 from rcc_dask.inputs.sumstats.panel import Panel, align
-from rcc_dask.inputs.sumstats.pieces import Pieces
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.limits import require_within

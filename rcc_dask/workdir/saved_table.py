@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from rcc_dask.inputs.sumstats.pieces import Pieces
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.workdir.work_files import WorkFile
 
 TABLE = "sumstats.arrow"

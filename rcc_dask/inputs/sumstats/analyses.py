@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from rcc_dask.errors import InputError, did_you_mean, examples
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.dialects import COMMON
-from rcc_dask.inputs.sumstats.pieces import Pieces
 from rcc_dask.inputs.sumstats.sites import sharing_a_site
 from rcc_dask.notes import Notes
 

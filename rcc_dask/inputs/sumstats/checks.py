@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.sumstats.pieces import Pieces
+from rcc_dask.inputs.pieces import Pieces
 
 ESTIMATES = ("beta", "standard_error")
 FREQUENCIES = ("effect_allele_frequency", "maf")

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import optimize, special
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import ESTIMATES, named
 from rcc_dask.inputs.sumstats.numbers import z_of
-from rcc_dask.inputs.sumstats.pieces import Pieces
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.methods.interface import FEW_DF
 from rcc_dask.methods.threshold.selection import cutoff_for_p

@@ -7,9 +7,9 @@ import pandas as pd
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats import cells, checks
 from rcc_dask.inputs.sumstats.advice import PLACE
-from rcc_dask.inputs.sumstats.pieces import Pieces
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 

@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from rcc_dask.inputs.sumstats.pieces import Pieces
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.records import runs
 
 _BYTES_IN_MEMORY = 600_000_000
