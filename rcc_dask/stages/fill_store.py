@@ -99,7 +99,9 @@ def _copy(plan_file: Path, files: list[range], scratch: Path) -> str:
     n_people, sizes = plan.record["cohort"]["people"], (store.chunk_size, store.parts.chunk_size)
     if kept := store.origin.get("kept"):
         status = archives.load(plan.file("selection.npz"), Selection).status[files[0].start :]
-        is_listed = ~np.isin(status, [Status.NOT_EXTRACTED, Status.EXCLUDED])
+        # A run that mends the store may have lists that it was not built with.
+        reasons = {"extract": Status.NOT_EXTRACTED, "exclude": Status.EXCLUDED}
+        is_listed = ~np.isin(status, [reason for key, reason in reasons.items() if kept[key]])
         encoded = variant_records.encode_some(batches, n_people, is_listed, kept[FEWEST_COPIES])
     else:
         encoded = (

@@ -163,3 +163,12 @@ def test_a_filtered_store_gives_the_same_and_refuses_to_give_more(study, request
     panel = {"ld_reference": [study.out / "store"], "out": study.folder / "summary"}
     with pytest.raises(InputError, match="built with --filter-store"):
         analyse({"sumstats": results} | panel)
+
+
+def test_a_run_that_mends_a_filtered_store_keeps_to_the_stores_own_filters(study):
+    options = {"store": study.folder / "shared", "min_maf": 0.1}
+    expected = study.analyse(filter_store=True, **options).marginal["y"]
+    (options["store"] / "variant_record/c.0").unlink()
+    (listed := study.folder / "one.txt").write_text(f"{expected.variant_id[0]}\n")
+    study.analyse(**options | {"extract": listed, "min_maf": 0.11, "out": study.folder / "b"})
+    assert_same_table(study.analyse(out=study.folder / "c", **options).marginal["y"], expected)
