@@ -24,7 +24,7 @@ from pathlib import Path
 from typing import Any
 
 from rcc_dask.execution.handover import PIPE_VARIABLE, pipes_of
-from rcc_dask.execution.process import follow_malloc_settings
+from rcc_dask.execution.process import end_with_parent, follow_malloc_settings
 from rcc_dask.options import Options
 from rcc_dask.report.loading import steps_of_loading
 
@@ -135,6 +135,7 @@ def _end(job: BaseProcess, ending: int, *, is_wanted: bool) -> None:
 
 def _run(order: Path, pipes: list[int]) -> None:
     """Become the job, as if its script had gone on."""
+    end_with_parent()  # or it would go on writing while Snakemake clears its outputs
     for pipe in pipes:
         os.close(pipe)
     with order.open() as stream:

@@ -4,10 +4,12 @@ import atexit
 import ctypes
 import gc
 import os
+import signal
 import sys
 
 # The numbers by which the C library knows these settings.
 _MALLOC = {"MALLOC_TRIM_THRESHOLD_": -1, "MALLOC_MMAP_MAX_": -4, "MALLOC_ARENA_MAX": -8}
+_SET_PARENT_DEATH_SIGNAL = 1
 
 
 def collect_seldom() -> None:
@@ -21,6 +23,11 @@ def follow_malloc_settings() -> None:
     for name, number in _MALLOC.items():
         if name in os.environ and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
             mallopt(number, int(os.environ[name]))
+
+
+def end_with_parent() -> None:
+    """Have Linux kill this process as soon as the one that forked it dies."""
+    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, ctypes.c_ulong(signal.SIGKILL))
 
 
 def release_memory() -> None:

@@ -77,7 +77,7 @@ class Costs:
         read = sum(file["bytes"] for file in store.origin["inputs"].values()) / parts.n_jobs
         stored = m * self._row_bytes * (0.75 if self._kind == "dosages" else 1)
         coding = m * self._people * store.read_nanoseconds / 4 + stored * (1.5 + 15 * self._listed)
-        per_thread = 0.1e9 + 0.3e9 * bool(store.read_nanoseconds)
+        per_thread = 40e6 + 0.3e9 * bool(store.read_nanoseconds)
         if self._kind == "features":
             per_thread = 3 * parts.chunk_size * self._row_bytes
         return Cost(_NANO * (coding + read), 0, per_thread, files + 1, stored, files + 1)
