@@ -1,6 +1,7 @@
 """Time the import of each format, beside `plink2 --make-pgen` on the same file and cores.
 
 Ours is the whole command up to a finished store: start-up, checks, listing and checksum included.
+Its memory is that of the whole run.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -101,17 +103,19 @@ def main() -> None:
 
     print("file\tseconds\tmillion_genotypes_per_second\tpeak_gb\tplink2_seconds\tplink2_gb\tratio")
     for name in options.files if options.rounds else []:
-        # With one shard, the import would be no rule of its own.
-        ours = f"run --genotypes {name} --phenotypes y.tsv --shards 2 --out out"
+        ours = f"run --genotypes {name} --phenotypes y.tsv --no-report --out out"
         ours += f" --cores {options.cores}"
         commands = [
-            [sys.executable, "-m", "rcc_dask", *ours.split(), "--", "--until", "fill_store"],
+            [sys.executable, "-m", "rcc_dask", *ours.split()],
             f"plink2 {FILES[name][1]} --make-pgen --threads {options.cores} --out peer".split(),
         ]
         rounds = []
         for _ in range(options.rounds):
             shutil.rmtree(folder / "out", ignore_errors=True)
+            started = time.time()
             rounds.append([value for command in commands for value in measure(command, folder)])
+            receipts = folder.glob("out/store/receipts/*.json")
+            rounds[-1][0] = max(path.stat().st_mtime for path in receipts) - started
         seconds, peak, peer, peer_peak = map(statistics.median, zip(*rounds, strict=True))
         rate = options.people * options.variants / seconds / 1e6
         cells = f"{seconds:.1f}\t{rate:.0f}\t{peak:.2f}\t{peer:.1f}\t{peer_peak:.2f}"
