@@ -22,7 +22,7 @@ from rcc_dask.models.refit import Refitter, Tile, make_refitter
 from rcc_dask.records import content
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.noise import independent_noise
-from rcc_dask.resampling.units import deal
+from rcc_dask.resampling.units import Units, deal
 
 T = TypeVar("T")
 NoiseOfRows = Callable[[np.ndarray], np.ndarray]  # from rows of a chunk to rows by replicates
@@ -56,10 +56,15 @@ class LeadFinder:
         self._draws, self._population = draws, design.noise_from
         seed, replicates = draws.settings.seed, draws.replicates
 
+        @cache  # every chromosome has the same ones
+        def resamples() -> tuple[Units, np.ndarray]:
+            units = deal(
+                design.id_order, design.groups, buckets, seed, design.families, design.cases
+            )
+            return units, draw_counts(units.per_group, replicates.stop, seed)[replicates.start :]
+
         def refitter(own: Design) -> Refitter:
-            units = deal(own.id_order, own.groups, buckets, seed, own.families, own.cases)
-            counts = draw_counts(units.per_group, replicates.stop, seed)[replicates.start :]
-            return make_refitter(own, units, counts)
+            return make_refitter(own, *resamples())
 
         # Most methods need no refitter where the noise is the population's.
         self._models = ByChromosome([design], chromosomes, lambda d: (d, once(refitter, d)))
