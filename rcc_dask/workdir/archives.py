@@ -42,14 +42,13 @@ def _write_array(stream: IO[bytes], pieces: list[np.ndarray]) -> None:
         stream.write(np.ascontiguousarray(piece, dtype).reshape(-1).view(np.uint8).data)
 
 
-def load(file: WorkFile, kind: type[R], **instead: Any) -> R:
-    """Read a record back. Fields given in `instead` are not read, which saves memory."""
+def load(file: WorkFile, kind: type[R]) -> R:
     arrays = {  # NumPy's own reader would copy twice, and check a second checksum
         name: np.fromfile(path, dtype, prod(shape), offset=start).reshape(shape)
         for name, (path, start, shape, dtype) in places_in(file).items()
-        if name not in instead and not name.startswith(_ATTACHED)
+        if not name.startswith(_ATTACHED)
     }
-    return kind(**{name: a.item() if a.ndim == 0 else a for name, a in arrays.items()} | instead)
+    return kind(**{name: a.item() if a.ndim == 0 else a for name, a in arrays.items()})
 
 
 def join(files: Sequence[WorkFile], kind: type[R]) -> R:
