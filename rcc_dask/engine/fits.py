@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rcc_dask import records
-from rcc_dask.models.chunks import Chunk, Filtered
+from rcc_dask.models.chunks import Chunk, Filtered, joined
 from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters, Selection, Status, first_reason
 from rcc_dask.models.halves import split_design
@@ -63,11 +62,10 @@ def _with_halves(fit: Marginal, first: Marginal, second: Marginal, df: float) ->
 def _fit(
     fitters: ByChromosome[Fitter], chunk: Chunk, variants: range, statuses: list[np.ndarray]
 ) -> list[Marginal]:
-    places, fits = [], []
+    by_trait: list[list] = [[] for _ in statuses]
     for rows, fitter in fitters.over(variants):
-        if len(rows) == len(variants):
-            return fitter.fit_each(chunk, statuses)
-        places.append(rows)
-        fits.append(fitter.fit_each(chunk.take(rows), [status[rows] for status in statuses]))
-    order = np.concatenate(places).argsort()
-    return [records.select(records.concatenate(own), order) for own in zip(*fits, strict=True)]
+        own = chunk if len(rows) == len(variants) else chunk.take(rows)
+        fits = fitter.fit_each(own, [status[rows] for status in statuses])
+        for parts, fit in zip(by_trait, fits, strict=True):
+            parts.append((rows, list(vars(fit).values())))
+    return [Marginal(*joined(parts)) for parts in by_trait]

@@ -25,9 +25,10 @@ class Shelf:
 
     def put(self, thing: T) -> Callable[[], T]:
         """Return a function that fetches a copy."""
+        content = pickle.dumps(thing, pickle.HIGHEST_PROTOCOL)
         with self._lock:
             start = self._file.seek(0, os.SEEK_END)
-            return partial(self._fetch, start, self._file.write(pickle.dumps(thing)))
+            return partial(self._fetch, start, self._file.write(content))
 
     def _fetch(self, start: int, size: int) -> Any:
         with self._lock:

@@ -99,12 +99,18 @@ class Filtered(Protocol):
 
 
 def joined(parts: Iterable[tuple[np.ndarray, Sequence[np.ndarray]]], axis: int = 0) -> Any:
-    """Put together arrays that were made for each part, given the parts' places along the axis."""
+    """Put together arrays that were made for each part, given the parts' places along the axis.
+
+    What is None in the parts stays so.
+    """
     places, results = zip(*parts, strict=True)
     if len(places) == 1:
         return tuple(results[0])
     order = np.concatenate(places).argsort()
-    return tuple(np.concatenate(own, axis).take(order, axis) for own in zip(*results, strict=True))
+    return tuple(
+        None if own[0] is None else np.concatenate(own, axis).take(order, axis)
+        for own in zip(*results, strict=True)
+    )
 
 
 @dataclass(frozen=True)

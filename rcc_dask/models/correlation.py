@@ -5,17 +5,15 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from rcc_dask.compiled import kernel
 from rcc_dask.models import packing
 from rcc_dask.models.call_products import Weights
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.kernels.simd import load, repeat, store, where_set
+from rcc_dask.models.kernels.call_values import values_of_calls
 from rcc_dask.records import runs
 
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
 _MOST_AT_ONCE = 4096
 _MOST_HELD = 500_000
-_BITS = np.outer([1, 2], 4 ** np.arange(16)).astype(np.uint32)  # of each call in a word
 
 
 class Correlation:
@@ -122,21 +120,7 @@ def _standardised(calls: np.ndarray, n_people: int) -> np.ndarray:
     scale = 1 / np.sqrt(np.where(spread > 0, spread, np.inf))
     dosages = packing.unpack(np.arange(4, dtype=np.uint8)[:, None], 1)[:, 0]
     by_code = np.nan_to_num((dosages - mean[:, None]) * scale[:, None]).astype(np.float32)
-    return _decoded(np.ascontiguousarray(calls).view(np.uint32), by_code)[:, :n_people]
-
-
-@kernel
-def _decoded(words: np.ndarray, by_code: np.ndarray) -> np.ndarray:
-    values = np.empty((len(words), 16 * words.shape[1]), np.float32)
-    low, high = load(_BITS[0], 0, 16), load(_BITS[1], 0, 16)
-    for row in range(len(words)):
-        a, b = repeat(by_code[row, 0], 16), repeat(by_code[row, 1], 16)
-        c, d = repeat(by_code[row, 2], 16), repeat(by_code[row, 3], 16)
-        for word in range(words.shape[1]):
-            own = repeat(words[row, word], 16)
-            chosen = where_set(own, high, where_set(own, low, d, c), where_set(own, low, b, a))
-            store(values, 16 * (row * words.shape[1] + word), chosen)
-    return values
+    return values_of_calls(np.ascontiguousarray(calls).view(np.uint32), by_code)[:, :n_people]
 
 
 def spread_over(members: np.ndarray, most: int = _MOST_PARTNERS) -> np.ndarray:

@@ -4,6 +4,7 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +25,20 @@ from rcc_dask.store.receipts import lock_file, read_receipt, receipt, write_rece
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.locks import lease
 from rcc_dask.workdir.saved_plan import Plan, StorePlan
+from rcc_dask.workdir.work_files import WorkFile
 
 _TASKS_FOR_WORKERS = 32
 WORTH_PROCESSES = 4  # seconds of reading, against the two or so that a process takes to start
+
+
+class _Import(NamedTuple):
+    """All that a task needs of the plan, which with thousands of traits is slow to load."""
+
+    path: Path
+    store: StorePlan
+    n_people: int
+    rows: WorkFile
+    selection: WorkFile | None
 
 
 def run(job: Job) -> Made:
@@ -49,15 +61,16 @@ def run(job: Job) -> Made:
 def _import(job: Job, path: Path, store: StorePlan) -> None:
     plan, chunks = job.plan, store.parts.chunks(job.part)
     rows: Rows = load_pickle(plan.file(ROWS))
+    told = _Import(path, store, plan.record["cohort"]["people"], plan.file(ROWS), _selection(plan))
     own = range(chunks[0].start, chunks[-1].stop)
     files = [file for file, first in rows.large_files.items() if first in own]
     # A format's library may have to pass over all that comes before a task's first chunk.
     per_thread = 1 if rows.locked_nanoseconds and len(files) < 2 else 4
     n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
-    seconds = len(own) * plan.record["cohort"]["people"] * rows.locked_nanoseconds / 1e9
+    seconds = len(own) * told.n_people * rows.locked_nanoseconds / 1e9
     with TemporaryDirectory(prefix="import-", dir=plan.layout.work) as scratch:
         tasks = [partial(sha256, file) for file in files] + [
-            partial(_copy, plan.layout.plan, some, Path(scratch))
+            partial(_copy, told, some, Path(scratch))
             for some in runs(chunks, -(-len(chunks) // n_tasks))
         ]
         try:
@@ -84,11 +97,14 @@ def _name(rows: Rows, store: StorePlan, file: range) -> str:
     return chunk_file(FEATURES, index) if rows.kind == "features" else chunk_file(RECORDS, index, 1)
 
 
-def _copy(plan_file: Path, files: list[range], scratch: Path) -> str:
+def _selection(plan: Plan) -> WorkFile | None:
+    """A reference panel has none of its own, and is never filtered."""
+    return None if plan.own else plan.file("selection.npz")
+
+
+def _copy(told: _Import, files: list[range], scratch: Path) -> str:
     """Each file is written once, whole, by one task."""
-    plan = Plan.load(plan_file)
-    rows, path, store = load_pickle(plan.file(ROWS)), plan.layout.store, plan.store
-    assert store
+    rows, path, store = load_pickle(told.rows), told.path, told.store
     if rows.kind == "features":
         from rcc_dask.store.write import write_features  # Zarr is slow to import
 
@@ -96,9 +112,10 @@ def _copy(plan_file: Path, files: list[range], scratch: Path) -> str:
             write_features(path, file, *rows.read(file, scratch))
         return ""
     batches = rows.read(range(files[0].start, files[-1].stop), scratch)
-    n_people, sizes = plan.record["cohort"]["people"], (store.chunk_size, store.parts.chunk_size)
+    n_people, sizes = told.n_people, (store.chunk_size, store.parts.chunk_size)
     if kept := store.origin.get("kept"):
-        status = archives.load(plan.file("selection.npz"), Selection).status[files[0].start :]
+        assert told.selection
+        status = archives.load(told.selection, Selection).status[files[0].start :]
         # A run that mends the store may have lists that it was not built with.
         reasons = {"extract": Status.NOT_EXTRACTED, "exclude": Status.EXCLUDED}
         is_listed = ~np.isin(status, [reason for key, reason in reasons.items() if kept[key]])

@@ -2,6 +2,8 @@
 
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from rcc_dask.errors import InputError
@@ -15,6 +17,8 @@ from rcc_dask.workdir import status
 from rcc_dask.workdir.saved_plan import Plan
 from rcc_dask.workdir.work_files import WorkFile
 
+_MAY_NOT_WRITE = "You may not write to {}. Choose another folder."
+
 
 def run(path: Path) -> None:
     """The options come as JSON on standard input, since they may be too long for a command."""
@@ -24,19 +28,27 @@ def run(path: Path) -> None:
 
 
 def save_plan(options: Options) -> Plan:
-    try:
+    with _needing_permission("You may not read {}. Check its permissions."):
         plan = make_plan(options, _save_if_lacking)
+    with _needing_permission(_MAY_NOT_WRITE):
         # A store that is whole needs no job, whichever run made it.
         for stage in [] if plan.imports else OF_STORE:
             for job in jobs_of(plan, stage):
                 if not plan.layout.output(stage, **job).exists():
                     write_record(plan, stage, job, Made(), {})
         plan.save()
-    except PermissionError as error:
-        raise InputError(f"You may not write to {error.filename}. Choose another folder.") from None
     return plan
 
 
 def _save_if_lacking(content: PlanFile, file: WorkFile) -> None:
-    if not file.is_whole():
-        content.save(file)
+    with _needing_permission(_MAY_NOT_WRITE):
+        if not file.is_whole():
+            content.save(file)
+
+
+@contextmanager
+def _needing_permission(refusal: str) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(refusal.format(error.filename)) from None

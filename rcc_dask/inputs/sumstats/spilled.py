@@ -1,19 +1,15 @@
-"""A results file's rows while they are checked, in a nameless file once they are many."""
+"""A results file's rows while they are checked, on a shelf once they are many."""
 
-import os
-import pickle
-import tempfile
-import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.records import runs
 
 _BYTES_IN_MEMORY = 600_000_000
@@ -22,7 +18,7 @@ _SORTED_AT_ONCE, _ROWS_IN_PIECE = 1 << 21, 1 << 18
 
 @dataclass
 class Stored:
-    """Each part is an array, or where that starts in the file. Dropped rows stay in it."""
+    """Each part is an array, or what fetches it from the shelf. Dropped rows stay in it."""
 
     size: int
     lines: Any
@@ -36,6 +32,7 @@ class Spilled(Pieces):
     def __init__(self, folder: Path | None) -> None:
         self._folder, self.columns, self._bytes = folder, [], 0
         self._pieces: list[Stored] = []
+        self._shelf = Shelf(folder)
 
     @property
     def sizes(self) -> list[int]:
@@ -94,22 +91,10 @@ class Spilled(Pieces):
         rows = pd.DataFrame(columns, self._load(own.lines), copy=False)
         return rows if own.kept is None else rows[own.kept]
 
-    @cached_property
-    def _file(self) -> IO[bytes]:
-        file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115 - it lives as the table does
-        weakref.finalize(self, file.close)
-        return file
-
     def _dump(self, values: Any) -> Any:
+        """The first ones are held as they are, which spares a copy at each reading."""
         self._bytes += values.nbytes
-        if self._bytes <= _BYTES_IN_MEMORY:
-            return values
-        start = self._file.seek(0, os.SEEK_END)
-        pickle.dump(values, self._file, pickle.HIGHEST_PROTOCOL)
-        return start
+        return values if self._bytes <= _BYTES_IN_MEMORY else self._shelf.put(values)
 
     def _load(self, part: Any) -> Any:
-        if not isinstance(part, int):
-            return part
-        self._file.seek(part)
-        return pickle.load(self._file)
+        return part() if callable(part) else part
