@@ -30,8 +30,15 @@ class Pieces(ABC):
     def _present(self, keys: Sequence[str]) -> list[str]:
         return [key for key in dict.fromkeys(keys) if key in self]
 
+    def piece(self, index: int, *keys: str) -> pd.DataFrame:
+        return self._read(index, self._present(keys))
+
     def pieces(self, *keys: str) -> Iterator[pd.DataFrame]:
-        return (self._read(piece, self._present(keys)) for piece in range(len(self.sizes)))
+        return (self.piece(index, *keys) for index in range(len(self.sizes)))
+
+    def split(self, values: np.ndarray) -> list[np.ndarray]:
+        """Cut an array with a value for each row as the table is cut."""
+        return np.split(values, np.cumsum(self.sizes)[:-1])
 
     def each(self, function: Callable[[pd.DataFrame], Any], *keys: str) -> np.ndarray:
         """Return a function's values for every row. It must always give the same type."""
@@ -70,7 +77,7 @@ class Pieces(ABC):
         for piece in np.flatnonzero(np.diff(cuts)).tolist() or [0]:
             own = rows[cuts[piece] : cuts[piece + 1]] - starts[piece]
             is_a_run = len(own) > 0 and (np.diff(own) == 1).all()
-            read = self._read(piece, self._present(keys))
+            read = self.piece(piece, *keys)
             parts.append(read.iloc[own[0] : own[-1] + 1] if is_a_run else read.iloc[own])
         columns = {key: _joined([part[key] for part in parts]) for key in parts[0]}
         return pd.DataFrame(columns, np.concatenate([part.index for part in parts]), copy=False)

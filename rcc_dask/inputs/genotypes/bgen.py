@@ -17,16 +17,20 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.genotypes import coding
 from rcc_dask.inputs.genotypes.dosage_fields import genotype_copies
 from rcc_dask.inputs.genotypes.genotype_file import (
+    SITE_COLUMNS,
     GenotypeFile,
     Listing,
     Site,
     Variants,
     count_alternates,
     damaged,
-    site_table,
+    names_at,
+    shelve_sites,
+    site_pieces,
 )
 from rcc_dask.inputs.genotypes.oxford_sample import read_sample_file, require_same_order
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
@@ -65,7 +69,7 @@ class BgenFile(GenotypeFile):
                     yield _dosages(record, f"{self.path}, variant {record.rsid!r}")
                 found.append(_site(record))
         if self.indexed is not None:
-            digests = _digests(site_table(found, self.path))
+            digests = np.concatenate(list(map(_digests, site_pieces(found))))
             if (digests != self.indexed[sites.start : sites.stop]).any():
                 raise _stale_index(self.path)
 
@@ -86,23 +90,26 @@ def read_samples(files: list[Path], notes: Notes) -> Samples:
         return _people(reader, files, notes)
 
 
-def open_file(files: list[Path], notes: Notes) -> Listing:
+def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
     path, samples = files[0], read_samples(files, notes)
     with _reader(path) as reader:
         is_indexed = _index(path).exists()
-        sites = site_table((_from_index if is_indexed else _from_records)(reader, path), path)
-    if (nameless := sites.chromosome.isin(["", "NA"])).any():
+        listed = (_from_index if is_indexed else _from_records)(reader, path)
+        sites = shelve_sites(site_pieces(listed), path, shelf)
+    nameless = np.flatnonzero(sites.each(lambda own: own.chromosome.isin(["", "NA"]), "chromosome"))
+    if len(nameless):
         raise InputError(
-            f"{path}: the variant {sites.variant[nameless.idxmax()]!r} has no chromosome. "
+            f"{path}: the variant {names_at(sites, nameless)[0]!r} has no chromosome. "
             "Add it with plink2 --oxford-single-chr."
         )
-    if (lone := sites.effect_allele == ".").any():
+    lone = np.flatnonzero(sites.each(lambda own: own.effect_allele.isin(["."]), "effect_allele"))
+    if len(lone):
         notes.remark(
-            f"{path}: {lone.sum():,} variants have one allele ({examples(sites.variant[lone])}), "
+            f"{path}: {len(lone):,} variants have one allele ({examples(names_at(sites, lone))}), "
             "and are left out as constant."
         )
     notes.remark("In BGEN files the effect allele is the second one.")
-    indexed = _digests(sites) if is_indexed else None
+    indexed = sites.each(_digests, *SITE_COLUMNS) if is_indexed else None
     file = BgenFile(path, len(samples), True, count_alternates(sites, path), indexed)
     return Listing(file, samples, sites)
 
@@ -174,6 +181,7 @@ def _index(path: Path) -> Path:
 
 
 def _digests(sites: pd.DataFrame) -> np.ndarray:
+    sites = sites.astype({"chromosome": "category"})  # as it is on the shelf
     return pd.util.hash_pandas_object(sites, index=False).to_numpy().astype(np.uint32)
 
 

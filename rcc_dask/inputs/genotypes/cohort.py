@@ -13,7 +13,7 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.genotypes.cohort_rows import GenotypeRows, Piece
 from rcc_dask.inputs.genotypes.formats import open_fileset
-from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, GenotypeFile
+from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, GenotypeFile, chromosomes_of
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.inputs.source import Source, VariantTable
@@ -21,7 +21,6 @@ from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
 _FILES_AT_ONCE = 2  # listing may run on a cluster's login node
-_SITES_IN_PIECE = 200_000
 
 
 class _Listed(NamedTuple):
@@ -29,10 +28,14 @@ class _Listed(NamedTuple):
 
     file: GenotypeFile
     samples: Callable[[], Samples]
-    pieces: list[tuple[int, Callable[[], pd.DataFrame]]]  # each with its number of variants
+    sites: VariantTable
     chromosomes: set[str]
     first_site: tuple
     has_places: bool
+
+    @property
+    def n_variants(self) -> int:
+        return int(self.file.alternates.sum())
 
 
 def open_cohort(
@@ -48,7 +51,7 @@ def open_cohort(
     require_within(len(samples), "people", samples.path, "Check the file.")
     pieces: list[Piece] = []
     for listing in listings:
-        start, count = pieces[-1].variants.stop if pieces else 0, sum(n for n, _ in listing.pieces)
+        start, count = pieces[-1].variants.stop if pieces else 0, listing.n_variants
         order = _order(samples, listing.samples(), notes) if pieces else None
         pieces.append(Piece(listing.file, range(start, start + count), order))
     require_within(pieces[-1].variants.stop, "variants", "--genotypes", "Filter them first.")
@@ -62,48 +65,51 @@ def open_cohort(
 
 
 def _list(files: list[Path], shelf: Shelf, notes: Notes) -> _Listed:
-    file, samples, sites = open_fileset(files, notes)
+    file, samples, sites = open_fileset(files, notes, shelf)
     if several := np.count_nonzero(file.alternates > 1):
         notes.remark(
             f"{file.path}: {several:,} sites have several alternate alleles. Each becomes a "
             "variant, and is compared with all the site's other alleles together."
         )
-    pieces = []
-    for start in range(0, len(sites), _SITES_IN_PIECE):
-        own = slice(start, start + _SITES_IN_PIECE)
-        piece = _split_sites(sites.iloc[own], file.alternates[own])
-        pieces.append((len(piece), shelf.put(piece)))
-    first = tuple(sites.iloc[0][["chromosome", "position", "variant", *SITE_COLUMNS[3:]]])
-    chromosomes, has_places = set(sites.chromosome.unique()), (sites.position >= 0).any()
-    return _Listed(file, shelf.put(samples), pieces, chromosomes, first, has_places)
+    first = tuple(next(sites.pieces("chromosome", "position", *SITE_COLUMNS)).iloc[0])
+    has_places = any((own.position >= 0).any() for own in sites.pieces("position"))
+    return _Listed(file, shelf.put(samples), sites, chromosomes_of(sites), first, has_places)
 
 
 def _split_sites(sites: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:
     """Return a row for each alternate allele."""
+    if not (several := counts > 1).any():
+        return sites
     table = sites.iloc[np.arange(len(sites)).repeat(counts)].reset_index(drop=True)
-    if (several := counts > 1).any():
+    if "effect_allele" in sites:
         alleles = sites.effect_allele[several].str.split(",").explode()
         table.loc[several.repeat(counts), "effect_allele"] = alleles.to_numpy(object)
-    return table.astype({"chromosome": "category"})
+    return table
 
 
 def _table(listings: list[_Listed], names: dict[str, str]) -> VariantTable:
     """`names` has each chromosome's usual name. A variant that lacks a name has one made up."""
-    sizes, shelved = zip(*(piece for one in listings for piece in one.pieces), strict=True)
     chromosomes = pd.Index(sorted(set(names.values())), object)
+    pieces = [
+        (one.sites, index, counts)
+        for one in listings
+        for index, counts in enumerate(one.sites.split(one.file.alternates))
+    ]
 
     def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
-        table = shelved[piece]()
+        sites, index, counts = pieces[piece]
+        needed = SITE_COLUMNS if "variant" in keys else ["chromosome", *keys]
+        table = _split_sites(sites.piece(index, *needed), counts)
         given = table.chromosome.cat
         codes = chromosomes.get_indexer(given.categories.map(names))[given.codes]
-        table["chromosome"] = pd.Categorical.from_codes(codes, chromosomes)
+        table = table.assign(chromosome=pd.Categorical.from_codes(codes, chromosomes))
         if "variant" in keys and (nameless := table.variant.isin(["", "."])).any():
             parts = table.loc[nameless, ["chromosome", "position", "other_allele", "effect_allele"]]
             parts = parts.astype("string[pyarrow]")
             table.loc[nameless, "variant"] = parts.chromosome.str.cat(parts.iloc[:, 1:], sep=":")
         return table
 
-    return VariantTable(SITE_COLUMNS, list(sizes), fetch)
+    return VariantTable(SITE_COLUMNS, [int(counts.sum()) for *_, counts in pieces], fetch)
 
 
 def _order(cohort: Samples, listed: Samples, notes: Notes) -> np.ndarray | None:
@@ -129,7 +135,7 @@ def _refuse_overlap(listings: list[_Listed], names: dict[str, str]) -> None:
     for files in ([listings[i] for i in group] for group in sorted(sharing) if len(group) > 1):
         table = _table(files, names)
         hashes = table.each(partial(pd.util.hash_pandas_object, index=False), *SITE_COLUMNS)
-        source = np.repeat(np.arange(len(files)), [sum(n for n, _ in one.pieces) for one in files])
+        source = np.repeat(np.arange(len(files)), [one.n_variants for one in files])
         _, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
         if (again := source != source[first[inverse]]).any():
             row = int(again.argmax())

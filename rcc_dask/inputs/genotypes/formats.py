@@ -8,6 +8,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
 from rcc_dask.inputs.genotypes.genotype_file import Listing
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.inputs.text import require_file
 from rcc_dask.notes import Notes
 
@@ -37,8 +38,9 @@ def has_further_dosages(files: list[Path]) -> bool:
     return bool(declared) and "DS" not in declared
 
 
-def open_fileset(files: list[Path], notes: Notes) -> Listing:
-    return _module(files[0]).open_file(files, notes)
+def open_fileset(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
+    """List the file. Its sites are put on the shelf as they are read."""
+    return _module(files[0]).open_file(files, notes, shelf)
 
 
 def _format(path: Path) -> str | None:

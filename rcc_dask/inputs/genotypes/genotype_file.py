@@ -11,6 +11,8 @@ import pandas as pd
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.source import VariantTable
 from rcc_dask.limits import require_within
 from rcc_dask.models.carriers import Carriers
 
@@ -18,6 +20,7 @@ SITE_COLUMNS = ["chromosome", "variant", "position", "other_allele", "effect_all
 Site = tuple[str, str, int, str, str]  # those columns, with commas between alternate alleles
 Variants = np.ndarray | Carriers  # rows of packed calls, or dosages
 
+SITES_IN_PIECE = 200_000
 _VALUES_PER_BATCH = 2**20  # small enough to stay in the processor's cache
 
 
@@ -43,27 +46,51 @@ class GenotypeFile:
 class Listing(NamedTuple):
     file: GenotypeFile
     samples: Samples
-    sites: pd.DataFrame
+    sites: VariantTable
 
 
-def site_table(sites: Iterable[Site], path: Path) -> pd.DataFrame:
-    """Gather sites in batches, since Python's own strings take ten times the memory."""
+def site_pieces(sites: Iterable[Site]) -> Iterator[pd.DataFrame]:
+    """Gather sites a few at a time, since Python's own strings take ten times the memory."""
     kinds = dict.fromkeys(SITE_COLUMNS, "string[pyarrow]") | {"position": "int64"}
-    remaining, batches = iter(sites), []
-    while batch := list(islice(remaining, 100_000)):
-        batches.append(pd.DataFrame(batch, columns=SITE_COLUMNS).astype(kinds))
-        require_within(sum(map(len, batches)), "variants", path, "Filter them first.")
-    if not batches:
+    remaining = iter(sites)
+    while batch := list(islice(remaining, SITES_IN_PIECE)):
+        yield pd.DataFrame(batch, columns=SITE_COLUMNS).astype(kinds)
+
+
+def shelve_sites(pieces: Iterable[pd.DataFrame], path: Path, shelf: Shelf) -> VariantTable:
+    """Each column waits by itself, so that the names are fetched only where they are needed."""
+    sizes, shelved = [], []
+    for piece in pieces:
+        columns = piece.astype({"chromosome": "category"}).items()
+        shelved.append({key: shelf.put(column.array) for key, column in columns})
+        sizes.append(len(piece))
+        require_within(sum(sizes), "variants", path, "Filter them first.")
+    if not sizes:
         raise InputError(f"{path} holds no variants. Check that it is whole.")
-    return pd.concat(batches, ignore_index=True)
+
+    def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
+        return pd.DataFrame({key: shelved[piece][key]() for key in keys}, copy=False)
+
+    return VariantTable(SITE_COLUMNS, sizes, fetch)
 
 
-def count_alternates(sites: pd.DataFrame, path: Path) -> np.ndarray:
-    counts = sites.effect_allele.str.count(",").to_numpy(int) + 1
+def count_alternates(sites: VariantTable, path: Path) -> np.ndarray:
+    counts = sites.each(
+        lambda own: own.effect_allele.str.count(",").to_numpy(np.int32) + 1, "effect_allele"
+    )
     most = int(counts.argmax())
-    where = f"{path}, variant {sites.variant[most]!r}"
+    where = f"{path}, variant {names_at(sites, np.array([most]))[0]!r}"
     require_within(counts[most] + 1, "alleles at one site", where, "Remove or split that site.")
     return counts.astype(np.uint8)
+
+
+def names_at(sites: VariantTable, rows: np.ndarray) -> list[str]:
+    """Return the names of the first few, for a message."""
+    return list(sites.take(rows[:4], "variant").variant)
+
+
+def chromosomes_of(sites: VariantTable) -> set[str]:
+    return {name for own in sites.pieces("chromosome") for name in own.chromosome.cat.categories}
 
 
 def damaged(path: Path, cause: object, place: str = "") -> InputError:

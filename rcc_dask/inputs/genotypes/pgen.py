@@ -20,6 +20,7 @@ from rcc_dask.inputs.genotypes.genotype_file import (
 )
 from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.notes import Notes
 from rcc_dask.records import runs
 
@@ -87,9 +88,10 @@ def _header(pgen: Path) -> bytes:
     return header
 
 
-def open_file(files: list[Path], notes: Notes) -> Listing:
+def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
     pgen, pvar, psam = files
-    samples, sites, header = read_samples(files, notes), read_sites(pvar, notes), _header(pgen)
+    samples, header = read_samples(files, notes), _header(pgen)
+    sites = read_sites(pvar, notes, shelf)
     n_sites, n_people = np.frombuffer(header, "<u4", 2, offset=3).tolist()
     if header[2] > 1 and (n_people, n_sites) != (len(samples), len(sites)):
         raise InputError(

@@ -59,14 +59,14 @@ class Spilled(Pieces):
         self.columns += [key for key in added if key not in self]
 
     def put(self, **columns: np.ndarray) -> None:
-        parts = {key: iter(self._split(values)) for key, values in columns.items()}
+        parts = {key: iter(self.split(values)) for key, values in columns.items()}
         self.assign(lambda _: {key: next(own) for key, own in parts.items()})
 
     def remove(self, *keys: str) -> None:
         self.columns = [key for key in self.columns if key not in keys]
 
     def drop(self, marked: np.ndarray) -> None:
-        for piece, own in zip(self._pieces, self._split(marked), strict=True):
+        for piece, own in zip(self._pieces, self.split(marked), strict=True):
             if own.any():
                 kept = np.ones(piece.size, bool) if piece.kept is None else piece.kept
                 kept[np.flatnonzero(kept)[own]] = False
@@ -81,9 +81,6 @@ class Spilled(Pieces):
                 pieces.append(other.store(rows.iloc[start : start + _ROWS_IN_PIECE]))
         other.hold(pieces)
         return other
-
-    def _split(self, values: np.ndarray) -> list[np.ndarray]:
-        return np.split(values, np.cumsum(self.sizes)[:-1])
 
     def _read(self, piece: int, keys: list[str]) -> pd.DataFrame:
         own = self._pieces[piece]
