@@ -63,6 +63,10 @@ method: auto
 compare: []
 # What counts as a hit: a p-value, or bh:0.05 for Benjamini and Hochberg's selection.
 threshold: "5e-8"
+# A lead is not independent if a higher one within clump_kb has an r-squared above clump_r2 with it.
+# Null: rules that also catch the faint echoes of a very strong hit; see docs/independence.md.
+clump_r2: null
+clump_kb: null
 # Divide every chi-square by this number, or by the LD score intercept if auto; see docs/checks.md.
 inflation: null
 # Measure on these data how much the plain and the corrected estimates overstate.

@@ -52,6 +52,8 @@ class Options:
     method: str
     compare: list[str]
     threshold: str
+    clump_r2: float | None
+    clump_kb: float | None
     inflation: str | None
     self_check: bool
     level: float

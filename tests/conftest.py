@@ -27,6 +27,11 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def plink1():
+    return shutil.which("plink1.9") or _absent("plink1.9 is not installed")
+
+
+@pytest.fixture(scope="session")
 def plink2():
     return shutil.which("plink2") or _absent("plink2 is not installed")
 

@@ -11,8 +11,8 @@ from rcc_dask import records
 from rcc_dask.api.arguments import check_method, numbers, vector
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.engine.designs import Cohort, design_trait
-from rcc_dask.engine.diagnostics import LeadsLd
 from rcc_dask.engine.in_memory import Matrix, analyse
+from rcc_dask.engine.strong_leads import cohort_ld
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.chunks import DenseValues
@@ -97,9 +97,7 @@ def analyse_matrix(
     leads = lead_results(variants.iloc[rows], own, corrector.full_fits, design)
     if "effect_allele" in leads:
         notes.warnings += rarity_warnings(design, own.mean)
-    # Dosages that are read as plain numbers have no calls to measure LD from.
-    has_calls = "chromosome" in leads and own.sketch.dtype == np.uint8
-    ld = LeadsLd(own.sketch, design.sketched_covariates) if has_calls else None
+    ld = cohort_ld(rows, analysis.fit, analysis.strong, design) if "chromosome" in leads else []
     leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())
     if kind.contrast:
         leads["contrast"] = kind.contrast

@@ -1,18 +1,22 @@
 """What every function of the API returns."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 
 import pandas as pd
 
 from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.diagnostics import LeadsLd, with_diagnostics
+from rcc_dask.engine.diagnostics import with_diagnostics, with_linkage
 from rcc_dask.engine.ranked_table import ranked_table
+from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.notes import Notes
 from rcc_dask.options import checked
+from rcc_dask.ranking.clumping import Clumping
 from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates
 from rcc_dask.report.tables import CORRECTED
+
+_ALWAYS_KEPT = [*CORRECTED, "rank_lower", "rank_upper", "in_ld_with", "ld_r2", "echo_of"]
 
 
 class RankedIntervals:
@@ -43,7 +47,7 @@ class RankedIntervals:
         level: float,
         left_out: Mapping[str, int],
         notes: Notes,
-        ld: LeadsLd | None = None,
+        ld: Sequence[LeadsLd] = (),
     ) -> None:
         self._leads, self._corrector, self._ld = leads.reset_index(drop=True), corrector, ld
         self.errors, choice = corrector.errors, corrector.prepared.choice
@@ -78,9 +82,11 @@ class RankedIntervals:
             warn_of_few_replicates(replicates, level, notes)
         table, cautions = ranked_table(self._leads, self._corrector, level)
         notes.warnings += [f"{self.method}: {text}" for text in cautions]
-        table = with_diagnostics(table, self._corrector, level, self._ld)
+        table = with_diagnostics(table, self._corrector, level)
+        if table.base_pair_location.notna().any():
+            table = with_linkage(table, self._ld, Clumping())
         # A column that may be empty by chance stays, so that programs can count on it.
-        stays = table.columns.isin([*CORRECTED, "rank_lower", "rank_upper", "in_ld_with", "ld_r2"])
+        stays = table.columns.isin(_ALWAYS_KEPT)
         self.table: pd.DataFrame = table.loc[:, table.notna().any() | stays]
         self.level = level
         for text in notes.warnings:

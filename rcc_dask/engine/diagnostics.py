@@ -1,13 +1,14 @@
 """The columns that say how far a row of the main table can be trusted."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.engine.correction import Corrector
-from rcc_dask.models.linkage import linked_leads
+from rcc_dask.models.linkage import LeadsLd, linked_leads
+from rcc_dask.ranking.clumping import Clumping
 from rcc_dask.ranking.stability import stability
 
 # Monte Carlo errors of the ends, in standard errors: too large, and small enough.
@@ -15,16 +16,7 @@ _TOO_ROUGH, _SMOOTH = 0.15, 0.1
 _RANKS_JUDGED = 100
 
 
-class LeadsLd(NamedTuple):
-    """What the LD among the leads is measured from."""
-
-    sketch: np.ndarray  # in rank order
-    covariates: np.ndarray  # of the people sketched
-
-
-def with_diagnostics(
-    table: pd.DataFrame, corrector: Corrector, level: float, ld: LeadsLd | None
-) -> pd.DataFrame:
+def with_diagnostics(table: pd.DataFrame, corrector: Corrector, level: float) -> pd.DataFrame:
     leads, blocks, columns = corrector.prepared.leads, corrector.blocks, {}
     if len(corrector.errors):
         errors = corrector.monte_carlo_errors(level)
@@ -32,11 +24,20 @@ def with_diagnostics(
     if corrector.ranked and blocks is not None:
         sizes = corrector.observed.by_variant(corrector.observed.size_of_z)
         columns |= stability(corrector.ranked, leads, blocks, sizes, level)
-    if ld:
-        partner, r2 = linked_leads(*ld, pd.factorize(table.chromosome)[0])
-        names = np.where(partner < 0, np.array(None), table.variant.to_numpy(object)[partner])
-        columns |= {"in_ld_with": names, "ld_r2": r2.round(3)}
     return table.assign(**columns)
+
+
+def with_linkage(table: pd.DataFrame, ld: Sequence[LeadsLd], clumping: Clumping) -> pd.DataFrame:
+    """The last of `ld`, if there is any, is of all the leads."""
+
+    def names(rows: np.ndarray) -> np.ndarray:
+        return np.where(rows < 0, np.array(None), table.variant.to_numpy(object)[rows])
+
+    if ld:
+        partner, r2 = linked_leads(ld[-1], pd.factorize(table.chromosome)[0])
+        table = table.assign(in_ld_with=names(partner), ld_r2=r2.round(3))
+    echo_of = clumping.echoes(table, ld)
+    return table.assign(independent=echo_of < 0, echo_of=names(echo_of))
 
 
 def roughness_warnings(table: pd.DataFrame, replicates: int) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector, Prepared, errors_of_leads
+from rcc_dask.engine.strong_leads import StrongCalls
 from rcc_dask.methods.blockwise.library import Library, merge_libraries
 from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.models.full_fit import FullFits
@@ -27,6 +28,7 @@ class Found:
     leads: list[Leads]  # for each ranking of each method
     full_fits: FullFits  # of the observed leads
     library: Library  # of the one method that simulates blocks, if there is one
+    strong: StrongCalls
 
 
 def merge_found(parts: Sequence[Found], top: int) -> Found:
@@ -34,14 +36,15 @@ def merge_found(parts: Sequence[Found], top: int) -> Found:
         return parts[0]
     leads = [merge(own, top) for own in zip(*(part.leads for part in parts), strict=True)]
     full_fits = records.concatenate([part.full_fits for part in parts])
-    return Found(leads, full_fits, merge_libraries([part.library for part in parts]))
+    library = merge_libraries([part.library for part in parts])
+    return Found(leads, full_fits, library, StrongCalls.joined([part.strong for part in parts]))
 
 
 def join_replicates(parts: Sequence[Found]) -> Found:
     """The parts hold the same variants, in successive replicates."""
     leads = [stack(own) for own in zip(*(part.leads for part in parts), strict=True)]
     library = reduce(Library.followed_by, (part.library for part in parts))
-    return Found(leads, parts[-1].full_fits, library)
+    return Found(leads, parts[-1].full_fits, library, parts[-1].strong)
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,7 @@ class Draws:
                         if prepared.method.simulate:
                             simulated.append(prepared.method.simulate(batch, prepared.state))
         leads = [merge(parts, asked.top) for own in found for parts in own.values()]
-        return Found(leads, FullFits.none(), merge_libraries(simulated))
+        return Found(leads, FullFits.none(), merge_libraries(simulated), StrongCalls.none())
 
     def _leads(self, prepared: Prepared, batch: Batch) -> dict[Ranking, Leads]:
         method, asked, blocks = prepared.method, self.settings.ranking, self.blocks[batch.variants]

@@ -11,6 +11,7 @@ from rcc_dask.engine.correction import Corrector, prepare
 from rcc_dask.engine.draws import Draws, Found, join_replicates, merge_found
 from rcc_dask.engine.fits import TraitsFitter
 from rcc_dask.engine.lead_finder import LeadFinder, observe
+from rcc_dask.engine.strong_leads import StrongCalls
 from rcc_dask.engine.summary_leads import SummaryLeadFinder, observe_summary
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import each, run_tasks
@@ -42,6 +43,7 @@ class Matrix:
 class Analysis:
     fit: Marginal
     correctors: list[Corrector]  # for each method
+    strong: StrongCalls
 
 
 def analyse(
@@ -75,7 +77,7 @@ def analyse(
 
     combine = partial(merge_found, top=settings.ranking.top)
     [found] = run_tasks(each(lead_chunk, matrix.chunks), combine=combine)
-    return Analysis(fit, draws.correctors(found, observed))
+    return Analysis(fit, draws.correctors(found, observed), found.strong)
 
 
 def correct_vectors(draws: Draws, observed: Observed, batch: BatchOf, at_once: int) -> Corrector:
@@ -95,4 +97,4 @@ def analyse_summary(
     observed = observe_summary(fit, n_people, blocks, blocks)
     draws = Draws(prepare(methods, observed, blocks, settings), blocks, settings)
     found = SummaryLeadFinder(draws, n_people, blocks).in_chunk(range(len(blocks)), fit)
-    return Analysis(fit, draws.correctors(found, observed))
+    return Analysis(fit, draws.correctors(found, observed), found.strong)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.engine.draws import Draws, Found
+from rcc_dask.engine.strong_leads import strong_calls
 from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.models.chunks import TILE, Chunk
 from rcc_dask.models.correlation import Correlation
@@ -53,7 +54,7 @@ class LeadFinder:
     def __init__(
         self, draws: Draws, design: Design, chromosomes: np.ndarray | None, buckets: int
     ) -> None:
-        self._draws, self._population = draws, design.noise_from
+        self._draws, self._design, self._population = draws, design, design.noise_from
         seed, replicates = draws.settings.seed, draws.replicates
 
         @cache  # every chromosome has the same ones
@@ -95,7 +96,10 @@ class LeadFinder:
             fit_in_full(chunk, start, np.intersect1d(own, reported), fit, design)
             for own, (design, _) in self._models.over(variants)
         ]
-        return replace(self._draws.find(batches), full_fits=records.concatenate(fits))
+        strong = strong_calls(chunk, start, reported, fit, self._design)
+        return replace(
+            self._draws.find(batches), full_fits=records.concatenate(fits), strong=strong
+        )
 
     def _own_ld_noise(self, chunk: Chunk, rows: np.ndarray) -> np.ndarray:
         return self.ld_noise().of(chunk, rows)

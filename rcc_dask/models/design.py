@@ -102,8 +102,8 @@ class Design:
         return mean if self.model == "mean" else np.zeros_like(mean)
 
 
-def sketched_among(people: np.ndarray) -> np.ndarray:
-    count = min(_SKETCHED_PEOPLE, len(people))
+def sketched_among(people: np.ndarray, most: int = _SKETCHED_PEOPLE) -> np.ndarray:
+    count = min(most, len(people))
     return people[np.arange(count) * len(people) // count]
 
 

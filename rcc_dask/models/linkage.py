@@ -1,4 +1,8 @@
-"""Which leads are in LD with a higher-ranked one, as one signal across a block's edge is."""
+"""The LD among a trait's leads, and how far chance could explain it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,25 +13,71 @@ from rcc_dask.records import runs
 LEAST_R2 = 0.1
 # Among thousands of pairs, chance gives a high r² if the people, or the carriers, are few.
 _LEAST_Z = 5
-_FEWEST_SHARED_ALLELES = 5
+_FEWEST_ALLELES = 5
 _AT_ONCE = 1024
 
 
-def linked_leads(
-    sketch: np.ndarray, covariates: np.ndarray, chromosomes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Given leads in rank order, return each one's closest partner above it (or -1), and the r²."""
-    count, (n_people, n_terms) = len(sketch), covariates.shape
-    least = max(LEAST_R2, _LEAST_Z**2 / (_LEAST_Z**2 + max(n_people - n_terms, 1)))
-    mean, _, called = PackedCalls(sketch).moments(np.arange(n_people))
-    alleles = np.nan_to_num(np.minimum(mean, 2 - mean) * called)
-    partner, best = np.full(count, -1), np.full(count, np.nan)
+class Pairs(NamedTuple):
+    """Each field is leads by other leads."""
+
+    r: np.ndarray
+    beyond_chance: np.ndarray  # the normal deviate of r among unlinked variants; it has r's sign
+    is_measured: np.ndarray  # whether enough of the people carry both minor alleles
+
+
+@dataclass(frozen=True)
+class LeadsLd:
+    """Some people's calls of the first so many leads."""
+
+    sketch: np.ndarray  # in rank order
+    covariates: np.ndarray  # of those people
+
+    def __len__(self) -> int:
+        return len(self.sketch)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return max(self.covariates.shape[0] - self.covariates.shape[1], 1)
+
+    @cached_property
+    def minor_alleles(self) -> np.ndarray:
+        if self.sketch.dtype != np.uint8:  # centred dosages: k carriers give a Σv⁴ of 1 / k
+            fourths = (self.unit_vectors(np.arange(len(self))) ** 4).sum(axis=1)
+            return 1 / np.where(fourths > 0, fourths, np.inf)
+        mean, _, called = PackedCalls(self.sketch).moments(np.arange(len(self.covariates)))
+        return np.nan_to_num(np.minimum(mean, 2 - mean) * called)
+
+    def unit_vectors(self, leads: np.ndarray) -> np.ndarray:
+        return self._correlation.unit_vectors(leads)
+
+    def pairs(self, leads: np.ndarray, others: np.ndarray) -> Pairs:
+        """`leads` must be the last of `others`."""
+        vectors, root = self.unit_vectors(others), np.float32(self.degrees_of_freedom**0.5)
+        own, is_carried = slice(-len(leads), None), self.minor_alleles[others] >= _FEWEST_ALLELES
+        r, cubes = vectors[own] @ vectors.T, np.einsum("vp,vp,vp->v", vectors, vectors, vectors)
+        # Two rare variants share a carrier far more often than the normal would have it. So r is
+        # referred to a gamma of the same skewness, by Wilson and Hilferty's cube root.
+        skew = root * np.outer(cubes[own], cubes)
+        ratio = np.cbrt(1 + skew * root * r / 2)
+        deviate = 3 * root * r / (1 + ratio + ratio * ratio) + skew / 6
+        deviate = np.where(deviate * r > 0, deviate, 0)
+        return Pairs(r, deviate, np.outer(is_carried[own], is_carried))
+
+    @cached_property
+    def _correlation(self) -> Correlation:
+        return Correlation(self.sketch, np.arange(len(self)), self.covariates)
+
+
+def linked_leads(ld: LeadsLd, chromosomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each lead's closest partner above it (or -1), and the r²."""
+    least = max(LEAST_R2, _LEAST_Z**2 / (_LEAST_Z**2 + ld.degrees_of_freedom))
+    partner, best, alleles = np.full(len(ld), -1), np.full(len(ld), np.nan), ld.minor_alleles
     for chromosome in np.unique(chromosomes):
         own = np.flatnonzero(chromosomes == chromosome)
-        vectors = Correlation(sketch, own, covariates).unit_vectors(np.arange(len(own)))
+        vectors = ld.unit_vectors(own)
         for rows in runs(np.arange(len(own)), _AT_ONCE):
             r2 = (vectors[rows] @ vectors.T) ** 2
-            shared = r2 * np.outer(alleles[own[rows]], alleles[own]) >= _FEWEST_SHARED_ALLELES**2
+            shared = r2 * np.outer(alleles[own[rows]], alleles[own]) >= _FEWEST_ALLELES**2
             r2 *= shared & (r2 >= least) & (np.arange(len(own)) < rows[:, None])
             found = r2.any(axis=1)
             partner[own[rows[found]]] = own[r2[found].argmax(axis=1)]

@@ -12,7 +12,7 @@ from rcc_dask.workdir.saved_plan import Plan
 
 # No fit or replicate depends on this code.
 _AFTER_THE_REPLICATES = (
-    *("report/", "planning/costs.py"),
+    *("report/", "planning/costs.py", "ranking/clumping.py", "models/linkage.py"),
     *(f"stages/{name}.py" for name in ("reduce", "publish", "record", "finish", "demo")),
     *(f"engine/{name}.py" for name in ("ranked_table", "diagnostics", "replication", "self_check")),
 )

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rcc_dask.engine.strong_leads import MANY_PEOPLE
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
@@ -152,7 +153,8 @@ class Sumstats(StudyKind):
                 "Give it with --discovery-n."
                 + (found["advice"].get("n") or " Or name its column with --column n=NAME.")
             )
-        record = {"folder": self.folder, "file": str(path), "people_in_panel": len(people)}
+        in_panel = len(sketched_among(people))
+        record = {"folder": self.folder, "file": str(path), "people_in_panel": in_panel}
         record |= {key: found[key] for key in ("reading", "cut", "rows_left_out")}
         return CheckedStudy(
             table.frame(*self.described_by),
@@ -227,7 +229,7 @@ def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
     if len(kept) < _AMPLE_IN_PANEL:
         notes.warn(f"The reference panel has only {len(kept)} people; about 500 is advised.")
     order = panel.samples.id_order()
-    return sketched_among(order[np.isin(order, kept)])
+    return sketched_among(order[np.isin(order, kept)], MANY_PEOPLE)
 
 
 def _by_columns(

@@ -13,21 +13,15 @@ from rcc_dask.report.content import Content, short
 def findings(content: Content) -> list[str]:
     table, config, hits = content.intervals, content.config, content.trait["hits"]
     analysed, blocks = content.trait["variants"]["analysed"], content.record["blocks"]["count"]
-    noun, passing = wording.nouns(content.record)[1], wording.threshold(config)
-    tested = f"{analysed:,} {noun} were tested"
+    tested = f"{analysed:,} {wording.nouns(content.record)[1]} were tested"
     if blocks < content.record["cohort"]["variants"]:
         tested += f", in {blocks:,} blocks. The strongest in a block is its lead"
-    count = f"{'At least ' * (hits == config['top'])}{hits:,} leads pass"
-    count = {0: "No lead passes", 1: "One lead passes"}.get(
-        hits if hits < config["top"] else -1, count
-    )
     judged = (table[content.is_hit], "hits") if hits > 1 else (table.head(10), "top leads")
     return [
-        f"{tested}. {count} {passing}.",
+        f"{tested}. {wording.hits(content.trait, config)}",
         *_top_hit(table.iloc[0], content),
         *_overstatement(*judged),
         *_doubt(table.head(100), content),
-        *_linked(table.head(max(hits, 10))),
         *filter(None, [wording.inflation(content.trait)]),
         *wording.self_check(content.trait),
         *wording.replication(content.trait, content.record),
@@ -73,14 +67,6 @@ def _doubt(top: pd.DataFrame, content: Content) -> Iterator[str]:
         yield (
             f"In the top {len(top)} ranks, {ours} corrected {content.percent} intervals exclude "
             f"zero, against {naive} naive ones."
-        )
-
-
-def _linked(top: pd.DataFrame) -> Iterator[str]:
-    if "in_ld_with" in top and (count := top.in_ld_with.notna().sum()):
-        yield (
-            f"{count:,} of the top {len(top):,} leads {'are' if count > 1 else 'is'} in LD with a "
-            "higher one, and may be the same signal."
         )
 
 

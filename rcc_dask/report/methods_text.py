@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from rcc_dask import __version__
+from rcc_dask.ranking.clumping import USUAL_R2, WITH_LD, WITHOUT_LD
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content
 
@@ -67,6 +68,22 @@ def _analysis(content: Content) -> Iterator[str]:
         yield f"They lay in {blocks:,} blocks, whose strongest (their leads) were ranked by {by}."
     else:
         yield f"They were ranked by {by}."
+    yield from _independence(trait, config)
+
+
+def _independence(trait: dict[str, Any], config: dict[str, Any]) -> Iterator[str]:
+    r2, kb = config["clump_r2"], config["clump_kb"]
+    opening = "A lead was counted as independent unless a higher independent one"
+    if trait["independence"] == "ld":
+        faint = ", or enough to explain half of its z" * (r2 is None)
+        yield (
+            f"{opening} within {WITH_LD / 1000 if kb is None else kb:,g} kb had an r² with it that "
+            f"was beyond chance and above {USUAL_R2 if r2 is None else r2:g}{faint}; where LD "
+            "could not be measured well enough, distance decided."
+        )
+    elif trait["independence"]:
+        farther = ", or farther for a very strong hit" * (kb is None)
+        yield f"{opening} lay within {WITHOUT_LD / 1000 if kb is None else kb:,g} kb{farther}."
 
 
 def _correction(content: Content) -> Iterator[str]:

@@ -23,10 +23,10 @@ _COLUMNS = {
     **{"effect_allele": "Effect allele", "z": "z", "beta": "Naive", "estimate": "Corrected"},
     **{"lower": "Lower", "upper": "Upper", "odds_ratio_estimate": "Corrected odds ratio"},
     **{"rank_lower": "Best rank", "rank_upper": "Worst rank", "lead_share": "Leads its block"},
-    **{"in_ld_with": "In LD with", "replication_power": "Power to replicate"},
+    **{"echo_of": "Echo of", "replication_power": "Power to replicate"},
     **{"n_for_80_percent_power": "People for 80% power"},
 }
-_TEXT = {"variant", "chromosome", "effect_allele", "in_ld_with"}
+_TEXT = {"variant", "chromosome", "effect_allele", "echo_of"}
 _WHOLE = {"rank", "base_pair_location", "rank_lower", "rank_upper", "n_for_80_percent_power"}
 
 

@@ -110,6 +110,7 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
         lines += ["", f"{name}: {_kept(trait['variants'], wording.nouns(record)[1])}"]
         lines.append(f"  method: {trait['method']} ({trait['method_reason']})")
         checks = [wording.inflation(trait), *wording.self_check(trait)]
+        checks.append(wording.hits(trait, record["config"]))
         lines += [f"  {text}" for text in checks if text]
         lines += [f"  Warning: {text}" for text in trait["warnings"]]
         lines += [f"  {text}" for text in compared_warnings(trait["compared"])]
@@ -132,8 +133,9 @@ def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:
     for name, trait in traits.items():
         for text in trait["warnings"]:
             warned[text].append(name)
-    by_hits = sorted((t for t in traits if traits[t]["hits"]), key=lambda t: -traits[t]["hits"])
-    most = ", ".join(f"{name} ({traits[name]['hits']:,})" for name in by_hits[:5])
+    hits = Counter({name: trait["independent_hits"] for name, trait in traits.items()})
+    by_hits = (+hits).most_common()
+    most = ", ".join(f"{name} ({count:,})" for name, count in by_hits[:5])
     warnings = [
         f"  Warning for {examples(names)}{f' ({len(names):,} traits)' * (len(names) > 3)}: {text}"
         for text, names in sorted(warned.items(), key=lambda item: -len(item[1]))
@@ -142,7 +144,7 @@ def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:
         "",
         f"{len(traits):,} traits are corrected, by method: {_tally(traits.values(), 'method')}",
         f"  {len(by_hits):,} have a hit at {wording.threshold(record['config'])}"
-        + f"; the most: {most}" * bool(most),
+        + f"; the most independent hits: {most}" * bool(most),
         *_first(warnings, record),
         f"  Each has its ranks in {out / 'TRAIT' / 'intervals.tsv'}",
         "",
@@ -211,4 +213,6 @@ def _top_of(table: Path, level: float, ranks: int = 10) -> list[str]:
         z, beta, estimate = (short(row, column) for column in ("z", "beta", "estimate"))
         rows.append([row["rank"], row["variant"], z, beta, naive, estimate, corrected])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.rjust, row, widths)) for row in rows]
+    marks = ["", *(f"  echo of {row['echo_of']}" * (row["independent"] == "False") for row in top)]
+    lines = ("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)
+    return [line + mark for line, mark in zip(lines, marks, strict=True)]

@@ -16,6 +16,23 @@ def threshold(config: Mapping[str, Any]) -> str:
     return f"a false discovery rate of {rate}" if kind else f"p < {rate}"
 
 
+def hits(trait: Mapping[str, Any], config: Mapping[str, Any]) -> str:
+    count, independent = trait["hits"], trait["independent_hits"]
+    leads = {0: "No lead passes", 1: "One lead passes"}.get(count, f"{count:,} leads pass")
+    if count == config["top"]:
+        leads = f"At least {count:,} leads pass"
+    text = f"{leads} {threshold(config)}."
+    if count < 2 or not trait["independence"]:
+        return text
+    by = "LD" if trait["independence"] == "ld" else "distance"
+    if not (echoes := count - independent):
+        return f"{text} By {by}, all are independent."
+    return (
+        f"{text} By {by}, {independent:,} {'is' if independent == 1 else 'are'} independent, and "
+        f"{echoes:,} only {'echoes' if echoes == 1 else 'echo'} a higher one."
+    )
+
+
 def inflation(trait: Mapping[str, Any]) -> str:
     if trait["lambda_gc"] is None:
         return ""

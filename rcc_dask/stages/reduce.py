@@ -11,7 +11,7 @@ import pandas as pd
 
 from rcc_dask.engine import replication
 from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.diagnostics import roughness_warnings, with_diagnostics
+from rcc_dask.engine.diagnostics import roughness_warnings, with_diagnostics, with_linkage
 from rcc_dask.engine.draws import Draws, Found, merge_found
 from rcc_dask.engine.examination import as_examined
 from rcc_dask.engine.ranked_table import ranked_table
@@ -22,6 +22,7 @@ from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.sumstats.replication_file import Replication
 from rcc_dask.models.filters import count_variants
 from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.ranking.clumping import Clumping
 from rcc_dask.report import tables
 from rcc_dask.report.content import Content
 from rcc_dask.report.loading import load_page
@@ -54,18 +55,19 @@ def _reduce(study: Study, trait: str) -> None:
     unused: dict[str, Any] = {} if options.self_check else {"sketch": None}
     observed = as_examined(study.observe(trait, replace(fit, **unused), near), examination)
     fit = replace(fit, standard_error=draws.widening * fit.standard_error)
-    correctors = draws.correctors(_merged(study, trait, draws), observed)
+    correctors = draws.correctors(found := _merged(study, trait, draws), observed)
     outcomes, main = _correct(study, trait, fit, correctors, draws.widening), correctors[0]
 
     leads = main.prepared.leads
-    intervals = with_diagnostics(
-        outcomes[0][0], main, options.level, study.leads_ld(trait, fit, leads)
-    )
+    ld = study.leads_ld(trait, fit, leads, found)
+    del found  # the correctors have what they need of it
+    intervals = with_diagnostics(outcomes[0][0], main, options.level)
+    intervals = with_linkage(intervals, ld, Clumping(options.clump_r2, options.clump_kb))
     cutoff = study.settings.threshold.cutoff(observed.z, observed.df)
     is_hit = replication.are_hits(intervals, cutoff, options.rank_by)
     findings = _findings(plan.traits[trait], fit, correctors, outcomes)
     findings |= vars(examination.inflation) | {"chi2_divided_by": examination.divisor}
-    findings["hits"] = int(is_hit.sum())
+    findings |= _hits(intervals, is_hit, has_ld=bool(ld))
     findings["warnings"] += study.warnings(trait, fit, leads) + examination.warnings
     findings["warnings"] += roughness_warnings(intervals, options.replicates)
 
@@ -122,6 +124,15 @@ def _correct(
         return table, choice.warnings + warnings
 
     return run_tasks(each(correct, correctors), threads=study.threads)
+
+
+def _hits(intervals: pd.DataFrame, is_hit: np.ndarray, *, has_ld: bool) -> dict[str, Any]:
+    by_distance = "distance" if intervals.base_pair_location.notna().any() else None
+    return {
+        "hits": int(is_hit.sum()),
+        "independent_hits": int(intervals.independent[is_hit].sum()),
+        "independence": "ld" if has_ld else by_distance,
+    }
 
 
 def _findings(

@@ -11,15 +11,17 @@ import pandas as pd
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.designs import Cohort
-from rcc_dask.engine.draws import Draws
+from rcc_dask.engine.draws import Draws, Found
 from rcc_dask.engine.fits import TraitsFitter
 from rcc_dask.engine.lead_finder import LeadFinder, observe
 from rcc_dask.engine.shared_leads import TraitsLeadFinder
+from rcc_dask.engine.strong_leads import cohort_ld
 from rcc_dask.errors import RunError, examples
 from rcc_dask.methods.interface import Observed
 from rcc_dask.methods.table import fits_halves
 from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters, Status
+from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.rarity import rarity_warnings
 from rcc_dask.planning.listing import load_pickle
@@ -107,8 +109,8 @@ class FeatureStudy(Study):
         contrast = self.plan.traits[trait]["contrast"]
         return leads.assign(contrast=contrast) if contrast else leads
 
-    def sketched_covariates(self, trait: str) -> np.ndarray | None:
-        return None
+    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
+        return []
 
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
         if not len(exact := np.flatnonzero(fit.status == Status.FITS_TRAIT_EXACTLY)):
@@ -128,8 +130,8 @@ class GenotypeStudy(FeatureStudy):
     def places(self) -> pd.DataFrame | None:
         return self.store.places()
 
-    def sketched_covariates(self, trait: str) -> np.ndarray | None:
-        return self.design(trait).sketched_covariates
+    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
+        return cohort_ld(leads, fit, found.strong, self.design(trait))
 
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
         rarity = rarity_warnings(self.design(trait), fit.mean[leads])

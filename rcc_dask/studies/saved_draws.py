@@ -7,6 +7,7 @@ from rcc_dask import records
 from rcc_dask.engine.correction import Prepared
 from rcc_dask.engine.draws import Draws, Found
 from rcc_dask.engine.examination import Examination
+from rcc_dask.engine.strong_leads import StrongCalls
 from rcc_dask.methods.blockwise.library import Library
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.inflation import Inflation
@@ -44,12 +45,14 @@ def signature(draws: Draws) -> str:
 
 
 def save_found(file: WorkFile, found: Found) -> None:
-    parts = found.full_fits, found.library, *found.leads
+    parts = found.full_fits, found.library, found.strong, *found.leads
     archives.save_list(file, [vars(record) for record in parts])
 
 
 def load_found(file: WorkFile, replicates: int | None = None) -> Found:
     """Return the first `replicates`, or all that there are."""
-    fits, library, *leads = archives.load_list(file)
+    fits, library, strong, *leads = archives.load_list(file)
     first = [records.select(Leads(**own), slice(replicates)) for own in leads]
-    return Found(first, FullFits(**fits), Library(**library).first(replicates))
+    return Found(
+        first, FullFits(**fits), Library(**library).first(replicates), StrongCalls(**strong)
+    )

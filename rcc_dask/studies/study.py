@@ -10,12 +10,12 @@ import pandas as pd
 
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.diagnostics import LeadsLd
 from rcc_dask.engine.draws import Draws, Found
 from rcc_dask.execution.graphs import map_over, sum_over
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.filters import Selection
+from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.lead_errors import Ranking
@@ -56,8 +56,8 @@ class Study(ABC):
         """Return the plain results of the corrector's leads. `fit` is widened already."""
 
     @abstractmethod
-    def sketched_covariates(self, trait: str) -> np.ndarray | None:
-        """Return those of the people in whom LD is measured, if it is."""
+    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
+        """Return any measure of the strong leads' LD, and then that of all; none without LD."""
 
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
         return []
@@ -98,10 +98,6 @@ class Study(ABC):
         files = [self.plan.work_file("marginal", trait, shard) for shard in shards]
         fit = archives.join(files, Marginal)
         return replace(fit, status=np.concatenate(list(records.pieces(fit.status))))
-
-    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray) -> LeadsLd | None:
-        covariates = self.sketched_covariates(trait)
-        return None if covariates is None else LeadsLd(fit.sketch[leads], covariates)
 
     def draws(self, trait: str) -> Draws:
         file = self.plan.work_file("prior", trait)

@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.draws import Draws
+from rcc_dask.engine.draws import Draws, Found
+from rcc_dask.engine.strong_leads import are_strong, count_strong
 from rcc_dask.engine.summary_leads import SummaryLeadFinder, observe_summary
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
+from rcc_dask.models.design import sketched_among
+from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import within
 from rcc_dask.report import tables
@@ -26,7 +29,9 @@ class SummaryStudy(Study):
         saved, status = self._table, self.selection.status
         sketch = np.empty((len(shard), 0), np.uint8)
         if self._in_panel:
-            sketch = self._sketch_panel(shard, *traits)
+            sketch = self._sketch_panel(
+                np.arange(shard.start, shard.stop), sketched_among(self._people(*traits))
+            )
 
         def convert(chunk: range) -> list[tuple[Marginal, pd.DataFrame]]:
             rows = saved.take(np.arange(chunk.start, chunk.stop), *saved.columns)
@@ -78,8 +83,19 @@ class SummaryStudy(Study):
             leads["odds_ratio"] = np.exp(leads.beta)
         return leads
 
-    def sketched_covariates(self, trait: str) -> np.ndarray | None:
-        return np.ones((self._in_panel, 1)) if self._in_panel else None
+    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
+        if not self._in_panel:
+            return []
+        everyone = LeadsLd(fit.sketch[leads], np.ones((self._in_panel, 1)))
+        people, count = self._people(trait), count_strong(are_strong(fit, leads))
+        if len(people) == self._in_panel or not count:
+            return [everyone]
+        calls = self._sketch_panel(leads[:count], people)
+        return [LeadsLd(calls, np.ones((len(people), 1))), everyone]
+
+    def _people(self, trait: str) -> np.ndarray:
+        """Return those of the panel in whom the strong leads' LD is measured."""
+        return archives.load(self.plan.design(trait), dict)["people"]
 
     @cached_property
     def _in_panel(self) -> int:
@@ -95,12 +111,12 @@ class SummaryStudy(Study):
     def _table(self) -> SavedTable:
         return SavedTable(self.plan.file(TABLE))
 
-    def _sketch_panel(self, shard: range, trait: str) -> np.ndarray:
+    def _sketch_panel(self, rows: np.ndarray, people: np.ndarray) -> np.ndarray:
         """Return the panel's calls of these rows' effect alleles; all missing where it has none."""
         assert self.plan.store
-        own = self._table.take(np.arange(shard.start, shard.stop), "panel_row", "swapped")
+        own = self._table.take(rows, "panel_row", "swapped")
         row, swapped = own["panel_row"].to_numpy(), own["swapped"].to_numpy()
-        people, store = archives.load(self.plan.design(trait), dict)["people"], self.store
+        store = self.store
         size, count = self.plan.store.chunk_size, self.plan.store.parts.n_variants
         sketch, order = packing.all_missing(len(row), len(people)), np.argsort(row, kind="stable")
         cuts = np.searchsorted(row[order], np.arange(0, count + size, size))
@@ -108,7 +124,7 @@ class SummaryStudy(Study):
         def fill(index: int) -> None:
             variants = range(count)[index * size :][:size]
             places = order[cuts[index] : cuts[index + 1]]
-            calls = store.chunk(variants).sketch(people)[row[places] - variants.start]
+            calls = store.chunk(variants).take(row[places] - variants.start).sketch(people)
             calls[swapped[places]] = packing.swap_alleles(calls[swapped[places]])
             sketch[places] = calls
 

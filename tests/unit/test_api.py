@@ -66,7 +66,7 @@ def test_an_sgkit_dataset_agrees_with_sgkits_regression():
         from_dataset(source, "height", covariates=["pcs"], blocks="none", method="bootstrap").table
         for source in (ds.chunk(variants=16, samples=64), ds.assign(call_dosage=dosage))
     ]
-    assert_same_table(tables[0].drop(columns=["in_ld_with", "ld_r2"]), tables[1])
+    assert_same_table(*tables)
     table = tables[0].sort_values("variant")
     np.testing.assert_allclose(table.beta, theirs.variant_linreg_beta[:, 0])
     np.testing.assert_allclose(table.z, theirs.variant_linreg_t_value[:, 0])

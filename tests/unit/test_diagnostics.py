@@ -6,7 +6,7 @@ from scipy import stats
 
 from rcc_dask import from_estimates
 from rcc_dask.models import packing
-from rcc_dask.models.linkage import linked_leads
+from rcc_dask.models.linkage import LeadsLd, linked_leads
 from rcc_dask.ranking.leads import Leads, in_rank_order
 from rcc_dask.ranking.stability import stability
 
@@ -75,6 +75,6 @@ def test_chance_flags_nothing_and_r2_is_the_plain_one():
     g = rng.binomial(2, np.geomspace(0.3, 0.001, 1500)[:, None], (1500, 512))
     g[7, :300], g[9] = g[2, :300], g[2]
     chromosomes = np.arange(1500) == 9
-    partner, r2 = linked_leads(packing.pack(g), np.ones((512, 1)), chromosomes)
+    partner, r2 = linked_leads(LeadsLd(packing.pack(g), np.ones((512, 1))), chromosomes)
     assert list(np.flatnonzero(partner >= 0)) == [7] and partner[7] == 2
     assert r2[7] == pytest.approx(np.corrcoef(g[2], g[7])[0, 1] ** 2, rel=1e-4)

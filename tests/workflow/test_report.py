@@ -59,7 +59,7 @@ def test_the_page_works_offline(reported, chromium):
             shown = [float(text) for text in column(browser, "Corrected") if text]
             assert shown == pytest.approx(sorted(table.estimate.dropna())[::order], rel=0.006)
         browser.find_element(By.ID, "search").send_keys("</SCRIPT")
-        mentions = (table.variant == NAMES[3]) | (table.in_ld_with == NAMES[3])
+        mentions = (table.variant == NAMES[3]) | (table.echo_of == NAMES[3])
         assert sorted(column(browser, "Lead")) == sorted(table.variant[mentions])
 
         assert not browser.get_log("browser")

@@ -175,6 +175,25 @@ properties:
     description: >-
       the p-value that a hit must pass, in the report and for the threshold methods; or bh:Q for Benjamini and
       Hochberg's selection at the false discovery rate Q
+  clump_r2:
+    x-group: statistics
+    x-metavar: R2
+    type: [number, "null"]
+    minimum: 0
+    maximum: 1
+    default: null
+    description: >-
+      the r² with a higher lead above which a lead is not independent, unless chance explains it
+      (if not given, 0.01, or less where that explains the lead's z)
+  clump_kb:
+    x-group: statistics
+    x-metavar: KB
+    type: [number, "null"]
+    minimum: 0
+    default: null
+    description: >-
+      the distance from which leads are always independent (if not given, 10000 with genotypes or
+      a panel; else 1000, and more beside a very strong hit)
   inflation:
     x-group: statistics
     x-metavar: auto|NUMBER
