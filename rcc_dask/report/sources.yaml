@@ -53,42 +53,57 @@ methods:
 references:
   Benjamini and Yekutieli, 2005: >-
     Benjamini and Yekutieli (2005). False discovery rate-adjusted multiple confidence intervals for
-    selected parameters.
+    selected parameters. Journal of the American Statistical Association 100, 71-81.
+    doi:10.1198/016214504000001907
   Bigdeli et al., 2016: >-
     Bigdeli, Lee, Webb and others (2016). A simple yet accurate correction for winner's curse can
-    predict signals discovered in much larger genome scans.
+    predict signals discovered in much larger genome scans. Bioinformatics 32, 2598-2603.
+    doi:10.1093/bioinformatics/btw303
   Bowden and Dudbridge, 2009: >-
     Bowden and Dudbridge (2009). Unbiased estimation of odds ratios: combining genomewide
-    association scans with replication studies.
+    association scans with replication studies. Genetic Epidemiology 33, 406-418.
+    doi:10.1002/gepi.20394
   Bulik-Sullivan et al., 2015: >-
     Bulik-Sullivan, Loh, Finucane and others (2015). LD Score regression distinguishes confounding
-    from polygenicity in genome-wide association studies.
-  Efron, 2011: Efron (2011). Tweedie's formula and selection bias.
+    from polygenicity in genome-wide association studies. Nature Genetics 47, 291-295.
+    doi:10.1038/ng.3211
+  Efron, 2011: >-
+    Efron (2011). Tweedie's formula and selection bias. Journal of the American Statistical
+    Association 106, 1602-1614. doi:10.1198/jasa.2011.tm11181
   Forde, winnerscurse 0.1.1: Forde. winnerscurse, R package version 0.1.1.
-  Ghosh et al., 2008: Ghosh, Zou and Wright (2008). Estimating odds ratios in genome scans.
+  Ghosh et al., 2008: >-
+    Ghosh, Zou and Wright (2008). Estimating odds ratios in genome scans: an approximate conditional
+    likelihood approach. American Journal of Human Genetics 82, 1064-1074.
+    doi:10.1016/j.ajhg.2008.03.002
   Hwang and Zhao, 2011: >-
     Hwang and Zhao (2011). Empirical Bayes confidence intervals for selected parameters in high
     dimension with application to microarray data analysis.
   Hwang et al., 2009: >-
     Hwang, Qiu and Zhao (2009). Empirical Bayes confidence intervals shrinking both means and
     variances.
-  Morris, 1983: Morris (1983). Parametric empirical Bayes inference.
+  Morris, 1983: >-
+    Morris (1983). Parametric empirical Bayes inference: theory and applications. Journal of the
+    American Statistical Association 78, 47-55. doi:10.1080/01621459.1983.10477920
   Morrison and Simon: >-
-    Morrison and Simon. Rank conditional coverage and confidence intervals in high dimensional
-    problems.
+    Morrison and Simon (2017). Rank conditional coverage and confidence intervals in high
+    dimensional problems. arXiv:1702.06986. Published as doi:10.1080/10618600.2017.1411270
   Reid et al., 2014: >-
     Reid, Taylor and Tibshirani (2014). Post-selection point and interval estimation of signal sizes
-    in Gaussian samples.
+    in Gaussian samples. arXiv:1405.3340
   Simon and Simon, 2013: >-
-    Simon and Simon (2013). On estimating many means, selection bias, and the bootstrap.
-  Stephens, 2016: "Stephens (2016). False discovery rates: a new deal."
+    Simon and Simon (2013). On estimating many means, selection bias, and the bootstrap. arXiv:1311.3709
+  Stephens, 2016: >-
+    Stephens (2016). False discovery rates: a new deal. Biostatistics 18, 275-294.
+    doi:10.1093/biostatistics/kxw041
   Tan et al., 2014: >-
     Tan, Simon and Witten (2014). Selection bias correction and effect size estimation under
     dependence.
-  Wager, 2014: Wager (2014). A geometric approach to density estimation with additive noise.
+  Wager, 2014: >-
+    Wager (2014). A geometric approach to density estimation with additive noise. Statistica Sinica
+    24(2).
   Weinstein et al., 2013: >-
     Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
-    to determine the sign.
+    to determine the sign. Journal of the American Statistical Association 108, 165-176.
   Zhong and Prentice, 2008: >-
     Zhong and Prentice (2008). Bias-reduced estimators and confidence intervals for odds ratios in
-    genome-wide association studies.
+    genome-wide association studies. Biostatistics 9, 621-634. doi:10.1093/biostatistics/kxn001
