@@ -123,6 +123,13 @@ class Genome:
                 tagged[:, rows] += (carried if direction == 1 else before) @ vectors[rows].T
         return tagged
 
+    def correlations(self, rows: np.ndarray) -> np.ndarray:
+        """Return the population's r among a few variants of the whole genome."""
+        chromosome, own = np.divmod(rows, self.shape[1])
+        vectors, segment = self._unit_vectors[own], self._segment[own]
+        stays = _STAY ** np.abs(segment[:, None] - segment)
+        return (vectors @ vectors.T) * stays * (chromosome[:, None] == chromosome)
+
     def people(self, rng: np.random.Generator, count: int, *, foreign: bool = False) -> np.ndarray:
         """Return one chromosome's genotypes, variants by people."""
         donors = self.foreigners if foreign else self.donors

@@ -83,3 +83,11 @@ def linked_leads(ld: LeadsLd, chromosomes: np.ndarray) -> tuple[np.ndarray, np.n
             partner[own[rows[found]]] = own[r2[found].argmax(axis=1)]
             best[own[rows[found]]] = np.minimum(r2[found].max(axis=1), 1)
     return partner, best
+
+
+def r2_with(sketch: np.ndarray, covariates: np.ndarray, lead: int, rows: np.ndarray) -> np.ndarray:
+    """Return NaN where either variant does not vary among the people."""
+    both = LeadsLd(sketch[np.append(lead, rows)], covariates)
+    vectors = both.unit_vectors(np.arange(len(both)))
+    varies = np.count_nonzero(vectors, axis=1) > 0
+    return np.where(varies[0] & varies[1:], (vectors[1:] @ vectors[0]) ** 2, np.nan)

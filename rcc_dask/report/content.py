@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.ranking.leads import signs_of
+from rcc_dask.report.loci import Locus
 from rcc_dask.report.plot_points import Manhattan
 
 
@@ -19,6 +20,7 @@ class Content:
     manhattan: Manhattan
     is_hit: np.ndarray  # by rank
     quantiles: np.ndarray | None  # for the QQ plot
+    loci: list[Locus]
 
     @property
     def config(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from rcc_dask.report import wording
 from rcc_dask.report.check_figures import qq, self_check
 from rcc_dask.report.content import Content, short
+from rcc_dask.report.regional_figure import regions
 from rcc_dask.report.style import (
     BLUE,
     CORRECTED,
@@ -192,4 +193,4 @@ def replication(content: Content) -> Drawn | None:
     return Drawn("The replication", figure, caption)
 
 
-FIGURES = [intervals, manhattan, qq, shrinkage, self_check, comparison, power, replication]
+FIGURES = [intervals, manhattan, regions, qq, shrinkage, self_check, comparison, power, replication]

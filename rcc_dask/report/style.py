@@ -49,7 +49,13 @@ def styled() -> Iterator[None]:
 
 
 def new_figure(
-    height: float = 3, columns: int = 1, *, left: float = 0.65, gap: float = 0.25, **shared: Any
+    height: float = 3,
+    columns: int = 1,
+    *,
+    rows: int = 1,
+    left: float = 0.65,
+    gap: float = 0.25,
+    **shared: Any,
 ) -> tuple[Figure, Any]:
     """Margins are fixed, in inches, since working them out would draw everything twice."""
     figure = Figure((_WIDTH, height))
@@ -59,7 +65,8 @@ def new_figure(
         "bottom": 0.48 / height,
         "top": 1 - 0.35 / height,
     }
-    return figure, figure.subplots(1, columns, gridspec_kw=margins | {"wspace": gap}, **shared)
+    gaps = {"wspace": gap, "hspace": 0.45}
+    return figure, figure.subplots(rows, columns, gridspec_kw=margins | gaps, **shared)
 
 
 def add_legend(figure: Figure, axes: Any) -> None:

@@ -16,7 +16,7 @@ from rcc_dask.workdir.saved_plan import Plan
 _OPTIONAL_FILES = ["comparison.tsv", "replication.tsv", "self_check.tsv", "report.html"] + [
     f"figures/{name}.{kind}"
     for name in (
-        *("intervals", "manhattan", "qq", "shrinkage", "self_check"),
+        *("intervals", "manhattan", "regions", "qq", "shrinkage", "self_check"),
         *("comparison", "power", "replication"),
     )
     for kind in ("png", "pdf")

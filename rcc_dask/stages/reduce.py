@@ -21,11 +21,13 @@ from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.sumstats.replication_file import Replication
 from rcc_dask.models.filters import count_variants
+from rcc_dask.models.linkage import r2_with
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.clumping import Clumping
 from rcc_dask.report import tables
 from rcc_dask.report.content import Content
 from rcc_dask.report.loading import load_page
+from rcc_dask.report.loci import top_loci
 from rcc_dask.report.plot_points import manhattan_points, quantiles
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
@@ -87,12 +89,13 @@ def _reduce(study: Study, trait: str) -> None:
     if not options.no_report:
         if len(observed.variants) > _WORTH_RELEASING:
             release_memory()
-        points, about = (
-            manhattan_points(study.places(), observed, leads, cutoff),
-            plan.traits[trait],
-        )
-        shown = plan.record_for(trait), about | findings, results, points, is_hit
-        files |= load_page(plan.layout.cache).files(Content(trait, *shown, quantiles(observed)))
+        places, r2 = study.places(), partial(r2_with, fit.sketch, ld[-1].covariates) if ld else None
+        points = manhattan_points(places, observed, leads, cutoff)
+        loci = top_loci(intervals, is_hit, leads, places, observed, r2)
+        del places
+        shown = plan.record_for(trait), plan.traits[trait] | findings, results, points, is_hit
+        content = Content(trait, *shown, quantiles(observed), loci)
+        files |= load_page(plan.layout.cache).files(content)
     file = plan.work_file("reduce", trait)
     archives.save(file, {}, findings=json.dumps(findings).encode(), **files)
 

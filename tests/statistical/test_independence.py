@@ -1,5 +1,7 @@
 """The column `independent`: against PLINK's clumping, known echoes, and chance."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,11 +9,14 @@ from dense_study import genome, write_people, write_traits
 from helpers import analyse, plink
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
+from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
-from rcc_dask.models.linkage import LeadsLd
+from rcc_dask.models.linkage import LeadsLd, r2_with
 from rcc_dask.ranking import clumping
 from rcc_dask.ranking.clumping import Clumping, independent_leads
+from rcc_dask.report.loci import top_loci
 
 
 def leads(z, position, chromosome="1"):
@@ -120,3 +125,20 @@ def test_a_large_panel_finds_the_cohorts_echoes(dense):
     assert list(table.echo_of[: len(ours)].fillna("")) == list(ours.echo_of.fillna(""))
     [alone] = analyse(shared | {"out": folder / "alone"}).record["traits"].values()
     assert alone["independence"] == "distance" and 0 < alone["independent_hits"] < 8
+
+
+def test_a_regional_plot_has_the_plain_r2_and_marks_the_echoes():
+    rng = np.random.default_rng(0)
+    calls = np.concatenate([linked_pair(rng, 0.7, 200), linked_pair(rng, 0, 200), [[0] * 200] * 2])
+    position = [2_000_000, 2_900_000, 2_100_000, 2_200_000, 2_300_000, 2_000_000]
+    places = pd.DataFrame({"chromosome": pd.Categorical([*"111112"]), "position": position})
+    analysed, z = np.array([0, 1, 2, 4, 5]), np.array([12.0, 8, 1, 2, 3])
+    observed = Observed(analysed, z, np.ones(5), np.inf, analysed)
+    table = pd.DataFrame({"variant": [*"abf"], "echo_of": [None, "a", None]})
+    table["independent"] = table.echo_of.isna()
+    r2 = partial(r2_with, packing.pack(calls), np.ones((200, 1)))
+    [locus] = top_loci(table, np.arange(3) < 2, np.array([0, 1, 5]), places, observed, r2)
+    assert list(locus.points[0]) == [2e6, 2.9e6, 2.1e6, 2.3e6] and locus.echoes[0] == [2.9e6]
+    plain = [*np.corrcoef(calls[:3])[0] ** 2, np.nan]
+    np.testing.assert_allclose(locus.points[2], plain, atol=1e-5)
+    assert locus.lead[1] == pytest.approx(-np.log10(2 * stats.norm.sf(12)))

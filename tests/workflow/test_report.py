@@ -49,7 +49,7 @@ def test_the_page_works_offline(reported, chromium):
         assert "60 replicates give noisy" in said
         assert "missing the trait 5" in browser.find_element(By.ID, "counts").text
         widths = browser.execute_script("return [...document.images].map(i => i.naturalWidth)")
-        assert widths == [2160] * 6
+        assert widths == [2160] * 7
         assert column(browser, "Rank") == [str(rank) for rank in range(1, 26)]
 
         browser.find_element(By.ID, "more").click()
@@ -69,7 +69,7 @@ def test_the_page_works_offline(reported, chromium):
 
 def test_figures_are_files_too_and_go_with_their_report(reported):
     study, options, results, folder = reported
-    names = ["comparison", "intervals", "manhattan", "power", "qq", "shrinkage"]
+    names = ["comparison", "intervals", "manhattan", "power", "qq", "regions", "shrinkage"]
     assert sorted(path.stem for path in folder.glob("figures/*.pdf")) == names
     for name in names:
         assert b"/Type3" not in (folder / f"figures/{name}.pdf").read_bytes()
