@@ -11,6 +11,7 @@ import pandas as pd
 from bed_reader import to_bed
 
 from rcc_dask import simulate
+from rcc_dask.inputs.source import VariantTable
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.marginal_fit import Fitter
 from rcc_dask.options import resolve
@@ -183,3 +184,8 @@ def random_dosages(rng, n_variants, n_people, *, whole=False):
     gaps = rng.random(shape) < rng.choice([0, 0, 0.01, 0.5, 1], by_variant)
     gaps[:, 0] &= values[:, 0] != 1 / 16384
     return np.where(gaps, np.nan, values)
+
+
+def in_pieces(table, size):
+    parts = [table[start : start + size] for start in range(0, len(table), size)]
+    return VariantTable(list(table), list(map(len, parts)), lambda piece, _: parts[piece])

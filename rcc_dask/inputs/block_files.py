@@ -10,6 +10,9 @@ import pandas as pd
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import canonical_names, outnumber_humans
 from rcc_dask.inputs.delimited import Table, open_table
+from rcc_dask.inputs.named_rows import composed, rows_named
+from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.source import VariantTable
 from rcc_dask.inputs.values import Column, parse
 from rcc_dask.notes import Notes
 from rcc_dask.options import WINDOW, names_a_file
@@ -21,7 +24,11 @@ _POSITION = re.compile(r"[0-9][0-9.,' ]*([eE]\+?[0-9]+)?")
 DEFAULT_WINDOW = 1_000_000
 
 
-def read_blocks(spec: str, variants: pd.DataFrame, notes: Notes) -> Blocks:
+def read_blocks(
+    spec: str, variants: pd.DataFrame, notes: Notes, named: Pieces | None = None
+) -> Blocks:
+    """`named` is the same variants with their names, if `variants` has only their places."""
+    named = VariantTable.of(variants) if named is None else named
     if spec.lower() == "none":
         return blocks.singletons(len(variants))
     table = open_table(Path(spec), notes, _is_region) if names_a_file("blocks", spec) else None
@@ -35,18 +42,19 @@ def read_blocks(spec: str, variants: pd.DataFrame, notes: Notes) -> Blocks:
         return blocks.with_windows(blocks.unassigned(len(variants)), variants, window_width(spec))
 
     table = replace(table, names_may_start_with_hash=has_labels)
-    listed = (_from_labels if has_labels else _from_regions)(table, variants)
+    listed = _from_labels(table, named) if has_labels else _from_regions(table, variants)
     if not (listed.index >= 0).any():
+        first = named.piece(0, *["variant"] * has_labels, "chromosome", "position").iloc[0]
         raise InputError(
             f"{table.path}: no variant is in any of its blocks. The file starts "
-            f"{examples(table.first_row)}, and the first variant is {examples(variants.iloc[0])}. "
+            f"{examples(table.first_row)}, and the first variant is {examples(first)}. "
             "Use blocks made for this genome and these names."
         )
     if "position" in variants:
         whole = blocks.with_windows(listed, variants, DEFAULT_WINDOW)
         _report_outside(table, whole, "variants are in no block, and get windows of 1 Mb")
     else:
-        whole = blocks.with_singletons(listed, variants.variant.to_numpy())
+        whole = blocks.with_singletons(listed, named.frame("variant").variant.to_numpy())
         _report_outside(table, whole, "features are in no block, and stand alone")
     return whole
 
@@ -145,17 +153,32 @@ def _region_columns(header: list[str]) -> list[int]:
     return [columns[0] for columns in found] if all(found) else [0, 1, 2]
 
 
-def _from_labels(table: Table, variants: pd.DataFrame) -> Blocks:
+def _from_labels(table: Table, variants: Pieces) -> Blocks:
     # A header needs no telling apart: it is a row that names no variant.
-    lines, cells = table.read([0, 1], header=False)
-    listed = pd.DataFrame(cells, lines, ["variant", "block"]).drop_duplicates()
-    listed = listed[~listed.block.isin(["", "NA"])]
-    if (again := listed.variant.duplicated()).any():
-        raise InputError(
-            f"{table.path}, line {again.idxmax()}: {listed.variant[again.idxmax()]!r} is given a "
-            "second block. Give each variant one."
-        )
-    return blocks.from_labels(variants.variant.map(listed.set_index("variant").block))
+    numbers: dict[str, int] = {}
+    index = np.full(len(variants), -1, np.int32)
+    for lines, (names, labels) in table.in_runs():
+        sought, coded = composed(names).dictionary_encode(), labels.dictionary_encode()
+        known = [
+            -1 if label in ("", "NA") else numbers.setdefault(label, len(numbers))
+            for label in coded.dictionary.to_pylist()
+        ]
+        given = np.array(known)[coded.indices.to_numpy()]
+        listed = np.flatnonzero(given >= 0)
+        name, given = sought.indices.to_numpy()[listed], given[listed]
+        # Each name keeps its first block, which may be from an earlier run of the table.
+        first = np.full(len(sought.dictionary), -1, np.int32)
+        distinct, starts = np.unique(name, return_index=True)
+        first[distinct] = given[starts]
+        rows, places = rows_named(variants, sought.dictionary)
+        first[places] = np.where(index[rows] < 0, first[places], index[rows])
+        if len(again := listed[first[name] != given]):
+            raise InputError(
+                f"{table.path}, line {lines[again[0]]}: {names[again[0]].as_py()!r} is given a "
+                "second block. Give each variant one."
+            )
+        index[rows] = first[places]
+    return blocks.from_labels(pd.Categorical.from_codes(index, pd.Index(numbers, object)))
 
 
 def _report_outside(table: Table, found: Blocks, what: str) -> None:

@@ -11,6 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.text import lines_of, open_text
@@ -28,6 +29,7 @@ _PREAMBLE = re.compile(r'##|# |#$|"?sep=.?"?$|track .*=|browser (position|hide|p
 _LINES_SAMPLED = 200
 _COMMENTS_SAMPLED = 5000
 _LINES_IN_A_ROW = 20
+_CELLS_AT_ONCE = 4_000_000
 _CHARACTERS_SAMPLED = 100_000
 
 
@@ -111,6 +113,20 @@ class Table:
         if not kept:
             raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
         return np.array(lines), np.array(kept, dtype=object).reshape(len(kept), -1)
+
+    def in_runs(self) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
+        """Yield line numbers and columns, for as many rows as are worth holding, header and all."""
+        rows, size = self.rows(header=False), max(_CELLS_AT_ONCE // len(self.first_row), 2)
+        while True:
+            parts, run = [], islice(rows, size)
+            while some := list(islice(run, 10_000)):  # Python's own strings are large
+                lines, cells = zip(*some, strict=True)
+                texts = (pa.array(own, pa.large_string()) for own in zip(*cells, strict=True))
+                parts.append([pa.array(lines), *texts])
+            if not parts:
+                return
+            numbers, *columns = map(pa.concat_arrays, zip(*parts, strict=True))
+            yield numbers.to_numpy(), columns
 
 
 def open_table(

@@ -66,7 +66,7 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
         )
     if (gaps := np.isnan(matrix.values).sum(axis=1)).any():
         notes.warn(f"{path}: {missing_values_warning(gaps)}")
-    table = VariantTable(["variant"], [len(variants)], lambda *_: variants)
+    table = VariantTable.of(variants)
     return Source(samples, table, FeatureRows(matrix.values))
 
 

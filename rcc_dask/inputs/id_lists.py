@@ -1,16 +1,24 @@
 """Lists of people or variants to keep or to drop. A header is optional."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.delimited import open_table
+from rcc_dask.inputs.named_rows import composed, rows_named
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sample_tables import id_columns, names_ids
-from rcc_dask.inputs.samples import Samples, as_keys
+from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.text import is_blank
 from rcc_dask.notes import Notes
+
+_SHOWN = 4  # three examples, and one to show that there are more
 
 
 def listed_people(path: Path, cohort: Samples, notes: Notes, *, to_keep: bool) -> np.ndarray:
@@ -37,32 +45,54 @@ def listed_people(path: Path, cohort: Samples, notes: Notes, *, to_keep: bool) -
             f"{path}: {len(near):,} people do not count as listed, because their IID is in "
             f"{cohort.path} under another FID ({examples(near)}). Correct the FIDs, or drop them."
         )
-    _report(path, "people", theirs[strangers], found, ours, notes, to_keep)
+    _report(path, "people", strangers.sum(), theirs[strangers], found, ours, notes, to_keep)
     return found
 
 
-def listed_variants(path: Path, names: pd.Series, notes: Notes, *, to_keep: bool) -> np.ndarray:
+def listed_variants(path: Path, variants: Pieces, notes: Notes, *, to_keep: bool) -> np.ndarray:
     """Mark the variants in a list. Of several columns, the one that names the most counts."""
     if not to_keep and is_blank(path, notes):
-        return _nothing(path, len(names), notes)
-    ours = as_keys(names)
+        return _nothing(path, len(variants), notes)
     table = open_table(path, notes)
-    cells = table.read(range(len(table.first_row)), header=False)[1]
-    choices = [as_keys(column) for column in cells.T]
-    if len(cells) == 1:
-        choices = [as_keys(cells[0])]
-    elif len(choices) > 1:  # a name may itself hold the separator, as rs1;rs2 does
-        choices.append(as_keys([table.separator.join(row) for row in cells]))
-    counts = [choice.unique().isin(ours).sum() for choice in choices]
-    theirs = choices[int(np.argmax(counts))]
-    if sum(count > 0 for count in counts) > 1:
+    choices: defaultdict[int, _Choice] = defaultdict(lambda: _Choice(np.zeros(len(variants), bool)))
+    for lines, columns in table.in_runs():
+        if len(lines) == 1 and not choices:
+            columns = [pa.concat_arrays(columns)]
+        elif len(columns) > 1:  # a name may itself hold the separator, as rs1;rs2 does
+            separator = pa.scalar(table.separator, pa.large_string())
+            columns.append(pc.binary_join_element_wise(*columns, separator))
+        for index, names in enumerate(columns):
+            choices[index].add(composed(names), variants)
+    best = max(choices.values(), key=lambda choice: choice.count)
+    if sum(choice.count > 0 for choice in choices.values()) > 1:
         notes.warn(
             f"{path}: several columns hold variants' names, and only one is used "
-            f"({examples(theirs)}). Give one name per line."
+            f"({examples(best.start)}). Give one name per line."
         )
-    found = ours.isin(theirs)
-    _report(path, "variants", theirs[~theirs.isin(ours)], found, ours, notes, to_keep)
-    return found
+    ours = next(variants.pieces("variant")).variant
+    _report(path, "variants", best.n_strangers, best.strangers, best.found, ours, notes, to_keep)
+    return best.found
+
+
+@dataclass
+class _Choice:
+    """What one column of a list names, among the rows that are read so far."""
+
+    found: np.ndarray
+    count: int = 0  # of the distinct names that are found
+    n_strangers: int = 0  # entries that name no variant
+    strangers: list[str] = field(default_factory=list)  # the first few
+    start: list[str] = field(default_factory=list)
+
+    def add(self, names: pa.Array, variants: Pieces) -> None:
+        coded = names.dictionary_encode()
+        rows, places = rows_named(variants, coded.dictionary)
+        self.count += len(np.unique(places[~self.found[rows]]))
+        self.found[rows] = True
+        strangers = names.filter(~np.isin(coded.indices.to_numpy(), places))
+        self.n_strangers += len(strangers)
+        self.strangers = (self.strangers + strangers[:_SHOWN].to_pylist())[:_SHOWN]
+        self.start = self.start or names[:_SHOWN].to_pylist()
 
 
 def _nothing(path: Path, count: int, notes: Notes) -> np.ndarray:
@@ -73,9 +103,10 @@ def _nothing(path: Path, count: int, notes: Notes) -> np.ndarray:
 def _report(
     path: Path,
     what: str,
-    strangers: pd.Index,
+    n_strangers: int,
+    strangers: Iterable[str],
     found: np.ndarray,
-    ours: pd.Index,
+    ours: Iterable[str],
     notes: Notes,
     to_keep: bool,
 ) -> None:
@@ -85,5 +116,5 @@ def _report(
         if to_keep:
             raise InputError(f"{text} Use the same ids in both.")
         notes.warn(f"{text} Nothing is left out by it.")
-    elif len(strangers):
-        notes.remark(f"{path}: {len(strangers):,} entries match none of the {what} ({shown}).")
+    elif n_strangers:
+        notes.remark(f"{path}: {n_strangers:,} entries match none of the {what} ({shown}).")

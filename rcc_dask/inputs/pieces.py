@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcc_dask.records import runs
+
 
 class Pieces(ABC):
     """Methods take the names of the columns that they need, and skip any that the table lacks."""
@@ -35,6 +37,11 @@ class Pieces(ABC):
 
     def pieces(self, *keys: str) -> Iterator[pd.DataFrame]:
         return (self.piece(index, *keys) for index in range(len(self.sizes)))
+
+    def in_runs(self, size: int, *keys: str) -> Iterator[pd.DataFrame]:
+        """As `pieces`, but cut anew into runs of this many rows."""
+        for rows in runs(range(len(self)), size):
+            yield self.take(np.arange(rows.start, rows.stop), *keys)
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Cut an array with a value for each row as the table is cut."""

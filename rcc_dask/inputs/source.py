@@ -40,6 +40,10 @@ class VariantTable(Pieces):
         """`fetch` takes a piece's number, and returns the given columns at least."""
         self.columns, self._sizes, self._fetch = columns, sizes, fetch
 
+    @classmethod
+    def of(cls, variants: pd.DataFrame) -> "VariantTable":
+        return cls(list(variants), [len(variants)], lambda *_: variants)
+
     @property
     def sizes(self) -> list[int]:
         return self._sizes

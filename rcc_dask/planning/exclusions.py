@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from rcc_dask.inputs.id_lists import listed_people, listed_variants
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.models.filters import Status, count_variants, first_reason
 from rcc_dask.notes import Notes
@@ -23,16 +23,17 @@ def unwanted_people(options: Options, cohort: Samples, notes: Notes) -> dict[str
 
 
 def select_variants(
-    options: Options, variants: pd.DataFrame, others: dict[Status, np.ndarray], notes: Notes
+    options: Options, variants: Pieces, others: dict[Status, np.ndarray], notes: Notes
 ) -> np.ndarray:
     """Return each variant's status. `others` has the study's own reasons, which come last."""
-    none = np.zeros(len(variants), bool)
-    reasons = {Status.UNPLACED: variants.position < 0 if "position" in variants else none}
+    reasons = {Status.UNPLACED: np.zeros(len(variants), bool)}
+    if "position" in variants:
+        reasons[Status.UNPLACED] = variants.each(lambda piece: piece.position < 0, "position")
     if path := options.extract:
-        kept = listed_variants(Path(path), variants.variant, notes, to_keep=True)
+        kept = listed_variants(Path(path), variants, notes, to_keep=True)
         reasons[Status.NOT_EXTRACTED] = ~kept
     if path := options.exclude:
-        dropped = listed_variants(Path(path), variants.variant, notes, to_keep=False)
+        dropped = listed_variants(Path(path), variants, notes, to_keep=False)
         reasons[Status.EXCLUDED] = dropped
     status = np.zeros(len(variants), np.uint8)
     for rows in slices(len(status)):

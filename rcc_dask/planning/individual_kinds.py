@@ -49,7 +49,7 @@ class Genotypes(StudyKind):
 
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
         assert listed
-        options, variants = self.options, listed.variants.frame(*self.described_by)
+        options, variants = self.options, listed.variants
         if options.min_info and listed.kind == "calls":
             raise InputError(
                 "--min-info measures imputation quality from dosages, and these genotypes are hard "
@@ -58,7 +58,8 @@ class Genotypes(StudyKind):
         read = read_phenotypes(options, listed.samples, notes, has_genotypes=self.has_ld)
         loco = None
         if options.loco:
-            loco = Predictions(Path(options.loco), list(read.kinds), variants.chromosome, notes)
+            chromosomes = variants.frame("chromosome").chromosome
+            loco = Predictions(Path(options.loco), list(read.kinds), chromosomes, notes)
         traits, failed = design_traits(read, loco, notes)
         methods = fit_for(list_methods(self), traits, options, notes)
         rows = loco.row_of_variant if loco else None
@@ -80,10 +81,6 @@ class Features(Genotypes):
     @property
     def has_blocks(self) -> bool:
         return False
-
-    @property
-    def described_by(self) -> list[str]:
-        return ["variant"]
 
     def check_options(self) -> None:
         options = self.options

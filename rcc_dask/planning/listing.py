@@ -43,8 +43,7 @@ def list_store(path: Path, stored: Contents, *, can_rebuild: bool) -> Listed:
     pieces = runs(range(store.array("variant_id").shape[0]), ROWS_PER_TABLE_CHUNK)
 
     def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
-        read = store.places if set(keys) <= {"chromosome", "position"} else store.variants
-        return read(np.arange(pieces[piece].start, pieces[piece].stop))
+        return store.variants(np.arange(pieces[piece].start, pieces[piece].stop), keys)
 
     columns = list(store.variants(np.arange(1)))
     table = VariantTable(columns, list(map(len, pieces)), fetch)

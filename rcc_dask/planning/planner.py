@@ -166,12 +166,13 @@ def _check_study(
     store = store and with_filter(store, options, traits.values(), known)
     status = select_variants(options, variants, study.left_out, notes)
     spec = options.blocks or ("1Mb" if "position" in variants else "none")
-    blocks = read_blocks(spec, variants, notes)
+    places = variants.frame("chromosome", "position")
+    blocks = read_blocks(spec, places, notes, variants)
     n_blocks = int(np.count_nonzero(np.bincount(blocks.index + 1)[1:]))
     arrays = {
         "selection": Selection(status, study.chromosomes),
         "blocks": blocks,
-        "neighbourhoods": neighbourhoods(blocks, variants),
+        "neighbourhoods": neighbourhoods(blocks, places),
         "replication": check_replication(options, variants, traits, notes),
     } | {f"designs/{own.record['folder']}": own.design for own in study.traits.values()}
     files = dict(study.files)

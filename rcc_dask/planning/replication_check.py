@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.replication_file import (
     Replication,
     naming_its_option,
@@ -18,7 +17,7 @@ from rcc_dask.workdir.layout import Layout
 
 
 def check_replication(
-    options: Options, variants: pd.DataFrame, traits: dict[str, dict[str, Any]], notes: Notes
+    options: Options, variants: Pieces, traits: dict[str, dict[str, Any]], notes: Notes
 ) -> Replication | None:
     """Read the replication, if there is one, and note in its trait's record how that was done."""
     (name, about), *others = traits.items()

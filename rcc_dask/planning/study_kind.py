@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset, has_further_dosages, read_samples
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Source
 from rcc_dask.methods.interface import Needs
@@ -37,7 +36,7 @@ class Trait:
 
 @dataclass(frozen=True)
 class CheckedStudy:
-    variants: pd.DataFrame
+    variants: Pieces
     traits: dict[str, Trait]
     methods: list[str]
     failed: dict[str, str] = field(default_factory=dict)  # why other traits cannot be analysed
@@ -88,15 +87,6 @@ class StudyKind(ABC):
     @abstractmethod
     def offers(self) -> set[Needs]:
         """What methods may need of it."""
-
-    @property
-    def described_by(self) -> list[str]:
-        """The variants' columns that the rest of the plan needs. Names take most of the memory."""
-        options = self.options
-        by_label = "blocks" in options.tables and not needs_positions(str(options.blocks))
-        is_named = options.extract or options.exclude or options.replication or by_label
-        alleles = ["effect_allele", "other_allele"] * bool(options.replication)
-        return [*["variant"] * bool(is_named), "chromosome", "position", *alleles]
 
     def source_files(self) -> list[list[Path]]:
         """Return the files that the store is made from, each with its companions."""

@@ -92,7 +92,7 @@ class Sumstats(StudyKind):
         if not listed:
             return dict(self._by_file(None))
         people = _panel_people(self.options, listed, notes)
-        return dict(self._by_file(Panel(listed.variants.frame(*listed.variants.columns), people)))
+        return dict(self._by_file(Panel(listed.variants, people)))
 
     def chunk_size(self, of_store: int) -> int:
         return self.options.chunk_size or _CHUNK
@@ -157,7 +157,7 @@ class Sumstats(StudyKind):
         record = {"folder": self.folder, "file": str(path), "people_in_panel": in_panel}
         record |= {key: found[key] for key in ("reading", "cut", "rows_left_out")}
         return CheckedStudy(
-            table.frame(*self.described_by),
+            table,
             {self._names[0]: Trait({"people": people}, record)},
             methods,
             left_out=_by_columns(options, table, found, notes),

@@ -1,7 +1,8 @@
 """Reading a store, such that a lost or damaged file is always an error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from rcc_dask.store.format import CALLS, DOSAGES, FEATURES, RECORDS, chunk_file
 from rcc_dask.store.receipts import mark_of, receipt
 from rcc_dask.store.variant_records import Records
 
+_COLUMNS = ("variant", "chromosome", "position", "effect_allele", "other_allele")
 _CHUNKS: dict[str, Callable[[np.ndarray], Chunk]] = {
     CALLS: PackedCalls,
     DOSAGES: of_dense_codes,
@@ -65,21 +67,22 @@ class Store:
         has_families = "sample_family_id/zarr.json" in self._marks
         return self.read("sample_id"), self.read("sample_family_id") if has_families else None
 
-    def variants(self, rows: np.ndarray) -> pd.DataFrame:
-        """Describe the variants at the given rows. Features have a name only."""
-        if self.kind == "features":
-            return pd.DataFrame({"variant": self.read("variant_id", rows)})
-        places = self.places(rows)
-        alleles = self.read("variant_allele", rows)
-        return pd.DataFrame(
-            {
-                "variant": self.read("variant_id", rows),
-                "chromosome": places.chromosome.to_numpy(object),
-                "position": places.position,
-                "effect_allele": alleles[:, 1],
-                "other_allele": alleles[:, 0],
-            }
-        )
+    def variants(self, rows: np.ndarray, wanted: Collection[str] = _COLUMNS) -> pd.DataFrame:
+        """Describe the variants at the given rows, by those columns at least.
+
+        Features have a name only.
+        """
+        columns: dict[str, Any] = {}
+        if "variant" in wanted:
+            columns["variant"] = self.read("variant_id", rows)
+        if self.kind != "features" and {"chromosome", "position"} & {*wanted}:
+            columns |= dict(self.places(rows).items())
+        if self.kind != "features" and {"effect_allele", "other_allele"} & {*wanted}:
+            other, effect = self.read("variant_allele", rows).T
+            columns |= {"effect_allele": effect, "other_allele": other}
+        if "chromosome" in columns and "variant" in columns:  # for a table that people read
+            columns["chromosome"] = columns["chromosome"].to_numpy(object)
+        return pd.DataFrame(columns, pd.RangeIndex(len(rows)))
 
     def places(self, rows: np.ndarray | None = None) -> pd.DataFrame:
         contigs = pd.Categorical.from_codes(

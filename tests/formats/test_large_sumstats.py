@@ -4,10 +4,12 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from helpers import in_pieces
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
+from rcc_dask.inputs import named_rows
 from rcc_dask.inputs.sumstats import cells, matching, spilled
 from rcc_dask.inputs.sumstats.matching import Catalogue
 from rcc_dask.inputs.sumstats.results_file import read_summary
@@ -97,7 +99,10 @@ def test_matching_equals_a_plain_search(seed):
     ours, theirs = (
         pd.DataFrame({k: rng.choice(v, n) for k, v in choices.items()}) for n in (30, 60)
     )
-    with patch.multiple(matching, _AT_ONCE=7, _ONE_STRAND=1):
-        found = Catalogue(theirs).match(len(ours), ours.take)
+    with (
+        patch.multiple(matching, _AT_ONCE=7, _ONE_STRAND=1),
+        patch.object(named_rows, "_AT_ONCE", 20),
+    ):
+        found = Catalogue(in_pieces(theirs, 9)).match(in_pieces(ours, 4))
     way, row = np.array(list(plain_match(ours, theirs))).T
     assert list(found.row) == list(row) and list(found.swapped) == list(way % 2 == 1)

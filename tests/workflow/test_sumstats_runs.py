@@ -12,6 +12,7 @@ import rcc_dask as api
 from rcc_dask.engine.correction import Prepared
 from rcc_dask.engine.draws import Draws
 from rcc_dask.engine.summary_leads import SummaryLeadFinder
+from rcc_dask.inputs.source import VariantTable
 from rcc_dask.inputs.sumstats.panel import Panel, align
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.methods.choice import Choice
@@ -116,7 +117,7 @@ def test_alignment():
     def aligned_with(ours, panel):
         table = Spilled(None)
         table.hold([table.store(ours[:1]), table.store(ours[1:])])
-        align(table, Panel(panel, None), "f", Notes())
+        align(table, Panel(VariantTable.of(panel), None), "f", Notes())
         return table.frame("panel_row", "swapped")
 
     panel = variants("a 1 A G,b 2 C T,b 2 G T,c 3 A T,d 4 A C,e 5 AT A,f 6 A G")

@@ -1,6 +1,5 @@
 """Finding one list's variants in another, by position or by name, with their alleles aligned."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rcc_dask.inputs.chromosomes import canonical_names
-from rcc_dask.inputs.sumstats.cells import TEXT
+from rcc_dask.inputs.chromosomes import canonical_names, natural_order
+from rcc_dask.inputs.named_rows import as_arrow, composed, rows_named
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.records import runs
 
 ALLELES = ("effect_allele", "other_allele")
@@ -30,18 +30,19 @@ class Matches(NamedTuple):
 
 
 class Catalogue:
-    """A list of variants, indexed once for all the lists that are looked up in it."""
+    """A list of variants, indexed once for all that are looked up in it. It holds no names."""
 
-    def __init__(self, variants: pd.DataFrame) -> None:
+    def __init__(self, variants: Pieces) -> None:
         self._variants = variants
 
-    def match(self, count: int, rows_of: Callable[[np.ndarray], pd.DataFrame]) -> Matches:
+    def match(self, other: Pieces) -> Matches:
         """Lists without alleles, as of features, are matched by name alone."""
-        row, way = np.full(count, -1, np.int32), np.zeros(count, np.int8)
-        has_places = "position" in self._variants and "position" in rows_of(np.arange(1))
-        for keys_of in [self._by_site] * has_places + [self._by_name]:
+        row, way = np.full(len(other), -1, np.int32), np.zeros(len(other), np.int8)
+        has_places = "position" in self._variants and "position" in other
+        ways = [(self._by_site, ["chromosome", "position"])] * has_places
+        for keys_of, columns in [*ways, (self._by_name, ["variant"])]:
             for left in runs(np.flatnonzero(row < 0), _AT_ONCE):
-                ours = rows_of(left)
+                ours = other.take(left, *columns, *ALLELES)
                 own, theirs = _pairs(*keys_of(ours))
                 # The best way wins, and of equal ones the first row.
                 best = np.full(len(left), _DISAGREE << 32)
@@ -65,28 +66,41 @@ class Catalogue:
 
     @cached_property
     def _sites(self) -> tuple[pd.Index, int, Keyed]:
-        chromosome = self._variants.chromosome.astype("category").cat
-        position = self._variants.position.to_numpy(np.int64)
-        span = int(position.max()) + 1
-        keys = np.where(position < 0, -1, chromosome.codes.to_numpy(np.int64) * span + position)
-        return chromosome.categories, span, _keyed(keys)
+        table = self._variants
+        names = {name for own in table.pieces("chromosome") for name in own.chromosome.unique()}
+        chromosomes = pd.Index(sorted(names, key=natural_order), object)
+        span = max(int(own.position.max()) for own in table.pieces("position")) + 1
+
+        def keys_of(piece: pd.DataFrame) -> np.ndarray:
+            own, position = piece.chromosome.astype("category").cat, piece.position.to_numpy(int)
+            number = chromosomes.get_indexer(own.categories)[own.codes]
+            return np.where(position < 0, -1, number * span + position)
+
+        return chromosomes, span, _keyed(table.each(keys_of, "chromosome", "position"))
 
     def _by_name(self, ours: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
-        names = _text(ours.variant)
+        names = composed(as_arrow(ours.variant))
         distinct = pc.unique(names.filter(pc.not_equal(names, "")))
-        return _codes(names, distinct), _keyed(_codes(self._names, distinct))
-
-    @cached_property
-    def _names(self) -> pa.Array:
-        return _text(self._variants.variant)
+        rows, places = rows_named(self._variants, distinct)
+        keys, order = _keyed(places)
+        return _codes(names, distinct), (keys, rows[order])
 
     @cached_property
     def _alleles(self) -> tuple[list[np.ndarray], pa.Array]:
         """Return both columns as codes, -2 if lacking, and the alleles that these stand for."""
-        given = {key: _text(self._variants[key]) for key in ALLELES if key in self._variants}
-        names = pc.unique(pa.concat_arrays([pc.unique(own) for own in given.values()])).drop_null()
-        lacking = np.broadcast_to(-2, len(self._variants))
-        return [_codes(given[k], names, -2) if k in given else lacking for k in ALLELES], names
+        table = self._variants
+        codes = {key: np.empty(len(table), np.int32) for key in ALLELES if key in table}
+        parts = {key: table.split(own) for key, own in codes.items()}
+        distinct: list[pa.Array] = []
+        for index, piece in enumerate(table.pieces(*codes)):
+            for key, into in parts.items():  # numbered within the piece, and renumbered below
+                own = as_arrow(piece[key]).dictionary_encode(null_encoding="encode")
+                into[index][:] = own.indices.to_numpy() + sum(map(len, distinct))
+                distinct.append(own.dictionary)
+        joined = pa.concat_arrays(distinct).dictionary_encode()
+        final = joined.indices.fill_null(-2).to_numpy()
+        lacking = np.broadcast_to(-2, len(table))
+        return [final[codes.pop(k)] if k in codes else lacking for k in ALLELES], joined.dictionary
 
     def _agreeing(self, ours: pd.DataFrame, own: np.ndarray, theirs: np.ndarray) -> np.ndarray:
         """Say how alleles agree: 0 as they are, 1 swapped, 2 and 3 on the other strand, 4 not."""
@@ -94,7 +108,7 @@ class Catalogue:
             return np.zeros(len(own), np.int64)
         columns, names = self._alleles
         a, b = (column[theirs] for column in columns)
-        given = [_text(ours[key]) for key in ALLELES if key in ours]
+        given = [as_arrow(ours[key]) for key in ALLELES if key in ours]
         effect, *others = (_codes(alleles, names)[own] for alleles in given)
         if not others or "other_allele" not in self._variants:
             ways = [effect == a, (effect == b) | (others[0] == a if others else False)]
@@ -110,9 +124,13 @@ class Catalogue:
 
 def _keyed(keys: np.ndarray) -> Keyed:
     """A negative key matches nothing."""
-    rows = np.flatnonzero(keys >= 0)
-    rows = rows[np.argsort(keys[rows], kind="stable")]
-    return keys[rows], rows
+    if (keys[1:] >= keys[:-1]).all():
+        rows = np.arange(len(keys), dtype=np.int32)
+    else:
+        rows = np.argsort(keys, kind="stable").astype(np.int32)
+        keys = keys[rows]
+    start = np.searchsorted(keys, 0)
+    return keys[start:], rows[start:]
 
 
 def _pairs(ours: np.ndarray, theirs: Keyed) -> tuple[np.ndarray, np.ndarray]:
@@ -121,11 +139,6 @@ def _pairs(ours: np.ndarray, theirs: Keyed) -> tuple[np.ndarray, np.ndarray]:
     first, stop = (np.searchsorted(keys, ours, side) for side in ("left", "right"))
     own = np.repeat(np.arange(len(ours)), stop - first)
     return own, rows[np.arange(len(own)) + (stop - np.cumsum(stop - first))[own]]
-
-
-def _text(column: pd.Series) -> pa.Array:
-    text = pa.array(column.astype(TEXT)).cast(pa.large_string())
-    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
 
 
 def _codes(text: pa.Array, names: pa.Array, unknown: int = -1) -> np.ndarray:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import natural_order
-from rcc_dask.inputs.sumstats.matching import ALLELES, Catalogue
+from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.sumstats.matching import Catalogue
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
@@ -16,7 +17,7 @@ from rcc_dask.notes import Notes
 class Panel:
     """It serves every file of a run."""
 
-    def __init__(self, variants: pd.DataFrame, people: np.ndarray) -> None:
+    def __init__(self, variants: Pieces, people: np.ndarray) -> None:
         """`people` are those in whom LD is measured."""
         self.variants, self.people, self.catalogue = variants, people, Catalogue(variants)
 
@@ -27,11 +28,9 @@ def align(table: Spilled, panel: Panel, path: Path, notes: Notes) -> None:
         raise InputError(
             f"{path} has no alleles to align with the panel. Leave out --ld-reference."
         )
-    row, swapped, turned, doubtful = panel.catalogue.match(
-        len(table), lambda rows: table.take(rows, "variant", "chromosome", "position", *ALLELES)
-    )
+    row, swapped, turned, doubtful = panel.catalogue.match(table)
     if not (row >= 0).any():
-        ours, theirs = next(table.pieces("variant")).variant, panel.variants.variant
+        ours, theirs = (own.piece(0, "variant").variant for own in (table, panel.variants))
         raise InputError(
             f"No variant of {path} is in the reference panel, by position or by name, with the "
             f"same alleles. They start {examples(ours)} and {examples(theirs)}. "
@@ -44,7 +43,7 @@ def align(table: Spilled, panel: Panel, path: Path, notes: Notes) -> None:
         )
     table.put(panel_row=row, swapped=swapped)
     if "position" not in table:
-        _add_positions(table, row, panel.variants, path, notes)
+        _add_positions(table, row, panel.variants.frame("chromosome", "position"), path, notes)
 
 
 def _add_positions(
@@ -58,7 +57,7 @@ def _add_positions(
     in_order = pd.CategoricalDtype(sorted(panel.chromosome.unique(), key=natural_order))
 
     def places(piece: pd.DataFrame) -> dict[str, Any]:
-        own = panel[["chromosome", "position"]].iloc[piece.panel_row]
+        own = panel.iloc[piece.panel_row]
         return {
             "chromosome": pd.Categorical(own.chromosome.to_numpy(object), dtype=in_order),
             "position": np.where(piece.panel_row < 0, -1, own.position.to_numpy(np.int64)),

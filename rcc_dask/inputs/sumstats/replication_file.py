@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.sumstats.checks import ESTIMATES
 from rcc_dask.inputs.sumstats.matching import Catalogue
 from rcc_dask.inputs.sumstats.results_file import Summary, is_in_z_units, read_summary
 from rcc_dask.notes import Notes
@@ -34,7 +35,7 @@ def read_replication(
     path: Path,
     mapped: Sequence[str],
     trait: str | None,
-    variants: pd.DataFrame,
+    variants: Pieces,
     notes: Notes,
     scratch: Path | None,
 ) -> tuple[Replication, Summary]:
@@ -47,16 +48,17 @@ def read_replication(
         summary = read_summary(
             path, mapped, trait, notes, warn_of_cut, must_have_trait=False, scratch=scratch
         )
-    table = summary.table
+    table = summary.rows
     if is_in_z_units(summary.reading):
         raise InputError(f"{path} gives z but no effect sizes. A replication needs them.")
     if not is_features and "effect_allele" not in table:
         raise InputError(f"{path} has no effect allele, so its signs cannot be compared. Name one.")
-    row, swapped, turned, doubtful = Catalogue(table).match(len(variants), variants.take)
+    row, swapped, turned, doubtful = Catalogue(table).match(variants)
     if not (row >= 0).any():
+        theirs, ours = (own.piece(0, "variant").variant for own in (table, variants))
         raise InputError(
             f"No variant of {path} is in the first study, by position or by name, with the same "
-            f"alleles. They start {examples(table.variant)} and {examples(variants.variant)}. "
+            f"alleles. They start {examples(theirs)} and {examples(ours)}. "
             "Use the same genome build."
         )
     if turned:
@@ -69,7 +71,7 @@ def read_replication(
         f"effect is for the allele in {summary.reading['effect_allele'] or 'no column'}, and is "
         f"turned round for {swapped[row >= 0].sum():,}."
     )
-    beta, se = (
-        np.where(row < 0, np.nan, table[key].to_numpy()[row]) for key in ("beta", "standard_error")
-    )
-    return Replication(np.where(swapped, -beta, beta), se), summary
+    beta, se = (table.column(key).astype(float, copy=False)[row] for key in ESTIMATES)
+    beta[swapped] *= -1
+    beta[row < 0] = se[row < 0] = np.nan
+    return Replication(beta, se), summary

@@ -1,0 +1,52 @@
+"""Finding names among a study's variants, whose own are too many to hold at once."""
+
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rcc_dask.inputs.pieces import Pieces
+
+_AT_ONCE = 2_000_000  # of the table's names; Arrow indexes those sought anew for each such run
+
+
+class Named(NamedTuple):
+    rows: np.ndarray  # of the table, ascending
+    places: np.ndarray  # of their names among those sought
+
+
+def rows_named(table: Pieces, sought: pa.Array) -> Named:
+    """`sought` must be `composed`, so that accents match however they are spelled."""
+    found, start = [], 0
+    for names in _runs(table):
+        places = pc.index_in(names, sought).fill_null(-1).to_numpy()
+        rows = np.flatnonzero(places >= 0)
+        found.append(((start + rows).astype(np.int32), places[rows]))
+        start += len(names)
+    return Named(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _runs(table: Pieces) -> Iterable[pa.ChunkedArray]:
+    run: list[pa.Array] = []
+    for piece in table.pieces("variant"):
+        if sum(map(len, run)) >= _AT_ONCE:
+            yield pa.chunked_array(run)
+            run = []
+        run.append(composed(as_arrow(piece.variant)))
+    yield pa.chunked_array(run)
+
+
+def as_arrow(column: pd.Series) -> pa.Array:
+    text = pa.array(column.astype("string[pyarrow]")).cast(pa.large_string())
+    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+
+
+def composed(names: pa.Array) -> pa.Array:
+    if pc.all(pc.string_is_ascii(names), min_count=0).as_py():
+        return names
+    spelled = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
+    return pa.array(spelled, names.type)
