@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         from_dataset,
         from_estimates,
         from_estimator,
+        open_results,
     )
 
 __version__ = "0.1.0"
@@ -26,6 +27,7 @@ __all__ = [
     "from_dataset",
     "from_estimates",
     "from_estimator",
+    "open_results",
     "snakefile",
 ]
 

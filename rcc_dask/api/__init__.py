@@ -5,5 +5,13 @@ from rcc_dask.api.dataset import from_dataset
 from rcc_dask.api.estimates import from_estimates
 from rcc_dask.api.estimator import from_estimator
 from rcc_dask.api.result import RankedIntervals
+from rcc_dask.api.result_folder import open_results
 
-__all__ = ["RankedIntervals", "from_arrays", "from_dataset", "from_estimates", "from_estimator"]
+__all__ = [
+    "RankedIntervals",
+    "from_arrays",
+    "from_dataset",
+    "from_estimates",
+    "from_estimator",
+    "open_results",
+]

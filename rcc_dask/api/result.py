@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 
 import pandas as pd
+import xarray as xr
 
+from rcc_dask.api.labelled import by_trait_and_rank
 from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.diagnostics import with_diagnostics, with_linkage
 from rcc_dask.engine.ranked_table import ranked_table
@@ -71,6 +73,22 @@ class RankedIntervals:
         other = copy(self)
         other._set_level(checked("level", level, "level"), Notes())
         return other
+
+    def to_dataset(self, trait: str = "trait") -> xr.Dataset:
+        """Return the table in the form that `open_results` gives a run's.
+
+        Parameters
+        ----------
+        trait : str
+            The label of this result along the dimension ``trait``.
+
+        Returns
+        -------
+        xarray.Dataset
+            It has the dimensions ``trait`` and ``rank``. Of the columns that ``intervals.tsv``
+            always has, those that do not apply are NaN.
+        """
+        return by_trait_and_rank([trait], [self.table])
 
     def __repr__(self) -> str:
         shown = self.table[["rank", "variant", "beta", *CORRECTED]].head(10).to_string(index=False)

@@ -1,6 +1,7 @@
-"""The result tables: their columns and how they are written."""
+"""The result tables: their columns, and how they are written and read back."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,13 @@ _COMPARISON_COLUMNS = [
     *("rank", "variant", "method", *CORRECTED, "bootstrap_standard_error"),
     *("block", "effect_allele", "beta", "standard_error", "level"),
 ]
-_FORMULA = r'^[\s"]*([=@]|[-+].*[^0-9.])'  # an allele "-" and an id "-5" are harmless
+TEXT_COLUMNS = [
+    *("block", "variant", "chromosome", "effect_allele", "other_allele", "method"),
+    *("contrast", "fit", "in_ld_with", "echo_of"),
+]
+# An allele "-" and an id "-5" are harmless. Text that starts with an apostrophe of its own gets one
+# more, so that reading can take exactly one off.
+_FORMULA = r"""'*[\s"]*(?:[=@]|[-+].*[^0-9.])"""
 # GWAS-SSF fixes the order of the first eight.
 MARGINAL_COLUMNS = [
     *("chromosome", "base_pair_location", "effect_allele", "other_allele"),
@@ -129,6 +136,33 @@ def as_text(table: pd.DataFrame) -> str:
     )
 
 
+def read_intervals(path: Path) -> pd.DataFrame:
+    """Undo `as_text`. Raise ValueError for a file that it did not write."""
+    header = pd.read_csv(path, sep="\t", nrows=0).columns
+    if lacking := [name for name in INTERVAL_COLUMNS if name not in header]:
+        raise ValueError(f"it has no column {lacking[0]}")
+    texts = [name for name in header if name in TEXT_COLUMNS]
+    table = pd.read_csv(
+        path,
+        sep="\t",
+        dtype=dict.fromkeys(texts, object),
+        keep_default_na=False,
+        na_values={name: ["NA"] for name in header if name not in texts},
+    )
+    for name in header.difference(texts):
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            raise ValueError(f"its column {name} has cells that are not numbers")
+    # NA can be a name too. Another column then shows that it does not stand for a missing one.
+    is_name = {"variant": True, "block": True, "chromosome": table.base_pair_location.notna()}
+    is_name["in_ld_with"] = "ld_r2" in table and table.ld_r2.notna()
+    is_name["echo_of"] = "independent" in table and ~table.independent
+    for name in texts:
+        is_missing = (table[name] == "NA").to_numpy() & np.logical_not(is_name.get(name, False))
+        cells = restored(pa.array(table[name].to_numpy(), pa.string(), mask=np.array(is_missing)))
+        table[name] = pd.Series(cells, dtype=pd.StringDtype("pyarrow"))
+    return table
+
+
 def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
     """Return rows of the marginal table as a gzip member; members join end to end."""
     own = results.filter([*MARGINAL_COLUMNS, "variant"])
@@ -142,10 +176,14 @@ def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
         digits = pc.binary_replace_slice(ids, 0, 2, "")
         is_rsid = pc.and_(pc.starts_with(ids, "rs"), pc.ascii_is_decimal(digits))
         columns |= {"variant_id": ids, "rsid": pc.if_else(is_rsid, ids, None)}
-        *cells, last = (_as_text(columns[k]) if k in columns else "NA" for k in MARGINAL_COLUMNS)
-        last = pc.binary_join_element_wise(last, "", "\n")
-        lines.append(_bytes_of(pc.binary_join_element_wise(*cells, last, "\t")))
+        cells = [_as_text(columns[k]) if k in columns else "NA" for k in MARGINAL_COLUMNS]
+        lines.append(joined_lines(cells))
     return igzip.compress(b"".join(lines), compresslevel=1, mtime=0)
+
+
+def joined_lines(columns: Sequence[pa.Array | str]) -> bytes:
+    last = pc.binary_join_element_wise(columns[-1], "", "\n")
+    return _bytes_of(pc.binary_join_element_wise(*columns[:-1], last, "\t"))
 
 
 def _as_text(column: pa.Array) -> pa.Array:
@@ -173,4 +211,11 @@ def _may_hold(text: pa.Array, characters: bytes) -> bool:
 
 def _defused(text: pa.Array) -> pa.Array:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return pc.replace_substring_regex(text, _FORMULA, r"'\0")
+    return pc.replace_substring_regex(text, f"^{_FORMULA}", r"'\0")
+
+
+def restored(text: pa.Array) -> pa.Array:
+    """Take off the apostrophe that was put before a formula."""
+    if not _may_hold(text, b"'"):
+        return text
+    return pc.replace_substring_regex(text, f"^'({_FORMULA})", r"\1")

@@ -23,7 +23,7 @@ def means(rows):
 def test_the_public_names():
     assert set(rcc_dask.__all__) == {
         *("InputError", "RankedIntervals", "from_arrays", "from_dataset"),
-        *("from_estimates", "from_estimator", "snakefile"),
+        *("from_estimates", "from_estimator", "open_results", "snakefile"),
     }
     assert isinstance(from_estimates([1.0, 2]), rcc_dask.RankedIntervals)
 
