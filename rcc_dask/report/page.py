@@ -1,20 +1,17 @@
 """report.html: one file that needs no network, and its figures as files of their own."""
 
 import base64
-import hashlib
 import html
-from functools import cache
 
-import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from rcc_dask import __version__
 from rcc_dask.report import style, terminal, wording
 from rcc_dask.report.content import Content, short
 from rcc_dask.report.figures import FIGURES
 from rcc_dask.report.findings import findings, number
 from rcc_dask.report.methods_text import paragraph
+from rcc_dask.report.templates import render
 
 _MOST_ROWS = 5000
 _MOST_TABLE_BYTES = 2_000_000
@@ -39,12 +36,11 @@ def files(content: Content) -> dict[str, bytes]:
                 name, own = f"figures/{draw.__name__}", style.as_files(drawn.figure)
                 written |= {f"{name}.{kind}": data for kind, data in own.items()}
                 figures.append((name, drawn.title, drawn.caption, _base64(own["png"])))
-    trait, templates = content.trait, _templates()
-    script = templates.get_template("table.js").render()
+    trait = content.trait
     headings, rows = _table(content.intervals)
-    page = templates.get_template("page.html").render(
+    page = render(
+        "page.html",
         content=content,
-        version=__version__,
         findings=findings(content),
         warnings=content.record["warnings"] + [w[0].upper() + w[1:] for w in trait["warnings"]],
         compared_warnings=terminal.compared_warnings(trait["compared"]),
@@ -53,16 +49,8 @@ def files(content: Content) -> dict[str, bytes]:
         rows=rows,
         counts=_counts(content),
         methods=paragraph(content),
-        script=Markup(script),
-        script_hash=_base64(hashlib.sha256(script.encode()).digest()),
     )
-    return written | {"report.html": page.encode(errors="replace")}
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    loader = jinja2.PackageLoader(__package__, "template")
-    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return written | {"report.html": page}
 
 
 def _base64(data: bytes) -> str:

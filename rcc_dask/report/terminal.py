@@ -125,7 +125,13 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
             lines.append(f"  {others} are beside it in {table.with_name('comparison.tsv')}")
         if "report.html" in trait["sha256"]:
             lines.append(f"  The report is {table.with_name('report.html')}")
-    return [*lines, "", f"The run's record is {out / 'run.json'}"]
+    return lines + _at_the_top(record, out)
+
+
+def _at_the_top(record: Mapping[str, Any], out: Path) -> list[str]:
+    overview = f"All the traits are in {out / 'index.html'}, and their hits in {out / 'hits.tsv'}"
+    is_several = len(record["traits"]) > 1
+    return ["", *[overview] * is_several, f"The run's record is {out / 'run.json'}"]
 
 
 def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:
@@ -147,8 +153,7 @@ def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:
         + f"; the most independent hits: {most}" * bool(most),
         *_first(warnings, record),
         f"  Each has its ranks in {out / 'TRAIT' / 'intervals.tsv'}",
-        "",
-        f"The run's record is {out / 'run.json'}",
+        *_at_the_top(record, out),
     ]
 
 

@@ -1,9 +1,10 @@
-"""Rule record: complete run.json, with every trait that was finished and every one that failed."""
+"""Rule record: complete run.json with every trait, finished or failed, and sum them all up."""
 
 from pathlib import Path
 
 from rcc_dask.errors import InputError, RunError
 from rcc_dask.stages.job_records import Failure, failures_in, read_records
+from rcc_dask.stages.overview import write_overview
 from rcc_dask.workdir.run_record import add_to_record
 from rcc_dask.workdir.saved_plan import Plan
 
@@ -18,6 +19,7 @@ def run(path: Path) -> None:
     if not entries:  # so the record of an earlier run still holds
         raise_failures(failures, finished=0)
     add_to_record(plan, entries, {trait: why.message for trait, why in failures.items()})
+    write_overview(plan.layout.out)
 
 
 def raise_failures(failures: dict[str, Failure], finished: int) -> None:

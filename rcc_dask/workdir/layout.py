@@ -12,7 +12,7 @@ from rcc_dask.files import digest, read_json
 
 RESULT_FORMAT_VERSION = 1
 DEMO_OUT = "results/demo"
-_TAKEN = {"store", "logs", "work", "run.json"}
+_TAKEN = {"store", "logs", "work", "run.json", "index.html", "hits.tsv"}
 
 
 def trait_folders(traits: list[str]) -> list[str]:
@@ -55,6 +55,14 @@ class Layout:
     @property
     def record(self) -> Path:
         return self.out / "run.json"
+
+    @property
+    def index(self) -> Path:
+        return self.out / "index.html"
+
+    @property
+    def hits(self) -> Path:
+        return self.out / "hits.tsv"
 
     @property
     def store(self) -> Path:

@@ -33,7 +33,11 @@ def published(plan: Plan) -> Entries:
 def add_to_record(plan: Plan, entries: Entries, failed: dict[str, str]) -> None:
     """Traits that are still in the folder from other runs keep their records."""
     with lease(plan.layout.work / "record.lock"):
-        entries, earlier = published(plan) | entries, _runs(plan)
+        known, earlier = published(plan), _runs(plan)
+        if any(name not in known for name in entries):  # the rule record makes these anew
+            plan.layout.index.unlink(missing_ok=True)
+            plan.layout.hits.unlink(missing_ok=True)
+        entries = known | entries
         for run in earlier:
             run["traits"] = {
                 name: entry

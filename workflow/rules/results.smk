@@ -51,13 +51,15 @@ rule publish:
 
 
 rule record:
-    """List the options, the inputs, and how each trait fared."""
+    """List the options, the inputs and how each trait fared, and gather the hits."""
     input:
         plan=PLAN,
         store=parts_apart_from_the_analysis,
         batches=published_batches,
     output:
         record=update(OUT / "run.json"),
+        page=update(OUT / "index.html"),
+        hits=update(OUT / "hits.tsv"),
     log:
         LOGS / "record.log",
     retries: 0

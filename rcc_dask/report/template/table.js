@@ -1,6 +1,7 @@
-// Sorts and searches the table of leads. Without scripts the page shows every row.
-const body = document.querySelector("#leads tbody");
-const headings = [...document.querySelectorAll("#leads th")];
+// Sorts and searches the table of leads or of traits. Without scripts the page shows every row.
+const table = document.querySelector("#leads, #traits");
+const body = table.tBodies[0];
+const headings = [...table.querySelectorAll("th")];
 const [search, count, more] = ["search", "count", "more"].map((id) => document.getElementById(id));
 const inRankOrder = [...body.rows].map((row) => {
   const cells = [...row.cells].map((cell) => cell.textContent.trim());

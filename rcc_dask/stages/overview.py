@@ -1,0 +1,97 @@
+"""For the rule record: all of a folder's traits in index.html, and their hits in hits.tsv."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+import pandas as pd
+
+from rcc_dask.errors import InputError
+from rcc_dask.files import replacing
+from rcc_dask.notes import Notes
+from rcc_dask.report import tables, wording
+from rcc_dask.report.templates import render
+from rcc_dask.workdir.finished import FinishedRun, FinishedTrait, read_run
+from rcc_dask.workdir.layout import Layout
+
+
+@dataclass
+class _Row:
+    name: str
+    problems: list[str]
+    warnings: list[str] = field(default_factory=list)
+    link: str = ""
+    method: str = ""
+    people: float | None = None
+    cases: int | None = None
+    hits: int | None = None
+    independent_hits: int | None = None
+    lambda_gc: float | None = None
+    intercept: float | None = None
+    shrinkage: float | None = None  # percent
+
+
+def write_overview(out: Path) -> None:
+    """Only one trait's table is in memory at a time."""
+    run, layout = read_run(out), Layout(out)
+    columns = _columns(run)
+    rows = {name: _Row(name, [f"Failed: {why}"]) for name, why in run.failed.items()}
+    with replacing(layout.hits) as stream:
+        stream.write("\t".join(columns).encode() + b"\n")
+        for name, trait in run.traits.items():
+            row = rows.setdefault(name, _Row(name, []))
+            if trait.run is not run.record:
+                passing = wording.threshold(trait.config)
+                row.problems.append(f"From an earlier run, with hits at {passing}.")
+            try:
+                _add(trait, row, columns, stream)
+            except InputError as error:  # an earlier run's damage must not fail this one
+                row.problems.append(f"Not in hits.tsv: {error}")
+    page = render(
+        "index.html",
+        rows=list(rows.values()),
+        failed=len(run.failed),
+        warnings=run.record["warnings"],
+        threshold=wording.threshold(run.record["config"]),
+        people=wording.nouns(run.record)[0],
+    )
+    with replacing(layout.index) as stream:
+        stream.write(page)
+
+
+def _columns(run: FinishedRun) -> list[str]:
+    """Traits differ in their columns, as a disease does from an amount."""
+    names = dict.fromkeys(["trait", *tables.INTERVAL_COLUMNS])
+    for trait in run.traits.values():
+        with suppress(OSError, ValueError), (trait.folder / "intervals.tsv").open("rb") as stream:
+            names |= dict.fromkeys(filter(str.isidentifier, stream.readline().decode().split()))
+    return list(names)
+
+
+def _add(trait: FinishedTrait, row: _Row, columns: list[str], stream: BinaryIO) -> None:
+    """Fill in the trait's row, and write its hits."""
+    entry, notes = trait.entry, Notes()
+    table = trait.intervals(notes)
+    is_hit, is_independent = trait.are_hits(table), trait.are_independent(table, notes)
+    hits = table[is_hit & is_independent]
+    if len(hits):
+        text = tables.as_text(
+            hits.assign(trait=trait.name, independent=True).reindex(columns=columns)
+        )
+        stream.write(text.partition("\n")[2].encode())
+    if trait.may_lack_hits(table, is_hit):
+        notes.remark(f"the hits run on past --top, so only the first {len(table):,} are counted.")
+
+    shown = "report.html" if "report.html" in entry["sha256"] else "intervals.tsv"
+    row.link, row.method = f"{entry['folder']}/{shown}", entry["method"]
+    row.people = entry["people"]["analysed"] if "people" in entry else _median(table.n)
+    row.cases, row.hits, row.independent_hits = entry.get("cases"), entry["hits"], len(hits)
+    row.lambda_gc, row.intercept = entry.get("lambda_gc"), entry.get("ld_score_intercept")
+    row.shrinkage = _median(100 * (1 - hits.estimate / hits.beta))
+    row.warnings = entry["warnings"] + notes.remarks
+    row.problems += notes.warnings
+
+
+def _median(values: pd.Series) -> float | None:
+    return float(known.median()) if len(known := values.dropna()) else None
