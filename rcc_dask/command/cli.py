@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rcc_dask import __version__
+from rcc_dask.command.exports import FORMATS
 from rcc_dask.errors import DISK_FULL, InputError, RunError, did_you_mean, is_disk_full
 from rcc_dask.execution.process import collect_seldom
 from rcc_dask.options import Config, declarations, flag, read_config, read_record, resolve, types_of
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _parse(arguments: list[str]) -> tuple[str, Config]:
+def _parser() -> _Parser:
     parser = _Parser(
         prog="rcc-dask",
         description="Corrected effects and intervals for the top hits of a GWAS.",
@@ -57,15 +58,19 @@ def _parse(arguments: list[str]) -> tuple[str, Config]:
         _add_options(own, declarations())
     demo = commands.add_parser("demo", help="analyse a simulated cohort", epilog=epilog)
     _add_options(demo, {key: o for key, o in declarations().items() if o["x-group"] != "inputs"})
+    _add_export(commands.add_parser("export", help="write a trait's results for another program"))
     commands.add_parser("methods", help="list the methods, with what each needs and promises")
     verify = commands.add_parser("verify", help="check a store or a result folder for damage")
     prune = commands.add_parser(
         "prune", help="delete the work that a folder's last run did not use"
     )
     for own in (verify, prune):
-        own.add_argument("folder", metavar="DIR")
+        own.add_argument("folder", metavar="DIR", help="the folder")
+    return parser
 
-    parsed, unknown = parser.parse_known_args(arguments)
+
+def _parse(arguments: list[str]) -> tuple[str, Config]:
+    parsed, unknown = _parser().parse_known_args(arguments)
     given = vars(parsed)
     command = given.pop("command")
     if unknown:
@@ -93,10 +98,28 @@ def _add_options(parser: argparse.ArgumentParser, declared: dict[str, dict[str, 
         groups[option["x-group"]].add_argument(flag(key), help=text, **settings)
 
 
+def _add_export(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", metavar="DIR", help="the --out of a finished run")
+    formats = "; ".join(f"{name}: {own.content}" for name, own in FORMATS.items())
+    add("--to", metavar="FORMAT", required=True, help=formats)
+    add("--output", metavar="FILE", required=True, help="the file to write; .gz compresses it")
+    add("--trait", metavar="NAME", help="the trait, if the folder has several")
+    add("--threshold", metavar="P", help="the p-value that a hit must pass (default: the run's)")
+    text = "for the two catalogues, the genome build of the positions: GRCh38, GRCh37 or NCBI36"
+    add("--build", metavar="BUILD", help=text)
+    text = (
+        "for the two catalogues, what a run cannot know, such as sample_ancestry_category=European"
+    )
+    add("--metadata", metavar="KEY=VALUE", nargs="+", action="extend", help=text)
+
+
 def _do(command: str, given: Config, for_snakemake: list[str]) -> None:
     """Modules are imported late, so that --help and mistyped options answer at once."""
     if command == "methods":
         return print(*import_module("rcc_dask.command.method_help").lines(), sep="\n")
+    if command == "export":
+        return print(*import_module("rcc_dask.command.export").export(**given), sep="\n")
     if command == "verify":
         return print(import_module("rcc_dask.command.verify").verify(Path(given["folder"])))
     if command == "prune":

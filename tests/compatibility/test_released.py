@@ -15,7 +15,9 @@ import snapshot
 import xarray as xr
 from helpers import analyse, assert_same_table
 
-from rcc_dask import from_dataset
+from rcc_dask import from_dataset, open_results
+from rcc_dask.command.cli import main
+from rcc_dask.command.exports import FORMATS
 from rcc_dask.command.verify import verify
 from rcc_dask.options import resolve
 
@@ -97,6 +99,34 @@ def test_a_new_trait_joins_a_released_folder(released):
     config = record_of(released, "calls")["config"] | {"trait": ["y"], "seed": 2}
     [earlier] = analyse(config).record["earlier_runs"]
     assert list(earlier["traits"]) == ["disease"] and "is whole" in verify(released / "calls")
+    assert 'href="disease/intervals.tsv"' in (released / "calls/index.html").read_text()
+    with pytest.warns(UserWarning, match="older than the column independent"):
+        assert open_results(released / "calls").independent.sel(rank=1).all()
+
+
+@pytest.mark.parametrize("name", snapshot.RUNS)
+def test_a_released_folder_opens_as_a_dataset(released, name):
+    results = open_results(released / name)
+    assert list(results.trait) == list(record_of(released, name)["traits"])
+    table = pd.read_csv(released / name / "y/intervals.tsv", sep="\t")
+    assert {"rank", *results} >= set(table)
+    assert list(results.variant.sel(trait="y")) == list(table.variant)
+    np.testing.assert_allclose(results.lower.sel(trait="y"), table.lower)
+
+
+@pytest.mark.parametrize("name", snapshot.RUNS)
+@pytest.mark.parametrize("to", FORMATS)
+def test_a_released_folder_is_exported(released, name, to, capsys):
+    values, output = {"threshold": "0.01", "build": "GRCh37"}, released / "exported.tsv"
+    options = [f"--{key}={value}" for key, value in values.items() if key in FORMATS[to].takes]
+    words = ["export", released / name, "--trait", "y", "--to", to, "--output", output, *options]
+    status, said = main(list(map(str, words))), "".join(capsys.readouterr())
+    if name == "features":
+        assert status == 2 and "a study of features" in said
+        return
+    top = pd.read_csv(released / name / "y/intervals.tsv", sep="\t").iloc[0]
+    assert status == 0 and ("told by distance" in said) == (to != "gwas-ssf")
+    assert str(top.beta if to == "gwas-ssf" else top.estimate)[:8] in output.read_text()
 
 
 @pytest.mark.parametrize("name", ["calls", "dosages"])

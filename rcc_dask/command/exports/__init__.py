@@ -1,0 +1,19 @@
+"""The formats of `rcc-dask export`. To add one, write its module and add a line here.
+
+The module has the format's name, and a function `write(export)` that returns the rows written.
+"""
+
+from typing import NamedTuple
+
+
+class Format(NamedTuple):
+    content: str
+    takes: tuple[str, ...] = ("threshold",)  # of the options that only some formats use
+
+
+FORMATS = {
+    "twosamplemr": Format("instruments for the R package TwoSampleMR"),
+    "plink-score": Format("weights for plink2 --score"),
+    "pgs-catalog": Format("a PGS Catalog scoring file", ("threshold", "build", "metadata")),
+    "gwas-ssf": Format("every variant's plain result, for the GWAS Catalog", ("build", "metadata")),
+}

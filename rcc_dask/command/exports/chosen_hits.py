@@ -1,0 +1,125 @@
+"""The independent hits that an export holds, and the cautions that go with them."""
+
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.command.exports.request import Export
+from rcc_dask.errors import InputError
+from rcc_dask.methods.interface import Needs
+from rcc_dask.methods.table import METHODS
+from rcc_dask.models.t_distribution import neg_log_10_p
+
+UNCORRECTED = ("naive", "bonferroni", "benjamini-yekutieli")
+_GIVEN_THRESHOLD = {name for name, own in METHODS.items() if own.needs is Needs.HITS}
+_GIVEN_THRESHOLD -= {*UNCORRECTED, "top-k"}
+_NO_ALLELE = ["", "0", "."]
+_SAME_ON_BOTH_STRANDS = ["AT", "TA", "CG", "GC"]
+
+
+def independent_hits(export: Export) -> pd.DataFrame:
+    """Return their rows of intervals.tsv. Each has a corrected estimate and an effect allele."""
+    trait, notes = export.trait, export.notes
+    table = trait.intervals(notes)
+    table["independent"] = trait.are_independent(table, notes)
+    threshold = export.threshold or trait.config["threshold"]
+    passes = _passing(export, table, threshold)
+    if not passes.any():
+        raise InputError(
+            f"No lead of {trait.name!r} passes the threshold, {threshold}; the smallest p is "
+            f"{p_as_text(table.neg_log_10_p_value.max(), 2)}. Give a looser --threshold."
+        )
+    notes.remark(
+        f"{passes.sum():,} of the {len(table):,} leads pass the threshold, {threshold}. The "
+        f"effects are those of the method {trait.entry['method']}."
+    )
+    if trait.may_lack_hits(table, passes):
+        notes.warn(
+            f"The table ends at rank {len(table):,}, which still passes, so weaker hits are "
+            "probably missing. Repeat the run with a larger --top."
+        )
+    hits = table[passes]
+    _caution(export, hits)
+    hits = export.keep(hits, hits.independent, "that only echo a higher hit")
+    hits = export.keep(hits, np.isfinite(hits.estimate), "without a corrected estimate")
+    hits = hits.assign(
+        **{key: hits[key].mask(hits[key].isin(_NO_ALLELE)) for key in hits.filter(regex="allele$")}
+    )
+    has_allele = hits.effect_allele.notna() & (hits.effect_allele != hits.other_allele.fillna(""))
+    hits = export.keep(hits, has_allele, "without a clear effect allele")
+    alleles = (hits.effect_allele + hits.other_allele).dropna()
+    if count := alleles.str.upper().isin(_SAME_ON_BOTH_STRANDS).sum():
+        notes.remark(
+            f"{count:,} of the hits are A/T or C/G, whose alleles cannot show the strand. Check "
+            "that the other data are on the strand of yours."
+        )
+    return hits
+
+
+def with_usable_names(export: Export, hits: pd.DataFrame) -> pd.DataFrame:
+    """For programs that find a variant by its name alone."""
+    is_plain = hits.variant.str.fullmatch(r'[^\s"]+') & (hits.variant != ".")
+    hits = export.keep(hits, is_plain, "whose name is missing, or has a space or a quote")
+    is_shared = hits.variant.str.lower().duplicated(keep=False)
+    return export.keep(hits, ~is_shared, "that share a name with another hit")
+
+
+def p_as_text(neg_log_10: float, digits: int = 6) -> str:
+    """A float would make 0 of a p below 1e-308."""
+    exponent, fraction = divmod(-neg_log_10, 1)
+    mantissa, carry = f"{10**fraction:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent) + int(carry)}"
+
+
+def _passing(export: Export, table: pd.DataFrame, threshold: str) -> np.ndarray:
+    trait, own = export.trait, export.trait.config["threshold"]
+    is_fdr = own.lower().startswith("bh:")
+    if is_fdr and threshold.lower() == own.lower():
+        if "selection_z" in table:
+            raise InputError(
+                f"The method {trait.entry['method']} holds only if hits are chosen by selection_z, "
+                f"and the run's {own} was not. Give --threshold a p-value."
+            )
+        return trait.are_hits(table)
+    least = _neg_log_10(threshold)
+    if trait.entry["method"] in _GIVEN_THRESHOLD and (is_fdr or least != _neg_log_10(own)):
+        export.notes.warn(
+            f"The method {trait.entry['method']} corrects for passing {own}, not {threshold}. "
+            f"Repeat the run with --threshold {threshold}; only its last step is redone."
+        )
+    z, strength = table.z.to_numpy(), table.neg_log_10_p_value.to_numpy()
+    if "selection_z" in table:
+        export.notes.remark(
+            "Hits are chosen by the p of selection_z. The p of all the data would bring the "
+            "winner's curse back."
+        )
+        z = table.selection_z.to_numpy()
+        strength = neg_log_10_p(z, np.inf)
+    return (strength >= least) & ((z > 0) | (trait.config["rank_by"] != "signed"))
+
+
+def _neg_log_10(threshold: str) -> float:
+    try:
+        if 0 < (p := Decimal(threshold)) <= 1:
+            return -float(p.log10())
+    except InvalidOperation:
+        pass
+    raise InputError(
+        f"--threshold {threshold}: give a p-value, such as 5e-8. A false discovery rate needs "
+        "every variant, so give that to rcc-dask run."
+    )
+
+
+def _caution(export: Export, hits: pd.DataFrame) -> None:
+    entry, notes = export.trait.entry, export.notes
+    if entry["method"] in UNCORRECTED:
+        notes.warn(f"The method {entry['method']} leaves the effects uncorrected.")
+    if hits.base_pair_location.isna().all():
+        notes.warn("The hits have no positions, so echoes cannot be told. Clump them before use.")
+    if (divisor := entry.get("chi2_divided_by", 1)) != 1:
+        notes.remark(f"As in intervals.tsv, p is from a χ² that was divided by {divisor:.3f}.")
+    if "too_rare_among_cases" in hits and (count := hits.too_rare_among_cases.sum()):
+        notes.warn(f"{count:,} of the hits are too rare among the cases for p to be reliable.")
+    for text in entry["warnings"]:
+        notes.warn(f"From the run: {text}")

@@ -1,0 +1,143 @@
+"""Every variant's plain result as GWAS-SSF 1.0, with its metadata file."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import yaml
+
+from rcc_dask.command.exports.human_genome import build_of, human_chromosomes
+from rcc_dask.command.exports.request import Export
+from rcc_dask.command.exports.ssf_metadata import describe_study
+from rcc_dask.errors import InputError
+from rcc_dask.files import replacing
+from rcc_dask.report import tables
+
+_COLUMNS = [*tables.MARGINAL_COLUMNS[:8], "rsid", "n", "variant_name"]
+_CODES = {str(number): number for number in range(1, 23)} | {"X": 23, "Y": 24, "MT": 25}
+_BYTES_AT_ONCE = 1 << 23
+_FEWEST_ROWS = 100_000  # that the GWAS Catalog takes
+
+
+@dataclass
+class _Seen:
+    """What the rows written so far have shown."""
+
+    count: int = 0
+    chromosomes: set[int] = field(default_factory=set)
+    is_sorted: bool = True
+    last_place: int = 0
+    largest_n: float = np.nan
+
+    def add(self, rows: pd.DataFrame) -> None:
+        places = (rows.chromosome.to_numpy() << 40) + rows.base_pair_location.to_numpy()
+        self.is_sorted &= bool((np.diff(places, prepend=self.last_place) >= 0).all())
+        self.count, self.last_place = self.count + len(rows), places[-1]
+        self.chromosomes.update(rows.chromosome.unique().tolist())
+        self.largest_n = np.fmax(self.largest_n, rows.n.max())
+
+
+def write(export: Export) -> int:
+    build, seen = build_of(export), _Seen()
+    study = describe_study(export)
+    with export.opened() as stream:
+        stream.write("\t".join(_COLUMNS).encode() + b"\n")
+        for piece in _pieces(export):
+            if len(rows := _conforming(export, piece)):
+                seen.add(rows)
+                stream.write(_as_lines(rows))
+        export.require_rows(seen.count)
+
+    [sample] = study["samples"]
+    if "sample_size" not in sample:
+        sample["sample_size"] = int(seen.largest_n)
+        export.notes.remark(f"sample_size is the largest n, {sample['sample_size']:,}.")
+    _write_metadata(export, {"genome_assembly": build, **study, "is_sorted": seen.is_sorted})
+    _warn_of_refusal(export, seen)
+    return seen.count
+
+
+def _pieces(export: Export) -> Iterator[pd.DataFrame]:
+    """Numbers stay text, so that each keeps its digits."""
+    path, count = export.trait.file("marginal.tsv.gz", export.notes), 0
+    as_text = dict.fromkeys(tables.MARGINAL_COLUMNS, pa.string())
+    try:
+        with pyarrow.csv.open_csv(
+            path,
+            pyarrow.csv.ReadOptions(block_size=_BYTES_AT_ONCE, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter="\t", quote_char=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=as_text | {"base_pair_location": pa.int64(), "n": pa.float64()},
+                include_columns=list(as_text),
+                null_values=["NA"],
+                strings_can_be_null=True,
+            ),
+        ) as batches:
+            for batch in batches:
+                count += len(batch)
+                names = tables.restored(batch["variant_id"].fill_null("NA"))
+                piece = batch.append_column("variant", names)
+                yield piece.to_pandas(types_mapper={pa.string(): pd.StringDtype("pyarrow")}.get)
+    except (pa.ArrowException, OSError) as error:
+        raise _damaged(path, str(error)) from None
+    if count != (expected := export.trait.entry["variants"]["analysed"]):
+        raise _damaged(path, f"it has {count:,} rows, not {expected:,}")
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is damaged: {cause}. Repeat the run's command to make it again.")
+
+
+def _conforming(export: Export, rows: pd.DataFrame) -> pd.DataFrame:
+    """The format allows no gap in its first eight columns."""
+    rows = rows.assign(chromosome=human_chromosomes(export, rows).map(_CODES))
+    rows = export.keep(rows, rows.chromosome.notna(), "on no known human chromosome")
+    alleles = {key: rows[key].str.upper() for key in ("effect_allele", "other_allele")}
+    effect, other = (own.str.fullmatch("[ACGT]+") for own in alleles.values())
+    rows = export.keep(rows.assign(**alleles), effect & other, "with an allele that is not bases")
+    frequency = rows.effect_allele_frequency.astype("float64[pyarrow]")
+    rows = export.keep(rows, frequency.between(0, 1), "without an allele frequency")
+    rows = rows.astype({"chromosome": np.int64, "base_pair_location": np.int64})
+    return rows.assign(n=rows.n.round().where(rows.n > 0), variant_name=rows.variant)
+
+
+def _as_lines(rows: pd.DataFrame) -> bytes:
+    table = pa.Table.from_pandas(rows[_COLUMNS], preserve_index=False, nthreads=1)
+    table = table.set_column(_COLUMNS.index("n"), "n", table["n"].cast(pa.int64()))
+    return tables.joined_lines(
+        [column.combine_chunks().cast(pa.string()).fill_null("#NA") for column in table.columns]
+    )
+
+
+def _write_metadata(export: Export, study: dict[str, Any]) -> None:
+    with export.output.open("rb") as stream:
+        checksum = hashlib.file_digest(stream, lambda: hashlib.md5(usedforsecurity=False))
+    content = study | {
+        "is_harmonised": False,
+        "data_file_name": export.output.name,
+        "file_type": "GWAS-SSF v1.0",
+        "data_file_md5sum": checksum.hexdigest(),
+        "date_metadata_last_modified": datetime.now(UTC).date(),
+    }
+    path = export.output.with_name(f"{export.output.name}-meta.yaml")
+    with replacing(path) as stream:
+        stream.write(yaml.safe_dump(content, sort_keys=False, allow_unicode=True).encode())
+    export.notes.remark(f"The metadata are in {path}.")
+
+
+def _warn_of_refusal(export: Export, seen: _Seen) -> None:
+    has_genome = seen.chromosomes >= set(range(1, 23)) or seen.chromosomes == {_CODES["X"]}
+    needs = {
+        f"{_FEWEST_ROWS:,} variants": seen.count >= _FEWEST_ROWS,
+        "all 22 autosomes": has_genome,
+        "a name that ends in .tsv or .tsv.gz": export.output.name.endswith((".tsv", ".tsv.gz")),
+    }
+    if unmet := [need for need, is_met in needs.items() if not is_met]:
+        export.notes.warn(f"The GWAS Catalog's validator also wants {', and '.join(unmet)}.")

@@ -1,0 +1,265 @@
+"""Each export against the tables that it is made from, and against plink2.
+
+benchmarks/export_readers.py has the two catalogues' own programs read theirs.
+"""
+
+import gzip
+import hashlib
+import re
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from helpers import Study, analyse, plink
+from scipy import stats
+
+from rcc_dask.command.cli import main
+from rcc_dask.command.exports import FORMATS, gwas_ssf
+
+Z90 = stats.norm.ppf(0.95)
+# name, chromosome, position, effect allele, other allele, z
+HITS = [
+    ("rs1", "1", 1_900_000, "A", "G", 50.0),
+    ("echo", "1", 2_100_000, "A", "G", 9.0),
+    ("rs2", "X", 5_000_000, "T", "A", -8.0),
+    ("=7", "MT", 300, "C", "CT", 7.5),
+    ("par", "25", 2_000_000, "G", "A", 7.2),
+    ("rs3", "2", 5_000_000, "<DEL>", "A", 7.0),
+    ("twin", "3", 5_000_000, "A", "C", 6.8),
+    ("twin", "4", 5_000_000, "A", "C", 6.6),
+    ("rs4", "scaffold9", 5_000, "G", "T", -6.0),
+    ("rs5", "5", 5_000_000, "0", "T", 5.8),
+    ("rs6", "6", 5_000_000, "C", "T", 4.5),
+]
+
+
+def from_summary(folder, change=lambda table: table, **options):
+    rng = np.random.default_rng(0)
+    noise = [
+        (f"rs{100 + i}", str(7 + i % 16), 3_000_000 * i + 1, "A", "G", z)
+        for i, z in enumerate(rng.normal(size=400))
+    ]
+    table = pd.DataFrame(HITS + noise, columns=["SNP", "CHR", "BP", "EA", "NEA", "z"])
+    table = table.assign(BETA=table.pop("z") / 50, SE=0.02, EAF=0.3, N=6000)
+    change(table).to_csv(folder / "study.tsv", sep="\t", index=False)
+    config = {"sumstats": folder / "study.tsv", "out": folder / "out", "method": "quantile"}
+    return analyse(config | options)
+
+
+@pytest.fixture(scope="module")
+def summary(tmp_path_factory):
+    return from_summary(tmp_path_factory.mktemp("summary"))
+
+
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    study = Study(tmp_path_factory.mktemp("cohort"))
+    study.phenotypes["disease"] = (1 + (study.phenotypes.y > 2.5)).where(study.phenotypes.y.notna())
+    study.write()
+    return study, study.analyse(trait=["y", "disease"], threshold="0.2")
+
+
+@pytest.fixture
+def export(tmp_path, capsys):
+    """Return the table that the command wrote, if any, and what it said."""
+
+    def run(results, to, *options, status=0, name="exported.tsv"):
+        capsys.readouterr()
+        path = tmp_path / name
+        found = main(["export", str(results.out), "--to", to, "--output", str(path), *options])
+        said = "".join(capsys.readouterr())
+        assert found == status, said
+        if status:
+            assert not list(tmp_path.glob("exported*"))
+            return said
+        comment = "#" if to == "pgs-catalog" else None
+        return pd.read_csv(path, sep="\t", dtype={"pval": str}, comment=comment), said
+
+    return run
+
+
+def test_plink2_gives_the_scores_that_numpy_does(cohort, export, plink2, tmp_path):
+    study, results = cohort
+    export(results, "plink-score", "--trait", "y")
+    score = "--score exported.tsv 1 2 3 header cols=+scoresums"
+    plink(plink2, tmp_path, f"--bfile {study.folder / 'cohort'} --allow-extra-chr {score}")
+    hits = results.intervals["y"].query("independent and neg_log_10_p_value > 0.699")
+    assert len(hits) > 2 and (hits.estimate != hits.beta).all()
+    calls = study.genotypes[:, pd.Index(study.variants.variant).get_indexer(hits.variant)]
+    expected = np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls) @ hits.estimate
+    scores = pd.read_csv(tmp_path / "plink2.sscore", sep="\t")
+    np.testing.assert_allclose(scores.SCORE1_SUM, expected, atol=1e-5)
+
+
+def test_instruments_have_the_corrected_effect_and_the_original_p(summary, export):
+    table, said = export(summary, "twosamplemr")
+    assert list(table.SNP) == ["rs1", "rs2", "=7", "par", "rs4"]
+    assert list(table.effect_allele) == ["A", "T", "C", "G", "G"]
+    ours = summary.intervals["study"].set_index("variant").loc[["rs1", "rs2", "'=7", "par", "rs4"]]
+    np.testing.assert_allclose(table.beta, ours.estimate)
+    np.testing.assert_allclose(table.se, (ours.upper - ours.lower) / 2 / Z90)
+    assert table.se[0] == pytest.approx(0.02) and table.se[4] > 0.025 and table.beta[4] > -0.115
+    log_p = np.log(2) + stats.norm.logsf([50, 8, 7.5, 7.2, 6])
+    np.testing.assert_allclose([float(Decimal(p).ln()) for p in table.pval], log_p, atol=1e-5)
+    assert re.findall(r"left out: (\d+) .*\((.*)\)", said) == [
+        *[("1", "'echo'"), ("1", "'rs5'"), ("2", "'twin', 'twin'"), ("1", "'rs3'")]
+    ]
+    assert "10 of the 411 leads" in said and "1 of the hits are A/T" in said
+
+
+def test_a_disease_is_exported_as_log_odds(cohort, export, tmp_path):
+    results, chosen = cohort[1], ["--trait", "disease"]
+    table, _ = export(results, "twosamplemr", *chosen)
+    top, cases = results.intervals["disease"].iloc[0], results.record["traits"]["disease"]["cases"]
+    assert table.beta[0] == pytest.approx(np.log(top.odds_ratio_estimate))
+    assert (table.units[0], table.ncase[0], table.ncontrol[0]) == ("log odds", cases, 115 - cases)
+    export(results, "pgs-catalog", *chosen, "--build", "hg38")
+    assert "#weight_type=log(OR)\n" in (tmp_path / "exported.tsv").read_text()
+    assert "score test" in export(results, "gwas-ssf", *chosen, "--build", "hg38")[1]
+    [sample] = yaml.safe_load((tmp_path / "exported.tsv-meta.yaml").read_text())["samples"]
+    assert (sample["sample_size"], sample["case_count"]) == (115, cases)
+
+
+def test_another_threshold_than_the_method_allowed_for(summary, export):
+    table, said = export(summary, "plink-score", "--threshold", "1e-400")
+    assert list(table.ID) == ["rs1"] and "corrects for passing 5e-8, not 1e-400" in said
+    table, said = export(summary, "plink-score", "--threshold", "1e-5")
+    assert "1 without a corrected estimate ('rs6')" in said and table.weight.notna().all()
+    assert "Warning" not in export(summary, "plink-score", "--threshold", "0.00000005")[1]
+
+
+@pytest.mark.parametrize(
+    ("method", "column", "warning"),
+    [
+        ("james-stein", "bootstrap_standard_error", "gives no interval"),
+        ("bonferroni", "standard_error", "leaves the effects uncorrected"),
+    ],
+)
+def test_a_method_whose_interval_gives_no_standard_error(tmp_path, export, method, column, warning):
+    results = from_summary(tmp_path, method=method, top=3)
+    table, said = export(results, "twosamplemr")
+    np.testing.assert_allclose(table.se, results.intervals["study"][column][[0, 2]])
+    assert warning in said and "larger --top" in said
+
+
+def test_a_method_that_splits_selects_on_its_own_statistic(tmp_path, export):
+    results = from_summary(tmp_path, method="randomized")
+    table, _ = export(results, "plink-score", "--threshold", "0.05")
+    weak = results.intervals["study"].query("7 <= abs(z) or variant.str.len() == 5").iloc[6:]
+    by_own, by_all = (set(weak.variant[weak[z].abs() > 1.96]) for z in ("selection_z", "z"))
+    assert set(table.ID) & set(weak.variant) == by_own != by_all
+
+
+def test_a_runs_false_discovery_rate_and_its_sign_are_kept(tmp_path, export):
+    results = from_summary(tmp_path, threshold="bh:0.01", rank_by="signed")
+    assert list(export(results, "plink-score")[0].ID) == ["rs1", "=7", "par", "rs3", "rs6"]
+    assert "rs2" not in set(export(results, "plink-score", "--threshold", "1e-6")[0].ID)
+
+
+def test_a_scoring_file_has_the_catalogues_names(summary, export, tmp_path):
+    options = ["--build", "hg19", "--metadata", "trait_reported=a=b", "citation=Us (2030)"]
+    table, said = export(summary, "pgs-catalog", *options, name="mine.txt.gz")
+    assert list(table.chr_name) == ["1", "X", "MT", "X", "3", "4"]
+    assert (
+        list(table.rsID.dropna()) == ["rs1", "rs2"] and "no known human chromosome ('rs4')" in said
+    )
+    text = gzip.decompress((tmp_path / "mine.txt.gz").read_bytes()).decode()
+    assert dict(re.findall(r"(?m)^#(\w+)=(.*)", text)) == {
+        **{"format_version": "2.0", "pgs_id": "mine", "trait_reported": "a b"},
+        **{"genome_build": "GRCh37", "variants_number": "6", "weight_type": "beta"},
+        "citation": "Us (2030)",
+    }
+    table, _ = export(summary, "pgs-catalog", "--build", "NR")
+    assert list(table.rsID) == ["rs1", "rs2", "rs4"] and "chr_position" not in table
+
+
+@pytest.mark.parametrize("bytes_at_once", [500, 1 << 20])
+def test_gwas_ssf_has_every_plain_result(summary, export, tmp_path, monkeypatch, bytes_at_once):
+    monkeypatch.setattr(gwas_ssf, "_BYTES_AT_ONCE", bytes_at_once)
+    options = ["--build", "GRCh38", "--metadata", "sample_ancestry_category=East Asian"]
+    table, said = export(summary, "gwas-ssf", *options, name="all.tsv.gz")
+    plain = summary.marginal["study"].query("variant_id not in ['rs3', 'rs4', 'rs5']")
+    assert list(table)[:8] == list(plain)[:8]
+    for column in [*list(plain)[1:8], "n"]:
+        np.testing.assert_array_equal(table[column], plain[column])
+    codes = table.set_index("variant_name").chromosome
+    assert list(codes[["rs2", "par", "=7"]]) == [23, 23, 25]
+    assert "2 with an allele that is not bases" in said and "1 on no known human" in said
+    assert "genotyping_technology=... coordinate_system=..." in said and "100,000 variants" in said
+
+    written = (tmp_path / "all.tsv.gz").read_bytes()
+    assert b"\t#NA\t" in gzip.decompress(written)
+    about = yaml.safe_load((tmp_path / "all.tsv.gz-meta.yaml").read_text())
+    assert about["data_file_md5sum"] == hashlib.md5(written).hexdigest()
+    assert about["samples"] == [{"sample_ancestry_category": ["East Asian"], "sample_size": 6000}]
+    assert (about["genome_assembly"], about["coordinate_system"]) == ("GRCh38", "NR")
+    assert about["is_sorted"] is False  # the pseudoautosomal variant has joined X
+
+
+def test_a_marginal_table_that_was_cut_is_refused(tmp_path, export):
+    results = from_summary(tmp_path)
+    path = results.out / "study/marginal.tsv.gz"
+    whole = path.read_bytes()
+    for cut in (whole[:-500], gzip.compress(b"".join(gzip.decompress(whole).splitlines(True)[:9]))):
+        path.write_bytes(cut)
+        assert "is damaged" in export(results, "gwas-ssf", "--build", "hg19", status=2)
+
+
+@pytest.mark.parametrize(
+    ("to", "options", "said"),
+    [
+        ("plink", "", "Did you mean 'plink-score'"),
+        ("plink-score", "--trait stody", "Did you mean 'study'"),
+        ("plink-score", "--threshold 5", "give a p-value"),
+        ("plink-score", "--threshold nan", "give a p-value"),
+        ("plink-score", "--threshold bh:0.05", "give that to rcc-dask run"),
+        ("plink-score", "--threshold 1e-900", "the smallest p is 2.2e-545"),
+        ("plink-score", "--build GRCh38", "--build does not apply"),
+        ("pgs-catalog", "", "Give --build"),
+        ("gwas-ssf", "", "Give --build"),
+        ("gwas-ssf", "--build 39", "--build 39 is unknown"),
+        ("gwas-ssf", "--build hg19 --threshold 0.1", "--threshold does not apply"),
+        ("gwas-ssf", "--build hg19 --metadata sample_sise=3", "Did you mean 'sample_size'"),
+        ("gwas-ssf", "--build hg19 --metadata sample_size=5,000", "one whole number"),
+        ("gwas-ssf", "--build hg19 --metadata case_count=5", "give both"),
+    ],
+)
+def test_bad_options_are_refused(summary, export, to, options, said):
+    assert said in export(summary, to, *options.split(), status=2)
+
+
+def test_the_trait_and_the_output_must_be_clear(cohort, export):
+    study, results = cohort
+    assert "Choose one with --trait" in export(results, "plink-score", status=2)
+    for taken in (study.out / "y/intervals.tsv", study.folder / "phenotypes.tsv", study.out):
+        said = export(results, "plink-score", "--trait", "y", name=taken, status=2)
+        assert f"--output {taken} is" in said
+
+
+@pytest.mark.parametrize(
+    ("dropped", "options", "formats", "said"),
+    [
+        (["EA", "NEA"], {"column": ["effect_allele=none"]}, FORMATS, "without an effect allele"),
+        (["SE"], {"column": ["z=Z", "beta=none"]}, FORMATS, "in units of z"),
+        (["EAF"], {}, ["gwas-ssf"], "needs each variant's effect_allele_frequency"),
+        (["N"], {}, ["gwas-ssf"], "sample_size=NUMBER"),
+    ],
+)
+def test_results_that_would_mislead_are_refused(tmp_path, export, dropped, options, formats, said):
+    results = from_summary(
+        tmp_path, lambda table: table.assign(Z=table.BETA * 50).drop(columns=dropped), **options
+    )
+    for to in formats:
+        build = ["--build", "hg19"] * ("build" in FORMATS[to].takes)
+        assert said in export(results, to, *build, status=2)
+
+
+def test_a_file_with_neither_positions_nor_other_alleles(tmp_path, export):
+    results = from_summary(tmp_path, lambda t: t.drop(index=7, columns=["CHR", "BP", "NEA"]))
+    table, said = export(results, "twosamplemr")
+    assert "echoes cannot be told" in said
+    assert not {"other_allele", "chr", "pos"} & set(table) and table.SNP[0] == "rs1"
+    table, said = export(results, "pgs-catalog", "--build", "hg19")
+    assert list(table.rsID) == ["rs1", "rs2", "rs4"] and "neither an rs number" in said
