@@ -1,5 +1,6 @@
 """What a study's estimates say of themselves, before any is corrected: inflation, and the panel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,10 +36,10 @@ def examine(
     observed: Observed,
     places: pd.DataFrame | None,
     asked: str | None,
-    map_over: MapOver = map,
+    measure_ld: Callable[[Observed, pd.DataFrame | None], LdSample | None] | None = None,
 ) -> Examination:
     """`places` has every variant's chromosome and position, and `asked` is --inflation."""
-    sample, misfits = ld_sample(observed, places, map_over), []
+    sample, misfits = (measure_ld or ld_sample)(observed, places), []
     inflation = measure_inflation(observed, sample)
     if observed.in_panel is not None and observed.correlation:
         people = np.arange(len(observed.correlation.covariates))

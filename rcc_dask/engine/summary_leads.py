@@ -1,13 +1,14 @@
 """From summary statistics to every replicate's leads."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from typing import NoReturn
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from rcc_dask.engine.draws import Draws, Found
+from rcc_dask.engine.lead_finder import once
+from rcc_dask.engine.shared_panel import Recall
 from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.correlation import Correlation
@@ -17,13 +18,18 @@ from rcc_dask.records import pieces, runs
 from rcc_dask.resampling.noise import PanelNoise, independent_noise
 
 _NEARLY_ALL = 0.8  # of the people; missing calls and imputation take about the rest
-_LACKING = -2  # in place of the neighbourhood of a variant that the panel lacks
 _AT_ONCE = 1024  # variants
+
+
+class Shared(NamedTuple):
+    sites: np.ndarray  # of a chunk's variants
+    noise: Recall
 
 
 def varies_in_panel(sketch: np.ndarray, n_people: int) -> np.ndarray:
     people = np.arange(n_people)
-    return np.concatenate([PackedCalls(own).moments(people).spread > 0 for own in pieces(sketch)])
+    varies = (PackedCalls(own).moments(people).spread > 0 for own in pieces(sketch))
+    return np.concatenate([np.empty(0, bool), *varies])
 
 
 def observe_summary(
@@ -72,32 +78,39 @@ def _share_of_people(fit: Marginal, kept: np.ndarray) -> np.ndarray | None:
     return np.where(is_partial, share, 1).astype(np.float32) if is_partial.any() else None
 
 
-@dataclass(frozen=True)
 class SummaryLeadFinder:
-    draws: Draws
-    n_people: int
-    neighbourhoods: np.ndarray
+    def __init__(
+        self,
+        draws: Draws,
+        n_people: int,
+        neighbourhoods: np.ndarray,
+        others: Sequence["SummaryLeadFinder"] = (),
+    ) -> None:
+        """`others` are for files with the same panel, whose weights may serve this one too."""
+        self.draws, self.n_people, self.neighbourhoods = draws, n_people, neighbourhoods
+        own = once(PanelNoise, n_people, draws.replicates, draws.settings.seed)
+        alike = (
+            other._panel_noise for other in others if other.draws.replicates == draws.replicates
+        )
+        self._panel_noise: Callable[[], PanelNoise] = next(alike, own)
 
-    def in_chunk(self, variants: range, fit: Marginal) -> Found:
+    def in_chunk(self, variants: range, fit: Marginal, shared: Shared | None = None) -> Found:
         """`fit` is for the chunk's variants."""
 
         def batches(everything: bool) -> Iterator[Batch]:
             in_panel, rows = np.zeros(len(variants), bool), fit.analysed
             if self.n_people:
                 in_panel = varies_in_panel(fit.sketch, self.n_people)
-            wanted = np.isin(variants.start + rows, self.draws.plain_leads)
             # Independent noise in a variant that the panel lacks would count as one more chance to
             # be lucky. Most such variants are tagged by others, so only the leads take part.
-            if everything:
-                wanted |= in_panel[rows] | (not self.n_people)
-            for some in runs(rows[wanted], _AT_ONCE):
-                yield self._batch(fit, some, variants.start + some, in_panel[some])
+            wanted = (in_panel[rows] | (not self.n_people)) & everything
+            if not wanted.all():
+                wanted |= np.isin(variants.start + rows, self.draws.plain_leads)
+            for some in runs(rows[wanted], 4 * _AT_ONCE if shared else _AT_ONCE):
+                own = shared if everything else None
+                yield self._batch(fit, some, variants.start + some, in_panel[some], own)
 
         return self.draws.find(batches)
-
-    @cached_property
-    def _panel_noise(self) -> PanelNoise:
-        return PanelNoise(self.n_people, self.draws.replicates, self.draws.settings.seed)
 
     def _batch(
         self,
@@ -105,22 +118,26 @@ class SummaryLeadFinder:
         rows: np.ndarray,
         variants: np.ndarray,
         in_panel: np.ndarray,
+        shared: Shared | None,
     ) -> Batch:
         replicates, seed = self.draws.replicates, self.draws.settings.seed
 
-        def noise_of(own: np.ndarray | slice, neighbourhood: int) -> np.ndarray:
-            if neighbourhood == _LACKING:
-                return independent_noise(variants[own], replicates, seed)
-            return self._panel_noise.of(fit.sketch[rows[own]], neighbourhood)
+        def from_panel(own: np.ndarray) -> np.ndarray:
+            chosen, near = rows[own], self.neighbourhoods[variants[own]]
+            noise = self._panel_noise()
+            if not shared:
+                return noise.of(fit.sketch[chosen], near)
+            keys = (near.astype(np.int64) << 32) + shared.sites[chosen]
+            return shared.noise.rows(keys, lambda new: noise.of(fit.sketch[chosen[new]], near[new]))
 
         def correlated() -> np.ndarray:
-            near = np.where(in_panel, self.neighbourhoods[variants], _LACKING)
-            if len(present := np.unique(near).tolist()) == 1:
-                return noise_of(slice(None), *present)
+            if in_panel.all():
+                return from_panel(in_panel)
+            if not in_panel.any():
+                return independent_noise(variants, replicates, seed)
             noise = np.empty((len(rows), len(replicates)), np.float32)
-            for neighbourhood in present:
-                own = np.flatnonzero(near == neighbourhood)
-                noise[own] = noise_of(own, neighbourhood)
+            noise[in_panel] = from_panel(in_panel)
+            noise[~in_panel] = independent_noise(variants[~in_panel], replicates, seed)
             return noise
 
         return Batch(

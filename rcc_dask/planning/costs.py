@@ -128,6 +128,10 @@ class Costs:
         first = 2 * self._designed(trait) + self._shard * self._result(trait)
         return max(first, self._designed(trait) + 2 * self._found)
 
+    def held_for_file(self) -> float:
+        """Return the memory that a file of summary statistics takes in the second pass."""
+        return 2 * self._found + 20 * self.plan.shards.n_variants
+
     def reduce(self) -> Cost:
         plan, m = self.plan, self._analysed
         leads, methods = plan.options.replicates * self._ranks, len(plan.methods)

@@ -8,6 +8,7 @@ from rcc_dask.workdir.saved_plan import ONE_JOB, Plan
 MOST_TRAITS_IN_BATCH = 100
 _BYTES_PER_JOB = 12.5e9  # minutes of work, against the seconds that a job takes to start
 _MEMORY_FOR_TRAITS = 2.4e9  # which leaves a job with a few threads under 4 GB
+_MEMORY_FOR_FILES = 1.6e9
 _RESULTS_IN_TURN = 25_000_000  # variants times traits, in a job that takes one trait at a time
 
 
@@ -22,8 +23,9 @@ def default_jobs(n_people: int, variant_bytes: int, n_variants: int) -> int:
 def batches(plan: Plan) -> dict[str, list[str]]:
     """A batch shares one reading of a shard, so all its traits' work is in memory at once."""
     traits = list(plan.traits)
-    if plan.own:  # they share nothing but the jobs
-        most = _RESULTS_IN_TURN / len(plan.shards.variants(0))
+    if plan.own:  # only their replicates are drawn at once
+        held = Costs(plan, "").held_for_file()
+        most = min(_RESULTS_IN_TURN / len(plan.shards.variants(0)), _MEMORY_FOR_FILES / held)
     else:
         most = _MEMORY_FOR_TRAITS / max(map(Costs(plan, "").held_for, plan.traits.values()))
     count = -(-len(traits) // min(max(int(most), 1), MOST_TRAITS_IN_BATCH))

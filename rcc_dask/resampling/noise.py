@@ -55,12 +55,21 @@ class PanelNoise:
     """
 
     def __init__(self, n_people: int, replicates: range, seed: int) -> None:
-        self._n_people, self._seed = n_people, seed
+        self._n_people, self._seed, self._count = n_people, seed, len(replicates)
         shape = (replicates.stop, _WINDOWS + n_people)
         rows = generator(seed, Stream.PANEL).standard_normal(shape, np.float32)
         self._weights = Weights(rows[replicates.start :])
 
-    def of(self, sketch: np.ndarray, neighbourhood: int) -> np.ndarray:
-        """Return variants by replicates."""
+    def of(self, sketch: np.ndarray, neighbourhoods: np.ndarray) -> np.ndarray:
+        """Return variants by replicates. No variant's noise depends on which others are given."""
+        if len(present := np.unique(neighbourhoods).tolist()) == 1:
+            return self._within(sketch, *present)
+        noise = np.empty((len(sketch), self._count), np.float32)
+        for neighbourhood in present:
+            own = neighbourhoods == neighbourhood
+            noise[own] = self._within(sketch[own], neighbourhood)
+        return noise
+
+    def _within(self, sketch: np.ndarray, neighbourhood: int) -> np.ndarray:
         start = generator(self._seed, Stream.PANEL, neighbourhood).integers(_WINDOWS)
         return self._weights.times(sketch, self._n_people, int(start))

@@ -42,25 +42,27 @@ class Job:
     batch: str = ""
     shard: int = 0
     part: int = 0
+    whole: "Job | None" = None  # of which this is one group of traits
 
     @cached_property
     def study(self) -> "Study":
-        return _open_study(self.plan, self.threads)
+        return self.whole.study if self.whole else _open_study(self.plan, self.threads)
 
     @property
     def traits(self) -> list[str]:
-        return [trait for trait in self.plan.batches[self.batch] if trait not in self.failures]
+        """Those that have not failed. One with variants of its own may not reach this shard."""
+        left = (trait for trait in self.plan.batches[self.batch] if trait not in self.failures)
+        return [trait for trait in left if self.shard < self.plan.of_trait(trait).n_shards]
 
     def apart(self) -> Iterator["Job"]:
-        """Yield a job for each group of traits that have the same variants, and this shard."""
+        """Yield a job for each group of traits that have the same variants."""
         plans = self.plan.apart(self.batch)
 
         def progress(index: int, done: int, total: int) -> None:
             self.progress(index * total + done, len(plans) * total)
 
         for index, plan in enumerate(plans):
-            if self.shard < plan.n_shards:
-                yield replace(self, plan=plan, progress=partial(progress, index))
+            yield replace(self, plan=plan, progress=partial(progress, index), whole=self)
 
     def over_chunks(
         self, make: Maker[T], argument: Any, combine: Callable[[list[T]], T] | None = None
@@ -69,12 +71,10 @@ class Job:
         from rcc_dask.execution.graphs import each, run_tasks
 
         chunks = self.plan.shards.chunks(self.shard)
-        if self.client:
-            setup = _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, self.traits[0], argument)
-            tasks = each(setup, chunks)
-            return run_tasks(tasks, progress=self.progress, combine=combine, client=self.client)
-        tasks = each(make(self.study, argument), chunks)
-        return run_tasks(tasks, threads=self.threads, progress=self.progress, combine=combine)
+        tasks = each(self._function(make, argument, elsewhere=bool(self.client)), chunks)
+        return run_tasks(
+            tasks, threads=self.threads, progress=self.progress, combine=combine, client=self.client
+        )
 
     def together(self, function: Callable[[list[str]], None], traits: list[str]) -> None:
         """Apply a function to the traits at once; if that fails, to halves, to find the culprit."""
@@ -96,23 +96,27 @@ class Job:
         from rcc_dask.execution.graphs import each, run_tasks
 
         workers = min(self.threads, self.plan.trait_processes(len(traits)))
-        plan, setup = self.plan, partial(_Setup, uuid.uuid4().hex, make, self.plan.layout.plan)
-        work: list[Callable[[], None]]
-        if workers > 1:  # traits with the same variants share a setup
-            setups = (setup(trait if plan.own else "", None) for trait in traits)
-            work = list(map(partial, setups, traits))
-        elif plan.own:
-            work = each(partial(_by_itself, make, plan, self.threads), traits)
-        else:
-            work = each(make(self.study, None), traits)
-        tasks = each(_attempt, work)
+        function = self._function(_trait_by_trait, make, elsewhere=workers > 1)
+        tasks = each(_attempt, each(function, traits))
         ends = run_tasks(tasks, threads=workers, progress=self.progress, in_processes=workers > 1)
         self.failures.update({trait: end for trait, end in zip(traits, ends, strict=True) if end})
 
+    def _function(self, make: Maker[T], argument: Any, *, elsewhere: bool) -> Callable[[Any], T]:
+        """Return `make(study, argument)`, or a stand-in that another process can be sent."""
+        if elsewhere:
+            return _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, argument)
+        return make(self.study, argument)
 
-def _by_itself(make: Maker[None], plan: Plan, threads: int, trait: str) -> None:
-    make(_open_study(plan.of_trait(trait), threads), None)(trait)
-    release_memory()
+
+def _trait_by_trait(study: "Study", make: Maker[None]) -> Callable[[str], None]:
+    if not study.plan.own:
+        return make(study, None)
+
+    def by_itself(trait: str) -> None:
+        make(study.of_trait(trait), None)(trait)
+        release_memory()
+
+    return by_itself
 
 
 def _attempt(task: Callable[[], None]) -> Failure | None:
@@ -137,7 +141,6 @@ class _Setup:
     token: str
     make: Maker
     plan_file: Path
-    trait: str  # whose variants are meant, if each has its own
     argument: Any = field(compare=False)
 
     def __call__(self, item: Any) -> Any:
@@ -150,6 +153,6 @@ class _Setup:
 def _set_up(setup: _Setup) -> Callable[[Any], Any]:
     from threadpoolctl import threadpool_limits
 
-    study = _open_study(Plan.load(setup.plan_file).of_trait(setup.trait), 1)
+    study = _open_study(Plan.load(setup.plan_file), 1)
     threadpool_limits(1)
     return setup.make(study, setup.argument)

@@ -1,6 +1,7 @@
 """Rule marginal: every variant's plain result, for one shard and one batch of traits."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.report.tables import marginal_piece
@@ -11,6 +12,10 @@ from rcc_dask.workdir import archives
 
 
 def run(job: Job) -> Made:
+    return Made([path for own in job.apart() for path in _fit_together(own)])
+
+
+def _fit_together(job: Job) -> list[Path]:
     files = {trait: job.plan.work_file("marginal", trait, job.shard) for trait in job.traits}
 
     def fit(traits: list[str]) -> None:
@@ -20,13 +25,14 @@ def run(job: Job) -> Made:
             archives.save_joined(files[trait], fits, table=pieces)
 
     job.together(fit, [trait for trait, file in files.items() if not file.reuse()])
-    return Made(files[trait].path for trait in job.traits)
+    return [files[trait].path for trait in job.traits]
 
 
 def _fitter(
     study: Study, work: tuple[list[str], range]
 ) -> Callable[[range], list[tuple[Marginal, bytes]]]:
-    fit_chunk = study.fitter(*work)
+    traits, shard = work
+    fit_chunk = study.of_trait(traits[0]).fitter(traits, shard)
     return lambda chunk: [
         (fit, marginal_piece(rows, header=chunk.start == 0)) for fit, rows in fit_chunk(chunk)
     ]

@@ -1,10 +1,8 @@
 """Rule replicates: the leads of every replicate, for one shard and one batch of traits."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
-from rcc_dask import records
 from rcc_dask.engine.draws import Found, join_replicates, merge_found
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
@@ -15,8 +13,9 @@ from rcc_dask.studies.study import Study
 def run(job: Job) -> Made:
     files, lacking = {}, {}
     for trait in job.traits:
-        draws = job.study.draws(trait)
-        files[trait] = job.study.leads_file(trait, job.shard, draws)
+        study = job.study.of_trait(trait)
+        draws = study.draws(trait)
+        files[trait] = study.leads_file(trait, job.shard, draws)
         if not files[trait].reuse():
             lacking[trait] = draws.replicates
         elif (leads := load_found(files[trait]).leads) and (
@@ -37,13 +36,7 @@ def run(job: Job) -> Made:
 
 
 def _finder(study: Study, work: tuple[dict[str, range], int]) -> Callable[[range], list[Found]]:
-    lacking, shard = work
-    draws = {trait: replace(study.draws(trait), only=some) for trait, some in lacking.items()}
-    fits = [replace(study.fit(trait, [shard]), halves=None) for trait in draws]
-    find, variants = study.lead_finder(draws), study.plan.shards.variants(shard)
-    return lambda chunk: find(
-        chunk, [records.select(fit, records.within(variants, chunk)) for fit in fits]
-    )
+    return study.lead_finder(*work)
 
 
 def _merge(parts: list[list[Found]], top: int) -> list[Found]:

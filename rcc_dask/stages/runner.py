@@ -14,7 +14,7 @@ from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_fu
 from rcc_dask.execution.process import limit_threads, release_memory
 from rcc_dask.execution.schedulers import THREADS, connected
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Failure, Made, failures_before, write_record
+from rcc_dask.stages.job_records import Failure, failures_before, write_record
 from rcc_dask.stages.stage_table import OF_TRAITS, STAGES, Wildcards, jobs_of, stages_of
 from rcc_dask.workdir import status
 from rcc_dask.workdir.saved_plan import ONE_JOB, Plan
@@ -68,11 +68,7 @@ def _run_stage(plan: Plan, stage: str, wildcards: Wildcards, threads: int, log: 
     module, failures = import_module(f"{__package__}.{stage}"), dict(earlier)
     scheduler = plan.options.dask if STAGES[stage].on_workers else THREADS
     with connected(scheduler, plan.layout.dask, threads) as client:
-        job = Job(plan, threads, progress, client, failures, **wildcards)
-        if "shard" in wildcards:
-            made = Made([path for own in job.apart() for path in module.run(own).files])
-        else:
-            made = module.run(job)
+        made = module.run(Job(plan, threads, progress, client, failures, **wildcards))
     for trait, (details, exit_status) in failures.items():
         if trait not in earlier:
             print(f"{trait}: {details}", file=log)

@@ -15,6 +15,7 @@ class Stage(NamedTuple):
     axes: tuple[str, ...]  # the wildcards along which it is divided
     cost: Callable[[Costs], Cost]
     on_workers: bool = False  # whether Dask's workers, if there are any, do its work
+    at_once: bool = False  # whether it holds all a batch's traits, even if their variants differ
 
 
 STAGES = {
@@ -22,7 +23,9 @@ STAGES = {
     "fill_store": Stage("Importing the data", ("part",), Costs.fill_store, on_workers=True),
     "marginal": Stage("Fitting each variant", ("batch", "shard"), Costs.marginal, on_workers=True),
     "prior": Stage("Preparing the method", ("batch",), Costs.prior),
-    "replicates": Stage("Resampling", ("batch", "shard"), Costs.replicates, on_workers=True),
+    "replicates": Stage(
+        "Resampling", ("batch", "shard"), Costs.replicates, on_workers=True, at_once=True
+    ),
     "reduce": Stage("Ranking and correcting", ("batch",), Costs.reduce),
     "publish": Stage("Writing the results", ("batch",), Costs.publish),
 }
@@ -48,5 +51,8 @@ def cost_of(plan: Plan, rule: str, batch: str | None = None) -> Cost:
     batch, costs = batch or next(iter(plan.batches)), [Cost(0, 0)]
     for stage in stages_of(plan, rule):
         plans = plan.apart(batch) if stage in OF_TRAITS else [plan] * plan.imports
-        costs += [STAGES[stage].cost(Costs(own, batch)) for own in plans]
+        each = [STAGES[stage].cost(Costs(own, batch)) for own in plans]
+        if STAGES[stage].at_once:
+            each[0] = each[0]._replace(memory=sum(cost.memory for cost in each))
+        costs += each
     return of_job(costs)

@@ -11,7 +11,7 @@ import pandas as pd
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.designs import Cohort
-from rcc_dask.engine.draws import Draws, Found
+from rcc_dask.engine.draws import Found
 from rcc_dask.engine.fits import TraitsFitter
 from rcc_dask.engine.lead_finder import LeadFinder, observe
 from rcc_dask.engine.shared_leads import TraitsLeadFinder
@@ -85,14 +85,22 @@ class FeatureStudy(Study):
         }
         return replace(saved, **fields)
 
-    def lead_finder(self, draws: dict[str, Draws]) -> ChunkLeadFinder:
+    def lead_finder(self, replicates: dict[str, range], shard: int) -> ChunkLeadFinder:
         chromosomes, about, store = self.selection.chromosome, self.plan.traits, self.store
-        finders = [
-            LeadFinder(own, self.design(trait), chromosomes, about[trait]["buckets"])
-            for trait, own in draws.items()
-        ]
-        finder = TraitsLeadFinder(finders)
-        return lambda chunk, fits: finder.in_chunk(store.chunk(chunk), chunk, fits)
+        finders, fits = [], []
+        for trait, some in replicates.items():
+            draws, fit = self.second_pass(trait, some, shard)
+            finders.append(
+                LeadFinder(draws, self.design(trait), chromosomes, about[trait]["buckets"])
+            )
+            fits.append(fit)
+        finder, variants = TraitsLeadFinder(finders), self.plan.shards.variants(shard)
+
+        def find(chunk: range) -> list[Found]:
+            own = [records.select(fit, records.within(variants, chunk)) for fit in fits]
+            return finder.in_chunk(store.chunk(chunk), chunk, own)
+
+        return find
 
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:
         return observe(fit, self.design(trait), self.blocks.index, neighbourhoods)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ import pandas as pd
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.draws import Draws, Found
+from rcc_dask.engine.examination import ld_sample
 from rcc_dask.execution.graphs import map_over, sum_over
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.filters import Selection
+from rcc_dask.models.ld_scores import LdSample
 from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.blocks import Blocks
@@ -27,8 +30,8 @@ from rcc_dask.workdir.work_files import WorkFile
 
 # From a chunk of variants to each trait's fit, as it is saved, and its rows of the plain table.
 ChunkFitter = Callable[[range], list[tuple[Marginal, pd.DataFrame]]]
-# From a chunk, and each trait's fit of it, to what its replicates find there.
-ChunkLeadFinder = Callable[[range, list[Marginal]], list[Found]]
+# From one of the plan's chunks to what each trait's replicates find there.
+ChunkLeadFinder = Callable[[range], list[Found]]
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class Study(ABC):
     def fitter(self, traits: list[str], shard: range) -> ChunkFitter: ...
 
     @abstractmethod
-    def lead_finder(self, draws: dict[str, Draws]) -> ChunkLeadFinder: ...
+    def lead_finder(self, replicates: dict[str, range], shard: int) -> ChunkLeadFinder:
+        """`replicates` are those to be drawn, by trait."""
 
     @abstractmethod
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed: ...
@@ -58,6 +62,13 @@ class Study(ABC):
     @abstractmethod
     def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
         """Return any measure of the strong leads' LD, and then that of all; none without LD."""
+
+    def of_trait(self, trait: str) -> Self:
+        """Return the study of the trait's own variants. Only `lead_finder` does without it."""
+        return replace(self, plan=self.plan.of_trait(trait)) if self.plan.own else self
+
+    def ld_sample(self, observed: Observed, places: pd.DataFrame | None) -> LdSample | None:
+        return ld_sample(observed, places, self.settings.map_over)
 
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
         return []
@@ -103,6 +114,10 @@ class Study(ABC):
         file = self.plan.work_file("prior", trait)
         methods, found = saved_draws.load_prepared(file), saved_draws.load_examination(file)
         return Draws(methods, self.blocks.index, self.settings, widening=found.widening)
+
+    def second_pass(self, trait: str, replicates: range, shard: int) -> tuple[Draws, Marginal]:
+        fit = replace(self.fit(trait, [shard]), halves=None)
+        return replace(self.draws(trait), only=replicates), fit
 
     def leads_file(self, trait: str, shard: int, draws: Draws) -> WorkFile:
         """It serves any number of replicates, and any methods that draw the same ones."""

@@ -1,37 +1,45 @@
 """A study of summary statistics. The store, if there is one, holds its reference panel."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.draws import Draws, Found
+from rcc_dask.engine.draws import Found
+from rcc_dask.engine.files_leads import FileInShard, FilesLeadFinder
+from rcc_dask.engine.shared_panel import Recall, sites_of
 from rcc_dask.engine.strong_leads import are_strong, count_strong
 from rcc_dask.engine.summary_leads import SummaryLeadFinder, observe_summary
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
 from rcc_dask.models.design import sketched_among
+from rcc_dask.models.ld_scores import LdSample
 from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.records import within
+from rcc_dask.records import content, within
 from rcc_dask.report import tables
 from rcc_dask.studies.study import ChunkFitter, ChunkLeadFinder, Study
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.saved_table import TABLE, SavedTable
 
 
+@dataclass(frozen=True)
 class SummaryStudy(Study):
+    # `of_trait` hands these on from one file to the next.
+    _sketches: Recall = field(default_factory=Recall)
+    _ld_samples: dict[str, LdSample | None] = field(default_factory=dict)
+
     def fitter(self, traits: list[str], shard: range) -> ChunkFitter:
         """There is nothing to fit, so the file's results are put in a fit's form."""
         saved, status = self._table, self.selection.status
         sketch = np.empty((len(shard), 0), np.uint8)
         if self._in_panel:
-            sketch = self._sketch_panel(
-                np.arange(shard.start, shard.stop), sketched_among(self._people(*traits))
-            )
+            sites = self._sites(np.arange(shard.start, shard.stop))
+            people = sketched_among(self._people(*traits))
+            sketch = self._sketches.rows(sites, lambda new: self._sketch_panel(sites[new], people))
 
         def convert(chunk: range) -> list[tuple[Marginal, pd.DataFrame]]:
             rows = saved.take(np.arange(chunk.start, chunk.stop), *saved.columns)
@@ -52,10 +60,33 @@ class SummaryStudy(Study):
 
         return convert
 
-    def lead_finder(self, draws: dict[str, Draws]) -> ChunkLeadFinder:
-        [own] = draws.values()
-        finder = SummaryLeadFinder(own, self._in_panel, self.neighbourhoods)
-        return lambda chunk, fits: [finder.in_chunk(chunk, *fits)]
+    def lead_finder(self, replicates: dict[str, range], shard: int) -> ChunkLeadFinder:
+        """The plan's chunks are the largest file's. Each stands for a part of every file."""
+        files: list[FileInShard] = []
+        for trait, some in replicates.items():
+            own = self.of_trait(trait)
+            (draws, fit), variants = (
+                own.second_pass(trait, some, shard),
+                own.plan.shards.variants(shard),
+            )
+            others = [file.finder for file in files]
+            finder = SummaryLeadFinder(draws, own._in_panel, own.neighbourhoods, others)
+            sites = own._sites(np.arange(variants.start, variants.stop))
+            files.append(FileInShard(finder, variants, fit, sites))
+        chunks = self.plan.shards.chunks(shard)
+        finder_of_all = FilesLeadFinder(files, len(chunks))
+        return lambda chunk: finder_of_all.in_task(chunks.index(chunk))
+
+    def ld_sample(self, observed: Observed, places: pd.DataFrame | None) -> LdSample | None:
+        """It follows from the sites and places of the variants that are analysed."""
+        if places is None:
+            return None
+        rows = observed.variants
+        chromosomes = pd.factorize(places.chromosome)[0]
+        key = content(self._sites(rows), chromosomes[rows], places.position.to_numpy()[rows])
+        if key not in self._ld_samples:
+            self._ld_samples[key] = super().ld_sample(observed, places)
+        return self._ld_samples[key]
 
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:
         n_people, is_cut = self._in_panel * (fit.sketch is not None), self.plan.traits[trait]["cut"]
@@ -90,7 +121,7 @@ class SummaryStudy(Study):
         people, count = self._people(trait), count_strong(are_strong(fit, leads))
         if len(people) == self._in_panel or not count:
             return [everyone]
-        calls = self._sketch_panel(leads[:count], people)
+        calls = self._sketch_panel(self._sites(leads[:count]), people)
         return [LeadsLd(calls, np.ones((len(people), 1))), everyone]
 
     def _people(self, trait: str) -> np.ndarray:
@@ -111,12 +142,16 @@ class SummaryStudy(Study):
     def _table(self) -> SavedTable:
         return SavedTable(self.plan.file(TABLE))
 
-    def _sketch_panel(self, rows: np.ndarray, people: np.ndarray) -> np.ndarray:
-        """Return the panel's calls of these rows' effect alleles; all missing where it has none."""
-        assert self.plan.store
+    def _sites(self, rows: np.ndarray) -> np.ndarray:
+        if not self._in_panel:
+            return np.broadcast_to(-1, len(rows))
         own = self._table.take(rows, "panel_row", "swapped")
-        row, swapped = own["panel_row"].to_numpy(), own["swapped"].to_numpy()
-        store = self.store
+        return sites_of(own.panel_row.to_numpy(), own.swapped.to_numpy())
+
+    def _sketch_panel(self, sites: np.ndarray, people: np.ndarray) -> np.ndarray:
+        """Return the panel's calls of these sites' effect alleles; all missing for no site."""
+        assert self.plan.store
+        store, row, swapped = self.store, sites // 2, sites % 2 == 1
         size, count = self.plan.store.chunk_size, self.plan.store.parts.n_variants
         sketch, order = packing.all_missing(len(row), len(people)), np.argsort(row, kind="stable")
         cuts = np.searchsorted(row[order], np.arange(0, count + size, size))

@@ -1,10 +1,23 @@
 """Several files of summary statistics in one run: each gets what it would get alone."""
 
+from collections import Counter
+from functools import partial
+from threading import Lock
+
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import Results, Study, analyse, assert_same_table, planned, rcc_dask
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from rcc_dask import InputError
+from rcc_dask.engine import examination, files_leads
+from rcc_dask.engine.files_leads import side_by_side
+from rcc_dask.engine.shared_panel import Recall
+from rcc_dask.records import content
+from rcc_dask.resampling.noise import PanelNoise
+from rcc_dask.studies.summary_data import SummaryStudy
 
 PLINK_NAMES = {"chromosome": "#CHROM", "base_pair_location": "POS", "variant_id": "ID"}
 PLINK_NAMES |= {"effect_allele": "ALT", "other_allele": "REF", "beta": "BETA"}
@@ -39,6 +52,67 @@ def test_each_file_gets_what_it_gets_alone(study, tmp_path):
         assert_same_table(together.marginal[name], alone.marginal[name])
         for key in ("cohort", "blocks"):
             assert together.record["traits"][name][key] == alone.record[key]
+
+
+def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monkeypatch):
+    study = Study(tmp_path, n_people=220, n_blocks=60)
+    tables = study.analyse(trait=["y", "w"], method="naive").marginal
+    y = tables["y"]
+    tables["w"] = y.assign(beta=y.standard_error * np.random.default_rng(1).normal(size=len(y)))
+    # The third lacks some rows, counts the other allele in some, and has some that the panel lacks.
+    third = tables["third"] = y.drop(y.index[::17]).drop(columns="effect_allele_frequency")
+    turned, alleles = third.index[::29], ["effect_allele", "other_allele"]
+    third.loc[turned, alleles] = third.loc[turned, alleles[::-1]].to_numpy()
+    third.loc[third.index[5::41], "other_allele"] = "GGG"
+    study.files = [tmp_path / f"{name}.tsv" for name in tables]
+    for table, file in zip(tables.values(), study.files, strict=True):
+        table.drop(columns="neg_log_10_p_value").to_csv(file, sep="\t", index=False, na_rep="NA")
+
+    work, samples, lock = Counter(), [], Lock()
+
+    def count(owner, name, size):
+        plain = getattr(owner, name)
+
+        def counted(*arguments):
+            with lock:
+                work[name] += size(*arguments)
+            return plain(*arguments)
+
+        monkeypatch.setattr(owner, name, counted)
+
+    count(PanelNoise, "of", lambda _, sketch, near: len(sketch))
+    count(SummaryStudy, "_sketch_panel", lambda _, sites, people: len(sites))
+    count(examination, "sample_ld", lambda *_: 1)
+    count(examination, "measure_inflation", lambda _, sample: samples.append(content(sample)) or 0)
+    monkeypatch.setattr(files_leads, "_IN_STEP", 40)
+    options = {"method": "block-prior", "compare": ["posterior"], "chunk_size": 150}
+    together, shared = analyse(config(study, tmp_path / "all", **options)), work.copy()
+    for name, file in zip(tables, study.files, strict=True):
+        work.clear()
+        alone = analyse(config(study, tmp_path / name, sumstats=file, **options))
+        assert_same_table(together.intervals[name], alone.intervals[name], 1e-5)
+    assert shared["sample_ld"] == len(set(samples)) == 2
+    assert sorted(samples[:3]) == sorted(samples[3:])
+    assert all(work[name] < shared[name] < 1.2 * work[name] for name in ("of", "_sketch_panel"))
+
+
+@settings(max_examples=25)
+@given(st.lists(st.lists(st.integers(-1, 12), min_size=1), min_size=1), st.integers(1, 6))
+def test_recalled_rows_are_those_that_would_be_made(lists, count):
+    def make(keys, asked, new):
+        asked.extend(keys[new])
+        return keys[new, None] * [1, 3]
+
+    recall, last = Recall(), []
+    for keys in map(np.array, lists):
+        asked = []
+        rows = recall.rows(keys, partial(make, keys, asked))
+        assert (rows == keys[:, None] * [1, 3]).all()
+        assert asked == [key for key in keys if key not in last]
+        last = keys
+    for keys, cuts in zip(lists, side_by_side(list(map(np.array, lists)), count), strict=True):
+        assert (cuts[0], cuts[-1], len(cuts)) == (0, len(keys), count + 1)
+        assert (np.diff(cuts) >= 0).all()
 
 
 def test_a_further_file_leaves_the_first_ones_work_alone(study, tmp_path):
@@ -76,8 +150,8 @@ def test_files_that_are_chromosomes_get_a_warning(study, tmp_path):
     table, files = pd.read_csv(study.files[0], sep="\t"), [tmp_path / f"y.chr{c}.tsv" for c in "12"]
     for chromosome, file in enumerate(files, 1):
         table.assign(chromosome=chromosome).to_csv(file, sep="\t", index=False)
-    for given, count in ((files, 2), (files[0], 0), (study.files, 0)):
-        warnings = planned({"sumstats": given, "out": tmp_path / "out"}).record["warnings"]
+    for named, count in ((files, 2), (files[0], 0), (study.files, 0)):
+        warnings = planned({"sumstats": named, "out": tmp_path / "out"}).record["warnings"]
         assert sum("parts of one study" in text for text in warnings) == count
 
 
