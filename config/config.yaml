@@ -39,7 +39,7 @@ missing: ["-9"]
 # REGENIE's step 1 predictions: the _pred.list file, or one trait's .loco file.
 loco: null
 # Each block reports one lead. A BED file, a variant-to-block table, a window such as 500kb,
-# or none. Null: windows of 1Mb for genotypes, none for features.
+# ld to cut where LD is weakest, or none. Null: windows of 1Mb for genotypes, none for features.
 blocks: null
 
 # ---- Results

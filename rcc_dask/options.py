@@ -99,6 +99,10 @@ class Options:
         return {key: Path(text) for key, text in given.items() if text and names_a_file(key, text)}
 
     @property
+    def cuts_blocks(self) -> bool:
+        return str(self.blocks).lower() == "ld"
+
+    @property
     def results_files(self) -> list[Path]:
         given = self.sumstats or []
         return list(map(Path, [given] if isinstance(given, str) else given))
@@ -107,7 +111,7 @@ class Options:
 def names_a_file(key: str, text: str) -> bool:
     """Two options take a word in place of a file."""
     if key == "blocks":
-        return text.lower() != "none" and not WINDOW.fullmatch(text)
+        return text.lower() not in ("none", "ld") and not WINDOW.fullmatch(text)
     return key != "families" or text.upper() != "FID"
 
 
@@ -175,6 +179,8 @@ def resolve(given: Mapping[str, Any], base: Path) -> Options:
             config[key] = _with_absolute_paths(
                 checked(key, value, flag(key)), declarations()[key], base
             )
+    if str(config["blocks"]).lower() == "ld" and (base / config["blocks"]).is_file():
+        config["blocks"] = absolute(config["blocks"], base)  # as it was before ld was a word
     for key in ("blocks", "families"):
         if config[key] and names_a_file(key, config[key]):
             config[key] = absolute(config[key], base)

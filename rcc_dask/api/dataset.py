@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,16 +14,19 @@ from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.engine.in_memory import Matrix
+from rcc_dask.engine.ld_regions import ld_regions
 from rcc_dask.errors import InputError, did_you_mean, examples
-from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
+from rcc_dask.inputs.block_files import in_regions, neighbourhoods, read_blocks
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.inputs.matrices import as_names
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dense_codes
 from rcc_dask.models.chunks import Chunk, PackedCalls
+from rcc_dask.models.design import sketched_among
 from rcc_dask.notes import Notes
 from rcc_dask.options import checked
+from rcc_dask.records import runs
 from rcc_dask.store.format import (
     CALLS,
     DOSAGES,
@@ -138,12 +142,6 @@ def from_dataset(
     if is_genotypes and model in ("difference", "mean"):
         raise InputError(f"model={model!r} is for features, not for genotypes.")
     variants = _describe_variants(dataset, is_genotypes, notes)
-    if blocks in dataset.variables:
-        labels = _variable(dataset, str(blocks), "variants").values
-        chosen = arguments.labelled_blocks(labels, variants.variant.to_numpy())
-    else:
-        default = "1Mb" if "position" in variants else "none"
-        chosen = read_blocks(str(blocks or default), variants, notes)
     if not is_genotypes and (gaps := array.isnull().sum("samples").values).any():
         notes.warn(missing_values_warning(gaps))
 
@@ -151,20 +149,32 @@ def from_dataset(
     size = chunk_size(n_samples)
     if array.chunks:  # reading part of a stored chunk costs as much as reading all of it
         size = max(size, min(array.chunks[0][0], _LARGEST_CHUNK // n_samples))
+    read = partial(_read, array, _stored_people(dataset, array))
+    ids = as_names(dataset.sample_id.values) if "sample_id" in dataset else np.arange(n_samples)
+    id_order = np.argsort(ids, kind="stable")
+    if blocks in dataset.variables:
+        labels = _variable(dataset, str(blocks), "variants").values
+        chosen = arguments.labelled_blocks(labels, variants.variant.to_numpy())
+    elif str(blocks).lower() == "ld" and "position" in variants and not Path(str(blocks)).is_file():
+        chunks = runs(range(len(variants)), size)
+        chosen = in_regions(ld_regions(read, chunks, variants, sketched_among(id_order)), variants)
+    else:
+        default = "1Mb" if "position" in variants else "none"
+        is_file = str(blocks).lower() == "ld" and Path(str(blocks)).is_file()
+        chosen = read_blocks("./" * is_file + str(blocks or default), variants, notes)
     matrix = Matrix(
-        partial(_read, array, _stored_people(dataset, array)),
+        read,
         np.where(variants.get("position", 0) >= 0, chosen.index, -1),
         neighbourhoods(chosen, variants).index,
         size,
         checked("min_maf", min_maf, "min_maf") * is_genotypes,
         array.attrs.get(FEWEST_COPIES, 0),
     )
-    ids = as_names(dataset.sample_id.values) if "sample_id" in dataset else np.arange(n_samples)
     return analyse_matrix(
         matrix,
         variants,
         chosen,
-        np.argsort(np.argsort(ids, kind="stable")),
+        np.argsort(id_order),
         None if trait is None else _variable(dataset, trait, "samples").values,
         _covariates(dataset, [covariates] if isinstance(covariates, str) else covariates),
         families=None if families is None else _variable(dataset, families, "samples").values,

@@ -22,7 +22,7 @@ class Progress:
         self._waiting: dict[str, int] | None = None  # each stage's jobs, once there is a plan
         self._said: set[str] = set()
         self._bar: tqdm | None = None
-        self._last_line = 0.0
+        self._drawn, self._last_line = "", 0.0
 
     def show(self, posts: Iterable[Mapping[str, Any]]) -> None:
         done: dict[str, float] = defaultdict(float)
@@ -37,8 +37,10 @@ class Progress:
                 tqdm.write(post["waiting"], sys.stderr)
         if not self._is_shown or not self._waiting:
             return
-        for stage, jobs in list(self._waiting.items()):
+        # Stages that run side by side are shown one after the other.
+        for stage, jobs in sorted(self._waiting.items(), key=lambda own: own[0] != self._drawn):
             if stage in done:
+                self._drawn = stage
                 self._draw(STAGES[stage].label, min(done[stage] / jobs, 1))
                 if done[stage] < jobs:
                     return

@@ -32,6 +32,7 @@ from rcc_dask.workdir.saved_plan import ONE_JOB, Plan, request_of
 _ENVIRONMENT = (
     "MALLOC_ARENA_MAX=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=2000000000 OPENBLAS_NUM_THREADS=1"
 )
+_BEFORE_THE_TRAITS = [*OF_STORE, "cut_blocks"]
 _COMPANIONS = {".bed": [".bim", ".fam"]}
 
 
@@ -128,9 +129,11 @@ class Run:
         for stage, jobs in outdated.items():
             for output in (self._layout.output(stage, **job) for job in jobs):
                 # Work that was deleted is made again only if something needs it.
-                if output.exists() or stage in (*OF_STORE, "publish"):
+                if output.exists() or stage in (*_BEFORE_THE_TRAITS, "publish"):
                     self._redo(self.work / output.relative_to(self._layout.work))
-        if plan.is_one_job and any(map(outdated.get, OF_STORE)):  # that job imports too
+        if plan.is_one_job and any(
+            map(outdated.get, _BEFORE_THE_TRAITS)
+        ):  # that job does these too
             self._redo(self.work / "reduce" / f"batch-{ONE_JOB}")
         finished = published(plan)
         for folder in {*plan.trait_in, *(p.parent.name for p in self.out.glob("*/intervals.tsv"))}:

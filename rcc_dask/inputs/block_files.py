@@ -59,6 +59,15 @@ def read_blocks(
     return whole
 
 
+def in_regions(regions: pd.DataFrame, variants: pd.DataFrame) -> Blocks:
+    """Place variants in the regions of --blocks ld, as if these were read from their BED file."""
+    names = canonical_names(set(regions.chromosome), variants.chromosome.unique())
+    regions = regions.assign(chromosome=regions.chromosome.map(names))
+    regions = regions.sort_values(["chromosome", "start"])
+    listed = blocks.from_regions(_on_x(variants, set(regions.chromosome)), regions)
+    return blocks.with_windows(listed, variants, DEFAULT_WINDOW)
+
+
 def needs_positions(spec: str) -> bool:
     if not names_a_file("blocks", spec):
         return spec.lower() != "none"

@@ -82,6 +82,11 @@ class Costs:
             per_thread = 3 * parts.chunk_size * self._row_bytes
         return Cost(_NANO * (coding + read), 0, per_thread, files + 1, stored, files + 1)
 
+    def cut_blocks(self) -> Cost:
+        m = self._store.parts.n_variants
+        seconds, chunks = _NANO * m * (self._reading + 2000), -(-m // self._store.chunk_size)
+        return Cost(seconds, 10 * m + 0.3e9 * min(m / 1e6, 1), self._per_thread, chunks, files=2)
+
     def marginal(self) -> Cost:
         m, traits = self._shard, self._traits
         sums = self._per_column * sum(map(self._columns, traits)) + 16 * self._per_column

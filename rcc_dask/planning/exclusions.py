@@ -8,6 +8,7 @@ from rcc_dask.inputs.id_lists import listed_people, listed_variants
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.models.filters import Status, count_variants, first_reason
+from rcc_dask.models.terms import select_people
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.records import slices
@@ -20,6 +21,12 @@ def unwanted_people(options: Options, cohort: Samples, notes: Notes) -> dict[str
     if path := options.remove:
         unwanted["removed"] = listed_people(Path(path), cohort, notes, to_keep=False)
     return unwanted
+
+
+def wanted_people(options: Options, cohort: Samples, notes: Notes) -> np.ndarray:
+    """Return their rows, sorted by id."""
+    kept, order = select_people(unwanted_people(options, cohort, notes), {})[0], cohort.id_order()
+    return order[np.isin(order, kept)]
 
 
 def select_variants(

@@ -12,7 +12,7 @@ from rcc_dask.workdir.saved_plan import Plan
 
 # No fit or replicate depends on this code.
 _AFTER_THE_REPLICATES = (
-    *("report/", "planning/costs.py", "ranking/clumping.py", "models/linkage.py"),
+    *("report/", "planning/costs.py", "ranking/clumping.py"),
     *(f"stages/{name}.py" for name in ("reduce", "publish", "record", "finish", "demo")),
     *(f"engine/{name}.py" for name in ("ranked_table", "diagnostics", "replication", "self_check")),
 )
@@ -29,14 +29,16 @@ def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
     if plan.own:
         return {name: of_traits(plan.of_trait(name))[name] for name in plan.own}
     options, files = vars(plan.options), plan.files
+    stored = plan.store and [plan.store.key, plan.store.origin.get("kept")]
     fitting = fingerprint(
-        plan.store and [plan.store.key, plan.store.origin.get("kept")],
+        stored,
         [files.get(name) for name in ("sumstats.arrow", "selection.npz")],
         plan.shards,
         [options[key] for key in _FILTERS],
         options["seed"] if fits_halves(plan.methods) else None,
     )
     resampling = [files["blocks.npz"], files["neighbourhoods.npz"], *map(options.get, _RESAMPLING)]
+    cuts = fingerprint(stored, files["ld_people.npz"]) if plan.options.cuts_blocks else ""
     # The inputs count by their content, above; a report says only which were given.
     reporting = plan.options.without("snakemake", "dask", "inputs") | {"out": None}
     reporting |= dict.fromkeys(plan.options.tables, True)
@@ -44,10 +46,11 @@ def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
 
     def of_trait(name: str, about: dict[str, Any]) -> dict[str, str]:
         fits = digest(fitting, plan.design(name).fingerprint)
-        draws = digest(fits, resampling, about.get("buckets"))
+        draws = digest(fits, resampling, cuts, about.get("buckets"))
         asked = digest(draws, plan.methods, options["replicates"])
         shown = [name, about, plan.record_for(name) | {"config": reporting}]
         return {
+            "cut_blocks": cuts,
             "marginal": digest(fits, formatting),
             "draws": draws,
             "prior": asked,

@@ -30,7 +30,7 @@ _COLUMNS_OF = {
     "replication_column": "replication",
 }
 _WORD_ADVICE = {
-    "blocks": "a file, a window such as 500kb, or none",
+    "blocks": "a file, a window such as 500kb, ld, or none",
     "families": "FID, or a table of people and their groups",
 }
 
@@ -67,6 +67,11 @@ def _check_together(kind: StudyKind) -> None:
             raise InputError(f"{flag(key)} names columns of a file; give it with {flag(file)}.")
     if options.blocks and WINDOW.fullmatch(options.blocks):
         window_width(options.blocks)
+    if options.cuts_blocks and not kind.has_ld:
+        raise InputError(
+            "--blocks ld needs genotypes, or a panel given with --ld-reference. Without them, give "
+            "a window such as 1Mb, or the blocks.bed of a run that had them."
+        )
     require_replicates(options.replicates, options.level)
     require_buckets(options.buckets)
     list_methods(kind)

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rcc_dask.errors import InputError
@@ -16,12 +15,13 @@ from rcc_dask.files import sha256
 from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
 from rcc_dask.methods.blockwise.own_ld import MOST_BLOCKS
 from rcc_dask.methods.choice import FEWEST_BLOCKS
+from rcc_dask.models.design import sketched_among
 from rcc_dask.models.filters import Selection
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning import fingerprints
 from rcc_dask.planning.division import batches, default_jobs
-from rcc_dask.planning.exclusions import select_variants
+from rcc_dask.planning.exclusions import select_variants, wanted_people
 from rcc_dask.planning.option_checks import (
     UNREADABLE,
     Stamps,
@@ -39,6 +39,7 @@ from rcc_dask.planning.store_filter import with_filter
 from rcc_dask.planning.study_kind import PlanFile, StudyKind, all_refused
 from rcc_dask.ranking.pivot import warn_of_few_replicates
 from rcc_dask.records import content
+from rcc_dask.studies.saved_regions import LD_PEOPLE
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.layout import RESULT_FORMAT_VERSION, Layout
 from rcc_dask.workdir.saved_plan import (
@@ -165,17 +166,22 @@ def _check_study(
     variants, traits = study.variants, {name: own.record for name, own in study.traits.items()}
     store = store and with_filter(store, options, traits.values(), known)
     status = select_variants(options, variants, study.left_out, notes)
-    spec = options.blocks or ("1Mb" if "position" in variants else "none")
+    # Blocks by LD are cut once the store is there. Until then windows stand in, for the costs.
+    spec = "1Mb" if options.cuts_blocks else options.blocks
+    spec = spec or ("1Mb" if "position" in variants else "none")
     places = variants.frame("chromosome", "position")
     blocks = read_blocks(spec, places, notes, variants)
-    n_blocks = int(np.count_nonzero(np.bincount(blocks.index + 1)[1:]))
+    counts = blocks.counts()
     arrays = {
         "selection": Selection(status, study.chromosomes),
         "blocks": blocks,
         "neighbourhoods": neighbourhoods(blocks, places),
         "replication": check_replication(options, variants, traits, notes),
     } | {f"designs/{own.record['folder']}": own.design for own in study.traits.values()}
-    files = dict(study.files)
+    if options.cuts_blocks and listed:
+        people = sketched_among(wanted_people(options, listed.samples, Notes()))
+        arrays[Path(LD_PEOPLE).stem] = {"rows": people}
+    files, n_blocks = dict(study.files), counts["count"]
     for name, record in arrays.items():
         if isinstance(record, PlanFile):
             files[f"{name}.npz"] = record
@@ -192,7 +198,7 @@ def _check_study(
         "seed": options.seed,
         "inputs": inputs,
         "cohort": cohort | study.cohort | {"variants": len(variants)},
-        "blocks": {"count": n_blocks, "variants_outside": blocks.outside},
+        "blocks": counts,
         "traits": traits,
         "failed_traits": study.failed,
         "notes": notes.remarks,

@@ -25,10 +25,9 @@ from rcc_dask.methods.table import needs_of
 from rcc_dask.methods.threshold.selection import cutoff_for_p
 from rcc_dask.models.design import sketched_among
 from rcc_dask.models.filters import Status
-from rcc_dask.models.terms import select_people
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options, flag
-from rcc_dask.planning.exclusions import unwanted_people
+from rcc_dask.planning.exclusions import wanted_people
 from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import list_methods
@@ -220,7 +219,7 @@ def _explain_lack_of_positions(options: Options, found: dict[str, Any], notes: N
 
 
 def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
-    kept = select_people(unwanted_people(options, panel.samples, notes), {})[0]
+    kept = wanted_people(options, panel.samples, notes)
     if len(kept) < _FEWEST_IN_PANEL:
         raise InputError(
             f"The reference panel has {len(kept)} people, and measuring LD needs at least "
@@ -228,8 +227,7 @@ def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
         )
     if len(kept) < _AMPLE_IN_PANEL:
         notes.warn(f"The reference panel has only {len(kept)} people; about 500 is advised.")
-    order = panel.samples.id_order()
-    return sketched_among(order[np.isin(order, kept)], MANY_PEOPLE)
+    return sketched_among(kept, MANY_PEOPLE)
 
 
 def _by_columns(

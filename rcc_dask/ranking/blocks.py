@@ -14,6 +14,11 @@ class Blocks:
     names: np.ndarray | None = None  # None if each variant is its own block, named after it
     outside: int = 0  # placed variants that the user's blocks did not hold
 
+    def counts(self) -> dict[str, int]:
+        """As run.json gives them. Only blocks that hold a variant count."""
+        count = int(np.count_nonzero(np.bincount(self.index + 1)[1:]))
+        return {"count": count, "variants_outside": self.outside}
+
     def names_of(self, rows: np.ndarray, variant_names: np.ndarray) -> np.ndarray:
         return variant_names if self.names is None else self.names[self.index[rows]]
 

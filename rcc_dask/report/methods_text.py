@@ -65,7 +65,9 @@ def _analysis(content: Content) -> Iterator[str]:
         yield f"Standard errors were widened so as to divide each χ² by {divisor:.3f}{what}."
     by = "|z|" if config["rank_by"] == "abs" else "z"
     if (blocks := content.record["blocks"]["count"]) < content.record["cohort"]["variants"]:
-        yield f"They lay in {blocks:,} blocks, whose strongest (their leads) were ranked by {by}."
+        cut = " cut where LD was weakest" * (str(config["blocks"]).lower() == "ld")
+        yield f"They lay in {blocks:,} blocks{cut}."
+        yield f"The strongest of each block (its lead) was ranked among the others by {by}."
     else:
         yield f"They were ranked by {by}."
     yield from _independence(trait, config)

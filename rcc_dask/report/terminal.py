@@ -32,7 +32,7 @@ def _first(lines: list[str], record: Mapping[str, Any]) -> list[str]:
 
 def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
     if len(traits := record["traits"]) <= _MOST_TRAITS:
-        return [line for name, trait in traits.items() for line in _results_file(name, trait)]
+        return [line for name in traits for line in _results_file(name, record)]
     readings = Counter(
         (trait["reading"]["format"], trait["reading"]["effect_allele"]) for trait in traits.values()
     )
@@ -42,10 +42,16 @@ def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _results_file(name: str, trait: Mapping[str, Any]) -> list[str]:
+def _blocks(planned: Mapping[str, Any], config: Mapping[str, Any]) -> str:
+    is_by_ld = str(config["blocks"]).lower() == "ld"
+    return "blocks to be cut by LD" if is_by_ld else f"{planned['count']:,} blocks"
+
+
+def _results_file(name: str, record: Mapping[str, Any]) -> list[str]:
+    trait = record["traits"][name]
     reading, cohort = trait["reading"], trait["cohort"]
     lines = [
-        f"{name}: {cohort['variants']:,} variants in {trait['blocks']['count']:,} blocks, "
+        f"{name}: {cohort['variants']:,} variants in {_blocks(trait['blocks'], record['config'])}, "
         f"read as {reading['format']}",
         *[f"  the effect is for the allele in: {reading['effect_allele'] or 'no column'}"]
         * (not reading.get("of_features")),
@@ -65,7 +71,7 @@ def _people(record: Mapping[str, Any]) -> list[str]:
     as_dosages = " as dosages" * (cohort["values"] == "dosages")
     lines = [
         f"Data: {cohort['people']:,} {people} and {cohort['variants']:,} {variants}{as_dosages}, "
-        f"in {blocks['count']:,} blocks"
+        f"in {_blocks(blocks, record['config'])}"
     ]
     if len(traits := record["traits"].values()) > _MOST_TRAITS:
         least, *_, most = sorted(trait["people"]["analysed"] for trait in traits)

@@ -84,6 +84,8 @@ def _is_done(plan: Plan, stage: str, job: Wildcards) -> bool:
 
 
 def _fingerprint(plan: Plan, stage: str, job: Wildcards) -> str:
+    if stage == "cut_blocks":
+        return plan.regions_file.fingerprint
     traits = plan.batches.get(job.get("batch", ""), [])
     own = [plan.fingerprints[t].get(stage, plan.fingerprints[t]["reduce"]) for t in traits]
     return digest(traits, own)

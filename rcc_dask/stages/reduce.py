@@ -23,6 +23,7 @@ from rcc_dask.inputs.sumstats.replication_file import Replication
 from rcc_dask.models.filters import count_variants
 from rcc_dask.models.linkage import r2_with
 from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.clumping import Clumping
 from rcc_dask.report import tables
 from rcc_dask.report.content import Content
@@ -71,6 +72,10 @@ def _reduce(study: Study, trait: str) -> None:
     findings |= vars(examination.inflation) | {"chi2_divided_by": examination.divisor}
     findings |= _hits(intervals, is_hit, has_ld=bool(ld))
     findings["warnings"] += study.warnings(trait, fit, leads) + examination.warnings
+    record = plan.record_for(trait)
+    if options.cuts_blocks:  # the plan could not count them
+        record["blocks"] = findings["blocks"] = study.blocks.counts()
+        findings["warnings"] += _outside_warnings(study.blocks)
     findings["warnings"] += roughness_warnings(intervals, options.replicates)
 
     second = (
@@ -93,7 +98,7 @@ def _reduce(study: Study, trait: str) -> None:
         points = manhattan_points(places, observed, leads, cutoff)
         loci = top_loci(intervals, is_hit, leads, places, observed, r2)
         del places
-        shown = plan.record_for(trait), plan.traits[trait] | findings, results, points, is_hit
+        shown = record, plan.traits[trait] | findings, results, points, is_hit
         content = Content(trait, *shown, quantiles(observed), loci)
         files |= load_page(plan.layout.cache).files(content)
     file = plan.work_file("reduce", trait)
@@ -136,6 +141,15 @@ def _hits(intervals: pd.DataFrame, is_hit: np.ndarray, *, has_ld: bool) -> dict[
         "independent_hits": int(intervals.independent[is_hit].sum()),
         "independence": "ld" if has_ld else by_distance,
     }
+
+
+def _outside_warnings(blocks: Blocks) -> list[str]:
+    if blocks.outside <= 0.05 * len(blocks.index):
+        return []
+    return [
+        f"{blocks.outside:,} of {len(blocks.index):,} variants lie where --blocks ld found no "
+        "common variants to measure LD in. They get windows of 1 Mb."
+    ]
 
 
 def _findings(

@@ -21,6 +21,7 @@ class Stage(NamedTuple):
 STAGES = {
     "create_store": Stage("Laying out the store", (), Costs.create_store),
     "fill_store": Stage("Importing the data", ("part",), Costs.fill_store, on_workers=True),
+    "cut_blocks": Stage("Cutting blocks by LD", (), Costs.cut_blocks),
     "marginal": Stage("Fitting each variant", ("batch", "shard"), Costs.marginal, on_workers=True),
     "prior": Stage("Preparing the method", ("batch",), Costs.prior),
     "replicates": Stage(
@@ -30,12 +31,14 @@ STAGES = {
     "publish": Stage("Writing the results", ("batch",), Costs.publish),
 }
 OF_TRAITS = [name for name, stage in STAGES.items() if "batch" in stage.axes]
-OF_STORE = [name for name in STAGES if name not in OF_TRAITS]
+OF_STORE = ["create_store", "fill_store"]
 
 
 def jobs_of(plan: Plan, stage: str, batch: str | None = None) -> list[Wildcards]:
     """List a stage's jobs, for one batch or for all."""
-    if stage in OF_STORE and not plan.store:
+    if (stage in OF_STORE and not plan.store) or (
+        stage == "cut_blocks" and not plan.options.cuts_blocks
+    ):
         return []
     values = {"part": range(plan.n_parts), "shard": range(plan.n_shards)}
     along = [values.get(axis, [batch] if batch else plan.batches) for axis in STAGES[stage].axes]
@@ -50,7 +53,11 @@ def stages_of(plan: Plan, rule: str) -> list[str]:
 def cost_of(plan: Plan, rule: str, batch: str | None = None) -> Cost:
     batch, costs = batch or next(iter(plan.batches)), [Cost(0, 0)]
     for stage in stages_of(plan, rule):
-        plans = plan.apart(batch) if stage in OF_TRAITS else [plan] * plan.imports
+        plans = (
+            plan.apart(batch)
+            if stage in OF_TRAITS
+            else [plan] * (plan.imports or stage not in OF_STORE)
+        )
         each = [STAGES[stage].cost(Costs(own, batch)) for own in plans]
         if STAGES[stage].at_once:
             each[0] = each[0]._replace(memory=sum(cost.memory for cost in each))

@@ -14,6 +14,7 @@ from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.draws import Draws, Found
 from rcc_dask.engine.examination import ld_sample
 from rcc_dask.execution.graphs import map_over, sum_over
+from rcc_dask.inputs.block_files import in_regions
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.filters import Selection
@@ -24,6 +25,7 @@ from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.store.read import Store
 from rcc_dask.studies import saved_draws
+from rcc_dask.studies.saved_regions import load_regions
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.saved_plan import Plan
 from rcc_dask.workdir.work_files import WorkFile
@@ -85,6 +87,8 @@ class Study(ABC):
 
     @cached_property
     def blocks(self) -> Blocks:
+        if self.plan.options.cuts_blocks:  # the plan has windows, as a guide to the costs
+            return in_regions(load_regions(self.plan.regions_file), self.places())
         return archives.load(self.plan.file("blocks.npz"), Blocks)
 
     @cached_property

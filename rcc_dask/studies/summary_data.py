@@ -25,6 +25,8 @@ from rcc_dask.studies.study import ChunkFitter, ChunkLeadFinder, Study
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.saved_table import TABLE, SavedTable
 
+_SAME_PLACE = 100  # base pairs; programs place an indel differently
+
 
 @dataclass(frozen=True)
 class SummaryStudy(Study):
@@ -123,6 +125,18 @@ class SummaryStudy(Study):
             return [everyone]
         calls = self._sketch_panel(self._sites(leads[:count]), people)
         return [LeadsLd(calls, np.ones((len(people), 1))), everyone]
+
+    def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
+        if not self.plan.options.cuts_blocks:
+            return []
+        own = self._table.take(leads, "panel_row", "position").query("panel_row >= 0")
+        theirs = self.store.read("variant_position", own.panel_row.to_numpy())
+        if (np.abs(theirs - own.position.to_numpy()) > _SAME_PLACE).sum() <= len(own) / 2:
+            return []
+        return [
+            "the panel has other positions for these variants, so it is of another genome build. "
+            "The blocks of --blocks ld are then no better than windows."
+        ]
 
     def _people(self, trait: str) -> np.ndarray:
         """Return those of the panel in whom the strong leads' LD is measured."""

@@ -12,7 +12,7 @@ from rcc_dask.files import digest, read_json
 
 RESULT_FORMAT_VERSION = 1
 DEMO_OUT = "results/demo"
-_TAKEN = {"store", "logs", "work", "run.json", "index.html", "hits.tsv"}
+_TAKEN = {"store", "logs", "work", "run.json", "index.html", "hits.tsv", "blocks.bed"}
 
 
 def trait_folders(traits: list[str]) -> list[str]:
@@ -63,6 +63,10 @@ class Layout:
     @property
     def hits(self) -> Path:
         return self.out / "hits.tsv"
+
+    @property
+    def blocks(self) -> Path:
+        return self.out / "blocks.bed"
 
     @property
     def store(self) -> Path:

@@ -14,6 +14,7 @@ from rcc_dask.workdir.saved_plan import Plan
 
 Entries = dict[str, dict[str, Any]]  # by trait
 
+_BLOCK_COUNTS = ("count", "variants_outside")
 _LIBRARIES = [
     *("bgen", "cyvcf2", "dask", "numba", "numpy", "pandas"),
     *("pgenlib", "pyarrow", "scipy", "snakemake", "zarr"),
@@ -52,7 +53,15 @@ def add_to_record(plan: Plan, entries: Entries, failed: dict[str, str]) -> None:
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "earlier_runs": [run for run in earlier if run["traits"]],
         }
+        if plan.options.cuts_blocks:
+            finished["blocks"] = _blocks_of(entries)
         write_json(plan.layout.record, plan.record | finished)
+
+
+def _blocks_of(entries: Entries) -> dict[str, int | None]:
+    """Blocks by LD are counted by each trait. A count that differs between them is null."""
+    counts = {key: {own["blocks"][key] for own in entries.values()} for key in _BLOCK_COUNTS}
+    return {key: seen.pop() if len(seen) == 1 else None for key, seen in counts.items()}
 
 
 def _runs(plan: Plan) -> list[dict[str, Any]]:

@@ -194,6 +194,13 @@ class Plan:
     def file(self, name: str) -> WorkFile:
         return WorkFile(self.layout.plan.parent / self.files_in / name, self.files[name])
 
+    @property
+    def regions_file(self) -> WorkFile:
+        """Of --blocks ld. It is the same for every trait."""
+        fingerprint = self.fingerprints[next(iter(self.traits))]["cut_blocks"]
+        cached = self.layout.cache / self.layout.blocks.name / f"{fingerprint}.npz"
+        return WorkFile(self.layout.output("cut_blocks") / "regions.npz", fingerprint, cached)
+
     def design(self, trait: str) -> WorkFile:
         return self.file(f"designs/{self.traits[trait]['folder']}.npz")
 

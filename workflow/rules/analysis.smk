@@ -1,4 +1,25 @@
-# Each output is a folder with one file for each trait of the batch.
+# Each output of a batch is a folder with one file for each of its traits.
+
+
+rule cut_blocks:
+    """For --blocks ld, cut the genome where LD is weakest, and write blocks.bed."""
+    input:
+        plan=ancient(PLAN),
+        store=store_parts,
+    output:
+        regions=directory(WORK / "cut_blocks"),
+    log:
+        LOGS / "cut_blocks.log",
+    conda:
+        ENVIRONMENT
+    threads: RUN.threads("cut_blocks")
+    resources:
+        mem_mb=RUN.memory("cut_blocks"),
+        runtime=RUN.minutes("cut_blocks"),
+    params:
+        stage=stage_command,
+    shell:
+        "{params.stage} cut_blocks {input.plan:q} --log {log:q} --threads {threads}"
 
 
 rule marginal:
@@ -31,6 +52,7 @@ rule prior:
     input:
         plan=ancient(PLAN),
         fits=fits_of_batch,
+        blocks=blocks_by_ld,
     output:
         priors=directory(WORK / "prior/batch-{batch}"),
     log:
@@ -56,6 +78,7 @@ rule replicates:
         plan=ancient(PLAN),
         store=store_parts,
         fits=WORK / "marginal/batch-{batch}/shard-{shard}",
+        blocks=blocks_by_ld,
         priors=WORK / "prior/batch-{batch}",
     output:
         leads=directory(WORK / "replicates/batch-{batch}/shard-{shard}"),
@@ -84,6 +107,7 @@ rule reduce:
         fits=fits_of_batch,
         priors=WORK / "prior/batch-{batch}",
         leads=leads_of_batch,
+        blocks=blocks_by_ld,
     output:
         results=directory(WORK / "reduce/batch-{batch}"),
     log:

@@ -17,6 +17,10 @@ def store_parts(wildcards):
     return [WORK / f"fill_store/part-{part}" for part in range(RUN.plan().n_parts)]
 
 
+def blocks_by_ld(wildcards):
+    return [WORK / "cut_blocks"] if RUN.options.cuts_blocks else []
+
+
 def shards_of(stage, batch):
     shards = range(RUN.plan().n_shards)
     return [WORK / f"{stage}/batch-{batch}/shard-{shard}" for shard in shards]

@@ -125,8 +125,8 @@ properties:
     type: [string, "null"]
     default: null
     description: >-
-      a BED file, a variant-to-block table, a window such as 500kb, or none; each block reports
-      one lead (if not given, 1Mb for genotypes and none for features)
+      a BED file, a variant-to-block table, a window such as 500kb, ld to cut where LD is weakest,
+      or none; each block reports one lead (if not given, 1Mb for genotypes and none for features)
   out:
     x-group: results
     x-metavar: DIR
