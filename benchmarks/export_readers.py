@@ -11,7 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-PEERS = {"pgs": ["pgscatalog-core==1.1.1"], "ssf": ["gwas-sumstats-tools==1.0.25", "numpy<2"]}
+PEERS = {
+    "pgs": ["pgscatalog-core==1.1.1"],
+    "ssf": ["gwas-sumstats-tools==1.0.25", "numpy<2", "click<8.2", "six"],
+}
 READ_METADATA = """
 import sys, yaml
 from gwas_sumstats_tools.schema.metadata import SumStatsMetadata

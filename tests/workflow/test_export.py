@@ -107,6 +107,7 @@ def test_instruments_have_the_corrected_effect_and_the_original_p(summary, expor
         *[("1", "'echo'"), ("1", "'rs5'"), ("2", "'twin', 'twin'"), ("1", "'rs3'")]
     ]
     assert "10 of the 411 leads" in said and "1 of the hits are A/T" in said
+    assert "2 of the names are not plain rs numbers" in said
 
 
 def test_a_disease_is_exported_as_log_odds(cohort, export, tmp_path):

@@ -22,7 +22,7 @@ from rcc_dask.report import tables
 
 _COLUMNS = [*tables.MARGINAL_COLUMNS[:8], "rsid", "n", "variant_name"]
 _CODES = {str(number): number for number in range(1, 23)} | {"X": 23, "Y": 24, "MT": 25}
-_BYTES_AT_ONCE = 1 << 23
+_BYTES_AT_ONCE = 1 << 22  # Arrow reads up to 32 of these ahead
 _FEWEST_ROWS = 100_000  # that the GWAS Catalog takes
 
 

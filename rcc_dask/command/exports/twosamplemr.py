@@ -17,6 +17,12 @@ def write(export: Export) -> int:
         is_readable = hits[key].str.fullmatch("(?i)[ACGT]+|D|I")
         hits = export.keep(hits, is_readable, "with an allele that is not bases, D or I")
 
+    if count := (~hits.variant.str.fullmatch("rs[0-9]+")).sum():
+        export.notes.remark(
+            f"{count:,} of the names are not plain rs numbers. TwoSampleMR matches by name, so the "
+            "outcome's file must use the same ones."
+        )
+
     columns = {
         "Phenotype": export.trait.name,
         "SNP": hits.variant,
