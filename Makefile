@@ -4,7 +4,7 @@ READY := .venv/.installed
 # The workers already fill the cores, so more BLAS threads would only wait for each other.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-oldest lint install pins
+.PHONY: demo test test-oldest lint docs install pins
 
 demo: $(READY)
 	$(BIN)/rcc-dask demo --out results/demo
@@ -29,6 +29,12 @@ lint: $(READY)
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
+# A warning, such as for a broken link, fails the build.
+docs: $(READY)
+	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[docs]'
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . results/manual
+	@echo "The manual is results/manual/index.html"
+
 install: $(READY)
 
 $(READY): pyproject.toml envs/requirements.txt
@@ -41,6 +47,6 @@ $(READY): pyproject.toml envs/requirements.txt
 # Pin the newest versions that pyproject.toml allows.
 pins:
 	$(PYTHON) -m venv --clear .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable '.[dev,docs]'
 	{ echo "# The versions that make installs. Renew them with: make pins"; \
 	  $(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools; } > envs/requirements.txt
