@@ -14,9 +14,11 @@ WITH_LD = 10_000_000  # base pairs
 WITHOUT_LD = 1_000_000
 _FARTHER_FROM = 4  # beside a lead that is over this many times as strong, that distance grows
 _WEAKEST_HIT = 5.45  # z
-# Normal deviates: for any pair; for one whose r would explain the lower lead, as few pairs' do;
-# and what an echo's r must be expected to show, if the people are to tell it from none.
-_SURE, _LIKELY, _TELLING = 3.5, 1.645, 2.5
+_SURE = 3.5  # the normal deviate beyond which an r is not chance
+# A fainter r counts if it would explain this share of the lower lead's z, and has this deviate.
+# Few pairs can pass that, and close ones are likelier to be echoes.
+_FAINT, _FAINT_AND_CLOSE = (1 / 2, 1.645), (1 / 3, 1.282)
+_TELLING = 2.5  # the deviate that an echo must be expected to show, or else distance decides
 _AT_ONCE = 256
 
 
@@ -60,8 +62,12 @@ class Clumping:
             return is_near if self.kb is None else distance < 1000 * self.kb
         (r, deviate, is_measured), degrees_of_freedom = ld
         is_linked = (r * r > (USUAL_R2 if self.r2 is None else self.r2)) & (abs(deviate) > _SURE)
-        # A pure echo has r = z / higher z. An r that is nearer to that than to 0 explains it.
-        explains = (r * np.sign(z * higher) * times_as_strong > 0.5) & (abs(deviate) > _LIKELY)
+        explained = r * np.sign(z * higher) * times_as_strong  # all of it, for a pure echo
+        far, close = (
+            (explained > share) & (abs(deviate) > least)
+            for share, least in (_FAINT, _FAINT_AND_CLOSE)
+        )
+        explains = far | (close & (distance < WITHOUT_LD))
         is_too_faint = times_as_strong > degrees_of_freedom**0.5 / _TELLING
         if self.r2:
             explains &= r * r > self.r2

@@ -77,7 +77,7 @@ def _independence(trait: dict[str, Any], config: dict[str, Any]) -> Iterator[str
     r2, kb = config["clump_r2"], config["clump_kb"]
     opening = "A lead was counted as independent unless a higher independent one"
     if trait["independence"] == "ld":
-        faint = ", or enough to explain half of its z" * (r2 is None)
+        faint = ", or enough to explain much of its z" * (r2 is None)
         yield (
             f"{opening} within {WITH_LD / 1000 if kb is None else kb:,g} kb had an r² with it that "
             f"was beyond chance and above {USUAL_R2 if r2 is None else r2:g}{faint}; where LD "
