@@ -13,7 +13,7 @@ import pandas as pd
 from dense import judging, traits
 from dense.genome import Genome, coalescent_regions, real_regions
 from dense.picture import plot
-from dense.summaries import WithPanel, draw_panel, without_panel
+from dense.summaries import PANEL_PEOPLE, WithPanel, cut_by_ld, draw_panel, without_panel
 from studies import by_bin, run_studies
 
 from rcc_dask.execution.graphs import sum_over
@@ -60,6 +60,10 @@ def study(options, genome: Genome, panel: WithPanel, name: str, index: int) -> p
 
 def measure(options: argparse.Namespace) -> pd.DataFrame:
     genome, panels, results = make_genome(options), {}, []
+    if options.ld_blocks:
+        calls = genome.people(np.random.default_rng(0), PANEL_PEOPLE)
+        own = cut_by_ld(calls, genome.variants().head(len(calls)).astype({"chromosome": str}))[0]
+        genome.blocks = (own + (own.max() + 1) * np.arange(genome.chromosomes)[:, None]).ravel()
     print(f"{len(genome.blocks):,} variants in {genome.blocks[-1] + 1:,} blocks")
     people = draw_panel(
         genome, np.random.default_rng(options.seed), foreign=bool(options.panel_from)
@@ -81,6 +85,7 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
     add = parser.add_argument
     add("--haplotypes", type=Path, nargs="+", help=".npz files of real LD (default: coalescent LD)")
     add("--uneven", action="store_true", help="coalescent regions of very unequal LD and density")
+    add("--ld-blocks", action="store_true", help="as --blocks ld cuts them, instead of 1 Mb")
     add("--panel-from", choices=["large", "small"], help="the panel's ancestry, not the study's")
     add("--architectures", nargs="+", choices=ARCHITECTURES, default=list(traits.STANDARD))
     add("--intercept", type=float, default=1, help="inflate the noise, and try --inflation auto")

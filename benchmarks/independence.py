@@ -15,14 +15,11 @@ import pandas as pd
 from bed_reader import open_bed, to_bed
 from dense import judging, traits
 from dense.genome import Genome, coalescent_regions, real_regions
-from dense.summaries import PANEL_PEOPLE
+from dense.summaries import PANEL_PEOPLE, cut_by_ld
 from studies import run_studies
 
-from rcc_dask.engine.ld_regions import ld_regions
 from rcc_dask.engine.strong_leads import MANY_PEOPLE
-from rcc_dask.inputs.block_files import in_regions
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.ranking.clumping import Clumping
@@ -61,14 +58,6 @@ def by_plink(table: pd.DataFrame, calls: np.ndarray, r2: float) -> np.ndarray:
         subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
         kept = pd.read_csv(Path(folder, "plink.clumped"), sep=r"\s+").SNP
     return ~table.variant.isin(kept).to_numpy()
-
-
-def cut_by_ld(calls: np.ndarray, places: pd.DataFrame) -> tuple[np.ndarray, float]:
-    """Return each variant's block, and the blocks' mean length."""
-    chunk, people = PackedCalls(packing.pack(calls)), np.arange(calls.shape[1])
-    blocks = in_regions(ld_regions(lambda _: chunk, [range(len(calls))], places, people), places)
-    spans = places.groupby("chromosome", observed=True).position.agg(np.ptp)
-    return blocks.index, spans.sum() / blocks.counts()["count"]
 
 
 def study(genome: Genome, variants: pd.DataFrame, seed: int, index: int) -> pd.DataFrame:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from cohorts import write_calls, write_imputed
-from timing import RCC_DASK, measure
+from timing import RCC_DASK, measure, print_stages
 
 TABLES = "--phenotypes phenotypes.tsv --covariates covariates.tsv"
 OURS = f"run --genotypes cohort.bed {TABLES} --cores 2 --out out"
 ON_STORE = f"{OURS} --store store"
+ON_BGEN = OURS.replace(".bed", ".bgen")
 GLM = "--threads 2 --out plink --glm hide-covar --covar covariates.tsv --pheno"
 PLINK = f"plink2 --bfile cohort {GLM}"
 # Where plink2 would take up to an hour it gets a tenth of the variants, and ten times its time.
@@ -44,7 +45,7 @@ WORK = {
     "quantitative": Work(OURS, f"{PLINK} phenotypes.tsv", 0.5),
     "on-store": Work(ON_STORE, f"{PLINK} phenotypes.tsv", 0.35),
     "bgen": Work(
-        OURS.replace(".bed", ".bgen"),
+        ON_BGEN,
         f"plink2 {BGEN} --maf 0.01 {GLM} phenotypes.tsv",
         1,
         "imputed",
@@ -68,6 +69,7 @@ WORK = {
         f"{OURS} --phenotypes diseases.tsv --trait y0",
         f"{PLINK} diseases.tsv --pheno-name y0 {PART}",
     ),
+    "ld-blocks": Work(f"{ON_BGEN} --blocks ld", ON_BGEN, 1.25, "imputed"),
     "calibrated": Work(OURS, f"{OURS} --method calibrated"),
     "self-check": Work(f"{OURS} --self-check", OURS),
     "one-core": Work(OURS, f"taskset -c 0 {OURS} --cores 1"),
@@ -90,12 +92,8 @@ def timed(root: Path, cohort: str, command: str, round: int) -> tuple[float, flo
             while stream.read(1 << 24):
                 pass
     seconds, peak = measure(words, folder)
-    logs = "".join(path.read_text() for path in sorted(folder.glob("out/logs/*.log")))
-    ends = [line.split() for line in logs.splitlines() if ": done, in" in line]
-    stages = pd.DataFrame([(end[2], float(end[0]), float(end[5])) for end in ends])
     print(f"  {cohort}, {command}: {seconds:.1f} s, {peak:.2f} GB", file=sys.stderr)
-    for stage, (wall, used) in stages.groupby(0, sort=False).sum().iterrows() if ends else []:
-        print(f"    {stage} {wall:.1f} s, {used:.1f} s of processor time", file=sys.stderr)
+    print_stages(folder / "out")
     if (plain := folder / "out/y/marginal.tsv.gz").exists():
         shutil.copy(plain, folder)
     sizes = {(s := path.stat()).st_ino: s.st_size for path in folder.glob("out/**/*")}

@@ -18,7 +18,7 @@ import pyarrow.csv
 from dense import traits
 from dense.genome import MEGABASE, Genome, coalescent_regions, real_regions
 from isal import igzip
-from timing import RCC_DASK, measure
+from timing import RCC_DASK, measure, print_stages
 
 from rcc_dask import simulate
 
@@ -88,6 +88,8 @@ def prepare(options: argparse.Namespace) -> dict[str, list[str]]:
             if not (options.folder / f"{size:g}m.fam").exists():
                 write_panel(options.folder / f"{size:g}m", genome)
             commands["with a panel"] = [*run, names[0], *panel]
+            if options.ld_blocks:
+                commands["--blocks ld"] = [*run, names[0], *panel, "--blocks", "ld"]
         if len(names) > 1:
             commands[f"{len(names)} files"] = [*run, *names, *panel]
     return commands
@@ -100,6 +102,7 @@ def main() -> None:
     parser.add_argument("--millions", type=float, nargs="+", default=[6], help="of variants")
     parser.add_argument("--files", type=int, default=1)
     parser.add_argument("--no-panel", action="store_true")
+    parser.add_argument("--ld-blocks", action="store_true", help="run the panel with them too")
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
 
@@ -110,6 +113,8 @@ def main() -> None:
         for name, command in commands.items():
             before, measured = sum(os.times()[2:4]), measure(command, options.folder)
             results[name].append((*measured, sum(os.times()[2:4]) - before))
+            print(f"  {name}: {measured[0]:.1f} s", file=sys.stderr)
+            print_stages(options.folder / "out")
             shutil.rmtree(options.folder / "out", ignore_errors=True)
     print("run\tall_seconds\tratio_of_medians\tcore_seconds\tpeak_gb")
     for name, rounds in results.items() if options.rounds else []:

@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
 import psutil
 
 RCC_DASK = [sys.executable, "-m", "rcc_dask"]
@@ -26,3 +27,12 @@ def measure(
     if process.returncode:
         sys.exit(f"{command[0]} failed: {process.stderr.read().decode()}")
     return time.perf_counter() - started, peak / 1e9
+
+
+def print_stages(out: Path) -> None:
+    """Add up the times in a run's logs."""
+    logs = "".join(path.read_text() for path in sorted(out.glob("logs/*.log")))
+    ends = [line.split() for line in logs.splitlines() if ": done, in" in line]
+    stages = pd.DataFrame([(end[2], float(end[0]), float(end[5])) for end in ends])
+    for stage, (wall, used) in stages.groupby(0, sort=False).sum().iterrows() if ends else []:
+        print(f"    {stage} {wall:.1f} s, {used:.1f} s of processor time", file=sys.stderr)

@@ -3,17 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from dense.genome import Genome
 from dense.traits import Study
 from rcc_dask.engine.correction import Corrector, Prepared
 from rcc_dask.engine.examination import examine, ld_sample
 from rcc_dask.engine.in_memory import analyse_summary
+from rcc_dask.engine.ld_regions import ld_regions
 from rcc_dask.engine.summary_leads import observe_summary
+from rcc_dask.inputs.block_files import in_regions
 from rcc_dask.methods.choice import choose
 from rcc_dask.methods.inflation import measure_inflation
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
+from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.leads import rank_observed
 
@@ -23,6 +27,14 @@ PANEL_PEOPLE = 500
 def draw_panel(genome: Genome, rng: np.random.Generator, *, foreign: bool = False) -> np.ndarray:
     draws = (genome.people(rng, PANEL_PEOPLE, foreign=foreign) for _ in range(genome.chromosomes))
     return np.concatenate([packing.pack(calls) for calls in draws])
+
+
+def cut_by_ld(calls: np.ndarray, places: pd.DataFrame) -> tuple[np.ndarray, float]:
+    """Return each variant's block, and the blocks' mean length."""
+    chunk, people = PackedCalls(packing.pack(calls)), np.arange(calls.shape[1])
+    blocks = in_regions(ld_regions(lambda _: chunk, [range(len(calls))], places, people), places)
+    spans = places.groupby("chromosome", observed=True).position.agg(np.ptp)
+    return blocks.index, spans.sum() / blocks.counts()["count"]
 
 
 def as_fit(study: Study, panel: np.ndarray | None = None) -> Marginal:
