@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from rcc_dask.engine import replication
 from rcc_dask.engine.correction import Corrector
@@ -20,23 +19,22 @@ from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.sumstats.replication_file import Replication
-from rcc_dask.models.filters import count_variants
 from rcc_dask.models.linkage import r2_with
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.clumping import Clumping
 from rcc_dask.report import tables
 from rcc_dask.report.content import Content
 from rcc_dask.report.loading import load_page
 from rcc_dask.report.loci import top_loci
 from rcc_dask.report.plot_points import manhattan_points, quantiles
+from rcc_dask.stages import trait_entry
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
+from rcc_dask.stages.trait_entry import Outcome
 from rcc_dask.studies.saved_draws import load_examination, load_found
 from rcc_dask.studies.study import Study
 from rcc_dask.workdir import archives
 
-Outcome = tuple[pd.DataFrame, list[str]]  # a method's table and warnings
 _WORTH_RELEASING = 1_000_000  # variants; memory that was given back is slow to get again
 
 
@@ -68,14 +66,14 @@ def _reduce(study: Study, trait: str) -> None:
     intervals = with_linkage(intervals, ld, Clumping(options.clump_r2, options.clump_kb))
     cutoff = study.settings.threshold.cutoff(observed.z, observed.df)
     is_hit = replication.are_hits(intervals, cutoff, options.rank_by)
-    findings = _findings(plan.traits[trait], fit, correctors, outcomes)
+    findings = trait_entry.of_methods(plan.traits[trait], fit, correctors, outcomes)
     findings |= vars(examination.inflation) | {"chi2_divided_by": examination.divisor}
-    findings |= _hits(intervals, is_hit, has_ld=bool(ld))
+    findings |= trait_entry.of_hits(intervals, is_hit, has_ld=bool(ld))
     findings["warnings"] += study.warnings(trait, fit, leads) + examination.warnings
     record = plan.record_for(trait)
     if options.cuts_blocks:  # the plan could not count them
         record["blocks"] = findings["blocks"] = study.blocks.counts()
-        findings["warnings"] += _outside_warnings(study.blocks)
+        findings["warnings"] += trait_entry.outside_warnings(study.blocks)
     findings["warnings"] += roughness_warnings(intervals, options.replicates)
 
     second = (
@@ -94,10 +92,11 @@ def _reduce(study: Study, trait: str) -> None:
     if not options.no_report:
         if len(observed.variants) > _WORTH_RELEASING:
             release_memory()
-        places, r2 = study.places(), partial(r2_with, fit.sketch, ld[-1].covariates) if ld else None
+        places = study.places()
+        r2 = partial(r2_with, fit.sketch, ld[-1].covariates) if ld else None
         points = manhattan_points(places, observed, leads, cutoff)
         loci = top_loci(intervals, is_hit, leads, places, observed, r2)
-        del places
+        del places  # it is as long as the genome, and drawing needs memory too
         shown = record, plan.traits[trait] | findings, results, points, is_hit
         content = Content(trait, *shown, quantiles(observed), loci)
         files |= load_page(plan.layout.cache).files(content)
@@ -132,41 +131,3 @@ def _correct(
         return table, choice.warnings + warnings
 
     return run_tasks(each(correct, correctors), threads=study.threads)
-
-
-def _hits(intervals: pd.DataFrame, is_hit: np.ndarray, *, has_ld: bool) -> dict[str, Any]:
-    by_distance = "distance" if intervals.base_pair_location.notna().any() else None
-    return {
-        "hits": int(is_hit.sum()),
-        "independent_hits": int(intervals.independent[is_hit].sum()),
-        "independence": "ld" if has_ld else by_distance,
-    }
-
-
-def _outside_warnings(blocks: Blocks) -> list[str]:
-    if blocks.outside <= 0.05 * len(blocks.index):
-        return []
-    return [
-        f"{blocks.outside:,} of {len(blocks.index):,} variants lie where --blocks ld found no "
-        "common variants to measure LD in. They get windows of 1 Mb."
-    ]
-
-
-def _findings(
-    about: dict[str, Any], fit: Marginal, correctors: list[Corrector], outcomes: list[Outcome]
-) -> dict[str, Any]:
-    variants = count_variants(fit.status, "the trait")
-    variants["left_out"] = about.get("rows_left_out", {}) | variants["left_out"]
-    main, *compared = (
-        {"ranks_corrected": int(table.estimate.notna().sum()), "warnings": warnings}
-        for table, warnings in outcomes
-    )
-    choice, *others = (corrector.prepared.choice for corrector in correctors)
-    return {
-        "variants": variants,
-        "method": choice.method,
-        "method_reason": choice.reason,
-        "ranks": len(outcomes[0][0]),
-        **main,
-        "compared": {other.method: own for other, own in zip(others, compared, strict=True)},
-    }
