@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rcc_dask.models.linkage import LeadsLd, Pairs
+from rcc_dask.models.linkage import LEAST_R2, LeadsLd, Pairs
 from rcc_dask.records import runs
 
 USUAL_R2 = 0.01
@@ -14,7 +14,7 @@ WITH_LD = 10_000_000  # base pairs
 WITHOUT_LD = 1_000_000
 _FARTHER_FROM = 4  # beside a lead that is over this many times as strong, that distance grows
 _WEAKEST_HIT = 5.45  # z
-_SURE = 3.5  # the normal deviate beyond which an r is not chance
+_SURE, _SURE_ANYWHERE = 3.5, 5  # normal deviates beyond which an r is not chance
 # A fainter r counts if it would explain this share of the lower lead's z, and has this deviate.
 # Few pairs can pass that, and close ones are likelier to be echoes.
 _FAINT, _FAINT_AND_CLOSE = (1 / 2, 1.645), (1 / 3, 1.282)
@@ -74,7 +74,10 @@ class Clumping:
             is_too_faint &= times_as_strong**2 < 1 / self.r2
         by_ld = is_measured & (is_linked | explains)
         by_distance = is_near & (is_too_faint | ~is_measured)
-        return (by_ld | by_distance) & (distance < (WITH_LD if self.kb is None else 1000 * self.kb))
+        if self.kb is not None:
+            return (by_ld | by_distance) & (distance < 1000 * self.kb)
+        is_plain = is_measured & is_linked & (r * r > LEAST_R2) & (abs(deviate) > _SURE_ANYWHERE)
+        return ((by_ld | by_distance) & (distance < WITH_LD)) | is_plain  # as in a mouse cross
 
 
 def independent_leads(table: pd.DataFrame, clump_kb: float | None = None) -> np.ndarray:

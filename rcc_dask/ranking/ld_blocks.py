@@ -70,7 +70,9 @@ def _cheapest_cuts(
     crossing = crossing / max(float(np.median(crossing)), 1)
     order = np.argsort(crossing, kind="stable")
     best = order[np.unique(gaps[order] // (usual // _CANDIDATES), return_index=True)[1]]
-    place, cost = np.concatenate([[first], gaps[best], [last]]), np.pad(crossing[best], 1)
+    # A cut as good as most stretches offer is free, or blocks would grow where no cut is clean.
+    offered = np.median(crossing[order[np.unique(gaps[order] // usual, return_index=True)[1]]])
+    place, cost = np.concatenate([[first], gaps[best], [last]]), np.pad(crossing[best] - offered, 1)
     total, before = np.zeros(len(place)), np.zeros(len(place), int)
     earliest = np.searchsorted(place, place - _LONGEST * usual)
     for stop in range(1, len(place)):

@@ -8,10 +8,11 @@ import pandas as pd
 
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models.t_distribution import neg_log_10_p
-from rcc_dask.records import slices
+from rcc_dask.records import pieces
 
 _MOST_LOCI = 6
-_FLANK, _WIDEST_FLANK = 500_000, 2_000_000  # base pairs; it widens to take in the lead's echoes
+# Base pairs. A plot widens to take in its lead's echoes, and enough points of a sparse array.
+_FLANK, _WIDEST_FLANK, _FEWEST_POINTS = 500_000, 10_000_000, 80
 _COLUMNS, _ROWS = 300, 100  # of the grid in which each cell keeps its strongest point
 
 R2With = Callable[[int, np.ndarray], np.ndarray]  # of one variant with others; NaN if unknown
@@ -46,30 +47,26 @@ def top_loci(
         z = observed.beta[rows] / observed.standard_error[rows]
         return np.array([position[variants], neg_log_10_p(z, observed.df)])
 
+    def around(lead: int) -> np.ndarray:
+        alike = (own[codes[own] == codes[lead]] for own in pieces(observed.variants))
+        return np.concatenate(
+            [own[abs(position[own] - position[lead]) <= _WIDEST_FLANK] for own in alike]
+        )
+
     def locus(row: int) -> Locus:
         lead, names = leads[row], intervals.echo_of.to_numpy(object)
         echoes = leads[is_hit & (names == intervals.variant.iloc[row])]
         echoes = echoes[codes[echoes] == codes[lead]]  # names may repeat
-        centre = int(position[lead])
-        farthest = np.abs(position[echoes] - centre).max(initial=0)
+        near, centre = around(lead), int(position[lead])
+        distance = np.abs(position[near] - centre)
+        enough = np.sort(distance)[:_FEWEST_POINTS][-1]
+        farthest = np.abs(position[echoes] - centre).max(initial=enough)
         flank = int(np.clip(1.1 * farthest, _FLANK, _WIDEST_FLANK))
-        start, stop = max(centre - flank, 0), centre + flank
-        near = np.concatenate(
-            [
-                own.start
-                + np.flatnonzero(
-                    (codes[own] == codes[lead]) & (start <= position[own]) & (position[own] <= stop)
-                )
-                for own in slices(len(codes))
-            ]
-        )
-        last = len(observed.variants) - 1
-        found = np.searchsorted(observed.variants, near.astype(observed.variants.dtype))
-        near = near[observed.variants[found.clip(max=last)] == near]
+        near, span = near[distance <= flank], (max(centre - flank, 0), centre + flank)
         near = near[_told_apart(*points(near))]
         r2 = r2_with(lead, near) if r2_with else np.full(len(near), np.nan)
         shown = np.vstack([points(near), r2]), points(leads[[row]]), points(echoes)
-        return Locus(row + 1, (start, stop), *shown)
+        return Locus(row + 1, span, *shown)
 
     return list(map(locus, ranks))
 

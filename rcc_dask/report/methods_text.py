@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from rcc_dask import __version__
+from rcc_dask.models.linkage import LEAST_R2
 from rcc_dask.ranking.clumping import USUAL_R2, WITH_LD, WITHOUT_LD
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content
@@ -78,10 +79,11 @@ def _independence(trait: dict[str, Any], config: dict[str, Any]) -> Iterator[str
     opening = "A lead was counted as independent unless a higher independent one"
     if trait["independence"] == "ld":
         faint = ", or enough to explain much of its z" * (r2 is None)
+        far = f" An r² above {max(LEAST_R2, r2 or 0):g} counted at any distance." * (kb is None)
         yield (
             f"{opening} within {WITH_LD / 1000 if kb is None else kb:,g} kb had an r² with it that "
             f"was beyond chance and above {USUAL_R2 if r2 is None else r2:g}{faint}; where LD "
-            "could not be measured well enough, distance decided."
+            f"could not be measured well enough, distance decided.{far}"
         )
     elif trait["independence"]:
         farther = ", or farther for a very strong hit" * (kb is None)

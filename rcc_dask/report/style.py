@@ -63,7 +63,7 @@ def new_figure(
         "left": left / _WIDTH,
         "right": 0.98,
         "bottom": 0.48 / height,
-        "top": 1 - 0.35 / height,
+        "top": 1 - (0.35 if rows == 1 else 0.45) / height,
     }
     gaps = {"wspace": gap, "hspace": 0.45}
     return figure, figure.subplots(rows, columns, gridspec_kw=margins | gaps, **shared)

@@ -58,6 +58,12 @@ def test_chance_makes_no_echo_at_any_r2(n_people, frequency):
     assert share_marked(0, [9, 8], n_people, Clumping(r2=0.001), frequency=frequency) <= 0.01
 
 
+def test_plain_ld_counts_at_any_distance_unless_one_is_given():
+    assert share_marked(0.5, [9, 8], 500, distance=30_000_000) == 1
+    assert share_marked(0.2, [9, 8], 4096, distance=30_000_000) == 0
+    assert share_marked(0.5, [9, 8], 500, Clumping(kb=10_000), distance=30_000_000) == 0
+
+
 def test_distance_decides_where_ld_cannot():
     assert share_marked(0, [9, 8], 100, distance=500_000, frequency=0.002) == 1  # too rare
     assert share_marked(0, [100, 6], 500, distance=2_000_000) == 1  # too faint for the panel

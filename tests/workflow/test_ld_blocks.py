@@ -57,6 +57,14 @@ def test_regions_hold_every_common_variant_once_in_any_order_and_chunks(seed, co
         assert ((own.start < place) & (place <= own.stop)).sum() == 1
 
 
+def test_blocks_keep_their_usual_length_where_no_cut_is_clean():
+    rng, count = np.random.default_rng(0), 3000
+    alleles = rng.random((count, 2, 300)) < 0.3
+    for row in range(1, count):  # LD that fades evenly, over some 100 kb
+        alleles[row] = np.where(rng.random((2, 300)) < 0.9, alleles[row - 1], alleles[row])
+    assert 24 <= len(cut(alleles.sum(axis=1), 10_000 * np.arange(1, count + 1))) <= 38
+
+
 def test_rare_variants_alone_are_refused():
     with pytest.raises(InputError, match="no variant has a minor allele frequency"):
         cut(np.eye(3, 200, dtype=int), [1, 2, 3])
