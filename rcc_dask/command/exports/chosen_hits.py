@@ -23,7 +23,7 @@ def independent_hits(export: Export) -> pd.DataFrame:
     trait, notes = export.trait, export.notes
     table = trait.intervals(notes)
     table["independent"] = trait.are_independent(table, notes)
-    threshold = export.threshold or trait.config["threshold"]
+    threshold = trait.config["threshold"] if export.threshold is None else export.threshold
     passes = _passing(export, table, threshold)
     if not passes.any():
         raise InputError(

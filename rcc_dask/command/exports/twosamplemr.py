@@ -14,7 +14,7 @@ def write(export: Export) -> int:
     hits = hits.assign(se=_standard_errors(export, hits))
     hits = export.keep(hits, np.isfinite(hits.se) & (hits.se > 0), "without a standard error")
     for key in ["effect_allele", *["other_allele"] * bool(hits.other_allele.notna().any())]:
-        is_readable = hits[key].str.fullmatch("(?i)[ACGT]+|D|I")
+        is_readable = hits[key].str.fullmatch("(?i)([ACGT]+|D|I)")
         hits = export.keep(hits, is_readable, "with an allele that is not bases, D or I")
 
     if count := (~hits.variant.str.fullmatch("rs[0-9]+")).sum():
