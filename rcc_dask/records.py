@@ -34,6 +34,11 @@ def runs_of_equals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return starts, np.diff(starts, append=len(values))
 
 
+def as_run(rows: np.ndarray) -> np.ndarray | slice:
+    """Return a slice for ascending rows that have no gap, which spares a copy."""
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
 def within(whole: range, part: range) -> slice:
     return slice(part.start - whole.start, part.stop - whole.start)
 

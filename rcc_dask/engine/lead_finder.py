@@ -11,7 +11,7 @@ import numpy as np
 from rcc_dask import records
 from rcc_dask.engine.draws import Draws, Found
 from rcc_dask.engine.strong_leads import strong_calls
-from rcc_dask.methods.interface import Batch, Observed
+from rcc_dask.methods.interface import Batch, Needs, Observed
 from rcc_dask.models.chunks import TILE, Chunk
 from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.design import Design
@@ -26,6 +26,7 @@ from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.units import Units, deal
 
 T = TypeVar("T")
+_WITH_READY_NOISE = 4 * TILE  # variants in a batch; little then remains but Python's own overhead
 NoiseOfRows = Callable[[np.ndarray], np.ndarray]  # from rows of a chunk to rows by replicates
 
 
@@ -69,6 +70,8 @@ class LeadFinder:
 
         # Most methods need no refitter where the noise is the population's.
         self._models = ByChromosome([design], chromosomes, lambda d: (d, once(refitter, d)))
+        refits = any(own.method.needs == Needs.PEOPLE for own in draws.methods)
+        self._at_once = _WITH_READY_NOISE if self._population and not refits else TILE
         self.ld_noise = once(LdNoise, self._population, replicates, seed)
 
     def noise_key(self) -> str | None:
@@ -88,7 +91,7 @@ class LeadFinder:
         def batches(everything: bool) -> Iterator[Batch]:
             for own, (_, refitter) in self._models.over(variants):
                 wanted = fit.analysed if everything else self._draws.plain_leads - start
-                for rows in records.runs(np.intersect1d(own, wanted), TILE):
+                for rows in records.runs(np.intersect1d(own, wanted), self._at_once):
                     tile = Tile(chunk, rows, records.select(fit, rows))
                     yield self._batch(tile, start + rows, refitter, noise)
 

@@ -9,6 +9,7 @@ from rcc_dask.engine.draws import Found
 from rcc_dask.engine.lead_finder import LeadFinder, NoiseOfRows
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.records import as_run
 
 
 class TraitsLeadFinder:
@@ -31,4 +32,8 @@ class TraitsLeadFinder:
     ) -> NoiseOfRows:
         needed = np.unique(np.concatenate([fits[i].analysed for i in group]))
         noise = cache(lambda: self._finders[group[0]].ld_noise().of(chunk, needed))
-        return lambda rows: noise()[np.searchsorted(needed, rows)]
+
+        def of_rows(rows: np.ndarray) -> np.ndarray:
+            return noise()[as_run(np.searchsorted(needed, rows))]
+
+        return of_rows

@@ -270,9 +270,10 @@ class PackedCalls(CompiledGenotypes):
         return squares, products
 
     def sketch(self, people: np.ndarray) -> np.ndarray:
-        if "strips" in vars(self) and len(people) % 32 == 0:
-            return self.among(people).packed
-        return packing.reorder(self.packed, people)
+        # Turning the rows pays if that is done already, or if much of each is wanted.
+        if "strips" not in vars(self) and self.packed.shape[1] > len(people):
+            return packing.reorder(self.packed, people)
+        return packing.with_blank_padding(self.among(people).packed, len(people))
 
     def _tile(self, rows: np.ndarray, mean: np.ndarray) -> np.ndarray:
         return tiles.make_tile(self.words(np.uint32), rows)

@@ -14,6 +14,7 @@ from rcc_dask.records import runs
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
 _MOST_AT_ONCE = 4096
 _MOST_HELD = 500_000
+_DOSAGES = packing.unpack(np.arange(4, dtype=np.uint8)[:, None], 1)[:, 0]  # by code
 
 
 class Correlation:
@@ -101,26 +102,35 @@ class Correlation:
         """As `unit_vectors`, for rows of any sketch of the same people."""
         if rows.dtype == np.uint8 and self._only_centres:
             return _standardised(rows, self._n_people)
-        if rows.dtype == np.uint8:
-            values = packing.unpack(rows, self._n_people)
-        else:
-            values = rows.astype(np.float32)
-        if (missing := np.isnan(values)).any():
-            called = np.maximum((~missing).sum(axis=1, keepdims=True, dtype=np.float32), 1)
-            values = np.where(missing, np.nansum(values, axis=1, keepdims=True) / called, values)
+        values = _filled(rows, self._n_people)
         values -= values @ self._basis @ self._basis.T
         length = np.sqrt(np.einsum("vp,vp->v", values, values))[:, None]
         values /= np.where(length > 1e-3, length, np.inf)  # constant in these few people
         return values
 
 
+def _filled(rows: np.ndarray, n_people: int) -> np.ndarray:
+    """Return variants by people, with the variant's mean for a missing value."""
+    if rows.dtype == np.uint8:
+        mean = np.nan_to_num(PackedCalls(rows).moments(np.arange(n_people)).mean)
+        return _unpacked(rows, np.where(np.isnan(_DOSAGES), mean[:, None], _DOSAGES), n_people)
+    values = rows.astype(np.float32)
+    if (missing := np.isnan(values)).any():
+        called = np.maximum((~missing).sum(axis=1, keepdims=True, dtype=np.float32), 1)
+        values = np.where(missing, np.nansum(values, axis=1, keepdims=True) / called, values)
+    return values
+
+
 def _standardised(calls: np.ndarray, n_people: int) -> np.ndarray:
     """Centre and scale packed calls as they are unpacked, which is ten times as fast."""
     mean, spread, _ = PackedCalls(calls).moments(np.arange(n_people))
     scale = 1 / np.sqrt(np.where(spread > 0, spread, np.inf))
-    dosages = packing.unpack(np.arange(4, dtype=np.uint8)[:, None], 1)[:, 0]
-    by_code = np.nan_to_num((dosages - mean[:, None]) * scale[:, None]).astype(np.float32)
-    return values_of_calls(np.ascontiguousarray(calls).view(np.uint32), by_code)[:, :n_people]
+    return _unpacked(calls, np.nan_to_num((_DOSAGES - mean[:, None]) * scale[:, None]), n_people)
+
+
+def _unpacked(calls: np.ndarray, by_code: np.ndarray, n_people: int) -> np.ndarray:
+    words = np.ascontiguousarray(calls).view(np.uint32)
+    return values_of_calls(words, by_code.astype(np.float32))[:, :n_people]
 
 
 def spread_over(members: np.ndarray, most: int = _MOST_PARTNERS) -> np.ndarray:

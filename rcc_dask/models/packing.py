@@ -38,6 +38,14 @@ def unpack(packed: np.ndarray, n_people: int) -> np.ndarray:
     return _DOSAGES_OF_BYTE.take(packed, axis=0).reshape(len(packed), -1)[:, :n_people]
 
 
+def with_blank_padding(packed: np.ndarray, n_people: int) -> np.ndarray:
+    """Mark the places after the last person as missing, in the array itself."""
+    if used := 2 * (n_people % 32):
+        last, kept = packed.view(np.uint64)[:, -1], np.uint64(2**used - 1)
+        last[:] = last & kept | LOW_BITS & ~kept
+    return packed
+
+
 def swap_alleles(packed: np.ndarray) -> np.ndarray:
     """Count the other allele: codes 0 and 3 change places."""
     homozygous = ~(packed ^ (packed >> 1)) & 0b01010101

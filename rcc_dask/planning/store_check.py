@@ -11,6 +11,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.files import digest
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
+from rcc_dask.options import Options
 from rcc_dask.planning import listing
 from rcc_dask.planning.division import default_jobs
 from rcc_dask.planning.fingerprints import fingerprint
@@ -68,7 +69,7 @@ def check_store(
     inputs = {path: origin["inputs"][known_as[path]] for path in source} or origin["inputs"]
     in_source = sum(file["bytes"] for file in origin["inputs"].values()) / len(listed.variants)
     each = store_format.bytes_per_variant(listed.kind, len(listed.samples), in_source)
-    chunk_size, parts = _divide(listed, each, stored, options.chunk_size)
+    chunk_size, parts = _divide(listed, each, stored, options)
     reading = listed.rows.locked_nanoseconds if listed.rows else 0
     plan = StorePlan(key, chunk_size, parts, reading, origin, known_as, each)
     return CheckedStore(plan, listed, inputs, files, layout.store, not stored)
@@ -138,13 +139,14 @@ def _list_files(
 
 
 def _divide(
-    listed: Listed, each: int, stored: Contents | None, asked: int | None
+    listed: Listed, each: int, stored: Contents | None, options: Options
 ) -> tuple[int, Division]:
     """Return a chunk's size and the import's parts. `each` variant takes so many bytes."""
     n_people, n_variants = len(listed.samples), len(listed.variants)
     if stored:
         return stored.chunk_size, Division(n_variants, stored.file_size, stored.n_parts)
-    size = min(asked or store_format.default_chunk_size(each), n_variants)
+    usual = store_format.default_chunk_size(each, is_panel=bool(options.ld_reference))
+    size = min(options.chunk_size or usual, n_variants)
     require_within(size * each, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
     per_file = store_format.file_size(each, n_variants, size)
     n_jobs = min(default_jobs(n_people, each, n_variants), -(-n_variants // per_file))

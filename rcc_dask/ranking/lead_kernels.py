@@ -69,3 +69,14 @@ def survivors(
                 width += 1
         widest = max(widest, width)
     return kept[:, :widest]
+
+
+@kernel
+def picked(values: np.ndarray, columns: np.ndarray, empty: float) -> np.ndarray:
+    """As `np.take_along_axis` along rows, with `empty` for column -1."""
+    out = np.empty(columns.shape, values.dtype)
+    for row in range(len(columns)):
+        for place in range(columns.shape[1]):
+            column = columns[row, place]
+            out[row, place] = values[row, column] if column >= 0 else empty
+    return out

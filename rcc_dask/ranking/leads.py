@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcc_dask import records
-from rcc_dask.ranking.lead_kernels import TIE_TOLERANCE, best_rows, survivors
+from rcc_dask.ranking.lead_kernels import TIE_TOLERANCE, best_rows, picked, survivors
 from rcc_dask.records import runs_of_equals
 
 
@@ -26,17 +26,14 @@ class Leads:
 
     def take(self, columns: np.ndarray) -> "Leads":
         """Pick columns row by row; -1 gives an empty place."""
-        places = columns + self.variant.shape[1] * np.arange(len(columns))[:, None]
-        is_empty = columns < 0
+        columns = np.ascontiguousarray(columns)
 
         def pick(values: np.ndarray, empty: float) -> np.ndarray:
-            picked = values.take(places)
-            picked[is_empty] = empty
-            return picked
+            return picked(np.ascontiguousarray(values), columns, empty)
 
         return Leads(
-            pick(self.variant, -1),
-            pick(self.block, -1),
+            pick(self.variant, -1.0),
+            pick(self.block, -1.0),
             pick(self.score, np.nan),
             pick(self.error, np.nan),
         )
@@ -77,7 +74,7 @@ def merge(parts: Sequence[Leads], top: int) -> Leads:
     filled = joined.variant >= 0
     if not filled.any():
         return Leads.none(len(filled))
-    local = joined.block - joined.block[filled].min()
+    local = joined.block - joined.block.min(where=filled, initial=joined.block.max())
     scores, variants, local = map(np.ascontiguousarray, (joined.score, joined.variant, local))
     return joined.take(survivors(scores, variants, local, int(local.max()) + 1, top))
 

@@ -163,10 +163,27 @@ def read_intervals(path: Path) -> pd.DataFrame:
     return table
 
 
-def marginal_piece(results: pd.DataFrame, *, header: bool) -> bytes:
+def for_marginal(results: pd.DataFrame) -> pa.Table:
+    """Keep what the marginal table shows. Arrow's tables are far cheaper to cut and extend."""
+    own = results.rename(columns={"position": "base_pair_location"})
+    own = own.filter([*MARGINAL_COLUMNS, "variant"])
+    return pa.Table.from_pandas(own, preserve_index=False, nthreads=1).combine_chunks()
+
+
+def marginal_rows(variants: pa.Table, fit: Marginal, design: Design) -> pa.Table:
+    """As `plain_results`, for variants from `for_marginal`."""
+    beta, se = fit.beta, fit.standard_error
+    columns = {"beta": beta, "standard_error": se, "n": np.full(len(beta), len(design.people))}
+    columns["neg_log_10_p_value"] = t_distribution.neg_log_10_p(beta / se, design.residual_df)
+    if "effect_allele" in variants.schema.names:
+        columns["effect_allele_frequency"] = fit.mean / 2
+    for name, values in columns.items():
+        variants = variants.append_column(name, pa.array(values, from_pandas=True))
+    return variants
+
+
+def marginal_piece(table: pa.Table, *, header: bool) -> bytes:
     """Return rows of the marginal table as a gzip member; members join end to end."""
-    own = results.filter([*MARGINAL_COLUMNS, "variant"])
-    table = pa.Table.from_pandas(own, preserve_index=False, nthreads=1).combine_chunks()
     lines = ["\t".join(MARGINAL_COLUMNS).encode() + b"\n"] * header
     for batch in table.to_batches() if len(table) else []:
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))

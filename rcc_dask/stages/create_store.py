@@ -11,7 +11,6 @@ from rcc_dask.stages.job_records import Made
 from rcc_dask.store import write
 from rcc_dask.store.audit import changed_files, is_imported, sound_contents
 from rcc_dask.store.contents import contents
-from rcc_dask.store.format import ROWS_PER_TABLE_CHUNK
 from rcc_dask.store.receipts import lock_file, read_receipt, write_receipt
 from rcc_dask.workdir.locks import exclusive, lease
 from rcc_dask.workdir.saved_plan import Plan
@@ -34,8 +33,7 @@ def run(job: Job) -> Made:
                 kind=listed.kind,
                 sample_ids=listed.samples.ids,
                 family_ids=listed.samples.families,
-                variants=listed.variants.in_runs(ROWS_PER_TABLE_CHUNK, *listed.variants.columns),
-                n_variants=len(listed.variants),
+                variants=listed.variants,
                 kept=plan.store.origin.get("kept", {}),
                 **sizes,
             )

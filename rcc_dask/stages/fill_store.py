@@ -21,6 +21,7 @@ from rcc_dask.stages.job_records import Made
 from rcc_dask.store import record_files, variant_records
 from rcc_dask.store.audit import is_imported
 from rcc_dask.store.format import FEATURES, FEWEST_COPIES, RECORDS, chunk_file
+from rcc_dask.store.framing import Frames
 from rcc_dask.store.receipts import lock_file, read_receipt, receipt, write_receipt
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.locks import lease
@@ -121,10 +122,9 @@ def _copy(told: _Import, files: list[range], scratch: Path) -> str:
         is_listed = ~np.isin(status, [reason for key, reason in reasons.items() if kept[key]])
         encoded = variant_records.encode_some(batches, n_people, is_listed, kept[FEWEST_COPIES])
     else:
-        encoded = (
-            record for batch in batches for record in variant_records.encode(batch, n_people)
-        )
+        encoded = (variant_records.encode_framed(batch, n_people) for batch in batches)
+    records = Frames(encoded)
     for file in files:
-        record_files.write(path / _name(rows, store, file), encoded, len(file), *sizes)
-    assert next(encoded, None) is None  # a reader makes its last checks as it ends
+        record_files.write(path / _name(rows, store, file), records, len(file), *sizes)
+    assert records.are_spent()  # a reader makes its last checks as it ends
     return ""

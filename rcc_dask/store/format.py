@@ -16,6 +16,7 @@ RECEIPTS = "receipts"  # a folder with one file for each finished step of the im
 ROWS_PER_TABLE_CHUNK = 200_000
 
 _CHUNK_BYTES = 128 << 20
+_SHORT_ROW = 1024  # bytes
 _MOST_FILES = 10_000  # for the matrix, as long as they stay below the next size
 _FILE_BYTES = 2 << 30
 
@@ -26,9 +27,12 @@ def bytes_per_variant(kind: str, n_samples: int, in_source: float = math.inf) ->
     return sizes.get(kind, 8 * n_samples)
 
 
-def default_chunk_size(variant_bytes: int) -> int:
-    """Large enough to keep files few, small enough for each thread to hold one."""
-    size = 2048
+def default_chunk_size(variant_bytes: int, *, is_panel: bool = False) -> int:
+    """Large enough to keep files few, small enough for each thread to hold one.
+
+    A panel's rows are short, and its chunks are no study's tasks, so they may have more.
+    """
+    size = 16384 if is_panel and variant_bytes <= _SHORT_ROW else 2048
     while size > 1 and size * variant_bytes > _CHUNK_BYTES:
         size //= 2
     return size

@@ -4,49 +4,39 @@ A chunk is a count, each record after its length, and a CRC-32C. A file that hol
 ends in an index of their places and sizes, with a CRC-32C of its own.
 """
 
-import struct
 from collections.abc import Iterator
-from itertools import chain, islice, repeat
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import google_crc32c
 import numpy as np
 
 from rcc_dask.compiled import kernel
 from rcc_dask.files import read_span, replacing
+from rcc_dask.records import runs
+from rcc_dask.store.framing import LENGTH, Frames
 from rcc_dask.store.plain_chunks import checksum
 
-Record = bytes | memoryview
 
-_LENGTH = struct.Struct("<I")
-_BYTES_AT_ONCE = 1 << 20  # they stay in the processor's cache from the copy to the disk
-
-
-def write(
-    path: Path, records: Iterator[Record], count: int, chunk_size: int, file_size: int
-) -> None:
+def write(path: Path, records: Frames, count: int, chunk_size: int, file_size: int) -> None:
     """Take the next `count` records."""
     index = np.full((file_size // chunk_size, 2), 2**64 - 1, "<u8")  # Zarr's mark of no chunk
-    padded = chain(islice(records, count), repeat(b""))
     with replacing(path) as stream:
-        for entry in index[: -(-count // chunk_size)]:
+        for entry, own in zip(index, runs(range(count), chunk_size), strict=False):
             start = stream.tell()
-            _write_chunk(stream, padded, chunk_size)
+            _write_chunk(stream, records.take(len(own)), chunk_size, chunk_size - len(own))
             entry[:] = start, stream.tell() - start
         if len(index) > 1:
             stream.write(index.tobytes() + checksum(index.view(np.uint8).ravel()))
 
 
-def _write_chunk(stream: BinaryIO, records: Iterator[Record], count: int) -> None:
-    pieces: list[Record] = [_LENGTH.pack(count)]
-    total = size = 0
-    for done, record in enumerate(islice(records, count), 1):
-        pieces += _LENGTH.pack(len(record)), record
-        if (size := size + len(record)) > _BYTES_AT_ONCE or done == count:
-            stream.write(data := b"".join(pieces))
-            pieces, total, size = [], google_crc32c.extend(total, data), 0
-    stream.write(_LENGTH.pack(total))
+def _write_chunk(stream: BinaryIO, framed: Iterator[Any], count: int, n_empty: int) -> None:
+    total = 0
+    for data in chain([LENGTH.pack(count)], framed, [LENGTH.pack(0) * n_empty]):
+        stream.write(data)
+        total = google_crc32c.extend(total, data)
+    stream.write(LENGTH.pack(total))
 
 
 def read(path: Path, place: int, n_chunks: int) -> tuple[np.ndarray, np.ndarray] | None:

@@ -15,6 +15,7 @@ from rcc_dask.models.chunks import PACKED_PART, Decoded, PackedCalls, Pair, Unit
 from rcc_dask.models.filters import most_minor_copies
 from rcc_dask.records import runs
 from rcc_dask.store import record_kernels
+from rcc_dask.store.framing import Framed, frame, frame_spans
 
 PACKED, LISTED, COMPRESSED, LEFT_OUT = range(4)  # the forms of a record
 _HEADER = np.dtype(
@@ -36,6 +37,18 @@ def encode(batch: np.ndarray | Carriers, n_people: int) -> list[bytes | memoryvi
     """Return a record for each variant, given rows of packed calls or dosages' carriers."""
     if isinstance(batch, Carriers):
         return list(_encode_dosages(batch))
+    return [row[:size].data for row, size in zip(*_encode_calls(batch, n_people), strict=True)]
+
+
+def encode_framed(batch: np.ndarray | Carriers, n_people: int) -> Framed:
+    if isinstance(batch, Carriers):
+        return frame(encode(batch, n_people))
+    rows, sizes = _encode_calls(batch, n_people)
+    return frame_spans(rows.ravel(), np.arange(len(rows)) * rows.shape[1], sizes)
+
+
+def _encode_calls(batch: np.ndarray, n_people: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return rows that start with the records, and the records' sizes."""
     records = np.empty((len(batch), _HEADER.itemsize + batch.shape[1]), np.uint8)
     words, most = PackedCalls(batch).words(np.uint64), n_people // _PEOPLE_PER_CARRIER
     usual, carriers, sizes = record_kernels.list_calls(words, n_people, most, records).T
@@ -44,12 +57,12 @@ def encode(batch: np.ndarray | Carriers, n_people: int) -> list[bytes | memoryvi
         headers[name] = values * is_listed
     headers["token_bytes"] = sizes * is_listed
     records[:, : _HEADER.itemsize] = headers.view(np.uint8).reshape(len(batch), -1)
-    return [row[: _HEADER.itemsize + size].data for row, size in zip(records, sizes, strict=True)]
+    return records, _HEADER.itemsize + sizes
 
 
 def encode_some(
     batches: Iterable[np.ndarray | Carriers], n_people: int, is_wanted: np.ndarray, copies: float
-) -> Iterator[bytes | memoryview]:
+) -> Iterator[Framed]:
     """Leave out the variants that are not wanted, or have too few copies of the minor allele."""
     everyone = np.arange(n_people)
     for batch in batches:
@@ -57,7 +70,7 @@ def encode_some(
         is_kept = most_minor_copies(chunk.moments(everyone), n_people) >= copies
         is_kept, is_wanted = is_kept & is_wanted[: len(batch)], is_wanted[len(batch) :]
         kept = iter(encode(batch[is_kept], n_people) if is_kept.any() else [])
-        yield from (next(kept) if own else _header(LEFT_OUT) for own in is_kept)
+        yield frame([next(kept) if own else _header(LEFT_OUT) for own in is_kept])
 
 
 def _encode_dosages(batch: Carriers) -> Iterator[bytes]:

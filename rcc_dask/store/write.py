@@ -2,16 +2,20 @@
 
 import shutil
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import zarr
+from numcodecs import zstd
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.dtype import VariableLengthBytes
 
+from rcc_dask.files import replacing
+from rcc_dask.inputs.named_rows import as_arrow
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.store import plain_chunks
 from rcc_dask.store.format import (
     FEATURES,
@@ -25,6 +29,7 @@ from rcc_dask.store.format import (
     VERSION_ATTRIBUTE,
     chunk_file,
 )
+from rcc_dask.store.framing import LENGTH, frame_spans
 
 
 def create_store(
@@ -34,8 +39,7 @@ def create_store(
     kind: str,
     sample_ids: np.ndarray,
     family_ids: np.ndarray | None,
-    variants: Iterable[pd.DataFrame],
-    n_variants: int,
+    variants: Pieces,
     chunk_size: int,
     file_size: int,
     kept: dict[str, Any],
@@ -50,8 +54,8 @@ def create_store(
     _add(group, "sample_id", sample_ids, "samples")
     if family_ids is not None:
         _add(group, "sample_family_id", family_ids, "samples")
-    _add_variants(group, variants, n_variants)
-    rows = n_variants, chunk_size, file_size
+    _add_variants(group, path, variants)
+    rows = len(variants), chunk_size, file_size
     across: tuple[int, ...] = (len(sample_ids),)
     layout: dict[str, Any] = {"dimension_names": ["variants", "samples"], "dtype": float}
     # Other programs read a lost chunk as the fill value, which must therefore mean "missing".
@@ -101,28 +105,44 @@ def _clear(path: Path) -> None:
     (path / "zarr.json").unlink(missing_ok=True)
 
 
-def _add_variants(group: zarr.Group, pieces: Iterable[pd.DataFrame], count: int) -> None:
+def _add_variants(group: zarr.Group, path: Path, variants: Pieces) -> None:
     arrays: dict[str, zarr.Array] = {}
     contigs: dict[str, int] = {}  # numbered as they appear
-    start = 0
-    for piece in pieces:
-        columns = {"variant_id": piece.variant.to_numpy(object)}
+    size = min(len(variants), ROWS_PER_TABLE_CHUNK)
+    for index, piece in enumerate(variants.in_runs(size, *variants.columns)):
+        texts, numbers = {"variant_id": [piece.variant]}, {}
         if "chromosome" in piece:
             codes, names = pd.factorize(piece.chromosome)
-            numbers = np.array([contigs.setdefault(name, len(contigs)) for name in names], np.int32)
-            columns |= {
-                "variant_contig": numbers[codes],
+            known = np.array([contigs.setdefault(name, len(contigs)) for name in names], np.int32)
+            numbers = {
+                "variant_contig": known[codes],
                 "variant_position": piece.position.to_numpy(),
-                "variant_allele": piece[["other_allele", "effect_allele"]].to_numpy(object),
             }
-        for name, values in columns.items():
-            if not start:
-                arrays[name] = _new(group, name, values, count, "variants", "alleles")
-            # Zarr scrambles text that is in Fortran order.
-            arrays[name][start : start + len(piece)] = np.ascontiguousarray(values)
-        start += len(piece)
+            texts["variant_allele"] = [piece.other_allele, piece.effect_allele]
+        for name, columns in texts.items():
+            like = np.empty((0, 2) if len(columns) > 1 else 0, object)
+            if not index:
+                _new(group, name, like, len(variants), "variants", "alleles")
+            _write_text(path / chunk_file(name, index, like.ndim), columns, size)
+        for name, values in numbers.items():
+            if not index:
+                arrays[name] = _new(group, name, values, len(variants), "variants")
+            arrays[name][index * size : index * size + len(piece)] = values
     if contigs:
         _add(group, "contig_id", np.array(list(contigs), object), "contigs")
+
+
+def _write_text(path: Path, columns: list[pd.Series], size: int) -> None:
+    """Write a chunk as Zarr would, which makes a Python string of each cell on the way."""
+    text, width = pa.concat_arrays([as_arrow(own).fill_null("") for own in columns]), len(columns)
+    _, offsets, content = text.buffers()
+    bounds = np.frombuffer(offsets, np.int64, len(text) + 1)
+    starts, sizes = (own.reshape(width, -1).T.ravel() for own in (bounds[:-1], np.diff(bounds)))
+    cells = frame_spans(np.frombuffer(content, np.uint8), starts, sizes).data
+    padding = LENGTH.pack(0) * (size * width - len(text))
+    packed = zstd.compress(b"".join([LENGTH.pack(size * width), cells.data, padding]), 1, False)
+    with replacing(path) as stream:
+        stream.write(packed + plain_chunks.checksum(np.frombuffer(packed, np.uint8)))
 
 
 def _add(group: zarr.Group, name: str, values: np.ndarray, dimension: str) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector
@@ -55,20 +56,18 @@ class FeatureStudy(Study):
     def fitter(self, traits: list[str], shard: range) -> ChunkFitter:
         if self.plan.store and self.store.kept != self.plan.store.origin.get("kept"):
             raise RunError(f"{self.store.path} was built anew with other filters. Run again.")
-        variants, designs = self.store.variants(np.array(shard)), list(map(self.design, traits))
-        # Each trait's table would otherwise convert the text again.
-        text = variants.columns.difference(["position"])
-        variants = variants.astype(dict.fromkeys(text, "string[pyarrow]"))
+        variants = tables.for_marginal(self.store.variants(np.array(shard)))
+        designs = list(map(self.design, traits))
         split_seed = self.plan.options.seed if fits_halves(self.plan.methods) else None
         fit_traits = TraitsFitter(designs, self.selection, self.filters(), split_seed).fit
 
-        def fit_chunk(chunk: range) -> list[tuple[Marginal, pd.DataFrame]]:
-            own, results = variants.iloc[records.within(shard, chunk)], []
+        def fit_chunk(chunk: range) -> list[tuple[Marginal, pa.Table]]:
+            own, results = variants[records.within(shard, chunk)], []
             for design, fit in zip(
                 designs, fit_traits(self.store.chunk(chunk), chunk), strict=True
             ):
                 kept = records.select(fit, fit.analysed)
-                table = tables.plain_results(own.iloc[fit.analysed], kept, design)
+                table = tables.marginal_rows(own.take(fit.analysed), kept, design)
                 results.append((replace(kept, status=fit.status), table))
             return results
 

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rcc_dask import records
 from rcc_dask.engine.correction import Corrector
@@ -31,7 +32,7 @@ from rcc_dask.workdir.saved_plan import Plan
 from rcc_dask.workdir.work_files import WorkFile
 
 # From a chunk of variants to each trait's fit, as it is saved, and its rows of the plain table.
-ChunkFitter = Callable[[range], list[tuple[Marginal, pd.DataFrame]]]
+ChunkFitter = Callable[[range], list[tuple[Marginal, pa.Table]]]
 # From one of the plan's chunks to what each trait's replicates find there.
 ChunkLeadFinder = Callable[[range], list[Found]]
 

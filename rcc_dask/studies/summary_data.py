@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rcc_dask.engine.correction import Corrector
 from rcc_dask.engine.draws import Found
@@ -43,7 +44,7 @@ class SummaryStudy(Study):
             people = sketched_among(self._people(*traits))
             sketch = self._sketches.rows(sites, lambda new: self._sketch_panel(sites[new], people))
 
-        def convert(chunk: range) -> list[tuple[Marginal, pd.DataFrame]]:
+        def convert(chunk: range) -> list[tuple[Marginal, pa.Table]]:
             rows = saved.take(np.arange(chunk.start, chunk.stop), *saved.columns)
             fit = Marginal(
                 status[chunk.start : chunk.stop],
@@ -56,9 +57,8 @@ class SummaryStudy(Study):
                 people=rows.n.to_numpy(np.float32, na_value=np.nan) if "n" in rows else None,
             )
             kept = fit.analysed
-            return [
-                (fit, _plain_results(rows if len(kept) == len(rows) else rows.iloc[kept], self._df))
-            ]
+            plain = _plain_results(rows if len(kept) == len(rows) else rows.iloc[kept], self._df)
+            return [(fit, tables.for_marginal(plain))]
 
         return convert
 

@@ -20,7 +20,7 @@ from rcc_dask.models.ld_scores import sample_ld
 from rcc_dask.ranking import blocks
 from rcc_dask.ranking.lead_errors import Ranking, as_leads, leads_of
 from rcc_dask.ranking.leads import rank_observed
-from rcc_dask.report.tables import marginal_piece
+from rcc_dask.report.tables import for_marginal, marginal_piece
 from rcc_dask.workdir import archives, stored_rows
 from rcc_dask.workdir.work_files import WorkFile
 
@@ -135,7 +135,8 @@ def test_stored_rows_are_those_of_the_joined_arrays(tmp_path_factory, seed, span
 def test_the_marginal_tables_text():
     rows = {"variant": ["skipped", "rs12", "rs", "rs1\t2", "=rs3"], "n": [1, 5.0, 6.0, 7.0, 8.0]}
     rows |= {"beta": [0, 1.0, np.nan, -0.25, 3e-9], "effect_allele": ["A", "-", None, "+AC", "T"]}
-    text = gzip.decompress(marginal_piece(pd.DataFrame(rows)[1:], header=False)).decode()
+    table = for_marginal(pd.DataFrame(rows))[1:]
+    text = gzip.decompress(marginal_piece(table, header=False)).decode()
     assert [line.split("\t") for line in text.splitlines()] == [
         ["NA", "NA", allele, "NA", beta, "NA", "NA", "NA", rsid, name, n]
         for allele, beta, rsid, name, n in [

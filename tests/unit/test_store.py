@@ -11,7 +11,10 @@ import rcc_dask
 from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
-from rcc_dask.store import variant_records
+from rcc_dask.models.chunks import PackedCalls
+from rcc_dask.records import runs
+from rcc_dask.store import variant_records, write
+from rcc_dask.store.framing import Frames, frame, frame_spans
 from rcc_dask.store.read import Store
 from rcc_dask.store.variant_records import Records, encode
 
@@ -50,6 +53,40 @@ def test_reordering_packed_people(n_variants, n_people, seed):
     rng = np.random.default_rng(seed)
     calls, order = rng.integers(-1, 3, (n_variants, n_people)), rng.permutation(n_people)
     assert (packing.reorder(packing.pack(calls), order) == packing.pack(calls[:, order])).all()
+
+
+@given(st.integers(1, 40), st.integers(1, 70), st.integers(0, 2**32))
+def test_a_sketch_is_the_same_by_either_way(n_variants, n_people, seed):
+    rng = np.random.default_rng(seed)
+    calls, people = rng.integers(-1, 3, (n_variants, 70)), rng.permutation(70)[:n_people]
+    assert (PackedCalls(packing.pack(calls)).sketch(people) == packing.pack(calls[:, people])).all()
+
+
+@given(st.lists(st.lists(st.binary(max_size=300), max_size=5), min_size=1), st.integers(1, 6))
+def test_framed_strings_are_handed_out_in_any_counts(batches, count):
+    def by_kernel(strings):
+        sizes = np.array(list(map(len, strings)), int)
+        return frame_spans(np.frombuffer(b"".join(strings), "u1"), sizes.cumsum() - sizes, sizes)
+
+    strings = [own for batch in batches for own in batch]
+    for framed in (frame, by_kernel):
+        frames = Frames(map(framed, batches))
+        for some in runs(strings, count):
+            expected = b"".join(len(own).to_bytes(4, "little") + own for own in some)
+            assert b"".join(map(bytes, frames.take(len(some)))) == expected
+        assert frames.are_spent()
+    assert not strings or not Frames(map(frame, batches)).are_spent()
+
+
+def test_names_in_several_chunks_are_what_zarr_reads(study, monkeypatch):
+    monkeypatch.setattr(write, "ROWS_PER_TABLE_CHUNK", 25)
+    study.variants.loc[[3, 59], "variant"] = ["bj\u00f6rn", "x" * 300]
+    study.write()
+    study.analyse(method="naive")
+    ds, alleles = xr.open_zarr(study.out / "store"), ["other_allele", "effect_allele"]
+    assert list(ds.variant_id.values) == list(study.variants.variant)
+    assert ds.variant_allele.values.tolist() == study.variants[alleles].to_numpy().tolist()
+    assert list(ds.variant_position.values) == list(study.variants.position)
 
 
 def decoded(chunk, count, n_people):

@@ -102,7 +102,9 @@ def test_a_report_of_one_hit_without_positions(tmp_path):
 )
 def test_a_spreadsheet_runs_no_cell(text, is_formula):
     table = pd.DataFrame({"variant": [text], "effect_allele": [text], "beta": [-0.5]})
-    marginal = gzip.decompress(tables.marginal_piece(table, header=True)).decode()
+    marginal = gzip.decompress(
+        tables.marginal_piece(tables.for_marginal(table), header=True)
+    ).decode()
     for written, quoting in ((tables.as_text(table), 0), (marginal, 3)):
         row = pd.read_csv(io.StringIO(written), sep="\t", dtype=str, quoting=quoting).iloc[0]
         assert row.effect_allele == "'" * is_formula + text and row.beta == "-0.5"

@@ -96,12 +96,16 @@ def merge_libraries(parts: Sequence[Library]) -> Library:
         return parts[0] if parts else Library.none()
     slots = np.unique(np.concatenate([part.slot for part in parts]))
     variants = np.zeros(len(slots), int)
-    tallies = np.zeros((len(slots), *parts[0].tallies.shape[1:]), np.float32)
+    tallies = np.empty((len(slots), *parts[0].tallies.shape[1:]), np.float32)
     for part in parts:
         places = np.searchsorted(slots, part.slot)
+        is_first = variants[places] == 0
         variants[places] += part.variants
-        for place, added in zip(places, part.tallies, strict=True):
+        for place, added, first in zip(places, part.tallies, is_first, strict=True):
             own = tallies[place]
+            if first:  # most blocks lie in one part
+                own[:] = added
+                continue
             own[:, :2] = np.where(added[:, :1] > own[:, :1], added[:, :2], own[:, :2])
             own[:, 2:] += added[:, 2:]
     return Library(slots, variants, tallies)

@@ -6,6 +6,7 @@ from rcc_dask.methods.blockwise.kinds import CANDIDATES, draw_effects
 from rcc_dask.methods.blockwise.library import Library, Simulator, merge_libraries
 from rcc_dask.methods.interface import Batch, Observed, State
 from rcc_dask.models.correlation import Correlation, spread_over
+from rcc_dask.records import as_run
 from rcc_dask.resampling.streams import Stream, generator
 
 MOST_BLOCKS = 1024
@@ -32,7 +33,8 @@ def choose_candidates(observed: Observed, seed: int) -> State:
         members = with_ld
         slot[members] = len(candidates)
         own, some = rng.choice(members, CANDIDATES), spread_over(members, _FOR_MEAN_R2)
-        r2 = _correlations(correlation, some, correlation.unit_vectors(own)) ** 2
+        vectors = correlation.unit_vectors(np.append(some, own))
+        r2 = _damped(vectors[: len(some)] @ vectors[len(some) :].T, correlation) ** 2
         others = r2[some[:, None] != own]
         mean_r2.append((1 + (len(members) - 1) * others.sum() / max(len(others), 1)) / len(members))
         candidates.append(own)
@@ -61,20 +63,21 @@ def simulate(batch: Batch, state: State) -> Library:
     if not len(present := np.unique(slots[slots >= 0])):
         return Library.none()
     correlation = Correlation(batch.sketch, np.arange(len(slots)), state["covariates"])
-    for slot in present.tolist():
-        rows = np.flatnonzero(slots == slot)
-        vectors = correlation.vectors_of(state["sketches"][slot])
-        r = _correlations(correlation, rows, vectors)
+    taking_part, sketches = np.flatnonzero(slots >= 0), state["sketches"][present]
+    ours = correlation.unit_vectors(taking_part)
+    theirs = correlation.vectors_of(sketches.reshape(-1, sketches.shape[-1]))
+    for slot, vectors in zip(present.tolist(), np.split(theirs, len(present)), strict=True):
+        places = np.flatnonzero(slots[taking_part] == slot)
+        rows, r = taking_part[places], _damped(ours[as_run(places)] @ vectors.T, correlation)
         r[batch.variants[rows, None] == state["candidates"][slot]] = 1  # even if never sketched
         r *= state["signs"][slot]
-        run = slice(rows[0], rows[-1] + 1) if np.ptp(rows) < len(rows) else rows  # spares a copy
-        noise, information = batch.data_noise()[run], state["information"][batch.variants[rows]]
+        noise = batch.data_noise()[as_run(rows)]
+        information = state["information"][batch.variants[rows]]
         parts.append(simulator.simulate(slot, noise, r, state["mean_r2"][slot], information))
     return merge_libraries(parts)
 
 
-def _correlations(correlation: Correlation, rows: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def _damped(r: np.ndarray, correlation: Correlation) -> np.ndarray:
     """Damp what chance explains, or a large effect would raise its whole block."""
-    r = correlation.unit_vectors(rows) @ vectors.T
     r2 = r * r
     return r * r2 / (r2 + 2 * correlation.chance_r2 * (1 - r2) ** 2)
