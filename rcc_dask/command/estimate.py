@@ -4,7 +4,7 @@ import shutil
 from functools import cache, partial
 from typing import NamedTuple
 
-from rcc_dask.stages.stage_table import OF_TRAITS, STAGES, Wildcards, cost_of, jobs_of
+from rcc_dask.stages.stage_table import OF_STORE, STAGES, Wildcards, cost_of, jobs_of
 from rcc_dask.workdir.saved_plan import Plan
 
 _FILES_PER_JOB = 4  # its folder, with a record and a date, and its log
@@ -49,7 +49,8 @@ def _jobs(plan: Plan) -> dict[str, list[Wildcards]]:
     """By rule, for a run that finds no work but the store."""
     if plan.is_one_job:
         return {"analyse": [{}], "publish": [{}]}
-    return {stage: jobs_of(plan, stage) for stage in (STAGES if plan.imports else OF_TRAITS)}
+    stages = [stage for stage in STAGES if plan.imports or stage not in OF_STORE]
+    return {stage: jobs for stage in stages if (jobs := jobs_of(plan, stage))}
 
 
 def describe(rows: list[Row]) -> list[str]:

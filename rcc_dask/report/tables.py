@@ -155,7 +155,7 @@ def read_intervals(path: Path) -> pd.DataFrame:
     # NA can be a name too. Another column then shows that it does not stand for a missing one.
     is_name = {"variant": True, "block": True, "chromosome": table.base_pair_location.notna()}
     is_name["in_ld_with"] = "ld_r2" in table and table.ld_r2.notna()
-    is_name["echo_of"] = "independent" in table and ~table.independent
+    is_name["echo_of"] = "independent" in table and table.independent == 0
     for name in texts:
         is_missing = (table[name] == "NA").to_numpy() & np.logical_not(is_name.get(name, False))
         cells = restored(pa.array(table[name].to_numpy(), pa.string(), mask=np.array(is_missing)))
