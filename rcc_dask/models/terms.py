@@ -59,8 +59,8 @@ def covariate_terms(
         elif len(distinct) > min(_MOST_CATEGORIES, len(people) / 2):
             raise InputError(
                 f"the covariate {name!r} has {len(distinct):,} categories "
-                f"({examples(values.levels)}), which is too many. Write it as plain numbers, or "
-                "leave it out."
+                f"({examples(values.levels[int(i)] for i in distinct)}), which is too many for "
+                f"{len(people):,} people. Write it as plain numbers, or leave it out."
             )
         else:
             terms |= {f"{name}={values.levels[int(i)]}": 1.0 * (numbers == i) for i in distinct[1:]}
