@@ -177,8 +177,7 @@ def _from_labels(table: Table, variants: Pieces) -> Blocks:
         name, given = sought.indices.to_numpy()[listed], given[listed]
         # Each name keeps its first block, which may be from an earlier run of the table.
         first = np.full(len(sought.dictionary), -1, np.int32)
-        distinct, starts = np.unique(name, return_index=True)
-        first[distinct] = given[starts]
+        first[name[::-1]] = given[::-1]
         rows, places = rows_named(variants, sought.dictionary)
         first[places] = np.where(index[rows] < 0, first[places], index[rows])
         if len(again := listed[first[name] != given]):

@@ -87,9 +87,11 @@ class _Choice:
     def add(self, names: pa.Array, variants: Pieces) -> None:
         coded = names.dictionary_encode()
         rows, places = rows_named(variants, coded.dictionary)
-        self.count += len(np.unique(places[~self.found[rows]]))
+        is_new, is_found = np.zeros((2, len(coded.dictionary)), bool)
+        is_new[places], is_found[places] = ~self.found[rows], True
+        self.count += int(is_new.sum())
         self.found[rows] = True
-        strangers = names.filter(~np.isin(coded.indices.to_numpy(), places))
+        strangers = names.filter(~is_found[coded.indices.to_numpy()])
         self.n_strangers += len(strangers)
         self.strangers = (self.strangers + strangers[:_SHOWN].to_pylist())[:_SHOWN]
         self.start = self.start or names[:_SHOWN].to_pylist()

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from rcc_dask.inputs.pieces import Pieces
 
-_AT_ONCE = 2_000_000  # of the table's names; Arrow indexes those sought anew for each such run
+_AT_ONCE = 5_000_000  # of the table's names; Arrow indexes those sought anew for each such run
 
 
 class Named(NamedTuple):
