@@ -9,7 +9,7 @@ dependencies:
   - jsonschema >=4.18
   - matplotlib-base >=3.9
   - numba >=0.61,<0.69
-  - numcodecs >=0.16.3
+  - numcodecs >=0.16.4
   - numpy >=2.0.2
   - pandas >=2.2.2
   - pip
