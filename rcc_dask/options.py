@@ -100,7 +100,7 @@ class Options:
 
     @property
     def cuts_blocks(self) -> bool:
-        return str(self.blocks).lower() == "ld"
+        return means_by_ld(self.blocks)
 
     @property
     def results_files(self) -> list[Path]:
@@ -108,10 +108,14 @@ class Options:
         return list(map(Path, [given] if isinstance(given, str) else given))
 
 
+def means_by_ld(blocks: object) -> bool:
+    return str(blocks).lower() == "ld"
+
+
 def names_a_file(key: str, text: str) -> bool:
     """Two options take a word in place of a file."""
     if key == "blocks":
-        return text.lower() not in ("none", "ld") and not WINDOW.fullmatch(text)
+        return text.lower() != "none" and not means_by_ld(text) and not WINDOW.fullmatch(text)
     return key != "families" or text.upper() != "FID"
 
 
@@ -179,7 +183,7 @@ def resolve(given: Mapping[str, Any], base: Path) -> Options:
             config[key] = _with_absolute_paths(
                 checked(key, value, flag(key)), declarations()[key], base
             )
-    if str(config["blocks"]).lower() == "ld" and (base / config["blocks"]).is_file():
+    if means_by_ld(config["blocks"]) and (base / config["blocks"]).is_file():
         config["blocks"] = absolute(config["blocks"], base)  # as it was before ld was a word
     for key in ("blocks", "families"):
         if config[key] and names_a_file(key, config[key]):

@@ -25,7 +25,7 @@ from rcc_dask.models.carriers import of_dense_codes
 from rcc_dask.models.chunks import Chunk, PackedCalls
 from rcc_dask.models.design import sketched_among
 from rcc_dask.notes import Notes
-from rcc_dask.options import checked
+from rcc_dask.options import checked, means_by_ld
 from rcc_dask.records import runs
 from rcc_dask.store.format import (
     CALLS,
@@ -152,16 +152,17 @@ def from_dataset(
     read = partial(_read, array, _stored_people(dataset, array))
     ids = as_names(dataset.sample_id.values) if "sample_id" in dataset else np.arange(n_samples)
     id_order = np.argsort(ids, kind="stable")
+    spec = str(blocks or ("1Mb" if "position" in variants else "none"))
+    if means_by_ld(spec) and Path(spec).is_file():  # as for the command, such a file comes first
+        spec = f"./{spec}"
     if blocks in dataset.variables:
         labels = _variable(dataset, str(blocks), "variants").values
         chosen = arguments.labelled_blocks(labels, variants.variant.to_numpy())
-    elif str(blocks).lower() == "ld" and "position" in variants and not Path(str(blocks)).is_file():
+    elif means_by_ld(spec) and "position" in variants:
         chunks = runs(range(len(variants)), size)
         chosen = in_regions(ld_regions(read, chunks, variants, sketched_among(id_order)), variants)
     else:
-        default = "1Mb" if "position" in variants else "none"
-        is_file = str(blocks).lower() == "ld" and Path(str(blocks)).is_file()
-        chosen = read_blocks("./" * is_file + str(blocks or default), variants, notes)
+        chosen = read_blocks(spec, variants, notes)
     matrix = Matrix(
         read,
         np.where(variants.get("position", 0) >= 0, chosen.index, -1),

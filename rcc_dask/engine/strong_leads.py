@@ -11,6 +11,7 @@ from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.design import Design, sketched_among
 from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.records import concatenate
 
 MANY_PEOPLE = 4096
 _STRONG = 4.5  # |z|
@@ -28,9 +29,7 @@ class StrongCalls:
 
     @classmethod
     def joined(cls, parts: list["StrongCalls"]) -> "StrongCalls":
-        if not (parts := [own for own in parts if len(own.variant)]):
-            return cls.none()
-        return cls(*(np.concatenate([vars(own)[k] for own in parts]) for k in ("variant", "calls")))
+        return concatenate([own for own in parts if len(own.variant)] or [cls.none()])
 
 
 def are_strong(fit: Marginal, rows: np.ndarray) -> np.ndarray:

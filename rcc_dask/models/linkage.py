@@ -18,11 +18,12 @@ _AT_ONCE = 1024
 
 
 class Pairs(NamedTuple):
-    """Each field is leads by other leads."""
+    """Each array is leads by other leads."""
 
     r: np.ndarray
     beyond_chance: np.ndarray  # the normal deviate of r among unlinked variants; it has r's sign
     is_measured: np.ndarray  # whether enough of the people carry both minor alleles
+    degrees_of_freedom: int
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class LeadsLd:
         ratio = np.cbrt(1 + skew * root * r / 2)
         deviate = 3 * root * r / (1 + ratio + ratio * ratio) + skew / 6
         deviate = np.where(deviate * r > 0, deviate, 0)
-        return Pairs(r, deviate, np.outer(is_carried[own], is_carried))
+        return Pairs(r, deviate, np.outer(is_carried[own], is_carried), self.degrees_of_freedom)
 
     @cached_property
     def _correlation(self) -> Correlation:

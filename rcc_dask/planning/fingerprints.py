@@ -8,6 +8,7 @@ from typing import Any
 from rcc_dask.bundle import PACKAGE, code_checksum
 from rcc_dask.files import digest, sha256
 from rcc_dask.methods.table import fits_halves
+from rcc_dask.studies.saved_regions import LD_PEOPLE
 from rcc_dask.workdir.saved_plan import Plan
 
 # No fit or replicate depends on this code.
@@ -41,7 +42,7 @@ def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
         options["seed"] if fits_halves(plan.methods) else None,
     )
     resampling = [files["blocks.npz"], files["neighbourhoods.npz"], *map(options.get, _RESAMPLING)]
-    cuts = fingerprint(stored, files["ld_people.npz"]) if plan.options.cuts_blocks else ""
+    cuts = fingerprint(stored, files[LD_PEOPLE]) if plan.options.cuts_blocks else ""
     # The inputs count by their content, above; a report says only which were given.
     reporting = plan.options.without("snakemake", "dask", "inputs") | {"out": None}
     reporting |= dict.fromkeys(plan.options.tables, True)

@@ -43,7 +43,7 @@ class Clumping:
                 for leads in runs(own[tier[own] == index], _AT_ONCE):
                     above = np.append(above[echo_of[above] < 0], leads)
                     distance = np.abs(position[leads, None] - position[above])
-                    pairs = None if ld is None else (ld.pairs(leads, above), ld.degrees_of_freedom)
+                    pairs = None if ld is None else ld.pairs(leads, above)
                     claims = self._claims(z[leads, None], z[above], distance, pairs)
                     claims &= above < leads[:, None]
                     for row in np.flatnonzero(claims.any(axis=1)):
@@ -52,15 +52,15 @@ class Clumping:
         return echo_of
 
     def _claims(
-        self, z: np.ndarray, higher: np.ndarray, distance: np.ndarray, ld: tuple[Pairs, int] | None
+        self, z: np.ndarray, higher: np.ndarray, distance: np.ndarray, pairs: Pairs | None
     ) -> np.ndarray:
         """Say, leads by higher leads, which could be an echo of which."""
         times_as_strong = np.abs(higher) / np.maximum(np.abs(z), _WEAKEST_HIT)
         reach = WITHOUT_LD * np.maximum(times_as_strong / _FARTHER_FROM, 1)
         is_near = distance < np.minimum(reach, WITH_LD)
-        if ld is None:
+        if pairs is None:
             return is_near if self.kb is None else distance < 1000 * self.kb
-        (r, deviate, is_measured), degrees_of_freedom = ld
+        r, deviate, is_measured, degrees_of_freedom = pairs
         is_linked = (r * r > (USUAL_R2 if self.r2 is None else self.r2)) & (abs(deviate) > _SURE)
         explained = r * np.sign(z * higher) * times_as_strong  # all of it, for a pure echo
         far, close = (
@@ -80,7 +80,7 @@ class Clumping:
         return ((by_ld | by_distance) & (distance < WITH_LD)) | is_plain  # as in a mouse cross
 
 
-def independent_leads(table: pd.DataFrame, clump_kb: float | None = None) -> np.ndarray:
+def independent_leads(table: pd.DataFrame) -> np.ndarray:
     """Judge a table that was written before it had the column: by distance, and by its flag."""
     is_flagged = table.in_ld_with.notna().to_numpy() if "in_ld_with" in table else False
-    return (Clumping(kb=clump_kb).echoes(table) < 0) & np.logical_not(is_flagged)
+    return (Clumping().echoes(table) < 0) & np.logical_not(is_flagged)

@@ -9,6 +9,7 @@ import yaml
 
 from rcc_dask import __version__
 from rcc_dask.models.linkage import LEAST_R2
+from rcc_dask.options import means_by_ld
 from rcc_dask.ranking.clumping import USUAL_R2, WITH_LD, WITHOUT_LD
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content
@@ -66,7 +67,7 @@ def _analysis(content: Content) -> Iterator[str]:
         yield f"Standard errors were widened so as to divide each χ² by {divisor:.3f}{what}."
     by = "|z|" if config["rank_by"] == "abs" else "z"
     if (blocks := content.record["blocks"]["count"]) < content.record["cohort"]["variants"]:
-        cut = " cut where LD was weakest" * (str(config["blocks"]).lower() == "ld")
+        cut = " cut where LD was weakest" * means_by_ld(config["blocks"])
         yield f"They lay in {blocks:,} blocks{cut}."
         yield f"The strongest of each block (its lead) was ranked among the others by {by}."
     else:

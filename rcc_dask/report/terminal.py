@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rcc_dask.errors import examples
+from rcc_dask.options import means_by_ld
 from rcc_dask.report import wording
 
 _MOST_TRAITS = 12  # that are described one by one
@@ -43,7 +44,7 @@ def _summary_statistics(record: Mapping[str, Any]) -> list[str]:
 
 
 def _blocks(planned: Mapping[str, Any], config: Mapping[str, Any]) -> str:
-    is_by_ld = str(config["blocks"]).lower() == "ld"
+    is_by_ld = means_by_ld(config["blocks"])
     return "blocks to be cut by LD" if is_by_ld else f"{planned['count']:,} blocks"
 
 
