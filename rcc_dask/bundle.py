@@ -1,6 +1,9 @@
 """Where the workflow's files are, in an installed wheel or a clone, and which code this is."""
 
+import platform
+from contextlib import suppress
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 from rcc_dask.files import digest, sha256
@@ -11,6 +14,9 @@ _WORKFLOW = (PACKAGE / "_bundle" if (PACKAGE / "_bundle").is_dir() else PACKAGE.
 STAGE_SCRIPT = _WORKFLOW / "scripts" / "run_stage.py"
 PROFILES = _WORKFLOW / "profiles"
 SCHEMA = _WORKFLOW / "schemas" / "config.schema.yaml"
+
+NUMERICAL = ("numba", "numpy", "pandas", "pyarrow", "scipy")  # the libraries behind every number
+READERS = ("bgen", "cyvcf2", "pgenlib")  # and those behind a store
 
 
 def snakefile() -> str:
@@ -36,3 +42,31 @@ def code_checksum(*, without: tuple[str, ...] = ()) -> str:
     files = (p for end in ("py", "html", "css", "js", "yaml") for p in PACKAGE.rglob(f"*.{end}"))
     kept = (path for path in files if not path.relative_to(PACKAGE).as_posix().startswith(skipped))
     return digest([sha256(path) for path in sorted(kept)])
+
+
+@cache
+def installed_versions(names: tuple[str, ...]) -> dict[str, str]:
+    versions = {}
+    for name in names:
+        with suppress(metadata.PackageNotFoundError):  # a job's conda environment lacks Snakemake
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def software() -> dict[str, str]:
+    """Name what all of a run's processes must have alike, for its numbers to have one origin."""
+    from rcc_dask import __version__
+
+    python = ".".join(platform.python_version_tuple()[:2])
+    ours = {"rcc-dask": __version__, "rcc-dask-code": code_checksum(), "python": python}
+    return ours | installed_versions(NUMERICAL)
+
+
+def describe_differences(actual: dict[str, str], expected: dict[str, str]) -> str:
+    if not actual:
+        return "an earlier rcc-dask, or none"
+    return ", ".join(
+        f"{name} {actual.get(name)} in place of {version}"
+        for name, version in expected.items()
+        if actual.get(name) != version
+    )

@@ -7,10 +7,22 @@ from itertools import islice
 from pathlib import Path
 
 DISK_FULL = "The disk, or your quota, is full. Free some space; the same command resumes the run."
+LESS_MEMORY = (
+    "Use fewer --replicates, a smaller --top, fewer --cores, a smaller --chunk-size, or fewer "
+    "traits at a time."
+)
 
 
 class InputError(ValueError):
     """An input or option cannot be used. The message says where, what, and what to do."""
+
+    def __init__(self, message: str = "", *, personal: str = "") -> None:
+        """`personal` is a further sentence that quotes ids or values, and is never published."""
+        super().__init__(f"{message} {personal}" if personal else message)
+        self.text, self.personal = message, personal
+
+    def at(self, place: str) -> "InputError":
+        return InputError(f"{place}: {self.text}", personal=self.personal)
 
 
 class RunError(RuntimeError):

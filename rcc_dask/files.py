@@ -4,10 +4,12 @@ import hashlib
 import json
 import mmap
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO
 
 _WORTH_MAPPING, _HASHED_AT_ONCE = 1 << 18, 1 << 24  # bytes
@@ -37,7 +39,7 @@ def read_span(stream: BinaryIO, start: int, size: int) -> memoryview:
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Open a file that takes its final name only once it is complete."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    partial = path.with_name(f".rcc-dask-{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as stream:
             yield stream
@@ -46,9 +48,27 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def temporary_folder(parent: Path | None = None) -> Iterator[Path]:
+    """NFS cannot remove a folder while a file in it is open, which must fail no run."""
+    if parent:
+        parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix="rcc-dask-", dir=parent, ignore_cleanup_errors=True) as name:
+        yield Path(name)
+
+
+def is_temporary(path: Path) -> bool:
+    """Say whether `replacing` made the file. A process that is killed leaves one behind."""
+    return bool(re.fullmatch(r"\.rcc-dask-[0-9a-f]{32}\.partial", path.name)) and path.is_file()
+
+
+def json_bytes(content: Any) -> bytes:
+    return (json.dumps(content, indent=2) + "\n").encode()
+
+
 def write_json(path: Path, content: Any) -> None:
     with replacing(path) as stream:
-        stream.write((json.dumps(content, indent=2) + "\n").encode())
+        stream.write(json_bytes(content))
 
 
 def read_json(path: Path) -> Any:

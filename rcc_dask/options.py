@@ -92,11 +92,21 @@ class Options:
     def without(self, *groups: str) -> Config:
         return {k: v for k, v in vars(self).items() if declarations()[k]["x-group"] not in groups}
 
+    def invalidating(self, work: str) -> Config:
+        """Return the options for which this is the first work that a change makes out of date."""
+        first = {key: d.get("x-invalidates", "marginal") for key, d in declarations().items()}
+        return {key: value for key, value in vars(self).items() if first[key] == work}
+
     @property
     def tables(self) -> dict[str, Path]:
         """The input files other than genotypes and summary statistics, by option."""
         given = {key: getattr(self, key) for key in _TABLES}
         return {key: Path(text) for key, text in given.items() if text and names_a_file(key, text)}
+
+    @property
+    def variant_lists(self) -> str:
+        """Name the options that choose variants by a list, if any is given."""
+        return " with ".join(flag(key) for key in ("extract", "exclude") if getattr(self, key))
 
     @property
     def cuts_blocks(self) -> bool:
@@ -167,8 +177,9 @@ def read_record(path: Path) -> dict[str, Any] | None:
     """Return a run's record, or None if the file is anything else."""
     try:
         record = read_json(path)
-        return record if {"format_version", "config", "inputs"} <= record.keys() else None
-    except (OSError, ValueError, AttributeError, RecursionError):
+        is_record = {"format_version", "config", "inputs"} <= record.keys()
+        return record if is_record and "replicates" in record["config"] else None
+    except (OSError, ValueError, AttributeError, TypeError, RecursionError):
         return None
 
 

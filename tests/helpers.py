@@ -18,6 +18,7 @@ from rcc_dask.options import resolve
 from rcc_dask.stages import finish, record, runner
 from rcc_dask.stages.plan import save_plan
 from rcc_dask.stages.stage_table import STAGES, jobs_of
+from rcc_dask.workdir.ownership import open_log
 from rcc_dask.workdir.saved_plan import Plan
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -118,8 +119,7 @@ def planned(config):
 def analyse(config, threads=2):
     """Run the stages in this process, which saves the seconds that Snakemake takes to start."""
     plan = planned(config)
-    plan.layout.logs.mkdir(exist_ok=True)
-    with (plan.layout.logs / "stages.log").open("w") as log:
+    with open_log(plan.layout.log("stages")) as log:
         for stage in STAGES:
             for job in jobs_of(plan, stage):
                 runner.run_rule(plan, stage, job, threads, log)

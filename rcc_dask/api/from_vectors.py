@@ -11,7 +11,8 @@ from rcc_dask.engine.draws import Draws
 from rcc_dask.engine.in_memory import BatchOf, correct_vectors
 from rcc_dask.engine.rank_functions import RankFunction, UserRanking
 from rcc_dask.errors import InputError, examples
-from rcc_dask.methods.interface import Observed, Settings
+from rcc_dask.methods.completeness import evidence_of_a_cut
+from rcc_dask.methods.interface import Needs, Observed, Settings
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.report.tables import with_estimates
@@ -27,6 +28,15 @@ def observe_vectors(beta: np.ndarray, se: np.ndarray, blocks: Blocks) -> Observe
     if not len(kept := np.flatnonzero(~np.isnan(beta))):
         raise InputError("Nothing is ranked: no estimate is finite with a positive standard error.")
     return Observed(kept, beta[kept], se[kept], np.inf, blocks.index[kept])
+
+
+def warn_of_selection(observed: Observed, method: str, notes: Notes) -> None:
+    if evidence := evidence_of_a_cut(observed.size_of_z):
+        notes.warn(
+            f"The estimates seem to be chosen by their results: {evidence}. The method {method} "
+            "needs every estimate that was made, and would correct such a list too little. Give "
+            "them all, or use a threshold method, such as method='quantile'."
+        )
 
 
 def analyse_vectors(
@@ -67,6 +77,8 @@ def analyse_vectors(
             f"{unusable.sum():,} estimates are left out, for lack of a finite value and a positive "
             f"standard error: {examples(names[unusable], 5)}."
         )
+    if has_standard_errors and prepared.method.needs is not Needs.HITS:
+        warn_of_selection(observed, prepared.choice.method, notes)
     corrector = correct_vectors(draws, observed, batch, at_once)
     left_out = {"features_unusable": int(unusable.sum())}
     return RankedIntervals(leads, corrector, level=level, left_out=left_out, notes=notes)

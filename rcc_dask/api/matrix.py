@@ -1,6 +1,5 @@
 """The analysis behind `from_arrays` and `from_dataset`."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,7 +18,7 @@ from rcc_dask.models.chunks import DenseValues
 from rcc_dask.models.filters import Filters, count_variants
 from rcc_dask.models.rarity import rarity_warnings
 from rcc_dask.models.terms import Values
-from rcc_dask.models.trait_kinds import classify_trait
+from rcc_dask.models.trait_kinds import Advice, classify_trait
 from rcc_dask.notes import Notes
 from rcc_dask.options import checked
 from rcc_dask.ranking.blocks import Blocks
@@ -27,12 +26,7 @@ from rcc_dask.report.tables import lead_results
 from rcc_dask.resampling.units import require_buckets
 
 _VALUES_PER_CHUNK = 2**23
-
-
-def _as_arguments(message: str) -> str:
-    """Turn advice about the command's flags into advice for a caller."""
-    message = re.sub(r"pass --missing( -?\d+)+", "make them NaN", message)
-    return re.sub(r"--model (\w+)", r'model="\1"', message)
+_ADVICE = Advice(missing="make {} NaN", model='pass model="{}"')
 
 
 def chunk_size(n_samples: int) -> int:
@@ -78,11 +72,11 @@ def analyse_matrix(
         name: _values(values, f"covariate {name!r}", n) for name, values in covariates.items()
     }
     try:
-        kind = classify_trait(measured, model, "effect_allele" in variants)
+        kind = classify_trait(measured, model, "effect_allele" in variants, _ADVICE)
     except InputError as error:
-        raise InputError(f"trait: {_as_arguments(str(error))}") from None
+        raise error.at("trait") from None
     if kind.warning:
-        notes.warn(f"trait: {_as_arguments(kind.warning)}")
+        notes.warn(f"trait: {kind.warning}")
     is_eligible = np.ones(n, bool) if "effect_allele" in variants else None
     relatives = None if families is None else _family_numbers(families, n)
     cohort = Cohort(
@@ -96,7 +90,8 @@ def analyse_matrix(
     own = records.select(analysis.fit, rows)
     leads = lead_results(variants.iloc[rows], own, corrector.full_fits, design)
     if "effect_allele" in leads:
-        notes.warnings += rarity_warnings(design, own.mean)
+        for text in rarity_warnings(design, own.mean):
+            notes.warn(text)
     ld = cohort_ld(rows, analysis.fit, analysis.strong, design) if "chromosome" in leads else []
     leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())
     if kind.contrast:

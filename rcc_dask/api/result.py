@@ -55,7 +55,9 @@ class RankedIntervals:
         self.errors, choice = corrector.errors, corrector.prepared.choice
         self.method, self.reason = choice.method, choice.reason
         self.left_out = {reason: count for reason, count in left_out.items() if count}
-        self._set_level(level, Notes([], notes.warnings + choice.warnings))
+        for text in choice.warnings:
+            notes.warn(text)
+        self._set_level(level, notes)
 
     def at_level(self, level: float) -> "RankedIntervals":
         """Return the intervals at another level, from the same draws.
@@ -99,7 +101,8 @@ class RankedIntervals:
             require_replicates(replicates, level)
             warn_of_few_replicates(replicates, level, notes)
         table, cautions = ranked_table(self._leads, self._corrector, level)
-        notes.warnings += [f"{self.method}: {text}" for text in cautions]
+        for text in cautions:
+            notes.warn(f"{self.method}: {text}")
         table = with_diagnostics(table, self._corrector, level)
         if table.base_pair_location.notna().any():
             table = with_linkage(table, self._ld, Clumping())

@@ -1,6 +1,7 @@
 """The rcc-dask command. Its options come from the config schema."""
 
 import argparse
+import errno
 import os
 import sys
 from collections.abc import Sequence
@@ -33,8 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _do(*_parse(arguments[:split]), arguments[split + 1 :])
     except (InputError, RunError, OSError) as error:
-        print(f"rcc-dask: {DISK_FULL if is_disk_full(error) else error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        cause = DISK_FULL if is_disk_full(error) else str(error)
+        is_read_only = isinstance(error, OSError) and error.errno == errno.EROFS
+        if isinstance(error, OSError) and is_read_only:
+            cause = f"{error.filename} is on a read-only file system. Choose another folder."
+        print(f"rcc-dask: {cause}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) or is_read_only else 1
     except KeyboardInterrupt:
         print("\nrcc-dask: stopped. The same command resumes the run.", file=sys.stderr)
         return 1

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rcc_dask.command.exports import FORMATS
-from rcc_dask.command.exports.request import Export
+from rcc_dask.command.exports.request import Export, require_free
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.sumstats.results_file import is_in_z_units
 from rcc_dask.notes import Notes
@@ -74,3 +74,4 @@ def _require_free(output: Path, run: FinishedRun) -> None:
         ours += map(Path, trait.run["inputs"])
     if output.exists() and any(path.exists() and path.samefile(output) for path in set(ours)):
         raise InputError(f"--output {output} is an input or a result of the run. Name a new file.")
+    require_free(output)

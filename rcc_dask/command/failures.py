@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from rcc_dask.errors import DISK_FULL, Damaged, InputError, RunError, is_disk_full
+from rcc_dask.errors import DISK_FULL, LESS_MEMORY, Damaged, InputError, RunError, is_disk_full
 from rcc_dask.execution.slurm_jobs import why_ended
 
 _RESUME = "The same command resumes the run."
@@ -27,7 +27,7 @@ def failure_of(code: int, posted: list[dict[str, Any]], said: str, log_file: Pat
     lines = said.strip().splitlines()
     if code == 2:  # from its parser of options
         return InputError(f"Snakemake refused its options: {lines[-1].partition('error: ')[2]}")
-    if DISK_FULL in said or _has_no_room(log_file.parent):
+    if _has_no_room(log_file.parent):
         return RunError(DISK_FULL)
     if ended := [post for post in posted if "rule" in post]:
         return RunError(_of_silent_job(**ended[-1], log_file=log_file))
@@ -49,7 +49,7 @@ def _of_silent_job(rule: str, message: str, logs: list[str], log_file: Path) -> 
         return f"A job of the step {rule} did not run: {cause}\n{details}"
     return (
         f"A job of the step {rule} was killed, most often for want of memory or time. {_RESUME} "
-        f"{details}"
+        f"If it was memory: {LESS_MEMORY} {details}"
     )
 
 

@@ -1,11 +1,11 @@
 """Starting Snakemake for `rcc-dask run`, and following it in the terminal."""
 
+import getpass
 import json
 import os
 import signal
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -18,10 +18,11 @@ from rcc_dask.command.profiles import usable_cores
 from rcc_dask.command.progress import Progress
 from rcc_dask.command.snakemake_process import SECONDS_TO_STOP
 from rcc_dask.errors import RunError
-from rcc_dask.files import write_json
+from rcc_dask.files import temporary_folder, write_json
 from rcc_dask.options import Options
 from rcc_dask.workdir import status
-from rcc_dask.workdir.layout import Layout
+from rcc_dask.workdir.layout import LINK_TO_OUT, Layout
+from rcc_dask.workdir.ownership import open_log
 
 
 class Ending(NamedTuple):
@@ -49,16 +50,20 @@ def launch(
     open_jobs: Opener | None,
 ) -> Ending:
     """Run the workflow, and call `planned` once its plan is there."""
-    layout.logs.mkdir(exist_ok=True)
-    log_file, echo = layout.logs / "snakemake.log", options.verbose or options.dry_run
-    with tempfile.TemporaryDirectory(prefix="launch-", dir=layout.work) as scratch:
-        posts, config_file = Path(scratch) / "status", Path(scratch) / "config.json"
+    log_file, directory = layout.log("snakemake"), layout.private
+    echo = options.verbose or options.dry_run
+    with temporary_folder(None if options.dry_run else layout.temporary) as scratch:
+        if options.dry_run:  # it must change nothing, and Snakemake writes in its directory
+            log_file, directory = scratch / log_file.name, scratch
+            (scratch / LINK_TO_OUT).symlink_to(layout.out)
+        posts, config_file = scratch / "status", scratch / "config.json"
+        posts.mkdir()
         write_json(config_file, options.without("snakemake"))
-        command = _arguments(options, layout, config_file, extra)
-        log_file.touch()
-        environment = _environment(layout, posts)
+        command = _arguments(options, directory, config_file, extra)
+        open_log(log_file, append=True).close()
+        environment = _environment(directory / layout.library_cache.name, posts)
         if open_jobs:
-            environment |= open_jobs(Path(scratch), log_file, layout.cache)
+            environment |= open_jobs(scratch, log_file, layout.library_cache)
         with log_file.open(errors="replace") as output, _ending_with_us(process):
             output.seek(0, os.SEEK_END)
             order = json.dumps([command, environment, str(log_file)])
@@ -78,9 +83,9 @@ def launch(
     return Ending(has_results, None)
 
 
-def _arguments(options: Options, layout: Layout, config: Path, extra: Sequence[str]) -> list[str]:
+def _arguments(options: Options, directory: Path, config: Path, extra: Sequence[str]) -> list[str]:
     words = ["--snakefile", snakefile(), "--configfile", str(config), "--forcerun", "record"]
-    words += ["--directory", str(layout.work), "--workflow-profile", str(PROFILES / "default")]
+    words += ["--directory", str(directory), "--workflow-profile", str(PROFILES / "default")]
     if options.profile:
         words += ["--profile", options.profile]
     if options.cores or not options.profile:
@@ -88,13 +93,18 @@ def _arguments(options: Options, layout: Layout, config: Path, extra: Sequence[s
     return [*words, *["--dry-run"] * options.dry_run, *extra]
 
 
-def _environment(layout: Layout, posts: Path) -> dict[str, str]:
+def _environment(cache: Path, posts: Path) -> dict[str, str]:
     """Snakemake would keep its cache in the home folder, where only compiled kernels belong."""
-    return {
+    environment = {
         status.FOLDER_VARIABLE: str(posts),
-        "XDG_CACHE_HOME": str(layout.cache.parent),
+        "XDG_CACHE_HOME": str(cache),
         "RCC_DASK_USER_CACHE": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
     }
+    try:
+        getpass.getuser()  # as Snakemake will
+    except (KeyError, OSError):  # a container's user may have no name
+        environment["USER"] = str(os.getuid())
+    return environment
 
 
 @contextmanager

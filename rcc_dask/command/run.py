@@ -1,5 +1,6 @@
 """`rcc-dask run`, `demo`, `plan` and `prune`, from the checks to the last line printed."""
 
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -14,20 +15,24 @@ from rcc_dask.command.profiles import find_profile, most_threads, require_submit
 from rcc_dask.errors import Damaged, InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.execution.schedulers import check_scheduler
-from rcc_dask.files import read_json
-from rcc_dask.options import Options
+from rcc_dask.files import read_json, temporary_folder
+from rcc_dask.options import Options, read_record
 from rcc_dask.report import terminal
-from rcc_dask.stages.stage_table import STAGES, jobs_of
+from rcc_dask.stages.outputs import require_free_outputs, work_paths
+from rcc_dask.stages.stage_table import STAGES
 from rcc_dask.workdir import cleanup
-from rcc_dask.workdir.layout import DEMO_OUT, Layout, demo_options
+from rcc_dask.workdir.layout import DEMO_FILES, DEMO_OUT, Layout, demo_options
 from rcc_dask.workdir.locks import output_lock
-from rcc_dask.workdir.saved_plan import Plan
+from rcc_dask.workdir.ownership import require_free_demo
+from rcc_dask.workdir.saved_plan import Plan, last_plan
+from rcc_dask.workdir.work_files import has_valid_checksum
 
 # The most bytes that are read to check the inputs at once. The job that reads them all starts in
 # a moment, unless it has to queue.
 _CHECKED_AT_ONCE, _CHECKED_BEFORE_QUEUING = 2e6, 1e8
 # These take a second to load, in which Snakemake can load too.
 _PLANNER, _DEMO = "rcc_dask.planning.planner", "rcc_dask.stages.demo"
+_DRY_RUN = re.compile(r"--dry-?run|-[pqkfF]*n[a-zA-Z0-9]*")  # as Snakemake spells it
 
 
 def run(
@@ -41,11 +46,13 @@ def run(
             f"{given[0]} was passed to Snakemake, where it would have no effect on the checks. "
             "Give it as an option of rcc-dask, before the --."
         )
+    if any(map(_DRY_RUN.fullmatch, for_snakemake)):
+        options = replace(options, dry_run=True)
     if is_demo:
         options = replace(options, **demo_options(Path(options.out or Path.cwd() / DEMO_OUT)))
     layout = Layout(Path(options.out or ""))
     if options.unlock:
-        if options.out and layout.work.is_dir():
+        if options.out and layout.private.is_dir() and not options.dry_run:
             with output_lock(layout, break_remote=True):
                 cleanup.clear_after_dead_run(layout)
         return print("No lock is left.")
@@ -78,23 +85,31 @@ def _run_and_mend(
         if plan and not is_described:
             warnings = terminal.against(earlier, plan.record)
             warnings += estimate.disk_warnings(plan, estimate.estimate(plan, threads))
-            _say([*terminal.inputs(plan.record), *warnings, ""])
+            _say([*terminal.inputs(plan.record_in_full), *warnings, ""])
             is_described = True
 
     with ExitStack() as held:
+        locked = held.enter_context(ExitStack())  # it ends last, when no job holds a file open
         process = held.enter_context(waiting_snakemake())
         planner, threads, open_jobs = import_module(_PLANNER), most_threads(options), None
         if suits(options, for_snakemake):
             open_jobs = held.enter_context(loaded_jobs(options, process))
-        if is_demo and not (layout.out / "simulated" / "truth.tsv").exists():
-            import_module(_DEMO).run(layout.out / "simulated")
+        if is_demo and not all((layout.simulated / name).exists() for name in DEMO_FILES):
+            require_free_demo(layout, options)
+            folder = held.enter_context(temporary_folder()) if options.dry_run else layout.out
+            import_module(_DEMO).run(folder)
+            options = replace(replace(options, **demo_options(folder)), out=options.out)
         most = _CHECKED_BEFORE_QUEUING if options.profile or options.dry_run else _CHECKED_AT_ONCE
-        describe(planner.check_quickly(options, most))
-        if not is_described and not options.dry_run:
+        if plan := planner.check_quickly(options, most):
+            require_free_outputs(plan)
+            describe(plan)
+        elif not options.dry_run:
             _say(["The headers are in order. Reading and checking the rest..."])
         release_memory()  # this process lives on beside the jobs
-        _make_work_folder(layout)
-        held.enter_context(output_lock(layout))
+        if options.dry_run:
+            return launch(process, options, layout, for_snakemake, lambda: None, None)
+        locked.enter_context(output_lock(layout))
+        locked.callback(cleanup.clear_temporary_folders, layout)
         while True:
             cleanup.clear_after_dead_run(layout)
             ending = launch(
@@ -112,30 +127,23 @@ def _run_and_mend(
             process, open_jobs = held.enter_context(waiting_snakemake()), None
 
 
-def _make_work_folder(layout: Layout) -> None:
-    try:
-        layout.work.mkdir(parents=True, exist_ok=True)
-    except PermissionError as error:
-        raise InputError(f"You may not write to {error.filename}. Choose another folder.") from None
-
-
 def show_plan(options: Options) -> None:
     options = replace(options, profile=find_profile(options.profile, to_run=False))
     plan = import_module(_PLANNER).make_plan(options)
+    require_free_outputs(plan)
     rows = estimate.estimate(plan, most_threads(options))
-    _say([*terminal.inputs(plan.record), "", *estimate.describe(rows)])
+    _say([*terminal.inputs(plan.record_in_full), "", *estimate.describe(rows)])
     _say(estimate.disk_warnings(plan, rows))
 
 
 def prune(out: Path) -> str:
     layout = Layout(out.absolute())
-    if not layout.work.is_dir() or not (layout.logs.is_dir() or layout.record.exists()):
+    has_run = read_record(layout.record) or has_valid_checksum(layout.last_plan)
+    if not layout.work.is_dir() or not has_run:
         raise InputError(f"{out} is not a result folder with work in it. Check the path.")
     with output_lock(layout):
-        needed = {layout.plan, layout.last_plan}
-        if plan := Plan.find(layout.last_plan):
-            needed |= {layout.plan.parent / name for name in plan.files}
-            needed |= {layout.output(s, **job) for s in STAGES for job in jobs_of(plan, s)}
+        plan = last_plan(layout)
+        needed = set(work_paths(plan)) if plan else {layout.plan, layout.last_plan}
         cleanup.clear_after_dead_run(layout)
         freed = cleanup.prune(layout, ["plan", *STAGES], needed)
     return f"Freed {estimate.size(freed)} of work that the last run in {out} did not use."

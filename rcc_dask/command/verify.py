@@ -19,7 +19,7 @@ def verify(folder: Path) -> str:
         checked, found = "Every chunk of the store", list(audit.problems(folder))
     elif layout.record.exists() or layout.logs.is_dir():
         checked, found = "Every result file", list(_result_problems(layout))
-        if layout.store.exists():
+        if is_store(layout.store):
             checked += ", and every chunk of the store,"
             found += [f"store: {text}" for text in audit.problems(layout.store)]
     else:

@@ -12,18 +12,33 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT
+from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT, software
 from rcc_dask.errors import InputError, RunError
 from rcc_dask.execution import slurm_jobs
 from rcc_dask.execution.schedulers import check_scheduler
 from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
 from rcc_dask.options import Config, declarations, resolve
 from rcc_dask.planning.costs import Cost, of_planning
-from rcc_dask.stages.job_records import RECORD, outdated_jobs
+from rcc_dask.stages.forcing import discard_forced_work
+from rcc_dask.stages.job_records import RECORD, outdated_jobs, record_of
+from rcc_dask.stages.outputs import require_free_results_and_logs
 from rcc_dask.stages.stage_table import OF_STORE, cost_of
 from rcc_dask.workdir import status
-from rcc_dask.workdir.layout import DEMO_OUT, Layout, demo_options
+from rcc_dask.workdir.layout import (
+    DEMO_OUT,
+    LINK_TO_OUT,
+    Layout,
+    demo_options,
+    require_known_format,
+    trait_folders,
+)
 from rcc_dask.workdir.locks import output_lock
+from rcc_dask.workdir.ownership import (
+    optional_results,
+    require_free_demo,
+    require_free_folder,
+    require_free_traits,
+)
 from rcc_dask.workdir.run_record import published
 from rcc_dask.workdir.saved_plan import ONE_JOB, Plan, request_of
 
@@ -57,13 +72,27 @@ class Run:
             self.out, self.work = self._folders(Path(self._typed.out))
             if workflow.is_main_process:
                 check_scheduler(self.options)
+                _require_shared_file_system(workflow.storage_settings)
+                self._require_free_folder()
         if workflow.is_main_process and status.is_followed():
             logging.getLogger("snakemake.logging").addHandler(_JobErrors())
 
+    def _require_free_folder(self) -> None:
+        """Snakemake deletes a job's outputs and its log before the job can check anything."""
+        layout, options = self._layout, self.options
+        inputs = [*options.tables.values(), *options.results_files]
+        require_known_format(layout.record)
+        require_free_folder(layout, options, inputs)
+        require_free_traits(layout, options, trait_folders(options.trait), inputs)
+        if self.is_demo:
+            require_free_demo(layout, options)
+
     def _folders(self, out: Path) -> tuple[Path, Path]:
         """Snakemake would read braces as wildcards. `rcc-dask run` starts it inside `work`."""
-        if Path.cwd() == self._layout.work.resolve():
-            out, work = Path(os.path.relpath(self._layout.out.resolve())), Path()
+        if Path.cwd() == self._layout.private.resolve():
+            out, work = Path(os.path.relpath(self._layout.out.resolve())), Path(os.pardir)
+        elif status.is_followed() and Path(LINK_TO_OUT).is_symlink():
+            out, work = Path(LINK_TO_OUT), Path(LINK_TO_OUT, "work")
         else:
             out = Path(os.path.relpath(out)) if _has_braces(out) else out
             work = out / "work"
@@ -85,10 +114,7 @@ class Run:
 
     @property
     def optional_results(self) -> list[str]:
-        options = self.options
-        wanted = {"report.html": not options.no_report, "comparison.tsv": options.compare}
-        wanted |= {"replication.tsv": options.replication, "self_check.tsv": options.self_check}
-        return [name for name, is_wanted in wanted.items() if is_wanted]
+        return optional_results(self.options)
 
     def input_files(self, wildcards: object) -> list[str]:
         """Return the files that the options name, which other rules may have to make first."""
@@ -107,8 +133,24 @@ class Run:
         """Snakemake's dates would miss a new option, or an input replaced by an older file."""
         if not self._workflow.is_main_process:
             return False
+        if self._workflow.executor_plugin and not (self._workflow.dryrun or self._workflow.touch):
+            discard_forced_work(self.options, self._forced_rules())
         plan = Plan.find(self._layout.plan)
-        return not (plan and plan.answers(request_of(self.options)))
+        if not plan or not plan.answers(request_of(self.options)):
+            return True
+        # Jobs that have an environment of their own compare their software themselves.
+        is_deployed = bool(self._workflow.deployment_settings.deployment_method)
+        return (not is_deployed and plan.software != software()) or _has_other_inputs(plan)
+
+    def _forced_rules(self) -> set[str]:
+        """Name ours as they are written, since a module's user may rename them."""
+        dag, forced = self._workflow.dag, set()
+        for rule in self._workflow.rules:
+            is_forced = rule in dag.forcerules or any(map(rule.is_producer, dag.forcefiles))
+            for log in (Path(str(log)) for log in rule.log if is_forced):
+                if log.parent == self.out / "logs":
+                    forced.add(log.name.partition(".")[0])
+        return forced
 
     def plan(self) -> Plan:
         """Return the plan, or tell Snakemake to ask again when the checkpoint has made it."""
@@ -120,6 +162,8 @@ class Run:
     def _plan(self) -> Plan:
         with _plain_errors():
             plan = Plan.load(self._layout.plan)
+            if self._workflow.is_main_process:
+                require_free_results_and_logs(plan)
         if self._workflow.is_main_process:
             self._redo_outdated_jobs(plan)
         return plan
@@ -127,14 +171,14 @@ class Run:
     def _redo_outdated_jobs(self, plan: Plan) -> None:
         outdated = outdated_jobs(plan)
         for stage, jobs in outdated.items():
-            for output in (self._layout.output(stage, **job) for job in jobs):
+            for output in (record_of(self._layout, stage, job) for job in jobs):
                 # Work that was deleted is made again only if something needs it.
                 if output.exists() or stage in (*_BEFORE_THE_TRAITS, "publish"):
                     self._redo(self.work / output.relative_to(self._layout.work))
         if plan.is_one_job and any(
             map(outdated.get, _BEFORE_THE_TRAITS)
         ):  # that job does these too
-            self._redo(self.work / "reduce" / f"batch-{ONE_JOB}")
+            self._redo(self.work / "reduce" / f"batch-{ONE_JOB}" / RECORD)
         finished = published(plan)
         for folder in {*plan.trait_in, *(p.parent.name for p in self.out.glob("*/intervals.tsv"))}:
             if plan.trait_in.get(folder) not in finished:
@@ -171,14 +215,13 @@ class Run:
         """Snakemake calls this for the main Snakefile only."""
         atexit.register(self.ended)
         if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):
-            slurm_jobs.stop_waiting_for_lost_jobs(plugin.Executor, _is_complete)
+            slurm_jobs.stop_waiting_for_lost_jobs(plugin.Executor)
         with _plain_errors():
             if not status.is_followed():  # `rcc-dask run` holds the folder itself
                 self._held.enter_context(output_lock(self._layout))
             if self.options.dask == "slurm":
                 from rcc_dask.execution.slurm_workers import slurm_workers
 
-                self._layout.logs.mkdir(exist_ok=True)
                 self._held.enter_context(slurm_workers(self.options, self._layout))
 
     def ended(self) -> None:
@@ -204,8 +247,25 @@ def _bytes(paths: Any) -> int:
     return sum(path.stat().st_size for path in paths if path.is_file())
 
 
-def _is_complete(output: Path) -> bool:
-    return (output / RECORD).exists() or output.is_file()
+def _has_other_inputs(plan: Plan) -> bool:
+    """A companion may have appeared, such as a .sample file beside a BGEN."""
+    from rcc_dask.inputs.input_files import input_files  # slow to import
+
+    try:
+        return input_files(plan.options) != set(map(Path, plan.stamps))
+    except InputError:  # planning will report it
+        return True
+
+
+def _require_shared_file_system(storage: Any) -> None:
+    shared = {usage.name for usage in storage.shared_fs_usage}
+    if storage.default_storage_provider or not {"INPUT_OUTPUT", "SOURCES"} <= shared:
+        raise InputError(
+            "rcc-dask needs a shared file system: its jobs read the inputs, the store and work in "
+            "place. Leave out Snakemake's --default-storage-provider and --shared-fs-usage, and "
+            "use an executor whose nodes share a file system, such as Slurm's. To use a bucket, "
+            "mount it on every node."
+        )
 
 
 @contextmanager

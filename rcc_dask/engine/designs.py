@@ -69,7 +69,7 @@ def design_trait(
         if cohort.families is not None:
             design = with_families(design, cohort.families[people], name, notes)
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise error.at(where) from None
     n_families = None if design.families is None else int(design.families.max()) + 1
     n_units = n_families or len(people)
     buckets = choose_buckets(cohort.buckets, len(people), n_units, len(terms), name, notes)
@@ -82,6 +82,7 @@ def design_trait(
         "people": {"analysed": len(people), "left_out": counts},
         "families": n_families,
         "covariates": described,
+        "covariate_terms": len(terms),
         "buckets": buckets,
         "noise_from_ld_of": len(noise_from.people) if noise_from else None,
     }

@@ -1,12 +1,12 @@
 """Dask beyond threads. Every cluster started here speaks TLS alone, and serves no HTTP page."""
 
 import ipaddress
-import os
-import shutil
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,12 +14,15 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from rcc_dask.errors import InputError, RunError, did_you_mean
-from rcc_dask.files import read_json
+from rcc_dask.files import read_json, temporary_folder
 from rcc_dask.options import Options, declarations, flag
+from rcc_dask.workdir import status
+from rcc_dask.workdir.layout import Layout
 
 THREADS = "threads"
 GIVEN_UP = "given-up.json"  # in the cluster's folder: why it will have no workers
 _SECONDS_FOR_A_WORKER = 600
+_SECONDS_FOR_A_REPLACEMENT = 45  # once a job has lost all its workers
 LOOPBACK = "127.0.0.1"
 _KINDS = {THREADS: [], "local": ["cryptography"], "slurm": ["cryptography", "dask_jobqueue"]}
 # Dask has no switch for its HTTP servers, so they get no pages, on loopback.
@@ -75,11 +78,8 @@ def check_address(address: str) -> None:
 
 
 @contextmanager
-def connected(kind: str, folder: Path, threads: int) -> Iterator[Any]:
-    """Yield a client of the scheduler that the option --dask names, or None for threads.
-
-    `folder` has the address and keys of the run's own cluster.
-    """
+def connected(kind: str, layout: Layout, threads: int) -> Iterator[Any]:
+    """Yield a client of the scheduler that the option --dask names, or None for threads."""
     if kind == THREADS:
         yield None
         return
@@ -87,7 +87,7 @@ def connected(kind: str, folder: Path, threads: int) -> Iterator[Any]:
     from distributed import Client, KilledWorker, LocalCluster
 
     with ExitStack() as stack:
-        target, security = kind, None
+        target, security, folder = kind, None, layout.dask
         if kind == "slurm":
             if not (folder / "address.json").exists():
                 raise InputError(
@@ -97,8 +97,7 @@ def connected(kind: str, folder: Path, threads: int) -> Iterator[Any]:
             target, security = read_json(folder / "address.json"), keys_in(folder)
         elif kind == "local":
             stack.enter_context(dask.config.set(PRIVATE))
-            scratch = folder.with_name(f"import-dask-{os.getpid()}")
-            stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+            scratch = stack.enter_context(temporary_folder(layout.temporary))
             stack.enter_context(dask.config.set({"temporary-directory": str(scratch)}))
             cluster = LocalCluster(
                 host=LOOPBACK,
@@ -116,7 +115,9 @@ def connected(kind: str, folder: Path, threads: int) -> Iterator[Any]:
             raise RunError(f"No Dask scheduler answers for --dask {kind}: {error}") from None
         try:
             _wait_for_a_worker(client, kind, folder)
-            yield client
+            # The run's own Slurm workers are replaced through the queue, which may take long.
+            with nullcontext() if kind == "slurm" else _watching_workers(client, kind):
+                yield client
         except KilledWorker:
             raise RunError(
                 "Several Dask workers died on one task, most often for want of memory. Give them "
@@ -130,11 +131,49 @@ def connected(kind: str, folder: Path, threads: int) -> Iterator[Any]:
 def _wait_for_a_worker(client: Any, kind: str, folder: Path) -> None:
     """The run's own workers may wait in Slurm's queue, where another process watches them."""
     deadline = time.monotonic() + _SECONDS_FOR_A_WORKER
+    if kind != "slurm" and not client.nthreads():
+        _tell(
+            f"--dask {kind} has no workers. Waiting {_SECONDS_FOR_A_WORKER // 60} minutes for one."
+        )
     while not client.nthreads():
         _raise_if_given_up(folder)
         if kind != "slurm" and time.monotonic() > deadline:
             raise RunError(f"--dask {kind} has no workers. Start one, and run the command again.")
         time.sleep(0.5)
+
+
+@contextmanager
+def _watching_workers(client: Any, kind: str) -> Iterator[None]:
+    """A scheduler without workers would keep its tasks waiting for ever."""
+    has_ended, has_given_up = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        last_seen = time.monotonic()
+        with suppress(Exception):  # the job meets a scheduler's death by itself
+            while not has_ended.wait(1):
+                if client.nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > _SECONDS_FOR_A_REPLACEMENT:
+                    has_given_up.set()
+                    return client.close()  # which ends the job's wait
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    except Exception:
+        if not has_given_up.is_set():
+            raise
+        raise RunError(
+            f"--dask {kind} lost all its workers, and none came within "
+            f"{_SECONDS_FOR_A_REPLACEMENT} seconds. Start some, and run the command again."
+        ) from None
+    finally:
+        has_ended.set()
+
+
+def _tell(text: str) -> None:
+    status.post("workers", waiting=text)
+    print(text, file=sys.stderr)
 
 
 def _raise_if_given_up(folder: Path) -> None:

@@ -1,11 +1,12 @@
 """Asking Slurm about jobs, and making sure that Snakemake waits for none that has gone."""
 
 import subprocess
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any
 
 _MOST_SECONDS_BETWEEN_POLLS = 30
+_CLUSTER_RESOURCES = ("cluster", "clusters", "slurm_cluster")  # the plugin takes any
 _ENDINGS = {  # by Slurm's state, or its words in the job's log
     "it reached its time limit": ("TIMEOUT", "DUE TO TIME LIMIT"),
     "it ran out of memory": ("OUT_OF_MEMORY", "oom-kill", "oom_kill", "memory limit"),
@@ -14,11 +15,16 @@ _ENDINGS = {  # by Slurm's state, or its words in the job's log
 }
 
 
-def queued_jobs(name: str) -> dict[str, str] | None:
+def queued_jobs(name: str, clusters: Iterable[str] = ()) -> dict[str, str] | None:
     """Return the unfinished jobs of a name, with why each waits; None if Slurm does not answer."""
     command = ["squeue", "--noheader", "--array", f"--name={name}", "--format=%i %r"]
+    # Without a federation the first is the local cluster. The others need Slurm's database.
+    selections = ["--federation", *(f"--clusters={cluster}" for cluster in sorted(clusters))]
+    lines = []
     try:
-        lines = subprocess.check_output(command, text=True, timeout=60).splitlines()
+        for selection in selections:
+            words = [*command, selection]
+            lines += subprocess.check_output(words, text=True, timeout=60).splitlines()
     except (OSError, subprocess.SubprocessError):
         return None
     return {job: reason for job, _, reason in (line.strip().partition(" ") for line in lines)}
@@ -30,7 +36,7 @@ def why_ended(message: str, logs: Iterable[Path]) -> str | None:
     return next((why for why, signs in _ENDINGS.items() if any(s in said for s in signs)), None)
 
 
-def stop_waiting_for_lost_jobs(executor: Any, is_complete: Callable[[Path], bool]) -> None:
+def stop_waiting_for_lost_jobs(executor: Any) -> None:
     """Mend the class of Snakemake's Slurm executor.
 
     It waits for ever for a job that Slurm forgot between two polls, or when sacct has no database.
@@ -42,7 +48,8 @@ def stop_waiting_for_lost_jobs(executor: Any, is_complete: Callable[[Path], bool
         awaited = [job async for job in check(self, jobs)]
         wait = min(self.next_seconds_between_status_checks, _MOST_SECONDS_BETWEEN_POLLS)
         self.next_seconds_between_status_checks = wait
-        queued = queued_jobs(self.run_uuid) if awaited else None
+        clusters = {job.job.resources.get(key) for job in awaited for key in _CLUSTER_RESOURCES}
+        queued = queued_jobs(self.run_uuid, filter(None, clusters)) if awaited else None
         for own in awaited:
             if queued is None or own.external_jobid in queued:
                 absent_before.discard(own.external_jobid)
@@ -50,7 +57,7 @@ def stop_waiting_for_lost_jobs(executor: Any, is_complete: Callable[[Path], bool
             elif own.external_jobid not in absent_before:  # the next poll may learn how it ended
                 absent_before.add(own.external_jobid)
                 yield own
-            elif all(is_complete(Path(output)) for output in own.job.output):
+            elif all(Path(output).is_file() for output in own.job.output):
                 self.report_job_success(own)
             else:
                 message = f"SLURM-job '{own.external_jobid}' left the queue unfinished. "

@@ -77,8 +77,8 @@ def slurm_workers(options: Options, layout: Layout) -> Iterator[None]:
             python=shlex.quote(sys.executable),
             job_name=_JOB_NAME,
             job_extra_directives=["--output=/dev/null", *qos],
-            job_script_prologue=[
-                f"exec >{shlex.quote(str(layout.logs))}/dask-worker.$SLURM_JOB_ID.log 2>&1",
+            job_script_prologue=[  # a task's error may name people, so these are not among the logs
+                f"exec >{shlex.quote(str(layout.private))}/dask-worker.$SLURM_JOB_ID.log 2>&1",
                 f"cd {shlex.quote(str(layout.dask))}",
                 "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
                 "export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True",
@@ -149,7 +149,7 @@ class _Pool:
             for job in self._jobs - queued.keys():
                 self._jobs.remove(job)
                 false_starts = 0 if job in self._connected else false_starts + 1
-                log = self._layout.logs / f"dask-worker.{job}.log"
+                log = self._layout.private / f"dask-worker.{job}.log"
             if self._jobs & self._connected:
                 false_starts = 0
             elif false_starts >= _MOST_FALSE_STARTS:

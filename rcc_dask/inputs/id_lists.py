@@ -43,7 +43,8 @@ def listed_people(path: Path, cohort: Samples, notes: Notes, *, to_keep: bool) -
     if (near := listed.keys(False)[strangers].intersection(cohort.ids[~found])).size:
         notes.warn(
             f"{path}: {len(near):,} people do not count as listed, because their IID is in "
-            f"{cohort.path} under another FID ({examples(near)}). Correct the FIDs, or drop them."
+            f"{cohort.path} under another FID. Correct the FIDs, or drop them.",
+            personal=f"Their IIDs start {examples(near)}.",
         )
     _report(path, "people", strangers.sum(), theirs[strangers], found, ours, notes, to_keep)
     return found
@@ -66,8 +67,9 @@ def listed_variants(path: Path, variants: Pieces, notes: Notes, *, to_keep: bool
     best = max(choices.values(), key=lambda choice: choice.count)
     if sum(choice.count > 0 for choice in choices.values()) > 1:
         notes.warn(
-            f"{path}: several columns hold variants' names, and only one is used "
-            f"({examples(best.start)}). Give one name per line."
+            f"{path}: several columns hold variants' names, and only one is used. Give one name "
+            "per line.",
+            personal=f"That column starts {examples(best.start)}.",
         )
     ours = next(variants.pieces("variant")).variant
     _report(path, "variants", best.n_strangers, best.strangers, best.found, ours, notes, to_keep)
@@ -112,11 +114,16 @@ def _report(
     notes: Notes,
     to_keep: bool,
 ) -> None:
+    # Even a list that should name variants may name people, by a slip.
     shown, expected = (examples(key.expandtabs(1) for key in keys) for keys in (strangers, ours))
     if not found.any():
-        text = f"{path} names none of the {what}: it lists {shown}, and they start {expected}."
+        text = f"{path} names none of the {what}."
+        personal = f"It lists {shown}, and they start {expected}."
         if to_keep:
-            raise InputError(f"{text} Use the same ids in both.")
-        notes.warn(f"{text} Nothing is left out by it.")
+            raise InputError(f"{text} Use the same ids in both.", personal=personal)
+        notes.warn(f"{text} Nothing is left out by it.", personal=personal)
     elif n_strangers:
-        notes.remark(f"{path}: {n_strangers:,} entries match none of the {what} ({shown}).")
+        notes.remark(
+            f"{path}: {n_strangers:,} entries match none of the {what}.",
+            personal=f"They start {shown}.",
+        )

@@ -72,7 +72,8 @@ class Predictions:
         path = self._files[trait]
         if not path.exists():
             raise InputError(f"{path} does not exist. Put it beside the list that names it.")
-        matrix = read_matrix(path, self._notes)
+        notes = self._notes.about(trait)
+        matrix = read_matrix(path, notes)
         count = len(matrix.rows)
         if list(matrix.rows) != [str(i + 1) for i in range(count)] or not np.nanmax(
             np.abs(matrix.values - matrix.values[0]), initial=0
@@ -91,7 +92,7 @@ class Predictions:
         self._rows = rows
         listed = Samples(path, matrix.columns)
         listed.require_unique(np.arange(2, len(listed) + 2), "columns")
-        people = join(cohort, listed, self._notes)
+        people = join(cohort, listed, notes)
         return np.where(people >= 0, matrix.values[sorted(set(rows) - {-1})][:, people], np.nan)
 
 

@@ -125,9 +125,13 @@ def _choose_columns(table: Table, frame: Frame) -> tuple[int, list[int]]:
 
 
 def _note_text(names: list[str], path: Path, notes: Notes) -> None:
-    if names:
-        say = notes.remark if all(map(is_annotation, names)) else notes.warn
-        say(f"{path}: columns of text are not analysed: {examples(names, 8)}.")
+    if names and all(map(is_annotation, names)):
+        notes.remark(f"{path}: columns of text are not analysed: {examples(names, 8)}.")
+    elif names:  # they may be samples
+        notes.warn(
+            f"{path}: {len(names):,} columns of text are not analysed.",
+            personal=f"They are {examples(names, 8)}.",
+        )
 
 
 def is_annotation(name: str) -> bool:

@@ -92,14 +92,15 @@ def read_columns(
     for name, column in zip(chosen.names, columns, strict=True):
         values = parse(column, missing, categorical=name in categorical, hint=hint)
         where = f"{table.path}, column {name!r}"
-        _report_missing_codes(where, values, missing, notes)
+        column_notes = notes.about(name) if chosen.categorical is None else notes
+        _report_missing_codes(where, values, missing, column_notes)
         if (
             chosen.categorical is not None
             and values.levels is None
             and (doubt := doubt_about_codes(values.numbers))
         ):
             notes.warn(f"{where}: {doubt}")
-        _report_look_alikes(where, values.levels or [], notes)
+        _report_look_alikes(where, values.levels or [], column_notes)
         numbers = np.where(rows >= 0, values.numbers[rows], np.nan)
         aligned[name] = shelf.put(replace(values, numbers=numbers))
     return Measurements(table.path, aligned, rows >= 0, _as_spelled(cohort, listed, rows))
@@ -120,8 +121,9 @@ def _report_look_alikes(where: str, levels: list[str], notes: Notes) -> None:
         twin = seen.setdefault(re.sub(r"[\s_]|\.$", "", level.casefold()), level)
         if twin != level:
             notes.warn(
-                f"{where}: {twin!r} and {level!r} are taken as different categories. "
-                "If they are one, spell them alike."
+                f"{where}: categories that differ only in case, spaces or punctuation are taken "
+                "as different. If they are one, spell them alike.",
+                personal=f"See {twin!r} and {level!r}.",
             )
 
 

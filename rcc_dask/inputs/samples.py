@@ -122,7 +122,8 @@ def join(cohort: Samples, listed: Samples, notes: Notes) -> np.ndarray:
         unmatched = ~theirs.isin(ours[rows >= 0])
         notes.remark(
             f"{listed.path}: {strangers:,} of {len(listed):,} rows match nobody in {cohort.path} "
-            f"and are not used ({_shown(theirs[unmatched])})."
+            "and are not used.",
+            personal=f"Their ids start {_shown(theirs[unmatched])}.",
         )
         near = listed.keys(False)[unmatched & ~listed.withdrawn].isin(cohort.ids[rows < 0])
         if near.any():

@@ -126,8 +126,9 @@ def make_design(
         return Design(model, people, id_order, np.empty((n_people, 0)), np.ones(n_people), groups)
     if np.ptp(trait) == 0:
         raise InputError(
-            f"the trait is constant: all {n_people:,} people analysed have the value "
-            f"{trait[0]:g}. Choose another trait."
+            f"the trait is constant: all {n_people:,} people analysed have the same value. "
+            "Choose another trait.",
+            personal=f"It is {trait[0]:g}.",
         )
     if model == "difference":
         groups = _two_groups(trait)

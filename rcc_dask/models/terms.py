@@ -58,9 +58,9 @@ def covariate_terms(
             described.append(name)
         elif len(distinct) > min(_MOST_CATEGORIES, len(people) / 2):
             raise InputError(
-                f"the covariate {name!r} has {len(distinct):,} categories "
-                f"({examples(values.levels[int(i)] for i in distinct)}), which is too many for "
-                f"{len(people):,} people. Write it as plain numbers, or leave it out."
+                f"the covariate {name!r} has {len(distinct):,} categories, which is too many for "
+                f"{len(people):,} people. Write it as plain numbers, or leave it out.",
+                personal=f"They start {examples(values.levels[int(i)] for i in distinct)}.",
             )
         else:
             terms |= {f"{name}={values.levels[int(i)]}": 1.0 * (numbers == i) for i in distinct[1:]}

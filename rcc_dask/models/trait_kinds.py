@@ -1,6 +1,7 @@
 """From a trait's column to the model that suits it, and the coding that is used."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,19 @@ class TraitKind:
     warning: str | None = None
 
 
-def classify_trait(trait: Values, requested: str, has_genotypes: bool) -> TraitKind:
+class Advice(NamedTuple):
+    """How a user names codes for a missing value, and a model."""
+
+    missing: str = "pass --missing {}"
+    model: str = "pass --model {}"
+
+
+OF_COMMAND = Advice()
+
+
+def classify_trait(
+    trait: Values, requested: str, has_genotypes: bool, advice: Advice = OF_COMMAND
+) -> TraitKind:
     distinct = np.unique(trait.numbers[~np.isnan(trait.numbers)])
     two_groups = "logistic" if has_genotypes else "difference"
     if requested in {"logistic", "difference"} - {two_groups}:
@@ -39,8 +52,8 @@ def classify_trait(trait: Values, requested: str, has_genotypes: bool) -> TraitK
         return _two_groups(two_groups, trait, distinct)
     if trait.levels is not None:
         raise InputError(
-            f"it holds text ({examples(trait.levels)}) that is neither plain numbers nor two "
-            "words. Choose another trait."
+            "it holds text that is neither plain numbers nor two words. Choose another trait.",
+            personal=f"Its values include {examples(trait.levels)}.",
         )
     if list(distinct) == [0, 1, 2] and requested == "logistic":
         numbers = np.where(trait.numbers == 0, np.nan, trait.numbers)
@@ -50,22 +63,25 @@ def classify_trait(trait: Values, requested: str, has_genotypes: bool) -> TraitK
     ):
         also = ", with the codes that are missing now (by default -9)" * bool(trait.coded_missing)
         raise InputError(
-            f"it holds two groups, and also {codes}, which may stand for no answer. If so, pass "
-            f"--missing {codes}{also}. If they are amounts, pass --model linear."
+            f"it holds two groups, and also {codes}, which may stand for no answer. If so, "
+            f"{advice.missing.format(codes)}{also}. If they are amounts, "
+            f"{advice.model.format('linear')}."
         )
     if requested == "logistic" and len(distinct) > 2:
         raise InputError(
-            f"it has {len(distinct):,} values ({examples(f'{v:g}' for v in distinct)}), but a "
-            "logistic model needs two. Recode it, or name the codes for a missing value."
+            f"it has {len(distinct):,} values, but a logistic model needs two. Recode it, or name "
+            "the codes for a missing value.",
+            personal=f"They start {examples(f'{value:g}' for value in distinct)}.",
         )
     warning = None
     if list(distinct) == [0, 1, 2] and requested == "auto":
+        remedy = advice.model.format("logistic") if has_genotypes else advice.missing.format(0)
         warning = (
             "it holds 0, 1 and 2, taken as amounts. If they are PLINK's codes for missing, "
-            f"control and case, pass {'--model logistic' if has_genotypes else '--missing 0'}."
+            f"control and case, {remedy}."
         )
     if requested == "auto":
-        warning = warning or doubt_about_codes(distinct)
+        warning = warning or doubt_about_codes(distinct, advice)
     return TraitKind("linear" if requested == "auto" else requested, trait.numbers, None, warning)
 
 
@@ -79,7 +95,7 @@ def _codes_beside_two_groups(numbers: np.ndarray, distinct: np.ndarray) -> str:
     return "" if is_a_scale else " ".join(f"{code:g}" for code in codes)
 
 
-def doubt_about_codes(numbers: np.ndarray) -> str | None:
+def doubt_about_codes(numbers: np.ndarray, advice: Advice = OF_COMMAND) -> str | None:
     """Notice a few negative whole numbers among values that are otherwise never negative."""
     codes, rest = np.unique(numbers[numbers < 0]), np.unique(numbers[numbers >= 0])
     if not 0 < len(codes) <= _MOST_CODES or (codes % 1).any() or not len(rest):
@@ -89,7 +105,8 @@ def doubt_about_codes(numbers: np.ndarray) -> str | None:
         return None
     shown = " ".join(f"{code:g}" for code in codes)
     return (
-        f"it holds {shown}, taken as amounts. If they stand for no answer, pass --missing {shown}."
+        f"it holds {shown}, taken as amounts. If they stand for no answer, "
+        f"{advice.missing.format(shown)}."
     )
 
 

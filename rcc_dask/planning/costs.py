@@ -4,7 +4,6 @@ The rates are for one core of the machine in docs/speed.md; benchmarks/plan.py c
 """
 
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -286,6 +285,4 @@ class Costs:
 
 def _terms(trait: dict[str, Any]) -> int:
     """Count the intercept, the covariates, and their further categories."""
-    described = " ".join(trait.get("covariates", []))
-    further = sum(int(count) - 2 for count in re.findall(r"\((\d+) categories\)", described))
-    return 1 + len(trait.get("covariates", [])) + further
+    return 1 + trait.get("covariate_terms", 0)

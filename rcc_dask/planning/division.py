@@ -1,6 +1,7 @@
 """Dividing the variants into jobs' runs, and the traits into batches."""
 
 import math
+from dataclasses import replace
 
 from rcc_dask.planning.costs import Costs
 from rcc_dask.workdir.saved_plan import ONE_JOB, Plan
@@ -24,7 +25,10 @@ def batches(plan: Plan) -> dict[str, list[str]]:
     """A batch shares one reading of a shard, so all its traits' work is in memory at once."""
     traits = list(plan.traits)
     if plan.own:  # only their replicates are drawn at once
-        held = Costs(plan, "").held_for_file()
+        held = max(
+            Costs(replace(plan, record=plan.record | of_file.record), "").held_for_file()
+            for of_file in plan.own.values()
+        )
         most = min(_RESULTS_IN_TURN / len(plan.shards.variants(0)), _MEMORY_FOR_FILES / held)
     else:
         most = _MEMORY_FOR_TRAITS / max(map(Costs(plan, "").held_for, plan.traits.values()))

@@ -5,7 +5,7 @@ They go by content. A file that was only touched, or that gained a column, chang
 
 from typing import Any
 
-from rcc_dask.bundle import PACKAGE, code_checksum
+from rcc_dask.bundle import PACKAGE, code_checksum, software
 from rcc_dask.files import digest, sha256
 from rcc_dask.methods.table import fits_halves
 from rcc_dask.studies.saved_regions import LD_PEOPLE
@@ -20,38 +20,38 @@ _AFTER_THE_REPLICATES = (
     ),
     *(f"engine/{name}.py" for name in ("ranked_table", "diagnostics", "replication", "self_check")),
 )
-_FILTERS = ["min_maf", "min_mac", "max_missing", "min_info"]
-_RESAMPLING = ["seed", "scale", "rank_by", "top", "inflation"]
 
 
 def fingerprint(*parts: Any) -> str:
-    return digest(code_checksum(without=_AFTER_THE_REPLICATES), *parts)
+    code = {"rcc-dask-code": code_checksum(without=_AFTER_THE_REPLICATES)}
+    return digest(software() | code, *parts)
 
 
 def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
     """Each trait has its own, so that a new one leaves the others be."""
     if plan.own:
         return {name: of_traits(plan.of_trait(name))[name] for name in plan.own}
-    options, files = vars(plan.options), plan.files
+    options, files = plan.options, plan.files
     stored = plan.store and [plan.store.key, plan.store.origin.get("kept")]
     fitting = fingerprint(
         stored,
         [files.get(name) for name in ("sumstats.arrow", "selection.npz")],
         plan.shards,
-        [options[key] for key in _FILTERS],
-        options["seed"] if fits_halves(plan.methods) else None,
+        options.invalidating("marginal"),
+        options.seed if fits_halves(plan.methods) else None,
     )
-    resampling = [files["blocks.npz"], files["neighbourhoods.npz"], *map(options.get, _RESAMPLING)]
-    cuts = fingerprint(stored, files[LD_PEOPLE]) if plan.options.cuts_blocks else ""
+    resampling = [files["blocks.npz"], files["neighbourhoods.npz"], options.invalidating("draws")]
+    cuts = fingerprint(stored, files[LD_PEOPLE]) if options.cuts_blocks else ""
     # The inputs count by their content, above; a report says only which were given.
-    reporting = plan.options.without("snakemake", "dask", "inputs") | {"out": None}
-    reporting |= dict.fromkeys(plan.options.tables, True)
+    reporting = options.invalidating("reduce") | options.invalidating("content")
+    reporting = {key: reporting[key] for key in reporting.keys() & options.without("inputs")}
+    reporting |= dict.fromkeys(options.tables, True)
     formatting = sha256(PACKAGE / "report" / "tables.py")  # the first pass writes the plain table
 
     def of_trait(name: str, about: dict[str, Any]) -> dict[str, str]:
         fits = digest(fitting, plan.design(name).fingerprint)
         draws = digest(fits, resampling, cuts, about.get("buckets"))
-        asked = digest(draws, plan.methods, options["replicates"])
+        asked = digest(draws, plan.methods, options.invalidating("prior"))
         shown = [name, about, plan.record_for(name) | {"config": reporting}]
         return {
             "cut_blocks": cuts,

@@ -3,6 +3,9 @@
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
+
+from rcc_dask.engine.selected_lists import FEW_FOR_A_GWAS, too_few_variants
 from rcc_dask.errors import InputError
 from rcc_dask.files import digest
 from rcc_dask.inputs.features import open_features
@@ -12,8 +15,11 @@ from rcc_dask.inputs.sample_tables import open_sample_table
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Source
 from rcc_dask.methods.interface import Needs
+from rcc_dask.methods.table import needs_of
 from rcc_dask.models.filters import Status
 from rcc_dask.notes import Notes
+from rcc_dask.options import Options
+from rcc_dask.planning.exclusions import select_variants
 from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import fit_for, list_methods
 from rcc_dask.planning.study_kind import CheckedStudy, StudyKind
@@ -38,14 +44,17 @@ class Genotypes(StudyKind):
         if not self.options.phenotypes:
             raise InputError("--phenotypes is required. See rcc-dask run --help.")
 
-    def check_headers(self, most_bytes: float) -> None:
+    def check_headers(self, most_bytes: float) -> list[str]:
         cohort, tables = self.read_samples(), self.options.tables
         size = sum(tables[key].stat().st_size for key in _TABLES_OF_PEOPLE if key in tables)
         if cohort and size <= most_bytes:
             read = read_phenotypes(self.options, cohort, Notes(), has_genotypes=True)
             design_traits(read, None, Notes())
-        elif self.options.phenotypes:
-            choose_columns(self.options, set(cohort.ids if cohort else ()), Notes())
+            return list(read.kinds)
+        if not self.options.phenotypes:
+            return ["mean"]
+        traits, _ = choose_columns(self.options, set(cohort.ids if cohort else ()), Notes())
+        return list(traits.names)
 
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
         assert listed
@@ -65,7 +74,19 @@ class Genotypes(StudyKind):
         rows = loco.row_of_variant if loco else None
         left_out = {} if rows is None else {Status.WITHOUT_LOCO_PREDICTION: rows < 0}
         files = {COHORT: read.cohort_file}
-        return CheckedStudy(variants, traits, methods, failed, left_out, rows, files=files)
+        status = select_variants(options, variants, left_out, notes)
+        _warn_of_a_short_list(options, methods, status, notes)
+        return CheckedStudy(variants, traits, methods, status, failed, rows, files=files)
+
+
+def _warn_of_a_short_list(
+    options: Options, methods: list[str], status: np.ndarray, notes: Notes
+) -> None:
+    """The other variants are never fitted, so a list of the regions around hits cannot be told."""
+    count = int((~np.isin(status, [Status.NOT_EXTRACTED, Status.EXCLUDED])).sum())
+    is_short = count < min(FEW_FOR_A_GWAS, len(status) / 2) or count < len(status) / 20
+    if is_short and set(map(needs_of, methods)) != {Needs.HITS}:
+        notes.warn(too_few_variants(f"{options.variant_lists} leaves", count))
 
 
 class Features(Genotypes):

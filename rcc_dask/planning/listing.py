@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcc_dask.bundle import READERS, installed_versions
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Rows, Source, VariantTable
-from rcc_dask.notes import Notes
+from rcc_dask.notes import Notes, summarise
 from rcc_dask.records import runs
 from rcc_dask.store.contents import Contents
 from rcc_dask.store.format import ROWS_PER_TABLE_CHUNK
@@ -31,7 +32,9 @@ class Listed:
 
 def list_source(source: Source, inputs: dict[str, Any], notes: Notes, read_with: list) -> Listed:
     origin = {"inputs": inputs, "samples_from": str(source.samples.path), "read_with": read_with}
-    origin |= {"notes": sorted(notes.remarks), "warnings": sorted(notes.warnings)}
+    summary = summarise(notes.messages)
+    origin |= {key: sorted(summary[key]) for key in ("notes", "warnings")}
+    origin["versions"] = installed_versions(READERS)
     return Listed(source.samples, source.table, source.rows.kind, origin, source.rows)
 
 

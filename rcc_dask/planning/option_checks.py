@@ -1,5 +1,6 @@
 """Checks on the options together, and on the files and folders that they name."""
 
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -7,9 +8,8 @@ from pathlib import Path
 from rcc_dask.errors import InputError
 from rcc_dask.files import stamp
 from rcc_dask.inputs.block_files import window_width
-from rcc_dask.inputs.loco_files import prediction_files
+from rcc_dask.inputs.input_files import loco_files
 from rcc_dask.inputs.text import require_file
-from rcc_dask.notes import Notes
 from rcc_dask.options import WINDOW, Options, flag, resolve
 from rcc_dask.planning.individual_kinds import Features, Genotypes
 from rcc_dask.planning.requested_methods import list_methods
@@ -18,7 +18,9 @@ from rcc_dask.planning.sumstats_kind import Sumstats
 from rcc_dask.ranking.pivot import require_replicates
 from rcc_dask.resampling.units import require_buckets
 from rcc_dask.store.contents import is_store
+from rcc_dask.store.ownership import require_free_store
 from rcc_dask.workdir.layout import Layout, require_known_format
+from rcc_dask.workdir.ownership import require_free_folder
 
 Stamps = dict[str, list[int]]  # by path
 UNREADABLE = [0, 0, 0]
@@ -108,8 +110,7 @@ def stamp_inputs(kind: StudyKind) -> tuple[Stamps, Stamps]:
     others = [path for path in options.tables.values() if path not in source]
     for path in [*(path for path in source if not path.is_dir()), *others]:
         require_file(path)
-    if options.loco:
-        others += filter(Path.exists, prediction_files(Path(options.loco), Notes()).values())
+    others += loco_files(options)
     results = {str(p): _stamp_if_readable(p) for p in options.results_files}
     return {str(p): stamp(p) for p in source}, {str(p): stamp(p) for p in others} | results
 
@@ -123,18 +124,27 @@ def _stamp_if_readable(path: Path) -> list[int]:
     return stamp(path)
 
 
-def check_folders(layout: Layout) -> None:
-    option = "--store" if layout.shared_store else "--out"
-    for folder, name in ((layout.work, "--out"), (layout.logs, "--out"), (layout.store, option)):
+def check_folders(layout: Layout, kind: StudyKind, inputs: list[str]) -> None:
+    store, store_option = layout.store, "--store" if layout.shared_store else "--out"
+    imports = bool(kind.genotypes or kind.options.features)
+    folders = dict.fromkeys([layout.out, layout.work, layout.logs], "--out")
+    folders |= {store: store_option} if imports else {}
+    input_folders = [path for path in map(Path, inputs) if path.is_dir()]
+    for folder, option in folders.items():
         nearest = next(path for path in (folder, *folder.parents) if path.exists())
         if not nearest.is_dir():
-            raise InputError(f"{name}: {nearest} is a file, not a folder. Choose another {name}.")
-    store = layout.store
+            raise InputError(
+                f"{option}: {nearest} is a file, not a folder. Choose another {option}."
+            )
+        # A store that is whole may well be read-only.
+        if not os.access(nearest, os.W_OK) and not (folder == store and is_store(store)):
+            raise InputError(f"You may not write to {nearest}. Choose another {option}.")
+        for path in input_folders:
+            if folder.resolve().is_relative_to(path.resolve()):
+                raise InputError(f"{folder} lies within the input {path}. Choose another {option}.")
     if layout.work.resolve().is_relative_to(store.resolve()):
         raise InputError(f"--out lies within the store {store}. Give them separate folders.")
-    if store.exists() and any(store.iterdir()) and not is_store(store):
-        raise InputError(
-            f"{store} exists but is not an rcc-dask store, and would be overwritten. "
-            f"Move it, or choose another {option}."
-        )
     require_known_format(layout.record)
+    require_free_folder(layout, kind.options, inputs)
+    if imports:
+        require_free_store(store, store_option)

@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from rcc_dask.bundle import software
 from rcc_dask.errors import InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.files import sha256
@@ -17,11 +18,11 @@ from rcc_dask.methods.blockwise.own_ld import MOST_BLOCKS
 from rcc_dask.methods.choice import FEWEST_BLOCKS
 from rcc_dask.models.design import sketched_among
 from rcc_dask.models.filters import Selection
-from rcc_dask.notes import Notes
+from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options
 from rcc_dask.planning import fingerprints
 from rcc_dask.planning.division import batches, default_jobs
-from rcc_dask.planning.exclusions import select_variants, wanted_people
+from rcc_dask.planning.exclusions import wanted_people
 from rcc_dask.planning.option_checks import (
     UNREADABLE,
     Stamps,
@@ -41,7 +42,8 @@ from rcc_dask.ranking.pivot import warn_of_few_replicates
 from rcc_dask.records import content
 from rcc_dask.studies.saved_regions import LD_PEOPLE
 from rcc_dask.workdir import archives
-from rcc_dask.workdir.layout import RESULT_FORMAT_VERSION, Layout
+from rcc_dask.workdir.layout import RESULT_FORMAT_VERSION, Layout, trait_folders
+from rcc_dask.workdir.ownership import require_free_traits
 from rcc_dask.workdir.saved_plan import (
     Division,
     OwnPlan,
@@ -62,7 +64,8 @@ def check_quickly(given: Options, most_bytes: float) -> Plan | None:
         sizes += [file["bytes"] for file in origin["inputs"].values()]
     if sum(sizes) <= most_bytes:
         return make_plan(given)
-    kind.check_headers(most_bytes)
+    folders = trait_folders(kind.check_headers(most_bytes))
+    require_free_traits(layout, kind.options, folders, source | others)
     check_replication_header(kind.options)
     return None
 
@@ -84,6 +87,7 @@ def make_plan(given: Options, keep: Keep = lambda content, file: None) -> Plan:
         }
         plan = _check_traits(kind, store, (store.inputs if store else {}) | inputs, keep)
     plan = replace(plan, request=request_of(given), stamps=stamps, checksums=checksums)
+    plan = replace(plan, record=plan.record | plan.for_publication(plan.messages))
     return replace(plan, fingerprints=fingerprints.of_traits(plan))
 
 
@@ -91,7 +95,7 @@ def _look_over(given: Options) -> tuple[StudyKind, Layout, Stamps, Stamps]:
     kind = choose_study(given)
     source, others = stamp_inputs(kind)
     layout = Layout(Path(str(kind.options.out)), kind.options.store)
-    check_folders(layout)
+    check_folders(layout, kind, [*source, *others])
     return kind, layout, source, others
 
 
@@ -107,13 +111,15 @@ def _check_traits(
     kind: StudyKind, store: CheckedStore | None, inputs: dict[str, Any], keep: Keep
 ) -> Plan:
     origin = store.listed.origin if store else {}
-    notes = Notes(list(origin.get("notes", [])), list(origin.get("warnings", [])))
+    notes = Notes()
+    notes.add(*(Message("note", text) for text in origin.get("notes", [])))
+    notes.add(*(Message("warning", text) for text in origin.get("warnings", [])))
     plans, failed = {}, {}
     for name, own in kind.apart(store.listed if store else None, notes).items():
         try:
             plans[name] = _check_study(own, store, inputs, deepcopy(notes), keep)
         except InputError as error:
-            failed[name] = str(error)
+            failed[name] = error
         release_memory()
     if failed and not plans:
         raise all_refused(failed)
@@ -128,18 +134,17 @@ def _kept(files: dict[str, PlanFile], folder: Path, keep: Keep) -> dict[str, str
     return {name: file.fingerprint for name, file in files.items()}
 
 
-def _joined(kind: StudyKind, plans: dict[str, Plan], failed: dict[str, str]) -> Plan:
+def _joined(kind: StudyKind, plans: dict[str, Plan], failed: dict[str, InputError]) -> Plan:
     """Return one plan for traits that were planned apart. Its jobs are those of the largest."""
     largest, own, traits = max(plans.values(), key=lambda plan: plan.shards), {}, {}
     for name, plan in plans.items():
-        record = {key: plan.record[key] for key in ("cohort", "blocks", "notes", "warnings")}
+        record = {key: plan.record[key] for key in ("cohort", "blocks")}
         shown = plan.methods, plan.shards, plan.simulated_blocks, plan.files, plan.files_in
-        own[name] = OwnPlan(*shown, record)
-        traits[name] = plan.traits[name] | {key: record[key] for key in ("cohort", "blocks")}
+        own[name] = OwnPlan(*shown, record, plan.messages)
+        traits[name] = plan.traits[name] | record
     record = largest.record | {"config": kind.options.without("snakemake", "dask")}
-    record |= {"traits": traits, "failed_traits": failed}
-    for key in ("notes", "warnings"):
-        record[key] = list({text: None for part in own.values() for text in part.record[key]})
+    record |= {"traits": traits}
+    messages = list(dict.fromkeys(message for plan in plans.values() for message in plan.messages))
     for key in ("cohort", "blocks"):  # a count that differs between the files is theirs to give
         record[key] = {
             name: value if all(t[key][name] == value for t in traits.values()) else None
@@ -152,7 +157,15 @@ def _joined(kind: StudyKind, plans: dict[str, Plan], failed: dict[str, str]) -> 
         files_in="",
         own=own,
         record=record,
+        messages=messages + _failures(failed),
     )
+
+
+def _failures(errors: dict[str, InputError]) -> list[Message]:
+    return [
+        Message("failure", error.text, trait, personal=error.personal)
+        for trait, error in errors.items()
+    ]
 
 
 def _check_study(
@@ -165,7 +178,7 @@ def _check_study(
 
     variants, traits = study.variants, {name: own.record for name, own in study.traits.items()}
     store = store and with_filter(store, options, traits.values(), known)
-    status = select_variants(options, variants, study.left_out, notes)
+    status = study.status
     # Blocks by LD are cut once the store is there. Until then windows stand in, for the costs.
     spec = "1Mb" if options.cuts_blocks else options.blocks
     spec = spec or ("1Mb" if "position" in variants else "none")
@@ -200,9 +213,6 @@ def _check_study(
         "cohort": cohort | study.cohort | {"variants": len(variants)},
         "blocks": counts,
         "traits": traits,
-        "failed_traits": study.failed,
-        "notes": notes.remarks,
-        "warnings": notes.warnings,
     }
     size = kind.chunk_size(store.plan.chunk_size if store else 1)
     variant_bytes = store.plan.variant_bytes if store else 0
@@ -224,4 +234,6 @@ def _check_study(
         files_in=kind.files_in,
         fingerprints={},
         record=record,
+        messages=notes.messages + _failures(study.failed),
+        software=software(),
     )

@@ -1,5 +1,6 @@
 """Which methods a run uses, and whether its input allows them."""
 
+from rcc_dask.engine.selected_lists import require_suited_to_hits
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import FEW_DF, Needs
 from rcc_dask.methods.table import METHODS, fits_halves, needs_of
@@ -15,21 +16,19 @@ _ALL = "all"
 def list_methods(kind: StudyKind, cut: str | None = None) -> list[str]:
     """Return the main method, then those compared. `cut` is the evidence of a cut file."""
     options, allowed = kind.options, {Needs.HITS} if cut else kind.offers
-    if Threshold(options.threshold).is_fdr and cut:
-        raise InputError(
-            f"{cut} Benjamini and Hochberg's selection needs every variant that was tested. Give "
-            "--threshold the p-value at which the file was cut, or a lower one."
-        )
+    Threshold(options.threshold)  # which checks it
     if "auto" in options.compare:
         raise InputError("--compare takes methods by name, or all. rcc-dask methods lists them.")
     named = [options.method, *(name for name in options.compare if name != _ALL)]
+    if cut:
+        require_suited_to_hits(named, options, cut)
     for name in named:
         if needs_of(name) not in allowed:
-            raise InputError(_refusal(name, cut))
+            raise InputError(_refusal(name))
         if name != "auto" and METHODS[name].posterior and options.rank_by != "abs":
             raise InputError(f"The method {name} needs --rank-by abs. Choose another method.")
     if options.self_check:
-        _require_checkable(kind, cut)
+        _require_checkable(kind)
     if _ALL in options.compare:
         named += [
             name
@@ -40,9 +39,7 @@ def list_methods(kind: StudyKind, cut: str | None = None) -> list[str]:
     return list(dict.fromkeys(named))
 
 
-def _require_checkable(kind: StudyKind, cut: str | None) -> None:
-    if cut:
-        raise InputError(f"{cut} --self-check needs every variant that was tested. Leave it out.")
+def _require_checkable(kind: StudyKind) -> None:
     if Needs.CORRELATION not in kind.offers:
         raise InputError(
             "--self-check adds noise that has the variants' LD. Give --ld-reference a panel."
@@ -72,21 +69,18 @@ def fit_for(
         except InputError as error:
             if {options.method, *options.compare}.intersection(splitting):
                 raise InputError(f"{name}: {error} Choose another method.") from None
-            notes.warn(f"{name}: {error} So {', '.join(splitting)} is not compared.")
+            notes.warn(
+                f"{name}: {error.text} So {', '.join(splitting)} is not compared.",
+                personal=error.personal,
+            )
             return [name for name in methods if name not in splitting]
     return methods
 
 
-def _refusal(name: str, cut: str | None) -> str:
+def _refusal(name: str) -> str:
     needs = needs_of(name)
     if needs is Needs.TRUTH:
         return f"The method {name} needs {needs.value}, so it is in the Python API only."
-    if cut:
-        return (
-            f"{cut} The method {name} needs every variant that was tested, and would correct such "
-            "a list too little. Give the full results, or use one of the threshold methods, such "
-            "as --method quantile, with --threshold at or below the p at which the file was cut."
-        )
     return (
         f"The method {name} needs {needs.value}, which these summary statistics do not give. "
         "Choose another; rcc-dask methods lists what each needs."

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
+from rcc_dask.bundle import READERS, installed_versions
 from rcc_dask.errors import InputError
 from rcc_dask.files import digest
 from rcc_dask.limits import require_within
@@ -118,7 +117,7 @@ def _list_files(
     kind: StudyKind, layout: Layout, source: Stamps, read_with: list, checksum: Callable[[str], str]
 ) -> tuple[Listed, dict[str, PlanFile]]:
     """Listing a VCF means reading all of it, so an earlier plan's listing is used if it holds."""
-    made_from = fingerprint(source, read_with, pd.__version__)
+    made_from = fingerprint(source, read_with, installed_versions(READERS))
     saved = [WorkFile(layout.plan.parent / name, made_from) for name in (LISTED, ROWS)]
     if all(file.is_whole() for file in saved):
         listed = replace(listing.load_listed(saved[0]), rows=listing.load_pickle(saved[1]))

@@ -10,13 +10,13 @@ import numpy as np
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes.cohort import open_cohort
-from rcc_dask.inputs.genotypes.formats import fileset, has_further_dosages, read_samples
+from rcc_dask.inputs.genotypes.formats import has_further_dosages, read_samples
+from rcc_dask.inputs.input_files import genotype_files
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Source
 from rcc_dask.methods.interface import Needs
 from rcc_dask.models.design import Design
-from rcc_dask.models.filters import Status
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.listing import Listed
@@ -39,8 +39,8 @@ class CheckedStudy:
     variants: Pieces
     traits: dict[str, Trait]
     methods: list[str]
-    failed: dict[str, str] = field(default_factory=dict)  # why other traits cannot be analysed
-    left_out: dict[Status, np.ndarray] = field(default_factory=dict)  # variants, by reason
+    status: np.ndarray  # of each variant
+    failed: dict[str, InputError] = field(default_factory=dict)  # the other traits
     chromosomes: np.ndarray | None = None  # each variant's row of the LOCO predictions
     cohort: dict[str, int] = field(default_factory=dict)  # for the record
     files: dict[str, "PlanFile"] = field(default_factory=dict)  # by name
@@ -54,9 +54,9 @@ class PlanFile:
     save: Callable[[WorkFile], None]
 
 
-def all_refused(reasons: dict[str, str]) -> InputError:
+def all_refused(reasons: dict[str, InputError]) -> InputError:
     """`reasons` is by trait. One that they all share, such as a bad --blocks, is given once."""
-    if len(distinct := list(dict.fromkeys(reasons.values()))) == 1:
+    if len(distinct := list(dict.fromkeys(map(str, reasons.values())))) == 1:
         return InputError(distinct[0])
     lines = distinct[:_MOST_SHOWN] + ["and others"] * (len(distinct) > _MOST_SHOWN)
     return InputError("\n  ".join([f"None of the {len(reasons):,} files can be used.", *lines]))
@@ -90,8 +90,7 @@ class StudyKind(ABC):
 
     def source_files(self) -> list[list[Path]]:
         """Return the files that the store is made from, each with its companions."""
-        sample_file = Path(self.options.sample) if self.options.sample else None
-        return [fileset(Path(path), sample_file) for path in self.genotypes]
+        return genotype_files(self.options)
 
     def open_source(self, notes: Notes) -> Source:
         return open_cohort(self.source_files(), notes, Layout(Path(str(self.options.out))).scratch)
@@ -109,8 +108,8 @@ class StudyKind(ABC):
     def check_options(self) -> None: ...
 
     @abstractmethod
-    def check_headers(self, most_bytes: float) -> None:
-        """Check what can be, without reading any file that is larger than given."""
+    def check_headers(self, most_bytes: float) -> list[str]:
+        """Check what can be, without reading a file that is larger than given. Name the traits."""
 
     @abstractmethod
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:

@@ -9,6 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rcc_dask.engine.selected_lists import (
+    FEW_FOR_A_GWAS,
+    describe_selection,
+    evidence_of_selection,
+    too_few_variants,
+)
 from rcc_dask.engine.strong_leads import MANY_PEOPLE
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
@@ -25,9 +31,9 @@ from rcc_dask.methods.table import needs_of
 from rcc_dask.methods.threshold.selection import cutoff_for_p
 from rcc_dask.models.design import sketched_among
 from rcc_dask.models.filters import Status
-from rcc_dask.notes import Notes
+from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options, flag
-from rcc_dask.planning.exclusions import wanted_people
+from rcc_dask.planning.exclusions import select_variants, wanted_people
 from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import list_methods
@@ -39,7 +45,6 @@ from rcc_dask.workdir.work_files import WorkFile
 _CHUNK = 2**16
 _FEWEST_IN_PANEL = 50
 _AMPLE_IN_PANEL = 200
-_FEW_FOR_A_GWAS = 10_000
 
 
 @dataclass(frozen=True)
@@ -119,16 +124,16 @@ class Sumstats(StudyKind):
                     f"{flag(key)} chooses among a panel's people. Give --ld-reference."
                 )
 
-    def check_headers(self, most_bytes: float) -> None:
+    def check_headers(self, most_bytes: float) -> list[str]:
         self.read_samples()
         refused = {}
         for name, own in self._by_file(None).items():
             try:
                 if not (question := read_header(*own._asked, Notes())[1].asks_for_allele):
-                    return
-                refused[name] = question
+                    return self._names
+                refused[name] = InputError(question)
             except InputError as error:
-                refused[name] = str(error)
+                refused[name] = error
         raise all_refused(refused)
 
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
@@ -137,10 +142,12 @@ class Sumstats(StudyKind):
         made_from = fingerprint(known["store"], known[str(path)], str(path), columns, name)
         layout = Layout(Path(str(options.out)))
         table, found = self._read(WorkFile(layout.plan.parent / self.files_in / TABLE, made_from))
-        notes.remarks += found["remarks"]
-        notes.warnings += found["warnings"]
-        methods = list_methods(self, found["cut"])
-        _check_completeness(options, methods, table, found["cut"], notes)
+        notes.add(*(Message(*fields) for fields in found["messages"]))
+        unusable = _by_columns(options, table, found, notes)
+        status = select_variants(options, table, unusable, notes)
+        cut = found["cut"] or _selection_by_lists(options, table, status, unusable)
+        methods = list_methods(self, cut)
+        _check_completeness(options, methods, table, status, cut, notes)
         if "position" not in table and not found["reading"]["of_features"]:
             _explain_lack_of_positions(options, found, notes)
         if self.has_others and "position" in table:
@@ -154,12 +161,12 @@ class Sumstats(StudyKind):
             )
         in_panel = len(sketched_among(people))
         record = {"folder": self.folder, "file": str(path), "people_in_panel": in_panel}
-        record |= {key: found[key] for key in ("reading", "cut", "rows_left_out")}
+        record |= {"reading": found["reading"], "cut": cut, "rows_left_out": found["rows_left_out"]}
         return CheckedStudy(
             table,
             {self._names[0]: Trait({"people": people}, record)},
             methods,
-            left_out=_by_columns(options, table, found, notes),
+            status,
             cohort={"in_panel": int((table.column("panel_row") >= 0).sum())} if listed else {},
             files={TABLE: PlanFile(made_from, partial(save_table, table, found))},
         )
@@ -172,26 +179,55 @@ class Sumstats(StudyKind):
         summary = read_summary(*self._asked, said, partial(list_methods, self), scratch=scratch)
         if self.panel:
             align(summary.rows, self.panel, self._asked[0], said)
-        found = {"reading": summary.reading, "rows_left_out": summary.left_out, "cut": summary.cut}
-        return in_genome_order(summary.rows), found | {"advice": summary.advice} | vars(said)
+        return in_genome_order(summary.rows), {
+            "reading": summary.reading,
+            "rows_left_out": summary.left_out,
+            "cut": summary.cut,
+            "advice": summary.advice,
+            "messages": said.messages,
+        }
 
 
 def _stem(path: Path) -> str:
     return Path(re.sub(r"(?i)\.(b?gz|bz2|xz|zst|zip)$", "", path.name)).stem
 
 
+def _selection_by_lists(
+    options: Options, table: Pieces, status: np.ndarray, unusable: dict[Status, np.ndarray]
+) -> str | None:
+    """Say why what --extract and --exclude leave seems to be chosen by its results, if it does."""
+    if not options.variant_lists:
+        return None
+    is_usable = status != Status.UNPLACED
+    for is_marked in unusable.values():
+        is_usable &= ~is_marked
+    places = table.frame("chromosome", "position")[is_usable] if "position" in table else None
+    is_kept = status[is_usable] == Status.ANALYSED
+    evidence = evidence_of_selection(sizes_of_z(table)[is_usable], is_kept, places)
+    return describe_selection(options, evidence)
+
+
 def _check_completeness(
-    options: Options, methods: list[str], table: Pieces, cut: str | None, notes: Notes
+    options: Options,
+    methods: list[str],
+    table: Pieces,
+    status: np.ndarray,
+    cut: str | None,
+    notes: Notes,
 ) -> None:
-    needs, path = set(map(needs_of, methods)), options.results_files[0]
+    needs, path, lists = (
+        set(map(needs_of, methods)),
+        options.results_files[0],
+        options.variant_lists,
+    )
+    is_listed = ~np.isin(status, [Status.NOT_EXTRACTED, Status.EXCLUDED])
+    source = f"{path}, after {lists}," if lists else path
     if cut:
-        require_down_to(cutoff_for_p(options.threshold), sizes_of_z(table), path)
+        if methods != ["naive"] or not lists:
+            require_down_to(cutoff_for_p(options.threshold), sizes_of_z(table)[is_listed], source)
         notes.remark(f"{cut} The threshold methods hold if it has every variant that passes.")
-    elif needs != {Needs.HITS} and len(table) < _FEW_FOR_A_GWAS:
-        notes.warn(
-            f"{path} has only {len(table):,} variants. The correction holds if they are all that "
-            "were tested, or were chosen without regard to these results."
-        )
+    elif needs != {Needs.HITS} and is_listed.sum() < FEW_FOR_A_GWAS:
+        notes.warn(too_few_variants(f"{source} has", int(is_listed.sum())))
 
 
 def _warn_of_a_part(table: Pieces, path: Path, notes: Notes) -> None:

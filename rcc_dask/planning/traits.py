@@ -36,7 +36,7 @@ class Phenotypes:
     measured: Measurements
     covariates: Measurements | None
     kinds: dict[str, Callable[[], TraitKind]]
-    failed: dict[str, str]  # the named traits that no model suits
+    failed: dict[str, InputError]  # the named traits that no model suits
     unwanted: dict[str, np.ndarray]  # people, by reason
     cohort: Cohort
     shelf: Shelf
@@ -85,7 +85,7 @@ def read_phenotypes(
 
 def design_traits(
     read: Phenotypes, predictions: Predictions | None, notes: Notes
-) -> tuple[dict[str, Trait], dict[str, str]]:
+) -> tuple[dict[str, Trait], dict[str, InputError]]:
     """Return the traits that can be analysed, and why the others cannot."""
     traits, failed = {}, dict(read.failed)
     for name, folder in zip(read.kinds, trait_folders(list(read.kinds)), strict=True):
@@ -95,9 +95,9 @@ def design_traits(
         try:
             traits[name] = _design(read, name, folder, predicted, notes)
         except InputError as error:
-            failed[name] = str(error)
+            failed[name] = error
     if not traits:
-        raise InputError(next(iter(failed.values())))
+        raise next(iter(failed.values()))
     return traits, failed
 
 
@@ -115,7 +115,7 @@ def _design(
         name,
         kind,
         read.cohort,
-        notes,
+        notes.about(name),
         where=f"{files}, trait {name!r}",
         left_out=reasons,
         predictions=predicted,
@@ -143,7 +143,7 @@ def _warn_of_relatives(path: Path, families: np.ndarray, notes: Notes) -> None:
 
 def _classify(
     measured: Measurements, options: Options, notes: Notes, has_genotypes: bool, shelf: Shelf
-) -> tuple[dict[str, Callable[[], TraitKind]], dict[str, str]]:
+) -> tuple[dict[str, Callable[[], TraitKind]], dict[str, InputError]]:
     """A named trait that no model suits has failed; one that is merely in the file is skipped."""
     kinds, problems = {}, {}
     for name, fetch in measured.columns.items():
@@ -151,13 +151,16 @@ def _classify(
         try:
             kind = classify_trait(fetch(), options.model, has_genotypes)
         except InputError as error:
-            problems[name] = f"{where}: {error}"
+            problems[name] = error.at(where)
             continue
         kinds[name] = shelf.put(kind)
         if warning := kind.warning:
-            notes.warn(f"{where}: {warning}")
+            notes.about(name).warn(f"{where}: {warning}")
     if not kinds:
-        raise InputError(next(iter(problems.values())))
-    for problem in [] if options.trait else problems.values():
-        notes.warn(f"{problem} This column is not analysed.")
-    return kinds, problems if options.trait else {}
+        raise next(iter(problems.values()))
+    if options.trait:
+        return kinds, problems
+    for name, problem in problems.items():
+        text = f"{problem.text} This column is not analysed."
+        notes.about(name).warn(text, personal=problem.personal)
+    return kinds, {}

@@ -29,7 +29,7 @@ def steps_of_loading(cache: Path) -> list[Callable[[], object]]:
 
 def _load_fonts(cache: Path) -> None:
     # Matplotlib reads these as it loads. It would search all fonts, and write in the home folder.
-    os.environ["MPLCONFIGDIR"] = str(cache.with_name("matplotlib"))
+    os.environ["MPLCONFIGDIR"] = str(cache / "matplotlib")
     os.environ["MPL_IGNORE_SYSTEM_FONTS"] = "1"
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     import_module("matplotlib.font_manager")

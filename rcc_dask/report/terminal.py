@@ -138,7 +138,17 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
 def _at_the_top(record: Mapping[str, Any], out: Path) -> list[str]:
     overview = f"All the traits are in {out / 'index.html'}, and their hits in {out / 'hits.tsv'}"
     is_several = len(record["traits"]) > 1
-    return ["", *[overview] * is_several, f"The run's record is {out / 'run.json'}"]
+    lines = [*_earlier_results(record), *[overview] * is_several]
+    return ["", *lines, f"The run's record is {out / 'run.json'}"]
+
+
+def _earlier_results(record: Mapping[str, Any]) -> Iterator[str]:
+    for run in record["earlier_runs"][:_MOST_LINES]:
+        text = f"The results of {examples(run['traits'])} are an earlier run's"
+        if changed := wording.changed_inputs(run, record):
+            yield f"Warning: {text}, and {changed} since. Run those traits again."
+        else:
+            yield f"Note: {text}."
 
 
 def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
+
+from rcc_dask.errors import examples
 
 _MOSTLY_NOISE = 0.4  # the mean power below which benchmarks/replication.py can find it overstated
 
@@ -14,6 +17,17 @@ def nouns(record: Mapping[str, Any]) -> tuple[str, str]:
 def threshold(config: Mapping[str, Any]) -> str:
     kind, _, rate = config["threshold"].rpartition(":")
     return f"a false discovery rate of {rate}" if kind else f"p < {rate}"
+
+
+def changed_inputs(earlier: Mapping[str, Any], record: Mapping[str, Any]) -> str:
+    """Name the files that two runs both read, and that differ between them."""
+    names = [
+        Path(path).name
+        for path, file in record["inputs"].items()
+        if earlier["inputs"].get(path, file).get("sha256") not in (None, file["sha256"])
+        and file["sha256"]
+    ]
+    return f"{examples(names)} {'has' if len(names) == 1 else 'have'} changed" if names else ""
 
 
 def hits(trait: Mapping[str, Any], config: Mapping[str, Any]) -> str:

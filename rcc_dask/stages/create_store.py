@@ -1,6 +1,6 @@
 """Rule create_store: lay out the Zarr store, with its people and variants."""
 
-from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 from rcc_dask.errors import Damaged, InputError, RunError
@@ -12,37 +12,42 @@ from rcc_dask.store import write
 from rcc_dask.store.audit import changed_files, is_imported, sound_contents
 from rcc_dask.store.contents import contents
 from rcc_dask.store.receipts import lock_file, read_receipt, write_receipt
-from rcc_dask.workdir.locks import exclusive, lease
+from rcc_dask.workdir.locks import Claim, do_once, exclusive
 from rcc_dask.workdir.saved_plan import Plan
 
 
 def run(job: Job) -> Made:
     plan, path = job.plan, job.plan.layout.store
     assert plan.store
-    key = plan.store.key
-    is_there = is_imported(path, key, "created")
-    with nullcontext() if is_there else lease(lock_file(path, "created")):
-        if not is_imported(path, key, "created"):  # or another run has just done it
-            require_source(plan)
-            _require_unused(plan, key)
-            listed = load_listed(plan.file(LISTED))
-            sizes = {"chunk_size": plan.store.chunk_size, "file_size": plan.store.parts.chunk_size}
-            files = write.create_store(
-                path,
-                source_key=key,
-                kind=listed.kind,
-                sample_ids=listed.samples.ids,
-                family_ids=listed.samples.families,
-                variants=listed.variants,
-                kept=plan.store.origin.get("kept", {}),
-                **sizes,
-            )
-            facts = {"kind": listed.kind, "parts": plan.n_parts, "origin": plan.store.origin}
-            write_receipt(path, key, "created", files, **facts, **sizes)
-    created = read_receipt(path, key, "created")
+    is_created = partial(is_imported, path, plan.store.key, "created")
+    do_once(lock_file(path, "created"), is_created, partial(_create, plan))
+    created = read_receipt(path, plan.store.key, "created")
     if created and created["origin"].get("kept") != plan.store.origin.get("kept"):
         raise RunError(f"Another run has laid out {path} with other filters. Run again.")
     return Made()
+
+
+def _create(plan: Plan, claim: Claim) -> None:
+    assert plan.store
+    path, key = plan.layout.store, plan.store.key
+    require_source(plan)
+    _require_unused(plan, key)
+    listed = load_listed(plan.file(LISTED))
+    sizes = {"chunk_size": plan.store.chunk_size, "file_size": plan.store.parts.chunk_size}
+    files = write.create_store(
+        path,
+        source_key=key,
+        kind=listed.kind,
+        sample_ids=listed.samples.ids,
+        family_ids=listed.samples.families,
+        variants=listed.variants,
+        kept=plan.store.origin.get("kept", {}),
+        before_writing=claim.require_held,
+        **sizes,
+    )
+    claim.require_held()
+    facts = {"kind": listed.kind, "parts": plan.n_parts, "origin": plan.store.origin}
+    write_receipt(path, key, "created", files, **facts, **sizes)
 
 
 def require_source(plan: Plan) -> None:
@@ -61,7 +66,7 @@ def require_source(plan: Plan) -> None:
 
 
 def _require_unused(plan: Plan, key: str) -> None:
-    """Whatever is in the folder is about to be cleared."""
+    """The store that is in the folder is about to be cleared."""
     path = plan.layout.store
     if not (found := contents(path)) or found.key == key:
         return

@@ -4,12 +4,12 @@ from functools import partial
 
 from rcc_dask.engine.ld_regions import ld_regions
 from rcc_dask.execution.graphs import map_over
-from rcc_dask.files import replacing
 from rcc_dask.records import runs
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
 from rcc_dask.studies.saved_regions import LD_PEOPLE, load_regions, save_regions
 from rcc_dask.workdir import archives
+from rcc_dask.workdir.ownership import Results
 
 
 def run(job: Job) -> Made:
@@ -20,6 +20,6 @@ def run(job: Job) -> Made:
         store, mapper = job.study.store, partial(map_over, threads=job.threads)
         chunks = runs(range(plan.store.parts.n_variants), plan.store.chunk_size)
         save_regions(file, ld_regions(store.chunk, chunks, store.places(), people["rows"], mapper))
-    with replacing(plan.layout.blocks) as stream:
-        load_regions(file).to_csv(stream, sep="\t", header=False, index=False)
+    text = load_regions(file).to_csv(sep="\t", header=False, index=False)
+    Results(plan.layout).of_run().write(plan.layout.blocks.name, text.encode())
     return Made([file.path, plan.layout.blocks])

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask import simulate
-from rcc_dask.files import replacing
+from rcc_dask.files import temporary_folder
+from rcc_dask.workdir.layout import DEMO_TRAIT, Layout
+from rcc_dask.workdir.ownership import Results
 
-_TRAIT = "trait"
 _RANKS_JUDGED = 100
 
 
-def run(folder: Path, n_people: int = 5000) -> None:
+def run(out: Path, n_people: int = 5000) -> None:
     rng = np.random.default_rng(1)
     panel = simulate.make_panel(rng, n_blocks=500, block_size=40)
     genotypes = panel.draw_people(rng, n_people)
@@ -25,20 +26,23 @@ def run(folder: Path, n_people: int = 5000) -> None:
     trait = genetic + 0.02 * age + 0.5 * is_male + rng.normal(size=n_people)
 
     variants = panel.variants()
-    ids = simulate.write_plink(folder / "cohort", [genotypes], variants)
+    with temporary_folder() as scratch:
+        ids = simulate.write_plink(scratch / "cohort", [genotypes], variants)
+        files = {path.name: path.read_bytes() for path in scratch.iterdir()}
     tables = {
-        "phenotypes.tsv": ids.assign(**{_TRAIT: trait}),
+        "phenotypes.tsv": ids.assign(**{DEMO_TRAIT: trait}),
         "covariates.tsv": ids.assign(age=age, sex=np.where(is_male, "male", "female")),
         "truth.tsv": variants[["variant"]].assign(true_beta=panel.marginal_effects(effects)),
     }
-    for name, table in tables.items():
-        with replacing(folder / name) as stream:
-            table.to_csv(stream, sep="\t", index=False)
+    files |= {name: table.to_csv(sep="\t", index=False).encode() for name, table in tables.items()}
+    with Results(Layout(out)).of_demo().writing(files) as streams:
+        for name, content in files.items():
+            streams[name].write(content)
 
 
 def verdict(out: Path) -> list[str]:
     truth = pd.read_csv(out / "simulated" / "truth.tsv", sep="\t")
-    top = pd.read_csv(out / _TRAIT / "intervals.tsv", sep="\t").head(_RANKS_JUDGED).merge(truth)
+    top = pd.read_csv(out / DEMO_TRAIT / "intervals.tsv", sep="\t").head(_RANKS_JUDGED).merge(truth)
     lines = [
         "",
         f"The cohort is simulated, so the truth is known. In the top {len(top)} ranks, "

@@ -3,14 +3,12 @@
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
 
 from rcc_dask.errors import RunError
-from rcc_dask.execution.graphs import run_tasks
-from rcc_dask.files import sha256
+from rcc_dask.files import sha256, stamp, temporary_folder
 from rcc_dask.inputs.source import Rows
 from rcc_dask.models.filters import Selection, Status
 from rcc_dask.planning.listing import ROWS, load_pickle
@@ -24,7 +22,7 @@ from rcc_dask.store.format import FEATURES, FEWEST_COPIES, RECORDS, chunk_file
 from rcc_dask.store.framing import Frames
 from rcc_dask.store.receipts import lock_file, read_receipt, receipt, write_receipt
 from rcc_dask.workdir import archives
-from rcc_dask.workdir.locks import lease
+from rcc_dask.workdir.locks import Claim, do_once
 from rcc_dask.workdir.saved_plan import Plan, StorePlan
 from rcc_dask.workdir.work_files import WorkFile
 
@@ -40,48 +38,43 @@ class _Import(NamedTuple):
     n_people: int
     rows: WorkFile
     selection: WorkFile | None
+    claim: Claim
+    stamps: dict[str, list[int]]  # of the source files, if another machine is to read them
 
 
 def run(job: Job) -> Made:
     """Runs that share a store share its import: whoever comes second to a part waits for it."""
     path, store = job.plan.layout.store, job.plan.store
     assert store
-    if is_imported(path, store.key, job.part):
-        return Made()
-    with lease(lock_file(path, job.part)):
-        if not is_imported(path, store.key, job.part):
-            require_source(job.plan)
-            created = read_receipt(path, store.key, "created") or {}
-            if (created.get("file_size"), created.get("parts")) != store.parts[1:]:
-                raise RunError(f"Another run has laid out {path} anew. Run the command again.")
-            receipt(path, store.key, job.part).unlink(missing_ok=True)
-            _import(job, path, store)
+    is_done = partial(is_imported, path, store.key, job.part)
+    do_once(lock_file(path, job.part), is_done, partial(_import, job, path, store))
     return Made()
 
 
-def _import(job: Job, path: Path, store: StorePlan) -> None:
+def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     plan, chunks = job.plan, store.parts.chunks(job.part)
+    require_source(plan)
+    created = read_receipt(path, store.key, "created") or {}
+    if (created.get("file_size"), created.get("parts")) != store.parts[1:]:
+        raise RunError(f"Another run has laid out {path} anew. Run the command again.")
+    receipt(path, store.key, job.part).unlink(missing_ok=True)
     rows: Rows = load_pickle(plan.file(ROWS))
-    told = _Import(path, store, plan.record["cohort"]["people"], plan.file(ROWS), _selection(plan))
+    n_people = plan.record["cohort"]["people"]
+    stamps = {name: plan.stamps[name] for name in store.known_as} if job.client else {}
+    told = _Import(path, store, n_people, plan.file(ROWS), _selection(plan), claim, stamps)
     own = range(chunks[0].start, chunks[-1].stop)
     files = [file for file, first in rows.large_files.items() if first in own]
     # A format's library may have to pass over all that comes before a task's first chunk.
     per_thread = 1 if rows.locked_nanoseconds and len(files) < 2 else 4
     n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
     seconds = len(own) * told.n_people * rows.locked_nanoseconds / 1e9
-    with TemporaryDirectory(prefix="import-", dir=plan.layout.work) as scratch:
-        tasks = [partial(sha256, file) for file in files] + [
-            partial(_copy, told, some, Path(scratch))
-            for some in runs(chunks, -(-len(chunks) // n_tasks))
+    with temporary_folder(plan.layout.temporary) as scratch:
+        tasks = [partial(_checksum, told, file) for file in files] + [
+            partial(_copy, told, some, scratch) for some in runs(chunks, -(-len(chunks) // n_tasks))
         ]
         try:
-            results = run_tasks(
-                tasks,
-                threads=job.threads,
-                progress=job.progress,
-                client=job.client,
-                in_processes=seconds > WORTH_PROCESSES and job.threads > 1,
-            )
+            in_processes = seconds > WORTH_PROCESSES and job.threads > 1
+            results = job.run_tasks(tasks, in_processes=in_processes)
         except BrokenProcessPool:
             raise RunError(
                 "A process died while reading the genotypes, for want of memory or because a file "
@@ -90,6 +83,7 @@ def _import(job: Job, path: Path, store: StorePlan) -> None:
     require_source(plan)
     checksums = {store.known_as[str(file)]: own for file, own in zip(files, results, strict=False)}
     written = [_name(rows, store, file) for file in chunks]
+    claim.require_held()
     write_receipt(path, store.key, job.part, written, sha256=checksums)
 
 
@@ -103,14 +97,31 @@ def _selection(plan: Plan) -> WorkFile | None:
     return None if plan.own else plan.file("selection.npz")
 
 
+def _require_same_source(told: _Import) -> None:
+    for name, planned in told.stamps.items():
+        if not Path(name).exists() or stamp(Path(name)) != planned:
+            raise RunError(
+                f"A Dask worker does not see {name}, or sees another version of it. Workers need "
+                "the same file system, at the same paths."
+            )
+
+
+def _checksum(told: _Import, file: Path) -> str:
+    _require_same_source(told)
+    return sha256(file)
+
+
 def _copy(told: _Import, files: list[range], scratch: Path) -> str:
     """Each file is written once, whole, by one task."""
+    _require_same_source(told)
     rows, path, store = load_pickle(told.rows), told.path, told.store
     if rows.kind == "features":
         from rcc_dask.store.write import write_features  # Zarr is slow to import
 
         for file in files:
-            write_features(path, file, *rows.read(file, scratch))
+            [values] = rows.read(file, scratch)
+            told.claim.require_held()
+            write_features(path, file, values)
         return ""
     batches = rows.read(range(files[0].start, files[-1].stop), scratch)
     n_people, sizes = told.n_people, (store.chunk_size, store.parts.chunk_size)
@@ -125,6 +136,7 @@ def _copy(told: _Import, files: list[range], scratch: Path) -> str:
         encoded = (variant_records.encode_framed(batch, n_people) for batch in batches)
     records = Frames(encoded)
     for file in files:
+        told.claim.require_held()
         record_files.write(path / _name(rows, store, file), records, len(file), *sizes)
     assert records.are_spent()  # a reader makes its last checks as it ends
     return ""

@@ -4,12 +4,13 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from rcc_dask.files import read_json, replacing
+from rcc_dask.files import read_json
 from rcc_dask.report import terminal
 from rcc_dask.stages.job_records import Failure, failures_in, read_records
 from rcc_dask.stages.record import raise_failures
 from rcc_dask.workdir import status
 from rcc_dask.workdir.layout import demo_options
+from rcc_dask.workdir.ownership import open_log
 from rcc_dask.workdir.saved_plan import Plan
 
 
@@ -19,10 +20,11 @@ def run(path: Path) -> None:
     lines = terminal.results(record, layout.out)
     if plan.options.genotypes == demo_options(layout.out)["genotypes"] and not status.is_followed():
         lines += import_module(f"{__package__}.demo").verdict(layout.out)
-    print(*lines, sep="\n", file=sys.stderr)
+    if not status.is_followed():
+        print(*lines, sep="\n", file=sys.stderr)
     status.post("finish", finished=True)
     failures = {name: Failure(why, 2) for name, why in plan.record["failed_traits"].items()}
     if failures := failures | failures_in(read_records(plan, "publish")):
         raise_failures(failures, finished=len(record["traits"]))
-    with replacing(layout.work / "summary.txt") as stream:
-        stream.write("\n".join([*lines, ""]).lstrip().encode(errors="replace"))
+    with open_log(layout.summary) as summary:
+        print(*lines, sep="\n", file=summary)

@@ -2,7 +2,7 @@
 
 import traceback
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from importlib import import_module
@@ -10,8 +10,9 @@ from pathlib import Path
 from threading import Lock
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from rcc_dask.errors import InputError
+from rcc_dask.errors import InputError, RunError
 from rcc_dask.execution.process import release_memory
+from rcc_dask.execution.worker_checks import guarding
 from rcc_dask.stages.job_records import Failure
 from rcc_dask.workdir.saved_plan import Plan
 
@@ -68,13 +69,25 @@ class Job:
         self, make: Maker[T], argument: Any, combine: Callable[[list[T]], T] | None = None
     ) -> list[T]:
         """Apply the function `make(study, argument)` to each of the shard's chunks."""
-        from rcc_dask.execution.graphs import each, run_tasks
-
+        function = self._function(make, argument, elsewhere=bool(self.client))
         chunks = self.plan.shards.chunks(self.shard)
-        tasks = each(self._function(make, argument, elsewhere=bool(self.client)), chunks)
-        return run_tasks(
-            tasks, threads=self.threads, progress=self.progress, combine=combine, client=self.client
-        )
+        return self.run_tasks([partial(function, chunk) for chunk in chunks], combine)
+
+    def run_tasks(
+        self,
+        tasks: Sequence[Callable[[], T]],
+        combine: Callable[[list[T]], T] | None = None,
+        *,
+        in_processes: bool = False,
+    ) -> list[T]:
+        """Run them on Dask's workers, if the job has any."""
+        from rcc_dask.execution.graphs import run_tasks
+
+        run = partial(run_tasks, threads=self.threads, progress=self.progress, client=self.client)
+        if not self.client:
+            return run(tasks, combine=combine, in_processes=in_processes)
+        with guarding(self.plan.layout.temporary) as guard:
+            return run(list(map(guard, tasks)), combine=combine and guard(combine))
 
     def together(self, function: Callable[[list[str]], None], traits: list[str]) -> None:
         """Apply a function to the traits at once; if that fails, to halves, to find the culprit."""
@@ -104,7 +117,9 @@ class Job:
     def _function(self, make: Maker[T], argument: Any, *, elsewhere: bool) -> Callable[[Any], T]:
         """Return `make(study, argument)`, or a stand-in that another process can be sent."""
         if elsewhere:
-            return _Setup(uuid.uuid4().hex, make, self.plan.layout.plan, argument)
+            return _Setup(
+                uuid.uuid4().hex, make, self.plan.layout.plan, self.plan.identity, argument
+            )
         return make(self.study, argument)
 
 
@@ -123,9 +138,9 @@ def _attempt(task: Callable[[], None]) -> Failure | None:
     try:
         task()
     except InputError as error:
-        return Failure(str(error), 2)
-    except _TRAIT_ERRORS:
-        return Failure(traceback.format_exc(), 1)
+        return Failure(error.text, 2)
+    except _TRAIT_ERRORS as error:
+        return Failure(type(error).__name__, 1, traceback.format_exc())
     return None
 
 
@@ -141,6 +156,7 @@ class _Setup:
     token: str
     make: Maker
     plan_file: Path
+    plan_identity: str
     argument: Any = field(compare=False)
 
     def __call__(self, item: Any) -> Any:
@@ -153,6 +169,12 @@ class _Setup:
 def _set_up(setup: _Setup) -> Callable[[Any], Any]:
     from threadpoolctl import threadpool_limits
 
-    study = _open_study(Plan.load(setup.plan_file), 1)
+    plan = Plan.find(setup.plan_file)
+    if not plan or plan.identity != setup.plan_identity:
+        raise RunError(
+            f"A worker does not see this run's plan in {setup.plan_file}. Check that all nodes "
+            "share the folder, and that no other run uses it."
+        )
+    study = _open_study(plan, 1)
     threadpool_limits(1)
     return setup.make(study, setup.argument)

@@ -13,6 +13,7 @@ from rcc_dask.errors import Damaged
 from rcc_dask.files import digest, sha256
 from rcc_dask.stages.stage_table import OF_STORE, OF_TRAITS, STAGES, Wildcards, jobs_of
 from rcc_dask.store.audit import is_imported
+from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.saved_plan import Plan
 from rcc_dask.workdir.work_files import load_json, save_json
 
@@ -22,6 +23,7 @@ RECORD = "job.json"
 class Failure(NamedTuple):
     message: str
     exit_status: int
+    traceback: str = ""  # of an unexpected error; it may name people, so it is never published
 
 
 class Made(NamedTuple):
@@ -31,17 +33,22 @@ class Made(NamedTuple):
     entries: dict[str, Any] | None = None  # for run.json, of the traits whose results it published
 
 
+def record_of(layout: Layout, stage: str, job: Wildcards) -> Path:
+    """It is the rule's output. Snakemake would delete a whole folder, with any file of others'."""
+    return layout.output(stage, **job) / RECORD
+
+
 def write_record(
     plan: Plan, stage: str, job: Wildcards, made: Made, failures: dict[str, Failure]
 ) -> None:
     files = {str(path.relative_to(plan.layout.out)): _size_and_time(path) for path in made.files}
     content = {"fingerprint": _fingerprint(plan, stage, job), "failures": failures, "files": files}
-    save_json(plan.layout.output(stage, **job) / RECORD, content | {"entries": made.entries or {}})
+    save_json(record_of(plan.layout, stage, job), content | {"entries": made.entries or {}})
 
 
 def read_records(plan: Plan, stage: str, batch: str | None = None) -> Iterator[dict[str, Any]]:
     for job in jobs_of(plan, stage, batch):
-        yield load_json(plan.layout.output(stage, **job) / RECORD)
+        yield load_json(record_of(plan.layout, stage, job))
 
 
 def failures_in(records: Iterable[dict[str, Any]]) -> dict[str, Failure]:
@@ -64,7 +71,7 @@ def _is_done(plan: Plan, stage: str, job: Wildcards) -> bool:
         assert plan.store
         return is_imported(plan.layout.store, plan.store.key, job.get("part", "created"))
     with suppress(Damaged, FileNotFoundError):
-        record, out = load_json(plan.layout.output(stage, **job) / RECORD), plan.layout.out
+        record, out = load_json(record_of(plan.layout, stage, job)), plan.layout.out
         # Snakemake touches the results that it was asked for, so for those the content decides.
         checksums = {
             f"{entry['folder']}/{name}": checksum

@@ -8,12 +8,12 @@ from typing import BinaryIO
 import pandas as pd
 
 from rcc_dask.errors import InputError
-from rcc_dask.files import replacing
-from rcc_dask.notes import Notes
+from rcc_dask.notes import Notes, without_folders
 from rcc_dask.report import tables, wording
 from rcc_dask.report.templates import render
 from rcc_dask.workdir.finished import FinishedRun, FinishedTrait, read_run
 from rcc_dask.workdir.layout import Layout
+from rcc_dask.workdir.run_record import overview_lock
 
 
 @dataclass
@@ -34,30 +34,43 @@ class _Row:
 
 def write_overview(out: Path) -> None:
     """Only one trait's table is in memory at a time."""
-    run, layout = read_run(out), Layout(out)
+    layout = Layout(out)
+    hits, index = layout.hits.name, layout.index.name
+    with overview_lock(layout) as results, results.of_run().writing([hits, index]) as streams:
+        run = read_run(out)
+        streams[index].write(_page(run, _write_hits(run, streams[hits])))
+
+
+def _write_hits(run: FinishedRun, stream: BinaryIO) -> list[_Row]:
     columns = _columns(run)
     rows = {name: _Row(name, [f"Failed: {why}"]) for name, why in run.failed.items()}
-    with replacing(layout.hits) as stream:
-        stream.write("\t".join(columns).encode() + b"\n")
-        for name, trait in run.traits.items():
-            row = rows.setdefault(name, _Row(name, []))
-            if trait.run is not run.record:
-                passing = wording.threshold(trait.config)
-                row.problems.append(f"From an earlier run, with hits at {passing}.")
-            try:
-                _add(trait, row, columns, stream)
-            except InputError as error:  # an earlier run's damage must not fail this one
-                row.problems.append(f"Not in hits.tsv: {error}")
-    page = render(
+    stream.write("\t".join(columns).encode() + b"\n")
+    for name, trait in run.traits.items():
+        row = rows.setdefault(name, _Row(name, []))
+        if trait.run is not run.record:
+            row.problems.append(
+                f"From an earlier run, with hits at {wording.threshold(trait.config)}."
+            )
+            if changed := wording.changed_inputs(trait.run, run.record):
+                row.problems.append(f"Since then {changed}.")
+        try:
+            _add(trait, row, columns, stream)
+        except InputError as error:  # an earlier run's damage must not fail this one
+            row.problems.append(f"Not in hits.tsv: {error}")
+        row.problems = [without_folders(text, [run.out]) for text in row.problems]
+        row.warnings = [without_folders(text, [run.out]) for text in row.warnings]
+    return list(rows.values())
+
+
+def _page(run: FinishedRun, rows: list[_Row]) -> bytes:
+    return render(
         "index.html",
-        rows=list(rows.values()),
+        rows=rows,
         failed=len(run.failed),
         warnings=run.record["warnings"],
         threshold=wording.threshold(run.record["config"]),
         people=wording.nouns(run.record)[0],
     )
-    with replacing(layout.index) as stream:
-        stream.write(page)
 
 
 def _columns(run: FinishedRun) -> list[str]:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -99,7 +100,8 @@ def _reduce(study: Study, trait: str) -> None:
         del places  # it is as long as the genome, and drawing needs memory too
         shown = record, plan.traits[trait] | findings, results, points, is_hit
         content = Content(trait, *shown, quantiles(observed), loci)
-        files |= load_page(plan.layout.cache).files(content)
+        files |= load_page(plan.layout.library_cache).files(content)
+    findings["computed"] = datetime.now(UTC).isoformat(timespec="milliseconds")
     file = plan.work_file("reduce", trait)
     archives.save(file, {}, findings=json.dumps(findings).encode(), **files)
 

@@ -6,6 +6,7 @@ from rcc_dask.errors import InputError, did_you_mean
 from rcc_dask.stages.job_records import failures_before
 from rcc_dask.stages.publish import publish
 from rcc_dask.stages.record import raise_failures
+from rcc_dask.workdir.ownership import Results
 from rcc_dask.workdir.run_record import add_to_record, published
 from rcc_dask.workdir.saved_plan import Plan
 
@@ -17,4 +18,5 @@ def run(path: Path, folder: str) -> None:
         raise InputError(plan.record["failed_traits"].get(folder, unknown))
     if failure := failures_before(plan, "publish", plan.batch_of[trait]).get(trait):
         raise_failures({trait: failure}, finished=0)
-    add_to_record(plan, {trait: publish(plan, trait, published(plan).get(trait))}, {})
+    entry = publish(plan, trait, published(plan).get(trait), Results(plan.layout))
+    add_to_record(plan, {trait: entry}, {})

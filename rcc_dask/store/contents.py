@@ -1,21 +1,22 @@
 """What a folder holds, judged from a store's description and receipts alone."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rcc_dask.errors import InputError
 from rcc_dask.files import read_json
-from rcc_dask.store.format import FORMAT_VERSION, RECEIPTS, SOURCE_ATTRIBUTE, VERSION_ATTRIBUTE
-from rcc_dask.store.receipts import read_receipt
+from rcc_dask.store.format import FORMAT_VERSION, SOURCE_ATTRIBUTE, VERSION_ATTRIBUTE
+from rcc_dask.store.receipts import read_receipt, sound_receipts
 
 
 def is_store(path: Path) -> bool:
     """A purge may have taken the receipts, or the description."""
-    try:
-        return (path / RECEIPTS).is_dir() or VERSION_ATTRIBUTE in _attributes(path)
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if VERSION_ATTRIBUTE in _attributes(path):
+            return True
+    return bool(sound_receipts(path))
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ def described_key(path: Path) -> str | None:
     try:
         attributes = _attributes(path)
         version, key = int(attributes[VERSION_ATTRIBUTE]), attributes[SOURCE_ATTRIBUTE]
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return None
+    except (ValueError, KeyError, TypeError):
         return None
     if version > FORMAT_VERSION:
         raise InputError(

@@ -11,6 +11,11 @@ FEWEST_COPIES = "fewest_copies"  # an attribute of a filtered store's records
 RECORDS, FEATURES = "variant_record", "feature_value"
 CALLS, DOSAGES = "call_genotype_packed", "call_dosage_packed"
 SAMPLE_INDEX = "sample_index"  # tells who is meant once xarray has picked some of the people
+ARRAYS = [
+    *("sample_id", "sample_family_id", SAMPLE_INDEX, "contig_id"),
+    *("variant_id", "variant_contig", "variant_position", "variant_allele"),
+    *(RECORDS, FEATURES, CALLS, DOSAGES),
+]
 RECEIPTS = "receipts"  # a folder with one file for each finished step of the import
 
 ROWS_PER_TABLE_CHUNK = 200_000

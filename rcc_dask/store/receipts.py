@@ -16,7 +16,7 @@ def receipt(store: Path, key: str, part: int | str) -> Path:
 
 def lock_file(store: Path, part: int | str) -> Path:
     """Held by whoever imports the part."""
-    return store / RECEIPTS / f"{part}.lock"
+    return store / RECEIPTS / f".rcc-dask-{part}.lock"
 
 
 def write_receipt(
@@ -28,9 +28,20 @@ def write_receipt(
 
 def read_receipt(store: Path, key: str, part: int | str) -> dict[str, Any] | None:
     """Return None for one that is lost or altered."""
+    content = _read(receipt(store, key, part))
+    return content if content and content.pop("part") == part else None
+
+
+def sound_receipts(store: Path) -> dict[Path, dict[str, Any]]:
+    """Return those of any source, by their files."""
+    files = store.glob(f"{RECEIPTS}/{'[0-9a-f]' * 16}.*.json")
+    return {file: content for file in files if file.is_file() and (content := _read(file))}
+
+
+def _read(file: Path) -> dict[str, Any] | None:
     try:
-        content = read_json(receipt(store, key, part))
-        is_sound = content.pop("checksum") == digest(content) and content.pop("part") == part
+        content = read_json(file)
+        is_sound = content.pop("checksum") == digest(content) and "part" in content
     except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
         return None
     return content if is_sound else None

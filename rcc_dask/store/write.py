@@ -1,7 +1,7 @@
 """Laying out a store, and filling it one chunk at a time."""
 
-import shutil
 import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +12,17 @@ import zarr
 from numcodecs import zstd
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.dtype import VariableLengthBytes
+from zarr.storage import MemoryStore
 
-from rcc_dask.files import replacing
+from rcc_dask.files import replacing, write_json
 from rcc_dask.inputs.named_rows import as_arrow
 from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.manifest import remove_empty_folders
 from rcc_dask.store import plain_chunks
 from rcc_dask.store.format import (
     FEATURES,
     FORMAT_VERSION,
     PEOPLE_ATTRIBUTE,
-    RECEIPTS,
     RECORDS,
     ROWS_PER_TABLE_CHUNK,
     SAMPLE_INDEX,
@@ -30,6 +31,7 @@ from rcc_dask.store.format import (
     chunk_file,
 )
 from rcc_dask.store.framing import LENGTH, frame_spans
+from rcc_dask.store.ownership import require_free_store, store_files
 
 
 def create_store(
@@ -43,18 +45,35 @@ def create_store(
     chunk_size: int,
     file_size: int,
     kept: dict[str, Any],
+    before_writing: Callable[[], None] = lambda: None,
 ) -> list[str]:
     """Replace any store at `path` with one that has all but the matrix, and list its files.
 
     `kept` says which variants a filtered store holds.
     """
-    _clear(path)
+    _clear(path, before_writing)
+    # Zarr writes to memory. On disk it would need hard links, and would take in others' arrays.
+    in_memory: dict[str, Any] = {}
+    written = []
+
+    def write(name: str, content: bytes) -> None:
+        before_writing()
+        with replacing(path / name) as stream:
+            stream.write(content)
+        written.append(name)
+
+    def write_chunks() -> None:
+        for name in [name for name in in_memory if not name.endswith("zarr.json")]:
+            write(name, in_memory.pop(name).to_bytes())
+
     attributes = {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: source_key}
-    group = zarr.create_group(path, attributes=attributes, zarr_format=3)
+    group = zarr.create_group(MemoryStore(in_memory), attributes=attributes, zarr_format=3)
     _add(group, "sample_id", sample_ids, "samples")
     if family_ids is not None:
         _add(group, "sample_family_id", family_ids, "samples")
-    _add_variants(group, path, variants)
+    for name, content in _add_variants(group, variants):
+        write(name, content)
+        write_chunks()
     rows = len(variants), chunk_size, file_size
     across: tuple[int, ...] = (len(sample_ids),)
     layout: dict[str, Any] = {"dimension_names": ["variants", "samples"], "dtype": float}
@@ -67,7 +86,7 @@ def create_store(
         layout["attributes"] = {PEOPLE_ATTRIBUTE: len(sample_ids)} | kept
     shape, chunks, shards = ((count, *across) for count in rows)
     with warnings.catch_warnings():
-        # Zarr remarks on the receipts folder, and on consolidation and bytes being extensions.
+        # Zarr remarks on consolidation and bytes being extensions.
         warnings.simplefilter("ignore")
         group.create_array(
             name,
@@ -78,9 +97,11 @@ def create_store(
             chunk_key_encoding={"name": "default", "separator": "."},
             **layout,
         )
-        zarr.consolidate_metadata(path)
-    files = (file for file in path.glob("*/*") if file.parent.name != RECEIPTS)
-    return sorted(file.relative_to(path).as_posix() for file in files)
+        zarr.consolidate_metadata(group.store)
+    write_chunks()
+    for name, description in in_memory.items():
+        write(name, description.to_bytes())
+    return sorted(set(written) - {"zarr.json"})
 
 
 def write_features(path: Path, variants: range, values: np.ndarray) -> None:
@@ -93,19 +114,22 @@ def write_features(path: Path, variants: range, values: np.ndarray) -> None:
         array[variants.start : variants.stop] = values
 
 
-def _clear(path: Path) -> None:
-    """Void the receipts first and the description last, so a kill leaves a store to clear again."""
-    (path / RECEIPTS).mkdir(parents=True, exist_ok=True)
-    for receipt in (path / RECEIPTS).iterdir():
-        if receipt.suffix != ".lock":
-            receipt.unlink()
-    for entry in path.iterdir():
-        if entry.name != RECEIPTS and entry.is_dir():
-            shutil.rmtree(entry)
-    (path / "zarr.json").unlink(missing_ok=True)
+def _clear(path: Path, before_writing: Callable[[], None]) -> None:
+    """A description without a source voids the receipts, and claims what a kill would leave."""
+    require_free_store(path, "--store")
+    files, attributes = store_files(path), {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: ""}
+    before_writing()
+    write_json(
+        path / "zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    )
+    for file in files:
+        before_writing()
+        file.unlink(missing_ok=True)
+        remove_empty_folders(file.parent, up_to=path)
 
 
-def _add_variants(group: zarr.Group, path: Path, variants: Pieces) -> None:
+def _add_variants(group: zarr.Group, variants: Pieces) -> Iterator[tuple[str, bytes]]:
+    """Add the arrays. The chunks of text are yielded, by name, for the caller to write."""
     arrays: dict[str, zarr.Array] = {}
     contigs: dict[str, int] = {}  # numbered as they appear
     size = min(len(variants), ROWS_PER_TABLE_CHUNK)
@@ -123,7 +147,7 @@ def _add_variants(group: zarr.Group, path: Path, variants: Pieces) -> None:
             like = np.empty((0, 2) if len(columns) > 1 else 0, object)
             if not index:
                 _new(group, name, like, len(variants), "variants", "alleles")
-            _write_text(path / chunk_file(name, index, like.ndim), columns, size)
+            yield chunk_file(name, index, like.ndim), _text_chunk(columns, size)
         for name, values in numbers.items():
             if not index:
                 arrays[name] = _new(group, name, values, len(variants), "variants")
@@ -132,8 +156,8 @@ def _add_variants(group: zarr.Group, path: Path, variants: Pieces) -> None:
         _add(group, "contig_id", np.array(list(contigs), object), "contigs")
 
 
-def _write_text(path: Path, columns: list[pd.Series], size: int) -> None:
-    """Write a chunk as Zarr would, which makes a Python string of each cell on the way."""
+def _text_chunk(columns: list[pd.Series], size: int) -> bytes:
+    """Encode a chunk as Zarr would, which makes a Python string of each cell on the way."""
     text, width = pa.concat_arrays([as_arrow(own).fill_null("") for own in columns]), len(columns)
     _, offsets, content = text.buffers()
     bounds = np.frombuffer(offsets, np.int64, len(text) + 1)
@@ -141,8 +165,7 @@ def _write_text(path: Path, columns: list[pd.Series], size: int) -> None:
     cells = frame_spans(np.frombuffer(content, np.uint8), starts, sizes).data
     padding = LENGTH.pack(0) * (size * width - len(text))
     packed = zstd.compress(b"".join([LENGTH.pack(size * width), cells.data, padding]), 1, False)
-    with replacing(path) as stream:
-        stream.write(packed + plain_chunks.checksum(np.frombuffer(packed, np.uint8)))
+    return packed + plain_chunks.checksum(np.frombuffer(packed, np.uint8))
 
 
 def _add(group: zarr.Group, name: str, values: np.ndarray, dimension: str) -> None:

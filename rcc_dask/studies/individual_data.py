@@ -15,9 +15,11 @@ from rcc_dask.engine.designs import Cohort
 from rcc_dask.engine.draws import Found
 from rcc_dask.engine.fits import TraitsFitter
 from rcc_dask.engine.lead_finder import LeadFinder, observe
+from rcc_dask.engine.selected_lists import describe_selection, require_suited_to_hits
 from rcc_dask.engine.shared_leads import TraitsLeadFinder
 from rcc_dask.engine.strong_leads import cohort_ld
 from rcc_dask.errors import RunError, examples
+from rcc_dask.methods.completeness import evidence_of_a_cut, gap_at_zero
 from rcc_dask.methods.interface import Observed
 from rcc_dask.methods.table import fits_halves
 from rcc_dask.models.design import Design
@@ -31,6 +33,8 @@ from rcc_dask.studies.saved_designs import COHORT, TraitValues
 from rcc_dask.studies.study import ChunkFitter, ChunkLeadFinder, Study
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.stored_rows import ScatteredRows, StoredRows
+
+_FEWEST_LOCI = 5
 
 
 class FeatureStudy(Study):
@@ -102,7 +106,22 @@ class FeatureStudy(Study):
         return find
 
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:
-        return observe(fit, self.design(trait), self.blocks.index, neighbourhoods)
+        observed = observe(fit, self.design(trait), self.blocks.index, neighbourhoods)
+        options = self.plan.options
+        if not (selection := describe_selection(options, self._evidence_of_selection(observed))):
+            return observed
+        require_suited_to_hits(self.plan.methods, options, f"{trait}: {selection}")
+        return replace(observed, is_cut=True)
+
+    def _evidence_of_selection(self, observed: Observed) -> str | None:
+        """Every feature's mean may well be far from zero."""
+        if self.plan.options.model == "mean":
+            return None
+        if self.plan.options.variant_lists:
+            return evidence_of_a_cut(observed.size_of_z)
+        # Without a list, only the plainest sign counts. In one region all z may be large by LD.
+        gap = gap_at_zero(observed.size_of_z)
+        return gap if gap and len(observed.partition.sizes) >= _FEWEST_LOCI else None
 
     def places(self) -> pd.DataFrame | None:
         return None

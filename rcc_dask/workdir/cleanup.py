@@ -1,51 +1,82 @@
-"""Clearing what a killed run left in the output folder, and pruning work that is out of date."""
+"""Clearing what a killed run left in the output folder, and deleting work that is not wanted."""
 
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+from rcc_dask.files import is_temporary
+from rcc_dask.manifest import remove_empty_folders
 from rcc_dask.workdir.layout import Layout
+from rcc_dask.workdir.saved_plan import last_plan
+from rcc_dask.workdir.work_files import has_valid_checksum
 
-# Earlier versions named their work by digests.
-_EARLIER_LAYOUT = ["*-" + "[0-9a-f]" * 16, "done", "lock"]
+_FIRST_RELEASE = ["*-" + "[0-9a-f]" * 16, "done"]  # its folders in `work`
+# Earlier releases left a file without a checksum beside each of these.
+_COMPANIONS = {"job.json": ".snakemake_timestamp", "plan.json": "config.json"}
 
 
 def clear_after_dead_run(layout: Layout) -> None:
     """The caller holds the folder. Each job's record says if it ended, so Snakemake's can go."""
-    patterns = [f".snakemake/{name}" for name in ("locks", "incomplete", "metadata", "backups")]
-    patterns += ["import-*", "launch-*", layout.dask.name, "plan/**/.*.partial"]
-    _remove(path for pattern in patterns for path in layout.work.glob(pattern))
-    patterns = [".*.partial", "*/.*.partial", "*/figures/.*.partial"]
-    _remove(path for pattern in patterns for path in layout.out.glob(pattern))
+    of_snakemake = ("locks", "incomplete", "metadata", "backups")
+    for folder in (layout.private / ".snakemake" / name for name in of_snakemake):
+        shutil.rmtree(folder, ignore_errors=True)
+    clear_temporary_folders(layout)
+    folders = [layout.out, layout.logs, layout.work, layout.simulated]
+    if plan := last_plan(layout):
+        folders += [
+            layout.out / name / below for name in plan.trait_in for below in ("", "figures")
+        ]
+        folders += {plan.file(name).path.parent for name in plan.files}
+    remove_temporary_files(folders)
+
+
+def clear_temporary_folders(layout: Layout) -> None:
+    """NFS keeps a deleted file for as long as it is open, so this may leave some for next time."""
+    for folder in (layout.temporary, layout.dask):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def remove_temporary_files(folders: Iterable[Path]) -> None:
+    for folder in filter(Path.is_dir, folders):
+        for path in filter(is_temporary, list(folder.iterdir())):
+            path.unlink(missing_ok=True)
 
 
 def prune(layout: Layout, stages: Iterable[str], needed: Collection[Path]) -> int:
-    """Remove the work that is not `needed`, nor within a needed folder. Return the bytes freed."""
-    before, on_the_way = _size(layout.work), {folder for p in needed for folder in p.parents}
+    """Delete the work files that are not `needed`, and return the bytes freed."""
+    folders = [layout.work / stage for stage in stages]
+    folders += [folder for pattern in _FIRST_RELEASE for folder in layout.work.glob(pattern)]
+    freed = _delete(layout, (path for path in _files_in(folders) if path not in needed))
+    unused = (path for path in _files_in([layout.cache]) if path.stat().st_nlink == 1)
+    return freed + _delete(layout, unused)
 
-    def remove_unless_needed(path: Path) -> None:
-        if path in on_the_way and path.is_dir():
-            for entry in path.iterdir():
-                remove_unless_needed(entry)
-        elif path not in needed:
-            _remove([path])
 
+def discard_cached(layout: Layout, stages: Iterable[str]) -> None:
+    """Make these stages compute again, when their jobs next run."""
     for stage in stages:
-        remove_unless_needed(layout.work / stage)
-    _remove(path for pattern in _EARLIER_LAYOUT for path in layout.work.glob(pattern))
-    _remove(path for path in layout.cache.glob("*/*") if path.stat().st_nlink == 1)
-    _remove(folder for folder in layout.cache.glob("*") if not any(folder.iterdir()))
-    return before - _size(layout.work)
+        _delete(layout, layout.cache.glob(f"*/{stage}-*.npz"))
 
 
-def _size(folder: Path) -> int:
-    files = (path.stat() for path in folder.rglob("*") if path.is_file())
-    return sum({file.st_ino: file.st_size for file in files}.values())
+def discard_plan_files(layout: Layout) -> None:
+    """Make the next plan read its inputs again."""
+    if plan := last_plan(layout):
+        _delete(layout, (plan.file(name).path for name in plan.files))
 
 
-def _remove(paths: Iterable[Path]) -> None:
-    for path in list(paths):
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path, ignore_errors=True)
-        else:
-            path.unlink(missing_ok=True)
+def _files_in(folders: Iterable[Path]) -> Iterator[Path]:
+    return (path for folder in folders for path in folder.rglob("*") if path.is_file())
+
+
+def _delete(layout: Layout, candidates: Iterable[Path]) -> int:
+    """Delete those that prove to be ours, and return the bytes freed."""
+    freed = 0
+    for path in list(candidates):
+        if path.is_symlink() or not (is_temporary(path) or has_valid_checksum(path)):
+            continue
+        status = path.stat()
+        freed += status.st_size if status.st_nlink == 1 else 0
+        path.unlink()
+        if path.name in _COMPANIONS and path.parent != layout.plan.parent:
+            path.with_name(_COMPANIONS[path.name]).unlink(missing_ok=True)
+        remove_empty_folders(path.parent, up_to=layout.work)
+    return freed

@@ -11,7 +11,12 @@ from rcc_dask.errors import InputError
 from rcc_dask.files import digest, read_json
 
 RESULT_FORMAT_VERSION = 1
-DEMO_OUT = "results/demo"
+DEMO_OUT, DEMO_TRAIT = "results/demo", "trait"
+DEMO_FILES = [
+    *("cohort.bed", "cohort.bim", "cohort.fam"),
+    *("phenotypes.tsv", "covariates.tsv", "truth.tsv"),
+]
+LINK_TO_OUT = "out"  # in the temporary directory of a dry run
 _TAKEN = {"store", "logs", "work", "run.json", "index.html", "hits.tsv", "blocks.bed"}
 
 
@@ -76,9 +81,40 @@ class Layout:
     def logs(self) -> Path:
         return self.out / "logs"
 
+    def log(self, rule: str, **wildcards: str | int) -> Path:
+        """Return a job's log, such as logs/marginal.batch-0.shard-3.log."""
+        return self.logs / ".".join([rule, *_labels(wildcards), "log"])
+
+    @property
+    def simulated(self) -> Path:
+        """The demo's cohort."""
+        return self.out / "simulated"
+
     @property
     def work(self) -> Path:
         return self.out / "work"
+
+    @property
+    def private(self) -> Path:
+        """Snakemake's working directory, with the locks and what libraries write."""
+        return self.work / ".rcc-dask"
+
+    @property
+    def temporary(self) -> Path:
+        return self.private / "tmp"
+
+    @property
+    def library_cache(self) -> Path:
+        return self.private / "cache"
+
+    @property
+    def errors(self) -> Path:
+        """The full text of errors. It may name people, so it is not among the logs."""
+        return self.private / "errors.log"
+
+    @property
+    def summary(self) -> Path:
+        return self.work / "summary.txt"
 
     @property
     def scratch(self) -> Path | None:
@@ -103,8 +139,12 @@ class Layout:
     @property
     def dask(self) -> Path:
         """The address and keys of the run's Dask cluster, while it lives."""
-        return self.work / "dask"
+        return self.private / "dask"
 
     def output(self, stage: str, **wildcards: str | int) -> Path:
         """Return a job's folder, such as work/marginal/batch-0/shard-3."""
-        return self.work.joinpath(stage, *(f"{name}-{value}" for name, value in wildcards.items()))
+        return self.work.joinpath(stage, *_labels(wildcards))
+
+
+def _labels(wildcards: dict[str, str | int]) -> list[str]:
+    return [f"{name}-{value}" for name, value in wildcards.items()]

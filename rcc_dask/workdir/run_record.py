@@ -1,24 +1,24 @@
 """run.json, which is brought up to date whenever a trait's results take their final names."""
 
 import platform
-from contextlib import suppress
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
-from importlib import metadata
 from typing import Any
 
-from rcc_dask import __version__
-from rcc_dask.files import read_json, write_json
+from rcc_dask.bundle import READERS, installed_versions
+from rcc_dask.files import json_bytes, read_json
 from rcc_dask.store.contents import contents
+from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.locks import lease
+from rcc_dask.workdir.ownership import Results, is_among, is_of_earlier_release
 from rcc_dask.workdir.saved_plan import Plan
 
 Entries = dict[str, dict[str, Any]]  # by trait
 
 _BLOCK_COUNTS = ("count", "variants_outside")
-_LIBRARIES = [
-    *("bgen", "cyvcf2", "dask", "numba", "numpy", "pandas"),
-    *("pgenlib", "pyarrow", "scipy", "snakemake", "zarr"),
-]
+_OF_WORKFLOW = ("dask", "snakemake", "zarr")  # libraries that change no number
 
 
 def published(plan: Plan) -> Entries:
@@ -31,31 +31,64 @@ def published(plan: Plan) -> Entries:
     }
 
 
+@contextmanager
+def overview_lock(layout: Layout) -> Iterator[Results]:
+    """Several jobs may write the files at the top of the folder."""
+    with lease(layout.private / "record.lock"):
+        yield Results(layout)
+
+
 def add_to_record(plan: Plan, entries: Entries, failed: dict[str, str]) -> None:
     """Traits that are still in the folder from other runs keep their records."""
-    with lease(plan.layout.work / "record.lock"):
-        known, earlier = published(plan), _runs(plan)
+    layout = plan.layout
+    with overview_lock(layout) as results:
+        known, earlier, manifest = published(plan), _runs(plan), results.of_run()
         if any(name not in known for name in entries):  # the rule record makes these anew
-            plan.layout.index.unlink(missing_ok=True)
-            plan.layout.hits.unlink(missing_ok=True)
+            manifest.remove([layout.index.name, layout.hits.name])
+        if not plan.options.cuts_blocks and not is_among(layout.blocks, plan.stamps):
+            manifest.remove([layout.blocks.name])
         entries = known | entries
         for run in earlier:
-            run["traits"] = {
-                name: entry
-                for name, entry in run["traits"].items()
-                if name not in entries and (plan.layout.out / entry["folder"]).is_dir()
-            }
+            _retire(plan, run, entries, results)
         finished = {
             "inputs": _inputs(plan),
             "traits": {name: entries[name] for name in plan.traits if name in entries},
             "failed_traits": plan.record["failed_traits"] | failed,
-            "versions": _versions(),
+            "versions": _versions(plan),
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "earlier_runs": [run for run in earlier if run["traits"]],
         }
         if plan.options.cuts_blocks:
             finished["blocks"] = _blocks_of(entries)
-        write_json(plan.layout.record, plan.record | finished)
+        manifest.write(layout.record.name, json_bytes(plan.record | finished))
+
+
+def _retire(plan: Plan, run: dict[str, Any], entries: Entries, results: Results) -> None:
+    """Leave in an earlier run's record only the traits that still have that run's results."""
+    out = plan.layout.out
+    if is_of_earlier_release(run) and run.get("study") != "sumstats":
+        _blank_quotations(run)
+    # Some file systems do not tell upper from lower case.
+    in_use = {entry["folder"].lower(): out / entry["folder"] for entry in entries.values()}
+    for name, entry in list(run["traits"].items()):
+        folder, namesake = out / entry["folder"], in_use.get(entry["folder"].lower())
+        is_reused = bool(namesake and is_among(folder, [namesake]))
+        if name in entries and not is_reused:  # it has moved to another folder
+            files = (file for file in entry["sha256"] if not is_among(folder / file, plan.stamps))
+            results.of_trait(entry["folder"]).remove(files)
+        if name in entries or is_reused or not folder.is_dir():
+            del run["traits"][name]
+
+
+def _blank_quotations(run: dict[str, Any]) -> None:
+    """Earlier releases quoted people's ids and values in their messages."""
+
+    def blanked(text: str) -> str:
+        return re.sub(r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)""", "'...'", text)
+
+    for key in ("notes", "warnings"):
+        run[key] = list(map(blanked, run.get(key, [])))
+    run["failed_traits"] = {t: blanked(why) for t, why in run.get("failed_traits", {}).items()}
 
 
 def _blocks_of(entries: Entries) -> dict[str, int | None]:
@@ -84,9 +117,6 @@ def _inputs(plan: Plan) -> dict[str, Any]:
     return inputs
 
 
-def _versions() -> dict[str, str]:
-    versions = {"rcc-dask": __version__, "python": platform.python_version()}
-    for name in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):  # a job's conda environment lacks Snakemake
-            versions[name] = metadata.version(name)
-    return versions
+def _versions(plan: Plan) -> dict[str, str | None]:
+    installed = installed_versions((*READERS, *_OF_WORKFLOW))
+    return installed | plan.versions | {"python": platform.python_version()}

@@ -6,9 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rcc_dask.bundle import code_checksum
+from rcc_dask.bundle import READERS, code_checksum, describe_differences, software
 from rcc_dask.errors import Damaged
 from rcc_dask.files import digest, stamp
+from rcc_dask.notes import Message, summarise, without_folders
 from rcc_dask.options import Options
 from rcc_dask.store.audit import sound_contents
 from rcc_dask.workdir.layout import Layout
@@ -22,6 +23,10 @@ _WORTH_PROCESSES = 4  # traits
 def request_of(options: Options) -> str:
     """Digest what a plan depends on, apart from the input files."""
     return digest(options.without("snakemake"), code_checksum())
+
+
+def _as_messages(saved: list[Any]) -> list[Message]:
+    return [Message(*fields) for fields in saved]
 
 
 class Division(NamedTuple):
@@ -59,6 +64,7 @@ class OwnPlan(NamedTuple):
     files: dict[str, str]
     files_in: str
     record: dict[str, Any]
+    messages: list[Message]
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,8 @@ class Plan:
     files: dict[str, str]  # the fingerprint of each file beside the plan
     fingerprints: dict[str, dict[str, str]]  # for each trait, by stage
     record: dict[str, Any]  # the start of run.json
+    messages: list[Message]  # those of the record, with what must not be published
+    software: dict[str, str]
     own: dict[str, OwnPlan] = field(default_factory=dict)  # by trait, for summary statistics
     files_in: str = ""  # a folder beside the plan
 
@@ -85,8 +93,12 @@ class Plan:
         if store := saved["store"]:
             saved["store"] = StorePlan(*store)._replace(parts=Division(*store[2]))
         saved |= {"options": Options(**saved["options"]), "shards": Division(*saved["shards"])}
-        for trait, (methods, shards, *rest) in saved["own"].items():
-            saved["own"][trait] = OwnPlan(methods, Division(*shards), *rest)
+        saved["messages"] = _as_messages(saved["messages"])
+        for trait, fields in saved["own"].items():
+            of_trait = OwnPlan(*fields)
+            saved["own"][trait] = of_trait._replace(
+                shards=Division(*of_trait.shards), messages=_as_messages(of_trait.messages)
+            )
         return cls(**saved)
 
     @classmethod
@@ -94,7 +106,7 @@ class Plan:
         """Return None for a plan that is lost, damaged, or in another version's form."""
         try:
             return cls.load(path)
-        except (Damaged, TypeError, KeyError, NotADirectoryError):
+        except (Damaged, TypeError, KeyError):
             return None
 
     def save(self) -> None:
@@ -115,13 +127,34 @@ class Plan:
         return list(map(self.of_trait, self.batches[batch])) if self.own else [self]
 
     def answers(self, request: str) -> bool:
-        """Whether planning again would change nothing. This reads none of the inputs."""
+        """Whether planning again would change nothing, unless there are new input files."""
         return (
             request == self.request
             and all(Path(p).exists() and stamp(Path(p)) == s for p, s in self.stamps.items())
             and all(self.file(name).path.exists() for name in self.files)
             and self._fits_store()
         )
+
+    def require_same_software(self) -> None:
+        """Or a trait's numbers would come from several versions, and run.json would name one."""
+        if software() != self.software:
+            raise Damaged(
+                f"A job has {describe_differences(software(), self.software)}, with which the plan "
+                "was made. All of a run's jobs need the same software.",
+                remove=[self.layout.plan],
+            )
+
+    @property
+    def versions(self) -> dict[str, str | None]:
+        """Of the software behind the numbers. The stores of earlier releases name no readers."""
+        readers = (
+            dict.fromkeys(READERS) | self.store.origin.get("versions", {}) if self.store else {}
+        )
+        return self.software | readers
+
+    @cached_property
+    def identity(self) -> str:
+        return digest(self.request, self.stamps, self.fingerprints)
 
     def _fits_store(self) -> bool:
         if not self.store:
@@ -174,22 +207,34 @@ class Plan:
         """By the name of its folder."""
         return {about["folder"]: trait for trait, about in self.traits.items()}
 
+    @property
+    def record_in_full(self) -> dict[str, Any]:
+        """For the terminal alone, since it may name people."""
+        return self.record | summarise(self.messages, in_full=True)
+
     def record_for(self, trait: str) -> dict[str, Any]:
-        """Return the parts of the record that bear on one trait, without the others' notes."""
-        own = {key: self.record[key] for key in ("study", "config", "cohort", "blocks")}
-        return own | {kind: by.get(None, []) + by.get(trait, []) for kind, by in self._said.items()}
+        """Return the parts of the record that bear on one trait, without the others' messages."""
+        shared = {key: self.record[key] for key in ("study", "config", "cohort", "blocks")}
+        return shared | self.for_publication(self._messages_by[None] + self._messages_by[trait])
+
+    def for_publication(self, messages: list[Message]) -> dict[str, Any]:
+        """Return the record's texts, without the folders of the user's files."""
+        return summarise(
+            message._replace(text=without_folders(message.text, self._input_folders))
+            for message in messages
+        )
 
     @cached_property
-    def _said(self) -> dict[str, dict[str | None, list[str]]]:
-        """A note about one trait opens with its name, or with its column."""
-        names = [*self.traits, *self.record["failed_traits"]]
-        subjects = {f"{self.options.phenotypes}, column {name!r}": name for name in names}
-        subjects |= {name: name for name in names}
-        said: dict[str, Any] = {"notes": defaultdict(list), "warnings": defaultdict(list)}
-        for kind, by_trait in said.items():
-            for text in self.record[kind]:
-                by_trait[subjects.get(text.partition(": ")[0])].append(text)
-        return said
+    def _input_folders(self) -> set[Path]:
+        paths = [*self.stamps, *(self.store.origin["inputs"] if self.store else [])]
+        return {Path(path).parent for path in paths}
+
+    @cached_property
+    def _messages_by(self) -> dict[str | None, list[Message]]:
+        by_trait = defaultdict(list)
+        for message in self.messages:
+            by_trait[message.trait].append(message)
+        return by_trait
 
     def file(self, name: str) -> WorkFile:
         return WorkFile(self.layout.plan.parent / self.files_in / name, self.files[name])
@@ -213,3 +258,9 @@ class Plan:
         folder = self.layout.output(stage, batch=self.batch_of[trait], **shards)
         cached = self.layout.cache / name / f"{stage}-{fingerprint}.npz"
         return WorkFile(folder / f"{name}.npz", fingerprint, cached)
+
+
+def last_plan(layout: Layout) -> Plan | None:
+    """Return the folder's last plan, with paths that lead here even if the folder has moved."""
+    plan = Plan.find(layout.last_plan) or Plan.find(layout.plan)
+    return plan and replace(plan, options=replace(plan.options, out=str(layout.out)))

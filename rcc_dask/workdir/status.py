@@ -6,9 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from rcc_dask.errors import DISK_FULL
 from rcc_dask.files import read_json, write_json
 
 FOLDER_VARIABLE = "RCC_DASK_STATUS"
+_FULL_DISK = "full-disk"
 
 
 def is_followed() -> bool:
@@ -23,7 +25,16 @@ def post(name: str, **status: Any) -> None:
             write_json(Path(os.environ[FOLDER_VARIABLE]) / f"{name}.json", status)
 
 
+def flag_full_disk() -> None:
+    """An empty file can be made even where a post cannot."""
+    if is_followed():
+        with suppress(OSError):
+            Path(os.environ[FOLDER_VARIABLE], _FULL_DISK).touch()
+
+
 def read_all(folder: Path) -> Iterator[dict[str, Any]]:
     for path in sorted(folder.glob("*.json")):
         with suppress(OSError):  # being replaced, on a network file system
             yield read_json(path)
+    if (folder / _FULL_DISK).exists():
+        yield {"error": DISK_FULL, "exit_status": 1}

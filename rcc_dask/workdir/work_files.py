@@ -5,9 +5,10 @@ So a file that is torn, altered, out of date or in another's place is never take
 
 import mmap
 import os
+import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,6 +20,7 @@ from rcc_dask.files import digest, read_json, replacing, write_json
 
 _TRAILER_BYTES = 25
 _BLOCK = 1 << 22
+_NO_FILE = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,17 @@ class WorkFile:
             yield stream
             stream.flush()
             stream.write(self._trailer(Path(stream.name), stream.tell()))
-        if self.cached:
-            _link(self.path, self.cached)
+        if self.cached and (not os.path.lexists(self.cached) or has_valid_checksum(self.cached)):
+            with suppress(FileExistsError, NotADirectoryError):  # the cache can be done without
+                _link(self.path, self.cached)
 
     def reuse(self) -> bool:
         """Put an earlier job's file in place, if the cache has it whole."""
         if self.cached and self._is_whole(self.cached):
             _link(self.cached, self.path)
             return True
+        if self.cached and _are_one_file(self.cached, self.path):  # it is damaged, and ours
+            self.cached.unlink()
         return False
 
     def is_whole(self) -> bool:
@@ -62,15 +67,41 @@ class WorkFile:
             with path.open("rb") as stream:
                 stream.seek(size)
                 return stream.read() == self._trailer(path, size)
-        except FileNotFoundError:
+        except _NO_FILE:
             return False
 
     def _trailer(self, path: Path, size: int) -> bytes:
-        checksum = 0
-        with path.open("rb") as stream:
-            for start in range(0, size, _BLOCK):
-                checksum = isal_zlib.crc32(stream.read(min(_BLOCK, size - start)), checksum)
-        return f"\n{digest(self.fingerprint)}{checksum:08x}".encode()
+        return f"\n{digest(self.fingerprint)}{_crc32(path, size):08x}".encode()
+
+
+def has_valid_checksum(path: Path) -> bool:
+    """Say whether it is a whole work file of any plan and any release, which proves it ours."""
+    if not path.is_file():
+        return False
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        stream.seek(max(size - _TRAILER_BYTES, 0))
+        end = stream.read()
+    if trailer := re.search(rb"\n([0-9a-f]{16})?([0-9a-f]{8})\Z", end):
+        # The first release wrote no fingerprint, and began the checksum with the file's name.
+        start = b"" if trailer[1] else "/".join(path.parts[-2:]).encode()
+        return int(trailer[2], 16) == _crc32(path, size - len(trailer[0]), start)
+    if path.suffix == ".json":
+        with suppress(Damaged):
+            return bool(load_json(path))
+    return False
+
+
+def _crc32(path: Path, size: int, start: bytes = b"") -> int:
+    checksum = isal_zlib.crc32(start)
+    with path.open("rb") as stream:
+        for offset in range(0, size, _BLOCK):
+            checksum = isal_zlib.crc32(stream.read(min(_BLOCK, size - offset)), checksum)
+    return checksum
+
+
+def _are_one_file(first: Path, second: Path) -> bool:
+    return first.is_file() and second.is_file() and first.samefile(second)
 
 
 def _link(source: Path, target: Path) -> None:
@@ -92,7 +123,7 @@ def load_json(path: Path) -> dict[str, Any]:
         content = read_json(path)
         if content.pop("checksum") == digest(content):
             return content
-    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+    except (*_NO_FILE, ValueError, KeyError, TypeError, AttributeError):
         pass
     raise _damaged(path)
 

@@ -22,6 +22,7 @@ from rcc_dask.options import resolve
 from rcc_dask.planning.division import default_jobs
 from rcc_dask.stages import runner
 from rcc_dask.store import format as store_format
+from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.saved_plan import Division
 
 
@@ -29,7 +30,7 @@ def test_a_local_cluster_is_private_and_survives_a_workers_death(study):
     options = {"chunk_size": 16, "method": "calibrated"}
     expected = study.analyse(out=study.folder / "threads", **options).intervals["y"]
     plan = planned(study.config(**options))
-    with schedulers.connected("local", plan.layout.dask, 1) as client:
+    with schedulers.connected("local", plan.layout, 1) as client:
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
         ports = [c.laddr for p in family for c in p.net_connections() if c.status == "LISTEN"]
         assert ports and {port.ip for port in ports} == {"127.0.0.1"}
@@ -134,7 +135,7 @@ def test_the_reason_why_slurm_ended_a_job_is_told(tmp_path, state, logged, said)
 
 def test_progress_and_errors_come_from_a_cluster(tmp_path):
     seen = []
-    with schedulers.connected("local", tmp_path / "dask", 1) as client:
+    with schedulers.connected("local", Layout(tmp_path), 1) as client:
         given = {"client": client, "progress": lambda *counts: seen.append(counts), "combine": sum}
         assert run_tasks(each(abs, range(-9, 0)), **given) == [45]
         assert seen == [(done, 9) for done in range(1, 10)]

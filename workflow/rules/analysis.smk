@@ -1,4 +1,4 @@
-# Each output of a batch is a folder with one file for each of its traits.
+# Each output is a job's record. Beside it lies one file for each trait of the batch.
 
 
 rule cut_blocks:
@@ -7,7 +7,7 @@ rule cut_blocks:
         plan=ancient(PLAN),
         store=store_parts,
     output:
-        regions=directory(WORK / "cut_blocks"),
+        regions=WORK / "cut_blocks/job.json",
     log:
         LOGS / "cut_blocks.log",
     conda:
@@ -28,7 +28,7 @@ rule marginal:
         plan=ancient(PLAN),
         store=store_parts,
     output:
-        fits=directory(WORK / "marginal/batch-{batch}/shard-{shard}"),
+        fits=WORK / "marginal/batch-{batch}/shard-{shard}/job.json",
     log:
         LOGS / "marginal.batch-{batch}.shard-{shard}.log",
     wildcard_constraints:
@@ -54,7 +54,7 @@ rule prior:
         fits=fits_of_batch,
         blocks=blocks_by_ld,
     output:
-        priors=directory(WORK / "prior/batch-{batch}"),
+        priors=WORK / "prior/batch-{batch}/job.json",
     log:
         LOGS / "prior.batch-{batch}.log",
     wildcard_constraints:
@@ -77,11 +77,11 @@ rule replicates:
     input:
         plan=ancient(PLAN),
         store=store_parts,
-        fits=WORK / "marginal/batch-{batch}/shard-{shard}",
+        fits=WORK / "marginal/batch-{batch}/shard-{shard}/job.json",
         blocks=blocks_by_ld,
-        priors=WORK / "prior/batch-{batch}",
+        priors=WORK / "prior/batch-{batch}/job.json",
     output:
-        leads=directory(WORK / "replicates/batch-{batch}/shard-{shard}"),
+        leads=WORK / "replicates/batch-{batch}/shard-{shard}/job.json",
     log:
         LOGS / "replicates.batch-{batch}.shard-{shard}.log",
     wildcard_constraints:
@@ -105,11 +105,11 @@ rule reduce:
     input:
         plan=ancient(PLAN),
         fits=fits_of_batch,
-        priors=WORK / "prior/batch-{batch}",
+        priors=WORK / "prior/batch-{batch}/job.json",
         leads=leads_of_batch,
         blocks=blocks_by_ld,
     output:
-        results=directory(WORK / "reduce/batch-{batch}"),
+        results=WORK / "reduce/batch-{batch}/job.json",
     log:
         LOGS / "reduce.batch-{batch}.log",
     wildcard_constraints:
@@ -132,10 +132,10 @@ rule analyse:
     input:
         plan=ancient(PLAN),
     output:
-        fits=directory(WORK / "marginal/batch-all/shard-0"),
-        priors=directory(WORK / "prior/batch-all"),
-        leads=directory(WORK / "replicates/batch-all/shard-0"),
-        results=directory(WORK / "reduce/batch-all"),
+        fits=WORK / "marginal/batch-all/shard-0/job.json",
+        priors=WORK / "prior/batch-all/job.json",
+        leads=WORK / "replicates/batch-all/shard-0/job.json",
+        results=WORK / "reduce/batch-all/job.json",
     log:
         LOGS / "analyse.log",
     conda:

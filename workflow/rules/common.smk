@@ -14,16 +14,17 @@ def stage_command(wildcards):
 
 
 def store_parts(wildcards):
-    return [WORK / f"fill_store/part-{part}" for part in range(RUN.plan().n_parts)]
+    parts = range(RUN.plan().n_parts)
+    return [WORK / f"fill_store/part-{part}/job.json" for part in parts]
 
 
 def blocks_by_ld(wildcards):
-    return [WORK / "cut_blocks"] if RUN.options.cuts_blocks else []
+    return [WORK / "cut_blocks/job.json"] if RUN.options.cuts_blocks else []
 
 
 def shards_of(stage, batch):
     shards = range(RUN.plan().n_shards)
-    return [WORK / f"{stage}/batch-{batch}/shard-{shard}" for shard in shards]
+    return [WORK / f"{stage}/batch-{batch}/shard-{shard}/job.json" for shard in shards]
 
 
 def fits_of_batch(wildcards):
@@ -39,11 +40,11 @@ def work_of_trait(wildcards):
     if wildcards.trait not in plan.trait_in:  # the job then says why
         return []
     batch = plan.batch_of[plan.trait_in[wildcards.trait]]
-    return [*shards_of("marginal", batch), WORK / f"reduce/batch-{batch}"]
+    return [*shards_of("marginal", batch), WORK / f"reduce/batch-{batch}/job.json"]
 
 
 def published_batches(wildcards):
-    return [WORK / f"publish/batch-{batch}" for batch in RUN.plan().batches]
+    return [WORK / f"publish/batch-{batch}/job.json" for batch in RUN.plan().batches]
 
 
 def parts_apart_from_the_analysis(wildcards):

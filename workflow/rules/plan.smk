@@ -38,6 +38,6 @@ if RUN.is_demo:
             ENVIRONMENT
         params:
             stage=stage_command,
-            folder=lambda wildcards, output: Path(output[0]).parent,
+            out=lambda wildcards, output: Path(output[0]).parent.parent,
         shell:
-            "{params.stage} demo {params.folder:q} --log {log:q}"
+            "{params.stage} demo {params.out:q} --log {log:q}"

@@ -30,9 +30,9 @@ rule publish:
     input:
         plan=ancient(PLAN),
         fits=fits_of_batch,
-        results=WORK / "reduce/batch-{batch}",
+        results=WORK / "reduce/batch-{batch}/job.json",
     output:
-        record=directory(WORK / "publish/batch-{batch}"),
+        record=WORK / "publish/batch-{batch}/job.json",
     log:
         LOGS / "publish.batch-{batch}.log",
     wildcard_constraints:

@@ -7,7 +7,7 @@ rule create_store:
     input:
         plan=ancient(PLAN),
     output:
-        record=directory(WORK / "create_store"),
+        record=WORK / "create_store/job.json",
     log:
         LOGS / "create_store.log",
     conda:
@@ -26,9 +26,9 @@ rule fill_store:
     """Copy one run of variants into the store."""
     input:
         plan=ancient(PLAN),
-        created=WORK / "create_store",
+        created=WORK / "create_store/job.json",
     output:
-        record=directory(WORK / "fill_store/part-{part}"),
+        record=WORK / "fill_store/part-{part}/job.json",
     log:
         LOGS / "fill_store.part-{part}.log",
     wildcard_constraints:

@@ -1,4 +1,11 @@
 # The one declaration of every option: config keys, command-line flags, defaults and help.
+#
+# A change to an option makes all cached work out of date, unless x-invalidates says less:
+#   draws    the replicates, and all that follows
+#   prior    the prepared method, and all that follows; replicates that still suit it are kept
+#   reduce   the tables and the report
+#   content  only the work that uses a file of the plan whose content has changed
+#   nothing  no work
 $schema: https://json-schema.org/draft/2020-12/schema
 title: rcc-dask configuration
 type: object
@@ -6,6 +13,7 @@ additionalProperties: false
 properties:
   genotypes:
     x-group: inputs
+    x-invalidates: content
     x-metavar: FILE
     type: array
     items: {type: string, format: path}
@@ -14,6 +22,7 @@ properties:
       .bed, .pgen, .bgen, VCF, BCF or VCF Zarr files, several being parts of one cohort; or a store
   sample:
     x-group: inputs
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -21,6 +30,7 @@ properties:
     description: the .sample file of BGEN genotypes, if it does not share their name
   store:
     x-group: inputs
+    x-invalidates: content
     x-metavar: DIR
     type: [string, "null"]
     format: path
@@ -28,11 +38,13 @@ properties:
     description: folder in which the genotypes' store is built once, and found by later runs
   filter_store:
     x-group: inputs
+    x-invalidates: content
     type: boolean
     default: false
     description: keep in a new store only the variants that this run's filters can let pass
   features:
     x-group: inputs
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -40,6 +52,7 @@ properties:
     description: a numeric matrix instead of genotypes, as a text table, Parquet or Zarr
   sumstats:
     x-group: inputs
+    x-invalidates: content
     x-metavar: FILE
     type: [array, string, "null"]
     items: {type: string, format: path}
@@ -48,6 +61,7 @@ properties:
       GWAS results files instead of genotypes, one for each trait, with every variant that was tested
   column:
     x-group: inputs
+    x-invalidates: content
     x-metavar: KEY=NAME
     type: array
     items: {type: string}
@@ -55,6 +69,7 @@ properties:
     description: columns of the results file that are not recognised, such as beta=Estimate
   ld_reference:
     x-group: inputs
+    x-invalidates: content
     x-metavar: FILE
     type: array
     items: {type: string, format: path}
@@ -62,12 +77,14 @@ properties:
     description: genotypes of a reference panel, in any format, which give the results file its LD
   samples_in:
     x-group: inputs
+    x-invalidates: content
     type: string
     enum: [auto, rows, columns]
     default: auto
     description: where the feature matrix has its samples; auto looks for the phenotypes' ids
   phenotypes:
     x-group: inputs
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -75,6 +92,7 @@ properties:
     description: table with sample ids first, then one column per trait
   trait:
     x-group: inputs
+    x-invalidates: content
     x-metavar: NAME
     type: array
     items: {type: string}
@@ -85,6 +103,7 @@ properties:
       --sumstats
   covariates:
     x-group: inputs
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -92,6 +111,7 @@ properties:
     description: table with sample ids first, then one column per covariate
   covariate:
     x-group: inputs
+    x-invalidates: content
     x-metavar: NAME
     type: array
     items: {type: string}
@@ -100,6 +120,7 @@ properties:
     description: covariates to use (every column if none is named)
   categorical:
     x-group: inputs
+    x-invalidates: content
     x-metavar: NAME
     type: array
     items: {type: string}
@@ -107,6 +128,7 @@ properties:
     description: covariates whose numbers are category codes; columns of words need no mention
   missing:
     x-group: inputs
+    x-invalidates: content
     x-metavar: CODE
     type: array
     items: {type: string}
@@ -114,6 +136,7 @@ properties:
     description: codes for a missing trait or covariate, besides NA and an empty cell
   loco:
     x-group: inputs
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -121,6 +144,7 @@ properties:
     description: "REGENIE's step 1 predictions: the _pred.list file, or one trait's .loco file"
   blocks:
     x-group: inputs
+    x-invalidates: content
     x-metavar: BLOCKS
     type: [string, "null"]
     default: null
@@ -129,6 +153,7 @@ properties:
       or none; each block reports one lead (if not given, 1Mb for genotypes and none for features)
   out:
     x-group: results
+    x-invalidates: nothing
     x-metavar: DIR
     type: [string, "null"]
     format: path
@@ -136,6 +161,7 @@ properties:
     description: folder for the results
   top:
     x-group: results
+    x-invalidates: draws
     x-metavar: N
     type: integer
     minimum: 1
@@ -143,11 +169,13 @@ properties:
     description: the most ranks to report
   no_report:
     x-group: results
+    x-invalidates: reduce
     type: boolean
     default: false
     description: write the tables alone, without report.html and its figures
   model:
     x-group: statistics
+    x-invalidates: content
     type: string
     enum: [auto, linear, logistic, difference, mean]
     default: auto
@@ -156,12 +184,14 @@ properties:
       a feature's difference between two groups, or its mean; auto goes by the trait
   method:
     x-group: statistics
+    x-invalidates: prior
     x-metavar: NAME
     type: string
     default: auto
     description: how to correct; rcc-dask methods lists the names, and auto says which it chose and why
   compare:
     x-group: statistics
+    x-invalidates: prior
     x-metavar: NAME
     type: array
     items: {type: string}
@@ -169,6 +199,7 @@ properties:
     description: more methods, written beside the main one; all takes every one that the input allows
   threshold:
     x-group: statistics
+    x-invalidates: reduce
     x-metavar: P
     type: [string, number]
     default: "5e-8"
@@ -177,6 +208,7 @@ properties:
       Hochberg's selection at the false discovery rate Q
   clump_r2:
     x-group: statistics
+    x-invalidates: reduce
     x-metavar: R2
     type: [number, "null"]
     minimum: 0
@@ -187,6 +219,7 @@ properties:
       (if not given, 0.01, or less where that explains the lead's z)
   clump_kb:
     x-group: statistics
+    x-invalidates: reduce
     x-metavar: KB
     type: [number, "null"]
     minimum: 0
@@ -196,6 +229,7 @@ properties:
       a panel; else 1000, and more beside a very strong hit)
   inflation:
     x-group: statistics
+    x-invalidates: draws
     x-metavar: auto|NUMBER
     type: [string, number, "null"]
     default: null
@@ -204,6 +238,7 @@ properties:
       score intercept, which needs genotypes or a panel
   self_check:
     x-group: statistics
+    x-invalidates: reduce
     type: boolean
     default: false
     description: >-
@@ -211,6 +246,7 @@ properties:
       overstate; needs individual data or a panel, and can double the time
   level:
     x-group: statistics
+    x-invalidates: reduce
     x-metavar: P
     type: number
     exclusiveMinimum: 0
@@ -219,6 +255,7 @@ properties:
     description: coverage of the intervals, such as 0.95
   replicates:
     x-group: statistics
+    x-invalidates: prior
     x-metavar: N
     type: integer
     minimum: 1
@@ -227,6 +264,7 @@ properties:
     description: number of resamples
   seed:
     x-group: statistics
+    x-invalidates: draws
     x-metavar: N
     type: integer
     minimum: 0
@@ -234,18 +272,21 @@ properties:
     description: seed of the resamples
   scale:
     x-group: statistics
+    x-invalidates: draws
     type: string
     enum: [studentized, raw, statistic]
     default: studentized
     description: scale on which errors are pooled at each rank
   rank_by:
     x-group: statistics
+    x-invalidates: draws
     type: string
     enum: [abs, signed]
     default: abs
     description: rank by the size of z, or from the most positive z down
   buckets:
     x-group: statistics
+    x-invalidates: content
     x-metavar: N
     type: [integer, "null"]
     minimum: 0
@@ -255,17 +296,20 @@ properties:
       given, chosen from the cohort's size, and traits share noise that is drawn from its LD)
   families:
     x-group: statistics
+    x-invalidates: content
     x-metavar: FID|FILE
     type: [string, "null"]
     default: null
     description: FID, or a table of people and their groups; relatives are resampled together
   inverse_normal:
     x-group: statistics
+    x-invalidates: content
     type: boolean
     default: false
     description: replace each quantitative trait by the normal scores of its ranks
   replication_n:
     x-group: replication
+    x-invalidates: reduce
     x-metavar: N
     type: [integer, "null"]
     minimum: 1
@@ -273,6 +317,7 @@ properties:
     description: people in a planned replication study; adds each hit's power to replicate in it
   replication_alpha:
     x-group: replication
+    x-invalidates: reduce
     x-metavar: P
     type: number
     exclusiveMinimum: 0
@@ -281,6 +326,7 @@ properties:
     description: the one-sided p, in the hit's own direction, that counts as a replication
   discovery_n:
     x-group: replication
+    x-invalidates: reduce
     x-metavar: N
     type: [integer, "null"]
     minimum: 1
@@ -288,6 +334,7 @@ properties:
     description: people in the GWAS behind --sumstats, in place of what the file says
   replication:
     x-group: replication
+    x-invalidates: reduce
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -295,6 +342,7 @@ properties:
     description: a replication study's results file, to compare with the predictions
   replication_column:
     x-group: replication
+    x-invalidates: reduce
     x-metavar: KEY=NAME
     type: array
     items: {type: string}
@@ -302,6 +350,7 @@ properties:
     description: as --column, for that file
   keep:
     x-group: filters
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -309,6 +358,7 @@ properties:
     description: analyse only the people listed, by IID or by FID and IID
   remove:
     x-group: filters
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -316,6 +366,7 @@ properties:
     description: leave out the people listed
   extract:
     x-group: filters
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -323,6 +374,7 @@ properties:
     description: analyse only the variants listed by name
   exclude:
     x-group: filters
+    x-invalidates: content
     x-metavar: FILE
     type: [string, "null"]
     format: path
@@ -361,6 +413,7 @@ properties:
     description: lowest imputation quality, measured from the dosages (MaCH's r²)
   chunk_size:
     x-group: division of work
+    x-invalidates: content
     x-metavar: N
     type: [integer, "null"]
     minimum: 1
@@ -368,6 +421,7 @@ properties:
     description: variants per file of the store and per Dask task (from the data if not given)
   shards:
     x-group: division of work
+    x-invalidates: content
     x-metavar: N
     type: [integer, "null"]
     minimum: 1
@@ -375,6 +429,7 @@ properties:
     description: Snakemake jobs per pass over the variants (from the data if not given)
   dask:
     x-group: dask
+    x-invalidates: nothing
     x-metavar: SCHEDULER
     type: string
     default: threads
@@ -383,12 +438,14 @@ properties:
       Slurm (slurm), or the scheduler at an address
   dask_interface:
     x-group: dask
+    x-invalidates: nothing
     x-metavar: NAME
     type: [string, "null"]
     default: null
     description: for slurm, the network interface that the nodes share, such as ib0
   dask_workers:
     x-group: dask
+    x-invalidates: nothing
     x-metavar: N
     type: integer
     minimum: 1
@@ -396,6 +453,7 @@ properties:
     description: for slurm, the number of worker jobs; one that dies is replaced
   dask_option:
     x-group: dask
+    x-invalidates: nothing
     x-metavar: KEY=VALUE
     type: array
     items: {type: string}
@@ -403,6 +461,7 @@ properties:
     description: for slurm, each worker's cores, memory, walltime, queue, account or qos
   cores:
     x-group: snakemake
+    x-invalidates: nothing
     x-metavar: N
     type: [integer, "null"]
     minimum: 1
@@ -410,22 +469,26 @@ properties:
     description: cores to use (all if not given)
   profile:
     x-group: snakemake
+    x-invalidates: nothing
     x-metavar: PROFILE
     type: [string, "null"]
     default: null
     description: Snakemake profile, by name or folder; slurm comes with rcc-dask
   dry_run:
     x-group: snakemake
+    x-invalidates: nothing
     type: boolean
     default: false
     description: check the inputs and list the jobs, but run none
   unlock:
     x-group: snakemake
+    x-invalidates: nothing
     type: boolean
     default: false
     description: clear the lock of a run on another machine that you know to be dead, and stop
   verbose:
     x-group: snakemake
+    x-invalidates: nothing
     type: boolean
     default: false
     description: show Snakemake's own output

@@ -14,10 +14,9 @@ import pyarrow.csv
 import yaml
 
 from rcc_dask.command.exports.human_genome import build_of, human_chromosomes
-from rcc_dask.command.exports.request import Export
+from rcc_dask.command.exports.request import Export, require_free, writing
 from rcc_dask.command.exports.ssf_metadata import describe_study
 from rcc_dask.errors import InputError
-from rcc_dask.files import replacing
 from rcc_dask.report import tables
 
 _COLUMNS = [*tables.MARGINAL_COLUMNS[:8], "rsid", "n", "variant_name"]
@@ -46,6 +45,7 @@ class _Seen:
 
 def write(export: Export) -> int:
     build, seen = build_of(export), _Seen()
+    require_free(_metadata_file(export))
     study = describe_study(export)
     with export.opened() as stream:
         stream.write("\t".join(_COLUMNS).encode() + b"\n")
@@ -116,6 +116,10 @@ def _as_lines(rows: pd.DataFrame) -> bytes:
     )
 
 
+def _metadata_file(export: Export) -> Path:
+    return export.output.with_name(f"{export.output.name}-meta.yaml")
+
+
 def _write_metadata(export: Export, study: dict[str, Any]) -> None:
     with export.output.open("rb") as stream:
         checksum = hashlib.file_digest(stream, lambda: hashlib.md5(usedforsecurity=False))
@@ -126,8 +130,7 @@ def _write_metadata(export: Export, study: dict[str, Any]) -> None:
         "data_file_md5sum": checksum.hexdigest(),
         "date_metadata_last_modified": datetime.now(UTC).date(),
     }
-    path = export.output.with_name(f"{export.output.name}-meta.yaml")
-    with replacing(path) as stream:
+    with writing(path := _metadata_file(export)) as stream:
         stream.write(yaml.safe_dump(content, sort_keys=False, allow_unicode=True).encode())
     export.notes.remark(f"The metadata are in {path}.")
 

@@ -11,9 +11,26 @@ import pandas as pd
 from isal import igzip
 
 from rcc_dask.errors import InputError, did_you_mean, examples
-from rcc_dask.files import replacing
+from rcc_dask.manifest import EXPORTS, Manifest
 from rcc_dask.notes import Notes
 from rcc_dask.workdir.finished import FinishedTrait
+
+
+def require_free(path: Path) -> None:
+    _manifest_beside(path).require_free([path.resolve().name])
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
+    with _manifest_beside(path).writing([name := path.resolve().name]) as streams:
+        yield streams[name]
+
+
+def _manifest_beside(path: Path) -> Manifest:
+    """An earlier export may be replaced, and so may an empty file, as from mktemp."""
+    return Manifest(
+        path.resolve().parent, lambda file: not file.stat().st_size, name=EXPORTS, option="--output"
+    )
 
 
 @dataclass
@@ -60,7 +77,7 @@ class Export:
 
     @contextmanager
     def opened(self) -> Iterator[BinaryIO]:
-        with replacing(self.output.resolve()) as stream:
+        with writing(self.output) as stream:
             if self.output.suffix.lower() != ".gz":
                 yield stream
                 return

@@ -11,10 +11,7 @@ from rcc_dask.inputs.pieces import Pieces
 
 ESTIMATES = ("beta", "standard_error")
 FREQUENCIES = ("effect_allele_frequency", "maf")
-_MEDIAN_Z = 0.6745
-_WIDEST_Z = 5  # a standard deviation of z beyond that of any whole GWAS
 _BY_CHANCE = 1e-4
-_USUAL_CUTS = [0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 5e-8]
 _ROUNDING_OF_Z = 0.05
 
 
@@ -86,35 +83,13 @@ def refuse_ratios(beta: np.ndarray, column: str, path: Path) -> None:
         )
 
 
-def evidence_of_a_cut(size: np.ndarray) -> str | None:
-    """`size` holds every |z|. A whole study has many near zero, and no step at a round p."""
-    count, smallest = len(size), size.min()
-    weak = int((size < _MEDIAN_Z).sum())
-    usual_share = special.erf(_MEDIAN_Z / _WIDEST_Z / 2**0.5)
-    all_beyond = count * (special.log_ndtr(-smallest / _WIDEST_Z) + np.log(2))
-    # Rounding makes a p of exactly 1 likelier or rarer, so a gap that small shows nothing.
-    if count >= 5 and smallest > 0.05 and all_beyond < np.log(_BY_CHANCE):
-        return f"none of its {count:,} p-values is above {2 * special.ndtr(-smallest):.2g}"
-    if special.bdtr(weak, count, usual_share) < _BY_CHANCE:
-        return f"only {weak:,} of its {count:,} p-values are above 0.5"
-    for p in _USUAL_CUTS:
-        size = size[size > -special.ndtri(p / 2) - 0.4]  # the cuts get stricter
-        distance = size + special.ndtri(p / 2)
-        inside, outside = (
-            ((side * distance > 0.02) & (side * distance < 0.3)).sum() for side in (1, -1)
-        )
-        if inside > 100 and inside > 5 * outside:
-            return f"{inside:,} p-values are just below {p:g}, and {outside:,} just above"
-    return None
-
-
-def require_down_to(cutoff: float, size: np.ndarray, path: Path) -> None:
+def require_down_to(cutoff: float, size: np.ndarray, source: Path | str) -> None:
     """A threshold that is laxer than the file's own cut would correct too little."""
     gap = size.min() - cutoff
     # Hits only get rarer as z grows, so each one in as wide a band halves the chance of the gap.
     if gap > _ROUNDING_OF_Z and 0.5 ** (size < size.min() + gap).sum() < _BY_CHANCE:
         raise InputError(
-            f"{path} has no p above {2 * special.ndtr(-size.min()):.2g}, so it was cut more "
+            f"{source} has no p above {2 * special.ndtr(-size.min()):.2g}, so it was cut more "
             "strictly than --threshold. Give --threshold the p at which it was cut, or a lower one."
         )
 

@@ -13,7 +13,6 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.values import MISSING_WORDS, Column, with_decimal_points
 from rcc_dask.notes import Notes
 
-UNREADABLE = ": cells that are not numbers are read as missing, such as"
 _CELLS_TRIED = 2000
 _SPELLINGS = [*MISSING_WORDS, *map(str.upper, MISSING_WORDS), "NaN"]
 _MOST_UNREADABLE = 0.2  # beyond this share, the column is the wrong one
@@ -44,7 +43,9 @@ def numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
         )
     if unreadable.any():
         notes.warn(
-            f"{where}{UNREADABLE} {column.cells[first][:60]!r} in line {column.lines[first]}."
+            f"{where}: cells that are not numbers are read as missing, such as "
+            f"{column.cells[first][:60]!r} in line {column.lines[first]}.",
+            kind=f"unreadable cells in {where}",
         )
     return values
 

@@ -12,10 +12,10 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.sumstats import analyses, cells, checks, cross_checks, p_values, rows, sites
 from rcc_dask.inputs.sumstats.dialects import COMMON, plain, recognise
-from rcc_dask.inputs.sumstats.numbers import UNREADABLE
 from rcc_dask.inputs.sumstats.reading import Reading, choose_reading
 from rcc_dask.inputs.sumstats.spilled import Spilled, Stored
 from rcc_dask.limits import require_within
+from rcc_dask.methods.completeness import evidence_of_a_cut
 from rcc_dask.notes import Notes
 
 _HEADER_NAMES = {name for names in COMMON.values() for name in names.split()}
@@ -86,7 +86,7 @@ def read_summary(
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
     checked = cross_checks.check_columns(table, reading, effect, spread, path, notes)
-    if cut := checks.evidence_of_a_cut(p_values.sizes_of_z(table)):
+    if cut := evidence_of_a_cut(p_values.sizes_of_z(table)):
         cut = f"{path} seems to have been cut at a p-value: {cut}."
         judge_cut(cut)
     if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
@@ -140,10 +140,7 @@ def _read(file: Table, reading: Reading, trait: str | None, table: Spilled) -> S
         return rows.convert(text, reading, path, said := Notes()), said
 
     def keep(converted: tuple[pd.DataFrame, Notes]) -> Stored:
-        for text in converted[1].warnings:  # one example for each column is enough
-            subject = text.partition(UNREADABLE)[0] + UNREADABLE
-            if not any(earlier.startswith(subject) for earlier in notes.warnings):
-                notes.warn(text)
+        notes.add(*converted[1].messages)
         return table.store(converted[0])
 
     if cells.is_vcf(file):
