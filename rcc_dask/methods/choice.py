@@ -14,7 +14,7 @@ FEWEST_DF_TO_REFIT = 8  # below this, many resamples have almost no variance
 LEAST_IN_PANEL = 0.6
 
 FEWEST_BLOCKS = 40  # benchmarks/dense_coverage.py goes down to 52
-_FEWEST_IN_BLOCK = 4  # on average; smaller blocks have no looks to go by
+_FEWEST_IN_BLOCK = 4  # on average; smaller blocks show too little of their LD
 
 _REFITTING = ("bootstrap", "tan-nonparametric", "tan-correlated")
 _USING_THE_PANEL = ("calibrated", "tan-correlated", "randomized")
@@ -29,11 +29,15 @@ class Choice:
 
 def choose(requested: str, observed: Observed, rank_by: str = "abs") -> Choice:
     method, reason, warnings = requested, "asked for", []
+    needs_check = requested in ("auto", "posterior") or METHODS[requested].posterior
+    obstacles = _block_prior_obstacles(observed, rank_by) if needs_check else ""
     if requested == "auto":
-        has_blocks = rank_by == "abs" and not _against_blocks(observed)
-        method, reason = _by_block(observed) if has_blocks else _by_variant(observed)
-    if METHODS[method].posterior and (obstacle := _against_blocks(observed)):
-        warnings.append(f"the block prior may fall short: {obstacle}.")
+        method, reason = _by_variant(observed) if obstacles else _by_block(observed)
+        # Estimates that were never grouped may be features, which have no use for the advice.
+        if obstacles and len(observed.partition.sizes) < len(observed.beta):
+            reason += f"; the block prior does not suit, since {obstacles}"
+    if METHODS[method].posterior and obstacles:
+        warnings.append(f"the block prior may fall short: {obstacles}.")
     if method == "calibrated" and observed.independent_count < FEWEST_INDEPENDENT:
         warnings.append(f"calibrated may fall short: {_worth(observed)}.")
     if method in _REFITTING and observed.df < FEWEST_DF_TO_REFIT:
@@ -42,20 +46,21 @@ def choose(requested: str, observed: Observed, rank_by: str = "abs") -> Choice:
             "can be meaningless and its intervals vast. Use the calibrated method."
         )
     if observed.share_in_panel is not None:
-        warnings += _without_ld(method, observed.share_in_panel)
+        warnings += _without_ld(method, observed.share_in_panel, obstacles)
     return Choice(method, reason, warnings)
 
 
-def _without_ld(method: str, share_in_panel: float) -> list[str]:
+def _without_ld(method: str, share_in_panel: float, obstacles: str) -> list[str]:
     if method in _USING_THE_PANEL and share_in_panel >= LEAST_IN_PANEL:
         return []
     if METHODS[method].posterior or (METHODS[method].formula and method != "randomized"):
         return []
     if method == "posterior":
+        advice = f"but {obstacles}" if obstacles else "so use the default method"
         return [
             "without LD, these intervals rest on a fixed margin, and on a prior for single "
             "variants. In dense LD that overstates leads below genome-wide significance. The "
-            f"block prior does not, but needs {FEWEST_BLOCKS} blocks or more, ranked by |z|."
+            f"block prior does not, {advice}."
         ]
     return [
         "the method takes these variants as independent. Where they are in LD, its intervals can "
@@ -63,17 +68,52 @@ def _without_ld(method: str, share_in_panel: float) -> list[str]:
     ]
 
 
-def _against_blocks(observed: Observed) -> str | None:
-    """Say why the block prior does not suit, if it does not."""
-    if observed.blocks is None or observed.partition.sizes.mean() < _FEWEST_IN_BLOCK:
-        return f"it is made for a genome's blocks, of {_FEWEST_IN_BLOCK} variants or more"
-    if (count := len(observed.partition.sizes)) < FEWEST_BLOCKS:
-        return f"there are {count} blocks, and it needs {FEWEST_BLOCKS}"
+def _block_prior_obstacles(observed: Observed, rank_by: str) -> str:
+    """Give every reason why the block prior does not suit, with its remedy; or an empty text."""
+    obstacles = [_obstacle_in_blocks(observed)]
+    if rank_by != "abs":
+        obstacles.append("it needs ranks by |z| (use --rank-by abs)")
     if observed.df < FEW_DF:
-        return f"there are {observed.df:g} degrees of freedom, and it needs {FEW_DF}"
-    if observed.correlation and observed.correlation.overall_count < FEWEST_INDEPENDENT:
-        return "the estimates are correlated across all the blocks"
-    return None
+        obstacles.append(
+            f"there are {observed.df:g} degrees of freedom, and it needs {FEW_DF} (that takes more "
+            "people, or with --families more families)"
+        )
+    # This check is the costly one, and few blocks would fail it anyway.
+    correlation = None if any(obstacles) else observed.correlation
+    if correlation and correlation.overall_count < FEWEST_INDEPENDENT:
+        obstacles.append(
+            "the estimates are correlated across all the blocks (adjust for population structure, "
+            "as with principal components)"
+        )
+    return ", and ".join(filter(None, obstacles))
+
+
+def _obstacle_in_blocks(observed: Observed) -> str:
+    if observed.blocks is None:
+        return "it is made for the blocks of a genome (use --method auto)"
+    n_variants, n_blocks = len(observed.beta), len(observed.partition.sizes)
+    if n_variants < FEWEST_BLOCKS * _FEWEST_IN_BLOCK:
+        return (
+            f"it needs {FEWEST_BLOCKS} blocks of {_FEWEST_IN_BLOCK} variants, and the variants "
+            f"number only {n_variants} (give every variant that was tested)"
+        )
+    if n_blocks == n_variants:
+        return (
+            f"each variant is a block by itself, and it needs {_FEWEST_IN_BLOCK} to a block (give "
+            "positions, and --blocks that hold several)"
+        )
+    if n_variants < _FEWEST_IN_BLOCK * n_blocks:
+        mean_size = 10 * n_variants // n_blocks / 10  # rounded down, so that 3.96 is not 4.0
+        return (
+            f"the {n_blocks:,} blocks hold {mean_size} variants on average, and it needs "
+            f"{_FEWEST_IN_BLOCK} (give wider --blocks, or every variant that was tested)"
+        )
+    if n_blocks < FEWEST_BLOCKS:
+        return (
+            f"it needs {FEWEST_BLOCKS} blocks, and has {n_blocks} (give more of the genome, or "
+            "narrower --blocks)"
+        )
+    return ""
 
 
 def _by_block(observed: Observed) -> tuple[str, str]:

@@ -196,6 +196,27 @@ def test_auto_takes_it_from_the_stated_number_of_blocks():
         assert other.method == "posterior" and "without LD" in other.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("n_variants", "n_blocks", "df", "rank_by", "obstacles"),
+    [
+        (1900, 1266, np.inf, "abs", ["1,266 blocks hold 1.5 variants on average", "wider"]),
+        (1900, 1900, np.inf, "abs", ["each variant is a block by itself", "give positions"]),
+        (1900, 39, np.inf, "abs", ["needs 40 blocks, and has 39", "narrower"]),
+        (100, 50, np.inf, "abs", ["number only 100"]),
+        (1900, 99, 84, "signed", ["--rank-by abs", "84 degrees of freedom"]),
+    ],
+)
+def test_auto_says_what_rules_it_out(n_variants, n_blocks, df, rank_by, obstacles):
+    rows, ones = np.arange(n_variants), np.ones(n_variants)
+    blocks = rows * n_blocks // n_variants
+    observed = Observed(rows, ones, ones, df, blocks, blocks=blocks, in_panel=ones < 0)
+    choice = choose("auto", observed, rank_by)
+    [warning] = choice.warnings
+    assert all(text in warning for text in obstacles)
+    assert ("40 blocks" in warning) == (n_blocks < 40 or n_variants < 160)
+    assert (obstacles[0] in choice.reason) == (n_blocks < n_variants)
+
+
 def test_from_genotypes_it_fills_the_whole_table_and_replicates_can_be_added(tmp_path):
     study = Study(tmp_path, n_people=300, n_blocks=50)
     whole = study.analyse(method="auto", replicates=120, out=tmp_path / "whole").intervals["y"]
