@@ -247,9 +247,12 @@ def _quoted_cells(
     with suppress(csv.Error):
         return next(strict), strict.line_num
     try:
-        return next(csv.reader(lines[:1], delimiter=separator, skipinitialspace=True)), 1
+        cells = next(csv.reader(lines[:1], delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"{path}, line {number}: {error}. Check its quotes.") from None
+    if separator == "\t" and any("\t" in cell for cell in cells):
+        return lines[0].split("\t"), 1  # the quote was never closed, so it is part of a name
+    return cells, 1
 
 
 def _sample_rows(sample: list[str], separator: str, path: Path) -> list[Row]:

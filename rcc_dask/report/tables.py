@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from isal import igzip
 
+from rcc_dask.inputs.escaping import bytes_of, defused, escaped, restored
 from rcc_dask.models import t_distribution
 from rcc_dask.models.design import Design
 from rcc_dask.models.full_fit import FullFits
@@ -23,7 +24,7 @@ INTERVAL_COLUMNS = [
 ]
 CORRECTED = ["estimate", "lower", "upper"]
 _OPTIONAL_COLUMNS = [
-    *("contrast", "cases", "fit", "too_rare_among_cases", "score_z", "odds_ratio"),
+    *("contrast", "cases", "controls", "fit", "too_rare_among_cases", "score_z", "odds_ratio"),
     *("selection_z", "bootstrap_standard_error"),
 ]
 _COMPARISON_COLUMNS = [
@@ -34,9 +35,6 @@ TEXT_COLUMNS = [
     *("block", "variant", "chromosome", "effect_allele", "other_allele", "method"),
     *("contrast", "fit", "in_ld_with", "echo_of"),
 ]
-# An allele "-" and an id "-5" are harmless. Text that starts with an apostrophe of its own gets one
-# more, so that reading can take exactly one off.
-_FORMULA = r"""'*[\s"]*(?:[=@]|[-+].*[^0-9.])"""
 # GWAS-SSF fixes the order of the first eight.
 MARGINAL_COLUMNS = [
     *("chromosome", "base_pair_location", "effect_allele", "other_allele"),
@@ -122,7 +120,7 @@ def comparison_table(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def as_text(table: pd.DataFrame) -> str:
     texts = table.select_dtypes(exclude=["number", "bool", "boolean"]).dropna(axis=1, how="all")
     safe = {
-        name: _defused(pa.array(column.astype("string[pyarrow]"))).to_numpy(zero_copy_only=False)
+        name: defused(pa.array(column.astype("string[pyarrow]"))).to_numpy(zero_copy_only=False)
         for name, column in texts.items()
     }
     # Pandas would take three times as long over these.
@@ -188,8 +186,6 @@ def marginal_piece(table: pa.Table, *, header: bool) -> bytes:
     for batch in table.to_batches() if len(table) else []:
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))
         ids = columns.pop("variant").cast(pa.string())
-        if _may_hold(ids, b"\t\r\n"):
-            ids = pc.replace_substring_regex(ids, r"[\t\r\n]", " ")
         digits = pc.binary_replace_slice(ids, 0, 2, "")
         is_rsid = pc.and_(pc.starts_with(ids, "rs"), pc.ascii_is_decimal(digits))
         columns |= {"variant_id": ids, "rsid": pc.if_else(is_rsid, ids, None)}
@@ -200,7 +196,7 @@ def marginal_piece(table: pa.Table, *, header: bool) -> bytes:
 
 def joined_lines(columns: Sequence[pa.Array | str]) -> bytes:
     last = pc.binary_join_element_wise(columns[-1], "", "\n")
-    return _bytes_of(pc.binary_join_element_wise(*columns[:-1], last, "\t"))
+    return bytes_of(pc.binary_join_element_wise(*columns[:-1], last, "\t"))
 
 
 def _as_text(column: pa.Array) -> pa.Array:
@@ -210,29 +206,4 @@ def _as_text(column: pa.Array) -> pa.Array:
             column = column.cast(pa.int64())
     text = column.cast(pa.string())
     is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-    return (text if is_number or not _may_hold(text, b"=@+-") else _defused(text)).fill_null("NA")
-
-
-def _bytes_of(text: pa.Array) -> bytes:
-    """Return the strings end to end, as Arrow holds them."""
-    _, offsets, content = text.buffers()
-    start, stop = np.frombuffer(offsets, np.int32)[[text.offset, text.offset + len(text)]]
-    return content[start:stop].to_pybytes() if stop > start else b""
-
-
-def _may_hold(text: pa.Array, characters: bytes) -> bool:
-    """This is many times faster than a regular expression, which few columns need."""
-    content = _bytes_of(text)
-    return any(character in content for character in characters)
-
-
-def _defused(text: pa.Array) -> pa.Array:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return pc.replace_substring_regex(text, f"^{_FORMULA}", r"'\0")
-
-
-def restored(text: pa.Array) -> pa.Array:
-    """Take off the apostrophe that was put before a formula."""
-    if not _may_hold(text, b"'"):
-        return text
-    return pc.replace_substring_regex(text, f"^'({_FORMULA})", r"\1")
+    return (text if is_number else escaped(text)).fill_null("NA")

@@ -114,7 +114,9 @@ class SummaryStudy(Study):
         ratio = self.plan.traits[trait]["reading"]["columns"].get("odds_ratio")
         if ratio and "hazard" not in ratio.lower():
             leads["odds_ratio"] = np.exp(leads.beta)
-        return leads
+        # Some layouts have these columns for a quantitative trait too, and leave them empty.
+        counts = leads.filter(["cases", "controls"]).astype(float)
+        return leads.drop(columns=list(counts)).join(counts.loc[:, (counts > 0).any()])
 
     def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
         if not self._in_panel:

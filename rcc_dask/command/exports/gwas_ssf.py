@@ -18,6 +18,7 @@ from rcc_dask.command.exports.request import Export
 from rcc_dask.command.exports.ssf_metadata import describe_study
 from rcc_dask.errors import InputError
 from rcc_dask.files import replacing
+from rcc_dask.inputs.escaping import escaped, unescaped
 from rcc_dask.report import tables
 
 _COLUMNS = [*tables.MARGINAL_COLUMNS[:8], "rsid", "n", "variant_name"]
@@ -65,7 +66,7 @@ def write(export: Export) -> int:
 
 
 def _pieces(export: Export) -> Iterator[pd.DataFrame]:
-    """Numbers stay text, so that each keeps its digits."""
+    """Numbers stay text, so that each keeps its digits. An older table may have stray quotes."""
     path, count = export.trait.file("marginal.tsv.gz", export.notes), 0
     as_text = dict.fromkeys(tables.MARGINAL_COLUMNS, pa.string())
     try:
@@ -82,7 +83,7 @@ def _pieces(export: Export) -> Iterator[pd.DataFrame]:
         ) as batches:
             for batch in batches:
                 count += len(batch)
-                names = tables.restored(batch["variant_id"].fill_null("NA"))
+                names = unescaped(batch["variant_id"].fill_null("NA"))
                 piece = batch.append_column("variant", names)
                 yield piece.to_pandas(types_mapper={pa.string(): pd.StringDtype("pyarrow")}.get)
     except (pa.ArrowException, OSError) as error:
@@ -111,6 +112,8 @@ def _conforming(export: Export, rows: pd.DataFrame) -> pd.DataFrame:
 def _as_lines(rows: pd.DataFrame) -> bytes:
     table = pa.Table.from_pandas(rows[_COLUMNS], preserve_index=False, nthreads=1)
     table = table.set_column(_COLUMNS.index("n"), "n", table["n"].cast(pa.int64()))
+    names = escaped(table["variant_name"].cast(pa.string()))
+    table = table.set_column(_COLUMNS.index("variant_name"), "variant_name", names)
     return tables.joined_lines(
         [column.combine_chunks().cast(pa.string()).fill_null("#NA") for column in table.columns]
     )

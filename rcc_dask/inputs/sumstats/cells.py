@@ -30,7 +30,7 @@ _MOST_THREADS = 4  # one stream of decompressed text feeds no more
 _PADDING = b' \t\v\f\x1c\x1d\x1e\x1f"'  # white space; a quoted cell may hold any
 _COMMENT = re.compile(rb"(?i)\n#(?!n/?a\b)[^\r\n]*")
 _VCF_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT"]
-_VCF_KEYS = ["ES", "SE", "LP", "AF", "SS", "EZ", "SI"]
+_VCF_KEYS = ["ES", "SE", "LP", "AF", "SS", "NC", "EZ", "SI"]
 
 
 class _Irregular(Exception):
@@ -92,6 +92,8 @@ def _parsed(table: Table, names: list[str], block: bytes, line: int) -> pd.DataF
             include_columns=places, column_types=dict.fromkeys(places, pa.large_string())
         ),
     ).columns
+    if b'"' in block and len(columns[0]) < block.count(b"\n") + (not block.endswith(b"\n")):
+        raise _Irregular  # a stray quote has swallowed the lines up to the next one
     if not block.isascii() or any(
         byte in block for byte in _PADDING if byte != ord(table.separator)
     ):

@@ -157,7 +157,9 @@ DIALECTS = [
     Dialect(
         "GWAS-VCF",
         "chrom pos ref alt es",
-        _ALT | {"beta": "es", "z": "ez", "neg_log_10_p_value": "lp", "n": "ss", "info": "si"},
+        _ALT
+        | {"beta": "es", "z": "ez", "neg_log_10_p_value": "lp"}
+        | {"n": "ss", "cases": "nc", "info": "si"},
     ),
     LDSC,
     Dialect("COJO", "snp a1 a2 freq b se p n", _A1 | {"effect_allele_frequency": "freq"}),

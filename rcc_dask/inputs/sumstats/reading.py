@@ -79,7 +79,7 @@ def _candidates(dialect: Dialect, given: Names, plain: list[str]) -> Names:
         wanted |= {"ref": ["ref"], "alt": ["alt"]}
     if "effect_allele_frequency" in given:
         wanted |= {"case_frequency": [], "control_frequency": []}
-    if "n" in given:
+    if given.get("n") == []:  # their sum would stand in for it
         wanted |= {"cases": [], "controls": []}
     return wanted | given
 

@@ -24,7 +24,7 @@ _HEADER_NAMES = {name for names in COMMON.values() for name in names.split()}
 @dataclass(frozen=True)
 class Summary:
     # variant, beta and standard_error; and whichever the file gives of chromosome, position,
-    # effect_allele, other_allele, effect_allele_frequency, maf, info and n.
+    # effect_allele, other_allele, effect_allele_frequency, maf, info, n, cases and controls.
     rows: Spilled
     reading: dict[str, Any]  # how the file was read
     left_out: dict[str, int]  # rows, by reason

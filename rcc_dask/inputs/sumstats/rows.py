@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.escaping import restored
 from rcc_dask.inputs.sumstats.advice import PLACE
-from rcc_dask.inputs.sumstats.numbers import is_missing, neg_log_10_p, numbers, z_of
+from rcc_dask.inputs.sumstats.numbers import UNREADABLE, is_missing, neg_log_10_p, numbers, z_of
 from rcc_dask.inputs.sumstats.reading import Reading
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
@@ -25,6 +26,7 @@ _NUMBERS = [
     "info",
     "n",
 ]
+_GROUPS = ("cases", "controls")
 
 
 def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> pd.DataFrame:
@@ -38,12 +40,12 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
         name, spare = cells["variant"], text[reading.columns["variant"][-1]]
         if (lacking := is_missing(name)).any():
             name = name.mask(lacking, spare.mask(is_missing(spare), ""))
-        rows["variant"] = name
+        rows["variant"] = _restored(name)
     if "place" in cells:
         place = cells["place"].str.extract(PLACE).fillna("")
         cells |= {"chromosome": place.chromosome, "base_pair_location": place.position}
     if {"chromosome", "base_pair_location"} <= cells.keys():
-        rows["chromosome"] = cells["chromosome"].astype("category")
+        rows["chromosome"] = _restored(cells["chromosome"]).astype("category")
         rows["position"] = _positions(cells["base_pair_location"], rows["chromosome"], path, notes)
     rows |= {
         key: cells[key].astype("category") for key in ("test", "trait", "gene") if key in cells
@@ -71,22 +73,32 @@ def _z_of_p(cells: dict[str, pd.Series], path: Path, notes: Notes) -> dict[str, 
 def _from_cases_and_controls(
     cells: dict[str, pd.Series], path: Path, notes: Notes
 ) -> dict[str, np.ndarray]:
-    """Return n and the frequency, where the file gives them only for each group."""
-    found, sizes = {}, None
+    """Return the groups' sizes; and n and the frequency, if the file has them only by group."""
     by_group = [cells[key] for key in ("case_frequency", "control_frequency") if key in cells]
-    needs_frequency = len(by_group) == 2 and "effect_allele_frequency" not in cells
-    if {"cases", "controls"} <= cells.keys() and (needs_frequency or "n" not in cells):
-        sizes = [numbers(cells[key], path, notes) for key in ("cases", "controls")]
-    elif needs_frequency and all(ends := [re.search(r"_(\d+)$", str(f.name)) for f in by_group]):
-        sizes = [np.full(len(by_group[0]), float(end[1])) for end in ends if end]  # as FRQ_A_500
-    if sizes and "n" not in cells:
-        found["n"] = sizes[0] + sizes[1]
-    if needs_frequency:
-        cases, controls = (numbers(own, path, notes) for own in by_group)
+    sizes = {key: _counts(cells[key], path, notes) for key in _GROUPS if key in cells}
+    in_names = [re.search(r"_(\d+)$", str(column.name)) for column in by_group]  # as FRQ_A_500
+    if len(sizes) < 2 and len(counts := [float(match[1]) for match in in_names if match]) == 2:
+        sizes = {key: np.full(len(by_group[0]), n) for key, n in zip(_GROUPS, counts, strict=True)}
+    total = sizes["cases"] + sizes["controls"] if len(sizes) == 2 else None
+    columns = {key: size.astype(np.float32) for key, size in sizes.items()}  # exact to 16 million
+    if total is not None and "n" not in cells:
+        columns["n"] = total
+    if len(by_group) == 2 and "effect_allele_frequency" not in cells:
+        cases, controls = (numbers(column, path, notes) for column in by_group)
         with np.errstate(invalid="ignore"):  # with no counts, the controls stand for everyone
-            share = np.nan_to_num(sizes[0] / (sizes[0] + sizes[1])) if sizes else 0
-        found["effect_allele_frequency"] = controls + share * np.nan_to_num(cases - controls)
-    return found
+            share = 0 if total is None else np.nan_to_num(sizes["cases"] / total)
+        columns["effect_allele_frequency"] = controls + share * np.nan_to_num(cases - controls)
+    return columns
+
+
+def _counts(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
+    """The correction needs no counts, so a column such as one of lists must not stop it."""
+    try:
+        return numbers(text, path, notes)
+    except InputError:
+        example = text[~text.str.fullmatch(r"[0-9]*")].iloc[0]
+        notes.warn(f"{path}, column {text.name!r}{UNREADABLE} {example[:60]!r}.")
+        return numbers(text.where(text.str.fullmatch("[0-9]+"), ""), path, notes)
 
 
 def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes) -> np.ndarray:
@@ -110,7 +122,12 @@ def _alleles(cells: dict[str, pd.Series], reading: Reading) -> dict[str, pd.Seri
         alleles["other_allele"] = cells["ref"].mask(
             cells["effect_allele"] == cells["ref"], cells["alt"]
         )
-    return {key: _upper_case_bases(text) for key, text in alleles.items()}
+    return {key: _upper_case_bases(_restored(text)) for key, text in alleles.items()}
+
+
+def _restored(text: pd.Series) -> pd.Series:
+    """The file may be a marginal.tsv.gz, in which a formula has an apostrophe in front."""
+    return pd.Series(restored(pa.array(text)), text.index, text.dtype, text.name)
 
 
 def _upper_case_bases(text: pd.Series) -> pd.Series:
