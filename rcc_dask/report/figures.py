@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from rcc_dask.report import wording
 from rcc_dask.report.check_figures import qq, self_check
 from rcc_dask.report.content import Content, short
-from rcc_dask.report.regional_figure import regions
+from rcc_dask.report.regional_figure import note_on_heights, regions
 from rcc_dask.report.style import (
     BLUE,
     CORRECTED,
@@ -64,7 +64,7 @@ def manhattan(content: Content) -> Drawn:
     caption = (
         f"All {content.trait['variants']['analysed']:,} results. Numbers are the leads' ranks."
     )
-    return Drawn("Manhattan plot", figure, caption)
+    return Drawn("Manhattan plot", figure, caption + note_on_heights(content))
 
 
 def _number_points(axes: Any, points: np.ndarray, height: float) -> None:

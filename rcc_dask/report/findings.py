@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from rcc_dask.ranking.leads import scores_of
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content, short
 
@@ -19,6 +20,7 @@ def findings(content: Content) -> list[str]:
     judged = (table[content.is_hit], "hits") if hits > 1 else (table.head(10), "top leads")
     return [
         f"{tested}. {wording.hits(content.trait, config)}",
+        *_by_score_test_alone(content),
         *_top_hit(table.iloc[0], content),
         *_overstatement(*judged),
         *_doubt(table.head(100), content),
@@ -26,6 +28,19 @@ def findings(content: Content) -> list[str]:
         *wording.self_check(content.trait),
         *wording.replication(content.trait, content.record),
     ]
+
+
+def _by_score_test_alone(content: Content) -> Iterator[str]:
+    """These leads look like hits in marginal.tsv.gz."""
+    if "score_z" not in content.intervals:
+        return
+    score = scores_of(content.intervals.score_z.to_numpy(), content.config["rank_by"])
+    if count := ((score >= content.manhattan.cutoff) & ~content.is_hit).sum():
+        leads = "One lead passes" if count == 1 else f"{count:,} leads pass"
+        yield (
+            f"Hits go by the full logistic fit. {leads} only by the score test, which sets the "
+            "ranks and fills marginal.tsv.gz."
+        )
 
 
 def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:

@@ -21,8 +21,32 @@ class Manhattan:
     points: np.ndarray  # place and height, by points
     leads: np.ndarray  # the same, in rank order
     threshold: float
+    cutoff: float  # the same, as a z
     chromosomes: list[str]  # none if the variants have no positions
     edges: np.ndarray
+
+
+def with_full_fits(observed: Observed, leads: np.ndarray, intervals: pd.DataFrame) -> Observed:
+    """Return the results to plot, so that a block is over the threshold only if its lead is a hit.
+
+    A logistic model's hits go by the full fit, which only the leads have. So a lead takes that z,
+    and the variants that it outranks in its block are capped at it.
+    """
+    if "score_z" not in intervals:
+        return observed
+    assert observed.blocks is not None
+    z, is_fitted = observed.z, np.isfinite(intervals.z.to_numpy())
+    lead_rows = np.searchsorted(observed.variants, leads[is_fitted])
+    full_z = intervals.z.to_numpy()[is_fitted]
+    score_size, cap = np.full((2, observed.blocks.max() + 1), np.inf)
+    score_size[observed.blocks[lead_rows]] = np.abs(z[lead_rows])
+    cap[observed.blocks[lead_rows]] = np.abs(full_z)
+    for rows in slices(len(z)):
+        blocks = observed.blocks[rows]
+        limit = np.where(np.abs(z[rows]) <= score_size[blocks], cap[blocks], np.inf)
+        z[rows] = np.clip(z[rows], -limit, limit)
+    z[lead_rows] = full_z
+    return observed.with_estimates(z, np.broadcast_to(1.0, len(z)))
 
 
 def manhattan_points(
@@ -54,7 +78,7 @@ def manhattan_points(
     shown = at(grid[grid >= 0]), at(np.searchsorted(observed.variants, leads))
     points, marked = (np.array([place, neg_log_10_p(size, observed.df)]) for place, size in shown)
     threshold = neg_log_10_p(np.array([cutoff]), observed.df)[0]
-    return Manhattan(points, marked, threshold, names, edges / edges[-1])
+    return Manhattan(points, marked, threshold, cutoff, names, edges / edges[-1])
 
 
 def quantiles(observed: Observed) -> np.ndarray | None:

@@ -47,8 +47,21 @@ def regions(content: Content) -> Drawn | None:
         if has_ld
         else "With genotypes or --ld-reference, they are coloured by their r² with the lead."
     )
-    line = f"The dashed line is {wording.threshold(content.config)}."
+    line = f"The dashed line is {wording.threshold(content.config)}.{note_on_heights(content)}"
     return Drawn("Top loci", figure, f"The variants around the {which}. {colour} {line}")
+
+
+def note_on_heights(content: Content) -> str:
+    """Return what a caption must add where the p that is drawn is not all that makes a hit."""
+    note = ""
+    if "score_z" in content.intervals:
+        note += (
+            " A lead's p is from its full fit, as in the table. The others' are from the score "
+            "test, and are drawn no higher than their block's lead."
+        )
+    if content.config["rank_by"] == "signed":
+        note += " Negative effects are drawn too, but only a positive one can be a hit."
+    return note
 
 
 def _draw(axes: Any, locus: Locus, content: Content, unknown: str) -> None:

@@ -26,7 +26,7 @@ from rcc_dask.report import tables
 from rcc_dask.report.content import Content
 from rcc_dask.report.loading import load_page
 from rcc_dask.report.loci import top_loci
-from rcc_dask.report.plot_points import manhattan_points, quantiles
+from rcc_dask.report.plot_points import manhattan_points, quantiles, with_full_fits
 from rcc_dask.stages import trait_entry
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Made
@@ -94,9 +94,10 @@ def _reduce(study: Study, trait: str) -> None:
             release_memory()
         places = study.places()
         r2 = partial(r2_with, fit.sketch, ld[-1].covariates) if ld else None
-        points = manhattan_points(places, observed, leads, cutoff)
-        loci = top_loci(intervals, is_hit, leads, places, observed, r2)
-        del places  # it is as long as the genome, and drawing needs memory too
+        plotted = with_full_fits(observed, leads, intervals)
+        points = manhattan_points(places, plotted, leads, cutoff)
+        loci = top_loci(intervals, is_hit, leads, places, plotted, r2)
+        del places, plotted  # each is as long as the genome, and drawing needs memory too
         shown = record, plan.traits[trait] | findings, results, points, is_hit
         content = Content(trait, *shown, quantiles(observed), loci)
         files |= load_page(plan.layout.cache).files(content)

@@ -9,14 +9,15 @@ import pytest
 from browser import opened, requests
 from helpers import Study, analyse
 from PIL import Image
+from scipy import stats
 from selenium.webdriver.common.by import By
 
 from rcc_dask.command.verify import verify
 from rcc_dask.methods.interface import Observed
 from rcc_dask.methods.table import METHODS
-from rcc_dask.report import tables
+from rcc_dask.report import page, tables
 from rcc_dask.report.methods_text import sources
-from rcc_dask.report.plot_points import manhattan_points
+from rcc_dask.report.plot_points import manhattan_points, with_full_fits
 
 TRAIT = "<img src=x onerror=alert(1)> $y_{ 体"
 NAMES = {3: "</script><b>$\\frac$", 27: "=1+1"}
@@ -105,8 +106,8 @@ def test_a_spreadsheet_runs_no_cell(text, is_formula):
     marginal = gzip.decompress(
         tables.marginal_piece(tables.for_marginal(table), header=True)
     ).decode()
-    for written, quoting in ((tables.as_text(table), 0), (marginal, 3)):
-        row = pd.read_csv(io.StringIO(written), sep="\t", dtype=str, quoting=quoting).iloc[0]
+    for written in (tables.as_text(table), marginal):
+        row = pd.read_csv(io.StringIO(written), sep="\t", dtype=str).iloc[0]
         assert row.effect_allele == "'" * is_formula + text and row.beta == "-0.5"
 
 
@@ -122,6 +123,31 @@ def test_a_manhattan_plot_of_millions_keeps_its_peaks_and_few_points():
     assert plot.chromosomes == ["2", "10"] and plot.points.shape[1] < 10_000
     assert plot.leads[0] == pytest.approx([0.5, 0.25], abs=0.01)
     assert plot.points[1].max() == plot.leads[1, 0] == pytest.approx(8688.3, abs=0.1)
+
+
+def test_only_the_block_of_a_hit_is_drawn_over_the_threshold():
+    score_z, blocks = np.array([-7, 6.5, 2, 5, 4.9, 1, 3]), np.array([0, 0, 0, 1, 1, 1, 2])
+    observed = Observed(np.arange(7), score_z / 2, np.full(7, 0.5), np.inf, blocks, blocks=blocks)
+    intervals = pd.DataFrame({"z": [-5, 6], "score_z": [-7, 5]})
+    plotted = with_full_fits(observed, np.array([0, 3]), intervals)
+    assert list(plotted.z) == [-5, 5, 2, 6, 4.9, 1, 3] and list(observed.z) == list(score_z)
+
+
+def test_a_lead_that_passes_only_the_score_test_is_no_hit_anywhere(study, monkeypatch):
+    study.phenotypes["y"] = (1 + (study.phenotypes.y > 2.5)).where(study.phenotypes.y.notna())
+    study.write()
+    top = study.analyse(method="naive").intervals["y"].iloc[0]
+    assert abs(top.score_z) > abs(top.z)
+    between = 2 * stats.norm.sf(abs(top.score_z + top.z) / 2)
+    drawn = []
+    monkeypatch.setattr(page, "FIGURES", [drawn.append])
+    results = study.analyse(method="naive", threshold=f"{between:.3g}", no_report=False)
+    [content] = drawn
+    assert results.record["traits"]["y"]["hits"] == 0
+    heights = content.manhattan.points[1], content.manhattan.leads[1], content.loci[0].points[1]
+    assert list(map(max, heights)) == pytest.approx([top.neg_log_10_p_value] * 3)
+    assert top.neg_log_10_p_value < content.manhattan.threshold
+    assert "only by the score test" in (study.out / "y/report.html").read_text()
 
 
 def test_every_method_has_words_for_a_paper():
