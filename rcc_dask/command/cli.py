@@ -108,9 +108,7 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
     add("--threshold", metavar="P", help="the p-value that a hit must pass (default: the run's)")
     text = "for the two catalogues, the genome build of the positions: GRCh38, GRCh37 or NCBI36"
     add("--build", metavar="BUILD", help=text)
-    text = (
-        "for the two catalogues, what a run cannot know, such as sample_ancestry_category=European"
-    )
+    text = "what a run cannot know, such as case_count=5000 or sample_ancestry_category=European"
     add("--metadata", metavar="KEY=VALUE", nargs="+", action="extend", help=text)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from bed_reader import to_bed
 from helpers import Study, analyse, plink
 from scipy import stats
 
@@ -95,12 +96,13 @@ def test_plink2_gives_the_scores_that_numpy_does(cohort, export, plink2, tmp_pat
 
 def test_instruments_have_the_corrected_effect_and_the_original_p(summary, export):
     table, said = export(summary, "twosamplemr")
-    assert list(table.SNP) == ["rs1", "rs2", "=7", "par", "rs4"]
+    assert list(table.SNP) == ["rs1", "rs2", "'=7", "par", "rs4"]
     assert list(table.effect_allele) == ["A", "T", "C", "G", "G"]
     ours = summary.intervals["study"].set_index("variant").loc[["rs1", "rs2", "'=7", "par", "rs4"]]
     np.testing.assert_allclose(table.beta, ours.estimate)
-    np.testing.assert_allclose(table.se, (ours.upper - ours.lower) / 2 / Z90)
-    assert table.se[0] == pytest.approx(0.02) and table.se[4] > 0.025 and table.beta[4] > -0.115
+    np.testing.assert_allclose(table.corrected_se, (ours.upper - ours.lower) / 2 / Z90)
+    assert table.se[0] == pytest.approx(0.02) and table.corrected_se[4] > 0.025
+    assert table.beta[4] > -0.115
     log_p = np.log(2) + stats.norm.logsf([50, 8, 7.5, 7.2, 6])
     np.testing.assert_allclose([float(Decimal(p).ln()) for p in table.pval], log_p, atol=1e-5)
     assert re.findall(r"left out: (\d+) .*\((.*)\)", said) == [
@@ -128,7 +130,7 @@ def test_another_threshold_than_the_method_allowed_for(summary, export):
     assert list(table.ID) == ["rs1"] and "corrects for passing 5e-8, not 1e-400" in said
     table, said = export(summary, "plink-score", "--threshold", "1e-5")
     assert "1 without a corrected estimate ('rs6')" in said and table.weight.notna().all()
-    assert "Warning" not in export(summary, "plink-score", "--threshold", "0.00000005")[1]
+    assert "corrects for" not in export(summary, "plink-score", "--threshold", "0.00000005")[1]
 
 
 @pytest.mark.parametrize(
@@ -141,7 +143,7 @@ def test_another_threshold_than_the_method_allowed_for(summary, export):
 def test_a_method_whose_interval_gives_no_standard_error(tmp_path, export, method, column, warning):
     results = from_summary(tmp_path, method=method, top=3)
     table, said = export(results, "twosamplemr")
-    np.testing.assert_allclose(table.se, results.intervals["study"][column][[0, 2]])
+    np.testing.assert_allclose(table.corrected_se, results.intervals["study"][column][[0, 2]])
     assert warning in said and "larger --top" in said
 
 
@@ -155,7 +157,7 @@ def test_a_method_that_splits_selects_on_its_own_statistic(tmp_path, export):
 
 def test_a_runs_false_discovery_rate_and_its_sign_are_kept(tmp_path, export):
     results = from_summary(tmp_path, threshold="bh:0.01", rank_by="signed")
-    assert list(export(results, "plink-score")[0].ID) == ["rs1", "=7", "par", "rs3", "rs6"]
+    assert list(export(results, "plink-score")[0].ID) == ["rs1", "'=7", "par", "rs3", "rs6"]
     assert "rs2" not in set(export(results, "plink-score", "--threshold", "1e-6")[0].ID)
 
 
@@ -186,7 +188,7 @@ def test_gwas_ssf_has_every_plain_result(summary, export, tmp_path, monkeypatch,
     for column in [*list(plain)[1:8], "n"]:
         np.testing.assert_array_equal(table[column], plain[column])
     codes = table.set_index("variant_name").chromosome
-    assert list(codes[["rs2", "par", "=7"]]) == [23, 23, 25]
+    assert list(codes[["rs2", "par", "'=7"]]) == [23, 23, 25]
     assert "2 with an allele that is not bases" in said and "1 on no known human" in said
     assert "genotyping_technology=... coordinate_system=..." in said and "100,000 variants" in said
 
@@ -264,3 +266,164 @@ def test_a_file_with_neither_positions_nor_other_alleles(tmp_path, export):
     assert not {"other_allele", "chr", "pos"} & set(table) and table.SNP[0] == "rs1"
     table, said = export(results, "pgs-catalog", "--build", "hg19")
     assert list(table.rsID) == ["rs1", "rs2", "rs4"] and "neither an rs number" in said
+
+
+def test_a_weak_hit_that_is_shrunk_hard_keeps_its_f_statistic(tmp_path, export):
+    results = from_summary(tmp_path, lambda t: t.assign(BETA=t.BETA.replace(-0.12, -0.1095)))
+    table, _ = export(results, "twosamplemr")
+    assert (table.beta[4] / 0.02) ** 2 < 10  # so the plain standard error would not do either
+    f_statistic = (table.beta / table.se) ** 2
+    np.testing.assert_allclose(f_statistic, np.square([50, 8, 7.5, 7.2, 5.475]))
+
+
+def test_an_instrument_whose_sign_is_reversed_is_named(tmp_path, export):
+    results = from_summary(
+        tmp_path, lambda t: t.assign(BETA=t.BETA.replace(-0.12, 0.1095)), rank_by="signed"
+    )
+    table, said = export(results, "twosamplemr")
+    assert table.beta.iloc[-1] < 0 and "reverses the sign of 1 of the hits ('rs4')" in said
+
+
+def as_odds_ratios(table):
+    return table.assign(OR=np.exp(table.pop("BETA")))
+
+
+COUNTS = "--metadata case_count=9000 control_count=20000"
+
+
+# A standard error of 0.02 at a frequency of 0.3 is that of a log odds ratio in about 29,000 people.
+@pytest.mark.parametrize(
+    ("columns", "run", "options", "expected", "said"),
+    [
+        ("OR N=29000 N_CASES=9000 N_CONTROLS=20000", {}, "", "29000 9000 20000 log odds", "0.1"),
+        ("N=24828 NCAS=9000 NCON=20000", {"column": ["n=N"]}, "", "24828 9000 20000 log odds", ""),
+        ("N= N_case=9000 N_ctrl=20000", {}, "", "29000 9000 20000 log odds", "prevalence"),
+        ("OR N= N_CASES=9000", {"discovery_n": 29000}, "", "29000 9000 20000 log odds", ""),
+        ("OR N=", {}, COUNTS, "29000 9000 20000 log odds", ""),
+        ("OR N=29000", {}, "", "29000 - - log(OR)", "Give --metadata case_count"),
+        ("OR N=29000 EAF=", {}, COUNTS, "29000 9000 20000 log(OR)", "Without eaf"),
+        ("N_CASES=2000", {}, "", "6000 2000 4000 -", "do not seem to be log odds"),
+        ("N_CASES=NA", {"discovery_n": 7000}, "", "7000 - - -", "as quantitative"),
+        ("N_CASES=10|20", {}, "", "6000 - - -", "as quantitative"),
+        ("N=", {}, "", "- - - -", "stops without it. Give --metadata sample_size"),
+        ("N=", {}, "--metadata sample_size=500", "500 - - -", ""),
+    ],
+)
+def test_steiger_filtering_gets_its_sizes(tmp_path, export, columns, run, options, expected, said):
+    values = dict(word.split("=") for word in columns.split() if word != "OR")
+
+    def change(table):
+        table = as_odds_ratios(table) if "OR" in columns.split() else table
+        return table.assign(**values).drop(columns=[key for key in values if not values[key]])
+
+    table, message = export(from_summary(tmp_path, change, **run), "twosamplemr", *options.split())
+    row = table.reindex(columns=["samplesize", "ncase", "ncontrol", "units"], fill_value="-")
+    assert " ".join(map(str, row.iloc[0])) == expected and said in message
+
+
+def test_a_results_files_counts_reach_the_table_and_the_catalogue(tmp_path, export):
+    def as_daner(table):
+        names = {"EA": "A1", "NEA": "A2", "EAF": "FRQ_A_9000"}
+        return as_odds_ratios(table).rename(columns=names).assign(FRQ_U_20000=0.3, N=29000)
+
+    results = from_summary(tmp_path, as_daner)
+    assert results.intervals["study"].loc[0, ["cases", "controls"]].tolist() == [9000, 20000]
+    export(results, "gwas-ssf", "--build", "hg19")
+    [sample] = yaml.safe_load((tmp_path / "exported.tsv-meta.yaml").read_text())["samples"]
+    assert (sample["case_count"], sample["control_count"]) == (9000, 20000)
+
+
+@pytest.fixture(scope="module")
+def haploid(tmp_path_factory):
+    """Males with a hit on each kind of chromosome; 25 and XY are the pseudoautosomal region."""
+    folder, rng = tmp_path_factory.mktemp("haploid"), np.random.default_rng(0)
+    chromosomes, ids = ["1", "X", "Y", "XY", "25", "MT"], [f"p{i}" for i in range(300)]
+    calls = rng.binomial(2, 0.4, (300, 6)).astype(float)
+    calls[:, [1, 2, 5]] = 2 * rng.binomial(1, 0.4, (300, 3))
+    properties = {"fid": ids, "iid": ids, "sex": [1] * 300, "chromosome": chromosomes}
+    properties |= {"sid": [f"on{name}" for name in chromosomes], "allele_1": ["A"] * 6}
+    properties |= {"allele_2": ["G"] * 6, "bp_position": [100, 5e7, 5e6, 1e5, 2e6, 300]}
+    to_bed(folder / "males.bed", calls, properties)
+    traits = pd.DataFrame({"FID": ids, "IID": ids, "y": calls.sum(1) + rng.normal(size=300)})
+    traits.to_csv(folder / "traits.tsv", sep="\t", index=False)
+    config = {"genotypes": [folder / "males.bed"], "phenotypes": folder / "traits.tsv"}
+    results = analyse(config | {"out": folder / "out", "method": "quantile", "threshold": "0.001"})
+    return folder, pd.DataFrame(calls, columns=properties["sid"]), results
+
+
+def test_plink2_scores_haploid_calls_as_they_were_analysed(haploid, export, plink2, tmp_path):
+    folder, calls, results = haploid
+    weights, said = export(results, "plink-score")
+    assert len(weights) == 6 and "doubled" in said
+    score = "--score exported.tsv 1 2 3 header cols=+scoresums"
+    plink(plink2, tmp_path, f"--bfile {folder / 'males'} {score}")
+    effects = results.intervals["y"].set_index("variant").estimate
+    scores = pd.read_csv(tmp_path / "plink2.sscore", sep="\t")
+    np.testing.assert_allclose(scores.SCORE1_SUM, calls @ effects, rtol=1e-5)
+    catalogue, _ = export(results, "pgs-catalog", "--build", "hg19")
+    np.testing.assert_allclose(catalogue.effect_weight, weights.weight)
+    assert "coded 0 or 2" in export(results, "twosamplemr")[1]
+
+
+def test_haploid_weights_from_plink2s_own_results_are_the_same(haploid, export, plink2, tmp_path):
+    folder, _, results = haploid
+    trait = f"--pheno {folder / 'traits.tsv'} --glm allow-no-covars no-x-sex omit-ref"
+    plink(plink2, tmp_path, f"--bfile {folder / 'males'} {trait}")
+    config = {"sumstats": tmp_path / "plink2.y.glm.linear", "out": tmp_path / "out"}
+    from_plink = analyse(config | {"method": "quantile", "threshold": "0.001"})
+    theirs, said = export(from_plink, "plink-score")
+    ours, _ = export(results, "plink-score")
+    pd.testing.assert_frame_equal(theirs, ours, rtol=0.01)
+    assert "plink2 counts" not in said
+
+
+def test_an_unknown_haploid_coding_is_left_as_it_is(summary, export):
+    weights, said = export(summary, "plink-score")
+    assert weights.weight[2] == pytest.approx(summary.intervals["study"].estimate[3])
+    assert "On Y and MT ('=7')" in said and "On X ('rs2', 'par')" in said
+
+
+@pytest.mark.parametrize("last_autosome", ["26", "29"], ids=["sheep", "cattle"])
+def test_chromosome_24_is_diploid_in_a_species_with_more(tmp_path, export, last_autosome):
+    codes = {"1": "24", "X": last_autosome, "MT": "23"}
+    results = from_summary(tmp_path, lambda t: t.assign(CHR=t.CHR.replace(codes)))
+    assert "plink2 counts" not in export(results, "plink-score")[1]
+
+
+AWKWARD = ['"open', '"other', 'in"side', '"both"', '"=1', "=cmd()", "@2"]
+DEFUSED = [*AWKWARD[:4], *(f"'{name}" for name in AWKWARD[4:])]
+
+
+def with_awkward_names(table):
+    table.loc[11:17, "SNP"], table.loc[18, ["CHR", "EA", "NEA"]] = AWKWARD, ['"c', '"A', "+T"]
+    return table
+
+
+def test_quotes_and_formulas_survive_the_marginal_table(tmp_path, export):
+    first = from_summary(tmp_path, with_awkward_names)
+    marginal = first.marginal["study"]
+    assert len(marginal) == 411 and set(DEFUSED) <= set(marginal.variant_id)
+    assert ['"C', '"A', "'+T"] in marginal.iloc[:, [0, 2, 3]].to_numpy().tolist()
+    config = {"sumstats": first.out / "study/marginal.tsv.gz", "method": "quantile"}
+    again = analyse(config | {"out": tmp_path / "again"})
+    pd.testing.assert_frame_equal(again.marginal["marginal"], marginal)
+    table, _ = export(first, "gwas-ssf", "--build", "hg19")
+    assert len(table) == 407 and set(DEFUSED) <= set(table.variant_name)
+
+
+def test_a_marginal_table_of_a_release_that_did_not_quote(tmp_path, export):
+    first = from_summary(tmp_path, with_awkward_names)
+    path, marginal = first.out / "study/marginal.tsv.gz", first.marginal["study"]
+    marginal.to_csv(path, sep="\t", index=False, na_rep="NA", quoting=3, quotechar="\0")
+    table, _ = export(first, "gwas-ssf", "--build", "hg19")
+    assert len(table) == 407 and set(DEFUSED) <= set(table.variant_name)
+    again = analyse({"sumstats": path, "method": "quantile", "out": tmp_path / "again"})
+    assert list(again.marginal["marginal"].beta) == list(marginal.beta)
+
+
+def test_no_export_holds_a_live_formula(tmp_path, export):
+    results = from_summary(tmp_path, lambda t: t.replace({"<DEL>": "+TG"}), trait=["=cmd()"])
+    instruments, said = export(results, "twosamplemr")
+    assert set(instruments.Phenotype) == {"'=cmd()"} and "would run '=7', '=cmd()'" in said
+    weights, _ = export(results, "plink-score")
+    assert (weights.ID[2], weights.effect_allele[4]) == ("'=7", "'+TG")

@@ -12,7 +12,7 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "twosamplemr": Format("instruments for the R package TwoSampleMR"),
+    "twosamplemr": Format("instruments for the R package TwoSampleMR", ("threshold", "metadata")),
     "plink-score": Format("weights for plink2 --score"),
     "pgs-catalog": Format("a PGS Catalog scoring file", ("threshold", "build", "metadata")),
     "gwas-ssf": Format("every variant's plain result, for the GWAS Catalog", ("build", "metadata")),

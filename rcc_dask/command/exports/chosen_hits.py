@@ -5,6 +5,7 @@ from decimal import Decimal, InvalidOperation
 import numpy as np
 import pandas as pd
 
+from rcc_dask.command.exports import ploidy
 from rcc_dask.command.exports.request import Export
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Needs
@@ -24,6 +25,7 @@ def independent_hits(export: Export) -> pd.DataFrame:
     table = trait.intervals(notes)
     table["independent"] = trait.are_independent(table, notes)
     threshold = trait.config["threshold"] if export.threshold is None else export.threshold
+    table["is_haploid"], table["is_on_x"] = ploidy.haploid_and_x(export, table)
     passes = _passing(export, table, threshold)
     if not passes.any():
         raise InputError(

@@ -8,7 +8,7 @@ from rcc_dask.errors import InputError
 _BUILDS = {"GRCh38": "hg38", "GRCh37": "hg19", "NCBI36": "hg18"}
 _LETTERS = {"23": "X", "24": "Y", "26": "MT"}
 _NAMES = {name: name for name in [*map(str, range(1, 23)), *_LETTERS.values()]} | _LETTERS
-_MITOCHONDRIAL_BASES = 16_571  # in its longest reference
+MITOCHONDRIAL_BASES = 16_571  # in its longest reference
 
 
 def build_of(export: Export, *others: str) -> str:
@@ -29,7 +29,7 @@ def human_chromosomes(export: Export, rows: pd.DataFrame) -> pd.Series:
     is_25 = (rows.chromosome == "25").to_numpy(bool, na_value=False)
     names = rows.chromosome.astype("category").map(_NAMES, na_action="ignore").astype(object)
     if is_25.any():
-        is_far = rows.base_pair_location.astype(float).to_numpy() > _MITOCHONDRIAL_BASES
+        is_far = rows.base_pair_location.astype(float).to_numpy() > MITOCHONDRIAL_BASES
         names[is_25 & is_far] = "X"
         if export.trait.entry.get("reading", {}).get("format", "").startswith("GWAS-SSF"):
             names[is_25 & ~is_far] = "MT"

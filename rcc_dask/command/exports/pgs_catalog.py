@@ -6,6 +6,7 @@ import pandas as pd
 
 from rcc_dask.command.exports.chosen_hits import independent_hits
 from rcc_dask.command.exports.human_genome import build_of, human_chromosomes
+from rcc_dask.command.exports.ploidy import score_weights
 from rcc_dask.command.exports.request import Export
 
 _NO_BUILD = "NR"  # not reported; the variants then go by their rs numbers
@@ -36,7 +37,7 @@ def write(export: Export) -> int:
         "chr_position": hits.base_pair_location,
         "effect_allele": hits.effect_allele.str.upper(),
         "other_allele": hits.other_allele.str.upper(),
-        "effect_weight": hits.estimate,
+        "effect_weight": score_weights(export, hits),
         "allelefrequency_effect": hits.effect_allele_frequency,
     }
     table = pd.DataFrame(columns).dropna(axis=1, how="all")
@@ -72,5 +73,4 @@ def _header(export: Export, hits: pd.DataFrame, build: str, given: dict[str, lis
 def _weight_type(export: Export, hits: pd.DataFrame) -> str:
     if "odds_ratio" in hits:
         return "log(OR)"
-    is_ratio = "odds_ratio" in export.trait.entry.get("reading", {}).get("columns", {})
-    return "log(HR)" if is_ratio else "beta"
+    return "log(HR)" if export.has_hazard_ratios else "beta"

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 import pandas as pd
+import pyarrow as pa
 from isal import igzip
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.files import replacing
+from rcc_dask.inputs.escaping import defused
 from rcc_dask.notes import Notes
 from rcc_dask.workdir.finished import FinishedTrait
 
@@ -39,6 +41,11 @@ class Export:
     @property
     def reasons(self) -> list[str]:
         return [f"{n:,} {why} ({self._first_left_out[why]})" for why, n in self._left_out.items()]
+
+    @property
+    def has_hazard_ratios(self) -> bool:
+        columns = self.trait.entry.get("reading", {}).get("columns", {})
+        return "hazard" in columns.get("odds_ratio", "").lower()
 
     def require_rows(self, count: int) -> None:
         if not count:
@@ -69,7 +76,21 @@ class Export:
 
     def write_table(self, table: pd.DataFrame, *, above: str = "", missing: str = "NA") -> int:
         self.require_rows(len(table))
-        text = table.to_csv(sep="\t", index=False, na_rep=missing, float_format="%.10g")
+        text = self._defused(table).to_csv(
+            sep="\t", index=False, na_rep=missing, float_format="%.10g"
+        )
         with self.opened() as stream:
             stream.write((above + text).encode())
         return len(table)
+
+    def _defused(self, table: pd.DataFrame) -> pd.DataFrame:
+        texts = table.select_dtypes(exclude="number").astype("string[pyarrow]")
+        safe = texts.apply(lambda column: pd.array(defused(pa.array(column)), column.dtype))
+        if formulas := sorted(
+            set(texts.to_numpy()[(safe != texts).to_numpy(bool, na_value=False)])
+        ):
+            self.notes.warn(
+                f"A spreadsheet would run {examples(formulas)} as a formula, so an apostrophe was "
+                "put in front. Other programs keep it, and then find no such variant or allele."
+            )
+        return table.assign(**safe)

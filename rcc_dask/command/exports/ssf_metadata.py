@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import pandas as pd
+
+from rcc_dask.command.exports import sample_sizes
 from rcc_dask.command.exports.request import Export
 from rcc_dask.errors import InputError
 
 _LISTS = ["trait_description", "genotyping_technology", "sample_ancestry_category"]
-_COUNTS = ["sample_size", "case_count", "control_count"]
-_OF_SAMPLE = ["sample_ancestry_category", *_COUNTS]
+_OF_SAMPLE = ["sample_ancestry_category", *sample_sizes.KEYS]
 _SYSTEMS = ("1-based", "0-based")
 _NOT_REPORTED = {
     "genotyping_technology": ["NR"],
@@ -26,7 +28,7 @@ def describe_study(export: Export) -> dict[str, Any]:
                 f"again on a file that has it; --column {key}=NAME names its column."
             )
     values: dict[str, Any] = {"trait_description": [export.trait.name]}
-    values |= (_of_summary if is_summary else _of_cohort)(export) | _given(export)
+    values |= (_of_summary(export, leads) if is_summary else _of_cohort(export)) | _given(export)
     if "sample_size" not in values and not (leads.n > 0).any():
         raise InputError("GWAS-SSF needs the study's size. Give --metadata sample_size=NUMBER.")
     if unknown := [key for key in _NOT_REPORTED if key not in values]:
@@ -36,8 +38,6 @@ def describe_study(export: Export) -> dict[str, Any]:
         )
     values |= {key: _NOT_REPORTED[key] for key in unknown}
     sample: dict[str, Any] = {key: values.pop(key) for key in _OF_SAMPLE if key in values}
-    if ("case_count" in sample) != ("control_count" in sample):
-        raise InputError("--metadata: give both case_count and control_count, or neither.")
     if "case_count" in sample:
         sample["case_control_study"] = True
     if export.trait.entry.get("chi2_divided_by", 1) != 1:
@@ -66,7 +66,7 @@ def _of_cohort(export: Export) -> dict[str, Any]:
     return values
 
 
-def _of_summary(export: Export) -> dict[str, Any]:
+def _of_summary(export: Export, leads: pd.DataFrame) -> dict[str, Any]:
     trait = export.trait
     export.notes.remark(
         "p is worked out from beta and its standard error, so it may differ a little from the "
@@ -74,17 +74,22 @@ def _of_summary(export: Export) -> dict[str, Any]:
     )
     if trait.entry["cut"]:
         export.notes.warn(f"GWAS-SSF is for every variant that was tested. {trait.entry['cut']}")
-    size = {"sample_size": trait.config["discovery_n"]} if trait.config["discovery_n"] else {}
-    return size | {"minor_allele_freq_lower_limit": trait.config["min_maf"]}
+    values = {"minor_allele_freq_lower_limit": trait.config["min_maf"]}
+    if trait.config["discovery_n"]:
+        values["sample_size"] = trait.config["discovery_n"]
+    if len(groups := sample_sizes.sizes_of(export, leads, {})[["cases", "controls"]].dropna()):
+        cases, controls = groups.loc[groups.sum(axis=1).idxmax()]
+        values |= {"case_count": round(cases), "control_count": round(controls)}
+    return values
 
 
 def _given(export: Export) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for key, own in export.described([*_LISTS, *_COUNTS, "coordinate_system"]).items():
-        text = " ".join(own)
-        if key in _COUNTS and not (text.isdecimal() and int(text)):
-            raise InputError(f"--metadata {key}={text}: give one whole number, such as 5000.")
-        if key == "coordinate_system" and text not in _SYSTEMS:
-            raise InputError(f"--metadata {key}={text}: give {' or '.join(_SYSTEMS)}.")
-        values[key] = own if key in _LISTS else int(text) if key in _COUNTS else text
-    return values
+    metadata = export.described([*_LISTS, *sample_sizes.KEYS, "coordinate_system"])
+    values: dict[str, Any] = {key: metadata[key] for key in _LISTS if key in metadata}
+    if system := " ".join(metadata.get("coordinate_system", [])):
+        if system not in _SYSTEMS:
+            raise InputError(
+                f"--metadata coordinate_system={system}: give {' or '.join(_SYSTEMS)}."
+            )
+        values["coordinate_system"] = system
+    return values | sample_sizes.given_sizes(metadata)

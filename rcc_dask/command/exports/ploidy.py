@@ -1,0 +1,56 @@
+"""Hits on X, Y and MT, where programs differ in whether a haploid call counts once or twice.
+
+A run on genotypes counts it twice. `plink2 --score` does so on X, but counts it once on Y and MT.
+"""
+
+import pandas as pd
+
+from rcc_dask.command.exports.human_genome import MITOCHONDRIAL_BASES, human_chromosomes
+from rcc_dask.command.exports.request import Export
+from rcc_dask.errors import examples
+from rcc_dask.inputs.chromosomes import outnumber_humans
+
+
+def haploid_and_x(export: Export, leads: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Mark the leads on Y or MT, and those on X. It takes all the leads to tell the species."""
+    names = set(leads.chromosome.dropna())
+    positions_on_26 = leads.base_pair_location[leads.chromosome == "26"]
+    is_26_an_autosome = (positions_on_26 > MITOCHONDRIAL_BASES).any()
+    # X and Y keep their letters only where 23 and beyond are autosomes.
+    has_other_numbering = outnumber_humans(names) or is_26_an_autosome or names & {"X", "Y"}
+    chromosomes = leads.chromosome if has_other_numbering else human_chromosomes(export, leads)
+    return chromosomes.isin(["Y", "MT"]), chromosomes.isin(["X"])
+
+
+def score_weights(export: Export, hits: pd.DataFrame) -> pd.Series:
+    """Return the corrected effects for dosages as plink2 counts them."""
+    haploid, on_x = hits.variant[hits.is_haploid], hits.variant[hits.is_on_x]
+    if "reading" not in export.trait.entry:
+        if len(haploid):
+            export.notes.remark(
+                f"The weights on Y and MT are doubled ({examples(haploid)}): the run counted a "
+                "haploid call twice, and plink2 counts it once."
+            )
+        return hits.estimate.mask(hits.is_haploid, 2 * hits.estimate)
+    program = export.trait.entry["reading"]["format"]
+    if len(haploid) and not program.startswith("PLINK"):
+        export.notes.warn(
+            f"On Y and MT ({examples(haploid)}), plink2 counts a haploid call once. If the GWAS "
+            "coded it 0 or 2, double these weights."
+        )
+    if len(on_x) and program != "PLINK 2":
+        export.notes.warn(
+            f"On X ({examples(on_x)}), plink2 counts a male's call twice. If the GWAS coded males "
+            "0 or 1, as PLINK 1.9 does, score with --xchr-model 1."
+        )
+    return hits.estimate
+
+
+def warn_of_haploid_hits(export: Export, hits: pd.DataFrame) -> None:
+    """For effects that will be set against those of another GWAS."""
+    if len(variants := hits.variant[hits.is_haploid | hits.is_on_x]):
+        coding = "as in your GWAS" if "reading" in export.trait.entry else "0 or 2"
+        export.notes.warn(
+            f"On X, Y and MT ({examples(variants)}), the effects are for haploid calls coded "
+            f"{coding}. Check that the outcome's are too, or a ratio is off by up to a factor of 2."
+        )
