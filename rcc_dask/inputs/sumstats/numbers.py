@@ -34,7 +34,7 @@ def numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
     plain = with_decimal_points(text.str.replace("\u2212", "-"), column)
     values = pd.to_numeric(plain.astype(object), errors="coerce").to_numpy(float, copy=True)
     unreadable = np.isnan(values) & ~missing
-    first, where = int(unreadable.argmax()), f"{path}, column {text.name!r}"
+    first = int(unreadable.argmax())
     if unreadable.sum() > max(_MOST_UNREADABLE * len(text), 1):
         raise column.refuse(
             first,
@@ -42,12 +42,17 @@ def numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
             "--column.",
         )
     if unreadable.any():
-        notes.warn(
-            f"{where}: cells that are not numbers are read as missing, such as "
-            f"{column.cells[first][:60]!r} in line {column.lines[first]}.",
-            kind=f"unreadable cells in {where}",
-        )
+        example = f"{column.cells[first][:60]!r} in line {column.lines[first]}"
+        warn_of_unreadable(path, text.name, example, notes)
     return values
+
+
+def warn_of_unreadable(path: Path, column: str, example: str, notes: Notes) -> None:
+    notes.warn(
+        f"{path}, column {column!r}: cells that are not numbers are read as missing, such as "
+        f"{example}.",
+        kind=f"unreadable {path} {column}",
+    )
 
 
 def _cast(text: pd.Series) -> np.ndarray:
