@@ -21,9 +21,6 @@ class InputError(ValueError):
         super().__init__(f"{message} {personal}" if personal else message)
         self.text, self.personal = message, personal
 
-    def at(self, place: str) -> "InputError":
-        return InputError(f"{place}: {self.text}", personal=self.personal)
-
 
 class RunError(RuntimeError):
     """The run cannot go on, for a known reason that is no fault of the input."""
@@ -35,6 +32,10 @@ class Damaged(RunError):
     def __init__(self, message: str, remove: Sequence[Path] = ()) -> None:
         super().__init__(message)
         self.remove = remove
+
+
+def with_place(error: InputError, place: str) -> InputError:
+    return InputError(f"{place}: {error.text}", personal=error.personal)
 
 
 def is_disk_full(error: BaseException) -> bool:

@@ -86,11 +86,11 @@ def by_jobqueue(out: Path) -> pd.DataFrame:
         return has_begun
 
     table = run([*DEMO, "--out", out, *WORKERS.split()], out, kill)
-    logs = [path.read_text() for path in (out / "logs").glob("dask-worker.*.log")]
+    logs = [path.read_text() for path in (out / "work/.rcc-dask").glob("dask-worker.*.log")]
     assert len(logs) == 2, "the worker was not replaced"
     assert all(set(re.findall(r"(\w+)://", log)) == {"tls"} for log in logs)
     time.sleep(3)
-    assert not queue() and not (out / "work/dask").exists()
+    assert not queue() and not (out / "work/.rcc-dask/dask").exists()
     return table
 
 

@@ -12,7 +12,7 @@ from rcc_dask.api.result import RankedIntervals
 from rcc_dask.engine.designs import Cohort, design_trait
 from rcc_dask.engine.in_memory import Matrix, analyse
 from rcc_dask.engine.strong_leads import cohort_ld
-from rcc_dask.errors import InputError
+from rcc_dask.errors import InputError, with_place
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.chunks import DenseValues
 from rcc_dask.models.filters import Filters, count_variants
@@ -74,7 +74,7 @@ def analyse_matrix(
     try:
         kind = classify_trait(measured, model, "effect_allele" in variants, _ADVICE)
     except InputError as error:
-        raise error.at("trait") from None
+        raise with_place(error, "trait") from None
     if kind.warning:
         notes.warn(f"trait: {kind.warning}")
     is_eligible = np.ones(n, bool) if "effect_allele" in variants else None

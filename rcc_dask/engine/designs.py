@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rcc_dask.errors import InputError
+from rcc_dask.errors import InputError, with_place
 from rcc_dask.models.design import Design, Population, make_design, make_population
 from rcc_dask.models.families import with_families
 from rcc_dask.models.filters import Filters, fewest_copies
@@ -69,7 +69,7 @@ def design_trait(
         if cohort.families is not None:
             design = with_families(design, cohort.families[people], name, notes)
     except InputError as error:
-        raise error.at(where) from None
+        raise with_place(error, where) from None
     n_families = None if design.families is None else int(design.families.max()) + 1
     n_units = n_families or len(people)
     buckets = choose_buckets(cohort.buckets, len(people), n_units, len(terms), name, notes)

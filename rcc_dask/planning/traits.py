@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.engine.designs import Cohort, design_trait
-from rcc_dask.errors import InputError
+from rcc_dask.errors import InputError, with_place
 from rcc_dask.inputs.family_files import read_families
 from rcc_dask.inputs.loco_files import Predictions
 from rcc_dask.inputs.phenotypes import Measurements, choose_columns, read_columns
@@ -151,7 +151,7 @@ def _classify(
         try:
             kind = classify_trait(fetch(), options.model, has_genotypes)
         except InputError as error:
-            problems[name] = error.at(where)
+            problems[name] = with_place(error, where)
             continue
         kinds[name] = shelf.put(kind)
         if warning := kind.warning:

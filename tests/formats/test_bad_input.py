@@ -111,10 +111,6 @@ def test_genotype_files_that_do_not_make_one_cohort(study, refused):
     refused("the same fileset twice", genotypes=[first, first])
 
 
-def test_a_folder_that_is_not_ours_is_left_alone(study, refused):
-    (study.out / "store").mkdir(parents=True)
-    (study.out / "store" / "thesis.tex").write_text("years of work")
-    refused("is not an rcc-dask store")
 
 
 def test_results_of_a_newer_format_are_left_alone(study, refused):

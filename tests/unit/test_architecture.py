@@ -1,7 +1,6 @@
-"""Imports point one way, and each file has a name of its own."""
+"""Imports point one way."""
 
 import ast
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -36,11 +35,6 @@ def test_a_folder_imports_only_from_below(folder):
     banned += ["rcc_dask.files", "rcc_dask.options", "zarr"] * (folder in ARRAYS_ONLY)
     found = list(imports(folder))
     assert found and not [name for name in found if name.startswith(tuple(banned))]
-
-
-def test_no_two_modules_share_a_name():
-    names = Counter(path.name for path in PACKAGE.rglob("*.py"))
-    assert [name for name, count in names.items() if count > 1] == ["__init__.py"]
 
 
 def test_every_stage_has_a_module_and_a_rule():

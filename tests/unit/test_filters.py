@@ -69,7 +69,7 @@ def test_a_list_that_matches_nothing(study):
     path = study.folder / "list"
     path.write_text("nobody\n")
     for option in ("keep", "extract"):
-        with pytest.raises(InputError, match=r"names none of the .*it lists 'nobody'"):
+        with pytest.raises(InputError, match=r"names none of the .*It lists 'nobody'"):
             study.analyse(**{option: path})
     assert "Nothing is left out" in study.analyse(remove=path).record["warnings"][0]
     path.write_text("\n")

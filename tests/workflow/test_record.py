@@ -56,7 +56,7 @@ def test_categories_that_look_alike(study):
     study.write()
     record = study.analyse().record
     assert record["traits"]["y"]["covariates"] == ["age", "site (5 categories)"]
-    assert any("'North' and 'north' are taken as different" in w for w in record["warnings"])
+    assert any("'site': categories that differ only in case" in w for w in record["warnings"])
 
 
 def test_shared_family_ids_warn_of_relatives(study):

@@ -149,7 +149,7 @@ def test_a_store_is_rebuilt_from_its_files_or_else_reported(study, file, harm):
         path.write_bytes((store / "variant_record/c.0").read_bytes())
     with pytest.raises(RunError, match="is damaged"):
         verify(store)
-    with pytest.raises((Damaged, InputError, AssertionError), match="--genotypes"):
+    with pytest.raises((Damaged, InputError), match="--genotypes"):
         study.analyse(genotypes=[], store=store, out=study.folder / "alone")
     again = study.analyse(store=store, out=study.folder / "again")
     assert_same_table(again.intervals["y"], expected)
