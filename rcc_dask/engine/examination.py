@@ -8,7 +8,8 @@ import pandas as pd
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.block_files import DEFAULT_WINDOW
-from rcc_dask.methods.inflation import FEWEST_WINDOWS, Inflation, measure_inflation
+from rcc_dask.inputs.chromosomes import canonical_names, outnumber_humans
+from rcc_dask.methods.inflation import INTERCEPT_NEEDS, Inflation, measure_inflation
 from rcc_dask.methods.interface import Observed
 from rcc_dask.methods.panel_fit import frequency_warnings, ld_warnings
 from rcc_dask.models.chunks import PackedCalls
@@ -17,6 +18,7 @@ from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import MapOver, pieces
 
 _ROUGH = 0.05  # a standard error of the intercept
+_MHC = 25_000_000, 35_000_000  # on chromosome 6; wide enough for GRCh37 and GRCh38
 
 
 @dataclass(frozen=True)
@@ -44,37 +46,52 @@ def examine(
     if observed.in_panel is not None and observed.correlation:
         people = np.arange(len(observed.correlation.covariates))
         means = np.concatenate(
-            [PackedCalls(own).moments(people).mean for own in pieces(fit.sketch)]
+            [PackedCalls(calls).moments(people).mean for calls in pieces(fit.sketch)]
         )
         misfits = frequency_warnings(fit.mean[:] / 2, means / 2)
         if sample and not misfits:
             misfits = ld_warnings(observed, sample, inflation.ld_score_intercept or 1)
-    if asked != "auto":
-        # The LD scores of a panel that does not fit would raise a false alarm.
-        warnings = [] if asked or misfits else inflation.warnings()
-        return Examination(inflation, float(asked or 1), bool(misfits), misfits + warnings)
-    intercept, se, warnings = inflation.ld_score_intercept, inflation.ld_score_intercept_se, []
-    if intercept is None or se is None or intercept <= 2 * se:
+    if misfits:  # the LD scores of a panel that does not fit would raise a false alarm
+        inflation = replace(inflation, ld_score_verdict=None)
+    if asked == "auto":
+        divisor, warnings = _automatic_divisor(inflation, bool(misfits))
+    else:
+        divisor, warnings = float(asked or 1), [] if asked else inflation.warnings()
+    return Examination(inflation, divisor, bool(misfits), misfits + warnings)
+
+
+def _automatic_divisor(inflation: Inflation, panel_misfits: bool) -> tuple[float, list[str]]:
+    """Return what --inflation auto divides by, and its warnings."""
+    intercept, se = inflation.ld_score_intercept, inflation.ld_score_intercept_se
+    verdict = inflation.ld_score_verdict
+    if intercept is None or se is None or intercept <= 2 * se or verdict == "unknown":
         raise InputError(
-            "--inflation auto: these data do not settle the LD score intercept. It needs every "
-            f"variant that was tested, in {FEWEST_WINDOWS} windows of a megabase and 400 variants "
-            "or more, with unequal LD. Give --inflation a number, or leave it out."
+            f"--inflation auto: these data do not settle the LD score intercept. {INTERCEPT_NEEDS} "
+            "Give --inflation a number, or leave it out."
         )
-    if se > _ROUGH or misfits:
-        why = "the panel does not fit" if misfits else f"its standard error is {se:.2f}"
-        warnings.append(f"--inflation auto rests on a rough intercept of {intercept:.2f}: {why}.")
-    return Examination(inflation, intercept, bool(misfits), misfits + warnings)
+    if intercept < 1 and verdict != "low":
+        return 1.0, [
+            f"--inflation auto left the standard errors as they are: {inflation.stated()}, but "
+            "there is no clear evidence of genomic control. To narrow them all the same, give "
+            "--inflation a number."
+        ]
+    if se > _ROUGH or panel_misfits:
+        why = "the panel does not fit" if panel_misfits else f"its standard error is {se:.2f}"
+        return intercept, [
+            f"--inflation auto rests on a rough intercept of {intercept:.2f}: {why}."
+        ]
+    return intercept, []
 
 
-def as_examined(observed: Observed, found: Examination) -> Observed:
-    if found.widening == 1:
-        return replace(observed, panel_misfits=found.panel_misfits)
+def as_examined(observed: Observed, examination: Examination) -> Observed:
+    if examination.widening == 1:
+        return replace(observed, panel_misfits=examination.panel_misfits)
     halves = observed.halves
     return replace(
         observed,
-        standard_error=found.widening * observed.standard_error,
-        halves=None if halves is None else halves * [1 / found.widening, 1, found.widening, 1],
-        panel_misfits=found.panel_misfits,
+        standard_error=examination.widening * observed.standard_error,
+        halves=None if halves is None else halves * [1 / examination.widening, 1, examination.widening, 1],
+        panel_misfits=examination.panel_misfits,
     )
 
 
@@ -84,8 +101,19 @@ def ld_sample(
     if places is None or not observed.correlation or not observed.has_ld.any():
         return None
     rows = np.flatnonzero(observed.has_ld)
-    own = places.iloc[observed.variants[rows]]
-    place = (pd.factorize(own.chromosome)[0].astype(np.int64) << 40) + own.position.to_numpy()
-    order = np.argsort(place, kind="stable")
-    megabases = (place >> 40 << 40) + own.position.to_numpy() // DEFAULT_WINDOW
-    return sample_ld(observed.correlation, rows[order], megabases[order], map_over)
+    located = places.iloc[observed.variants[rows]]
+    chromosome = pd.factorize(located.chromosome)[0].astype(np.int64) << 40
+    order = np.argsort(chromosome + located.position.to_numpy(), kind="stable")
+    megabases = chromosome + located.position.to_numpy() // DEFAULT_WINDOW
+    sample = sample_ld(observed.correlation, rows[order], megabases[order], map_over)
+    in_mhc = _in_human_mhc(places.iloc[observed.variants[sample.rows]])
+    return replace(sample, in_mhc=in_mhc) if in_mhc.any() else sample
+
+
+def _in_human_mhc(places: pd.DataFrame) -> np.ndarray:
+    """Its LD outruns the windows. In another species, this only costs the regression 10 Mb."""
+    codes, names = pd.factorize(places.chromosome)
+    spelling = canonical_names(map(str, names))
+    is_sixth = np.array([spelling[str(name)] == "6" for name in names])[codes]
+    is_inside = is_sixth & places.position.between(*_MHC).to_numpy()
+    return is_inside & (not outnumber_humans(spelling.values()))

@@ -4,20 +4,29 @@ The regression is that of Bulik-Sullivan et al. (2015); docs/checks.md has the d
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models.ld_scores import LdSample
+from rcc_dask.records import select
 
 FEWEST_WINDOWS = 20
-_LARGEST_CHI2 = 30
+INTERCEPT_NEEDS = (
+    f"It needs every variant that was tested, in {FEWEST_WINDOWS} windows of a megabase and 400 "
+    "variants or more, with unequal LD; and more of them under population structure."
+)
+_LARGEST_CHI2 = 30  # times the inflation
 _JACKKNIFE_BLOCKS = 200
-_UPDATES = 3
+_UPDATES = 4
 # Effects that are not spread evenly raise the intercept too, by about this share of their own χ².
 _FROM_EFFECTS = 0.05
 _NEGLIGIBLE = 0.02
+_TOLERANCE = 0.15  # under population structure, the most that two standard errors may be of it
+_LOW_LD = 0.2  # a quantile of the LD scores
+_SE_OF_LAMBDA = 2.33  # times the root of the number of independent variants
 
 
 @dataclass(frozen=True)
@@ -26,65 +35,142 @@ class Inflation:
     mean_chi2: float | None = None
     ld_score_intercept: float | None = None
     ld_score_intercept_se: float | None = None
+    # It is "unknown" if there is reason to suspect inflation, but no intercept to settle it.
+    ld_score_verdict: Literal["usual", "high", "low", "unknown"] | None = None
 
     def warnings(self) -> list[str]:
-        intercept, se = self.ld_score_intercept, self.ld_score_intercept_se
-        if intercept is None or se is None or self.mean_chi2 is None or self.lambda_gc is None:
-            return []
-        found = f"the LD score intercept is {intercept:.3f} (standard error {se:.3f})"
-        highest = 1 + max(_FROM_EFFECTS * (self.mean_chi2 - 1), _NEGLIGIBLE)
-        # Wider noise would raise the median χ² as much. A few hits with little LD would not.
-        if intercept - 3 * se > highest and self.lambda_gc > (1 + intercept) / 2:
+        if self.ld_score_verdict == "unknown":
             return [
-                f"{found}. Confounding, relatives or overlapping samples seem to widen the noise, "
-                "which is then taken for signal. Mend the analysis, or use --inflation auto."
+                f"inflation cannot be measured: λGC is {self.lambda_gc:.3f}, and these data do not "
+                f"settle the LD score intercept. {INTERCEPT_NEEDS} If ancestry may confound the "
+                "trait, adjust the analysis for principal components."
             ]
-        if intercept + 3 * se < 1 - _NEGLIGIBLE:
+        if self.ld_score_verdict == "high":
             return [
-                f"{found}. The standard errors seem too large, as after genomic control, so real "
-                "effects are taken for noise. To undo that, use --inflation auto."
+                f"{self.stated()}. Confounding, relatives or overlapping samples seem to widen the "
+                "noise, which is then taken for signal. Mend the analysis, or use --inflation auto."
+            ]
+        if self.ld_score_verdict == "low":
+            return [
+                f"{self.stated()}. The standard errors seem too large, as after genomic control, "
+                "so real effects are taken for noise. To undo that, use --inflation auto."
             ]
         return []
+
+    def stated(self) -> str:
+        intercept, se = self.ld_score_intercept, self.ld_score_intercept_se
+        return f"the LD score intercept is {intercept:.3f} (standard error {se:.3f})"
 
 
 def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
     if observed.is_cut:
         return Inflation()
     middle = np.median(observed.size_of_z, keepdims=True, overwrite_input=True)
-    median = _as_chi2(middle, observed.df)[0]
-    lambda_gc = float(median / special.chdtri(1, 0.5))
-    if sample is None or sample.window[-1] + 1 < FEWEST_WINDOWS:
+    lambda_gc = float(_as_normal(middle, observed.df)[0] ** 2 / special.chdtri(1, 0.5))
+    if sample is None:
         return Inflation(lambda_gc)
-    chi2 = _as_chi2(observed.size_of_z[sample.rows], observed.df)
-    fit = _regress(chi2, sample.score, observed.information[sample.rows], sample.window)
-    return Inflation(lambda_gc, float(chi2.mean()), *fit) if fit else Inflation(lambda_gc)
+    if sample.in_mhc is not None:
+        sample = select(sample, ~sample.in_mhc)
+    rows, scores = sample.rows, np.maximum(sample.score, 1)
+    z = _as_normal(observed.beta[rows] / observed.standard_error[rows], observed.df)
+    blocks = sample.window * _JACKKNIFE_BLOCKS // (sample.window.max(initial=0) + 1)
+    has_structure = sample.loadings.size > 0
+    fit = _regress(z, scores, sample.loadings, observed.information[rows], blocks, lambda_gc)
+    if fit is None:
+        excess = (lambda_gc - 1 - _TOLERANCE) * np.sqrt(np.sum(1 / scores))
+        is_suspect = has_structure or excess > 3 * _SE_OF_LAMBDA
+        return Inflation(lambda_gc, ld_score_verdict="unknown" if is_suspect else None)
+
+    (intercept, se), chi2 = fit, z * z
+    measures = lambda_gc, float(chi2.mean()), intercept, se
+    if has_structure and 2 * se > _TOLERANCE * intercept:
+        return Inflation(*measures, "unknown")
+    highest = 1 + max(_FROM_EFFECTS * (chi2.mean() - 1), _NEGLIGIBLE)
+    # Wider noise would raise the median χ² as much. A few hits with little LD would not.
+    if intercept - 3 * se > highest and lambda_gc > (1 + intercept) / 2:
+        return Inflation(*measures, "high")
+    if intercept + 3 * se < 1 - _NEGLIGIBLE and _is_deflated(chi2, scores, blocks):
+        return Inflation(*measures, "low")
+    return Inflation(*measures, "usual")
 
 
-def _as_chi2(t: np.ndarray, df: float) -> np.ndarray:
-    """Return the χ² with the same p-value."""
-    return t * t if np.isinf(df) else special.ndtri(special.stdtr(df, -t).clip(1e-300)) ** 2
+def _as_normal(t: np.ndarray, df: float) -> np.ndarray:
+    """Return the z with the same p-value and sign."""
+    if np.isinf(df):
+        return t
+    return np.copysign(special.ndtri(special.stdtr(df, -np.abs(t)).clip(1e-300)), t)
+
+
+def _is_deflated(chi2: np.ndarray, scores: np.ndarray, blocks: np.ndarray) -> bool:
+    """Whether the variants with least LD have a mean χ² clearly below 1.
+
+    Wrong LD scores can pull the intercept below 1. Only overstated standard errors can do this.
+    """
+    kept = (scores <= np.quantile(scores, _LOW_LD)) & (chi2 < _LARGEST_CHI2)
+    if len(np.unique(blocks[kept])) < 2:
+        return False
+    count, total = _jackknife_sums(blocks[kept], 1, chi2[kept])
+    mean, se = _with_standard_error(total / count)
+    return mean + 3 * se < 1
 
 
 def _regress(
-    chi2: np.ndarray, scores: np.ndarray, information: np.ndarray, windows: np.ndarray
+    z: np.ndarray,
+    scores: np.ndarray,
+    loadings: np.ndarray,
+    information: np.ndarray,
+    blocks: np.ndarray,
+    lambda_gc: float,
 ) -> tuple[float, float] | None:
-    """Return the intercept and its standard error, from a jackknife over runs of windows."""
-    kept, scores = chi2 < _LARGEST_CHI2, np.maximum(scores, 1)
-    chi2, x, scores = chi2[kept], (scores * information)[kept], scores[kept]
-    runs = np.unique(windows[kept] * _JACKKNIFE_BLOCKS // (windows[-1] + 1), return_inverse=True)[1]
-    if (count := runs.max(initial=0) + 1) < FEWEST_WINDOWS or x.std() < 0.2 * x.mean():
+    """Return the intercept and its standard error, from a block jackknife.
+
+    What the PC loadings explain of z is inflation, whatever the LD score. It is added to the
+    intercept of the rest: in an admixed cohort, even adjusted scores grow with the loadings.
+    """
+    x = scores * information
+    if len(np.unique(blocks)) < FEWEST_WINDOWS or x.std() < 0.2 * x.mean():
         return None  # with scores so alike, the line cannot be followed to zero
-    intercept, slope = 1.0, (chi2.mean() - 1) / x.mean()
+    is_modest = z * z < _LARGEST_CHI2 * max(lambda_gc, 1)
+    stratification = _explained(z, loadings, information, is_modest / scores)
+    chi2 = (z - stratification) ** 2
+    intercept = np.median(chi2) / special.chdtri(1, 0.5)
+    slope = 0.0
     for _ in range(_UPDATES):
+        # A fixed limit would cut off much of the noise itself, where that is wide.
+        kept = chi2 < _LARGEST_CHI2 * max(intercept, 1)
         # The inverse of a χ²'s variance, shared among the variants that repeat it.
-        weights = 1 / ((max(intercept, 0.1) + max(slope, 0) * x) ** 2 * scores)
-        sums = np.array([np.bincount(runs, weights * v) for v in (1, x, x * x, chi2, x * chi2)])
-        intercept, slope = _line(sums.sum(axis=1))
-    without_each = _line(sums.sum(axis=1, keepdims=True) - sums)[0]
-    return float(intercept), float(without_each.std() * np.sqrt(count - 1))
+        weights = kept / ((max(intercept, 0.1) + max(slope, 0) * x) ** 2 * scores)
+        terms = (weights * term for term in (1, x, x * x, chi2, x * chi2))
+        intercepts, slopes = _line(_jackknife_sums(blocks, *terms))
+        intercept, slope = intercepts[0], slopes[0]
+    count, explained = _jackknife_sums(blocks, 1, stratification**2)
+    return _with_standard_error(intercepts + explained / count)
 
 
-def _line(sums: np.ndarray) -> np.ndarray:
+def _explained(
+    z: np.ndarray, loadings: np.ndarray, information: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Return the weighted least-squares fit of z to the loadings, given each variant's n."""
+    scale = np.sqrt(weights * information).astype(np.float32)
+    design = loadings * scale[:, None]
+    response = (z * np.sqrt(weights)).astype(np.float32)
+    coefficients = np.linalg.pinv(design.T @ design, 1e-6) @ (response @ design)
+    return np.sqrt(information) * (loadings @ coefficients)
+
+
+def _jackknife_sums(blocks: np.ndarray, *terms: np.ndarray | int) -> np.ndarray:
+    """Return a row for each term: its sum, and then its sum without each block."""
+    sums = np.array([np.bincount(blocks, np.broadcast_to(term, len(blocks))) for term in terms])
+    sums, total = sums[:, np.bincount(blocks) > 0], sums.sum(axis=1, keepdims=True)
+    return np.hstack([total, total - sums])
+
+
+def _with_standard_error(estimates: np.ndarray) -> tuple[float, float]:
+    whole, without_each = estimates[0], estimates[1:]
+    return float(whole), float(without_each.std() * np.sqrt(len(without_each) - 1))
+
+
+def _line(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     total, x, xx, y, xy = sums
     slope = (total * xy - x * y) / (total * xx - x * x)
-    return np.array([(y - slope * x) / total, slope])
+    return (y - slope * x) / total, slope

@@ -3,7 +3,9 @@
 import numpy as np
 
 from rcc_dask.methods.interface import Observed
-from rcc_dask.models.ld_scores import LdSample
+from rcc_dask.models.correlation import spread_over
+from rcc_dask.models.ld_scores import FEWEST_SAMPLED, LdSample
+from rcc_dask.records import runs_of_equals
 
 _FAR_APART = 0.2  # in allele frequency
 _USUALLY_FAR_APART = 0.05
@@ -32,13 +34,16 @@ def ld_warnings(observed: Observed, sample: LdSample, intercept: float) -> list[
     Inflated noise sets them apart too, which is no fault of the panel's.
     """
     in_all = observed.information == 1
-    kept = (sample.r**2 > _TIGHT) & in_all[sample.rows] & in_all[sample.partner]
+    # The pairs of one window repeat each other, so more of them would be no more evidence.
+    starts, sizes = runs_of_equals(sample.window)
+    windows = map(np.arange, starts, starts + sizes)
+    thinned = np.concatenate([spread_over(window, FEWEST_SAMPLED) for window in windows])
+    is_usable = (sample.r**2 > _TIGHT) & in_all[sample.rows] & in_all[sample.partner]
+    kept = thinned[is_usable[thinned]]
     z, r = observed.z, sample.r[kept]
-    own, theirs = z[sample.rows[kept]], z[sample.partner[kept]]
-    variance = (1 - r * r + _SLACK) * np.maximum(
-        max(intercept, 1), (own * own + theirs * theirs) / 8
-    )
-    unlike = int(((own - r * theirs) ** 2 > _UNLIKE**2 * variance).sum())
+    first, second = z[sample.rows[kept]], z[sample.partner[kept]]
+    variance = (1 - r * r + _SLACK) * np.maximum(max(intercept, 1), (first**2 + second**2) / 8)
+    unlike = int(((first - r * second) ** 2 > _UNLIKE**2 * variance).sum())
     if len(r) < _FEWEST_PAIRS or unlike <= _USUALLY_UNLIKE * len(r):
         return []
     return [

@@ -1,5 +1,6 @@
 """How correlated the variants' estimates are, judged from a few hundred people."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,8 @@ from rcc_dask.records import runs
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
 _MOST_AT_ONCE = 4096
 _MOST_HELD = 500_000
+_MOST_PCS = 32
+_ABOVE_CHANCE = 2  # how many times the largest chance eigenvalue a PC's must be
 _DOSAGES = packing.unpack(np.arange(4, dtype=np.uint8)[:, None], 1)[:, 0]  # by code
 
 
@@ -23,6 +26,9 @@ class Correlation:
     def __init__(self, sketch: np.ndarray, rows: np.ndarray, covariates: np.ndarray) -> None:
         """`covariates` has a row for each sketched person."""
         self._sketch, self._rows, self._n_people = sketch, rows, len(covariates)
+        self._take_out(covariates)
+
+    def _take_out(self, covariates: np.ndarray) -> None:
         self.covariates = covariates
         self._only_centres = covariates.shape[1] == 1 and (covariates == 1).all()
         basis = (
@@ -33,6 +39,37 @@ class Correlation:
 
     def among(self, members: np.ndarray) -> "Correlation":
         return Correlation(self._sketch, self._rows[members], self.covariates)
+
+    def given(self, covariates: np.ndarray) -> "Correlation":
+        """Return the correlations once these further covariates are out too."""
+        if not covariates.size:
+            return self
+        adjusted = copy(self)  # which shares a sketch that has been read
+        adjusted._take_out(np.column_stack([self._basis, covariates]))
+        return adjusted
+
+    def shared_pcs(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return people by the principal components that two unlinked sets of variants share.
+
+        The PCs of one set may only be its long LD. Population structure is in both, so it alone
+        gives the product of their relationship matrices large eigenvalues. Chance gives it as many
+        negative eigenvalues as positive ones, and the negative ones set the threshold.
+        """
+        if not len(first) or not len(second):
+            return np.empty((self._n_people, 0), np.float32)
+        product = self._excess_relationship(first) @ self._excess_relationship(second)
+        values, vectors = np.linalg.eigh(product + product.T)
+        count = np.sum(values > _ABOVE_CHANCE * abs(values[0]))
+        return vectors[:, ::-1][:, : min(count, _MOST_PCS, self._n_people // 8)]
+
+    def _excess_relationship(self, members: np.ndarray) -> np.ndarray:
+        """Return the genetic relationship matrix, less what unrelated people would have."""
+        vectors = self.unit_vectors(members)
+        relationship = vectors.T @ vectors
+        unrelated = np.eye(self._n_people, dtype=np.float32) - self._basis @ self._basis.T
+        relationship -= np.trace(relationship) * self.chance_r2 * unrelated
+        np.fill_diagonal(relationship, 0)  # missing calls or inbreeding, rather than structure
+        return relationship
 
     def ld_scores(self, neighbourhoods: np.ndarray) -> np.ndarray:
         """Return each variant's Σr² over its neighbourhood, itself included."""
@@ -86,9 +123,16 @@ class Correlation:
     def between(self, few: np.ndarray, members: np.ndarray) -> np.ndarray:
         """Return the correlations of a few variants with many that lie along the genome."""
         vectors, rows = self.unit_vectors(few), self.sketch_of(members)
-        if rows.dtype == np.uint8 and self._only_centres:
+        if rows.dtype != np.uint8:
+            return vectors @ self.vectors_of(rows).T
+        if self._only_centres:
             return Weights(vectors).times(rows, self._n_people).T
-        return vectors @ self.vectors_of(rows).T
+        # The few are free of the covariates, so the many need only their residual lengths.
+        products = Weights(np.vstack([vectors, self._basis.T])).times(rows, self._n_people)
+        r, loadings = np.hsplit(products, [len(few)])
+        residual = 1 - np.einsum("vc,vc->v", loadings, loadings)
+        r /= np.sqrt(np.where(residual > 1e-4, residual, np.inf))[:, None]
+        return r.T
 
     def sketch_of(self, members: np.ndarray) -> np.ndarray:
         return self._at_hand[self._rows[members]]

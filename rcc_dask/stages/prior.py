@@ -26,8 +26,8 @@ def _preparer(study: Study, _: None) -> Callable[[str], None]:
         count_variants(fit.status, repr(trait))
         observed = study.observe(trait, fit, study.neighbourhoods)
         with_ld = places() if observed.correlation else None
-        found = examine(fit, observed, with_ld, plan.options.inflation, study.ld_sample)
-        methods = prepare(plan.methods, as_examined(observed, found), blocks, study.settings)
-        save_prepared(plan.work_file("prior", trait), methods, found)
+        examination = examine(fit, observed, with_ld, plan.options.inflation, study.ld_sample)
+        methods = prepare(plan.methods, as_examined(observed, examination), blocks, study.settings)
+        save_prepared(plan.work_file("prior", trait), methods, examination)
 
     return prepare_trait
