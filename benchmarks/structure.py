@@ -15,11 +15,12 @@ from rcc_dask import simulate
 from rcc_dask.engine.examination import Examination, examine
 from rcc_dask.engine.lead_finder import observe
 from rcc_dask.engine.summary_leads import observe_summary
+from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.design import make_design
+from rcc_dask.models.design import Design, make_design
 from rcc_dask.models.filters import Filters
-from rcc_dask.models.marginal_fit import Fitter
+from rcc_dask.models.marginal_fit import Fitter, Marginal
 
 PANEL_PEOPLE = 500
 BLOCK = 40  # variants, to a megabase
@@ -42,10 +43,13 @@ class Scenario:
 SCENARIOS = {
     "two populations": Scenario(),
     "strong confounding": Scenario(confounding=0.2),
+    "overwhelming confounding": Scenario(confounding=5),
+    "no confounding": Scenario(confounding=0),
     "five populations": Scenario(populations=5, confounding=0.05),
     "a cline": Scenario(admixture=1, confounding=0.05),
     "three-way admixture": Scenario(populations=3, admixture=0.5, confounding=0.05),
     "polygenic too": Scenario(heritability=0.3),
+    "a cline, highly polygenic": Scenario(admixture=1, people=6000, heritability=0.5),
     "binary": Scenario(is_binary=True, confounding=0.05),
     "300 people": Scenario(people=300, confounding=0.1),
     "10,000 people": Scenario(people=10_000),
@@ -113,7 +117,7 @@ class Study:
                 people[:] = people[0]
             self.panel = packing.pack(populations.genotypes(people))
 
-    def _fit(self, trait: np.ndarray):
+    def _fit(self, trait: np.ndarray) -> tuple[Marginal, Design]:
         people, model = np.arange(len(trait)), "linear"
         if self.scenario.is_binary:
             trait, model = 1.0 * (trait > np.quantile(trait, 0.8)), "logistic"
@@ -121,13 +125,15 @@ class Study:
         chunk, status = PackedCalls(packing.pack(self.calls)), np.zeros(len(self.calls), np.uint8)
         return Fitter(design, Filters(min_maf=0.01)).fit(chunk, status), design
 
-    def examine(self, inflation: str | None = None) -> Examination:
+    def observed(self) -> tuple[Marginal, Observed]:
         fit, blocks = self.fit, np.arange(len(self.calls)) // BLOCK
         if not self.scenario.panel:
-            return examine(fit, observe(fit, self.design, blocks, blocks), self.places, inflation)
+            return fit, observe(fit, self.design, blocks, blocks)
         fit = replace(fit, sketch=self.panel, people=np.full(len(blocks), self.scenario.people))
-        observed = observe_summary(fit, PANEL_PEOPLE, blocks, blocks)
-        return examine(fit, observed, self.places, inflation)
+        return fit, observe_summary(fit, PANEL_PEOPLE, blocks, blocks)
+
+    def examine(self, inflation: str | None = None) -> Examination:
+        return examine(*self.observed(), self.places, inflation)
 
 
 def _scaled(values: np.ndarray, variance: float) -> np.ndarray:

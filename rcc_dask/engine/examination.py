@@ -9,7 +9,7 @@ import pandas as pd
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.block_files import DEFAULT_WINDOW
 from rcc_dask.inputs.chromosomes import canonical_names, outnumber_humans
-from rcc_dask.methods.inflation import INTERCEPT_NEEDS, Inflation, measure_inflation
+from rcc_dask.methods.inflation import Inflation, measure_inflation
 from rcc_dask.methods.interface import Observed
 from rcc_dask.methods.panel_fit import frequency_warnings, ld_warnings
 from rcc_dask.models.chunks import PackedCalls
@@ -51,12 +51,15 @@ def examine(
         misfits = frequency_warnings(fit.mean[:] / 2, means / 2)
         if sample and not misfits:
             misfits = ld_warnings(observed, sample, inflation.ld_score_intercept or 1)
-    if misfits:  # the LD scores of a panel that does not fit would raise a false alarm
+    if misfits and inflation.ld_score_verdict in ("high", "unknown"):
+        misfits[-1] += " The noise may be inflated too, which cannot be measured with this panel."
+        inflation = replace(inflation, ld_score_verdict="unknown")
+    elif misfits:  # its LD scores can neither clear the study nor show genomic control
         inflation = replace(inflation, ld_score_verdict=None)
     if asked == "auto":
         divisor, warnings = _automatic_divisor(inflation, bool(misfits))
     else:
-        divisor, warnings = float(asked or 1), [] if asked else inflation.warnings()
+        divisor, warnings = float(asked or 1), [] if asked or misfits else inflation.warnings()
     return Examination(inflation, divisor, bool(misfits), misfits + warnings)
 
 
@@ -64,10 +67,15 @@ def _automatic_divisor(inflation: Inflation, panel_misfits: bool) -> tuple[float
     """Return what --inflation auto divides by, and its warnings."""
     intercept, se = inflation.ld_score_intercept, inflation.ld_score_intercept_se
     verdict = inflation.ld_score_verdict
+    if panel_misfits and verdict == "unknown":
+        raise InputError(
+            "--inflation auto: the panel does not fit the study, so inflation cannot be measured. "
+            "Give a panel of the study's ancestry, or give --inflation a number."
+        )
     if intercept is None or se is None or intercept <= 2 * se or verdict == "unknown":
         raise InputError(
-            f"--inflation auto: these data do not settle the LD score intercept. {INTERCEPT_NEEDS} "
-            "Give --inflation a number, or leave it out."
+            f"--inflation auto: {inflation.why_unsettled()}. Give --inflation a number, or leave "
+            "it out."
         )
     if intercept < 1 and verdict != "low":
         return 1.0, [
@@ -90,7 +98,9 @@ def as_examined(observed: Observed, examination: Examination) -> Observed:
     return replace(
         observed,
         standard_error=examination.widening * observed.standard_error,
-        halves=None if halves is None else halves * [1 / examination.widening, 1, examination.widening, 1],
+        halves=None
+        if halves is None
+        else halves * [1 / examination.widening, 1, examination.widening, 1],
         panel_misfits=examination.panel_misfits,
     )
 
@@ -105,7 +115,11 @@ def ld_sample(
     chromosome = pd.factorize(located.chromosome)[0].astype(np.int64) << 40
     order = np.argsort(chromosome + located.position.to_numpy(), kind="stable")
     megabases = chromosome + located.position.to_numpy() // DEFAULT_WINDOW
-    sample = sample_ld(observed.correlation, rows[order], megabases[order], map_over)
+    correlation, for_pcs = observed.correlation, None
+    if observed.in_panel is None:
+        # A cohort's last covariate is the trait. Taking it out would hide the ancestry it follows.
+        for_pcs = correlation.given(correlation.covariates[:, :-1])
+    sample = sample_ld(correlation, rows[order], megabases[order], map_over, for_pcs)
     in_mhc = _in_human_mhc(places.iloc[observed.variants[sample.rows]])
     return replace(sample, in_mhc=in_mhc) if in_mhc.any() else sample
 

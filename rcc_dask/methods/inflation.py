@@ -13,18 +13,15 @@ from rcc_dask.methods.interface import Observed
 from rcc_dask.models.ld_scores import LdSample
 from rcc_dask.records import select
 
-FEWEST_WINDOWS = 20
-INTERCEPT_NEEDS = (
-    f"It needs every variant that was tested, in {FEWEST_WINDOWS} windows of a megabase and 400 "
-    "variants or more, with unequal LD; and more of them under population structure."
-)
+_FEWEST_WINDOWS = 20
 _LARGEST_CHI2 = 30  # times the inflation
 _JACKKNIFE_BLOCKS = 200
 _UPDATES = 4
 # Effects that are not spread evenly raise the intercept too, by about this share of their own χ².
 _FROM_EFFECTS = 0.05
 _NEGLIGIBLE = 0.02
-_TOLERANCE = 0.15  # under population structure, the most that two standard errors may be of it
+_TOLERANCE = 0.15  # the relative error, at two standard errors, of a measured inflation
+_BY_CHANCE = 0.1  # the deflation that structure can give a trait that does not follow it
 _LOW_LD = 0.2  # a quantile of the LD scores
 _SE_OF_LAMBDA = 2.33  # times the root of the number of independent variants
 
@@ -41,9 +38,9 @@ class Inflation:
     def warnings(self) -> list[str]:
         if self.ld_score_verdict == "unknown":
             return [
-                f"inflation cannot be measured: λGC is {self.lambda_gc:.3f}, and these data do not "
-                f"settle the LD score intercept. {INTERCEPT_NEEDS} If ancestry may confound the "
-                "trait, adjust the analysis for principal components."
+                f"inflation cannot be measured: {self.why_unsettled()}. λGC is "
+                f"{self.lambda_gc:.3f}. If ancestry or relatives may confound the trait, adjust "
+                "the analysis for them."
             ]
         if self.ld_score_verdict == "high":
             return [
@@ -60,6 +57,16 @@ class Inflation:
     def stated(self) -> str:
         intercept, se = self.ld_score_intercept, self.ld_score_intercept_se
         return f"the LD score intercept is {intercept:.3f} (standard error {se:.3f})"
+
+    def why_unsettled(self) -> str:
+        text = "these data do not settle the LD score intercept"
+        if (intercept := self.ld_score_intercept) is None:
+            return (
+                f"{text}. It needs every variant that was tested, in {_FEWEST_WINDOWS} windows of "
+                "a megabase and 400 variants or more, with unequal LD"
+            )
+        se = self.ld_score_intercept_se
+        return f"{text} to within {_TOLERANCE:.0%}. It is {intercept:.2f} (standard error {se:.2f})"
 
 
 def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
@@ -82,16 +89,31 @@ def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
         return Inflation(lambda_gc, ld_score_verdict="unknown" if is_suspect else None)
 
     (intercept, se), chi2 = fit, z * z
-    measures = lambda_gc, float(chi2.mean()), intercept, se
-    if has_structure and 2 * se > _TOLERANCE * intercept:
-        return Inflation(*measures, "unknown")
-    highest = 1 + max(_FROM_EFFECTS * (chi2.mean() - 1), _NEGLIGIBLE)
+    mean_chi2 = float(chi2.mean())
+    intercept = min(intercept, mean_chi2)  # more would imply a negative heritability
+    measures = lambda_gc, mean_chi2, intercept, se
+    highest = 1 + max(_FROM_EFFECTS * (mean_chi2 - 1), _NEGLIGIBLE)
     # Wider noise would raise the median χ² as much. A few hits with little LD would not.
-    if intercept - 3 * se > highest and lambda_gc > (1 + intercept) / 2:
+    is_high = intercept - 3 * se > highest and lambda_gc > (1 + intercept) / 2
+    if (has_structure or is_high) and 2 * se > _TOLERANCE * intercept:
+        return Inflation(*measures, "unknown")
+    if is_high:
         return Inflation(*measures, "high")
-    if intercept + 3 * se < 1 - _NEGLIGIBLE and _is_deflated(chi2, scores, blocks):
-        return Inflation(*measures, "low")
-    return Inflation(*measures, "usual")
+    is_low = (
+        observed.in_panel is not None  # only summary statistics can have had genomic control
+        and intercept + 3 * se < _lowest_usual(lambda_gc, sample.loadings)
+        and _is_deflated(chi2, scores, blocks)
+    )
+    return Inflation(*measures, "low" if is_low else "usual")
+
+
+def _lowest_usual(lambda_gc: float, loadings: np.ndarray) -> float:
+    """A trait that happens to be balanced on a PC lacks that PC's share of the noise.
+
+    Structure that the panel lacks would lower λGC too, whereas genomic control leaves it at 1.
+    """
+    share_of_pcs = float(np.einsum("vc,vc->v", loadings, loadings).mean())
+    return 1 - share_of_pcs - (_NEGLIGIBLE if lambda_gc > 1 - _NEGLIGIBLE else _BY_CHANCE)
 
 
 def _as_normal(t: np.ndarray, df: float) -> np.ndarray:
@@ -128,7 +150,7 @@ def _regress(
     intercept of the rest: in an admixed cohort, even adjusted scores grow with the loadings.
     """
     x = scores * information
-    if len(np.unique(blocks)) < FEWEST_WINDOWS or x.std() < 0.2 * x.mean():
+    if len(np.unique(blocks)) < _FEWEST_WINDOWS or x.std() < 0.2 * x.mean():
         return None  # with scores so alike, the line cannot be followed to zero
     is_modest = z * z < _LARGEST_CHI2 * max(lambda_gc, 1)
     stratification = _explained(z, loadings, information, is_modest / scores)

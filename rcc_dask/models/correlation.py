@@ -1,6 +1,5 @@
 """How correlated the variants' estimates are, judged from a few hundred people."""
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +15,8 @@ _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and
 _MOST_AT_ONCE = 4096
 _MOST_HELD = 500_000
 _MOST_PCS = 32
+_NEIGHBOURS = 128  # variants among which those in LD share one weight
+_DENSE = 1000  # variants; fewer are seldom alike enough to repay summing by their differences
 _ABOVE_CHANCE = 2  # how many times the largest chance eigenvalue a PC's must be
 _DOSAGES = packing.unpack(np.arange(4, dtype=np.uint8)[:, None], 1)[:, 0]  # by code
 
@@ -26,9 +27,6 @@ class Correlation:
     def __init__(self, sketch: np.ndarray, rows: np.ndarray, covariates: np.ndarray) -> None:
         """`covariates` has a row for each sketched person."""
         self._sketch, self._rows, self._n_people = sketch, rows, len(covariates)
-        self._take_out(covariates)
-
-    def _take_out(self, covariates: np.ndarray) -> None:
         self.covariates = covariates
         self._only_centres = covariates.shape[1] == 1 and (covariates == 1).all()
         basis = (
@@ -41,12 +39,8 @@ class Correlation:
         return Correlation(self._sketch, self._rows[members], self.covariates)
 
     def given(self, covariates: np.ndarray) -> "Correlation":
-        """Return the correlations once these further covariates are out too."""
-        if not covariates.size:
-            return self
-        adjusted = copy(self)  # which shares a sketch that has been read
-        adjusted._take_out(np.column_stack([self._basis, covariates]))
-        return adjusted
+        """Return the same variants' correlations, with these covariates out instead."""
+        return Correlation(self._at_hand, self._rows, covariates)
 
     def shared_pcs(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return people by the principal components that two unlinked sets of variants share.
@@ -63,8 +57,11 @@ class Correlation:
         return vectors[:, ::-1][:, : min(count, _MOST_PCS, self._n_people // 8)]
 
     def _excess_relationship(self, members: np.ndarray) -> np.ndarray:
-        """Return the genetic relationship matrix, less what unrelated people would have."""
+        """Return the LD-weighted relationship matrix, less what unrelated people would have."""
         vectors = self.unit_vectors(members)
+        for neighbours in runs(vectors, _NEIGHBOURS):  # or one inversion could drown the rest
+            ld_scores = np.square(neighbours @ neighbours.T).sum(axis=1, keepdims=True)
+            neighbours /= np.sqrt(np.maximum(ld_scores, 1))
         relationship = vectors.T @ vectors
         unrelated = np.eye(self._n_people, dtype=np.float32) - self._basis @ self._basis.T
         relationship -= np.trace(relationship) * self.chance_r2 * unrelated
@@ -123,10 +120,10 @@ class Correlation:
     def between(self, few: np.ndarray, members: np.ndarray) -> np.ndarray:
         """Return the correlations of a few variants with many that lie along the genome."""
         vectors, rows = self.unit_vectors(few), self.sketch_of(members)
-        if rows.dtype != np.uint8:
-            return vectors @ self.vectors_of(rows).T
-        if self._only_centres:
+        if rows.dtype == np.uint8 and self._only_centres:
             return Weights(vectors).times(rows, self._n_people).T
+        if rows.dtype != np.uint8 or len(members) < _DENSE:
+            return vectors @ self.vectors_of(rows).T
         # The few are free of the covariates, so the many need only their residual lengths.
         products = Weights(np.vstack([vectors, self._basis.T])).times(rows, self._n_people)
         r, loadings = np.hsplit(products, [len(few)])

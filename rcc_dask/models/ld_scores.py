@@ -32,9 +32,16 @@ class LdSample:
 
 
 def sample_ld(
-    correlation: Correlation, rows: np.ndarray, megabases: np.ndarray, map_over: MapOver = map
+    correlation: Correlation,
+    rows: np.ndarray,
+    megabases: np.ndarray,
+    map_over: MapOver = map,
+    for_pcs: Correlation | None = None,
 ) -> LdSample:
-    """`rows` run along the genome, and `megabases` labels each with the one that it lies in."""
+    """`rows` run along the genome, and `megabases` labels each with the one that it lies in.
+
+    The PCs and their loadings come from `for_pcs`, if that is given.
+    """
     cuts = [0]
     for stop in [*(np.flatnonzero(np.diff(megabases)) + 1), len(rows)]:
         while stop - cuts[-1] >= _FEWEST_IN_WINDOW or cuts[-1] < stop == len(rows):
@@ -45,11 +52,12 @@ def sample_ld(
     sampled = np.concatenate([window[at] for window, at in zip(windows, offsets, strict=True)])
 
     middle = len(windows) // 2  # this window is left out, so that no LD joins the two halves
-    pcs = correlation.shared_pcs(
+    for_pcs = for_pcs or correlation
+    pcs = for_pcs.shared_pcs(
         spread_over(rows[: cuts[middle]], _VARIANTS_FOR_PCS),
         spread_over(rows[cuts[middle + 1] :], _VARIANTS_FOR_PCS),
     )
-    adjusted = correlation.given(pcs)
+    adjusted = correlation.given(np.column_stack([correlation.covariates, pcs]))
     loadings = np.empty((len(sampled), pcs.shape[1]), np.float32)
 
     def near(index: int) -> slice:
@@ -59,7 +67,7 @@ def sample_ld(
         """Return Σr² over a window, and the closest in it, for the variants sampled around it."""
         window, inside = windows[index], np.arange(starts[index], starts[index + 1])
         if pcs.size:
-            loadings[inside] = correlation.unit_vectors(sampled[inside]) @ pcs
+            loadings[inside] = for_pcs.unit_vectors(sampled[inside]) @ pcs
         r = adjusted.between(sampled[near(index)], window)
         r[inside - near(index).start, offsets[index]] = 0
         r2 = r * r

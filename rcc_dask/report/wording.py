@@ -40,6 +40,8 @@ def inflation(trait: Mapping[str, Any]) -> str:
     if (intercept := trait["ld_score_intercept"]) is not None:
         se = trait["ld_score_intercept_se"]
         text += f", and the LD score intercept {intercept:.3f} (standard error {se:.3f})"
+        if trait.get("ld_score_verdict") == "usual":
+            text += ": no clear sign of inflation"
     if (divisor := trait["chi2_divided_by"]) != 1:
         text += f". Every χ² was then divided by {divisor:.3f}"
     return f"{text}."

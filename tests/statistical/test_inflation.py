@@ -1,19 +1,28 @@
 """λGC, the LD score intercept, --inflation, and a panel that does not fit."""
 
+from dataclasses import replace
+
 import dense_study
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import structure
 from dense.summaries import PANEL_PEOPLE, as_fit, draw_panel
 from helpers import Study, analyse, assert_same_table
 from scipy import stats
 
+from rcc_dask import simulate
 from rcc_dask.engine.examination import examine, ld_sample
 from rcc_dask.engine.summary_leads import observe_summary
 from rcc_dask.errors import InputError
-from rcc_dask.methods.inflation import Inflation, measure_inflation
+from rcc_dask.methods.inflation import measure_inflation
+from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
+from rcc_dask.models.correlation import Correlation
+from rcc_dask.models.ld_scores import LdSample
+from rcc_dask.report import wording
+from rcc_dask.stages import demo
 
 
 class Measured:
@@ -53,11 +62,162 @@ def test_a_highly_polygenic_trait_gets_no_warning(measured):
         assert found.lambda_gc > 1.1 and not found.warnings()
 
 
+class Unlinked:
+    """Independent z with given LD scores, from 1 to 10, whose χ² have known means."""
+
+    def __init__(self, count=40_000):
+        self.rng, self.rows = np.random.default_rng(0), np.arange(count)
+        self.scores, self.noise = self.rng.uniform(1, 10, count), self.rng.normal(size=count)
+        nothing = np.zeros(count)
+        self.sample = LdSample(
+            self.rows, self.scores, self.rows, nothing, self.rows // 400, np.empty((count, 0))
+        )
+
+    def observed(self, variance):
+        z, count = self.noise * np.sqrt(variance), len(self.rows)
+        return Observed(self.rows, z, np.ones(count), np.inf, self.rows, in_panel=self.rows >= 0)
+
+    def examine(self, variance, asked=None, **changes):
+        observed = replace(self.observed(variance), **changes)
+        return examine(None, observed, None, asked, lambda *_: self.sample)
+
+
 def test_an_intercept_that_the_median_belies_gets_no_warning():
-    assert not Inflation(
-        1.021, 1.119, 1.255, 0.075
-    ).warnings()  # the demo, which has no confounding
-    assert Inflation(1.25, 1.3, 1.255, 0.075).warnings()
+    study = Unlinked()
+    hits = study.examine(np.where(study.rows % 25, 1, 8))
+    assert hits.inflation.ld_score_intercept - 3 * hits.inflation.ld_score_intercept_se > 1.05
+    assert not hits.warnings
+    assert "Confounding" in str(study.examine(1.25).warnings)
+
+
+def test_very_wide_noise_is_not_cut_off_as_outliers():
+    study = Unlinked()
+    inflation = study.examine(40 + 4 * study.scores).inflation
+    assert inflation.ld_score_intercept == pytest.approx(
+        40, abs=3 * inflation.ld_score_intercept_se
+    )
+    assert inflation.ld_score_intercept_se < 1.5
+
+
+def test_auto_undoes_genomic_control():
+    study = Unlinked()
+    polygenic = 1 + 0.1 * study.scores
+    lambda_gc = study.examine(polygenic).inflation.lambda_gc
+    examination = study.examine(polygenic / lambda_gc, "auto")
+    se = examination.inflation.ld_score_intercept_se
+    assert examination.divisor == pytest.approx(1 / lambda_gc, abs=3 * se)
+    assert not examination.warnings
+
+
+@pytest.mark.parametrize("cause", ["scores too high", "slight deflation", "individual data"])
+def test_auto_does_not_narrow_without_evidence_of_genomic_control(cause):
+    study = Unlinked(200_000)
+    variance, changes = {
+        # As on an array, where a variant's r² with itself is more than its share of the score.
+        "scores too high": (1 + 0.3 * (study.scores - 1), {}),
+        "slight deflation": (0.92, {}),  # as from structure that the trait does not follow
+        "individual data": (0.7, {"in_panel": None}),
+    }[cause]
+    examination = study.examine(variance, "auto", **changes)
+    inflation = examination.inflation
+    assert inflation.ld_score_intercept + 3 * inflation.ld_score_intercept_se < 0.98
+    assert examination.divisor == 1 and not inflation.warnings()
+    assert "left the standard errors as they are" in str(examination.warnings)
+
+
+def structured(name, fst, **changes):
+    smaller = {"blocks": 300, "people": 800} | changes
+    return structure.Study(replace(structure.SCENARIOS[name], **smaller), fst, seed=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "fst", "confounding"),
+    [
+        ("two populations", 0.01, 0.2),
+        ("two populations", 0.05, 0.05),
+        ("five populations", 0.1, 0.1),
+        ("a cline", 0.1, 100),  # the trait is all but the ancestry itself
+        ("binary", 0.05, 0.2),
+        ("structured panel", 0.1, 0.05),
+    ],
+)
+def test_auto_divides_by_the_inflation_from_population_structure(name, fst, confounding):
+    study = structured(name, fst, confounding=confounding)
+    examination = study.examine("auto")
+    assert study.true_inflation > 1.5 and examination.inflation.ld_score_verdict == "high"
+    assert examination.divisor == pytest.approx(study.true_inflation, rel=0.15)
+
+
+def test_pcs_as_covariates_leave_no_alarm():
+    examination = structured("PCs as covariates", 0.1).examine()
+    inflation = examination.inflation
+    assert inflation.ld_score_intercept == pytest.approx(1, abs=3 * inflation.ld_score_intercept_se)
+    assert not examination.warnings
+
+
+@pytest.mark.parametrize(("name", "blocks"), [("two populations", 100), ("homogeneous panel", 300)])
+def test_inflation_that_cannot_be_measured_is_warned_of_and_auto_refuses(name, blocks):
+    study = structured(name, 0.1, confounding=0.05, blocks=blocks)
+    assert "cannot be measured" in str(study.examine().warnings)
+    with pytest.raises(InputError, match="--inflation a number"):
+        study.examine("auto")
+
+
+@pytest.mark.parametrize("populations", [1, 3])
+def test_the_shared_pcs_are_the_populations_and_not_long_ld(populations):
+    rng, rows = np.random.default_rng(0), np.arange(4000)
+    population = np.arange(400) % populations
+    calls = rng.binomial(2, rng.beta(25, 25, (4000, populations))[:, population])
+    calls[:500] = calls[0]  # an inversion, which is the first PC of all the variants
+    correlation = Correlation(packing.pack(calls), rows, np.ones((400, 1)))
+    pcs = correlation.shared_pcs(rows[:2000], rows[2000:])
+    assert pcs.shape[1] == populations - 1
+    for pc in pcs.T:
+        assert sm.OLS(pc, np.eye(populations)[population]).fit().rsquared > 0.8
+
+
+def test_adjusted_scores_against_plain_ones():
+    study = structured("two populations", 0.1, blocks=90, people=300)
+    observed = study.observed()[1]
+    position = np.arange(len(study.calls)) * 800  # dense enough for the compiled sums
+    sample = ld_sample(observed, pd.DataFrame({"chromosome": 1, "position": position}))
+    calls = stats.zscore(study.calls[observed.variants].astype(float), axis=1)
+    pc = np.linalg.svd(calls, full_matrices=False)[2][0]
+    covariates = sm.add_constant(np.column_stack([study.trait, pc]))
+    residuals = calls.T - covariates @ np.linalg.lstsq(covariates, calls.T, rcond=None)[0]
+    r2, window = np.corrcoef(residuals.T)[sample.rows] ** 2, position[observed.variants] // 10**6
+    is_near = np.abs(window[sample.rows, None] - window) < 2
+    plain = ((r2 - (1 - r2) / (300 - 4)) * is_near).sum(axis=1)
+    # The two PCs are estimated in different ways, so the scores cannot agree exactly.
+    assert np.sqrt(np.mean((sample.score - plain) ** 2)) < 0.1 * plain.std()
+
+
+@pytest.mark.parametrize(
+    ("sixth", "last", "is_human"), [("6", "22", True), ("chr6", "chrX", True), ("6", "29", False)]
+)
+def test_the_human_mhc_is_left_out(sixth, last, is_human):
+    rng, rows = np.random.default_rng(0), np.arange(10_000)
+    calls = simulate.make_panel(rng, 250, 40, 100).draw_people(rng, 128)
+    places = pd.DataFrame(
+        {"chromosome": np.where(rows < 5000, sixth, last), "position": rows % 5000 * 10_000 + 1}
+    )
+    correlation = Correlation(packing.pack(calls), rows, np.ones((128, 1)))
+    z, ones = rng.normal(size=len(rows)), np.ones(len(rows))
+    observed = Observed(rows, z, ones, np.inf, rows, correlation, in_panel=rows >= 0)
+    sample = ld_sample(observed, places)
+    in_mhc = (rows >= 2500) & (rows < 3500)
+    inflation = measure_inflation(observed.with_estimates(z + 4 * in_mhc, ones), sample)
+    expected = np.mean(z[~in_mhc] ** 2 if is_human else (z + 4 * in_mhc) ** 2)
+    assert inflation.mean_chi2 == pytest.approx(expected)  # so every other variant is regressed
+
+
+def test_the_demo_shows_no_inflation(tmp_path):
+    demo.run(tmp_path)
+    config = {name: tmp_path / f"{name}.tsv" for name in ("phenotypes", "covariates")}
+    config |= {"genotypes": tmp_path / "cohort.bed", "method": "naive", "out": tmp_path / "out"}
+    trait = analyse(config).record["traits"]["trait"]
+    assert trait["ld_score_intercept"] == pytest.approx(1, abs=3 * trait["ld_score_intercept_se"])
+    assert "no clear sign of inflation" in wording.inflation(trait)
 
 
 def test_scores_and_regression_against_plain_ones(measured):
@@ -70,7 +230,8 @@ def test_scores_and_regression_against_plain_ones(measured):
     np.testing.assert_allclose(sample.score[first], plain, atol=0.05)
 
     chi2 = z[sample.rows] ** 2
-    chi2, score, line = chi2[chi2 < 30], sample.score[chi2 < 30].clip(1), [1, 0]
+    kept = (chi2 < 30) & ~sample.in_mhc
+    chi2, score, line = chi2[kept], sample.score[kept].clip(1), [1, 0]
     for _ in range(20):
         weights = 1 / ((line[0] + line[1] * score) ** 2 * score)
         line = sm.WLS(chi2, sm.add_constant(score), weights).fit().params
