@@ -35,7 +35,9 @@ def calls_in_ld(rng, count, n_people, missing):
         source = 2 - source if rng.random() < 0.5 else source
         calls[row] = np.where(rng.random(n_people) < 0.1, calls[row], source)
     calls[rng.random(calls.shape) < missing] = -1
-    calls[:, :2] = 0, 2
+    # No variant is constant. The same two people in each would be population structure.
+    rows = np.arange(count)
+    calls[rows, rows % n_people], calls[rows, (rows + 1) % n_people] = 0, 2
     values = np.where(calls < 0, np.nan, calls)
     centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
     return packing.pack(calls), centred / np.linalg.norm(centred, axis=1, keepdims=True)
@@ -51,6 +53,16 @@ def test_sums_over_differences_are_the_plain_products(seed, n_people, missing):
     assert (Weights(columns).times(sketch[77:], n_people, 3) == products[77:]).all()
     correlation = Correlation(sketch, np.arange(150), np.ones((n_people, 1)))
     np.testing.assert_allclose(correlation.unit_vectors(np.arange(150)), vectors, atol=1e-6)
+
+
+def test_sums_over_differences_allow_for_covariates():
+    rng, rows = np.random.default_rng(1), np.arange(1200)
+    sketch, vectors = calls_in_ld(rng, 1200, 200, 0.01)
+    covariates = np.column_stack([np.ones(200), vectors[0], rng.normal(size=(200, 3))])
+    residuals = vectors.T - covariates @ np.linalg.lstsq(covariates, vectors.T, rcond=None)[0]
+    r = Correlation(sketch, rows, covariates).between(rows[1:50], rows)
+    np.testing.assert_allclose(r[:, 1:], np.corrcoef(residuals.T[1:])[:49], atol=1e-4)
+    assert not r[:, 0].any()  # it is a covariate
 
 
 @pytest.mark.parametrize("intercept", [1, 2])  # the second takes the way for any covariates
