@@ -14,6 +14,10 @@ from rcc_dask.records import runs
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
 _MOST_AT_ONCE = 4096
 _MOST_HELD = 500_000
+_MOST_PCS = 32
+_NEIGHBOURS = 128  # variants among which those in LD share one weight
+_DENSE = 1000  # variants; fewer are seldom alike enough to repay summing by their differences
+_ABOVE_CHANCE = 2  # how many times the largest chance eigenvalue a PC's must be
 _DOSAGES = packing.unpack(np.arange(4, dtype=np.uint8)[:, None], 1)[:, 0]  # by code
 
 
@@ -33,6 +37,36 @@ class Correlation:
 
     def among(self, members: np.ndarray) -> "Correlation":
         return Correlation(self._sketch, self._rows[members], self.covariates)
+
+    def given(self, covariates: np.ndarray) -> "Correlation":
+        """Return the same variants' correlations, with these covariates out instead."""
+        return Correlation(self._at_hand, self._rows, covariates)
+
+    def shared_pcs(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Return people by the principal components that two unlinked sets of variants share.
+
+        The PCs of one set may only be its long LD. Population structure is in both, so it alone
+        gives the product of their relationship matrices large eigenvalues. Chance gives it as many
+        negative eigenvalues as positive ones, and the negative ones set the threshold.
+        """
+        if not len(first) or not len(second):
+            return np.empty((self._n_people, 0), np.float32)
+        product = self._excess_relationship(first) @ self._excess_relationship(second)
+        values, vectors = np.linalg.eigh(product + product.T)
+        count = np.sum(values > _ABOVE_CHANCE * abs(values[0]))
+        return vectors[:, ::-1][:, : min(count, _MOST_PCS, self._n_people // 8)]
+
+    def _excess_relationship(self, members: np.ndarray) -> np.ndarray:
+        """Return the LD-weighted relationship matrix, less what unrelated people would have."""
+        vectors = self.unit_vectors(members)
+        for neighbours in runs(vectors, _NEIGHBOURS):  # or one inversion could drown the rest
+            ld_scores = np.square(neighbours @ neighbours.T).sum(axis=1, keepdims=True)
+            neighbours /= np.sqrt(np.maximum(ld_scores, 1))
+        relationship = vectors.T @ vectors
+        unrelated = np.eye(self._n_people, dtype=np.float32) - self._basis @ self._basis.T
+        relationship -= np.trace(relationship) * self.chance_r2 * unrelated
+        np.fill_diagonal(relationship, 0)  # missing calls or inbreeding, rather than structure
+        return relationship
 
     def ld_scores(self, neighbourhoods: np.ndarray) -> np.ndarray:
         """Return each variant's Σr² over its neighbourhood, itself included."""
@@ -88,7 +122,14 @@ class Correlation:
         vectors, rows = self.unit_vectors(few), self.sketch_of(members)
         if rows.dtype == np.uint8 and self._only_centres:
             return Weights(vectors).times(rows, self._n_people).T
-        return vectors @ self.vectors_of(rows).T
+        if rows.dtype != np.uint8 or len(members) < _DENSE:
+            return vectors @ self.vectors_of(rows).T
+        # The few are free of the covariates, so the many need only their residual lengths.
+        products = Weights(np.vstack([vectors, self._basis.T])).times(rows, self._n_people)
+        r, loadings = np.hsplit(products, [len(few)])
+        residual = 1 - np.einsum("vc,vc->v", loadings, loadings)
+        r /= np.sqrt(np.where(residual > 1e-4, residual, np.inf))[:, None]
+        return r.T
 
     def sketch_of(self, members: np.ndarray) -> np.ndarray:
         return self._at_hand[self._rows[members]]
