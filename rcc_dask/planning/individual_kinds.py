@@ -83,9 +83,9 @@ def _warn_of_a_short_list(
     options: Options, methods: list[str], status: np.ndarray, notes: Notes
 ) -> None:
     """The other variants are never fitted, so a list of the regions around hits cannot be told."""
-    count = int((~np.isin(status, [Status.NOT_EXTRACTED, Status.EXCLUDED])).sum())
+    count = int((~np.isin(status, [Status.UNPLACED, Status.NOT_EXTRACTED, Status.EXCLUDED])).sum())
     is_short = count < min(FEW_FOR_A_GWAS, len(status) / 2) or count < len(status) / 20
-    if is_short and set(map(needs_of, methods)) != {Needs.HITS}:
+    if options.variant_lists and is_short and set(map(needs_of, methods)) != {Needs.HITS}:
         notes.warn(too_few_variants(f"{options.variant_lists} leaves", count))
 
 

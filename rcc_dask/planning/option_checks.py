@@ -19,8 +19,8 @@ from rcc_dask.ranking.pivot import require_replicates
 from rcc_dask.resampling.units import require_buckets
 from rcc_dask.store.contents import is_store
 from rcc_dask.store.ownership import require_free_store
-from rcc_dask.workdir.layout import Layout, require_known_format
-from rcc_dask.workdir.ownership import require_free_folder
+from rcc_dask.workdir.layout import Layout, require_known_format, trait_folders
+from rcc_dask.workdir.ownership import require_free_folder, require_free_traits
 
 Stamps = dict[str, list[int]]  # by path
 UNREADABLE = [0, 0, 0]
@@ -146,5 +146,6 @@ def check_folders(layout: Layout, kind: StudyKind, inputs: list[str]) -> None:
         raise InputError(f"--out lies within the store {store}. Give them separate folders.")
     require_known_format(layout.record)
     require_free_folder(layout, kind.options, inputs)
+    require_free_traits(layout, kind.options, trait_folders(kind.named_traits), inputs)
     if imports:
         require_free_store(store, store_option)

@@ -76,6 +76,11 @@ class StudyKind(ABC):
         return self.options.genotypes or self.options.ld_reference
 
     @property
+    def named_traits(self) -> list[str]:
+        """Those that are known before any file is read."""
+        return self.options.trait
+
+    @property
     def has_ld(self) -> bool:
         return bool(self.genotypes or self.options.store)
 

@@ -71,7 +71,7 @@ class Sumstats(StudyKind):
         return options.results_files[0], options.column, next(iter(options.trait), None)
 
     @property
-    def _names(self) -> list[str]:
+    def named_traits(self) -> list[str]:
         return self.options.trait or list(map(_stem, self.options.results_files))
 
     @property
@@ -79,7 +79,7 @@ class Sumstats(StudyKind):
         return f"traits/{self.folder}"
 
     def _by_file(self, panel: Panel | None) -> dict[str, "Sumstats"]:
-        options, names = self.options, self._names
+        options, names = self.options, self.named_traits
         return {
             name: Sumstats(
                 replace(options, sumstats=str(path), trait=[name] * bool(options.trait)),
@@ -109,7 +109,7 @@ class Sumstats(StudyKind):
                 f"{len(options.trait):,} names. Give --trait one name for each file, in order."
             )
         require_within(len(paths), "traits", "--sumstats", "Divide them among several runs.")
-        name, count = Counter(self._names).most_common(1)[0]
+        name, count = Counter(self.named_traits).most_common(1)[0]
         if count > 1:
             raise InputError(
                 f"--sumstats: {examples(p for p in map(str, paths) if _stem(Path(p)) == name)} "
@@ -130,7 +130,7 @@ class Sumstats(StudyKind):
         for name, own in self._by_file(None).items():
             try:
                 if not (question := read_header(*own._asked, Notes())[1].asks_for_allele):
-                    return self._names
+                    return self.named_traits
                 refused[name] = InputError(question)
             except InputError as error:
                 refused[name] = error
@@ -164,7 +164,7 @@ class Sumstats(StudyKind):
         record |= {"reading": found["reading"], "cut": cut, "rows_left_out": found["rows_left_out"]}
         return CheckedStudy(
             table,
-            {self._names[0]: Trait({"people": people}, record)},
+            {self.named_traits[0]: Trait({"people": people}, record)},
             methods,
             status,
             cohort={"in_panel": int((table.column("panel_row") >= 0).sum())} if listed else {},
@@ -220,7 +220,7 @@ def _check_completeness(
         options.results_files[0],
         options.variant_lists,
     )
-    is_listed = ~np.isin(status, [Status.NOT_EXTRACTED, Status.EXCLUDED])
+    is_listed = ~np.isin(status, [Status.UNPLACED, Status.NOT_EXTRACTED, Status.EXCLUDED])
     source = f"{path}, after {lists}," if lists else path
     if cut:
         if methods != ["naive"] or not lists:

@@ -1,7 +1,7 @@
-"""Record what a release offers and writes: python snapshot.py FOLDER, in a clone of that release.
+"""Record what a release offers and writes: python snapshot.py COMMIT, with that release installed.
 
-FOLDER becomes the archive and the list that test_released.py holds later versions to. Its path is
-stored in the results, so choose a neutral one.
+It makes the archive and the list, named after the commit, that test_released.py holds later
+versions to. Results and logs hold paths, so install the release in a neutral folder.
 """
 
 import inspect
@@ -28,7 +28,11 @@ RUNS = {
     "features": f"--features features.tsv {TRAITS} --trait y disease --method calibrated",
     "sumstats": "--sumstats calls/y/marginal.tsv.gz --trait y --ld-reference cohort.bed --top 8 "
     "--replicates 100 --method calibrated --replication dosages/y/marginal.tsv.gz",
+    "regions": f"--genotypes cohort.bed {TRAITS} --trait y --method bootstrap --blocks ld "
+    "--threshold 0.01 --shards 2 --chunk-size 32",
 }
+WITH_WORK = "regions"  # this run keeps its work and its logs
+FOLDER = Path("/tmp/released")
 
 
 def command(*words, cwd=None):
@@ -62,7 +66,7 @@ def signatures():
 def flags():
     return {
         name: sorted(set(re.findall(r"^  (--[\w-]+)", command(name, "--help"), re.MULTILINE)))
-        for name in ("run", "plan", "demo", "verify", "methods")
+        for name in ("run", "plan", "demo", "verify", "methods", "export", "prune")
     }
 
 
@@ -119,14 +123,19 @@ def write_inputs(folder):
     (folder / "cohort.vcf").write_text("\n".join([*lines, ""]))
 
 
-def main(folder):
+def main(commit, folder=FOLDER):
+    folder.mkdir()
     write_inputs(folder)
     for name, options in RUNS.items():
         command("run", *options.split(), "--no-report", "--out", name, cwd=folder)
-        for scratch in ("work", "logs"):
-            shutil.rmtree(folder / name / scratch)
+        for scratch in (
+            ["work/.snakemake", "work/cache/snakemake"] if name == WITH_WORK else ["work", "logs"]
+        ):
+            shutil.rmtree(folder / name / scratch, ignore_errors=True)
+    log = folder / WITH_WORK / "logs/snakemake.log"
+    log.write_text(re.sub(r"  (Platform|Host|User|Python version):.*\n", "", log.read_text()))
     here = Path(__file__).parent
-    shutil.make_archive(here / "released", "xztar", folder)
+    shutil.make_archive(here / commit, "xztar", folder)
     offered = {"signatures": signatures(), "flags": flags(), "methods": method_names()}
     offered |= {"defaults": config_defaults(), "api_tables": api_tables()}
     lines = [
@@ -138,8 +147,8 @@ def main(folder):
         )
         for key, value in offered.items()
     ]
-    (here / "released.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (here / f"{commit}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(sys.argv[1])

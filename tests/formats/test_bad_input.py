@@ -111,8 +111,6 @@ def test_genotype_files_that_do_not_make_one_cohort(study, refused):
     refused("the same fileset twice", genotypes=[first, first])
 
 
-
-
 def test_results_of_a_newer_format_are_left_alone(study, refused):
     study.out.mkdir()
     (study.out / "run.json").write_text('{"format_version": 2}')

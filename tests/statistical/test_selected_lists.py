@@ -62,14 +62,17 @@ def test_a_list_that_is_blind_to_the_results_works(cancer, tmp_path):
     path, table = cancer
     is_common = table.ALT_FREQ.between(0.05, 0.95)
     names = listing(tmp_path, table.SNPID[is_common & (table.index % 5 == 0)])
-    results = analyse({"sumstats": path, "extract": names, "replicates": 200, "out": tmp_path / "o"})
+    results = analyse(
+        {"sumstats": path, "extract": names, "replicates": 200, "out": tmp_path / "o"}
+    )
     [trait] = results.record["traits"].values()
     assert trait["method"].startswith("block-prior") and not results.record["warnings"]
 
 
 @pytest.mark.parametrize("name", ["height", "bmi", "none"])
 def test_no_false_alarm_for_random_lists_or_whole_chromosomes(name):
-    genome, rng = dense_study.genome(30), np.random.default_rng(0)
+    # The studies' seeds are lower. With one of them, a list would pick the causal variants.
+    genome, rng = dense_study.genome(30), np.random.default_rng(100)
     places = genome.variants()
     for seed in range(3):
         size = np.abs(dense_study.draw(genome, name, seed).z)

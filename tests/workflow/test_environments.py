@@ -15,6 +15,7 @@ import sys
 import threading
 import time
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -80,7 +81,9 @@ def test_nfs_and_a_user_without_a_name(study):
 
 def test_a_read_only_folder_is_refused_by_name(study, monkeypatch, capsys):
     study.out.mkdir()
-    monkeypatch.setattr(os, "access", lambda path, mode: path != study.out)  # root may write anywhere
+    monkeypatch.setattr(
+        os, "access", lambda path, mode: path != study.out
+    )  # root may write anywhere
     assert main(["run", *flags(study.config())]) == 2
     assert f"You may not write to {study.out}. Choose another --out" in capsys.readouterr().err
 
@@ -108,7 +111,12 @@ def test_the_conda_environment_has_all_that_a_job_imports():
         return {re.sub(r"^python-|(-core|-base)?([ <>=].*)?$", "", text) for text in requirements}
 
     needed = names(project["dependencies"] + project["optional-dependencies"]["cluster"])
-    of_snakemakes_process = {"snakemake", "snakemake-executor-plugin-slurm", "dask-jobqueue", "tqdm"}
+    of_snakemakes_process = {
+        "snakemake",
+        "snakemake-executor-plugin-slurm",
+        "dask-jobqueue",
+        "tqdm",
+    }
     assert needed - names(conda + from_pip["pip"]) == {*of_snakemakes_process, "llvmlite"}
 
 
@@ -119,7 +127,8 @@ def test_a_builder_that_lost_its_lease_stops_writing(study, monkeypatch):
     def stalled(*arguments):
         monkeypatch.setattr(write, "_text_chunk", text_chunk)
         lock_file(store, "created").unlink()  # as another run does, after 20 seconds of silence
-        study.analyse(out=study.folder / "other", store=store)
+        with ThreadPoolExecutor() as pool:
+            pool.submit(study.analyse, out=study.folder / "other", store=store).result()
         times.update({path: path.stat().st_mtime_ns for path in store.glob("*/c.*")})
         return text_chunk(*arguments)
 
@@ -211,7 +220,10 @@ def test_a_worker_with_another_folder_or_version_computes_nothing(study, fault):
     shutil.copytree(study.out, study.folder / "copy")
     study.phenotypes["y"] *= -1
     study.write()
-    environment, message = with_site(study.folder, REDIRECTED * (fault == "folder")), "an older copy"
+    environment, message = (
+        with_site(study.folder, REDIRECTED * (fault == "folder")),
+        "an older copy",
+    )
     if fault != "folder":
         ignored = shutil.ignore_patterns("__pycache__")
         package = shutil.copytree(ROOT / "rcc_dask", study.folder / "site/rcc_dask", ignore=ignored)

@@ -38,7 +38,9 @@ def test_other_companions_that_appear_are_noticed(study):
     (folder / "moved").mkdir()
     (folder / "moved/pred.list").write_text("y step1/y.loco\n")
     shutil.copy(folder / "elsewhere/y.loco", folder / "moved")
-    plan = planned(study.config(genotypes=[folder / "cohort.pgen"], loco=folder / "moved/pred.list"))
+    plan = planned(
+        study.config(genotypes=[folder / "cohort.pgen"], loco=folder / "moved/pred.list")
+    )
     assert not _has_other_inputs(plan)
     (folder / "moved/step1").mkdir()
     for name in ("cohort.pvar", "cohort.psam", "moved/step1/y.loco"):

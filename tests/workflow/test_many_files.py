@@ -167,3 +167,18 @@ def test_files_that_are_chromosomes_get_a_warning(study, tmp_path):
 def test_options_that_cannot_serve_several_files(study, tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         planned(config(study, tmp_path, **options))
+
+
+def test_two_real_files_with_different_blocks_into_a_folder_with_other_files(data, tmp_path):
+    whole = data / "genome_wide/breast_cancer_100k_GRCh37.tsv.gz"
+    table = pd.read_csv(whole, sep="\t", dtype=str)
+    table[table.CHR != "22"].to_csv(tmp_path / "part.tsv", sep="\t", index=False)
+    (tmp_path / "work/import-2024").mkdir(parents=True)
+    (notes := tmp_path / "work/import-2024/notes.txt").write_text("mine")
+    options = ["--trait", "whole", "part", "--replicates", "200", "--no-report", "--out", "."]
+    done = rcc_dask("run", "--sumstats", whole, "part.tsv", *options, cwd=tmp_path)
+    assert done.returncode == 0 and notes.read_text() == "mine", done.stderr
+    tables = Results(tmp_path).intervals
+    kept = tables["whole"].query("chromosome != 22")
+    assert len(kept) < len(tables["whole"]) and list(kept.variant) == list(tables["part"].variant)
+    np.testing.assert_allclose(kept.estimate[:20], tables["part"].estimate[:20], rtol=0.05)

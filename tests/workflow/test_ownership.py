@@ -55,7 +55,9 @@ def test_a_folder_with_other_files_is_used_and_they_stay(study):
     assert done.returncode == 0, done.stderr
     assert_same_table(Results(study.out).intervals["y"], expected)
     study.analyse(seed=2, chunk_size=16, shards=2)  # which makes the store anew
-    assert "Freed 0.0" not in prune(study.out) and "is whole" in verify(study.out)
+    prune(study.out)
+    assert not (study.out / "work/reduce/batch-all/y.npz").exists()
+    assert "is whole" in verify(study.out)
     assert state_of(planted) == planted
 
 
@@ -63,7 +65,13 @@ def test_a_folder_with_other_files_is_used_and_they_stay(study):
     "name",
     [
         *("index.html", "hits.tsv", "run.json", "blocks.bed", ".rcc-dask.json", "y", "work"),
-        *("y/report.html", "y/comparison.tsv", "y/figures/qq.pdf", "y/figures", "y/intervals.tsv/a"),
+        *(
+            "y/report.html",
+            "y/comparison.tsv",
+            "y/figures/qq.pdf",
+            "y/figures",
+            "y/intervals.tsv/a",
+        ),
         *("logs/snakemake.log", "logs/analyse.log", "work/summary.txt", "work/plan/plan.json"),
         *("work/plan/blocks.npz", "work/prior/batch-all/y.npz", "work/.rcc-dask/tmp/a"),
         *("store/zarr.json", "store/.zgroup", "store/variant_id/c.0", "store/receipts"),
@@ -165,7 +173,9 @@ def test_an_export_replaces_only_an_export(study, capsys):
     assert (study.folder / "score.tsv").read_text().startswith("Phenotype")
 
 
-@pytest.mark.parametrize("words", [["--dry-run"], pytest.param(["--", "-nF"], marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "words", [["--dry-run"], pytest.param(["--", "-nF"], marks=pytest.mark.slow)]
+)
 def test_a_dry_run_changes_nothing(study, words):
     study.analyse()
     plant(study.out, [*BYSTANDERS[5:], f".rcc-dask-{'0' * 32}.partial"])
@@ -190,7 +200,10 @@ def our_paths(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("paths"))
     for options in ({"shards": 2, "chunk_size": 30}, {"compare": ["naive"], "blocks": "ld"}):
         study.analyse(trait=["y", "w"], **options)
-    paths = {re.sub("[0-9a-f]{16}", "0" * 16, str(p.relative_to(study.out))) for p in study.out.rglob("*")}
+    paths = {
+        re.sub("[0-9a-f]{16}", "0" * 16, str(p.relative_to(study.out)))
+        for p in study.out.rglob("*")
+    }
     return sorted({*paths, "logs/plan.log", "logs/analyse.log", "logs/snakemake.log", "score.tsv"})
 
 

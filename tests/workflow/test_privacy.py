@@ -44,7 +44,9 @@ class MessyStudy(Study):
 
     def assert_names_nobody(self):
         numbers = [*self.phenotypes.y.dropna()[:-1], *self.covariates.age.dropna(), 7654.25]
-        pattern = "|".join(["ZQ[a-z ]{2}|ZQp[0-9]", *(re.escape(str(abs(x))[:11]) for x in numbers)])
+        pattern = "|".join(
+            ["ZQ[a-z ]{2}|ZQp[0-9]", *(re.escape(str(abs(x))[:11]) for x in numbers)]
+        )
         for path, content in self.published().items():
             text = re.sub(rb"base64,[^\"]*", b"", content).decode(errors="replace")
             assert path.suffix in (".png", ".pdf") or not re.findall(pattern, text), path
@@ -70,7 +72,9 @@ def test_an_error_in_a_job_reaches_the_terminal_and_no_log(tmp_path):
     study = MessyStudy(tmp_path)
     with (tmp_path / "cohort.bim").open("a") as stream:  # too large to be checked before the job
         stream.write("\n" * 3_000_000)
-    (tmp_path / "step1.loco").write_text("FID_IID ZQone ZQtwo\n" + "".join(f"{i} {i} 1\n" for i in range(1, 24)))
+    (tmp_path / "step1.loco").write_text(
+        "FID_IID ZQone ZQtwo\n" + "".join(f"{i} {i} 1\n" for i in range(1, 24))
+    )
     done = study.command(loco=tmp_path / "step1.loco")
     assert done.returncode == 2 and "The headers are in order" in done.stdout
     assert "ZQone" in done.stderr and "InputError" in (study.out / "logs/plan.log").read_text()
