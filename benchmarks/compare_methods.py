@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from studies import by_bin, judge, run_studies
 
-from rcc_dask.engine.in_memory import analyse
+from rcc_dask.analysis.in_memory import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Needs, Settings
 from rcc_dask.methods.table import FAMILIES

@@ -15,7 +15,7 @@ from dense import judging, traits
 from dense.genome import Genome, real_regions
 from studies import by_bin, run_studies
 
-from rcc_dask.engine.in_memory import Matrix, analyse
+from rcc_dask.analysis.in_memory import Matrix, analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.inputs.block_files import read_blocks
 from rcc_dask.inputs.genotypes.cohort import open_cohort

@@ -19,13 +19,13 @@ from dense.summaries import PANEL_PEOPLE, WithPanel, draw_panel, without_panel
 from scipy import special
 from studies import run_studies
 
-from rcc_dask.engine.correction import Corrector, Prepared
-from rcc_dask.methods import formulas
+from rcc_dask.analysis.correction import Corrector, Prepared
+from rcc_dask.ld.between_leads import LeadsLd
+from rcc_dask.ld.clumping import Clumping
 from rcc_dask.methods.choice import Choice
+from rcc_dask.methods.comparators import formulas
 from rcc_dask.methods.table import METHODS
-from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.notes import collecting
-from rcc_dask.ranking.clumping import Clumping
 
 CAUSAL_EFFECT = 0.5
 HIT = 5.4513

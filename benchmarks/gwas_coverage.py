@@ -13,7 +13,7 @@ import pandas as pd
 from studies import BINS, by_bin, judge, run_studies
 
 from rcc_dask import simulate
-from rcc_dask.engine.in_memory import Matrix, analyse
+from rcc_dask.analysis.in_memory import Matrix, analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset

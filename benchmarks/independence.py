@@ -18,11 +18,11 @@ from dense.genome import Genome, coalescent_regions, real_regions
 from dense.summaries import PANEL_PEOPLE, cut_by_ld
 from studies import run_studies
 
-from rcc_dask.engine.strong_leads import MANY_PEOPLE
+from rcc_dask.ld.between_leads import LeadsLd
+from rcc_dask.ld.clumping import Clumping
+from rcc_dask.ld.correlation import Correlation
+from rcc_dask.ld.strong_leads import MANY_PEOPLE
 from rcc_dask.models import packing
-from rcc_dask.models.correlation import Correlation
-from rcc_dask.models.linkage import LeadsLd
-from rcc_dask.ranking.clumping import Clumping
 
 HIT = 5.45
 ARCHITECTURES = {name: traits.STANDARD[name] for name in ("height", "disease", "sparse")} | {

@@ -11,12 +11,12 @@ from cohorts import imputed_steps
 from threadpoolctl import threadpool_limits
 
 from rcc_dask import simulate
+from rcc_dask.ld.noise import LdNoise
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
 from rcc_dask.models.chunks import TILE, PackedCalls
 from rcc_dask.models.design import Population, make_design
 from rcc_dask.models.filters import Filters
-from rcc_dask.models.ld_noise import LdNoise
 from rcc_dask.models.marginal_fit import Fitter
 from rcc_dask.store.variant_records import Records, encode
 

@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 from studies import run_studies
 
-from rcc_dask.engine.in_memory import analyse
+from rcc_dask.analysis.in_memory import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.methods.prediction import CHANCES, Forecast
-from rcc_dask.methods.threshold.selection import GENOME_WIDE
+from rcc_dask.methods.selection import GENOME_WIDE
 from rcc_dask.ranking.lead_errors import Ranking
 
 SIZES = (0.25, 1)  # of the replication, as a share of the first study

@@ -13,8 +13,8 @@ import pandas as pd
 from studies import run_studies
 
 from rcc_dask import simulate
-from rcc_dask.engine.designs import Cohort, design_trait
-from rcc_dask.engine.in_memory import Matrix, analyse
+from rcc_dask.analysis.designs import Cohort, design_trait
+from rcc_dask.analysis.in_memory import Matrix, analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing

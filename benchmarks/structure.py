@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import linalg
 
 from rcc_dask import simulate
-from rcc_dask.engine.examination import Examination, examine
-from rcc_dask.engine.lead_finder import observe
-from rcc_dask.engine.summary_leads import observe_summary
+from rcc_dask.analysis.examination import Examination, examine
+from rcc_dask.analysis.lead_finder import observe
+from rcc_dask.analysis.summary_leads import observe_summary
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
@@ -129,7 +129,7 @@ class Study:
         fit, blocks = self.fit, np.arange(len(self.calls)) // BLOCK
         if not self.scenario.panel:
             return fit, observe(fit, self.design, blocks, blocks)
-        fit = replace(fit, sketch=self.panel, people=np.full(len(blocks), self.scenario.people))
+        fit = replace(fit, subsample=self.panel, people=np.full(len(blocks), self.scenario.people))
         return fit, observe_summary(fit, PANEL_PEOPLE, blocks, blocks)
 
     def examine(self, inflation: str | None = None) -> Examination:

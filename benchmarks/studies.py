@@ -10,7 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from rcc_dask.engine.in_memory import Analysis, Matrix, analyse
+from rcc_dask.analysis.in_memory import Analysis, Matrix, analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import t_distribution

@@ -14,7 +14,7 @@ import pandas as pd
 from studies import by_bin, judge, run_studies
 
 from rcc_dask import simulate
-from rcc_dask.engine.in_memory import analyse_summary
+from rcc_dask.analysis.in_memory import analyse_summary
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
@@ -53,7 +53,9 @@ def study(options: argparse.Namespace, panel: simulate.Panel, index: int) -> pd.
         seed = int(rng.integers(2**31))
         settings = Settings(options.replicates, seed, Ranking(top=100), sum_over)
         for name, (share, method) in (USUAL | OTHERS if options.all else USUAL).items():
-            summary = replace(fit, sketch=np.where(place < share, reference, packing.ALL_MISSING))
+            summary = replace(
+                fit, subsample=np.where(place < share, reference, packing.ALL_MISSING)
+            )
             n_people = PANEL_PEOPLE if share else 0
             analysis = analyse_summary(summary, n_people, blocks, [method], settings)
             table = judge(analysis, [name], truth)

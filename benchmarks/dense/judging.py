@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rcc_dask.engine.correction import Corrector
+from rcc_dask.analysis.correction import Corrector
 from rcc_dask.methods.prediction import CHANCES, Forecast
 
 STRENGTHS = {"above 7": 7, "5.45-7": 5.45, "4.5-5.45": 4.5, "3.5-4.5": 3.5}

@@ -7,12 +7,12 @@ import pandas as pd
 
 from dense.genome import Genome
 from dense.traits import Study
-from rcc_dask.engine.correction import Corrector, Prepared
-from rcc_dask.engine.examination import examine, ld_sample
-from rcc_dask.engine.in_memory import analyse_summary
-from rcc_dask.engine.ld_regions import ld_regions
-from rcc_dask.engine.summary_leads import observe_summary
+from rcc_dask.analysis.correction import Corrector, Prepared
+from rcc_dask.analysis.examination import examine, ld_sample
+from rcc_dask.analysis.in_memory import analyse_summary
+from rcc_dask.analysis.summary_leads import observe_summary
 from rcc_dask.inputs.block_files import in_regions
+from rcc_dask.ld.regions import ld_regions
 from rcc_dask.methods.choice import choose
 from rcc_dask.methods.inflation import measure_inflation
 from rcc_dask.methods.interface import Settings
@@ -41,8 +41,8 @@ def as_fit(study: Study, panel: np.ndarray | None = None) -> Marginal:
     """As from a file with no allele frequencies, which would give a wrong panel away."""
     count, se = len(study.z), study.standard_error
     nothing, unknown = np.empty((count, 0), np.uint8), np.full(count, np.nan)
-    sketch = nothing if panel is None else panel
-    columns = unknown, study.z * se, se, np.ones(count), nothing, sketch
+    subsample = nothing if panel is None else panel
+    columns = unknown, study.z * se, se, np.ones(count), nothing, subsample
     return Marginal(np.zeros(count, np.uint8), *columns, people=study.people)
 
 

@@ -9,8 +9,8 @@ from scipy import special, stats
 
 from papers import cell, expected
 from rcc_dask import methods
-from rcc_dask.methods.bayes import known_variances
-from rcc_dask.methods.bayes.estimated_variances import TwoPriors
+from rcc_dask.methods.comparators.bayes import known_variances
+from rcc_dask.methods.comparators.bayes.estimated_variances import TwoPriors
 from rcc_dask.methods.vectors import first_where
 
 P, ALPHA = 3000, 0.05

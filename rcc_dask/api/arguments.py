@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Needs, Settings
+from rcc_dask.methods.selection import Threshold
 from rcc_dask.methods.table import needs_of
-from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.options import checked
 from rcc_dask.ranking import blocks
 from rcc_dask.ranking.blocks import Blocks

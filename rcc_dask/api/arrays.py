@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rcc_dask.analysis.in_memory import Matrix
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.engine.in_memory import Matrix
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.models.chunks import Chunk

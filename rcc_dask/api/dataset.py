@@ -10,20 +10,20 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from rcc_dask.analysis.in_memory import Matrix
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.engine.in_memory import Matrix
-from rcc_dask.engine.ld_regions import ld_regions
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.block_files import in_regions, neighbourhoods, read_blocks
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.inputs.matrices import as_names
+from rcc_dask.ld.regions import ld_regions
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dense_codes
 from rcc_dask.models.chunks import Chunk, PackedCalls
-from rcc_dask.models.design import sketched_among
+from rcc_dask.models.design import subsampled_among
 from rcc_dask.notes import Notes
 from rcc_dask.options import checked, means_by_ld
 from rcc_dask.records import runs
@@ -160,7 +160,9 @@ def from_dataset(
         chosen = arguments.labelled_blocks(labels, variants.variant.to_numpy())
     elif means_by_ld(spec) and "position" in variants:
         chunks = runs(range(len(variants)), size)
-        chosen = in_regions(ld_regions(read, chunks, variants, sketched_among(id_order)), variants)
+        chosen = in_regions(
+            ld_regions(read, chunks, variants, subsampled_among(id_order)), variants
+        )
     else:
         chosen = read_blocks(spec, variants, notes)
     matrix = Matrix(

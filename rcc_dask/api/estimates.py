@@ -6,12 +6,12 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rcc_dask.analysis.correction import prepare
+from rcc_dask.analysis.rank_functions import RankFunction
+from rcc_dask.analysis.summary_leads import no_data
 from rcc_dask.api import arguments
 from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.engine.correction import prepare
-from rcc_dask.engine.rank_functions import RankFunction
-from rcc_dask.engine.summary_leads import no_data
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Batch, Needs
 from rcc_dask.methods.table import needs_of

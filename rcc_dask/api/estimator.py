@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rcc_dask.analysis.correction import prepare
+from rcc_dask.analysis.rank_functions import RankFunction
+from rcc_dask.analysis.summary_leads import no_data
 from rcc_dask.api import arguments
 from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.engine.correction import prepare
-from rcc_dask.engine.rank_functions import RankFunction
-from rcc_dask.engine.summary_leads import no_data
 from rcc_dask.errors import InputError
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.interface import Batch

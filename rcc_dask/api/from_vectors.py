@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rcc_dask.analysis.correction import Prepared
+from rcc_dask.analysis.draws import Draws
+from rcc_dask.analysis.in_memory import BatchOf, correct_vectors
+from rcc_dask.analysis.rank_functions import RankFunction, UserRanking
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.engine.correction import Prepared
-from rcc_dask.engine.draws import Draws
-from rcc_dask.engine.in_memory import BatchOf, correct_vectors
-from rcc_dask.engine.rank_functions import RankFunction, UserRanking
 from rcc_dask.errors import InputError, examples
 from rcc_dask.methods.completeness import evidence_of_a_cut
 from rcc_dask.methods.interface import Needs, Observed, Settings

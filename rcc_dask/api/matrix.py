@@ -7,12 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rcc_dask import records
+from rcc_dask.analysis.designs import Cohort, design_trait
+from rcc_dask.analysis.in_memory import Matrix, analyse
 from rcc_dask.api.arguments import check_method, numbers, vector
 from rcc_dask.api.result import RankedIntervals
-from rcc_dask.engine.designs import Cohort, design_trait
-from rcc_dask.engine.in_memory import Matrix, analyse
-from rcc_dask.engine.strong_leads import cohort_ld
 from rcc_dask.errors import InputError, with_place
+from rcc_dask.ld.strong_leads import cohort_ld
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.chunks import DenseValues
 from rcc_dask.models.filters import Filters, count_variants

@@ -7,14 +7,14 @@ from copy import copy
 import pandas as pd
 import xarray as xr
 
+from rcc_dask.analysis.correction import Corrector
+from rcc_dask.analysis.diagnostics import with_diagnostics, with_linkage
+from rcc_dask.analysis.ranked_table import ranked_table
 from rcc_dask.api.labelled import by_trait_and_rank
-from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.diagnostics import with_diagnostics, with_linkage
-from rcc_dask.engine.ranked_table import ranked_table
-from rcc_dask.models.linkage import LeadsLd
+from rcc_dask.ld.between_leads import LeadsLd
+from rcc_dask.ld.clumping import Clumping
 from rcc_dask.notes import Notes
 from rcc_dask.options import checked
-from rcc_dask.ranking.clumping import Clumping
 from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates
 from rcc_dask.report.tables import CORRECTED
 

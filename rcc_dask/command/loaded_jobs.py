@@ -37,7 +37,7 @@ def suits(options: Options, for_snakemake: Sequence[str]) -> bool:
     if options.profile or for_snakemake or "SNAKEMAKE_PROFILE" in os.environ or options.dry_run:
         return False
     # Where this process can keep no compiled kernels, a job by itself keeps them in `work`.
-    has_cache = import_module("rcc_dask.methods.blockwise.kernels").tally.stats.cache_path
+    has_cache = import_module("rcc_dask.methods.block_prior.kernels").tally.stats.cache_path
     return bool(has_cache) and sys.platform == "linux" and threading.active_count() == 1
 
 

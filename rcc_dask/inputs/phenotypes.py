@@ -10,7 +10,7 @@ import numpy as np
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.sample_tables import SampleTable, open_sample_table
 from rcc_dask.inputs.samples import Samples, join
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.values import parse
 from rcc_dask.limits import require_within
 from rcc_dask.models.terms import Values
@@ -24,7 +24,7 @@ class Measurements:
     """Columns of one file, with one value per member of the cohort."""
 
     path: Path
-    columns: dict[str, Callable[[], Values]]  # each waits on a shelf
+    columns: dict[str, Callable[[], Values]]  # each waits on a spill
     listed: np.ndarray  # whether the file has a row for the person
     # The cohort as this file spells it, which is the same whatever the genotypes' format.
     people: Samples
@@ -81,12 +81,12 @@ def choose_columns(
 
 
 def read_columns(
-    chosen: ChosenColumns, cohort: Samples, missing: Sequence[str], notes: Notes, shelf: Shelf
+    chosen: ChosenColumns, cohort: Samples, missing: Sequence[str], notes: Notes, spill: SpillFile
 ) -> Measurements:
     table, categorical = chosen.table, chosen.categorical or ()
     hint = " If the column holds categories, name it with --categorical."
     hint *= chosen.categorical is not None
-    columns, listed = table.read(chosen.names, shelf)
+    columns, listed = table.read(chosen.names, spill)
     rows = join(cohort, listed, notes)
     aligned = {}
     for name, column in zip(chosen.names, columns, strict=True):
@@ -102,7 +102,7 @@ def read_columns(
             notes.warn(f"{where}: {doubt}")
         _report_look_alikes(where, values.levels or [], column_notes)
         numbers = np.where(rows >= 0, values.numbers[rows], np.nan)
-        aligned[name] = shelf.put(replace(values, numbers=numbers))
+        aligned[name] = spill.put(replace(values, numbers=numbers))
     return Measurements(table.path, aligned, rows >= 0, _as_spelled(cohort, listed, rows))
 
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.values import Column
 from rcc_dask.notes import Notes
 
@@ -52,11 +52,11 @@ class SampleTable:
         return [name for name in self.names if self.types.get(name, "?") in letters]
 
     def read(
-        self, names: Sequence[str], shelf: Shelf | None = None
+        self, names: Sequence[str], spill: SpillFile | None = None
     ) -> tuple[Iterator[Column], Samples]:
         """Return the named columns, which are fetched one by one, and the people in their rows."""
         positions = [self.value_columns[self.position(name)] for name in names]
-        lines, pieces = self._shelve([*self.id_columns, *positions], shelf or Shelf())
+        lines, pieces = self._spill([*self.id_columns, *positions], spill or SpillFile())
         cells = (pa.chunked_array([fetch() for fetch in own]) for own in pieces)
         *families, ids = (own.to_numpy() for own in islice(cells, len(self.id_columns)))
         listed = Samples(self.path, ids, *families)
@@ -69,7 +69,9 @@ class SampleTable:
         texts = map(pd.arrays.ArrowStringArray, cells)
         return map(Column, repeat(self.path), names, texts, repeat(lines)), listed
 
-    def _shelve(self, columns: list[int], shelf: Shelf) -> tuple[np.ndarray, list[list[Callable]]]:
+    def _spill(
+        self, columns: list[int], spill: SpillFile
+    ) -> tuple[np.ndarray, list[list[Callable]]]:
         """Return the rows' line numbers, and each column in pieces. The file is read once."""
         rows, lines, pick = self.table.rows(header=True), [], itemgetter(*columns)
         pieces: list[list[Callable]] = [[] for _ in columns]
@@ -78,7 +80,7 @@ class SampleTable:
             lines += [line for line, _ in batch]
             matrix = np.array([cells for _, cells in batch], object).reshape(len(batch), -1)
             for own, column in zip(pieces, matrix.T, strict=True):
-                own.append(shelf.put(pa.array(column, pa.large_string())))
+                own.append(spill.put(pa.array(column, pa.large_string())))
         if not lines:
             raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
         return np.array(lines), pieces

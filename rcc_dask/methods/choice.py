@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rcc_dask.methods.blockwise.method import can_use_own_ld
+from rcc_dask.methods.block_prior.method import can_use_own_ld
 from rcc_dask.methods.interface import FEW_DF, Observed
 from rcc_dask.methods.table import METHODS
 

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
+from rcc_dask.ld.scores import LdSample
 from rcc_dask.methods.interface import Observed
-from rcc_dask.models.ld_scores import LdSample
 from rcc_dask.records import select
 
 _FEWEST_WINDOWS = 20

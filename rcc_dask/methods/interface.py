@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rcc_dask.methods.blockwise.library import Library
-from rcc_dask.methods.blockwise.looks import Partition
-from rcc_dask.methods.blockwise.posterior import Posterior
-from rcc_dask.methods.threshold.selection import Threshold
-from rcc_dask.models.correlation import Correlation
+from rcc_dask.ld.correlation import Correlation
+from rcc_dask.methods.block_prior.library import Library
+from rcc_dask.methods.block_prior.looks import Partition
+from rcc_dask.methods.block_prior.posterior import Posterior
+from rcc_dask.methods.selection import Threshold
 from rcc_dask.ranking.lead_errors import AtLeads, Ranking, Replicates
 from rcc_dask.records import MapOver
 from rcc_dask.resampling.streams import Stream
@@ -134,7 +134,7 @@ class Batch:
     refit: Callable[[], tuple[np.ndarray, np.ndarray]]  # estimates and se in each resample
     data_noise: Callable[[], np.ndarray]  # in standard errors, correlated as the data are
     independent_noise: Callable[[Stream], np.ndarray]
-    sketch: np.ndarray | None = None  # as in `Marginal`
+    subsample: np.ndarray | None = None  # as in `Marginal`
 
     def widened(self, factor: float) -> "Batch":
         def refit() -> tuple[np.ndarray, np.ndarray]:

@@ -4,15 +4,20 @@ from collections.abc import Iterable
 from functools import partial
 
 from rcc_dask.errors import InputError, did_you_mean
-from rcc_dask.methods import formulas
-from rcc_dask.methods.bayes import adaptive, normal_prior
-from rcc_dask.methods.blockwise import method as blockwise
-from rcc_dask.methods.blockwise import own_ld
-from rcc_dask.methods.formulas import estimate_only, from_prior, given_threshold, likelihood_with
+from rcc_dask.methods.block_prior import method as block_prior
+from rcc_dask.methods.block_prior import own_ld
+from rcc_dask.methods.comparators import formulas
+from rcc_dask.methods.comparators.bayes import adaptive, normal_prior
+from rcc_dask.methods.comparators.formulas import (
+    estimate_only,
+    from_prior,
+    given_threshold,
+    likelihood_with,
+)
+from rcc_dask.methods.comparators.shrinkage import density, simple
+from rcc_dask.methods.comparators.threshold import likelihood, pratt, regions
 from rcc_dask.methods.interface import Method, Needs
 from rcc_dask.methods.rank import bootstrap, calibrated, debiasing, posterior_draws
-from rcc_dask.methods.shrinkage import density, simple
-from rcc_dask.methods.threshold import likelihood, pratt, regions
 
 _for_hits = partial(Method, needs=Needs.HITS)
 _by_signed_z = partial(Method, by_signed_z=True, prepare=debiasing.keep_df)
@@ -22,16 +27,16 @@ FAMILIES: dict[str, dict[str, Method]] = {
         "block-prior": Method(
             promise="the default for a genome: each lead's posterior, from a prior on blocks",
             needs=Needs.CORRELATION,
-            prepare=blockwise.prepare,
+            prepare=block_prior.prepare,
             simulate=own_ld.simulate,
-            posterior=blockwise.posterior,
+            posterior=block_prior.posterior,
             replicate=calibrated.draw_worlds,
             at_leads=calibrated.draw_leads,
         ),
         "block-prior-generic": Method(
             promise="the same where LD is unknown, with LD that is matched to the z",
-            prepare=blockwise.prepare_generic,
-            posterior=blockwise.posterior,
+            prepare=block_prior.prepare_generic,
+            posterior=block_prior.posterior,
         ),
         "calibrated": Method(
             promise="the default without blocks: replicates around truths from the posterior",

@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.baselines import naive
-from rcc_dask.methods.shrinkage.on_z import FEWEST_FOR_A_CURVE
+from rcc_dask.methods.comparators.baselines import naive
+from rcc_dask.methods.comparators.shrinkage.on_z import FEWEST_FOR_A_CURVE
+from rcc_dask.methods.comparators.threshold.likelihood import contour
+from rcc_dask.methods.selection import GENOME_WIDE, log_difference, require_cutoff
 from rcc_dask.methods.smoothing import smoothing_spline
-from rcc_dask.methods.threshold.likelihood import contour
-from rcc_dask.methods.threshold.selection import GENOME_WIDE, log_difference, require_cutoff
 from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate
 from rcc_dask.ranking.pivot import Corrected
 

@@ -66,7 +66,7 @@ class Carriers(CompiledGenotypes):
         squares, products = np.ascontiguousarray(sums.T)
         return squares, products
 
-    def sketch(self, people: np.ndarray) -> np.ndarray:
+    def subsample(self, people: np.ndarray) -> np.ndarray:
         wanted, places = np.unique(people, return_inverse=True)
         nearest = np.rint(self.among(wanted)._expanded(np.zeros(len(self)), -1, np.float32))
         return packing.pack(nearest.astype(np.int8).take(places, axis=1))

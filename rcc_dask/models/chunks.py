@@ -76,7 +76,7 @@ class Chunk(Protocol):
     ) -> Pair:
         """Return (Σg)² and (Σg(y − slope·g))², each added up over the units."""
 
-    def sketch(self, people: np.ndarray) -> np.ndarray:
+    def subsample(self, people: np.ndarray) -> np.ndarray:
         """Return a small copy of every variant in a few people, good for correlations only."""
 
 
@@ -166,7 +166,7 @@ class DenseValues:
         scores = np.add.reduceat(g * (units.trait[:, None] - slope * g), starts)
         return (np.add.reduceat(g, starts) ** 2).sum(axis=0), (scores**2).sum(axis=0)
 
-    def sketch(self, people: np.ndarray) -> np.ndarray:
+    def subsample(self, people: np.ndarray) -> np.ndarray:
         mean, spread, _ = self.moments(people)
         length = np.sqrt(np.where(spread > 0, spread, np.inf))
         return ((self.values[:, people] - mean[:, None]) / length[:, None]).astype(np.float16)
@@ -269,7 +269,7 @@ class PackedCalls(CompiledGenotypes):
         squares, products = (np.ascontiguousarray(own[:, : len(rows)]) for own in sums)
         return squares, products
 
-    def sketch(self, people: np.ndarray) -> np.ndarray:
+    def subsample(self, people: np.ndarray) -> np.ndarray:
         # Turning the rows pays if that is done already, or if much of each is wanted.
         if "strips" not in vars(self) and self.packed.shape[1] > len(people):
             return packing.reorder(self.packed, people)

@@ -13,7 +13,7 @@ from rcc_dask.models import logistic
 # The share of a column's length that must lie outside the others' span. Exact dependence
 # rarely survives being printed to a few decimals, hence a bound well above rounding.
 _INDEPENDENT = 1e-4
-_SKETCHED_PEOPLE = 512
+_SUBSAMPLED_PEOPLE = 512
 
 
 @dataclass(frozen=True)
@@ -87,22 +87,22 @@ class Design:
         return replace(self, trait=self.trait - prediction + self.basis @ (prediction @ self.basis))
 
     @property
-    def sketched(self) -> np.ndarray:
+    def subsampled(self) -> np.ndarray:
         """The rows from which correlations between variants are estimated."""
-        return sketched_among(self.id_order)
+        return subsampled_among(self.id_order)
 
     @property
-    def sketched_covariates(self) -> np.ndarray:
+    def subsampled_covariates(self) -> np.ndarray:
         """What is taken out of the variants before they are correlated: the trait too."""
         trait = self.trait / np.linalg.norm(self.trait)
-        return np.column_stack([self.covariates, trait])[self.sketched]
+        return np.column_stack([self.covariates, trait])[self.subsampled]
 
     def offset(self, mean: np.ndarray) -> np.ndarray:
         """What centring the features took from their estimates."""
         return mean if self.model == "mean" else np.zeros_like(mean)
 
 
-def sketched_among(people: np.ndarray, most: int = _SKETCHED_PEOPLE) -> np.ndarray:
+def subsampled_among(people: np.ndarray, most: int = _SUBSAMPLED_PEOPLE) -> np.ndarray:
     count = min(most, len(people))
     return people[np.arange(count) * len(people) // count]
 

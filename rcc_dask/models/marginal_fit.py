@@ -27,7 +27,7 @@ class Marginal:
     standard_error: np.ndarray
     inflation: np.ndarray  # the factor in the standard error that allows for relatives
     loadings: np.ndarray  # variants by basis columns: the covariates' fit to the variant
-    sketch: np.ndarray  # variants by the design's sketched people, in the chunk's compact form
+    subsample: np.ndarray  # variants by the design's subsampled people, in the chunk's compact form
     # If the people are split in two: z in the first half; beta, se and df in the second.
     halves: np.ndarray | None = None
     people: np.ndarray | None = None  # in whom each was measured, if summary statistics say
@@ -83,7 +83,7 @@ class Fitter:
 def _finish(
     design: Design, relatives: Relatives | None, chunk: Chunk, sums: VariantSums
 ) -> Marginal:
-    status, mean, spread, projected, sketch = sums
+    status, mean, spread, projected, subsample = sums
     loadings, gy = projected[:, :-1], projected[:, -1]
     gg = spread - np.einsum("vc,vc->v", loadings, loadings)
     status = first_reason({Status.COLLINEAR_WITH_COVARIATES: gg < NEGLIGIBLE * spread}, status)
@@ -97,7 +97,7 @@ def _finish(
         inflation = inflate(se)
         beta, se = beta + design.offset(mean), se * inflation
     status = first_reason({Status.FITS_TRAIT_EXACTLY: np.isnan(beta + se)}, status)
-    return Marginal(status, mean, beta, se, inflation, loadings, sketch)
+    return Marginal(status, mean, beta, se, inflation, loadings, subsample)
 
 
 def _inflation(

@@ -23,12 +23,12 @@ class VariantSums(NamedTuple):
     mean: np.ndarray
     spread: np.ndarray  # the weighted sum of squares about the mean
     projected: np.ndarray  # variants by the basis's columns, and then the trait
-    sketch: np.ndarray
+    subsample: np.ndarray
 
 
 class _Member(NamedTuple):
     people: np.ndarray
-    sketched: np.ndarray
+    subsampled: np.ndarray
     absent: Columns | None  # the group's covariates, for those of its people whom the trait lacks
     to_basis: np.ndarray | None  # from the group's covariates to the trait's own basis
 
@@ -42,7 +42,7 @@ class Summer:
             values = first.scale[:, None] * np.column_stack([first.basis, first.trait])
             weights = first.scale**2 if first.model == "logistic" else None
             self._columns = Columns(first.people, values, weights)
-            self._members = [_Member(first.people, first.people[first.sketched], None, None)]
+            self._members = [_Member(first.people, first.people[first.subsampled], None, None)]
             return
         whole = first.population or first
         has = np.array([np.isin(whole.people, own.people, kind="table") for own in designs])
@@ -53,8 +53,8 @@ class Summer:
         self._columns = Columns(whole.people[is_needed], values)
         for design, lacks, to_basis in zip(designs, is_needed & ~has, maps, strict=True):
             absent = Columns(whole.people[lacks], whole.basis[lacks]) if lacks.any() else None
-            sketched = design.people[design.sketched]
-            self._members.append(_Member(design.people, sketched, absent, to_basis))
+            subsampled = design.people[design.subsampled]
+            self._members.append(_Member(design.people, subsampled, absent, to_basis))
 
     def sums(
         self, part: Decoded, statuses: Sequence[np.ndarray], filters: Filters
@@ -88,19 +88,19 @@ class Summer:
                 spread[rows] = whole.squares
             projected = np.full((len(mean), sums.shape[1]), np.nan)
             projected[rows] = sums
-            sketch = _sketch(part, rows, len(mean), member.sketched)
-            results.append(VariantSums(statuses[i], mean, spread, projected, sketch))
+            subsample = _subsample(part, rows, len(mean), member.subsampled)
+            results.append(VariantSums(statuses[i], mean, spread, projected, subsample))
         return results
 
 
-def _sketch(part: Decoded, rows: np.ndarray, count: int, people: np.ndarray) -> np.ndarray:
+def _subsample(part: Decoded, rows: np.ndarray, count: int, people: np.ndarray) -> np.ndarray:
     """Only the given rows are needed, of the part's `count`."""
     if 2 * len(rows) > count:
-        return part.sketch(people)
-    needed = part.take(some := rows if len(rows) else np.arange(1)).sketch(people)
-    sketch = np.zeros((count, needed.shape[1]), needed.dtype)
-    sketch[some] = needed
-    return sketch
+        return part.subsample(people)
+    needed = part.take(some := rows if len(rows) else np.arange(1)).subsample(people)
+    subsample = np.zeros((count, needed.shape[1]), needed.dtype)
+    subsample[some] = needed
+    return subsample
 
 
 def summers(designs: Sequence[Design]) -> list[tuple[list[int], Summer]]:

@@ -14,7 +14,7 @@ from rcc_dask.workdir.saved_plan import Plan, StorePlan
 MOST_THREADS = 64  # Snakemake lowers this to the cores that it was given
 
 _START_SECONDS, _START_BYTES = 2.0, 0.3e9
-_SKETCH_BYTES = 128
+_SUBSAMPLE_BYTES = 128
 _MOST_COPIES = 2048  # of blocks, in each replicate of the block prior's library
 _NANO = 1e-9
 
@@ -225,7 +225,7 @@ class Costs:
     def _result(self, trait: dict[str, Any]) -> float:
         """Return the bytes that the first pass saves for each variant."""
         loadings = 8 * _terms(trait) * (not trait.get("noise_from_ld_of"))
-        return 1 + self._analysed_share * (90 + self._sketch_bytes + loadings)
+        return 1 + self._analysed_share * (90 + self._subsample_bytes + loadings)
 
     def _columns(self, trait: dict[str, Any]) -> float:
         """Return what a trait adds to the first pass. Quantitative ones share the covariates."""
@@ -241,8 +241,8 @@ class Costs:
         return leads + 16 * self._simulated_blocks / self.plan.n_shards
 
     @property
-    def _sketch_bytes(self) -> int:
-        return _SKETCH_BYTES * (8 if self._kind == "features" else bool(self._people))
+    def _subsample_bytes(self) -> int:
+        return _SUBSAMPLE_BYTES * (8 if self._kind == "features" else bool(self._people))
 
     @property
     def _shard(self) -> int:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rcc_dask.engine.selected_lists import FEW_FOR_A_GWAS, too_few_variants
+from rcc_dask.analysis.selected_lists import FEW_FOR_A_GWAS, too_few_variants
 from rcc_dask.errors import InputError
 from rcc_dask.files import digest
 from rcc_dask.inputs.features import open_features

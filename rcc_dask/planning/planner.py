@@ -14,9 +14,9 @@ from rcc_dask.errors import InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.files import sha256
 from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
-from rcc_dask.methods.blockwise.own_ld import MOST_BLOCKS
+from rcc_dask.methods.block_prior.own_ld import MOST_BLOCKS
 from rcc_dask.methods.choice import FEWEST_BLOCKS
-from rcc_dask.models.design import sketched_among
+from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.filters import Selection
 from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options
@@ -192,7 +192,7 @@ def _check_study(
         "replication": check_replication(options, variants, traits, notes),
     } | {f"designs/{own.record['folder']}": own.design for own in study.traits.values()}
     if options.cuts_blocks and listed:
-        people = sketched_among(wanted_people(options, listed.samples, Notes()))
+        people = subsampled_among(wanted_people(options, listed.samples, Notes()))
         arrays[Path(LD_PEOPLE).stem] = {"rows": people}
     files, n_blocks = dict(study.files), counts["count"]
     for name, record in arrays.items():

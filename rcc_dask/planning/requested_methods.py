@@ -1,10 +1,10 @@
 """Which methods a run uses, and whether its input allows them."""
 
-from rcc_dask.engine.selected_lists import require_suited_to_hits
+from rcc_dask.analysis.selected_lists import require_suited_to_hits
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import FEW_DF, Needs
+from rcc_dask.methods.selection import Threshold
 from rcc_dask.methods.table import METHODS, fits_halves, needs_of
-from rcc_dask.methods.threshold.selection import Threshold
 from rcc_dask.models.halves import split_design
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options

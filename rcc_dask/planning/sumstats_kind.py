@@ -9,13 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rcc_dask.engine.selected_lists import (
+from rcc_dask.analysis.selected_lists import (
     FEW_FOR_A_GWAS,
     describe_selection,
     evidence_of_selection,
     too_few_variants,
 )
-from rcc_dask.engine.strong_leads import MANY_PEOPLE
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
@@ -25,11 +24,12 @@ from rcc_dask.inputs.sumstats.p_values import sizes_of_z
 from rcc_dask.inputs.sumstats.panel import Panel, align
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
+from rcc_dask.ld.strong_leads import MANY_PEOPLE
 from rcc_dask.limits import require_within
 from rcc_dask.methods.interface import Needs
+from rcc_dask.methods.selection import cutoff_for_p
 from rcc_dask.methods.table import needs_of
-from rcc_dask.methods.threshold.selection import cutoff_for_p
-from rcc_dask.models.design import sketched_among
+from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.filters import Status
 from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options, flag
@@ -159,7 +159,7 @@ class Sumstats(StudyKind):
                 "Give it with --discovery-n."
                 + (found["advice"].get("n") or " Or name its column with --column n=NAME.")
             )
-        in_panel = len(sketched_among(people))
+        in_panel = len(subsampled_among(people))
         record = {"folder": self.folder, "file": str(path), "people_in_panel": in_panel}
         record |= {"reading": found["reading"], "cut": cut, "rows_left_out": found["rows_left_out"]}
         return CheckedStudy(
@@ -263,7 +263,7 @@ def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
         )
     if len(kept) < _AMPLE_IN_PANEL:
         notes.warn(f"The reference panel has only {len(kept)} people; about 500 is advised.")
-    return sketched_among(kept, MANY_PEOPLE)
+    return subsampled_among(kept, MANY_PEOPLE)
 
 
 def _by_columns(

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rcc_dask.engine.designs import Cohort, design_trait
+from rcc_dask.analysis.designs import Cohort, design_trait
 from rcc_dask.errors import InputError, with_place
 from rcc_dask.inputs.family_files import read_families
 from rcc_dask.inputs.loco_files import Predictions
 from rcc_dask.inputs.phenotypes import Measurements, choose_columns, read_columns
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind, classify_trait
@@ -31,7 +31,7 @@ from rcc_dask.workdir.layout import Layout, trait_folders
 
 @dataclass(frozen=True)
 class Phenotypes:
-    """What all the traits share. Each trait's own numbers wait on the shelf."""
+    """What all the traits share. Each trait's own numbers wait on the spill."""
 
     measured: Measurements
     covariates: Measurements | None
@@ -39,7 +39,7 @@ class Phenotypes:
     failed: dict[str, InputError]  # the named traits that no model suits
     unwanted: dict[str, np.ndarray]  # people, by reason
     cohort: Cohort
-    shelf: Shelf
+    spill: SpillFile
 
     @cached_property
     def cohort_file(self) -> PlanFile:
@@ -57,7 +57,7 @@ class Phenotypes:
 def read_phenotypes(
     options: Options, samples: Samples, notes: Notes, *, has_genotypes: bool
 ) -> Phenotypes:
-    shelf, covariates = Shelf(Layout(Path(str(options.out))).scratch), None
+    spill, covariates = SpillFile(Layout(Path(str(options.out))).scratch), None
     if options.model == "mean":
         ones = np.ones(len(samples))
         measured = Measurements(
@@ -65,10 +65,10 @@ def read_phenotypes(
         )
     else:
         traits, others = choose_columns(options, set(samples.ids), notes)
-        measured = read_columns(traits, samples, options.missing, notes, shelf)
+        measured = read_columns(traits, samples, options.missing, notes, spill)
         if others:
-            covariates = read_columns(others, samples, options.missing, notes, shelf)
-    kinds, failed = _classify(measured, options, notes, has_genotypes, shelf)
+            covariates = read_columns(others, samples, options.missing, notes, spill)
+    kinds, failed = _classify(measured, options, notes, has_genotypes, spill)
     unwanted, spec = unwanted_people(options, samples, notes), options.families
     unwanted["not_in_phenotype_file"] = ~measured.listed
     cohort = Cohort(
@@ -80,7 +80,7 @@ def read_phenotypes(
         options.inverse_normal,
         Filters(options.min_maf, options.min_mac),
     )
-    return Phenotypes(measured, covariates, kinds, failed, unwanted, cohort, shelf)
+    return Phenotypes(measured, covariates, kinds, failed, unwanted, cohort, spill)
 
 
 def design_traits(
@@ -124,7 +124,7 @@ def _design(
         _warn_of_relatives(measured.people.path, read.family_numbers[design.people], notes)
     numbers = np.full(len(kind.numbers), np.nan)
     numbers[design.people] = kind.numbers[design.people]
-    fetch = read.shelf.put(values := TraitValues(kind.model, numbers, predicted))
+    fetch = read.spill.put(values := TraitValues(kind.model, numbers, predicted))
     saved = PlanFile(
         content(values, read.cohort_file.fingerprint), lambda file: archives.save(file, fetch())
     )
@@ -142,7 +142,7 @@ def _warn_of_relatives(path: Path, families: np.ndarray, notes: Notes) -> None:
 
 
 def _classify(
-    measured: Measurements, options: Options, notes: Notes, has_genotypes: bool, shelf: Shelf
+    measured: Measurements, options: Options, notes: Notes, has_genotypes: bool, spill: SpillFile
 ) -> tuple[dict[str, Callable[[], TraitKind]], dict[str, InputError]]:
     """A named trait that no model suits has failed; one that is merely in the file is skipped."""
     kinds, problems = {}, {}
@@ -153,7 +153,7 @@ def _classify(
         except InputError as error:
             problems[name] = with_place(error, where)
             continue
-        kinds[name] = shelf.put(kind)
+        kinds[name] = spill.put(kind)
         if warning := kind.warning:
             notes.about(name).warn(f"{where}: {warning}")
     if not kinds:

@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 
 from rcc_dask import __version__
-from rcc_dask.models.linkage import LEAST_R2
+from rcc_dask.ld.between_leads import LEAST_R2
+from rcc_dask.ld.clumping import USUAL_R2, WITH_LD, WITHOUT_LD
 from rcc_dask.options import means_by_ld
-from rcc_dask.ranking.clumping import USUAL_R2, WITH_LD, WITHOUT_LD
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content
 

@@ -60,16 +60,16 @@ class PanelNoise:
         rows = generator(seed, Stream.PANEL).standard_normal(shape, np.float32)
         self._weights = Weights(rows[replicates.start :])
 
-    def of(self, sketch: np.ndarray, neighbourhoods: np.ndarray) -> np.ndarray:
+    def of(self, subsample: np.ndarray, neighbourhoods: np.ndarray) -> np.ndarray:
         """Return variants by replicates. No variant's noise depends on which others are given."""
         if len(present := np.unique(neighbourhoods).tolist()) == 1:
-            return self._within(sketch, *present)
-        noise = np.empty((len(sketch), self._count), np.float32)
+            return self._within(subsample, *present)
+        noise = np.empty((len(subsample), self._count), np.float32)
         for neighbourhood in present:
             own = neighbourhoods == neighbourhood
-            noise[own] = self._within(sketch[own], neighbourhood)
+            noise[own] = self._within(subsample[own], neighbourhood)
         return noise
 
-    def _within(self, sketch: np.ndarray, neighbourhood: int) -> np.ndarray:
+    def _within(self, subsample: np.ndarray, neighbourhood: int) -> np.ndarray:
         start = generator(self._seed, Stream.PANEL, neighbourhood).integers(_WINDOWS)
-        return self._weights.times(sketch, self._n_people, int(start))
+        return self._weights.times(subsample, self._n_people, int(start))

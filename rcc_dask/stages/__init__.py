@@ -1,1 +1,1 @@
-"""One module for each rule of the workflow. Each loads, calls the engine, and saves."""
+"""One module for each rule of the workflow. Each loads, calls the analysis, and saves."""

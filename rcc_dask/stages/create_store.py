@@ -7,7 +7,7 @@ from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.files import stamp
 from rcc_dask.planning.listing import LISTED, load_listed
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Made
+from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.store import write
 from rcc_dask.store.audit import changed_files, is_imported, sound_contents
 from rcc_dask.store.contents import contents
@@ -16,7 +16,7 @@ from rcc_dask.workdir.locks import Claim, do_once, exclusive
 from rcc_dask.workdir.saved_plan import Plan
 
 
-def run(job: Job) -> Made:
+def run(job: Job) -> JobOutputs:
     plan, path = job.plan, job.plan.layout.store
     assert plan.store
     is_created = partial(is_imported, path, plan.store.key, "created")
@@ -24,7 +24,7 @@ def run(job: Job) -> Made:
     created = read_receipt(path, plan.store.key, "created")
     if created and created["origin"].get("kept") != plan.store.origin.get("kept"):
         raise RunError(f"Another run has laid out {path} with other filters. Run again.")
-    return Made()
+    return JobOutputs()
 
 
 def _create(plan: Plan, claim: Claim) -> None:

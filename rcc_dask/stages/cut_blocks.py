@@ -2,17 +2,17 @@
 
 from functools import partial
 
-from rcc_dask.engine.ld_regions import ld_regions
 from rcc_dask.execution.graphs import map_over
+from rcc_dask.ld.regions import ld_regions
 from rcc_dask.records import runs
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Made
+from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.studies.saved_regions import LD_PEOPLE, load_regions, save_regions
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.ownership import Results
 
 
-def run(job: Job) -> Made:
+def run(job: Job) -> JobOutputs:
     plan, file = job.plan, job.plan.regions_file
     assert plan.store
     if not file.reuse():
@@ -22,4 +22,4 @@ def run(job: Job) -> Made:
         save_regions(file, ld_regions(store.chunk, chunks, store.places(), people["rows"], mapper))
     text = load_regions(file).to_csv(sep="\t", header=False, index=False)
     Results(plan.layout).of_run().write(plan.layout.blocks.name, text.encode())
-    return Made([file.path, plan.layout.blocks])
+    return JobOutputs([file.path, plan.layout.blocks])

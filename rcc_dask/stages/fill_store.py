@@ -15,7 +15,7 @@ from rcc_dask.planning.listing import ROWS, load_pickle
 from rcc_dask.records import runs
 from rcc_dask.stages.create_store import require_source
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Made
+from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.store import record_files, variant_records
 from rcc_dask.store.audit import is_imported
 from rcc_dask.store.format import FEATURES, FEWEST_COPIES, RECORDS, chunk_file
@@ -42,13 +42,13 @@ class _Import(NamedTuple):
     stamps: dict[str, list[int]]  # of the source files, if another machine is to read them
 
 
-def run(job: Job) -> Made:
+def run(job: Job) -> JobOutputs:
     """Runs that share a store share its import: whoever comes second to a part waits for it."""
     path, store = job.plan.layout.store, job.plan.store
     assert store
     is_done = partial(is_imported, path, store.key, job.part)
     do_once(lock_file(path, job.part), is_done, partial(_import, job, path, store))
-    return Made()
+    return JobOutputs()
 
 
 def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:

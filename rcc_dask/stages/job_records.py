@@ -26,7 +26,7 @@ class Failure(NamedTuple):
     traceback: str = ""  # of an unexpected error; it may name people, so it is never published
 
 
-class Made(NamedTuple):
+class JobOutputs(NamedTuple):
     """What a stage returns."""
 
     files: Iterable[Path] = ()
@@ -39,7 +39,7 @@ def record_of(layout: Layout, stage: str, job: Wildcards) -> Path:
 
 
 def write_record(
-    plan: Plan, stage: str, job: Wildcards, made: Made, failures: dict[str, Failure]
+    plan: Plan, stage: str, job: Wildcards, made: JobOutputs, failures: dict[str, Failure]
 ) -> None:
     files = {str(path.relative_to(plan.layout.out)): _size_and_time(path) for path in made.files}
     content = {"fingerprint": _fingerprint(plan, stage, job), "failures": failures, "files": files}

@@ -6,13 +6,13 @@ from pathlib import Path
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.report.tables import marginal_piece
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Made
+from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.studies.study import Study
 from rcc_dask.workdir import archives
 
 
-def run(job: Job) -> Made:
-    return Made([path for own in job.apart() for path in _fit_together(own)])
+def run(job: Job) -> JobOutputs:
+    return JobOutputs([path for own in job.apart() for path in _fit_together(own)])
 
 
 def _fit_together(job: Job) -> list[Path]:

@@ -12,7 +12,7 @@ from rcc_dask.options import Options
 from rcc_dask.planning.planner import make_plan
 from rcc_dask.planning.study_kind import PlanFile
 from rcc_dask.report import terminal
-from rcc_dask.stages.job_records import Made, record_of, write_record
+from rcc_dask.stages.job_records import JobOutputs, record_of, write_record
 from rcc_dask.stages.outputs import WorkFolder, require_free_outputs
 from rcc_dask.stages.stage_table import OF_STORE, jobs_of
 from rcc_dask.workdir import status
@@ -43,7 +43,7 @@ def save_plan(options: Options) -> Plan:
         for stage in [] if plan.imports else OF_STORE:
             for job in jobs_of(plan, stage):
                 if not record_of(plan.layout, stage, job).exists():
-                    write_record(plan, stage, job, Made(), {})
+                    write_record(plan, stage, job, JobOutputs(), {})
         plan.save()
     return plan
 

@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from functools import cache
 
-from rcc_dask.engine.correction import prepare
-from rcc_dask.engine.examination import as_examined, examine
+from rcc_dask.analysis.correction import prepare
+from rcc_dask.analysis.examination import as_examined, examine
 from rcc_dask.models.filters import count_variants
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Made
+from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.studies.saved_draws import save_prepared
 from rcc_dask.studies.study import Study
 
 
-def run(job: Job) -> Made:
+def run(job: Job) -> JobOutputs:
     files = {trait: job.plan.work_file("prior", trait) for trait in job.traits}
     job.one_by_one(_preparer, [trait for trait, file in files.items() if not file.reuse()])
-    return Made(files[trait].path for trait in job.traits)
+    return JobOutputs(files[trait].path for trait in job.traits)
 
 
 def _preparer(study: Study, _: None) -> Callable[[str], None]:

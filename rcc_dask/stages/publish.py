@@ -7,14 +7,14 @@ from typing import Any
 
 from rcc_dask.files import sha256
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Made
+from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.workdir.archives import attached, attachments
 from rcc_dask.workdir.ownership import Results, is_among, possible_results
 from rcc_dask.workdir.run_record import add_to_record, published
 from rcc_dask.workdir.saved_plan import Plan
 
 
-def run(job: Job) -> Made:
+def run(job: Job) -> JobOutputs:
     plan, known, entries = job.plan, published(job.plan), {}
     results = Results(plan.layout)
     try:
@@ -25,7 +25,9 @@ def run(job: Job) -> Made:
         if entries:
             add_to_record(plan, entries, {t: why.message for t, why in job.failures.items()})
     folders = {plan.layout.out / entry["folder"]: entry["sha256"] for entry in entries.values()}
-    return Made([folder / name for folder, names in folders.items() for name in names], entries)
+    return JobOutputs(
+        [folder / name for folder, names in folders.items() for name in names], entries
+    )
 
 
 def publish(

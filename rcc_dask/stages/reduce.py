@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from rcc_dask.engine import replication
-from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.diagnostics import roughness_warnings, with_diagnostics, with_linkage
-from rcc_dask.engine.draws import Draws, Found, merge_found
-from rcc_dask.engine.examination import as_examined
-from rcc_dask.engine.ranked_table import ranked_table
-from rcc_dask.engine.self_check import self_check, self_check_warnings
+from rcc_dask.analysis import replication
+from rcc_dask.analysis.correction import Corrector
+from rcc_dask.analysis.diagnostics import roughness_warnings, with_diagnostics, with_linkage
+from rcc_dask.analysis.draws import Draws, ReplicateLeads, merge_leads
+from rcc_dask.analysis.examination import as_examined
+from rcc_dask.analysis.ranked_table import ranked_table
+from rcc_dask.analysis.self_check import self_check, self_check_warnings
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.sumstats.replication_file import Replication
-from rcc_dask.models.linkage import r2_with
+from rcc_dask.ld.between_leads import r2_with
+from rcc_dask.ld.clumping import Clumping
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.ranking.clumping import Clumping
 from rcc_dask.report import tables
 from rcc_dask.report.content import Content
 from rcc_dask.report.loading import load_page
@@ -30,19 +30,19 @@ from rcc_dask.report.loci import top_loci
 from rcc_dask.report.plot_points import manhattan_points, quantiles, with_full_fits
 from rcc_dask.stages import trait_entry
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Made
+from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.trait_entry import Outcome
-from rcc_dask.studies.saved_draws import load_examination, load_found
+from rcc_dask.studies.saved_draws import load_examination, load_leads
 from rcc_dask.studies.study import Study
 from rcc_dask.workdir import archives
 
 _WORTH_RELEASING = 1_000_000  # variants; memory that was given back is slow to get again
 
 
-def run(job: Job) -> Made:
+def run(job: Job) -> JobOutputs:
     files = {trait: job.plan.work_file("reduce", trait) for trait in job.traits}
     job.one_by_one(_reducer, [trait for trait, file in files.items() if not file.reuse()])
-    return Made(files[trait].path for trait in job.traits)
+    return JobOutputs(files[trait].path for trait in job.traits)
 
 
 def _reducer(study: Study, _: None) -> Callable[[str], None]:
@@ -54,7 +54,7 @@ def _reduce(study: Study, trait: str) -> None:
     fit = study.whole_fit(trait)
     examination = load_examination(plan.work_file("prior", trait))
     near = study.neighbourhoods if options.self_check else study.blocks.index
-    unused: dict[str, Any] = {} if options.self_check else {"sketch": None}
+    unused: dict[str, Any] = {} if options.self_check else {"subsample": None}
     observed = as_examined(study.observe(trait, replace(fit, **unused), near), examination)
     fit = replace(fit, standard_error=draws.widening * fit.standard_error)
     correctors = draws.correctors(found := _merged(study, trait, draws), observed)
@@ -94,7 +94,7 @@ def _reduce(study: Study, trait: str) -> None:
         if len(observed.variants) > _WORTH_RELEASING:
             release_memory()
         places = study.places()
-        r2 = partial(r2_with, fit.sketch, ld[-1].covariates) if ld else None
+        r2 = partial(r2_with, fit.subsample, ld[-1].covariates) if ld else None
         plotted = with_full_fits(observed, leads, intervals)
         points = manhattan_points(places, plotted, leads, cutoff)
         loci = top_loci(intervals, is_hit, leads, places, plotted, r2)
@@ -107,11 +107,11 @@ def _reduce(study: Study, trait: str) -> None:
     archives.save(file, {}, findings=json.dumps(findings).encode(), **files)
 
 
-def _merged(study: Study, trait: str, draws: Draws) -> Found:
-    merged: list[Found] = []
+def _merged(study: Study, trait: str, draws: Draws) -> ReplicateLeads:
+    merged: list[ReplicateLeads] = []
     for shard in range(study.plan.n_shards):
-        found = load_found(study.leads_file(trait, shard, draws), len(draws.replicates))
-        merged = [merge_found([*merged, found], study.plan.options.top)]
+        found = load_leads(study.leads_file(trait, shard, draws), len(draws.replicates))
+        merged = [merge_leads([*merged, found], study.plan.options.top)]
     return merged[0]
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 
-from rcc_dask.engine.draws import Found, join_replicates, merge_found
+from rcc_dask.analysis.draws import ReplicateLeads, join_replicates, merge_leads
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import Made
-from rcc_dask.studies.saved_draws import load_found, save_found
+from rcc_dask.stages.job_records import JobOutputs
+from rcc_dask.studies.saved_draws import load_leads, save_leads
 from rcc_dask.studies.study import Study
 
 
-def run(job: Job) -> Made:
+def run(job: Job) -> JobOutputs:
     files, lacking = {}, {}
     for trait in job.traits:
         study = job.study.of_trait(trait)
@@ -18,7 +18,7 @@ def run(job: Job) -> Made:
         files[trait] = study.leads_file(trait, job.shard, draws)
         if not files[trait].reuse():
             lacking[trait] = draws.replicates
-        elif (leads := load_found(files[trait]).leads) and (
+        elif (leads := load_leads(files[trait]).leads) and (
             more := draws.replicates[len(leads[0].variant) :]
         ):
             lacking[trait] = more
@@ -28,16 +28,18 @@ def run(job: Job) -> Made:
         [by_trait] = job.over_chunks(_finder, work, partial(_merge, top=job.plan.options.top))
         for trait, found in zip(traits, by_trait, strict=True):
             if lacking[trait].start:
-                found = join_replicates([load_found(files[trait]), found])
-            save_found(files[trait], found)
+                found = join_replicates([load_leads(files[trait]), found])
+            save_leads(files[trait], found)
 
     job.together(draw, list(lacking))
-    return Made(files[trait].path for trait in job.traits)
+    return JobOutputs(files[trait].path for trait in job.traits)
 
 
-def _finder(study: Study, work: tuple[dict[str, range], int]) -> Callable[[range], list[Found]]:
+def _finder(
+    study: Study, work: tuple[dict[str, range], int]
+) -> Callable[[range], list[ReplicateLeads]]:
     return study.lead_finder(*work)
 
 
-def _merge(parts: list[list[Found]], top: int) -> list[Found]:
-    return [merge_found(own, top) for own in zip(*parts, strict=True)]
+def _merge(parts: list[list[ReplicateLeads]], top: int) -> list[ReplicateLeads]:
+    return [merge_leads(own, top) for own in zip(*parts, strict=True)]

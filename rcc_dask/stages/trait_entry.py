@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcc_dask.engine.correction import Corrector
+from rcc_dask.analysis.correction import Corrector
 from rcc_dask.models.filters import count_variants
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.blocks import Blocks

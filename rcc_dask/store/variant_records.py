@@ -145,8 +145,8 @@ class Records:
 
         return self._by_part(rows, of_part)
 
-    def sketch(self, people: np.ndarray) -> np.ndarray:
-        return joined((own, [part.sketch(people)]) for own, part in self.parts())[0]
+    def subsample(self, people: np.ndarray) -> np.ndarray:
+        return joined((own, [part.subsample(people)]) for own, part in self.parts())[0]
 
     def _by_part(self, rows: np.ndarray, function: Callable[..., Sequence[np.ndarray]]) -> Pair:
         """`function` takes a part, all its rows, and their places among `rows`."""

@@ -10,21 +10,21 @@ import pandas as pd
 import pyarrow as pa
 
 from rcc_dask import records
-from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.designs import Cohort
-from rcc_dask.engine.draws import Found
-from rcc_dask.engine.fits import TraitsFitter
-from rcc_dask.engine.lead_finder import LeadFinder, observe
-from rcc_dask.engine.selected_lists import describe_selection, require_suited_to_hits
-from rcc_dask.engine.shared_leads import TraitsLeadFinder
-from rcc_dask.engine.strong_leads import cohort_ld
+from rcc_dask.analysis.correction import Corrector
+from rcc_dask.analysis.designs import Cohort
+from rcc_dask.analysis.draws import ReplicateLeads
+from rcc_dask.analysis.fits import TraitsFitter
+from rcc_dask.analysis.lead_finder import LeadFinder, observe
+from rcc_dask.analysis.selected_lists import describe_selection, require_suited_to_hits
+from rcc_dask.analysis.shared_leads import TraitsLeadFinder
 from rcc_dask.errors import RunError, examples
+from rcc_dask.ld.between_leads import LeadsLd
+from rcc_dask.ld.strong_leads import cohort_ld
 from rcc_dask.methods.completeness import evidence_of_a_cut, gap_at_zero
 from rcc_dask.methods.interface import Observed
 from rcc_dask.methods.table import fits_halves
 from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters, Status
-from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.rarity import rarity_warnings
 from rcc_dask.planning.listing import load_pickle
@@ -99,7 +99,7 @@ class FeatureStudy(Study):
             fits.append(fit)
         finder, variants = TraitsLeadFinder(finders), self.plan.shards.variants(shard)
 
-        def find(chunk: range) -> list[Found]:
+        def find(chunk: range) -> list[ReplicateLeads]:
             own = [records.select(fit, records.within(variants, chunk)) for fit in fits]
             return finder.in_chunk(store.chunk(chunk), chunk, own)
 
@@ -135,7 +135,9 @@ class FeatureStudy(Study):
         contrast = self.plan.traits[trait]["contrast"]
         return leads.assign(contrast=contrast) if contrast else leads
 
-    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
+    def leads_ld(
+        self, trait: str, fit: Marginal, leads: np.ndarray, found: ReplicateLeads
+    ) -> list[LeadsLd]:
         return []
 
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
@@ -156,7 +158,9 @@ class GenotypeStudy(FeatureStudy):
     def places(self) -> pd.DataFrame | None:
         return self.store.places()
 
-    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
+    def leads_ld(
+        self, trait: str, fit: Marginal, leads: np.ndarray, found: ReplicateLeads
+    ) -> list[LeadsLd]:
         return cohort_ld(leads, fit, found.strong, self.design(trait))
 
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rcc_dask.engine.designs import Cohort, design_trait
+from rcc_dask.analysis.designs import Cohort, design_trait
 from rcc_dask.models.design import Design
 from rcc_dask.models.trait_kinds import TraitKind
 from rcc_dask.notes import Notes

@@ -4,11 +4,11 @@ import json
 from dataclasses import asdict
 
 from rcc_dask import records
-from rcc_dask.engine.correction import Prepared
-from rcc_dask.engine.draws import Draws, Found
-from rcc_dask.engine.examination import Examination
-from rcc_dask.engine.strong_leads import StrongCalls
-from rcc_dask.methods.blockwise.library import Library
+from rcc_dask.analysis.correction import Prepared
+from rcc_dask.analysis.draws import Draws, ReplicateLeads
+from rcc_dask.analysis.examination import Examination
+from rcc_dask.ld.strong_leads import StrongCalls
+from rcc_dask.methods.block_prior.library import Library
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.inflation import Inflation
 from rcc_dask.models.full_fit import FullFits
@@ -44,15 +44,15 @@ def signature(draws: Draws) -> str:
     return records.content(names, draws.reported, draws.widening, *states)
 
 
-def save_found(file: WorkFile, found: Found) -> None:
+def save_leads(file: WorkFile, found: ReplicateLeads) -> None:
     parts = found.full_fits, found.library, found.strong, *found.leads
     archives.save_list(file, [vars(record) for record in parts])
 
 
-def load_found(file: WorkFile, replicates: int | None = None) -> Found:
+def load_leads(file: WorkFile, replicates: int | None = None) -> ReplicateLeads:
     """Return the first `replicates`, or all that there are."""
     fits, library, strong, *leads = archives.load_list(file)
     first = [records.select(Leads(**own), slice(replicates)) for own in leads]
-    return Found(
+    return ReplicateLeads(
         first, FullFits(**fits), Library(**library).first(replicates), StrongCalls(**strong)
     )

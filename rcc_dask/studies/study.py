@@ -11,16 +11,16 @@ import pandas as pd
 import pyarrow as pa
 
 from rcc_dask import records
-from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.draws import Draws, Found
-from rcc_dask.engine.examination import ld_sample
+from rcc_dask.analysis.correction import Corrector
+from rcc_dask.analysis.draws import Draws, ReplicateLeads
+from rcc_dask.analysis.examination import ld_sample
 from rcc_dask.execution.graphs import map_over, sum_over
 from rcc_dask.inputs.block_files import in_regions
+from rcc_dask.ld.between_leads import LeadsLd
+from rcc_dask.ld.scores import LdSample
 from rcc_dask.methods.interface import Observed, Settings
-from rcc_dask.methods.threshold.selection import Threshold
+from rcc_dask.methods.selection import Threshold
 from rcc_dask.models.filters import Selection
-from rcc_dask.models.ld_scores import LdSample
-from rcc_dask.models.linkage import LeadsLd
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.ranking.lead_errors import Ranking
@@ -34,7 +34,7 @@ from rcc_dask.workdir.work_files import WorkFile
 # From a chunk of variants to each trait's fit, as it is saved, and its rows of the plain table.
 ChunkFitter = Callable[[range], list[tuple[Marginal, pa.Table]]]
 # From one of the plan's chunks to what each trait's replicates find there.
-ChunkLeadFinder = Callable[[range], list[Found]]
+ChunkLeadFinder = Callable[[range], list[ReplicateLeads]]
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,9 @@ class Study(ABC):
         """Return the plain results of the corrector's leads. `fit` is widened already."""
 
     @abstractmethod
-    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
+    def leads_ld(
+        self, trait: str, fit: Marginal, leads: np.ndarray, found: ReplicateLeads
+    ) -> list[LeadsLd]:
         """Return any measure of the strong leads' LD, and then that of all; none without LD."""
 
     def of_trait(self, trait: str) -> Self:

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rcc_dask.engine.correction import Corrector
-from rcc_dask.engine.draws import Found
-from rcc_dask.engine.files_leads import FileInShard, FilesLeadFinder
-from rcc_dask.engine.shared_panel import Recall, sites_of
-from rcc_dask.engine.strong_leads import are_strong, count_strong
-from rcc_dask.engine.summary_leads import SummaryLeadFinder, observe_summary
+from rcc_dask.analysis.correction import Corrector
+from rcc_dask.analysis.draws import ReplicateLeads
+from rcc_dask.analysis.files_leads import FileInShard, FilesLeadFinder
+from rcc_dask.analysis.shared_panel import RowCache, sites_of
+from rcc_dask.analysis.summary_leads import SummaryLeadFinder, observe_summary
 from rcc_dask.execution.graphs import each, run_tasks
+from rcc_dask.ld.between_leads import LeadsLd
+from rcc_dask.ld.scores import LdSample
+from rcc_dask.ld.strong_leads import are_strong, count_strong
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
-from rcc_dask.models.design import sketched_among
-from rcc_dask.models.ld_scores import LdSample
-from rcc_dask.models.linkage import LeadsLd
+from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import content, within
 from rcc_dask.report import tables
@@ -32,17 +32,19 @@ _SAME_PLACE = 100  # base pairs; programs place an indel differently
 @dataclass(frozen=True)
 class SummaryStudy(Study):
     # `of_trait` hands these on from one file to the next.
-    _sketches: Recall = field(default_factory=Recall)
+    _subsamples: RowCache = field(default_factory=RowCache)
     _ld_samples: dict[str, LdSample | None] = field(default_factory=dict)
 
     def fitter(self, traits: list[str], shard: range) -> ChunkFitter:
         """There is nothing to fit, so the file's results are put in a fit's form."""
         saved, status = self._table, self.selection.status
-        sketch = np.empty((len(shard), 0), np.uint8)
+        subsample = np.empty((len(shard), 0), np.uint8)
         if self._in_panel:
             sites = self._sites(np.arange(shard.start, shard.stop))
-            people = sketched_among(self._people(*traits))
-            sketch = self._sketches.rows(sites, lambda new: self._sketch_panel(sites[new], people))
+            people = subsampled_among(self._people(*traits))
+            subsample = self._subsamples.rows(
+                sites, lambda new: self._subsample_panel(sites[new], people)
+            )
 
         def convert(chunk: range) -> list[tuple[Marginal, pa.Table]]:
             rows = saved.take(np.arange(chunk.start, chunk.stop), *saved.columns)
@@ -53,7 +55,7 @@ class SummaryStudy(Study):
                 rows.standard_error.to_numpy(copy=True),
                 np.ones(len(rows), np.float16),
                 np.empty((len(rows), 0)),
-                sketch[within(shard, chunk)],
+                subsample[within(shard, chunk)],
                 people=rows.n.to_numpy(np.float32, na_value=np.nan) if "n" in rows else None,
             )
             kept = fit.analysed
@@ -91,7 +93,10 @@ class SummaryStudy(Study):
         return self._ld_samples[key]
 
     def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed:
-        n_people, is_cut = self._in_panel * (fit.sketch is not None), self.plan.traits[trait]["cut"]
+        n_people, is_cut = (
+            self._in_panel * (fit.subsample is not None),
+            self.plan.traits[trait]["cut"],
+        )
         blocks = self.blocks.index
         found = observe_summary(
             fit, n_people, blocks, neighbourhoods, is_cut=bool(is_cut), df=self._df
@@ -118,14 +123,16 @@ class SummaryStudy(Study):
         counts = leads.filter(["cases", "controls"]).astype(float)
         return leads.drop(columns=list(counts)).join(counts.loc[:, (counts > 0).any()])
 
-    def leads_ld(self, trait: str, fit: Marginal, leads: np.ndarray, found: Found) -> list[LeadsLd]:
+    def leads_ld(
+        self, trait: str, fit: Marginal, leads: np.ndarray, found: ReplicateLeads
+    ) -> list[LeadsLd]:
         if not self._in_panel:
             return []
-        everyone = LeadsLd(fit.sketch[leads], np.ones((self._in_panel, 1)))
+        everyone = LeadsLd(fit.subsample[leads], np.ones((self._in_panel, 1)))
         people, count = self._people(trait), count_strong(are_strong(fit, leads))
         if len(people) == self._in_panel or not count:
             return [everyone]
-        calls = self._sketch_panel(self._sites(leads[:count]), people)
+        calls = self._subsample_panel(self._sites(leads[:count]), people)
         return [LeadsLd(calls, np.ones((len(people), 1))), everyone]
 
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
@@ -164,23 +171,26 @@ class SummaryStudy(Study):
         own = self._table.take(rows, "panel_row", "swapped")
         return sites_of(own.panel_row.to_numpy(), own.swapped.to_numpy())
 
-    def _sketch_panel(self, sites: np.ndarray, people: np.ndarray) -> np.ndarray:
+    def _subsample_panel(self, sites: np.ndarray, people: np.ndarray) -> np.ndarray:
         """Return the panel's calls of these sites' effect alleles; all missing for no site."""
         assert self.plan.store
         store, row, swapped = self.store, sites // 2, sites % 2 == 1
         size, count = self.plan.store.chunk_size, self.plan.store.parts.n_variants
-        sketch, order = packing.all_missing(len(row), len(people)), np.argsort(row, kind="stable")
+        subsample, order = (
+            packing.all_missing(len(row), len(people)),
+            np.argsort(row, kind="stable"),
+        )
         cuts = np.searchsorted(row[order], np.arange(0, count + size, size))
 
         def fill(index: int) -> None:
             variants = range(count)[index * size :][:size]
             places = order[cuts[index] : cuts[index + 1]]
-            calls = store.chunk(variants).take(row[places] - variants.start).sketch(people)
+            calls = store.chunk(variants).take(row[places] - variants.start).subsample(people)
             calls[swapped[places]] = packing.swap_alleles(calls[swapped[places]])
-            sketch[places] = calls
+            subsample[places] = calls
 
         run_tasks(each(fill, np.flatnonzero(np.diff(cuts)).tolist()), threads=self.threads)
-        return sketch
+        return subsample
 
 
 def _plain_results(rows: pd.DataFrame, df: float) -> pd.DataFrame:

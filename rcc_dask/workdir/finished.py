@@ -10,8 +10,8 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.files import read_json, sha256
+from rcc_dask.ld.clumping import independent_leads
 from rcc_dask.notes import Notes
-from rcc_dask.ranking.clumping import independent_leads
 from rcc_dask.report import tables
 from rcc_dask.workdir.layout import Layout, require_known_format
 

@@ -14,7 +14,7 @@ from rcc_dask.inputs import delimited, named_rows
 from rcc_dask.inputs.block_files import read_blocks
 from rcc_dask.inputs.genotypes import plink_text
 from rcc_dask.inputs.id_lists import listed_variants
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.notes import Notes
 
 SEEDS = st.integers(0, 2**32)
@@ -80,7 +80,7 @@ def test_sites_are_read_on_where_the_tabs_end(tmp_path, header, end, tabbed):
     def read(rows):
         lines = [("\t" if i < tabbed else "  ").join(row) + "\n" for i, row in enumerate(rows)]
         (tmp_path / "bim").write_bytes((header + "".join(lines)).replace("\n", end).encode())
-        return plink_text.read_sites(tmp_path / "bim", Notes(), Shelf())
+        return plink_text.read_sites(tmp_path / "bim", Notes(), SpillFile())
 
     rows = [["1", name, "0", str(i), "A", "C"] for i, name in enumerate(NAMES)]
     sites = read([*rows[:30], [], *rows[30:]])

@@ -14,15 +14,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from rcc_dask.engine.in_memory import analyse_summary
+from rcc_dask.analysis.in_memory import analyse_summary
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import sum_over
-from rcc_dask.methods.blockwise.kinds import CANDIDATES, draw_effects
-from rcc_dask.methods.blockwise.library import Library, Simulator, merge_libraries
-from rcc_dask.methods.blockwise.looks import Partition
-from rcc_dask.methods.blockwise.posterior import Posterior
-from rcc_dask.methods.blockwise.shares import fit_shares
-from rcc_dask.methods.blockwise.spreading import spread, spread_by_fit
+from rcc_dask.methods.block_prior.kinds import CANDIDATES, draw_effects
+from rcc_dask.methods.block_prior.library import Library, Simulator, merge_libraries
+from rcc_dask.methods.block_prior.looks import Partition
+from rcc_dask.methods.block_prior.posterior import Posterior
+from rcc_dask.methods.block_prior.shares import fit_shares
+from rcc_dask.methods.block_prior.spreading import spread, spread_by_fit
 from rcc_dask.methods.choice import FEWEST_BLOCKS, choose
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.ranking.lead_errors import Ranking

@@ -9,8 +9,8 @@ from helpers import reference
 from scipy import special
 
 from rcc_dask import methods
-from rcc_dask.methods.bayes import adaptive, known_variances
-from rcc_dask.methods.bayes.estimated_variances import TwoPriors
+from rcc_dask.methods.comparators.bayes import adaptive, known_variances
+from rcc_dask.methods.comparators.bayes.estimated_variances import TwoPriors
 
 I = np.arange(1, 201)  # noqa: E741
 U = special.ndtri((I - 0.5) / 200)

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from rcc_dask.ld import clumping
+from rcc_dask.ld.between_leads import LeadsLd, r2_with
+from rcc_dask.ld.clumping import Clumping, independent_leads
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
-from rcc_dask.models.linkage import LeadsLd, r2_with
-from rcc_dask.ranking import clumping
-from rcc_dask.ranking.clumping import Clumping, independent_leads
 from rcc_dask.report.loci import top_loci
 
 

@@ -13,14 +13,14 @@ from helpers import Study, analyse, assert_same_table
 from scipy import stats
 
 from rcc_dask import simulate
-from rcc_dask.engine.examination import examine, ld_sample
-from rcc_dask.engine.summary_leads import observe_summary
+from rcc_dask.analysis.examination import examine, ld_sample
+from rcc_dask.analysis.summary_leads import observe_summary
 from rcc_dask.errors import InputError
+from rcc_dask.ld.correlation import Correlation
+from rcc_dask.ld.scores import LdSample
 from rcc_dask.methods.inflation import measure_inflation
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
-from rcc_dask.models.correlation import Correlation
-from rcc_dask.models.ld_scores import LdSample
 from rcc_dask.report import wording
 from rcc_dask.stages import demo
 

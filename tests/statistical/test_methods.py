@@ -6,12 +6,12 @@ from helpers import fit_marginal
 from scipy import integrate, interpolate, optimize, stats
 
 import rcc_dask
+from rcc_dask.ld.correlation import Correlation
 from rcc_dask.methods.mixture_weights import fit_weights
 from rcc_dask.methods.rank.mixture import NOISE_GRID, Mixture
 from rcc_dask.methods.rank.posterior_kernel import draw_truth
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import DenseValues, PackedCalls
-from rcc_dask.models.correlation import Correlation
 from rcc_dask.models.design import make_design
 from rcc_dask.models.refit import Tile, make_refitter
 from rcc_dask.resampling.counts import draw_counts
@@ -139,7 +139,7 @@ def test_ld_scores_count_copies_and_ignore_what_covariates_explain():
     design = make_design(np.arange(n), np.arange(n), rng.normal(size=n), {"p": 1.0 * population})
     for chunk in (PackedCalls(packing.pack(calls)), DenseValues(1.0 * calls)):
         correlation = Correlation(
-            chunk.sketch(design.sketched), np.arange(len(calls)), design.sketched_covariates
+            chunk.subsample(design.subsampled), np.arange(len(calls)), design.subsampled_covariates
         )
         scores = correlation.ld_scores(np.zeros(len(calls), int))
         np.testing.assert_allclose(scores, np.repeat(copies, copies), atol=0.35)

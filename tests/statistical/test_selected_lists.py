@@ -7,7 +7,7 @@ import pytest
 from helpers import Study, analyse, planned
 
 from rcc_dask import InputError, from_estimates
-from rcc_dask.engine.selected_lists import evidence_of_selection
+from rcc_dask.analysis.selected_lists import evidence_of_selection
 
 REFUSAL = "chosen by (its|their) results.*needs every variant that was tested.*--method quantile"
 

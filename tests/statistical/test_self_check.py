@@ -7,8 +7,8 @@ import pytest
 from helpers import Study, analyse
 from scipy import integrate, stats
 
+from rcc_dask.analysis.self_check import COLUMNS
 from rcc_dask.command.verify import verify
-from rcc_dask.engine.self_check import COLUMNS
 from rcc_dask.errors import InputError
 
 

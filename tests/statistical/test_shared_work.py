@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 from rcc_dask import simulate
-from rcc_dask.engine.designs import Cohort, design_trait
+from rcc_dask.analysis.designs import Cohort, design_trait
+from rcc_dask.ld.noise import LdNoise
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
 from rcc_dask.models.chunks import DenseValues, PackedCalls
 from rcc_dask.models.design import make_population
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.kernels.mixing import rotate
-from rcc_dask.models.ld_noise import LdNoise
 from rcc_dask.models.marginal_fit import Fitter
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind

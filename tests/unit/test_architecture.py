@@ -10,10 +10,11 @@ import rcc_dask
 from rcc_dask.stages.stage_table import STAGES
 
 PACKAGE = Path(rcc_dask.__file__).parent
-ARRAYS_ONLY = ["methods", "models", "ranking", "resampling"]
+ARRAYS_ONLY = ["methods", "ld", "models", "ranking", "resampling"]
 LAYERS = [
-    *(["api"], ["command"], ["stages"], ["planning", "studies"], ["engine"], ["execution"]),
-    *(["workdir"], ["inputs", "store", "report"], ARRAYS_ONLY),
+    *(["api"], ["command"], ["stages"], ["planning", "studies"], ["analysis"], ["execution"]),
+    *(["workdir"], ["inputs", "store", "report"]),
+    *(["methods"], ["ld"], ["models", "ranking", "resampling"]),
 ]
 
 
@@ -31,7 +32,7 @@ def test_a_folder_imports_only_from_below(folder):
     banned = [f"rcc_dask.{name}." for layer in LAYERS[:depth] for name in layer]
     banned += ["snakemake"] * (folder != "command")
     banned += ["dask"] * (depth > LAYERS.index(["execution"]))
-    banned += ["rcc_dask.workdir", "rcc_dask.store"] * (folder == "engine")
+    banned += ["rcc_dask.workdir", "rcc_dask.store"] * (folder == "analysis")
     banned += ["rcc_dask.files", "rcc_dask.options", "zarr"] * (folder in ARRAYS_ONLY)
     found = list(imports(folder))
     assert found and not [name for name in found if name.startswith(tuple(banned))]

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from rcc_dask import from_estimates
+from rcc_dask.ld.between_leads import LeadsLd, linked_leads
 from rcc_dask.models import packing
-from rcc_dask.models.linkage import LeadsLd, linked_leads
 from rcc_dask.ranking.leads import Leads, in_rank_order
 from rcc_dask.ranking.stability import stability
 

@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rcc_dask import records
-from rcc_dask.methods.blockwise.looks import Partition
+from rcc_dask.ld.correlation import Correlation
+from rcc_dask.ld.scores import sample_ld
+from rcc_dask.methods.block_prior.looks import Partition
 from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.methods.rank import calibrated
 from rcc_dask.models import packing
 from rcc_dask.models.call_products import Weights
-from rcc_dask.models.correlation import Correlation
-from rcc_dask.models.ld_scores import sample_ld
 from rcc_dask.ranking import blocks
 from rcc_dask.ranking.lead_errors import Ranking, as_leads, leads_of
 from rcc_dask.ranking.leads import rank_observed
@@ -46,30 +46,30 @@ def calls_in_ld(rng, count, n_people, missing):
 @settings(max_examples=10)
 @given(SEEDS, st.integers(50, 512), st.sampled_from([0, 0.05]))
 def test_sums_over_differences_are_the_plain_products(seed, n_people, missing):
-    sketch, vectors = calls_in_ld(np.random.default_rng(seed), 150, n_people, missing)
+    subsample, vectors = calls_in_ld(np.random.default_rng(seed), 150, n_people, missing)
     columns = np.random.default_rng(seed + 1).normal(size=(136, 3 + n_people))
-    products = Weights(columns).times(sketch, n_people, 3)
+    products = Weights(columns).times(subsample, n_people, 3)
     np.testing.assert_allclose(products, vectors @ columns[:, 3:].T, atol=1e-6)
-    assert (Weights(columns).times(sketch[77:], n_people, 3) == products[77:]).all()
-    correlation = Correlation(sketch, np.arange(150), np.ones((n_people, 1)))
+    assert (Weights(columns).times(subsample[77:], n_people, 3) == products[77:]).all()
+    correlation = Correlation(subsample, np.arange(150), np.ones((n_people, 1)))
     np.testing.assert_allclose(correlation.unit_vectors(np.arange(150)), vectors, atol=1e-6)
 
 
 def test_sums_over_differences_allow_for_covariates():
     rng, rows = np.random.default_rng(1), np.arange(1200)
-    sketch, vectors = calls_in_ld(rng, 1200, 200, 0.01)
+    subsample, vectors = calls_in_ld(rng, 1200, 200, 0.01)
     covariates = np.column_stack([np.ones(200), vectors[0], rng.normal(size=(200, 3))])
     residuals = vectors.T - covariates @ np.linalg.lstsq(covariates, vectors.T, rcond=None)[0]
-    r = Correlation(sketch, rows, covariates).between(rows[1:50], rows)
+    r = Correlation(subsample, rows, covariates).between(rows[1:50], rows)
     np.testing.assert_allclose(r[:, 1:], np.corrcoef(residuals.T[1:])[:49], atol=1e-4)
     assert not r[:, 0].any()  # it is a covariate
 
 
 @pytest.mark.parametrize("intercept", [1, 2])  # the second takes the way for any covariates
 def test_ld_scores_are_sums_over_three_windows(intercept):
-    sketch, vectors = calls_in_ld(np.random.default_rng(1), 1900, 200, 0.01)
+    subsample, vectors = calls_in_ld(np.random.default_rng(1), 1900, 200, 0.01)
     rows, megabase = np.arange(1900), np.arange(1900) // 450
-    sample = sample_ld(Correlation(sketch, rows, np.full((200, 1), intercept)), rows, megabase)
+    sample = sample_ld(Correlation(subsample, rows, np.full((200, 1), intercept)), rows, megabase)
     is_near = (np.abs(megabase[sample.rows, None] - megabase) < 2) & (sample.rows[:, None] != rows)
     r = vectors[sample.rows] @ vectors.T * is_near
     scores = 1 + ((r**2 - 1 / 199) * is_near).sum(axis=1) / (1 - 1 / 199)

@@ -52,7 +52,7 @@ def test_kernels_equal_their_plain_versions(form, n_people, n_variants, seed):
         fast, slow = (getattr(own, name)(*arguments) for own in (chunk, dense))
         np.testing.assert_allclose(fast, slow, rtol=tolerance, atol=tolerance, err_msg=name)
     nearest = np.rint(values[:, people])
-    np.testing.assert_equal(packing.unpack(chunk.sketch(people), len(people)), nearest)
+    np.testing.assert_equal(packing.unpack(chunk.subsample(people), len(people)), nearest)
 
     wide = Columns(np.sort(people), rng.normal(size=(len(people), seed % 40 + 1)), families.scale)
     for places, part in chunk.parts():

@@ -56,10 +56,12 @@ def test_reordering_packed_people(n_variants, n_people, seed):
 
 
 @given(st.integers(1, 40), st.integers(1, 70), st.integers(0, 2**32))
-def test_a_sketch_is_the_same_by_either_way(n_variants, n_people, seed):
+def test_a_subsample_is_the_same_by_either_way(n_variants, n_people, seed):
     rng = np.random.default_rng(seed)
     calls, people = rng.integers(-1, 3, (n_variants, 70)), rng.permutation(70)[:n_people]
-    assert (PackedCalls(packing.pack(calls)).sketch(people) == packing.pack(calls[:, people])).all()
+    assert (
+        PackedCalls(packing.pack(calls)).subsample(people) == packing.pack(calls[:, people])
+    ).all()
 
 
 @given(st.lists(st.lists(st.binary(max_size=300), max_size=5), min_size=1), st.integers(1, 6))

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rcc_dask import from_dataset
-from rcc_dask.engine.ld_regions import ld_regions
 from rcc_dask.errors import InputError
+from rcc_dask.ld.regions import ld_regions
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.records import runs

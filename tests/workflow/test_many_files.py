@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rcc_dask import InputError
-from rcc_dask.engine import examination, files_leads
-from rcc_dask.engine.files_leads import side_by_side
-from rcc_dask.engine.shared_panel import Recall
+from rcc_dask.analysis import examination, files_leads
+from rcc_dask.analysis.files_leads import side_by_side
+from rcc_dask.analysis.shared_panel import RowCache
 from rcc_dask.records import content
 from rcc_dask.resampling.noise import PanelNoise
 from rcc_dask.studies.summary_data import SummaryStudy
@@ -80,8 +80,8 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
 
         monkeypatch.setattr(owner, name, counted)
 
-    count(PanelNoise, "of", lambda _, sketch, near: len(sketch))
-    count(SummaryStudy, "_sketch_panel", lambda _, sites, people: len(sites))
+    count(PanelNoise, "of", lambda _, subsample, near: len(subsample))
+    count(SummaryStudy, "_subsample_panel", lambda _, sites, people: len(sites))
     count(examination, "sample_ld", lambda *_: 1)
     count(examination, "measure_inflation", lambda _, sample: samples.append(content(sample)) or 0)
     monkeypatch.setattr(files_leads, "_IN_STEP", 40)
@@ -93,7 +93,7 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
         assert_same_table(together.intervals[name], alone.intervals[name], 1e-5)
     assert shared["sample_ld"] == len(set(samples)) == 2
     assert sorted(samples[:3]) == sorted(samples[3:])
-    assert all(work[name] < shared[name] < 1.2 * work[name] for name in ("of", "_sketch_panel"))
+    assert all(work[name] < shared[name] < 1.2 * work[name] for name in ("of", "_subsample_panel"))
 
 
 @settings(max_examples=25)
@@ -103,7 +103,7 @@ def test_recalled_rows_are_those_that_would_be_made(lists, count):
         asked.extend(keys[new])
         return keys[new, None] * [1, 3]
 
-    recall, last = Recall(), []
+    recall, last = RowCache(), []
     for keys in map(np.array, lists):
         asked = []
         rows = recall.rows(keys, partial(make, keys, asked))

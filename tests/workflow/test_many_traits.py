@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from helpers import Results, assert_same_table, flags, rcc_dask
 
+from rcc_dask.analysis.correction import prepare
 from rcc_dask.command.verify import verify
-from rcc_dask.engine.correction import prepare
 from rcc_dask.errors import RunError
 from rcc_dask.files import stamp
 from rcc_dask.planning import division

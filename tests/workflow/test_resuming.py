@@ -19,9 +19,9 @@ from hypothesis import strategies as st
 from plain import read_record
 
 from rcc_dask import bundle
+from rcc_dask.analysis.draws import Draws
 from rcc_dask.command.run import prune
 from rcc_dask.command.verify import verify
-from rcc_dask.engine.draws import Draws
 from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.store import format as store_format
 from rcc_dask.workdir import archives, locks

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rcc_dask as api
-from rcc_dask.engine.correction import Prepared
-from rcc_dask.engine.draws import Draws
-from rcc_dask.engine.summary_leads import SummaryLeadFinder
+from rcc_dask.analysis.correction import Prepared
+from rcc_dask.analysis.draws import Draws
+from rcc_dask.analysis.summary_leads import SummaryLeadFinder
 from rcc_dask.inputs.source import VariantTable
 from rcc_dask.inputs.sumstats.panel import Panel, align
 from rcc_dask.inputs.sumstats.spilled import Spilled

@@ -15,7 +15,7 @@ from rcc_dask.inputs.genotypes.genotype_file import (
 )
 from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.notes import Notes
 from rcc_dask.records import runs
 
@@ -37,9 +37,9 @@ def companions(path: Path) -> list[Path]:
     return [require_companion(path, [path.with_suffix(suffix)]) for suffix in (".bim", ".fam")]
 
 
-def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
+def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
     bed, bim, _ = files
-    samples, sites = read_samples(files, notes), read_sites(bim, notes, shelf)
+    samples, sites = read_samples(files, notes), read_sites(bim, notes, spill)
     _check_size(bed, len(samples), len(sites))
     return Listing(BedFile(bed, len(samples), False, np.ones(len(sites), np.uint8)), samples, sites)
 

@@ -25,12 +25,12 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     count_alternates,
     damaged,
     names_at,
-    shelve_sites,
     site_pieces,
+    spill_sites,
 )
 from rcc_dask.inputs.genotypes.oxford_sample import read_sample_file, require_same_order
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
@@ -90,12 +90,12 @@ def read_samples(files: list[Path], notes: Notes) -> Samples:
         return _people(reader, files, notes)
 
 
-def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
+def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
     path, samples = files[0], read_samples(files, notes)
     with _reader(path) as reader:
         is_indexed = _index(path).exists()
         listed = (_from_index if is_indexed else _from_records)(reader, path)
-        sites = shelve_sites(site_pieces(listed), path, shelf)
+        sites = spill_sites(site_pieces(listed), path, spill)
     nameless = np.flatnonzero(sites.each(lambda own: own.chromosome.isin(["", "NA"]), "chromosome"))
     if len(nameless):
         raise InputError(
@@ -181,7 +181,7 @@ def _index(path: Path) -> Path:
 
 
 def _digests(sites: pd.DataFrame) -> np.ndarray:
-    sites = sites.astype({"chromosome": "category"})  # as it is on the shelf
+    sites = sites.astype({"chromosome": "category"})  # as it is on the spill
     return pd.util.hash_pandas_object(sites, index=False).to_numpy().astype(np.uint32)
 
 

@@ -15,8 +15,8 @@ from rcc_dask.inputs.genotypes.cohort_rows import GenotypeRows, Piece
 from rcc_dask.inputs.genotypes.formats import open_fileset
 from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, GenotypeFile, chromosomes_of
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.inputs.source import Source, VariantTable
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
@@ -24,7 +24,7 @@ _FILES_AT_ONCE = 2  # listing may run on a cluster's login node
 
 
 class _Listed(NamedTuple):
-    """A file's listing, with its sites put on a shelf."""
+    """A file's listing, with its sites put on a spill."""
 
     file: GenotypeFile
     samples: Callable[[], Samples]
@@ -43,7 +43,7 @@ def open_cohort(
 ) -> Source:
     """Join the files in genome order, so that the order in which they were named is moot."""
     with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
-        listings = list(pool.map(partial(_list, shelf=Shelf(scratch), notes=notes), filesets))
+        listings = list(pool.map(partial(_list, spill=SpillFile(scratch), notes=notes), filesets))
     names = canonical_names({name for one in listings for name in one.chromosomes})
     listings.sort(key=lambda one: (natural_order(names[one.first_site[0]]), *one.first_site[1:]))
 
@@ -64,8 +64,8 @@ def open_cohort(
     return Source(samples, _table(listings, names), GenotypeRows(pieces))
 
 
-def _list(files: list[Path], shelf: Shelf, notes: Notes) -> _Listed:
-    file, samples, sites = open_fileset(files, notes, shelf)
+def _list(files: list[Path], spill: SpillFile, notes: Notes) -> _Listed:
+    file, samples, sites = open_fileset(files, notes, spill)
     if several := np.count_nonzero(file.alternates > 1):
         notes.remark(
             f"{file.path}: {several:,} sites have several alternate alleles. Each becomes a "
@@ -73,7 +73,7 @@ def _list(files: list[Path], shelf: Shelf, notes: Notes) -> _Listed:
         )
     first = tuple(next(sites.pieces("chromosome", "position", *SITE_COLUMNS)).iloc[0])
     has_places = any((own.position >= 0).any() for own in sites.pieces("position"))
-    return _Listed(file, shelf.put(samples), sites, chromosomes_of(sites), first, has_places)
+    return _Listed(file, spill.put(samples), sites, chromosomes_of(sites), first, has_places)
 
 
 def _split_sites(sites: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
 from rcc_dask.inputs.genotypes.genotype_file import Listing
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.text import require_file
 from rcc_dask.notes import Notes
 
@@ -38,9 +38,9 @@ def has_further_dosages(files: list[Path]) -> bool:
     return bool(declared) and "DS" not in declared
 
 
-def open_fileset(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
-    """List the file. Its sites are put on the shelf as they are read."""
-    return _module(files[0]).open_file(files, notes, shelf)
+def open_fileset(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
+    """List the file. Its sites are put on the spill as they are read."""
+    return _module(files[0]).open_file(files, notes, spill)
 
 
 def _format(path: Path) -> str | None:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.inputs.source import VariantTable
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.limits import require_within
 from rcc_dask.models.carriers import Carriers
 
@@ -57,12 +57,12 @@ def site_pieces(sites: Iterable[Site]) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(batch, columns=SITE_COLUMNS).astype(kinds)
 
 
-def shelve_sites(pieces: Iterable[pd.DataFrame], path: Path, shelf: Shelf) -> VariantTable:
+def spill_sites(pieces: Iterable[pd.DataFrame], path: Path, spill: SpillFile) -> VariantTable:
     """Each column waits by itself, so that the names are fetched only where they are needed."""
     sizes, shelved = [], []
     for piece in pieces:
         columns = piece.astype({"chromosome": "category"}).items()
-        shelved.append({key: shelf.put(column.array) for key, column in columns})
+        shelved.append({key: spill.put(column.array) for key, column in columns})
         sizes.append(len(piece))
         require_within(sum(sizes), "variants", path, "Filter them first.")
     if not sizes:

@@ -20,7 +20,7 @@ from rcc_dask.inputs.genotypes.genotype_file import (
 )
 from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.notes import Notes
 from rcc_dask.records import runs
 
@@ -88,10 +88,10 @@ def _header(pgen: Path) -> bytes:
     return header
 
 
-def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
+def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
     pgen, pvar, psam = files
     samples, header = read_samples(files, notes), _header(pgen)
-    sites = read_sites(pvar, notes, shelf)
+    sites = read_sites(pvar, notes, spill)
     n_sites, n_people = np.frombuffer(header, "<u4", 2, offset=3).tolist()
     if header[2] > 1 and (n_people, n_sites) != (len(samples), len(sites)):
         raise InputError(

@@ -15,10 +15,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, SITES_IN_PIECE, shelve_sites
+from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, SITES_IN_PIECE, spill_sites
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
 from rcc_dask.inputs.source import VariantTable
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.text import lines_of, open_bytes, open_text
 from rcc_dask.notes import Notes
 
@@ -42,11 +42,11 @@ def read_people(path: Path, notes: Notes) -> Samples:
     return samples
 
 
-def read_sites(path: Path, notes: Notes, shelf: Shelf) -> VariantTable:
+def read_sites(path: Path, notes: Notes, spill: SpillFile) -> VariantTable:
     names = ["CHROM", "ID", "POS", "REF", "ALT"]
     pieces = _read_columns(path, notes, _BIM, names)
     tables = (piece[names].set_axis(SITE_COLUMNS, axis=1) for piece in pieces)
-    return shelve_sites((_with_positions(table, path) for table in tables), path, shelf)
+    return spill_sites((_with_positions(table, path) for table in tables), path, spill)
 
 
 def _with_positions(table: pd.DataFrame, path: Path) -> pd.DataFrame:

@@ -24,12 +24,12 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     Variants,
     count_alternates,
     damaged,
-    shelve_sites,
     site_pieces,
+    spill_sites,
 )
 from rcc_dask.inputs.genotypes.vcf_text import SiteCells
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.text import open_bytes
 from rcc_dask.notes import Notes
 
@@ -126,7 +126,7 @@ def _is_text(path: Path) -> bool:
         return stream.read(3) != b"BCF"
 
 
-def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
+def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
     path, samples = files[0], read_samples(files, notes)
     ids, is_text = samples.ids, _is_text(path)
     used: set[str] = set()
@@ -140,7 +140,7 @@ def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
             used.update(keys)
             yield site
 
-    sites = shelve_sites(site_pieces(sites_with_genotypes()), path, shelf)
+    sites = spill_sites(site_pieces(sites_with_genotypes()), path, spill)
     if (fields := [key for key in FIELDS if key in used]) and fields[0] != "DS":
         notes.remark(f"{path}: the dosages are worked out from {' or '.join(fields)}.")
     file = VcfFile(path, len(ids), bool(fields), count_alternates(sites, path), is_text)

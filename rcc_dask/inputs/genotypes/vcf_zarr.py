@@ -24,13 +24,13 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     chromosomes_of,
     count_alternates,
     damaged,
-    shelve_sites,
     site_pieces,
+    spill_sites,
 )
 from rcc_dask.inputs.genotypes.zarr_chunks import require_no_loss
 from rcc_dask.inputs.matrices import as_names
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.notes import Notes
 
 _CALLS = "call_genotype"
@@ -90,7 +90,7 @@ def read_samples(files: list[Path], notes: Notes) -> Samples:
     return samples
 
 
-def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
+def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
     path, samples = files[0], read_samples(files, notes)
     with _opened(path) as group:
         calls, fields = _matrices(group)
@@ -100,7 +100,7 @@ def open_file(files: list[Path], notes: Notes, shelf: Shelf) -> Listing:
         for name in [*(array.basename for array in matrices), *_NEEDED, "variant_id"]:
             if name in group:
                 require_no_loss(group, name, path, notes)
-        sites = shelve_sites(site_pieces(_sites(group)), path, shelf)
+        sites = spill_sites(site_pieces(_sites(group)), path, spill)
         if any(array.shape[:2] != (len(sites), len(samples)) for array in matrices):
             raise damaged(path, "its genotypes do not have the shape of its variants and samples")
     if calls is None and "DS" in fields and any(map(coding.may_be_haploid, chromosomes_of(sites))):

@@ -12,7 +12,7 @@ from rcc_dask.inputs.sumstats.checks import ESTIMATES, named
 from rcc_dask.inputs.sumstats.numbers import z_of
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.methods.interface import FEW_DF
-from rcc_dask.methods.threshold.selection import cutoff_for_p
+from rcc_dask.methods.selection import cutoff_for_p
 from rcc_dask.models import t_distribution
 from rcc_dask.notes import Notes
 

@@ -1,4 +1,4 @@
-"""A results file's rows while they are checked, on a shelf once they are many."""
+"""A results file's rows while they are checked, on a spill once they are many."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.inputs.pieces import Pieces
-from rcc_dask.inputs.shelf import Shelf
+from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.records import runs
 
 _BYTES_IN_MEMORY = 600_000_000
@@ -18,7 +18,7 @@ _SORTED_AT_ONCE, _ROWS_IN_PIECE = 1 << 21, 1 << 18
 
 @dataclass
 class Stored:
-    """Each part is an array, or what fetches it from the shelf. Dropped rows stay in it."""
+    """Each part is an array, or what fetches it from the spill. Dropped rows stay in it."""
 
     size: int
     lines: Any
@@ -32,7 +32,7 @@ class Spilled(Pieces):
     def __init__(self, folder: Path | None) -> None:
         self._folder, self.columns, self._bytes = folder, [], 0
         self._pieces: list[Stored] = []
-        self._shelf = Shelf(folder)
+        self._shelf = SpillFile(folder)
 
     @property
     def sizes(self) -> list[int]:

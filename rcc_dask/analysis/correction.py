@@ -1,0 +1,154 @@
+"""A method's first and last steps: learning from all the estimates, and correcting its leads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rcc_dask.methods.block_prior.library import Library
+from rcc_dask.methods.choice import Choice, choose
+from rcc_dask.methods.interface import Columns, Method, Observed, Question, Settings, State
+from rcc_dask.methods.table import METHODS
+from rcc_dask.models.full_fit import FullFits
+from rcc_dask.ranking.lead_errors import Ranking
+from rcc_dask.ranking.leads import Leads, rank_observed
+from rcc_dask.ranking.pivot import Corrected, onto_full_fit, pivot, truth_quantiles
+
+
+@dataclass(frozen=True)
+class Prepared:
+    choice: Choice
+    state: State
+    leads: np.ndarray  # among all variants, in rank order
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.choice.method]
+
+
+def prepare(
+    requested: Sequence[str], observed: Observed, blocks: np.ndarray, settings: Settings
+) -> list[Prepared]:
+    """`blocks` is for all variants. A method that `auto` chose is not taken a second time."""
+    ranking, own_blocks = settings.ranking, blocks[observed.variants]
+    prepared: dict[str, Prepared] = {}
+    ranked_on: dict[object, np.ndarray] = {}
+    for choice in (choose(name, observed, ranking.rank_by) for name in requested):
+        if choice.method in prepared:
+            continue
+        method = METHODS[choice.method]
+        state = method.prepare(observed, settings)
+        if method.ranks_on not in ranked_on:
+            statistics = method.ranks_on(observed, state)
+            rows = rank_observed(statistics, own_blocks, ranking.rank_by, ranking.top)
+            ranked_on[method.ranks_on] = observed.variants[rows]
+        prepared[choice.method] = Prepared(choice, state, ranked_on[method.ranks_on])
+    return list(prepared.values())
+
+
+@dataclass(frozen=True)
+class Corrector:
+    """Corrects one method's leads, at any level."""
+
+    prepared: Prepared
+    observed: Observed
+    settings: Settings
+    errors: np.ndarray  # replicates by leads; a formula has no replicates
+    full_fits: FullFits = field(default_factory=FullFits.none)  # of the leads, if logistic
+    ranked: Leads | None = None  # the replicates' own leads, if they are ranked as the data are
+    library: Library = field(default_factory=Library.none)  # of a block prior
+    blocks: np.ndarray | None = None  # of all the variants
+
+    def at(self, level: float) -> Columns:
+        method, observed, full = self.prepared.method, self.observed, self.full_fits
+        rows = self._rows
+        if method.formula:
+            if len(full.beta):  # so that a threshold applies to the p that the table shows
+                beta, se = observed.beta.copy(), observed.standard_error.copy()
+                fitted = np.isfinite(full.beta + full.standard_error)
+                beta[rows[fitted]], se[rows[fitted]] = (
+                    full.beta[fitted],
+                    full.standard_error[fitted],
+                )
+                observed = replace(observed, beta=beta, standard_error=se)
+            asked = Question(observed, rows, self.prepared.state, self.settings, level)
+            return method.formula(asked)
+        corrected = pivot(*self._plain, self.errors, level, self._ranking)
+        return Corrected(*self._reported(np.array(corrected)))._asdict()
+
+    def truths(self, chances: np.ndarray, corrected: Columns, level: float) -> np.ndarray:
+        """Return quantiles of the true effects, chances by leads. `corrected` is `at(level)`."""
+        if len(self.errors):
+            return np.where(np.isnan(corrected["estimate"]), np.nan, self._quantiles(chances))
+        # A formula gives three points, so each side of its estimate is taken as normal.
+        estimate, z = corrected["estimate"], special.ndtri(chances)[:, None]
+        spread = np.where(z < 0, estimate - corrected["lower"], corrected["upper"] - estimate)
+        spread = np.abs(spread) / special.ndtri((1 + level) / 2)
+        return estimate + z * corrected.get("bootstrap_standard_error", spread)
+
+    def monte_carlo_errors(self, level: float) -> np.ndarray:
+        """Return the standard errors of the lower and upper ends, from the quantiles near them."""
+        tail = (1 - level) / 2
+        error = np.sqrt(tail * (1 - tail) / len(self.errors))
+        near = np.clip([tail - 2 * error, tail + 2 * error], 0, 1)
+        around = self._quantiles(np.append(near, 1 - near))
+        return np.abs(around[1::2] - around[::2]) * error / np.ptp(near)
+
+    def _quantiles(self, chances: np.ndarray) -> np.ndarray:
+        return self._reported(truth_quantiles(*self._plain, self.errors, chances, self._ranking))
+
+    def _reported(self, values: np.ndarray) -> np.ndarray:
+        full = self.full_fits
+        if not len(full.beta):
+            return values
+        return onto_full_fit(values, *self._plain, full.beta, full.standard_error)
+
+    @property
+    def _rows(self) -> np.ndarray:
+        return np.searchsorted(self.observed.variants, self.prepared.leads)
+
+    @property
+    def _plain(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.observed.beta[self._rows], self.observed.standard_error[self._rows]
+
+    @property
+    def _ranking(self) -> Ranking:
+        asked = self.settings.ranking
+        return replace(asked, scale=[*self.prepared.method.rankings(asked), asked][0].scale)
+
+
+def errors_of_leads(
+    prepared: Prepared,
+    by_ranking: Sequence[np.ndarray],
+    observed: Observed,
+    blocks: np.ndarray,
+    settings: Settings,
+    library: Library,
+) -> np.ndarray:
+    """Given replicates by ranks for each of the method's rankings, return replicates by leads."""
+    method, leads = prepared.method, prepared.leads
+    if method.posterior:
+        posterior = method.posterior(library, prepared.state, observed, settings)
+        rows = np.searchsorted(observed.variants, leads)
+        unit = observed.standard_error[rows] if settings.ranking.scale == "raw" else 1
+        return unit * posterior.errors(observed.z, rows, settings.replicates)
+    by_ranking = [method.adjust(errors[: settings.replicates]) for errors in by_ranking]
+    if not by_ranking:
+        return np.empty((0, len(leads)))
+    if len(by_ranking) == 1:
+        reached = by_ranking[0][:, : len(leads)]
+        return np.pad(reached, [(0, 0), (0, len(leads) - reached.shape[1])], constant_values=np.nan)
+    # Each lead takes the errors of its block's rank at the end to which it belongs.
+    z, own_blocks = observed.z, blocks[observed.variants]
+    is_negative = z[np.searchsorted(observed.variants, leads)] < 0
+    joined = np.full((settings.replicates, len(leads)), np.nan)
+    ends = zip(
+        method.rankings(settings.ranking), by_ranking, (~is_negative, is_negative), strict=True
+    )
+    for ranking, errors, here in ends:
+        ranked = own_blocks[rank_observed(z, own_blocks, ranking.rank_by, errors.shape[1])]
+        rank = pd.Index(ranked).get_indexer(blocks[leads])
+        joined[:, here & (rank >= 0)] = errors[:, rank[here & (rank >= 0)]]
+    return joined

@@ -1,0 +1,127 @@
+"""The replicates that a trait's methods call for, and the leads that are found in them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from rcc_dask import records
+from rcc_dask.analysis.correction import Corrector, Prepared, errors_of_leads
+from rcc_dask.ld.strong_leads import StrongCalls
+from rcc_dask.methods.block_prior.library import Library, merge_libraries
+from rcc_dask.methods.interface import Batch, Observed, Settings
+from rcc_dask.models.full_fit import FullFits
+from rcc_dask.ranking.lead_errors import Ranking, as_leads, leads_of
+from rcc_dask.ranking.leads import Leads, in_rank_order, merge, stack
+
+
+def paired(replicates: int) -> range:
+    """Replicates are drawn in pairs, and an odd one out is dropped at the end."""
+    return range(replicates + replicates % 2)
+
+
+@dataclass(frozen=True)
+class ReplicateLeads:
+    """What the second pass finds among some variants."""
+
+    leads: list[Leads]  # for each ranking of each method
+    full_fits: FullFits  # of the observed leads
+    library: Library  # of the one method that simulates blocks, if there is one
+    strong: StrongCalls
+
+
+def merge_leads(parts: Sequence[ReplicateLeads], top: int) -> ReplicateLeads:
+    if len(parts) == 1:
+        return parts[0]
+    leads = [merge(own, top) for own in zip(*(part.leads for part in parts), strict=True)]
+    full_fits = records.concatenate([part.full_fits for part in parts])
+    library = merge_libraries([part.library for part in parts])
+    return ReplicateLeads(
+        leads, full_fits, library, StrongCalls.joined([part.strong for part in parts])
+    )
+
+
+def join_replicates(parts: Sequence[ReplicateLeads]) -> ReplicateLeads:
+    """The parts hold the same variants, in successive replicates."""
+    leads = [stack(own) for own in zip(*(part.leads for part in parts), strict=True)]
+    library = reduce(Library.followed_by, (part.library for part in parts))
+    return ReplicateLeads(leads, parts[-1].full_fits, library, parts[-1].strong)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The replicates that one trait's methods call for. The methods share sums and noise."""
+
+    methods: Sequence[Prepared]
+    blocks: np.ndarray
+    settings: Settings
+    only: range | None = None  # of the replicates, if the others are drawn elsewhere
+    widening: float = 1  # of every standard error, for inflation
+    pick_leads: Callable[..., Leads] = leads_of  # a user's rank function can stand in
+
+    @property
+    def replicates(self) -> range:
+        return self.only or paired(self.settings.replicates)
+
+    @cached_property
+    def reported(self) -> np.ndarray:
+        return np.unique(np.concatenate([prepared.leads for prepared in self.methods]))
+
+    @cached_property
+    def plain_leads(self) -> np.ndarray:
+        """The leads of the methods that replicate, which all rank on z."""
+        return next(prepared.leads for prepared in self.methods if prepared.method.replicate)
+
+    def find(self, batches: Callable[[bool], Iterable[Batch]]) -> ReplicateLeads:
+        """`batches(everything)` covers all the analysed variants, or else the plain leads."""
+        asked, none = self.settings.ranking, Leads.none(len(self.replicates))
+        found = [{ranking: [none] for ranking in p.method.rankings(asked)} for p in self.methods]
+        simulated = []
+        for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
+            for batch in (own.widened(self.widening) for own in batches(reranks)):
+                for prepared, own in zip(self.methods, found, strict=True):
+                    if prepared.method.replicate and prepared.method.reranks == reranks:
+                        for ranking, picked in self._leads(prepared, batch).items():
+                            own[ranking].append(picked)
+                        if prepared.method.simulate:
+                            simulated.append(prepared.method.simulate(batch, prepared.state))
+        leads = [merge(parts, asked.top) for own in found for parts in own.values()]
+        return ReplicateLeads(
+            leads, FullFits.none(), merge_libraries(simulated), StrongCalls.none()
+        )
+
+    def _leads(self, prepared: Prepared, batch: Batch) -> dict[Ranking, Leads]:
+        method, asked, blocks = prepared.method, self.settings.ranking, self.blocks[batch.variants]
+        about = batch.standard_error[:, 0], batch.variants, blocks
+        if self.pick_leads is leads_of and (
+            found := method.at_leads(batch, prepared.state, blocks, asked.rank_by)
+        ):
+            return {asked: as_leads(found, *about, asked)}
+        assert method.replicate
+        drawn = method.replicate(batch, prepared.state)
+        return {own: self.pick_leads(drawn, *about, own) for own in method.rankings(asked)}
+
+    def correctors(self, found: ReplicateLeads, observed: Observed) -> list[Corrector]:
+        """`found` is for all the variants and replicates."""
+        asked, leads = self.settings.ranking, iter(found.leads)
+        correctors: list[Corrector] = []
+        for prepared in self.methods:
+            rankings = prepared.method.rankings(asked)
+            ranked = [in_rank_order(next(leads), asked.top) for _ in rankings]
+            by_ranking = [own.error for own in ranked]
+            library = found.library if prepared.method.simulate else Library.none()
+            errors = errors_of_leads(
+                prepared, by_ranking, observed, self.blocks, self.settings, library
+            )
+            fits = found.full_fits.of(prepared.leads)
+            fits = replace(fits, standard_error=self.widening * fits.standard_error)
+            main = None
+            if not correctors and rankings == [asked] and prepared.method.reranks:
+                main = records.select(ranked[0], slice(self.settings.replicates))
+            correctors.append(
+                Corrector(
+                    prepared, observed, self.settings, errors, fits, main, library, self.blocks
+                )
+            )
+        return correctors

@@ -1,0 +1,131 @@
+"""Planning a replication study, and judging one that was done."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rcc_dask import records
+from rcc_dask.analysis.correction import Corrector
+from rcc_dask.inputs.sumstats.replication_file import Replication
+from rcc_dask.methods.prediction import CHANCES, Forecast
+from rcc_dask.methods.two_stage import with_replication
+from rcc_dask.options import Options
+from rcc_dask.ranking.leads import scores_of, signs_of
+
+_SHOWN = ["rank", "variant", "effect_allele", "other_allele", "beta", "standard_error", "estimate"]
+_TOPS = (10, 100)
+_NO_INTERVAL = ("umvcue", "mse_minimizer")
+
+
+def are_hits(table: pd.DataFrame, cutoff: float, rank_by: str) -> np.ndarray:
+    return scores_of(table.z.to_numpy(), rank_by) >= cutoff
+
+
+def follow_up(
+    table: pd.DataFrame,
+    corrector: Corrector,
+    cutoff: float,
+    options: Options,
+    found: Replication | None,
+    findings: dict[str, Any],
+) -> dict[str, pd.DataFrame]:
+    """Return the tables that the options add or enlarge, and put their totals in `findings`."""
+    results = {}
+    if not options.replication_n and not found:
+        return {}
+    corrected = {name: column.to_numpy() for name, column in table.items()}
+    foreseen = forecasts(table, corrector.truths(CHANCES, corrected, options.level), options)
+    is_hit = are_hits(table, cutoff, options.rank_by)
+    if options.replication_n:
+        results["intervals.tsv"] = own = planned(table, foreseen, options)
+        findings["replication_plan"] = totals(own, is_hit)
+    if found:
+        found = records.select(found, corrector.prepared.leads)
+        results["replication.tsv"] = own = judged(table, foreseen, found, cutoff)
+        findings["replication"] = rows = totals(own, is_hit)
+        findings["warnings"] += _mismatch_warnings(own, rows, options.level)
+    return results
+
+
+def forecasts(table: pd.DataFrame, truths: np.ndarray, options: Options) -> dict[str, Forecast]:
+    """By the prefix of their columns: from the corrected effects, and from the plain ones."""
+    beta = table.beta.to_numpy()
+    both = {"": truths, "naive_": beta[None]}
+    signs = signs_of(beta, options.rank_by)
+    return {key: Forecast(own, signs, options.replication_alpha) for key, own in both.items()}
+
+
+def planned(table: pd.DataFrame, foreseen: dict[str, Forecast], options: Options) -> pd.DataFrame:
+    """A study like the first has a standard error that falls with the root of its size."""
+    assert options.replication_n
+    n = options.discovery_n or table.n.where(table.n > 0).to_numpy(float, na_value=np.nan)
+    se_of_one, columns = table.standard_error.to_numpy() * np.sqrt(n), {}
+    for prefix, forecast in foreseen.items():
+        se = se_of_one / np.sqrt(options.replication_n)
+        columns[f"{prefix}replication_power"] = forecast.power(se)
+        columns[f"{prefix}n_for_80_percent_power"] = forecast.people_needed(se_of_one)
+    return table.assign(**columns)
+
+
+def judged(
+    table: pd.DataFrame, foreseen: dict[str, Forecast], found: Replication, cutoff: float
+) -> pd.DataFrame:
+    """`found` is for the table's leads. Those that it lacks keep their rows."""
+    level, beta, se = table.level.iloc[0], found.beta, found.standard_error
+    is_found = ~np.isnan(beta)
+    columns: dict[str, Any] = {"replication_beta": beta, "replication_standard_error": se}
+    columns["replicated"] = _known(foreseen[""].replicated(beta, se), is_found)
+    for prefix, forecast in foreseen.items():
+        # The plain estimate's own error belongs in its prediction interval.
+        spread = np.hypot(se, table.standard_error.to_numpy()) if prefix else se
+        lower, upper = forecast.interval(spread, level)
+        inside = _known((lower <= beta) & (beta <= upper), ~np.isnan(lower + beta))
+        columns[f"{prefix}replication_power"] = forecast.power(se)
+        columns |= {f"{prefix}prediction_lower": lower, f"{prefix}prediction_upper": upper}
+        columns[f"{prefix}in_prediction_interval"] = inside
+    result, both = table[_SHOWN].assign(**columns), table[is_found]
+    if not is_found.any():
+        return result
+    combined = with_replication(
+        both.beta, both.standard_error, beta[is_found], se[is_found], cutoff=cutoff, level=level
+    )
+    for name, values in combined.items():
+        for ending, column in zip(["", "_lower", "_upper"], values, strict=True):
+            if not (ending and name in _NO_INTERVAL):
+                result[name + ending] = pd.Series(column, both.index)
+    return result
+
+
+def _known(marks: np.ndarray, is_known: np.ndarray) -> pd.arrays.BooleanArray:
+    return pd.arrays.BooleanArray(marks, ~is_known)
+
+
+def totals(table: pd.DataFrame, is_hit: np.ndarray) -> list[dict[str, Any]]:
+    """Add up, over the hits and over the top ranks, the leads that have a prediction."""
+    sums = {"replication_power": "expected", "naive_replication_power": "naive_expected"}
+    sums |= {name: name for name in table.filter(regex="^replicated$|in_prediction_interval$")}
+    groups = {"hits": is_hit} | {f"top {k}": table["rank"] <= k for k in _TOPS if k <= len(table)}
+    rows = []
+    for name, inside in groups.items():
+        if len(own := table[inside & table.replication_power.notna()]):
+            row = {"leads": name, "count": len(own), "left_out": int(inside.sum()) - len(own)}
+            rows.append(
+                row | {key: np.array(own[column].sum()).item() for column, key in sums.items()}
+            )
+    return rows
+
+
+def _mismatch_warnings(table: pd.DataFrame, rows: list[dict[str, Any]], level: float) -> list[str]:
+    if table.replication_beta.isna().all():
+        return ["the replication has none of the leads."]
+    for row in rows:
+        # A twentieth is allowed for the intervals' own shortfall.
+        if special.bdtr(row["in_prediction_interval"], row["count"], 0.95 * level) < 1e-3:
+            return [
+                f"only {row['in_prediction_interval']} of {row['count']} replication estimates "
+                f"({row['leads']}) are in their prediction intervals. The two studies may differ "
+                "in units, effect alleles, ancestry or the trait's definition."
+            ]
+    return []
