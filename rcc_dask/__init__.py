@@ -16,7 +16,9 @@ if TYPE_CHECKING:
         from_dataset,
         from_estimates,
         from_estimator,
+        from_sumstats,
         open_results,
+        open_store,
     )
 
 __version__ = "0.1.0"
@@ -27,7 +29,9 @@ __all__ = [
     "from_dataset",
     "from_estimates",
     "from_estimator",
+    "from_sumstats",
     "open_results",
+    "open_store",
     "snakefile",
 ]
 

@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO
 
 _WORTH_MAPPING, _HASHED_AT_ONCE = 1 << 18, 1 << 24  # bytes
+NO_FILE = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
 def read_span(stream: BinaryIO, start: int, size: int) -> memoryview:
@@ -73,6 +74,19 @@ def write_json(path: Path, content: Any) -> None:
 
 def read_json(path: Path) -> Any:
     return json.loads(path.read_bytes())
+
+
+def write_checked_json(path: Path, content: dict[str, Any]) -> None:
+    write_json(path, content | {"checksum": digest(content)})
+
+
+def read_checked_json(path: Path) -> dict[str, Any] | None:
+    """Return None if the file is lost or altered. Any other failure to read it is an error."""
+    try:
+        content = read_json(path)
+        return content if content.pop("checksum") == digest(content) else None
+    except (*NO_FILE, ValueError, KeyError, TypeError, AttributeError):
+        return None
 
 
 def sha256(path: Path) -> str:

@@ -1,5 +1,6 @@
 """Intervals from estimates and standard errors alone."""
 
+import warnings
 from dataclasses import replace
 from functools import cache, partial
 
@@ -13,8 +14,9 @@ from rcc_dask.api import arguments
 from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.errors import InputError
+from rcc_dask.methods.choice import choose
 from rcc_dask.methods.interface import Batch, Needs
-from rcc_dask.methods.table import needs_of
+from rcc_dask.methods.table import METHODS, needs_of
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream
 
@@ -38,6 +40,8 @@ def from_estimates(
     threshold: float | str = 5e-8,
 ) -> RankedIntervals:
     """Correct ranked estimates whose errors are normal and independent.
+
+    For a GWAS's variants, which are in LD, use `from_sumstats`.
 
     Give every estimate that was made: a list cut to the significant ones gets too little
     correction, except from the threshold methods. The arguments from `level` on are the command's
@@ -120,6 +124,13 @@ def from_estimates(
     observed = replace(observed, truth=None if truth is None else truth[kept])
     if method != "auto":  # which takes the estimates as independent, in blocks too
         observed = replace(observed, blocks=chosen.index[kept])
+    elif METHODS[choose(method, replace(observed, blocks=chosen.index[kept])).method].posterior:
+        warnings.warn(
+            "These blocks look like a genome's, but from_estimates takes the estimates as "
+            "independent. For variants in LD, its intervals can hold far less often than stated. "
+            "Use from_sumstats.",
+            stacklevel=2,
+        )
     [prepared] = prepare([method], observed, chosen.index, settings)
     if rank and (prepared.method.by_signed_z or prepared.method.posterior):
         raise InputError(f"method={method!r} has its own ranking. Leave out rank.")

@@ -3,18 +3,20 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 
 import pandas as pd
 import xarray as xr
 
 from rcc_dask.analysis.correction import Corrector
-from rcc_dask.analysis.diagnostics import with_diagnostics, with_linkage
-from rcc_dask.analysis.ranked_table import ranked_table
+from rcc_dask.analysis.diagnostics import roughness_warnings, with_diagnostics, with_linkage
+from rcc_dask.analysis.replication import follow_up
+from rcc_dask.analysis.results import ranked_table
 from rcc_dask.api.labelled import by_trait_and_rank
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.clumping import Clumping
 from rcc_dask.notes import Notes
-from rcc_dask.options import checked
+from rcc_dask.options import Options, checked
 from rcc_dask.ranking.pivot import require_replicates, warn_of_few_replicates
 from rcc_dask.report.tables import CORRECTED
 
@@ -50,7 +52,9 @@ class RankedIntervals:
         left_out: Mapping[str, int],
         notes: Notes,
         ld: Sequence[LeadsLd] = (),
+        options: Options | None = None,
     ) -> None:
+        self._options = options  # of a call that stands for the command
         self._leads, self._corrector, self._ld = leads.reset_index(drop=True), corrector, ld
         self.errors, choice = corrector.errors, corrector.prepared.choice
         self.method, self.reason = choice.method, choice.reason
@@ -104,11 +108,21 @@ class RankedIntervals:
         for text in cautions:
             notes.warn(f"{self.method}: {text}")
         table = with_diagnostics(table, self._corrector, level)
-        if table.base_pair_location.notna().any():
-            table = with_linkage(table, self._ld, Clumping())
-        # A column that may be empty by chance stays, so that programs can count on it.
-        stays = table.columns.isin(_ALWAYS_KEPT)
-        self.table: pd.DataFrame = table.loc[:, table.notna().any() | stays]
+        if self._options:
+            self.table = self._as_the_command(table, replace(self._options, level=level), notes)
+        else:
+            if table.base_pair_location.notna().any():
+                table = with_linkage(table, self._ld, Clumping())
+            # A column that may be empty by chance stays, so that programs can count on it.
+            self.table = table.loc[:, table.notna().any() | table.columns.isin(_ALWAYS_KEPT)]
         self.level = level
         for text in notes.warnings:
             warnings.warn(text, stacklevel=3)
+
+    def _as_the_command(self, table: pd.DataFrame, options: Options, notes: Notes) -> pd.DataFrame:
+        corrector, observed = self._corrector, self._corrector.observed
+        table = with_linkage(table, self._ld, Clumping(options.clump_r2, options.clump_kb))
+        for text in roughness_warnings(table, options.replicates):
+            notes.warn(text)
+        cutoff = corrector.settings.threshold.cutoff(observed.z, observed.df)
+        return follow_up(table, corrector, cutoff, options, None, {}).get("intervals.tsv", table)

@@ -13,7 +13,6 @@ from typing import NamedTuple, TextIO
 
 from rcc_dask.bundle import PROFILES, snakefile
 from rcc_dask.command.failures import failure_of
-from rcc_dask.command.loaded_jobs import Opener
 from rcc_dask.command.profiles import usable_cores
 from rcc_dask.command.progress import Progress
 from rcc_dask.command.snakemake_process import SECONDS_TO_STOP
@@ -47,7 +46,6 @@ def launch(
     layout: Layout,
     extra: Sequence[str],
     planned: Callable[[], None],
-    open_jobs: Opener | None,
 ) -> Ending:
     """Run the workflow, and call `planned` once its plan is there."""
     log_file, directory = layout.log("snakemake"), layout.private
@@ -62,8 +60,6 @@ def launch(
         command = _arguments(options, directory, config_file, extra)
         open_log(log_file, append=True).close()
         environment = _environment(directory / layout.library_cache.name, posts)
-        if open_jobs:
-            environment |= open_jobs(scratch, log_file, layout.library_cache)
         with log_file.open(errors="replace") as output, _ending_with_us(process):
             output.seek(0, os.SEEK_END)
             order = json.dumps([command, environment, str(log_file)])

@@ -10,7 +10,6 @@ from typing import Any
 
 from rcc_dask.command import estimate
 from rcc_dask.command.launch import Ending, launch, waiting_snakemake
-from rcc_dask.command.loaded_jobs import loaded_jobs, suits
 from rcc_dask.command.profiles import find_profile, most_threads, require_submittable
 from rcc_dask.errors import Damaged, InputError
 from rcc_dask.execution.process import release_memory
@@ -91,9 +90,7 @@ def _run_and_mend(
     with ExitStack() as held:
         locked = held.enter_context(ExitStack())  # it ends last, when no job holds a file open
         process = held.enter_context(waiting_snakemake())
-        planner, threads, open_jobs = import_module(_PLANNER), most_threads(options), None
-        if suits(options, for_snakemake):
-            open_jobs = held.enter_context(loaded_jobs(options, process))
+        planner, threads = import_module(_PLANNER), most_threads(options)
         if is_demo and not all((layout.simulated / name).exists() for name in DEMO_FILES):
             require_free_demo(layout, options)
             folder = held.enter_context(temporary_folder()) if options.dry_run else layout.out
@@ -107,7 +104,7 @@ def _run_and_mend(
             _say(["The headers are in order. Reading and checking the rest..."])
         release_memory()  # this process lives on beside the jobs
         if options.dry_run:
-            return launch(process, options, layout, for_snakemake, lambda: None, None)
+            return launch(process, options, layout, for_snakemake, lambda: None)
         locked.enter_context(output_lock(layout))
         locked.callback(cleanup.clear_temporary_folders, layout)
         while True:
@@ -118,13 +115,12 @@ def _run_and_mend(
                 layout,
                 for_snakemake,
                 lambda: describe(Plan.find(layout.plan)),
-                open_jobs,
             )
             if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
                 return ending
             mended.add(str(damage))
             _say([f"Warning: {damage} It is being made again."])
-            process, open_jobs = held.enter_context(waiting_snakemake()), None
+            process = held.enter_context(waiting_snakemake())
 
 
 def show_plan(options: Options) -> None:

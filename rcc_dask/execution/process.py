@@ -4,30 +4,13 @@ import atexit
 import ctypes
 import gc
 import os
-import signal
 import sys
-
-# The numbers by which the C library knows these settings.
-_MALLOC = {"MALLOC_TRIM_THRESHOLD_": -1, "MALLOC_MMAP_MAX_": -4, "MALLOC_ARENA_MAX": -8}
-_SET_PARENT_DEATH_SIGNAL = 1
 
 
 def collect_seldom() -> None:
     """Python's search for reference cycles would slow the imports and the reading of tables."""
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)  # nothing is gained by searching as the process ends
-
-
-def follow_malloc_settings() -> None:
-    """The C library reads them from the environment only as a program starts."""
-    for name, number in _MALLOC.items():
-        if name in os.environ and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-            mallopt(number, int(os.environ[name]))
-
-
-def end_with_parent() -> None:
-    """Have Linux kill this process as soon as the one that forked it dies."""
-    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, ctypes.c_ulong(signal.SIGKILL))
 
 
 def release_memory() -> None:

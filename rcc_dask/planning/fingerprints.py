@@ -14,14 +14,8 @@ from rcc_dask.workdir.saved_plan import Plan
 # No fit or replicate depends on this code.
 _AFTER_THE_REPLICATES = (
     *("report/", "planning/costs.py", "ld/clumping.py"),
-    *(
-        f"stages/{name}.py"
-        for name in ("reduce", "trait_entry", "publish", "record", "finish", "demo")
-    ),
-    *(
-        f"analysis/{name}.py"
-        for name in ("ranked_table", "diagnostics", "replication", "self_check")
-    ),
+    *(f"stages/{name}.py" for name in ("reduce", "publish", "record", "finish", "demo")),
+    *(f"analysis/{name}.py" for name in ("results", "diagnostics", "replication", "self_check")),
 )
 
 

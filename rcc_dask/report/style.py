@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from rcc_dask.report.font import families
-
 # Okabe and Ito's colours, for colour-blind readers. Each series also has a marker of its own.
 BLUE, ORANGE, DARK, LIGHT = "#0072B2", "#E69F00", "#707070", "#B8B8B8"
 CORRECTED: dict[str, Any] = {"color": BLUE, "marker": "o", "markersize": 3.2, "linestyle": "none"}
@@ -43,7 +41,7 @@ class Drawn(NamedTuple):
 @contextmanager
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(matplotlib.rcParamsDefault), warnings.catch_warnings():
-        matplotlib.rcParams.update(_SETTINGS | {"font.family": families()})
+        matplotlib.rcParams.update(_SETTINGS)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rcc_dask.errors import Damaged
-from rcc_dask.files import digest, sha256
+from rcc_dask.files import digest, sha256, write_checked_json
 from rcc_dask.stages.stage_table import OF_STORE, OF_TRAITS, STAGES, Wildcards, jobs_of
 from rcc_dask.store.audit import is_imported
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.saved_plan import Plan
-from rcc_dask.workdir.work_files import load_json, save_json
+from rcc_dask.workdir.work_files import load_json
 
 RECORD = "job.json"
 
@@ -43,7 +43,9 @@ def write_record(
 ) -> None:
     files = {str(path.relative_to(plan.layout.out)): _size_and_time(path) for path in made.files}
     content = {"fingerprint": _fingerprint(plan, stage, job), "failures": failures, "files": files}
-    save_json(record_of(plan.layout, stage, job), content | {"entries": made.entries or {}})
+    write_checked_json(
+        record_of(plan.layout, stage, job), content | {"entries": made.entries or {}}
+    )
 
 
 def read_records(plan: Plan, stage: str, batch: str | None = None) -> Iterator[dict[str, Any]]:

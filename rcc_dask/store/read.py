@@ -9,7 +9,8 @@ import pandas as pd
 import zarr
 
 from rcc_dask.errors import Damaged, RunError
-from rcc_dask.models.carriers import of_dense_codes
+from rcc_dask.models import packing
+from rcc_dask.models.carriers import Carriers, of_dense_codes
 from rcc_dask.models.chunks import Chunk, DenseValues, PackedCalls
 from rcc_dask.store import plain_chunks, record_files
 from rcc_dask.store.contents import contents
@@ -50,6 +51,23 @@ class Store:
         if (values := plain_chunks.read(array, self.path / file)) is None:
             raise self._damaged(file, "its checksum does not match")
         return _CHUNKS[name](values[start : start + len(rows)])
+
+    def dosages(self, rows: np.ndarray) -> np.ndarray:
+        """Return those variants by people, with NaN for whatever is missing or filtered out."""
+        size, count = self._sizes[0], self.array(self.matrix).shape[0]
+        values = np.empty((len(rows), n_people := self.array("sample_id").shape[0]))
+        for index in np.unique(rows // size).tolist():
+            places = np.flatnonzero(rows // size == index)
+            chunk = self.chunk(range(count)[index * size :][:size]).take(rows[places] % size)
+            for in_chunk, part in chunk.parts():
+                if isinstance(part, PackedCalls):
+                    values[places[in_chunk]] = packing.unpack(part.packed, n_people)
+                else:
+                    assert isinstance(part, Carriers)
+                    values[places[in_chunk]] = part.values()
+            if isinstance(chunk, Records):
+                values[places[chunk.left_out()]] = np.nan
+        return values
 
     def _records(self, variants: range) -> Records:
         """The variants must lie in one chunk."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from rcc_dask.files import digest, read_json, write_json
+from rcc_dask.files import digest, read_checked_json, read_json, write_checked_json
 from rcc_dask.store.format import RECEIPTS
 
 _DESCRIPTION = ["shape", "data_type", "chunk_grid", "chunk_key_encoding", "codecs"]
@@ -23,28 +23,19 @@ def write_receipt(
     store: Path, key: str, part: int | str, files: Iterable[str], **facts: Any
 ) -> None:
     content = facts | {"part": part, "files": {name: mark_of(store / name) for name in files}}
-    write_json(receipt(store, key, part), content | {"checksum": digest(content)})
+    write_checked_json(receipt(store, key, part), content)
 
 
 def read_receipt(store: Path, key: str, part: int | str) -> dict[str, Any] | None:
     """Return None for one that is lost or altered."""
-    content = _read(receipt(store, key, part))
-    return content if content and content.pop("part") == part else None
+    content = read_checked_json(receipt(store, key, part))
+    return content if content and content.pop("part", None) == part else None
 
 
 def sound_receipts(store: Path) -> dict[Path, dict[str, Any]]:
     """Return those of any source, by their files."""
     files = store.glob(f"{RECEIPTS}/{'[0-9a-f]' * 16}.*.json")
-    return {file: content for file in files if file.is_file() and (content := _read(file))}
-
-
-def _read(file: Path) -> dict[str, Any] | None:
-    try:
-        content = read_json(file)
-        is_sound = content.pop("checksum") == digest(content) and "part" in content
-    except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
-        return None
-    return content if is_sound else None
+    return {file: content for file in files if (content := read_checked_json(file))}
 
 
 def mark_of(path: Path) -> str:

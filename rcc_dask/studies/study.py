@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ import pyarrow as pa
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import Corrector
-from rcc_dask.analysis.draws import Draws, ReplicateLeads
-from rcc_dask.analysis.examination import ld_sample
+from rcc_dask.analysis.draws import Draws, ReplicateLeads, merge_leads
+from rcc_dask.analysis.examination import as_examined, ld_sample
+from rcc_dask.analysis.results import Resampled
 from rcc_dask.execution.graphs import map_over, sum_over
 from rcc_dask.inputs.block_files import in_regions
 from rcc_dask.ld.between_leads import LeadsLd
@@ -30,6 +31,8 @@ from rcc_dask.studies.saved_regions import load_regions
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.saved_plan import Plan
 from rcc_dask.workdir.work_files import WorkFile
+
+_USUALLY_OUTSIDE = 0.05  # the share of variants in no block of --blocks ld
 
 # From a chunk of variants to each trait's fit, as it is saved, and its rows of the plain table.
 ChunkFitter = Callable[[range], list[tuple[Marginal, pa.Table]]]
@@ -121,6 +124,48 @@ class Study(ABC):
         file = self.plan.work_file("prior", trait)
         methods, found = saved_draws.load_prepared(file), saved_draws.load_examination(file)
         return Draws(methods, self.blocks.index, self.settings, widening=found.widening)
+
+    def resampled(self, trait: str) -> Resampled:
+        """Load a trait's fits and prepared methods, and merge its shards' replicates."""
+        options, draws, fit = self.plan.options, self.draws(trait), self.whole_fit(trait)
+        examination = saved_draws.load_examination(self.plan.work_file("prior", trait))
+        if options.self_check:
+            observed = self.observe(trait, fit, self.neighbourhoods)
+        else:  # the LD subsample is large, and only the self-check needs all of it
+            unused: dict[str, Any] = {"subsample": None}
+            observed = self.observe(trait, replace(fit, **unused), self.blocks.index)
+        fit = replace(fit, standard_error=draws.widening * fit.standard_error)
+        merged: list[ReplicateLeads] = []
+        for shard in range(self.plan.n_shards):
+            file = self.leads_file(trait, shard, draws)
+            of_shard = saved_draws.load_leads(file, len(draws.replicates))
+            merged = [merge_leads([*merged, of_shard], options.top)]
+        correctors = draws.correctors(merged[0], as_examined(observed, examination))
+
+        tables: dict[bytes, pd.DataFrame] = {}  # most methods share their leads
+        for corrector in correctors:
+            if (key := corrector.prepared.leads.tobytes()) not in tables:
+                table = self.lead_results(trait, fit, corrector, draws.widening)
+                names = self.blocks.names_of(corrector.prepared.leads, table.variant.to_numpy())
+                tables[key] = table.assign(block=names)
+        leads = correctors[0].prepared.leads
+        return Resampled(
+            fit,
+            correctors,
+            [tables[corrector.prepared.leads.tobytes()] for corrector in correctors],
+            self.leads_ld(trait, fit, leads, merged[0]),
+            examination,
+            self.warnings(trait, fit, leads) + examination.warnings + self._block_warnings(),
+        )
+
+    def _block_warnings(self) -> list[str]:
+        outside, count = self.blocks.outside, len(self.blocks.index)
+        if not self.plan.options.cuts_blocks or outside <= _USUALLY_OUTSIDE * count:
+            return []
+        return [
+            f"{outside:,} of {count:,} variants lie where --blocks ld found no common variants to "
+            "measure LD in. They get windows of 1 Mb."
+        ]
 
     def second_pass(self, trait: str, replicates: range, shard: int) -> tuple[Draws, Marginal]:
         fit = replace(self.fit(trait, [shard]), halves=None)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from rcc_dask.bundle import READERS, code_checksum, describe_differences, software
 from rcc_dask.errors import Damaged
-from rcc_dask.files import digest, stamp
+from rcc_dask.files import digest, stamp, write_checked_json
 from rcc_dask.notes import Message, summarise, without_folders
 from rcc_dask.options import Options
 from rcc_dask.store.audit import sound_contents
 from rcc_dask.workdir.layout import Layout
-from rcc_dask.workdir.work_files import WorkFile, load_json, save_json
+from rcc_dask.workdir.work_files import WorkFile, load_json
 
 ONE_JOB = "all"  # the name of the only batch, when one job does everything
 RESULTS_AT_ONCE = 4_000_000  # variants times traits, in one job's memory
@@ -112,7 +112,7 @@ class Plan:
     def save(self) -> None:
         content = {name: getattr(self, name) for name in self.__dataclass_fields__}
         for path in (self.layout.last_plan, self.layout.plan):
-            save_json(path, content | {"options": vars(self.options)})
+            write_checked_json(path, content | {"options": vars(self.options)})
 
     def of_trait(self, trait: str) -> "Plan":
         """Return the plan that the trait's analysis follows. It may have fewer shards."""

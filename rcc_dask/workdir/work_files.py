@@ -16,11 +16,10 @@ from typing import Any, BinaryIO
 from isal import isal_zlib
 
 from rcc_dask.errors import Damaged
-from rcc_dask.files import digest, read_json, replacing, write_json
+from rcc_dask.files import NO_FILE, digest, read_checked_json, replacing
 
 _TRAILER_BYTES = 25
 _BLOCK = 1 << 22
-_NO_FILE = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class WorkFile:
             with path.open("rb") as stream:
                 stream.seek(size)
                 return stream.read() == self._trailer(path, size)
-        except _NO_FILE:
+        except NO_FILE:
             return False
 
     def _trailer(self, path: Path, size: int) -> bytes:
@@ -86,10 +85,7 @@ def has_valid_checksum(path: Path) -> bool:
         # The first release wrote no fingerprint, and began the checksum with the file's name.
         start = b"" if trailer[1] else "/".join(path.parts[-2:]).encode()
         return int(trailer[2], 16) == _crc32(path, size - len(trailer[0]), start)
-    if path.suffix == ".json":
-        with suppress(Damaged):
-            return bool(load_json(path))
-    return False
+    return path.suffix == ".json" and bool(read_checked_json(path))
 
 
 def _crc32(path: Path, size: int, start: bytes = b"") -> int:
@@ -114,18 +110,10 @@ def _link(source: Path, target: Path) -> None:
             shutil.copyfileobj(original, copy)
 
 
-def save_json(path: Path, content: dict[str, Any]) -> None:
-    write_json(path, content | {"checksum": digest(content)})
-
-
 def load_json(path: Path) -> dict[str, Any]:
-    try:
-        content = read_json(path)
-        if content.pop("checksum") == digest(content):
-            return content
-    except (*_NO_FILE, ValueError, KeyError, TypeError, AttributeError):
-        pass
-    raise _damaged(path)
+    if (content := read_checked_json(path)) is None:
+        raise _damaged(path)
+    return content
 
 
 def _damaged(path: Path) -> Damaged:

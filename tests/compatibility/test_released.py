@@ -16,9 +16,10 @@ import pandas as pd
 import pytest
 import snapshot
 import xarray as xr
+from bed_reader import open_bed
 from helpers import Results, analyse, assert_same_table, flags, rcc_dask
 
-from rcc_dask import InputError, from_dataset, open_results
+from rcc_dask import InputError, from_dataset, open_results, open_store
 from rcc_dask.command.cli import main
 from rcc_dask.command.exports import FORMATS
 from rcc_dask.command.run import prune
@@ -212,3 +213,12 @@ def test_the_first_releases_work_is_pruned_by_its_checksums(released):
         (folder / name).write_text(f"content\n{checksum:08x}")
     prune(released / "calls")
     assert [path.name for path in folder.iterdir()] == ["mine.npz"]
+
+
+def test_a_released_store_opens_with_its_genotypes(released):
+    with open_bed(released / "cohort.bed") as bed:
+        calls = bed.read().T
+    np.testing.assert_equal(open_store(released / "calls/store").call_dosage.values, calls)
+    dosages = open_store(released / "dosages/store").call_dosage
+    np.testing.assert_allclose(dosages, 0.9 * calls + 0.1, atol=1e-4)
+    assert open_store(released / "features/store").feature_value.compute().shape == (25, 160)

@@ -99,7 +99,6 @@ def test_plan_leaves_nothing_and_foresees_what_a_run_then_uses(tmp_path):
     jobs, _, _, memory, unit, disk, _, files = re.search(r"in all +(.*)", done.stdout)[1].split()
 
     command = [sys.executable, "-m", "rcc_dask", "run", *flags(study.config(**options))]
-    command += ["--", "--keep-going"]  # so that each job is a process by itself, as on a cluster
     peak = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
     peak += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     said = subprocess.check_output([sys.executable, "-c", peak, *command], text=True)

@@ -60,12 +60,12 @@ def test_a_file_system_without_hard_links(study, monkeypatch):
 NFS_IN_A_CONTAINER = """
 import os, pwd
 unlink = os.unlink
-def keep_pipes(path, *, dir_fd=None):
-    if os.path.basename(path) != "jobs":
+def keep_config(path, *, dir_fd=None):
+    if os.path.basename(path) != "config.json":
         return unlink(path, dir_fd=dir_fd)
 def nameless(uid):
     raise KeyError(uid)
-os.unlink, pwd.getpwuid = keep_pipes, nameless
+os.unlink, pwd.getpwuid = keep_config, nameless
 """
 
 
@@ -75,7 +75,7 @@ def test_nfs_and_a_user_without_a_name(study):
         environment.pop(name, None)
     done = rcc_dask("run", *flags(study.config()), env=environment)
     assert done.returncode == 0, done.stderr
-    assert list(study.out.glob("work/**/jobs")) or sys.platform != "linux"
+    assert list(study.out.glob("work/**/config.json"))
     assert re.search("^ENV USER=", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
 
 

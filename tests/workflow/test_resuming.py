@@ -221,3 +221,15 @@ def test_a_store_that_lost_its_description_is_made_again(study):
     (study.out / "store/zarr.json").unlink()
     assert study.analyse(seed=2).intervals["y"].beta.equals(expected.beta)
     assert "is whole" in verify(study.out / "store")
+
+
+def test_a_job_that_is_killed_ends_the_run_with_its_cause(study):
+    command = [sys.executable, "-m", "rcc_dask", "run", *flags(study.config(replicates=100_000))]
+    run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    while not list(study.out.glob("work/marginal/*/*/job.json")):
+        assert run.poll() is None
+        time.sleep(0.02)
+    [job] = [child for child in run.children(recursive=True) if "analyse" in child.cmdline()]
+    job.kill()
+    assert "the step analyse was killed" in run.communicate(timeout=60)[1]
+    assert run.returncode == 1 and not (study.out / "y").exists()

@@ -21,15 +21,11 @@ if cache := os.environ.get("RCC_DASK_USER_CACHE"):
         if os.access(next(filter(Path.exists, [Path(cache), *Path(cache).parents])), os.W_OK):
             os.environ["XDG_CACHE_HOME"] = cache
 
-if "rcc_dask" not in sys.modules:  # it is, once the job has been handed over
-    spec = importlib.util.spec_from_file_location("rcc_dask", Path(sys.argv[1]) / "__init__.py")
-    assert spec and spec.loader
-    sys.modules["rcc_dask"] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(sys.modules["rcc_dask"])
+spec = importlib.util.spec_from_file_location("rcc_dask", Path(sys.argv[1]) / "__init__.py")
+assert spec and spec.loader
+sys.modules["rcc_dask"] = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["rcc_dask"])
 importlib.import_module("rcc_dask.execution.process").collect_seldom()
 
 if __name__ == "__main__":  # a job's worker processes load this file too
-    status = importlib.import_module("rcc_dask.execution.handover").hand_over()
-    if status is None:
-        status = importlib.import_module("rcc_dask.stages.runner").main(sys.argv[2:])
-    sys.exit(status)
+    sys.exit(importlib.import_module("rcc_dask.stages.runner").main(sys.argv[2:]))

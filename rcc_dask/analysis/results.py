@@ -1,0 +1,132 @@
+"""The last step: from a trait's merged replicates to its tables, and what they show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask.analysis import replication
+from rcc_dask.analysis.correction import Corrector
+from rcc_dask.analysis.diagnostics import roughness_warnings, with_diagnostics, with_linkage
+from rcc_dask.analysis.examination import Examination
+from rcc_dask.analysis.self_check import self_check, self_check_warnings
+from rcc_dask.errors import InputError
+from rcc_dask.execution.graphs import each, run_tasks
+from rcc_dask.inputs.sumstats.replication_file import Replication
+from rcc_dask.ld.between_leads import LeadsLd
+from rcc_dask.ld.clumping import Clumping
+from rcc_dask.models.filters import count_variants
+from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.notes import collecting
+from rcc_dask.options import Options
+from rcc_dask.report.tables import CORRECTED, comparison_table, interval_table
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """All that a trait's correction needs, at any level. The main method comes first."""
+
+    fit: Marginal
+    correctors: list[Corrector]
+    leads: list[pd.DataFrame]  # each method's, with their plain results and blocks
+    ld: list[LeadsLd]  # among the main method's leads
+    examination: Examination
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class TraitResults:
+    tables: dict[str, pd.DataFrame]  # by file name
+    findings: dict[str, Any]  # for run.json
+    is_hit: np.ndarray  # by rank
+    cutoff: float  # the z that a hit must reach
+
+
+def correct(
+    resampled: Resampled, options: Options, second_study: Replication | None, threads: int
+) -> TraitResults:
+    main, level = resampled.correctors[0], options.level
+
+    def by_method(index: int) -> tuple[pd.DataFrame, list[str]]:
+        leads, corrector = resampled.leads[index], resampled.correctors[index]
+        choice = corrector.prepared.choice
+        try:
+            table, warnings = ranked_table(leads, corrector, level, may_fail=index > 0)
+        except InputError as error:
+            raise InputError(f"--method {choice.method}: {error}") from None
+        return table, choice.warnings + warnings
+
+    outcomes = run_tasks(each(by_method, range(len(resampled.correctors))), threads=threads)
+    intervals = with_diagnostics(outcomes[0][0], main, level)
+    intervals = with_linkage(intervals, resampled.ld, Clumping(options.clump_r2, options.clump_kb))
+    cutoff = main.settings.threshold.cutoff(main.observed.z, main.observed.df)
+    is_hit = replication.are_hits(intervals, cutoff, options.rank_by)
+    findings = _findings(resampled, outcomes) | _hit_counts(intervals, is_hit, resampled.ld)
+    findings["warnings"] += resampled.warnings + roughness_warnings(intervals, options.replicates)
+
+    tables = {"intervals.tsv": intervals}
+    tables |= replication.follow_up(intervals, main, cutoff, options, second_study, findings)
+    if options.self_check:
+        tables["self_check.tsv"] = checked = self_check(main)
+        findings["self_check"] = checked.replace(np.inf, None).to_dict("records")
+        findings["warnings"] += self_check_warnings(checked)
+    if options.compare:
+        tables["comparison.tsv"] = comparison_table([table for table, _ in outcomes])
+    return TraitResults(tables, findings, is_hit, cutoff)
+
+
+def ranked_table(
+    leads: pd.DataFrame, corrector: Corrector, level: float, *, may_fail: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the table, and the method's warnings. `leads` has their plain results and blocks.
+
+    A method that is only compared `may_fail`, so as not to cost the user the main result.
+    """
+    with collecting() as notes:
+        try:
+            corrected = corrector.at(level)
+        except InputError as error:
+            if not may_fail:
+                raise
+            notes.warn(f"it gave no result. {error}")
+            corrected = dict.fromkeys(CORRECTED, np.full(len(leads), np.nan))
+    if len(corrector.errors) and (unreached := int(np.isnan(corrected["estimate"]).sum())):
+        notes.warn(
+            f"the last {unreached:,} ranks have no interval, because too few replicates reach "
+            "them. If variants are constant in the resamples, raise --min-maf or --replicates."
+        )
+    method, scale = corrector.prepared.choice.method, corrector.settings.ranking.scale
+    df = corrector.observed.df
+    table = interval_table(leads, corrected, df=df, method=method, level=level, scale=scale)
+    return table, notes.warnings
+
+
+def _findings(
+    resampled: Resampled, outcomes: Sequence[tuple[pd.DataFrame, list[str]]]
+) -> dict[str, Any]:
+    main, *compared = (
+        {"ranks_corrected": int(table.estimate.notna().sum()), "warnings": warnings}
+        for table, warnings in outcomes
+    )
+    choice, *others = (corrector.prepared.choice for corrector in resampled.correctors)
+    return {
+        "variants": count_variants(resampled.fit.status, "the trait"),
+        "method": choice.method,
+        "method_reason": choice.reason,
+        "ranks": len(outcomes[0][0]),
+        **main,
+        "compared": {other.method: entry for other, entry in zip(others, compared, strict=True)},
+        **vars(resampled.examination.inflation),
+        "chi2_divided_by": resampled.examination.divisor,
+    }
+
+
+def _hit_counts(intervals: pd.DataFrame, is_hit: np.ndarray, ld: list[LeadsLd]) -> dict[str, Any]:
+    by_distance = "distance" if intervals.base_pair_location.notna().any() else None
+    return {
+        "hits": int(is_hit.sum()),
+        "independent_hits": int(intervals.independent[is_hit].sum()),
+        "independence": "ld" if ld else by_distance,
+    }

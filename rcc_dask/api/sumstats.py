@@ -1,0 +1,169 @@
+"""Intervals from a GWAS's results, by the command's own steps."""
+
+import io
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from dask.system import CPU_COUNT
+
+from rcc_dask.api.result import RankedIntervals
+from rcc_dask.errors import InputError
+from rcc_dask.files import temporary_folder
+from rcc_dask.models.filters import count_variants
+from rcc_dask.notes import Notes, without_folders
+from rcc_dask.options import resolve
+from rcc_dask.stages.job import Job
+from rcc_dask.stages.job_records import failures_before
+from rcc_dask.stages.plan import save_plan
+from rcc_dask.stages.record import raise_failures
+from rcc_dask.stages.runner import run_rule
+from rcc_dask.stages.stage_table import STAGES, jobs_of
+from rcc_dask.workdir.saved_plan import Plan
+
+PathLike = str | os.PathLike[str]
+
+
+def from_sumstats(
+    table_or_path: pd.DataFrame | PathLike,
+    *,
+    ld_reference: PathLike | Sequence[PathLike] | None = None,
+    blocks: PathLike | None = None,
+    column: Mapping[str, str] | Sequence[str] | None = None,
+    trait: str | None = None,
+    store: PathLike | None = None,
+    keep: PathLike | None = None,
+    remove: PathLike | None = None,
+    extract: PathLike | Iterable[str] | None = None,
+    exclude: PathLike | Iterable[str] | None = None,
+    min_maf: float = 0.01,
+    min_info: float = 0,
+    method: str = "auto",
+    inflation: float | str | None = None,
+    clump_r2: float | None = None,
+    clump_kb: float | None = None,
+    level: float = 0.9,
+    replicates: int = 1000,
+    seed: int = 1,
+    scale: str = "studentized",
+    rank_by: str = "abs",
+    top: int = 5000,
+    threshold: float | str = 5e-8,
+    replication_n: int | None = None,
+    replication_alpha: float = 0.05,
+    discovery_n: int | None = None,
+) -> RankedIntervals:
+    """Correct a GWAS's results, as ``rcc-dask run --sumstats`` does.
+
+    The table, the checks and the warnings are the command's, and each keyword is its option of the
+    same name. The work is done in a temporary folder, which needs about the room of the input.
+
+    Parameters
+    ----------
+    table_or_path : DataFrame or path
+        Every variant that was tested, in any layout that the command reads. An index that has a
+        name counts as a column. In a message about a DataFrame, line 2 is its first row.
+    ld_reference : path or sequence of paths, optional
+        A reference panel's genotypes, or its store.
+    blocks : str or path, optional
+        A window such as ``"500kb"``, ``"ld"``, ``"none"``, or a file. By default 1 Mb windows.
+    column : mapping or sequence of str, optional
+        Columns that are not recognised, as ``{"beta": "Estimate"}`` or ``["beta=Estimate"]``.
+    trait : str, optional
+        The analysis to take from a table that has several.
+    store : path, optional
+        A folder in which the panel is imported once, for later calls.
+    keep, remove : path, optional
+        Lists of the panel's people.
+    extract, exclude : path or iterable of str, optional
+        Variants' names. They must be chosen without regard to these results.
+    min_maf, min_info : float
+        The lowest minor allele frequency, and the lowest imputation quality.
+    method : str
+        ``"auto"``, or any that ``rcc-dask methods`` lists for summary statistics.
+    inflation : float or str, optional
+        Divide every χ² by this number. ``"auto"`` takes the LD score intercept, and needs a panel.
+    clump_r2, clump_kb : float, optional
+        The r² and the distance that decide which leads are independent.
+    level, replicates, seed, scale, rank_by, top, threshold
+        As for `from_estimates`.
+    replication_n : int, optional
+        The size of a planned replication, which adds each lead's power to the table.
+    replication_alpha : float
+        The one-sided p that counts as a replication.
+    discovery_n : int, optional
+        The study's size, in place of what the table says.
+
+    Returns
+    -------
+    RankedIntervals
+        Its ``table`` has all the columns of ``intervals.tsv``.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> gwas = pd.DataFrame({"CHR": 1, "POS": np.arange(1, 20_001) * 5000, "A1": "A", "A2": "G"})
+    >>> gwas = gwas.assign(BETA=rng.normal(0, 0.01, 20_000), SE=0.01)
+    >>> result = from_sumstats(gwas, column={"effect_allele": "A1"})
+    >>> result.method, len(result.table)
+    ('block-prior-generic', 100)
+    """
+    config: dict[str, Any] = dict(locals())
+    config["sumstats"] = config.pop("table_or_path")
+    if isinstance(column, Mapping):
+        config["column"] = [f"{key}={name}" for key, name in column.items()]
+    with temporary_folder() as folder:
+        for key in ("sumstats", "extract", "exclude"):
+            config[key] = _as_file(config[key], folder / {"sumstats": "table"}.get(key, key))
+        options = resolve(config | {"out": folder / "out", "no_report": True}, Path.cwd())
+        try:
+            return _correct(save_plan(options), folder)
+        except InputError as error:
+            raise InputError(without_folders(str(error), [folder])) from None
+
+
+def _as_file(given: Any, path: Path) -> Any:
+    if given is None or isinstance(given, str | os.PathLike):
+        return given and os.fspath(given)
+    if isinstance(given, pd.DataFrame):
+        given.to_csv(path, sep="\t", index=any(given.index.names), na_rep="NA")
+    elif path.name != "table":
+        path.write_text("".join(f"{name}\n" for name in given), encoding="utf-8")
+    else:
+        raise InputError(f"Give a DataFrame or one file's path, not a {type(given).__name__}.")
+    return path
+
+
+def _correct(plan: Plan, folder: Path) -> RankedIntervals:
+    [(batch, [trait])] = plan.batches.items()
+    stages = list(STAGES)
+    for stage in stages[: stages.index("reduce")]:
+        # With more threads the import may start processes, which would run the caller's script.
+        threads = 1 if stage == "fill_store" else CPU_COUNT
+        for job in jobs_of(plan, stage):
+            run_rule(plan, stage, job, threads, io.StringIO())
+    if failures := failures_before(plan, "reduce", batch):
+        raise_failures(failures, finished=0)
+    resampled = (
+        Job(plan, CPU_COUNT, lambda done, total: None).study.of_trait(trait).resampled(trait)
+    )
+
+    options, corrector, notes = plan.options, resampled.correctors[0], Notes()
+    for message in plan.messages:
+        notes.add(message._replace(text=without_folders(message.text, [folder])))
+    for text in resampled.warnings:
+        notes.warn(text)
+    left_out = {f"rows_{why}": n for why, n in plan.traits[trait]["rows_left_out"].items()}
+    unused = count_variants(resampled.fit.status, "the trait")["left_out"]
+    return RankedIntervals(
+        resampled.leads[0],
+        corrector,
+        level=options.level,
+        left_out=left_out | {f"features_{why}": count for why, count in unused.items()},
+        notes=notes,
+        ld=resampled.ld,
+        options=options,
+    )
