@@ -1,1 +1,1 @@
-"""Files as users bring them, turned into checked arrays and tables."""
+"""Readers that turn users' input files into checked arrays and tables."""

@@ -27,7 +27,7 @@ DEFAULT_WINDOW = 1_000_000
 def read_blocks(
     spec: str, variants: pd.DataFrame, notes: Notes, named: Pieces | None = None
 ) -> Blocks:
-    """`named` is the same variants with their names, if `variants` has only their places."""
+    """`named` is the same variants with their ids, if `variants` has only positions."""
     named = VariantTable.of(variants) if named is None else named
     if spec.lower() == "none":
         return blocks.singletons(len(variants))
@@ -44,19 +44,20 @@ def read_blocks(
     table = replace(table, names_may_start_with_hash=has_labels)
     listed = _from_labels(table, named) if has_labels else _from_regions(table, variants)
     if not (listed.index >= 0).any():
-        first = named.piece(0, *["variant"] * has_labels, "chromosome", "position").iloc[0]
+        id_column = ["variant"] if has_labels else []
+        first = named.piece(0, *id_column, "chromosome", "position").iloc[0]
         raise InputError(
             f"{table.path}: no variant is in any of its blocks. The file starts "
             f"{examples(table.first_row)}, and the first variant is {examples(first)}. "
             "Use blocks made for this genome and these names."
         )
     if "position" in variants:
-        whole = blocks.with_windows(listed, variants, DEFAULT_WINDOW)
-        _report_outside(table, whole, "variants are in no block, and get windows of 1 Mb")
+        assigned = blocks.with_windows(listed, variants, DEFAULT_WINDOW)
+        _report_outside(table, assigned, "variants are in no block, and get windows of 1 Mb")
     else:
-        whole = blocks.with_singletons(listed, named.frame("variant").variant.to_numpy())
-        _report_outside(table, whole, "features are in no block, and stand alone")
-    return whole
+        assigned = blocks.with_singletons(listed, named.frame("variant").variant.to_numpy())
+        _report_outside(table, assigned, "features are in no block, and stand alone")
+    return assigned
 
 
 def in_regions(regions: pd.DataFrame, variants: pd.DataFrame) -> Blocks:
@@ -158,40 +159,40 @@ def _region_columns(header: list[str]) -> list[int]:
     """Find the three columns by name; other names are taken in BED's order."""
     patterns = ["chr|chrom|chromosome", "(chrom)?start", "stop|(chrom)?end"]
     names = [name.lstrip("# ").lower() for name in header]
-    found = [[i for i, name in enumerate(names) if re.fullmatch(p, name)] for p in patterns]
-    return [columns[0] for columns in found] if all(found) else [0, 1, 2]
+    matches = [[i for i, name in enumerate(names) if re.fullmatch(p, name)] for p in patterns]
+    return [columns[0] for columns in matches] if all(matches) else [0, 1, 2]
 
 
 def _from_labels(table: Table, variants: Pieces) -> Blocks:
-    # A header needs no telling apart: it is a row that names no variant.
+    # A header needs no special case: it is a row that names no variant.
     numbers: dict[str, int] = {}
     index = np.full(len(variants), -1, np.int32)
     for lines, (names, labels) in table.in_runs():
-        sought, coded = composed(names).dictionary_encode(), labels.dictionary_encode()
-        known = [
+        coded_names, coded_labels = composed(names).dictionary_encode(), labels.dictionary_encode()
+        label_numbers = [
             -1 if label in ("", "NA") else numbers.setdefault(label, len(numbers))
-            for label in coded.dictionary.to_pylist()
+            for label in coded_labels.dictionary.to_pylist()
         ]
-        given = np.array(known)[coded.indices.to_numpy()]
-        listed = np.flatnonzero(given >= 0)
-        name, given = sought.indices.to_numpy()[listed], given[listed]
-        # Each name keeps its first block, which may be from an earlier run of the table.
-        first = np.full(len(sought.dictionary), -1, np.int32)
-        first[name[::-1]] = given[::-1]
-        rows, places = rows_named(variants, sought.dictionary)
+        block = np.array(label_numbers)[coded_labels.indices.to_numpy()]
+        listed = np.flatnonzero(block >= 0)
+        name, block = coded_names.indices.to_numpy()[listed], block[listed]
+        # Each name keeps its first block, which may be from an earlier batch of rows.
+        first = np.full(len(coded_names.dictionary), -1, np.int32)
+        first[name[::-1]] = block[::-1]
+        rows, places = rows_named(variants, coded_names.dictionary)
         first[places] = np.where(index[rows] < 0, first[places], index[rows])
-        if len(again := listed[first[name] != given]):
+        if len(clashes := listed[first[name] != block]):
             raise InputError(
-                f"{table.path}, line {lines[again[0]]}: {names[again[0]].as_py()!r} is given a "
+                f"{table.path}, line {lines[clashes[0]]}: {names[clashes[0]].as_py()!r} is given a "
                 "second block. Give each variant one."
             )
         index[rows] = first[places]
     return blocks.from_labels(pd.Categorical.from_codes(index, pd.Index(numbers, object)))
 
 
-def _report_outside(table: Table, found: Blocks, what: str) -> None:
-    text = f"{table.path}: {found.outside:,} of {len(found.index):,} {what}."
-    if found.outside > 0.05 * len(found.index):
+def _report_outside(table: Table, assigned: Blocks, what: str) -> None:
+    text = f"{table.path}: {assigned.outside:,} of {len(assigned.index):,} {what}."
+    if assigned.outside > 0.05 * len(assigned.index):
         table.notes.warn(f"{text} Check that the blocks were made for these data, in their build.")
-    elif found.outside:
+    elif assigned.outside:
         table.notes.remark(text)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 _HUMAN_SEX_CHROMOSOMES = {"X": "23", "Y": "24"}
-# PLINK names the pseudoautosomal regions apart, but gives them positions on X.
+# PLINK names the pseudoautosomal regions separately, but gives them positions on X.
 _SYNONYMS = {"M": "MT", "XY": "X", "PAR1": "X", "PAR2": "X"}
 
 

@@ -56,8 +56,8 @@ class Table:
         ]
 
     def counts_its_rows(self, column: int) -> bool:
-        own = self.sampled(column)
-        return any(own == [str(row + first) for row in range(len(own))] for first in (0, 1))
+        cells = self.sampled(column)
+        return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
 
     def with_row_names(self) -> "Table":
         """R writes no name above its row names, so that the header is one short."""
@@ -115,13 +115,13 @@ class Table:
         return np.array(lines), np.array(kept, dtype=object).reshape(len(kept), -1)
 
     def in_runs(self) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
-        """Yield line numbers and columns, for as many rows as are worth holding, header and all."""
+        """Yield line numbers and columns, a batch of rows at a time, including the header."""
         rows, size = self.rows(header=False), max(_CELLS_AT_ONCE // len(self.first_row), 2)
         while True:
             parts, run = [], islice(rows, size)
-            while some := list(islice(run, 10_000)):  # Python's own strings are large
-                lines, cells = zip(*some, strict=True)
-                texts = (pa.array(own, pa.large_string()) for own in zip(*cells, strict=True))
+            while batch := list(islice(run, 10_000)):  # Python strings take much memory
+                lines, cells = zip(*batch, strict=True)
+                texts = (pa.array(column, pa.large_string()) for column in zip(*cells, strict=True))
                 parts.append([pa.array(lines), *texts])
             if not parts:
                 return
@@ -164,7 +164,7 @@ def open_table(
     width = _usual_width(rows)
     while len(rows) > 1:
         line, cells = rows[0]
-        below = next((own for _, own in rows[1:] if not own[0].startswith("#")), [])
+        below = next((row for _, row in rows[1:] if not row[0].startswith("#")), [])
         text = sample[line - preamble - 1]
         may_differ = separator.isspace() or separator not in text
         if may_differ and (header := _header_split_otherwise(text, cells, width)):
@@ -241,7 +241,7 @@ def _quoted_cells(
 ) -> tuple[list[str], int]:
     """Return the first row's cells, and the lines that it takes.
 
-    Only a well-formed quote may run on, since a stray one would swallow the rows below it.
+    Only a well-formed quote may span lines, since a stray one would absorb the rows below it.
     """
     strict = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     with suppress(csv.Error):
@@ -260,7 +260,7 @@ def _sample_rows(sample: list[str], separator: str, path: Path) -> list[Row]:
 
 
 def _usual_width(rows: list[Row]) -> int:
-    # The last rows come first, so that the body outvotes a title in a very short file.
+    # The last rows come first, so that the body wins a tie with a title in a very short file.
     return Counter(len(cells) for _, cells in reversed(_body(rows))).most_common(1)[0][0]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-# An allele "-" and an id "-5" are harmless. Text that starts with an apostrophe of its own gets one
+# An allele "-" and an id "-5" are harmless. Text that already starts with an apostrophe gets one
 # more, so that reading can take exactly one off.
 _FORMULA = r"""'*[\s"]*(?:[=@]|[-+].*[^0-9.])"""
 
@@ -43,7 +43,7 @@ def unescaped(cells: pa.Array) -> pa.Array:
 
 
 def bytes_of(text: pa.Array) -> bytes:
-    """Return the strings end to end, as Arrow holds them."""
+    """Return the strings concatenated, as in Arrow's data buffer."""
     _, offsets, content = text.buffers()
     offset_type = np.int64 if pa.types.is_large_string(text.type) else np.int32
     start, stop = np.frombuffer(offsets, offset_type)[[text.offset, text.offset + len(text)]]

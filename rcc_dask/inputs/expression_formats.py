@@ -16,7 +16,7 @@ _GEO_TABLES = ("!series_matrix_table_begin", "!dataset_table_begin")
 
 @dataclass(frozen=True)
 class Frame:
-    """What surrounds the values. A plain table has nothing."""
+    """The metadata around the values. A plain table has none."""
 
     lines_above: int = 0  # the header
     annotation_columns: int = 0  # after the names
@@ -42,8 +42,9 @@ def _of_gct(path: Path, line: str) -> Frame:
             "columns. Correct the line."
         )
     rows, columns, *annotations = map(int, counts)
-    across, down = annotations or (1, 0)  # version 1.2 has one column, Description
-    return Frame(2, across, down, (rows, columns))
+    # Version 1.2 has one annotation column, Description.
+    annotation_columns, annotation_rows = annotations or (1, 0)
+    return Frame(2, annotation_columns, annotation_rows, (rows, columns))
 
 
 def _of_geo(path: Path, notes: Notes) -> Frame:

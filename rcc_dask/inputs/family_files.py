@@ -17,7 +17,7 @@ _GROUP = re.compile(r"(?i)(fam|family|group|cluster|pedigree)[ _.]?(id)?")
 
 
 def read_families(spec: str, cohort: Samples, spelled: Samples, notes: Notes) -> np.ndarray:
-    """Return a number that relatives share. `spelled` is the cohort with the phenotypes' FIDs."""
+    """Return each person's family code. `spelled` is the cohort with the phenotypes' FIDs."""
     if names_a_file("families", spec):
         labels = _from_table(Path(spec), cohort, notes)
     elif spelled.has_families:
@@ -56,6 +56,6 @@ def _from_table(path: Path, cohort: Samples, notes: Notes) -> pd.Series:
     labels = labels.reindex(rows).reset_index(drop=True)
     if labels.isna().any():
         may_be_misspelled = (rows >= 0).sum() < min(len(listed), len(cohort))
-        say = notes.warn if may_be_misspelled else notes.remark
-        say(f"{path}: {labels.isna().sum():,} people have no group, and stand alone.")
+        report = notes.warn if may_be_misspelled else notes.remark
+        report(f"{path}: {labels.isna().sum():,} people have no group, and stand alone.")
     return labels

@@ -1,4 +1,4 @@
-"""A feature matrix, turned so that its samples are known."""
+"""A feature matrix, oriented as features by samples."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Source, VariantTable
 from rcc_dask.notes import Notes
 
-# A spreadsheet's, HTSeq's and STAR's rows that are no feature.
+# Summary rows from spreadsheets, HTSeq and STAR, which are not features.
 _TOTAL = re.compile("(?i)total|sum|mean|average|__alignment_not_unique|N_unmapped")
 
 
@@ -50,10 +50,10 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
     samples = Samples(path, matrix.columns)
     samples.require_unique(np.arange(1, len(samples) + 1), "samples")
     variants = pd.DataFrame({"variant": matrix.rows})
-    if (again := variants.variant.duplicated()).any():
+    if (repeated := variants.variant.duplicated()).any():
         notes.warn(
-            f"{path}: {again.sum():,} features repeat an earlier name "
-            f"({examples(variants.variant[again])}). Each is analysed separately."
+            f"{path}: {repeated.sum():,} features repeat an earlier name "
+            f"({examples(variants.variant[repeated])}). Each is analysed separately."
         )
     ends = [*matrix.rows[:1], *matrix.rows[-1:]]
     if totals := [name for name in ends if _TOTAL.fullmatch(name)]:
@@ -64,22 +64,22 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
             "no allowance for sequencing depth or skew. Give normalised logarithms instead, such "
             "as log-CPM, or the results of limma or DESeq2 with --sumstats."
         )
-    if (gaps := np.isnan(matrix.values).sum(axis=1)).any():
-        notes.warn(f"{path}: {missing_values_warning(gaps)}")
+    if (n_missing := np.isnan(matrix.values).sum(axis=1)).any():
+        notes.warn(f"{path}: {missing_values_warning(n_missing)}")
     table = VariantTable.of(variants)
     return Source(samples, table, FeatureRows(matrix.values))
 
 
 def _are_counts(values: np.ndarray) -> bool:
-    some = values[:: len(values) // 1000 + 1]
-    some = some[~np.isnan(some)]
-    return bool(len(some) and some.min() >= 0 and some.max() > 20 and not (some % 1).any())
+    sample = values[:: len(values) // 1000 + 1]
+    sample = sample[~np.isnan(sample)]
+    return bool(len(sample) and sample.min() >= 0 and sample.max() > 20 and not (sample % 1).any())
 
 
-def missing_values_warning(gaps: np.ndarray) -> str:
+def missing_values_warning(counts: np.ndarray) -> str:
     return (
-        f"{gaps.sum():,} values are missing, in {np.count_nonzero(gaps):,} features (up to "
-        f"{gaps.max():,} in one). Each takes its feature's mean, which pulls a difference toward "
+        f"{counts.sum():,} values are missing, in {np.count_nonzero(counts):,} features (up to "
+        f"{counts.max():,} in one). Each takes its feature's mean, which pulls a difference toward "
         "zero and understates a mean's standard error. Impute or drop features that lack many."
     )
 

@@ -39,15 +39,15 @@ def listed_people(path: Path, cohort: Samples, notes: Notes, *, to_keep: bool) -
             f"{path}: the id {examples(twice)} is in several families of {cohort.path}. "
             "List people by FID and IID."
         )
-    found, strangers = ours.isin(theirs), ~theirs.isin(ours)
-    if (near := listed.keys(False)[strangers].intersection(cohort.ids[~found])).size:
+    is_listed, unmatched = ours.isin(theirs), ~theirs.isin(ours)
+    if (other_fid := listed.keys(False)[unmatched].intersection(cohort.ids[~is_listed])).size:
         notes.warn(
-            f"{path}: {len(near):,} people do not count as listed, because their IID is in "
+            f"{path}: {len(other_fid):,} people do not count as listed, because their IID is in "
             f"{cohort.path} under another FID. Correct the FIDs, or drop them.",
-            personal=f"Their IIDs start {examples(near)}.",
+            personal=f"Their IIDs start {examples(other_fid)}.",
         )
-    _report(path, "people", strangers.sum(), theirs[strangers], found, ours, notes, to_keep)
-    return found
+    _report(path, "people", unmatched.sum(), theirs[unmatched], is_listed, ours, notes, to_keep)
+    return is_listed
 
 
 def listed_variants(path: Path, variants: Pieces, notes: Notes, *, to_keep: bool) -> np.ndarray:
@@ -71,31 +71,32 @@ def listed_variants(path: Path, variants: Pieces, notes: Notes, *, to_keep: bool
             "per line.",
             personal=f"That column starts {examples(best.start)}.",
         )
-    ours = next(variants.pieces("variant")).variant
-    _report(path, "variants", best.n_strangers, best.strangers, best.found, ours, notes, to_keep)
-    return best.found
+    ids = next(variants.pieces("variant")).variant
+    _report(path, "variants", best.n_unmatched, best.unmatched, best.is_listed, ids, notes, to_keep)
+    return best.is_listed
 
 
 @dataclass
 class _Choice:
     """What one column of a list names, among the rows that are read so far."""
 
-    found: np.ndarray
-    count: int = 0  # of the distinct names that are found
-    n_strangers: int = 0  # entries that name no variant
-    strangers: list[str] = field(default_factory=list)  # the first few
+    is_listed: np.ndarray  # by variant
+    count: int = 0  # of the distinct names that match
+    n_unmatched: int = 0  # entries that name no variant
+    unmatched: list[str] = field(default_factory=list)  # the first few
     start: list[str] = field(default_factory=list)
 
     def add(self, names: pa.Array, variants: Pieces) -> None:
         coded = names.dictionary_encode()
         rows, places = rows_named(variants, coded.dictionary)
-        is_new, is_found = np.zeros((2, len(coded.dictionary)), bool)
-        is_new[places], is_found[places] = ~self.found[rows], True
+        is_new, is_matched = np.zeros((2, len(coded.dictionary)), bool)
+        is_new[places] = ~self.is_listed[rows]
+        is_matched[places] = True
         self.count += int(is_new.sum())
-        self.found[rows] = True
-        strangers = names.filter(~is_found[coded.indices.to_numpy()])
-        self.n_strangers += len(strangers)
-        self.strangers = (self.strangers + strangers[:_SHOWN].to_pylist())[:_SHOWN]
+        self.is_listed[rows] = True
+        unmatched = names.filter(~is_matched[coded.indices.to_numpy()])
+        self.n_unmatched += len(unmatched)
+        self.unmatched = (self.unmatched + unmatched[:_SHOWN].to_pylist())[:_SHOWN]
         self.start = self.start or names[:_SHOWN].to_pylist()
 
 
@@ -107,23 +108,23 @@ def _nothing(path: Path, count: int, notes: Notes) -> np.ndarray:
 def _report(
     path: Path,
     what: str,
-    n_strangers: int,
-    strangers: Iterable[str],
-    found: np.ndarray,
-    ours: Iterable[str],
+    n_unmatched: int,
+    unmatched: Iterable[str],
+    is_listed: np.ndarray,
+    known: Iterable[str],
     notes: Notes,
     to_keep: bool,
 ) -> None:
-    # Even a list that should name variants may name people, by a slip.
-    shown, expected = (examples(key.expandtabs(1) for key in keys) for keys in (strangers, ours))
-    if not found.any():
+    # Even a list that should name variants may name people by mistake.
+    shown, expected = (examples(key.expandtabs(1) for key in keys) for keys in (unmatched, known))
+    if not is_listed.any():
         text = f"{path} names none of the {what}."
         personal = f"It lists {shown}, and they start {expected}."
         if to_keep:
             raise InputError(f"{text} Use the same ids in both.", personal=personal)
         notes.warn(f"{text} Nothing is left out by it.", personal=personal)
-    elif n_strangers:
+    elif n_unmatched:
         notes.remark(
-            f"{path}: {n_strangers:,} entries match none of the {what}.",
+            f"{path}: {n_unmatched:,} entries match none of the {what}.",
             personal=f"They start {shown}.",
         )

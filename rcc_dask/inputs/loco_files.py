@@ -30,8 +30,8 @@ def prediction_files(path: Path, notes: Notes) -> dict[str | None, Path]:
                     "name of another trait, a space, and the path of its .loco file."
                 )
             # REGENIE writes absolute paths, which break when its results are moved.
-            places = [path.parent / cells[1], path.parent / Path(cells[1]).name, Path(cells[1])]
-            files[cells[0]] = next((p.absolute() for p in places if p.exists()), places[0])
+            paths = [path.parent / cells[1], path.parent / Path(cells[1]).name, Path(cells[1])]
+            files[cells[0]] = next((p.absolute() for p in paths if p.exists()), paths[0])
     if not files:
         raise InputError(f"{path} is empty. Check that REGENIE's step 1 finished.")
     return files
@@ -63,9 +63,8 @@ class Predictions:
     def row_of_variant(self) -> np.ndarray:
         """Each variant's row in what `read` returns, or -1. It is known after the first read."""
         used = sorted(set(self._rows) - {-1})
-        return np.array([used.index(r) if r >= 0 else -1 for r in self._rows], np.int16)[
-            self._codes
-        ]
+        by_chromosome = np.array([used.index(r) if r >= 0 else -1 for r in self._rows], np.int16)
+        return by_chromosome[self._codes]
 
     def read(self, trait: str, cohort: Samples) -> np.ndarray:
         """Return chromosomes by people, with NaN for a person who has no prediction."""

@@ -109,13 +109,13 @@ def _choose_columns(table: Table, frame: Frame) -> tuple[int, list[int]]:
     if frame.lines_above:
         return name_column, [i for i in others if re.fullmatch(frame.sample_names, header[i])]
     named = [i for i in others if _FEATURE_ID.fullmatch(header[i]) and _is_text(table.sampled(i))]
-    own = table.sampled(name_column)
+    row_names = table.sampled(name_column)
     if are_row_numbers := table.counts_its_rows(name_column):
         named += [i for i in others[:2] if ID_LIKE.search(header[i].lower())][-1:]
     if named and first == 1 and (are_row_numbers or _CHROMOSOME.fullmatch(header[0])):
         name_column = named[0]
         others = others[header[1].upper() == "FID" :]
-    elif named and first == 1 and not _CORNER.fullmatch(header[0]) and not _is_text(own):
+    elif named and first == 1 and not _CORNER.fullmatch(header[0]) and not _is_text(row_names):
         name_column, others = named[0], range(len(header))
     text = [i for i in others if i != name_column and _is_text(table.sampled(i))]
     if len(text) == len(others):  # reading on will show the first cell
@@ -146,7 +146,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_text(cells: list[str]) -> bool:
-    """A broken number must be refused, and not take its column with it."""
+    """A malformed number must be an error, and not get its column dropped as text."""
     present = [cell for cell in cells if cell.lower() not in MISSING_WORDS]
     words = [c for c in present if not re.match(r"(?i)[-+−<>=$€£ ]*([.,]?[0-9]|inf)", c)]
     return len(words) > len(present) / 2
@@ -184,7 +184,7 @@ def _read_parquet(path: Path, notes: Notes) -> Matrix:
     names = table.index.get_level_values(-1)
     if pd.api.types.is_float_dtype(names):
         raise InputError(f"{path}: its first column holds measurements. Put the rows' names first.")
-    text = [n for n, kind in table.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+    text = [n for n, dtype in table.dtypes.items() if not pd.api.types.is_numeric_dtype(dtype)]
     _note_text(list(map(str, text)), path, notes)
     table = table.drop(columns=text)
     return Matrix(as_names(names), as_names(table.columns), table.to_numpy(float, na_value=np.nan))
@@ -198,12 +198,12 @@ def _read_zarr(path: Path) -> Matrix:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about consolidation, which is optional
             dataset = xr.open_zarr(path, chunks=None)
-        found = [v for v in dataset.data_vars.values() if v.ndim == 2 and v.dtype.kind in "fiub"]
-        if len(found) != 1:
-            raise ValueError(f"it has {len(found)} numeric matrices")
-        require_within(found[0].size, "values in a matrix", path, _SPLIT_IT)
+        arrays = [v for v in dataset.data_vars.values() if v.ndim == 2 and v.dtype.kind in "fiub"]
+        if len(arrays) != 1:
+            raise ValueError(f"it has {len(arrays)} numeric matrices")
+        require_within(arrays[0].size, "values in a matrix", path, _SPLIT_IT)
         names = []
-        for dimension in found[0].dims:
+        for dimension in arrays[0].dims:
             # sgkit keeps the names of `samples` in `sample_id`.
             keys = [
                 key for key in (dimension, f"{str(dimension)[:-1]}_id") if key in dataset.variables
@@ -211,7 +211,7 @@ def _read_zarr(path: Path) -> Matrix:
             if not keys:
                 raise ValueError(f"the dimension {dimension!r} has no names")
             names.append(as_names(dataset[keys[0]].values))
-        return Matrix(names[0], names[1], found[0].values.astype(float, copy=False))
+        return Matrix(names[0], names[1], arrays[0].values.astype(float, copy=False))
     except InputError:
         raise
     except (ValueError, KeyError, OSError, RuntimeError) as error:

@@ -1,4 +1,4 @@
-"""Finding names among a study's variants, whose own are too many to hold at once."""
+"""Looking up ids among a study's variant ids, which are streamed to bound memory."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from rcc_dask.inputs.pieces import Pieces
 
-_AT_ONCE = 5_000_000  # of the table's names; Arrow indexes those sought anew for each such run
+_AT_ONCE = 5_000_000  # of the table's names; Arrow hashes those sought again for each batch
 
 
 class Named(NamedTuple):
@@ -20,14 +20,14 @@ class Named(NamedTuple):
 
 
 def rows_named(table: Pieces, sought: pa.Array) -> Named:
-    """`sought` must be `composed`, so that accents match however they are spelled."""
-    found, start = [], 0
+    """`sought` must be `composed`, so that accents match in any Unicode normal form."""
+    matches, start = [], 0
     for names in _runs(table):
         places = pc.index_in(names, sought).fill_null(-1).to_numpy()
         rows = np.flatnonzero(places >= 0)
-        found.append(((start + rows).astype(np.int32), places[rows]))
+        matches.append(((start + rows).astype(np.int32), places[rows]))
         start += len(names)
-    return Named(*map(np.concatenate, zip(*found, strict=True)))
+    return Named(*map(np.concatenate, zip(*matches, strict=True)))
 
 
 def _runs(table: Pieces) -> Iterable[pa.ChunkedArray]:
@@ -48,5 +48,5 @@ def as_arrow(column: pd.Series) -> pa.Array:
 def composed(names: pa.Array) -> pa.Array:
     if pc.all(pc.string_is_ascii(names), min_count=0).as_py():
         return names
-    spelled = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
-    return pa.array(spelled, names.type)
+    normalised = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
+    return pa.array(normalised, names.type)

@@ -1,4 +1,4 @@
-"""Traits and covariates, lined up with the cohort's people."""
+"""Traits and covariates, aligned with the cohort's people."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -24,7 +24,7 @@ class Measurements:
     """Columns of one file, with one value per member of the cohort."""
 
     path: Path
-    columns: dict[str, Callable[[], Values]]  # each waits on a spill
+    columns: dict[str, Callable[[], Values]]  # each loads a column from the spill file
     listed: np.ndarray  # whether the file has a row for the person
     # The cohort as this file spells it, which is the same whatever the genotypes' format.
     people: Samples
@@ -84,22 +84,22 @@ def read_columns(
     chosen: ChosenColumns, cohort: Samples, missing: Sequence[str], notes: Notes, spill: SpillFile
 ) -> Measurements:
     table, categorical = chosen.table, chosen.categorical or ()
-    hint = " If the column holds categories, name it with --categorical."
-    hint *= chosen.categorical is not None
+    is_covariate = chosen.categorical is not None
+    hint = " If the column holds categories, name it with --categorical." if is_covariate else ""
     columns, listed = table.read(chosen.names, spill)
     rows = join(cohort, listed, notes)
     aligned = {}
     for name, column in zip(chosen.names, columns, strict=True):
         values = parse(column, missing, categorical=name in categorical, hint=hint)
         where = f"{table.path}, column {name!r}"
-        column_notes = notes.about(name) if chosen.categorical is None else notes
+        column_notes = notes if is_covariate else notes.about(name)
         _report_missing_codes(where, values, missing, column_notes)
         if (
-            chosen.categorical is not None
+            is_covariate
             and values.levels is None
-            and (doubt := doubt_about_codes(values.numbers))
+            and (warning := doubt_about_codes(values.numbers))
         ):
-            notes.warn(f"{where}: {doubt}")
+            notes.warn(f"{where}: {warning}")
         _report_look_alikes(where, values.levels or [], column_notes)
         numbers = np.where(rows >= 0, values.numbers[rows], np.nan)
         aligned[name] = spill.put(replace(values, numbers=numbers))
@@ -118,12 +118,12 @@ def _as_spelled(cohort: Samples, listed: Samples, rows: np.ndarray) -> Samples:
 def _report_look_alikes(where: str, levels: list[str], notes: Notes) -> None:
     seen: dict[str, str] = {}
     for level in levels:
-        twin = seen.setdefault(re.sub(r"[\s_]|\.$", "", level.casefold()), level)
-        if twin != level:
+        earlier = seen.setdefault(re.sub(r"[\s_]|\.$", "", level.casefold()), level)
+        if earlier != level:
             notes.warn(
                 f"{where}: categories that differ only in case, spaces or punctuation are taken "
                 "as different. If they are one, spell them alike.",
-                personal=f"See {twin!r} and {level!r}.",
+                personal=f"See {earlier!r} and {level!r}.",
             )
 
 

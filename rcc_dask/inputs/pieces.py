@@ -39,23 +39,23 @@ class Pieces(ABC):
         return (self.piece(index, *keys) for index in range(len(self.sizes)))
 
     def in_runs(self, size: int, *keys: str) -> Iterator[pd.DataFrame]:
-        """As `pieces`, but cut anew into runs of this many rows."""
+        """As `pieces`, but in batches of `size` rows."""
         for rows in runs(range(len(self)), size):
             yield self.take(np.arange(rows.start, rows.stop), *keys)
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
-        """Cut an array with a value for each row as the table is cut."""
+        """Split an array with a value for each row at the boundaries of the pieces."""
         return np.split(values, np.cumsum(self.sizes)[:-1])
 
     def each(self, function: Callable[[pd.DataFrame], Any], *keys: str) -> np.ndarray:
         """Return a function's values for every row. It must always give the same type."""
-        whole, start = np.empty(0), 0
+        result, start = np.empty(0), 0
         for piece in self.pieces(*keys):
             values = np.asarray(function(piece))
-            whole = whole if start else np.empty(len(self), values.dtype)
-            whole[start : start + len(piece)] = values
+            result = result if start else np.empty(len(self), values.dtype)
+            result[start : start + len(piece)] = values
             start += len(piece)
-        return whole
+        return result
 
     def column(self, key: str) -> np.ndarray:
         return self.each(lambda piece: piece[key], key)
@@ -82,10 +82,10 @@ class Pieces(ABC):
         starts, parts = np.cumsum([0, *self.sizes]), []
         cuts = np.searchsorted(rows, starts)
         for piece in np.flatnonzero(np.diff(cuts)).tolist() or [0]:
-            own = rows[cuts[piece] : cuts[piece + 1]] - starts[piece]
-            is_a_run = len(own) > 0 and (np.diff(own) == 1).all()
-            read = self.piece(piece, *keys)
-            parts.append(read.iloc[own[0] : own[-1] + 1] if is_a_run else read.iloc[own])
+            local = rows[cuts[piece] : cuts[piece + 1]] - starts[piece]
+            is_range = len(local) > 0 and (np.diff(local) == 1).all()
+            frame = self.piece(piece, *keys)
+            parts.append(frame.iloc[local[0] : local[-1] + 1] if is_range else frame.iloc[local])
         columns = {key: _joined([part[key] for part in parts]) for key in parts[0]}
         return pd.DataFrame(columns, np.concatenate([part.index for part in parts]), copy=False)
 

@@ -57,8 +57,8 @@ class SampleTable:
         """Return the named columns, which are fetched one by one, and the people in their rows."""
         positions = [self.value_columns[self.position(name)] for name in names]
         lines, pieces = self._spill([*self.id_columns, *positions], spill or SpillFile())
-        cells = (pa.chunked_array([fetch() for fetch in own]) for own in pieces)
-        *families, ids = (own.to_numpy() for own in islice(cells, len(self.id_columns)))
+        cells = (pa.chunked_array([fetch() for fetch in loaders]) for loaders in pieces)
+        *families, ids = (column.to_numpy() for column in islice(cells, len(self.id_columns)))
         listed = Samples(self.path, ids, *families)
         if (unnamed := listed.ids == "").any():
             raise InputError(
@@ -79,8 +79,8 @@ class SampleTable:
         while batch := [(line, pick(cells)) for line, cells in islice(rows, count)]:
             lines += [line for line, _ in batch]
             matrix = np.array([cells for _, cells in batch], object).reshape(len(batch), -1)
-            for own, column in zip(pieces, matrix.T, strict=True):
-                own.append(spill.put(pa.array(column, pa.large_string())))
+            for loaders, column in zip(pieces, matrix.T, strict=True):
+                loaders.append(spill.put(pa.array(column, pa.large_string())))
         if not lines:
             raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
         return np.array(lines), pieces
@@ -151,12 +151,12 @@ def is_type_line(cells: list[str]) -> bool:
 
 
 def _lacks_a_name_for_row_names(table: Table, known: set[str]) -> bool:
-    """The header may as well lack its last name, so the ids must bear it out."""
+    """The header may as well lack its last name, so the ids must confirm it."""
     if len(table.first_row) != table.usual_width - 1:
         return False
     named = [i for i, name in enumerate(table.first_row, 1) if _id_name(name) in _PERSON_NAMES]
     return any(
-        _are_distinct(own := table.sampled(column)) and not (known and known.isdisjoint(own))
+        _are_distinct(cells := table.sampled(column)) and not (known and known.isdisjoint(cells))
         for column in named
     )
 
@@ -166,7 +166,7 @@ def _are_distinct(cells: list[str]) -> bool:
 
 
 def _choose_ids(table: Table, known: set[str], where: str) -> list[int]:
-    """Without a name that settles it, the first column must hold its own against the others."""
+    """Unless the header decides, take the first column if no other fits the ids better."""
     names = list(map(_id_name, table.first_row))
     if (by_name := id_columns(table.first_row)) != [0] or names[0] in _SURE_NAMES:
         return by_name
@@ -175,19 +175,19 @@ def _choose_ids(table: Table, known: set[str], where: str) -> list[int]:
     are_row_numbers = table.counts_its_rows(0)
     named, others = [], []
     for column, name in enumerate(names):
-        if (own := table.sampled(column)) == first or not _are_distinct(own):
+        if (cells := table.sampled(column)) == first or not _are_distinct(cells):
             continue
-        count = len(known.intersection(own))
+        count = len(known.intersection(cells))
         if ID_LIKE.search(name) and (count or (is_label and all(map(str.isdecimal, first)))):
             named.append(column)
-        elif count >= max(3, matched / 2, len(own) / 2):
+        elif count >= max(3, matched / 2, len(cells) / 2):
             others.append(column)
-    rivals = named or others * (not ID_LIKE.search(names[0]))
-    if len(rivals) == 1 and (not matched or (is_label and (named or are_row_numbers))):
-        table.notes.remark(f"{table.path}: the ids are those in {table.first_row[rivals[0]]!r}.")
-        return rivals
-    if rivals and known and (are_row_numbers or not ID_LIKE.search(names[0])):
-        columns = examples((table.first_row[i] for i in [0, *rivals]), 6)
+    choices = named if named or ID_LIKE.search(names[0]) else others
+    if len(choices) == 1 and (not matched or (is_label and (named or are_row_numbers))):
+        table.notes.remark(f"{table.path}: the ids are those in {table.first_row[choices[0]]!r}.")
+        return choices
+    if choices and known and (are_row_numbers or not ID_LIKE.search(names[0])):
+        columns = examples((table.first_row[i] for i in [0, *choices]), 6)
         raise InputError(
             f"{where}: each of the columns {columns} could hold the ids. Name the right one IID."
         )

@@ -13,9 +13,9 @@ from rcc_dask.notes import Notes
 
 
 def as_keys(names: np.ndarray | pd.Series | list[str]) -> pd.Index:
-    """Give accents one spelling. Plain objects match ten times faster than pandas' strings."""
-    spelled = [name if name.isascii() else unicodedata.normalize("NFC", name) for name in names]
-    return pd.Index(spelled, dtype=object)
+    """Normalise Unicode to NFC. Plain objects match ten times faster than pandas' strings."""
+    normalised = [name if name.isascii() else unicodedata.normalize("NFC", name) for name in names]
+    return pd.Index(normalised, dtype=object)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Samples:
         return as_keys(self.families + "\t" + self.ids)
 
     def comparable_keys(self, other: "Samples") -> tuple[pd.Index, pd.Index]:
-        """Spell both lists alike. A file with one id per person often has FID_IID for it.
+        """Return both lists' keys in one form. A file with one id per person often uses FID_IID.
 
         Such an id is never split, since either part may hold an underscore itself.
         """
@@ -118,17 +118,17 @@ def join(cohort: Samples, listed: Samples, notes: Notes) -> np.ndarray:
             f"{listed.path} has no id in common with {cohort.path}: its ids start "
             f"{_shown(theirs)}, and the cohort's start {_shown(ours)}. Use the same ids in both."
         )
-    if strangers := len(listed) - matched:
+    if n_unmatched := len(listed) - matched:
         unmatched = ~theirs.isin(ours[rows >= 0])
         notes.remark(
-            f"{listed.path}: {strangers:,} of {len(listed):,} rows match nobody in {cohort.path} "
+            f"{listed.path}: {n_unmatched:,} of {len(listed):,} rows match nobody in {cohort.path} "
             "and are not used.",
             personal=f"Their ids start {_shown(theirs[unmatched])}.",
         )
-        near = listed.keys(False)[unmatched & ~listed.withdrawn].isin(cohort.ids[rows < 0])
-        if near.any():
+        other_fid = listed.keys(False)[unmatched & ~listed.withdrawn].isin(cohort.ids[rows < 0])
+        if other_fid.any():
             notes.warn(
-                f"{listed.path}: {near.sum():,} people are left out because their IID is in "
+                f"{listed.path}: {other_fid.sum():,} people are left out because their IID is in "
                 f"{cohort.path} under another FID. Correct the FIDs, or drop that column."
             )
     return rows

@@ -25,7 +25,7 @@ class Rows(Protocol):
 
     @property
     def locked_nanoseconds(self) -> float:
-        """About how long reading a value holds Python's lock, which threads cannot share."""
+        """About how long reading a value holds the GIL."""
 
     def read(self, variants: range, scratch: Path) -> Iterator[Any]:
         """Yield the variants, a few at a time: as features, packed calls or dosages' carriers."""

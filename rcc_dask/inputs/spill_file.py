@@ -1,4 +1,4 @@
-"""A place to put things down while many are worked through, so that memory stays flat."""
+"""Spilling objects to disk, so that memory does not grow with their number."""
 
 import os
 import pickle
@@ -16,16 +16,16 @@ _BYTES_IN_MEMORY = 64 << 20
 
 
 class SpillFile:
-    """What does not fit in memory goes to a file without a name, which nothing can leave behind."""
+    """What does not fit in memory goes to an unlinked temporary file, so none is left behind."""
 
     def __init__(self, folder: Path | None = None) -> None:
         where, self._lock = str(folder) if folder else None, Lock()
         self._file = SpooledTemporaryFile(_BYTES_IN_MEMORY, dir=where)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
-    def put(self, thing: T) -> Callable[[], T]:
+    def put(self, value: T) -> Callable[[], T]:
         """Return a function that fetches a copy."""
-        content = pickle.dumps(thing, pickle.HIGHEST_PROTOCOL)
+        content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         with self._lock:
             start = self._file.seek(0, os.SEEK_END)
             return partial(self._fetch, start, self._file.write(content))

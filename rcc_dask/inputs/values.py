@@ -22,7 +22,7 @@ _BROKEN_NUMBER = r"[<>=$€£+-]*[0-9]+[,.' \xa0\u202f][0-9][0-9,.' \xa0\u202f]*
 
 @dataclass(frozen=True)
 class Column:
-    """One column's cells, with what is needed to point at a bad one."""
+    """One column's cells, with what is needed to locate a bad one."""
 
     path: Path
     name: str | np.ndarray  # one for each cell, if the cells come from several columns

@@ -26,11 +26,11 @@ class BedFile(GenotypeFile):
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         width = -(-self.n_samples // 4)
         with self.path.open("rb") as stream:
-            for some in runs(sites, 4 * self.rows_per_batch):
-                rows = read_span(stream, len(BED_MAGIC) + some.start * width, len(some) * width)
-                if len(rows) < len(some) * width:
+            for batch in runs(sites, 4 * self.rows_per_batch):
+                rows = read_span(stream, len(BED_MAGIC) + batch.start * width, len(batch) * width)
+                if len(rows) < len(batch) * width:
                     raise damaged(self.path, "it shrank while it was read")
-                yield np.frombuffer(rows, np.uint8).reshape(len(some), width)
+                yield np.frombuffer(rows, np.uint8).reshape(len(batch), width)
 
 
 def companions(path: Path) -> list[Path]:

@@ -1,4 +1,4 @@
-"""BGEN files, through the bgen package. The first allele is the other one, the rest count."""
+"""BGEN files, through the bgen package. Every allele but the first is an effect allele."""
 
 import logging
 import sqlite3
@@ -61,15 +61,15 @@ class BgenFile(GenotypeFile):
                 records: Any = islice(reader, sites.start, sites.stop)
             else:
                 records = map(reader.__getitem__, sites)
-            found = []
+            sites_read = []
             for record in records:
                 if len(record.alleles) < 2:  # its data may claim two, which the reader refuses
                     yield coding.packed(np.zeros((1, self.n_samples), np.int8))
                 else:
                     yield _dosages(record, f"{self.path}, variant {record.rsid!r}")
-                found.append(_site(record))
+                sites_read.append(_site(record))
         if self.indexed is not None:
-            digests = np.concatenate(list(map(_digests, site_pieces(found))))
+            digests = np.concatenate(list(map(_digests, site_pieces(sites_read))))
             if (digests != self.indexed[sites.start : sites.stop]).any():
                 raise _stale_index(self.path)
 
@@ -96,16 +96,16 @@ def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
         is_indexed = _index(path).exists()
         listed = (_from_index if is_indexed else _from_records)(reader, path)
         sites = spill_sites(site_pieces(listed), path, spill)
-    nameless = np.flatnonzero(sites.each(lambda own: own.chromosome.isin(["", "NA"]), "chromosome"))
-    if len(nameless):
+    is_unplaced = sites.each(lambda piece: piece.chromosome.isin(["", "NA"]), "chromosome")
+    if len(unplaced := np.flatnonzero(is_unplaced)):
         raise InputError(
-            f"{path}: the variant {names_at(sites, nameless)[0]!r} has no chromosome. "
+            f"{path}: the variant {names_at(sites, unplaced)[0]!r} has no chromosome. "
             "Add it with plink2 --oxford-single-chr."
         )
-    lone = np.flatnonzero(sites.each(lambda own: own.effect_allele.isin(["."]), "effect_allele"))
-    if len(lone):
+    is_monomorphic = sites.each(lambda piece: piece.effect_allele.isin(["."]), "effect_allele")
+    if len(rows := np.flatnonzero(is_monomorphic)):
         notes.remark(
-            f"{path}: {len(lone):,} variants have one allele ({examples(names_at(sites, lone))}), "
+            f"{path}: {len(rows):,} variants have one allele ({examples(names_at(sites, rows))}), "
             "and are left out as constant."
         )
     notes.remark("In BGEN files the effect allele is the second one.")
@@ -165,7 +165,7 @@ def _from_records(reader: BgenReader, path: Path) -> Iterator[Site]:
 
 
 def _from_index(reader: BgenReader, path: Path) -> Iterator[Site]:
-    """The index spares a seek to every variant, but lists only a site's first two alleles."""
+    """The index avoids a seek to every variant, but lists only a site's first two alleles."""
     count = end = 0
     address = _index(path).absolute().as_uri() + "?immutable=1"
     with closing(sqlite3.connect(address, uri=True)) as index:
@@ -181,7 +181,7 @@ def _index(path: Path) -> Path:
 
 
 def _digests(sites: pd.DataFrame) -> np.ndarray:
-    sites = sites.astype({"chromosome": "category"})  # as it is on the spill
+    sites = sites.astype({"chromosome": "category"})  # as in the spill file
     return pd.util.hash_pandas_object(sites, index=False).to_numpy().astype(np.uint32)
 
 
@@ -204,11 +204,11 @@ def _dosages(record: Any, where: str) -> Variants:
 
 def _split(record: Any, n_alleles: int, ploidy: np.ndarray) -> np.ndarray:
     """Return the expected copies of each allele but the first."""
-    chances = record.probabilities
-    expected = chances[:, :n_alleles].copy()  # right for the haploid
+    probabilities = record.probabilities
+    expected = probabilities[:, :n_alleles].copy()  # correct for haploid samples
     if (diploid := ploidy == 2).any():
-        both = (
+        copies = (
             np.tile(np.eye(n_alleles), (2, 1)) if record.is_phased else genotype_copies(n_alleles)
         )
-        expected[diploid] = chances[diploid] @ both
+        expected[diploid] = probabilities[diploid] @ copies
     return expected.T[1:]

@@ -32,8 +32,8 @@ def from_dosages(values: np.ndarray, where: str, missing: float = np.nan) -> Car
 
 def packed(copies: np.ndarray) -> np.ndarray:
     """Pack variants by people of 0, 1, 2, or -1 or -9 for missing."""
-    if spare := -copies.shape[1] % 4:
-        copies = np.pad(copies, [(0, 0), (0, spare)], constant_values=-1)
+    if padding := -copies.shape[1] % 4:
+        copies = np.pad(copies, [(0, 0), (0, padding)], constant_values=-1)
     rows = np.empty((len(copies), copies.shape[1] // 4), np.uint8)
     pack_calls(copies.ravel(), rows.ravel())
     return rows
@@ -65,17 +65,17 @@ def from_fields(
 ) -> Variants:
     """Code one site from a VCF's GT and its fields of dosages, which are read as they are needed.
 
-    A person with no value in one field gets that of the next, and at last the dosage of their GT.
+    A person with no value in one field gets that of the next, and finally the dosage of their GT.
     """
     values = None
-    for key, given in fields:
-        found = from_field(key, given, alternates, where)
+    for key, field in fields:
+        dosages = from_field(key, field, alternates, where)
         if key == "DS" and calls is not None:
             haploid = calls[:, 1] == -2 if calls.shape[1] > 1 else np.ones(len(calls), bool)
             if haploid.any():
                 # On an autosome, a lone "." says nothing of the ploidy.
-                found[:, haploid & ((calls[:, 0] >= 0) | may_be_haploid(chromosome))] *= 2
-        values = found if values is None else np.where(np.isnan(values), found, values)
+                dosages[:, haploid & ((calls[:, 0] >= 0) | may_be_haploid(chromosome))] *= 2
+        values = dosages if values is None else np.where(np.isnan(values), dosages, values)
         if not np.isnan(values).any():
             return from_dosages(values, where)
     if calls is not None:

@@ -24,7 +24,7 @@ _FILES_AT_ONCE = 2  # listing may run on a cluster's login node
 
 
 class _Listed(NamedTuple):
-    """A file's listing, with its sites put on a spill."""
+    """A file's listing, with its sites in a spill file."""
 
     file: GenotypeFile
     samples: Callable[[], Samples]
@@ -41,11 +41,11 @@ class _Listed(NamedTuple):
 def open_cohort(
     filesets: Sequence[list[Path]], notes: Notes, scratch: Path | None = None
 ) -> Source:
-    """Join the files in genome order, so that the order in which they were named is moot."""
+    """Join the files in genome order, whatever the order in which they were given."""
     with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
         listings = list(pool.map(partial(_list, spill=SpillFile(scratch), notes=notes), filesets))
-    names = canonical_names({name for one in listings for name in one.chromosomes})
-    listings.sort(key=lambda one: (natural_order(names[one.first_site[0]]), *one.first_site[1:]))
+    names = canonical_names({name for listing in listings for name in listing.chromosomes})
+    listings.sort(key=lambda file: (natural_order(names[file.first_site[0]]), *file.first_site[1:]))
 
     samples = listings[0].samples()
     require_within(len(samples), "people", samples.path, "Check the file.")
@@ -66,34 +66,34 @@ def open_cohort(
 
 def _list(files: list[Path], spill: SpillFile, notes: Notes) -> _Listed:
     file, samples, sites = open_fileset(files, notes, spill)
-    if several := np.count_nonzero(file.alternates > 1):
+    if n_multiallelic := np.count_nonzero(file.alternates > 1):
         notes.remark(
-            f"{file.path}: {several:,} sites have several alternate alleles. Each becomes a "
+            f"{file.path}: {n_multiallelic:,} sites have several alternate alleles. Each becomes a "
             "variant, and is compared with all the site's other alleles together."
         )
     first = tuple(next(sites.pieces("chromosome", "position", *SITE_COLUMNS)).iloc[0])
-    has_places = any((own.position >= 0).any() for own in sites.pieces("position"))
+    has_places = any((piece.position >= 0).any() for piece in sites.pieces("position"))
     return _Listed(file, spill.put(samples), sites, chromosomes_of(sites), first, has_places)
 
 
 def _split_sites(sites: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:
     """Return a row for each alternate allele."""
-    if not (several := counts > 1).any():
+    if not (multiallelic := counts > 1).any():
         return sites
     table = sites.iloc[np.arange(len(sites)).repeat(counts)].reset_index(drop=True)
     if "effect_allele" in sites:
-        alleles = sites.effect_allele[several].str.split(",").explode()
-        table.loc[several.repeat(counts), "effect_allele"] = alleles.to_numpy(object)
+        alleles = sites.effect_allele[multiallelic].str.split(",").explode()
+        table.loc[multiallelic.repeat(counts), "effect_allele"] = alleles.to_numpy(object)
     return table
 
 
 def _table(listings: list[_Listed], names: dict[str, str]) -> VariantTable:
-    """`names` has each chromosome's usual name. A variant that lacks a name has one made up."""
+    """`names` has the canonical chromosome names. A variant with no id gets chr:pos:ref:alt."""
     chromosomes = pd.Index(sorted(set(names.values())), object)
     pieces = [
-        (one.sites, index, counts)
-        for one in listings
-        for index, counts in enumerate(one.sites.split(one.file.alternates))
+        (listing.sites, index, counts)
+        for listing in listings
+        for index, counts in enumerate(listing.sites.split(listing.file.alternates))
     ]
 
     def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
@@ -130,19 +130,21 @@ def _order(cohort: Samples, listed: Samples, notes: Notes) -> np.ndarray | None:
 
 def _refuse_overlap(listings: list[_Listed], names: dict[str, str]) -> None:
     """Only files that have a chromosome in common can have a variant in common."""
-    own = [{names[name] for name in listing.chromosomes} for listing in listings]
-    sharing = {tuple(i for i in range(len(own)) if name in own[i]) for name in names.values()}
+    by_file = [{names[name] for name in listing.chromosomes} for listing in listings]
+    sharing = {
+        tuple(i for i, held in enumerate(by_file) if name in held) for name in names.values()
+    }
     for files in ([listings[i] for i in group] for group in sorted(sharing) if len(group) > 1):
         table = _table(files, names)
         hashes = table.each(partial(pd.util.hash_pandas_object, index=False), *SITE_COLUMNS)
-        source = np.repeat(np.arange(len(files)), [one.n_variants for one in files])
+        source = np.repeat(np.arange(len(files)), [listing.n_variants for listing in files])
         _, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
-        if (again := source != source[first[inverse]]).any():
-            row = int(again.argmax())
+        if (repeated := source != source[first[inverse]]).any():
+            row = int(repeated.argmax())
             [name] = table.take(np.array([row]), "variant").variant
             earlier, later = files[source[first[inverse[row]]]], files[source[row]]
             raise InputError(
                 f"{earlier.file.path} and {later.file.path} "
-                f"both hold the variant {name!r} ({again.sum():,} are repeated). "
+                f"both hold the variant {name!r} ({repeated.sum():,} are repeated). "
                 "Give each variant once."
             )

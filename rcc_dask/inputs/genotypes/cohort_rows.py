@@ -1,4 +1,4 @@
-"""Reading runs of a cohort's variants, which may span files and cut through split sites."""
+"""Reading ranges of a cohort's variants, which may span files and split a multiallelic site."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ from rcc_dask.models.carriers import Carriers
 
 @dataclass(frozen=True)
 class Piece:
-    """The run of the cohort's variants that one file holds."""
+    """The range of the cohort's variants that one file holds."""
 
     file: GenotypeFile
     variants: range
-    order: np.ndarray | None  # where the file has each of the cohort's people, if elsewhere
+    order: np.ndarray | None  # each cohort member's index in the file, if the orders differ
 
     def stream(self, wanted: range, scratch: Path) -> Iterator[Variants]:
         """Yield the rows of the wanted variants that are in this file."""
@@ -40,9 +40,9 @@ class Piece:
             return rows if self.order is None else rows.reorder(self.order)
         if self.order is not None:
             return packing.reorder(rows, self.order)
-        if not (spare := packing.row_bytes(self.file.n_samples) - rows.shape[1]):
+        if not (padding := packing.row_bytes(self.file.n_samples) - rows.shape[1]):
             return rows
-        return np.hstack([rows, np.full((len(rows), spare), packing.ALL_MISSING, np.uint8)])
+        return np.hstack([rows, np.full((len(rows), padding), packing.ALL_MISSING, np.uint8)])
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ _ROUNDING = 0.01
 
 
 def from_field(key: str, values: np.ndarray, alternates: int, where: str) -> np.ndarray:
-    """Return alternates by people, from people by values. DS is not yet doubled for the haploid."""
+    """Return alternates by people, from people by values. Haploid DS is not yet doubled."""
     convert: dict[str, Callable[[np.ndarray, int, str], np.ndarray]]
     convert = {"DS": _as_given, "HDS": _of_haplotypes, "GP": _expected}
     return convert[key](values, alternates, where).astype(np.float32, order="C")
@@ -39,22 +39,22 @@ def _of_haplotypes(values: np.ndarray, alternates: int, where: str) -> np.ndarra
     return (first + np.where(np.isnan(second), first, second))[None]
 
 
-def _expected(chances: np.ndarray, alternates: int, where: str) -> np.ndarray:
+def _expected(probs: np.ndarray, alternates: int, where: str) -> np.ndarray:
     """A haploid person has a value for each allele, and a diploid one for each genotype."""
-    copies, counts = genotype_copies(alternates + 1), (~np.isnan(chances)).sum(axis=1)
+    copies, counts = genotype_copies(alternates + 1), (~np.isnan(probs)).sum(axis=1)
     is_haploid, is_diploid = counts == alternates + 1, counts == len(copies)
-    if ((counts > 0) & ~is_haploid & ~is_diploid).any() or (chances < 0).any():
+    if ((counts > 0) & ~is_haploid & ~is_diploid).any() or (probs < 0).any():
         raise InputError(
             f"{where}: GP must have {len(copies)} values that are not negative, one for each "
             "genotype. Correct the file."
         )
-    if (chances > 1 + _ROUNDING).any():  # VCF 4.2 and earlier define it on the phred scale
-        chances = 10 ** (-chances / 10)
-    chances = np.nan_to_num(chances[:, : len(copies)])
-    chances = np.pad(chances, [(0, 0), (0, len(copies) - chances.shape[1])])
-    sums = np.where(is_haploid[:, None], 2 * chances[:, : alternates + 1], chances @ copies)
+    if (probs > 1 + _ROUNDING).any():  # VCF 4.2 and earlier define it on the phred scale
+        probs = 10 ** (-probs / 10)
+    probs = np.nan_to_num(probs[:, : len(copies)])
+    probs = np.pad(probs, [(0, 0), (0, len(copies) - probs.shape[1])])
+    sums = np.where(is_haploid[:, None], 2 * probs[:, : alternates + 1], probs @ copies)
     with np.errstate(invalid="ignore"):  # nothing but zeros means missing
-        return (sums[:, 1:] / chances.sum(axis=1, keepdims=True)).T.clip(max=2)
+        return (sums[:, 1:] / probs.sum(axis=1, keepdims=True)).T.clip(max=2)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The module that reads each ending. It imports nothing, so that the Snakefile loads quickly."""
+"""The reader for each file extension. No imports, so that the Snakefile loads quickly."""
 
 FORMAT_OF_ENDING = {
     ".bed": "bed",

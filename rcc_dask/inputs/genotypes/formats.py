@@ -39,7 +39,7 @@ def has_further_dosages(files: list[Path]) -> bool:
 
 
 def open_fileset(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
-    """List the file. Its sites are put on the spill as they are read."""
+    """List the file's samples and sites. The sites are spilled as they are read."""
     return _module(files[0]).open_file(files, notes, spill)
 
 
@@ -61,17 +61,17 @@ def _main_file(path: Path) -> Path:
         return path.with_suffix(_MAIN_FILES[path.suffix])
     if _format(path) and not path.is_dir():
         return path
-    found = [Path(f"{path}{end}") for end in FORMAT_OF_ENDING if Path(f"{path}{end}").exists()]
-    if path.is_dir() and (not found or any((path / n).exists() for n in ("zarr.json", ".zgroup"))):
+    paths = [Path(f"{path}{end}") for end in FORMAT_OF_ENDING if Path(f"{path}{end}").exists()]
+    if path.is_dir() and (not paths or any((path / n).exists() for n in ("zarr.json", ".zgroup"))):
         return path
-    if len(found) > 1:
+    if len(paths) > 1:
         raise InputError(
-            f"{path} may mean {found[0].name} or {found[1].name}. Give the whole name."
+            f"{path} may mean {paths[0].name} or {paths[1].name}. Give the whole name."
         )
-    if not found:
+    if not paths:
         require_file(path)
         raise InputError(
             f"{path} is not named as a genotype file. Give a .bed, .pgen, .bgen, .vcf, .vcf.gz or "
             ".bcf file, VCF Zarr, or a store made by rcc-dask."
         )
-    return found[0]
+    return paths[0]

@@ -32,7 +32,7 @@ class GenotypeFile:
     n_samples: int
     has_dosages: bool
     alternates: np.ndarray  # per site; each alternate allele becomes a variant
-    locked_nanoseconds: ClassVar[float] = 0  # about how long a genotype holds Python's lock
+    locked_nanoseconds: ClassVar[float] = 0  # about how long reading a genotype holds the GIL
 
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         """Yield the sites' variants, a few rows at a time."""
@@ -50,33 +50,33 @@ class Listing(NamedTuple):
 
 
 def site_pieces(sites: Iterable[Site]) -> Iterator[pd.DataFrame]:
-    """Gather sites a few at a time, since Python's own strings take ten times the memory."""
-    kinds = dict.fromkeys(SITE_COLUMNS, "string[pyarrow]") | {"position": "int64"}
+    """Gather sites in batches, since Python strings take ten times the memory."""
+    dtypes = dict.fromkeys(SITE_COLUMNS, "string[pyarrow]") | {"position": "int64"}
     remaining = iter(sites)
     while batch := list(islice(remaining, SITES_IN_PIECE)):
-        yield pd.DataFrame(batch, columns=SITE_COLUMNS).astype(kinds)
+        yield pd.DataFrame(batch, columns=SITE_COLUMNS).astype(dtypes)
 
 
 def spill_sites(pieces: Iterable[pd.DataFrame], path: Path, spill: SpillFile) -> VariantTable:
-    """Each column waits by itself, so that the names are fetched only where they are needed."""
-    sizes, shelved = [], []
+    """Spill each column separately, so that variant ids are loaded only where needed."""
+    sizes, loaders = [], []
     for piece in pieces:
         columns = piece.astype({"chromosome": "category"}).items()
-        shelved.append({key: spill.put(column.array) for key, column in columns})
+        loaders.append({key: spill.put(column.array) for key, column in columns})
         sizes.append(len(piece))
         require_within(sum(sizes), "variants", path, "Filter them first.")
     if not sizes:
         raise InputError(f"{path} holds no variants. Check that it is whole.")
 
     def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
-        return pd.DataFrame({key: shelved[piece][key]() for key in keys}, copy=False)
+        return pd.DataFrame({key: loaders[piece][key]() for key in keys}, copy=False)
 
     return VariantTable(SITE_COLUMNS, sizes, fetch)
 
 
 def count_alternates(sites: VariantTable, path: Path) -> np.ndarray:
     counts = sites.each(
-        lambda own: own.effect_allele.str.count(",").to_numpy(np.int32) + 1, "effect_allele"
+        lambda piece: piece.effect_allele.str.count(",").to_numpy(np.int32) + 1, "effect_allele"
     )
     most = int(counts.argmax())
     where = f"{path}, variant {names_at(sites, np.array([most]))[0]!r}"
@@ -90,7 +90,7 @@ def names_at(sites: VariantTable, rows: np.ndarray) -> list[str]:
 
 
 def chromosomes_of(sites: VariantTable) -> set[str]:
-    return {name for own in sites.pieces("chromosome") for name in own.chromosome.cat.categories}
+    return {name for part in sites.pieces("chromosome") for name in part.chromosome.cat.categories}
 
 
 def damaged(path: Path, cause: object, place: str = "") -> InputError:

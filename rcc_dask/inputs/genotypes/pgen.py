@@ -36,17 +36,17 @@ class PgenFile(GenotypeFile):
         with self._reader() as reader:
             # Hard calls of imputed data would turn every uncertain genotype into a missing one.
             read = reader.read_dosages if self.has_dosages else reader.read
-            kind = np.float32 if self.has_dosages else np.int8
-            for some in runs(sites, self.rows_per_batch):
-                variants = [(s, a + 1) for s in some for a in range(self.alternates[s])]
-                rows = np.empty((len(variants), self.n_samples), kind)
+            dtype = np.float32 if self.has_dosages else np.int8
+            for batch in runs(sites, self.rows_per_batch):
+                variants = [(s, a + 1) for s in batch for a in range(self.alternates[s])]
+                rows = np.empty((len(variants), self.n_samples), dtype)
                 for row, (site, allele) in zip(rows, variants, strict=True):
                     try:
                         read(site, row, allele)
                     except RuntimeError as error:
                         raise damaged(self.path, error, f"variant {site + 1:,}") from None
                 if self.has_dosages:
-                    where = f"{self.path}, near variant {some.start + 1:,}"
+                    where = f"{self.path}, near variant {batch.start + 1:,}"
                     yield coding.from_dosages(rows, where, _MISSING)
                 else:
                     yield coding.packed(rows)
@@ -72,7 +72,7 @@ class PgenFile(GenotypeFile):
 
 def companions(path: Path) -> list[Path]:
     choices = [(".pvar", ".pvar.zst", ".pvar.gz", ".bim"), (".psam", ".fam")]
-    return [require_companion(path, [path.with_suffix(s) for s in some]) for some in choices]
+    return [require_companion(path, [path.with_suffix(s) for s in group]) for group in choices]
 
 
 def read_samples(files: list[Path], notes: Notes) -> Samples:
@@ -101,7 +101,7 @@ def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
         )
     has_dosages = _has_dosages(pgen, header[2], header[11], len(sites))
     file = PgenFile(pgen, len(samples), has_dosages, count_alternates(sites, pvar))
-    list(file.stream(range(len(sites) - 1, len(sites)), pgen.parent))  # finds a cut at once
+    list(file.stream(range(len(sites) - 1, len(sites)), pgen.parent))  # detects truncation early
     return Listing(file, samples, sites)
 
 

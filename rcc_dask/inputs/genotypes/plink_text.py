@@ -50,16 +50,16 @@ def read_sites(path: Path, notes: Notes, spill: SpillFile) -> VariantTable:
 
 
 def _with_positions(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    whole = table["position"].str.fullmatch("-?[0-9]{1,15}")
-    if not whole.all():
+    is_integer = table["position"].str.fullmatch("-?[0-9]{1,15}")
+    if not is_integer.all():
         # R writes 100000 as 1e+05.
-        numbers = pd.to_numeric(table["position"][~whole].astype(object), errors="coerce")
+        numbers = pd.to_numeric(table["position"][~is_integer].astype(object), errors="coerce")
         if (bad := ~((numbers.abs() < 1e15) & (numbers == numbers.round()))).any():
             raise InputError(
                 f"{path}, line {bad.idxmax()}: the position {table['position'][bad.idxmax()]!r} "
                 "is not a whole number. A .bim has no header, and the position in column 4."
             )
-        table.loc[~whole, "position"] = numbers.astype("int64").astype(str)
+        table.loc[~is_integer, "position"] = numbers.astype("int64").astype(str)
     table["position"] = table["position"].astype("int64[pyarrow]").to_numpy(np.int64)
     return table
 
@@ -101,13 +101,13 @@ def _pieces(path: Path, notes: Notes, shape: _Shape) -> Iterator[pd.DataFrame]:
 
 
 def _read_tabbed(path: Path, shape: _Shape) -> Iterator[pd.DataFrame | None]:
-    """Read what PLINK writes, five times as fast. End with None where it is less regular."""
+    """Read what PLINK writes, five times as fast. Yield None and stop at irregular text."""
     names, skip = list(map(str, range(shape.n_columns))), shape.above + shape.has_header
     with open_bytes(path) as stream:
         if not _skip_lines(stream, skip):
             yield None
             return
-        # Arrow's own reader of streams would read far ahead, and hold all that.
+        # Arrow's streaming reader would read far ahead, and hold it all in memory.
         while content := stream.read(_BYTES_IN_PIECE) + stream.readline(_BYTES_IN_PIECE):
             piece = _tabbed_rows(content, names, shape.width)
             yield piece
@@ -135,23 +135,23 @@ def _tabbed_rows(content: bytes, names: list[str], width: int) -> pd.DataFrame |
         ).columns
     except pa.ArrowInvalid:
         return None
-    for own in columns:
-        is_plain = pc.and_(pc.ascii_is_printable(own), pc.not_equal(own, ""))
-        if not pc.all(is_plain).as_py() or pc.any(pc.match_substring(own, " ")).as_py():
+    for column in columns:
+        is_plain = pc.and_(pc.ascii_is_printable(column), pc.not_equal(column, ""))
+        if not pc.all(is_plain).as_py() or pc.any(pc.match_substring(column, " ")).as_py():
             return None
-    return pd.DataFrame({i: pd.array(own, "string[pyarrow]") for i, own in enumerate(columns)})
+    return pd.DataFrame({i: pd.array(text, "string[pyarrow]") for i, text in enumerate(columns)})
 
 
 def _read_spaced(path: Path, notes: Notes, shape: _Shape, done: int) -> Iterator[pd.DataFrame]:
-    """Read on after so many lines."""
-    # Pandas takes the width from the first row that it sees, so each piece gets a sound one.
-    model = "x " * shape.width + "\n"
+    """Read whitespace-separated rows, skipping the first `done` lines."""
+    # Pandas takes the width from the first row that it sees, so each piece starts with a dummy row.
+    dummy_row = "x " * shape.width + "\n"
     with open_text(path, notes) as stream:
         lines = islice(lines_of(stream, path), done, None)
         while text := "".join(islice(lines, SITES_IN_PIECE)):
             try:
                 piece = pd.read_csv(
-                    io.BytesIO((model + text).encode()),
+                    io.BytesIO((dummy_row + text).encode()),
                     sep=r"\s+",
                     names=range(shape.width),
                     usecols=range(shape.width) if shape.has_header else None,
@@ -161,8 +161,8 @@ def _read_spaced(path: Path, notes: Notes, shape: _Shape, done: int) -> Iterator
                     skip_blank_lines=False,
                 )
             except pd.errors.ParserError as error:
-                found = re.search(r"line (\d+)", str(error))
-                problem = f", line {int(found[1]) - 1 + done}: more" if found else " has other"
+                match = re.search(r"line (\d+)", str(error))
+                problem = f", line {int(match[1]) - 1 + done}: more" if match else " has other"
                 raise InputError(
                     f"{path}{problem} columns than line {shape.above + 1} has. Ids must not hold "
                     "spaces."

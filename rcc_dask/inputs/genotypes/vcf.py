@@ -33,7 +33,7 @@ from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.text import open_bytes
 from rcc_dask.notes import Notes
 
-set_htslib_log_level(0)  # its messages would bury ours, and name the excerpts
+set_htslib_log_level(0)  # it is verbose, and would name the temporary excerpts
 
 _FLOAT_DS = re.compile(rb"(?m)^##FORMAT=<ID=DS,Number=\w+,Type=Float,")
 
@@ -44,9 +44,9 @@ class VcfFile(GenotypeFile):
     locked_nanoseconds = 10
 
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
-        found = self._from_text(sites, scratch) if self.is_text else self._from_binary(sites)
-        with closing(found):
-            for site, (chromosome, position, calls, fields) in zip(sites, found, strict=False):
+        records = self._from_text(sites, scratch) if self.is_text else self._from_binary(sites)
+        with closing(records):
+            for site, (chromosome, position, calls, fields) in zip(sites, records, strict=False):
                 yield coding.from_fields(
                     calls,
                     fields,
@@ -59,13 +59,13 @@ class VcfFile(GenotypeFile):
         yield from map(self._cells, islice(_records(self.path, self.path), sites.start, None))
 
     def _from_text(self, sites: range, scratch: Path) -> Generator[SiteCells, None, None]:
-        """Unusual lines go to htslib in a file of their own, since it cannot skip a line."""
+        """Unusual lines go to htslib in a temporary file, since it cannot skip a line."""
         numbers = count(sites.start + 1)
         for header, lines in vcf_text.excerpts(self.path, sites):
             has_float_ds = bool(_FLOAT_DS.search(header))
             plain = [vcf_text.plain_site(line, self.n_samples, has_float_ds) for line in lines]
             numbered = zip(lines, plain, numbers, strict=False)
-            unusual = {number: line for line, own, number in numbered if not own}
+            unusual = {number: line for line, site, number in numbered if not site}
             if not unusual:
                 yield from filter(None, plain)
                 continue
@@ -73,7 +73,7 @@ class VcfFile(GenotypeFile):
                 excerpt.writelines([header, *unusual.values()])
                 excerpt.flush()
                 with closing(_records(Path(excerpt.name), self.path, unusual)) as records:
-                    yield from (own or self._cells(next(records)) for own in plain)
+                    yield from (site or self._cells(next(records)) for site in plain)
 
     def _cells(self, record: Any) -> SiteCells:
         where, keys = f"{self.path}, site {record.CHROM}:{record.POS}", record.FORMAT
@@ -148,7 +148,7 @@ def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
 
 
 def _require_end_marker(path: Path) -> None:
-    """A file of blocks that was cut between two of them is otherwise a valid, shorter one."""
+    """A BGZF file truncated at a block boundary is otherwise valid."""
     with path.open("rb") as stream:
         start = stream.read(16)
         if start[:4] == b"\x1f\x8b\x08\x04" and start[12:14] == b"BC":

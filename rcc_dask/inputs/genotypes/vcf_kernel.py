@@ -1,4 +1,4 @@
-"""The compiled reading of a plain VCF line's GT and DS. htslib is its check, and reads the rest."""
+"""A compiled parser of plain VCF lines' GT and DS, tested against htslib, which reads the rest."""
 
 import numpy as np
 

@@ -65,10 +65,10 @@ def scan(path: Path, n_samples: int, notes: Notes) -> Iterator[tuple[Site, list[
     line = b"\n"
     with _opened(path) as (_, lines):
         for number, line in lines:
-            found = count_tabs(np.frombuffer(line, np.uint8)) + 1
-            if found != _FIXED_COLUMNS + n_samples:
+            width = count_tabs(np.frombuffer(line, np.uint8)) + 1
+            if width != _FIXED_COLUMNS + n_samples:
                 raise InputError(
-                    f"{path}, line {number}: found {found:,} columns separated by tabs, but the "
+                    f"{path}, line {number}: found {width:,} columns separated by tabs, but the "
                     f"header has {_FIXED_COLUMNS + n_samples:,}. Check that the file is whole."
                 )
             chromosome, position, name, ref, alt, *_, keys = _fixed_columns(line)[0]
@@ -91,7 +91,7 @@ def _fixed_columns(line: bytes) -> tuple[list[str], int]:
 
 
 def excerpts(path: Path, sites: range) -> Iterator[tuple[bytes, list[bytes]]]:
-    """Yield the header with each run of the sites' lines."""
+    """Yield the header with each batch of the sites' lines."""
     with _opened(path) as (header, lines):
         wanted = (line for _, line in islice(lines, sites.start, sites.stop))
         for first in wanted:
@@ -111,10 +111,11 @@ def plain_site(line: bytes, n_samples: int, has_float_ds: bool) -> SiteCells | N
     if not line.endswith(b"\n") or line.endswith(b"\r\n"):
         line = line.rstrip(b"\r\n") + b"\n"
     calls, dosages = np.empty((2, n_samples), np.int16), np.empty(n_samples, np.float32)
-    text, place = np.frombuffer(line, np.uint8)[start:], fields.index("DS") if has_dosages else -1
-    if not read_cells(text, has_calls, place, calls, dosages) or (
+    text = np.frombuffer(line, np.uint8)[start:]
+    ds_index = fields.index("DS") if has_dosages else -1
+    if not read_cells(text, has_calls, ds_index, calls, dosages) or (
         others and np.isnan(dosages).any()
     ):
         return None
-    given = [("DS", dosages[:, None])] * has_dosages
-    return SiteCells(chromosome, int(position), calls.T if has_calls else None, given)
+    dosage_fields = [("DS", dosages[:, None])] if has_dosages else []
+    return SiteCells(chromosome, int(position), calls.T if has_calls else None, dosage_fields)

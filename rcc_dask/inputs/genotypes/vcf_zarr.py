@@ -46,24 +46,24 @@ class VcfZarr(GenotypeFile):
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         with _opened(self.path) as group:
             (calls, fields), contigs = _matrices(group), _contigs(group)
-            for some in self._batches(sites, next(iter(fields.values()), calls).chunks[0]):
-                gt = None if calls is None else calls[some]
-                read = cache(lambda key, some=some: _floats(fields[key], some))
-                places = group["variant_contig"][some], group["variant_position"][some]
+            for batch in self._batches(sites, next(iter(fields.values()), calls).chunks[0]):
+                gt = None if calls is None else calls[batch]
+                read = cache(lambda key, batch=batch: _floats(fields[key], batch))
+                places = group["variant_contig"][batch], group["variant_position"][batch]
                 for row, (contig, position) in enumerate(zip(*places, strict=True)):
                     yield coding.from_fields(
                         None if gt is None else gt[row],
                         ((key, read(key)[row]) for key in fields),
-                        alternates=int(self.alternates[some.start + row]),
+                        alternates=int(self.alternates[batch.start + row]),
                         chromosome=contigs[contig],
                         where=f"{self.path}, site {contigs[contig]}:{position}",
                     )
 
-    def _batches(self, sites: range, stored: int) -> Iterator[slice]:
+    def _batches(self, sites: range, chunk_size: int) -> Iterator[slice]:
         """Follow the stored chunks, since reading part of one costs as much as reading it all."""
         start, most = sites.start, max(_VALUES_AT_ONCE // self.n_samples, 1)
         while start < sites.stop:
-            stop = min(sites.stop, (start // stored + 1) * stored, start + most)
+            stop = min(sites.stop, (start // chunk_size + 1) * chunk_size, start + most)
             yield slice(start, stop)
             start = stop
 
@@ -134,8 +134,8 @@ def _matrices(group: Any) -> tuple[Any, dict[str, Any]]:
     return group.get(_CALLS), fields
 
 
-def _floats(array: Any, some: slice) -> np.ndarray:
-    values = np.atleast_3d(array[some])
+def _floats(array: Any, batch: slice) -> np.ndarray:
+    values = np.atleast_3d(array[batch])
     marks_by_sign = array.basename == _SGKIT_DOSAGES or values.dtype.kind == "i"
     return np.where(values < 0, np.nan, values) if marks_by_sign else values
 
@@ -153,10 +153,10 @@ def _contigs(group: Any) -> np.ndarray:
 def _sites(group: Any) -> Iterator[Site]:
     contigs, count = _contigs(group), group["variant_position"].shape[0]
     for start in range(0, count, 100_000):
-        some = slice(start, start + 100_000)
-        positions, alleles = group["variant_position"][some], group["variant_allele"][some]
-        names = _text(group["variant_id"][some]) if "variant_id" in group else ["."] * len(alleles)
+        batch = slice(start, start + 100_000)
+        positions, alleles = group["variant_position"][batch], group["variant_allele"][batch]
+        names = _text(group["variant_id"][batch]) if "variant_id" in group else ["."] * len(alleles)
         rows = _text(alleles.ravel()).reshape(alleles.shape)
-        columns = contigs[group["variant_contig"][some]], names, positions.tolist(), rows
+        columns = contigs[group["variant_contig"][batch]], names, positions.tolist(), rows
         for chromosome, name, position, (ref, *others) in zip(*columns, strict=True):
             yield chromosome, name, position, ref, ",".join(filter(None, others)) or "."

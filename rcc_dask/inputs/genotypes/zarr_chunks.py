@@ -28,9 +28,9 @@ def require_no_loss(group: Any, name: str, path: Path, notes: Notes) -> None:
     if absent and name == "variant_contig":
         lost = _beyond_first_contig(group, absent)
     elif name.startswith("call_"):
-        mask, gone = group.get(f"{name}_mask"), set(absent)
-        has_gaps = {at for at in absent if mask is not None and _holds_a_gap(mask, at, sizes)}
-        lost = [at for at in absent if at in has_gaps or _must_have_carriers(array, at, gone)]
+        mask, absent_set = group.get(f"{name}_mask"), set(absent)
+        masked = {at for at in absent if mask is not None and _has_missing(mask, at, sizes)}
+        lost = [at for at in absent if at in masked or _must_have_carriers(array, at, absent_set)]
     if lost:
         raise InputError(
             f"{path}: {len(lost):,} of the {np.prod(grid):,} chunks of {name} are missing "
@@ -69,7 +69,7 @@ def _beyond_first_contig(group: Any, absent: list[Place]) -> list[Place]:
     return [at for place, at in enumerate(absent) if at[0] != place]
 
 
-def _holds_a_gap(mask: Any, at: Place, sizes: Place) -> bool:
+def _has_missing(mask: Any, at: Place, sizes: Place) -> bool:
     """A missing call is not a zero, so its chunk would have been written."""
     return bool(mask[_region(at, sizes)].any())
 

@@ -80,7 +80,7 @@ _SIGNS: dict[str, tuple[str, Callable[[list[str]], bool]]] = {
 
 @dataclass(frozen=True)
 class Unused:
-    """The columns that a reading leaves aside, with some of their cells."""
+    """The columns that a reading does not use, with some of their cells."""
 
     columns: dict[str, list[str]]
 
@@ -89,7 +89,9 @@ class Unused:
         pattern, fits = _SIGNS[key]
         fitting = [name for name, cells in self.columns.items() if name and cells and fits(cells)]
         named = [name for name in fitting if re.search(pattern, name.lower())]
-        return (named or fitting * by_content)[:_MOST_SUGGESTED]
+        if by_content and not named:
+            return fitting[:_MOST_SUGGESTED]
+        return named[:_MOST_SUGGESTED]
 
     def advice(self, *keys: str, by_content: bool = False) -> str:
         """Return a sentence with what to type, or nothing if no column fits."""

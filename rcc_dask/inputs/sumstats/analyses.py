@@ -18,7 +18,7 @@ _ADDITIVE = ["ADD", "ADD-CONDTL"]
 
 
 def side_by_side(effects: list[str], names: list[str]) -> dict[str, str]:
-    """Return the effects' columns by their endings, such as beta_EUR under _EUR."""
+    """Return the effects' columns by their suffixes, such as beta_EUR under _EUR."""
     spreads = [name for key in _SPREADS for name in COMMON[key].split()]
     return {
         match[1]: name
@@ -31,12 +31,12 @@ def side_by_side(effects: list[str], names: list[str]) -> dict[str, str]:
 def choose_ending(
     path: Path, endings: dict[str, str], trait: str | None, *, has_plain: bool, must_have: bool
 ) -> str:
-    """`has_plain` says that some effect has no ending, and `must_have` that a trait chooses."""
-    asked = (trait or "").lower()
-    if named := [ending for ending in endings if ending[1:] == asked]:
+    """`has_plain` says that some effect has no suffix, and `must_have` that a trait chooses."""
+    suffix = (trait or "").lower()
+    if named := [ending for ending in endings if ending[1:] == suffix]:
         return named[0]
     is_a_choice = must_have and len(endings) > 1 and not has_plain
-    if trait and endings and (is_a_choice or asked in _ANCESTRIES):
+    if trait and endings and (is_a_choice or suffix in _ANCESTRIES):
         raise InputError(
             f"{path} has no columns for {trait!r}. Its analyses are "
             f"{examples(endings.values(), 12)}. Choose one by its ending, as in --trait "
@@ -100,7 +100,7 @@ def _distinct(table: Pieces, key: str) -> list[str]:
 
 
 def _tells_results_apart(table: Pieces, key: str) -> bool:
-    site = [own for own in ("variant", "position", "effect_allele", "other_allele") if own in table]
+    site = [col for col in ("variant", "position", "effect_allele", "other_allele") if col in table]
     results = table.take(sharing_a_site(table), *site, "beta", key)
     results = results[results.duplicated(site, keep=False)].drop_duplicates([*site, "beta"])
     return results.duplicated(site).sum() > 2 * results.duplicated([*site, key]).sum()

@@ -43,7 +43,7 @@ def map_batches(
     """Convert each batch of the named columns, whose index holds the line numbers.
 
     `convert` may run in threads, and `keep` is then given its results in order. A regular file is
-    read by Arrow. Any other goes to the reader of typed tables, which is ten times slower, and can
+    read by Arrow. Any other goes to the reader in delimited.py, which is ten times slower, and can
     say what is wrong where.
     """
     try:
@@ -65,21 +65,21 @@ def _fast_batches(
         if text.split(table.separator) != table.first_row and not is_typed_over_tabs:
             raise _Irregular
 
-        def work(block: bytes, line: int) -> T:
+        def parse_block(block: bytes, line: int) -> T:
             return convert(_parsed(table, names, block, line))
 
-        line, comments, coming = table.first_line + 1, list[int](), deque[Future[T]]()
+        line, comments, pending = table.first_line + 1, list[int](), deque[Future[T]]()
         while block := stream.read(_BYTES_AT_ONCE) + stream.readline(_LONGEST_LINE):
-            coming.append(pool.submit(work, _blanked(block, line, comments), line))
+            pending.append(pool.submit(parse_block, _blanked(block, line, comments), line))
             line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-            if len(coming) > threads:
-                yield coming.popleft().result()
-        yield from (future.result() for future in coming)
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
     table.note_comments(comments)
 
 
 def _parsed(table: Table, names: list[str], block: bytes, line: int) -> pd.DataFrame:
-    places = [str(table.first_row.index(name)) for name in names]
+    indices = [str(table.first_row.index(name)) for name in names]
     columns = pa.csv.read_csv(
         pa.BufferReader(block),
         pa.csv.ReadOptions(
@@ -89,16 +89,16 @@ def _parsed(table: Table, names: list[str], block: bytes, line: int) -> pd.DataF
         ),
         pa.csv.ParseOptions(delimiter=table.separator, ignore_empty_lines=False),
         pa.csv.ConvertOptions(
-            include_columns=places, column_types=dict.fromkeys(places, pa.large_string())
+            include_columns=indices, column_types=dict.fromkeys(indices, pa.large_string())
         ),
     ).columns
     if b'"' in block and len(columns[0]) < block.count(b"\n") + (not block.endswith(b"\n")):
-        raise _Irregular  # a stray quote has swallowed the lines up to the next one
+        raise _Irregular  # a stray quote has merged the lines up to the next one
     if not block.isascii() or any(
         byte in block for byte in _PADDING if byte != ord(table.separator)
     ):
         columns = list(map(pc.utf8_trim_whitespace, columns))
-    cells = {name: pd.array(own, TEXT) for name, own in zip(names, columns, strict=True)}
+    cells = {name: pd.array(column, TEXT) for name, column in zip(names, columns, strict=True)}
     rows = pd.DataFrame(cells, range(line, line + len(columns[0])))
     if table.separator != " " and (cells[names[0]] != "").all():
         return rows
@@ -114,15 +114,16 @@ def _blanked(block: bytes, line: int, comments: list[int]) -> bytes:
         return block
     text, start = b"\n" + block, 1
     for comment in _COMMENT.finditer(text):
-        line += text.count(b"\n", start, start := comment.end())
+        line += text.count(b"\n", start, comment.end())
+        start = comment.end()
         comments.append(line)
     return _COMMENT.sub(b"\n", text)[1:]
 
 
 def _careful_batches(table: Table, names: list[str]) -> Iterator[pd.DataFrame]:
-    places, rows = [table.first_row.index(name) for name in names], table.rows(header=True)
+    indices, rows = [table.first_row.index(name) for name in names], table.rows(header=True)
     while batch := [
-        (line, [cells[i] for i in places]) for line, cells in islice(rows, _ROWS_AT_ONCE)
+        (line, [cells[i] for i in indices]) for line, cells in islice(rows, _ROWS_AT_ONCE)
     ]:
         lines, cells = zip(*batch, strict=True)
         yield pd.DataFrame(list(cells), np.array(lines), names, TEXT)

@@ -22,19 +22,19 @@ def named(table: Pieces, marked: np.ndarray, most: int = 5) -> str:
         rows = rows[np.argsort(-table.column("z_of_p")[rows], kind="stable")]
     shown = table.take(rows[:most], "variant").variant
     names = [f"{name[:60]!r} (line {line})" for line, name in shown.items()]
-    return ", ".join(names + ["..."] * (len(rows) > most))
+    return ", ".join([*names, "..."] if len(rows) > most else names)
 
 
 def compare_with_z(table: Pieces, name: str, path: Path, *, by_sign_alone: bool) -> None:
-    """Refuse an effect that the file's own t or z contradicts. Some give only its size."""
+    """Refuse an effect that the file's own t or z contradicts. Some files give only |z|."""
 
     def tally(piece: pd.DataFrame) -> list:
-        ours, z = (piece.beta / piece.standard_error).to_numpy(), piece.z.to_numpy()
+        wald, z = (piece.beta / piece.standard_error).to_numpy(), piece.z.to_numpy()
         if by_sign_alone:
-            ours = np.copysign(z, ours)
-        clear = np.isfinite(ours) & np.isfinite(z) & (np.fmax(np.abs(ours), np.abs(z)) > 1)
-        ours, z = ours[clear], z[clear]
-        far = [np.abs(own - z) > np.maximum(0.3, np.abs(z) / 4) for own in (ours, np.abs(ours))]
+            wald = np.copysign(z, wald)
+        clear = np.isfinite(wald) & np.isfinite(z) & (np.fmax(np.abs(wald), np.abs(z)) > 1)
+        wald, z = wald[clear], z[clear]
+        far = [np.abs(value - z) > np.maximum(0.3, np.abs(z) / 4) for value in (wald, np.abs(wald))]
         return [len(z), *map(np.count_nonzero, [z < 0, *far])]
 
     count, negative, signed, by_size = np.sum(list(map(tally, table.pieces(*ESTIMATES, "z"))), 0)
@@ -60,17 +60,19 @@ def require_an_effect(beta: np.ndarray, size: np.ndarray, name: str, path: Path)
 def doubt_about_n(table: Pieces, is_log_odds: bool) -> str | None:
     """Say why n cannot be the number of people, if the standard errors show that."""
     rows = np.arange(0, len(table), len(table) // 10_000 + 1)
-    some = table.take(rows, "n", "standard_error", *FREQUENCIES)
-    if not len(some := some[some.n > 0]):
+    sample = table.take(rows, "n", "standard_error", *FREQUENCIES)
+    sample = sample[sample.n > 0]
+    if not len(sample):
         return None
-    frequency = some.get("effect_allele_frequency", some.get("maf", pd.Series(0.5, some.index)))
+    maf = sample.get("maf", pd.Series(0.5, sample.index))
+    frequency = sample.get("effect_allele_frequency", maf)
     frequency = frequency.where((frequency > 0) & (frequency < 1), 0.5)
     # What a trait of variance 1 would need. A log odds ratio needs at least four times as many.
-    implied = (1 + 3 * is_log_odds) / (2 * frequency * (1 - frequency) * some.standard_error**2)
-    stated, ratio = some.n.median(), (implied / some.n).median()
+    implied = (1 + 3 * is_log_odds) / (2 * frequency * (1 - frequency) * sample.standard_error**2)
+    stated, ratio = sample.n.median(), (implied / sample.n).median()
     if not (stated < 10 or (ratio > 3 if is_log_odds else ratio > 20 and stated < 500)):
         return None
-    suggested = f", and the standard errors suggest {implied.median():,.0f}" * bool(ratio > 3)
+    suggested = f", and the standard errors suggest {implied.median():,.0f}" if ratio > 3 else ""
     return f"it is about {stated:,.0f}{suggested}"
 
 
@@ -84,7 +86,7 @@ def refuse_ratios(beta: np.ndarray, column: str, path: Path) -> None:
 
 
 def require_down_to(cutoff: float, size: np.ndarray, source: Path | str) -> None:
-    """A threshold that is laxer than the file's own cut would correct too little."""
+    """A threshold that is laxer than the one at which the file was cut would correct too little."""
     gap = size.min() - cutoff
     # Hits only get rarer as z grows, so each one in as wide a band halves the chance of the gap.
     if gap > _ROUNDING_OF_Z and 0.5 ** (size < size.min() + gap).sum() < _BY_CHANCE:

@@ -13,7 +13,7 @@ def check_columns(
     table: Spilled, reading: Reading, effect: str, spread: str | None, path: Path, notes: Notes
 ) -> dict[str, Any]:
     """Check each column against the others. Return what that adds to the record."""
-    names = {key: own[0] for key, own in reading.columns.items()}
+    names = {key: headers[0] for key, headers in reading.columns.items()}
     checks.require_frequencies(table, path)
     if effect == "beta":
         checks.refuse_ratios(table.column("beta"), names["beta"], path)
@@ -24,12 +24,12 @@ def check_columns(
         # A column T may hold a score. Where there is a p, that checks the size.
         checks.compare_with_z(table, names["z"], path, by_sign_alone="z_of_p" in table)
     is_n_doubtful = "n" in names and "n" not in reading.given and not reading.dialect.of_features
-    if is_n_doubtful and (doubt := checks.doubt_about_n(table, effect == "odds_ratio")):
+    if is_n_doubtful and (reason := checks.doubt_about_n(table, effect == "odds_ratio")):
         table.remove("n")
         del reading.columns["n"]
         notes.warn(
             f"{path}, column {names['n']!r}: it is not taken for the number of people, since "
-            f"{doubt}. If it is that, pass --column n={names['n']}.{reading.unused.advice('n')}"
+            f"{reason}. If it is that, pass --column n={names['n']}.{reading.unused.advice('n')}"
         )
     logarithms = {"log_p_value", "neg_log_10_p_value"} & names.keys()
     if "log_p_value" in names or (logarithms and spread != "p_value" and "p_value" not in names):
@@ -67,18 +67,17 @@ def name_what_is_lacking(
             advice("chromosome", by_content=True)
             or " Name its column with --column chromosome=NAME."
         )
+    has_ids = "variant" in reading.columns or "variant" in reading.given
     lacking = {
         "the other allele": advice_on_alleles(table, reading),
         "the allele's frequency, so --min-maf leaves nothing out": (
-            advice("effect_allele_frequency", "maf")
-            * has.isdisjoint({"effect_allele_frequency", "maf"})
+            advice(*checks.FREQUENCIES) if has.isdisjoint(checks.FREQUENCIES) else ""
         ),
-        "the number of people": advice("n") * ("n" not in has),
-        "the variants' names": advice("variant")
-        * ("variant" not in {*reading.columns, *reading.given}),
+        "the number of people": "" if "n" in has else advice("n"),
+        "the variants' names": "" if has_ids else advice("variant"),
     }
     for what, sentence in lacking.items():
         if sentence:
             notes.warn(f"{path}: no column was recognised for {what}.{sentence}")
-    sought = {key: advice(key, by_content=True) for key in ("n", "info", "effect_allele_frequency")}
-    return sought | {"position": place * ("position" not in has)}
+    by_key = {key: advice(key, by_content=True) for key in ("n", "info", "effect_allele_frequency")}
+    return by_key | {"position": "" if "position" in has else place}

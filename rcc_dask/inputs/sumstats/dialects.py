@@ -242,8 +242,8 @@ def plain(name: str) -> str:
 
 def find(wanted: list[str], names: list[str]) -> list[str]:
     """Return those of a header's plain `names` that are wanted, the preferred one first."""
-    exact = [name for own in wanted for name in ([own] if own in names else matching(names, own))]
-    alike = [name for own in wanted for name in names if _bare(name) == _bare(own)]
+    exact = [name for key in wanted for name in ([key] if key in names else matching(names, key))]
+    alike = [name for key in wanted for name in names if _bare(name) == _bare(key)]
     return list(dict.fromkeys(exact + alike))
 
 

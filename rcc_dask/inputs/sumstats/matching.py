@@ -30,56 +30,59 @@ class Matches(NamedTuple):
 
 
 class Catalogue:
-    """A list of variants, indexed once for all that are looked up in it. It holds no names."""
+    """A list of variants, indexed once for all that are looked up in it. Ids are streamed."""
 
     def __init__(self, variants: Pieces) -> None:
         self._variants = variants
 
     def match(self, other: Pieces) -> Matches:
         """Lists without alleles, as of features, are matched by name alone."""
-        row, way = np.full(len(other), -1, np.int32), np.zeros(len(other), np.int8)
+        row, agreement = np.full(len(other), -1, np.int32), np.zeros(len(other), np.int8)
         has_places = "position" in self._variants and "position" in other
-        ways = [(self._by_site, ["chromosome", "position"])] * has_places
-        for keys_of, columns in [*ways, (self._by_name, ["variant"])]:
-            for left in runs(np.flatnonzero(row < 0), _AT_ONCE):
-                ours = other.take(left, *columns, *ALLELES)
-                own, theirs = _pairs(*keys_of(ours))
-                # The best way wins, and of equal ones the first row.
-                best = np.full(len(left), _DISAGREE << 32)
-                np.minimum.at(best, own, (self._agreeing(ours, own, theirs) << 32) + theirs)
-                found = best < _DISAGREE << 32
-                way[left[found]], row[left[found]] = np.divmod(best[found], 1 << 32)
-        if (turned := int((way > 1).sum())) <= _ONE_STRAND * (row >= 0).sum():
-            return Matches(row, way % 2 == 1, 0, 0)
+        lookups = [(self._by_site, ["chromosome", "position"])] if has_places else []
+        for keys_of, columns in [*lookups, (self._by_name, ["variant"])]:
+            for unmatched in runs(np.flatnonzero(row < 0), _AT_ONCE):
+                query = other.take(unmatched, *columns, *ALLELES)
+                query_rows, candidates = _pairs(*keys_of(query))
+                # The best allele match wins, and the first row breaks ties.
+                scores = (self._agreeing(query, query_rows, candidates) << 32) + candidates
+                best = np.full(len(unmatched), _DISAGREE << 32)
+                np.minimum.at(best, query_rows, scores)
+                matched = best < _DISAGREE << 32
+                resolved = unmatched[matched]
+                agreement[resolved], row[resolved] = np.divmod(best[matched], 1 << 32)
+        swapped, n_flipped = agreement % 2 == 1, int((agreement > 1).sum())
+        if n_flipped <= _ONE_STRAND * (row >= 0).sum():
+            return Matches(row, swapped, 0, 0)
         (a, b), names = self._alleles
         is_palindromic = _codes(_complement(names), names)[a] == b
-        doubtful = (row >= 0) & is_palindromic[row]
-        return Matches(np.where(doubtful, -1, row), way % 2 == 1, turned, int(doubtful.sum()))
+        ambiguous = (row >= 0) & is_palindromic[row]
+        return Matches(np.where(ambiguous, -1, row), swapped, n_flipped, int(ambiguous.sum()))
 
-    def _by_site(self, ours: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
+    def _by_site(self, query: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
         chromosomes, span, keyed = self._sites
-        own, position = ours.chromosome.astype("category").cat, ours.position.to_numpy()
-        spelled = canonical_names(own.categories, chromosomes)
-        number = chromosomes.get_indexer([spelled[name] for name in own.categories])[own.codes]
+        labels, position = query.chromosome.astype("category").cat, query.position.to_numpy()
+        names = canonical_names(labels.categories, chromosomes)
+        number = chromosomes.get_indexer([names[name] for name in labels.categories])[labels.codes]
         is_placed = (number >= 0) & (position >= 0) & (position < span)
         return np.where(is_placed, number * span + position, -1), keyed
 
     @cached_property
     def _sites(self) -> tuple[pd.Index, int, Keyed]:
         table = self._variants
-        names = {name for own in table.pieces("chromosome") for name in own.chromosome.unique()}
+        names = {name for part in table.pieces("chromosome") for name in part.chromosome.unique()}
         chromosomes = pd.Index(sorted(names, key=natural_order), object)
-        span = max(int(own.position.max()) for own in table.pieces("position")) + 1
+        span = max(int(part.position.max()) for part in table.pieces("position")) + 1
 
         def keys_of(piece: pd.DataFrame) -> np.ndarray:
-            own, position = piece.chromosome.astype("category").cat, piece.position.to_numpy(int)
-            number = chromosomes.get_indexer(own.categories)[own.codes]
+            labels, position = piece.chromosome.astype("category").cat, piece.position.to_numpy(int)
+            number = chromosomes.get_indexer(labels.categories)[labels.codes]
             return np.where(position < 0, -1, number * span + position)
 
         return chromosomes, span, _keyed(table.each(keys_of, "chromosome", "position"))
 
-    def _by_name(self, ours: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
-        names = composed(as_arrow(ours.variant))
+    def _by_name(self, query: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
+        names = composed(as_arrow(query.variant))
         distinct = pc.unique(names.filter(pc.not_equal(names, "")))
         rows, places = rows_named(self._variants, distinct)
         keys, order = _keyed(places)
@@ -90,36 +93,38 @@ class Catalogue:
         """Return both columns as codes, -2 if lacking, and the alleles that these stand for."""
         table = self._variants
         codes = {key: np.empty(len(table), np.int32) for key in ALLELES if key in table}
-        parts = {key: table.split(own) for key, own in codes.items()}
+        parts = {key: table.split(column) for key, column in codes.items()}
         distinct: list[pa.Array] = []
         for index, piece in enumerate(table.pieces(*codes)):
             for key, into in parts.items():  # numbered within the piece, and renumbered below
-                own = as_arrow(piece[key]).dictionary_encode(null_encoding="encode")
-                into[index][:] = own.indices.to_numpy() + sum(map(len, distinct))
-                distinct.append(own.dictionary)
+                column = as_arrow(piece[key]).dictionary_encode(null_encoding="encode")
+                into[index][:] = column.indices.to_numpy() + sum(map(len, distinct))
+                distinct.append(column.dictionary)
         joined = pa.concat_arrays(distinct).dictionary_encode()
         final = joined.indices.fill_null(-2).to_numpy()
         lacking = np.broadcast_to(-2, len(table))
         return [final[codes.pop(k)] if k in codes else lacking for k in ALLELES], joined.dictionary
 
-    def _agreeing(self, ours: pd.DataFrame, own: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    def _agreeing(
+        self, query: pd.DataFrame, query_rows: np.ndarray, candidates: np.ndarray
+    ) -> np.ndarray:
         """Say how alleles agree: 0 as they are, 1 swapped, 2 and 3 on the other strand, 4 not."""
-        if "effect_allele" not in ours:
-            return np.zeros(len(own), np.int64)
+        if "effect_allele" not in query:
+            return np.zeros(len(query_rows), np.int64)
         columns, names = self._alleles
-        a, b = (column[theirs] for column in columns)
-        given = [as_arrow(ours[key]) for key in ALLELES if key in ours]
-        effect, *others = (_codes(alleles, names)[own] for alleles in given)
+        a, b = (column[candidates] for column in columns)
+        given = [as_arrow(query[key]) for key in ALLELES if key in query]
+        effect, *others = (_codes(alleles, names)[query_rows] for alleles in given)
         if not others or "other_allele" not in self._variants:
-            ways = [effect == a, (effect == b) | (others[0] == a if others else False)]
+            cases = [effect == a, (effect == b) | (others[0] == a if others else False)]
         else:
-            turned = [_codes(_complement(alleles), names)[own] for alleles in given]
-            ways = [
+            flipped = [_codes(_complement(alleles), names)[query_rows] for alleles in given]
+            cases = [
                 (first == x) & (second == y)
-                for first, second in ((effect, *others), turned)
+                for first, second in ((effect, *others), flipped)
                 for x, y in ((a, b), (b, a))
             ]
-        return np.select(ways, range(len(ways)), _DISAGREE).astype(np.int64)
+        return np.select(cases, range(len(cases)), _DISAGREE).astype(np.int64)
 
 
 def _keyed(keys: np.ndarray) -> Keyed:
@@ -133,12 +138,13 @@ def _keyed(keys: np.ndarray) -> Keyed:
     return keys[start:], rows[start:]
 
 
-def _pairs(ours: np.ndarray, theirs: Keyed) -> tuple[np.ndarray, np.ndarray]:
+def _pairs(query: np.ndarray, index: Keyed) -> tuple[np.ndarray, np.ndarray]:
     """Return the two rows of every pair with the same key."""
-    keys, rows = theirs
-    first, stop = (np.searchsorted(keys, ours, side) for side in ("left", "right"))
-    own = np.repeat(np.arange(len(ours)), stop - first)
-    return own, rows[np.arange(len(own)) + (stop - np.cumsum(stop - first))[own]]
+    keys, rows = index
+    first, stop = (np.searchsorted(keys, query, side) for side in ("left", "right"))
+    query_rows = np.repeat(np.arange(len(query)), stop - first)
+    offsets = stop - np.cumsum(stop - first)
+    return query_rows, rows[np.arange(len(query_rows)) + offsets[query_rows]]
 
 
 def _codes(text: pa.Array, names: pa.Array, unknown: int = -1) -> np.ndarray:
@@ -146,8 +152,8 @@ def _codes(text: pa.Array, names: pa.Array, unknown: int = -1) -> np.ndarray:
 
 
 def _complement(alleles: pa.Array) -> pa.Array:
-    """Only single bases are turned; an indel's other strand depends on its context."""
+    """Only single bases are complemented; an indel's other strand depends on its context."""
     coded = alleles.dictionary_encode()
     names = coded.dictionary.to_pylist()
-    turned = [name.translate(_COMPLEMENT) if len(name) == 1 else None for name in names]
-    return pa.array(turned, alleles.type).take(coded.indices)
+    flipped = [name.translate(_COMPLEMENT) if len(name) == 1 else None for name in names]
+    return pa.array(flipped, alleles.type).take(coded.indices)

@@ -80,5 +80,5 @@ def neg_log_10_p(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
 
 
 def z_of(neg_log_10_p: np.ndarray) -> np.ndarray:
-    """Return the size of z for a two-sided p."""
+    """Return |z| for a two-sided p."""
     return np.abs(special.ndtri_exp(-neg_log_10_p * np.log(10) - np.log(2)))

@@ -1,4 +1,4 @@
-"""Holding beta / se to the file's own p, which is what people select on."""
+"""Checking beta / se against the file's p, which is what people select on."""
 
 from pathlib import Path
 
@@ -32,7 +32,7 @@ def sizes_of_z(table: Pieces) -> np.ndarray:
 
 
 def settle_base(table: Spilled, has_own_z: bool, column: str, path: Path, notes: Notes) -> None:
-    """The column was read as log10 p. Read it as ln p if beta / se bears that out."""
+    """The column was read as log10 p. Read it as ln p if that agrees with beta / se."""
     if not has_own_z:
         raise InputError(
             f"{path}, column {column!r}: it holds logarithms of p, and nothing shows their base. "
@@ -74,10 +74,10 @@ def adopt_own_test(table: Spilled, df: float | None, path: Path, notes: Notes) -
 
     def adopt(piece: pd.DataFrame) -> dict[str, np.ndarray]:
         se, rows = piece.standard_error.to_numpy().copy(), differ(piece)
-        own = piece.z_of_p.to_numpy()[rows]
+        statistic = piece.z_of_p.to_numpy()[rows]
         if df:
-            own = -special.stdtrit(df, special.ndtr(-own.clip(max=_SMALLEST_DOUBLE)))
-        se[rows] = np.abs(piece.beta.to_numpy()[rows]) / own
+            statistic = -special.stdtrit(df, special.ndtr(-statistic.clip(max=_SMALLEST_DOUBLE)))
+        se[rows] = np.abs(piece.beta.to_numpy()[rows]) / statistic
         return {"standard_error": se}
 
     if (differs := table.each(differ, *_COMPARED)).any():
@@ -100,14 +100,14 @@ def _disagreement(piece: pd.DataFrame, df: float | None) -> np.ndarray:
     changes_a_hit = ((z > _GENOME_WIDE) != (stated > _GENOME_WIDE)) & (gap > 0.05)
     allowed = np.where(np.fmax(z, stated) > 4, np.maximum(0.2, z / 20), 0.5)
     far, off = gap > np.maximum(0.3, z / 4), (gap > allowed) | changes_a_hit
-    shown = np.zeros(len(piece), np.uint8)
-    shown[clear] = _CLEAR + _FAR * far + _OFF * off
-    return shown
+    flags = np.zeros(len(piece), np.uint8)
+    flags[clear] = _CLEAR + _FAR * far + _OFF * off
+    return flags
 
 
 def compare_with_p(table: Pieces, df: float | None, path: Path, notes: Notes) -> None:
-    shown = table.each(lambda piece: _disagreement(piece, df), *_COMPARED, "n")
-    clear, far, off = (shown & bit > 0 for bit in (_CLEAR, _FAR, _OFF))
+    flags = table.each(lambda piece: _disagreement(piece, df), *_COMPARED, "n")
+    clear, far, off = (flags & bit > 0 for bit in (_CLEAR, _FAR, _OFF))
     if far.sum() > max(0.3 * clear.sum(), 2):
         raise InputError(
             f"{path}: beta / se disagrees with p in {far.sum():,} of the {clear.sum():,} rows that "
@@ -130,7 +130,9 @@ def _as_normal(size: np.ndarray, df: float | None) -> np.ndarray:
 
 def _sample(table: Pieces, least: float) -> tuple[np.ndarray, np.ndarray]:
     """Return |beta / se| and the z of p, for some of the rows where the first exceeds `least`."""
-    marked = table.each(lambda own: np.isfinite(own.z_of_p) & (size_of_z(own) > least), *_COMPARED)
+    marked = table.each(
+        lambda part: np.isfinite(part.z_of_p) & (size_of_z(part) > least), *_COMPARED
+    )
     rows = np.flatnonzero(marked)
-    some = table.take(rows[:: len(rows) // _ROWS_COMPARED + 1], *_COMPARED)
-    return size_of_z(some), some.z_of_p.to_numpy()
+    sample = table.take(rows[:: len(rows) // _ROWS_COMPARED + 1], *_COMPARED)
+    return size_of_z(sample), sample.z_of_p.to_numpy()

@@ -15,7 +15,7 @@ from rcc_dask.notes import Notes
 
 
 class Panel:
-    """It serves every file of a run."""
+    """An LD reference panel, shared by every results file of a run."""
 
     def __init__(self, variants: Pieces, people: np.ndarray) -> None:
         """`people` are those in whom LD is measured."""
@@ -28,18 +28,18 @@ def align(table: Spilled, panel: Panel, path: Path, notes: Notes) -> None:
         raise InputError(
             f"{path} has no alleles to align with the panel. Leave out --ld-reference."
         )
-    row, swapped, turned, doubtful = panel.catalogue.match(table)
+    row, swapped, n_flipped, n_ambiguous = panel.catalogue.match(table)
     if not (row >= 0).any():
-        ours, theirs = (own.piece(0, "variant").variant for own in (table, panel.variants))
+        ours, theirs = (side.piece(0, "variant").variant for side in (table, panel.variants))
         raise InputError(
             f"No variant of {path} is in the reference panel, by position or by name, with the "
             f"same alleles. They start {examples(ours)} and {examples(theirs)}. "
             "Use a panel of the same genome build."
         )
-    if turned:
+    if n_flipped:
         notes.warn(
-            f"{path}: {turned:,} variants are on the opposite strand in the panel. So its "
-            f"{doubtful:,} A/T and C/G variants cannot be aligned, and count as lacking."
+            f"{path}: {n_flipped:,} variants are on the opposite strand in the panel. So its "
+            f"{n_ambiguous:,} A/T and C/G variants cannot be aligned, and count as lacking."
         )
     table.put(panel_row=row, swapped=swapped)
     if "position" not in table:
@@ -57,10 +57,10 @@ def _add_positions(
     in_order = pd.CategoricalDtype(sorted(panel.chromosome.unique(), key=natural_order))
 
     def places(piece: pd.DataFrame) -> dict[str, Any]:
-        own = panel.iloc[piece.panel_row]
+        sites = panel.iloc[piece.panel_row]
         return {
-            "chromosome": pd.Categorical(own.chromosome.to_numpy(object), dtype=in_order),
-            "position": np.where(piece.panel_row < 0, -1, own.position.to_numpy(np.int64)),
+            "chromosome": pd.Categorical(sites.chromosome.to_numpy(object), dtype=in_order),
+            "position": np.where(piece.panel_row < 0, -1, sites.position.to_numpy(np.int64)),
         }
 
     table.assign(places, "panel_row")

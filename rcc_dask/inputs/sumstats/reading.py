@@ -45,17 +45,18 @@ def choose_reading(
     ending, columns = _analysis(path, plain, wanted, given, trait, must_have_trait), {}
     for key, names in wanted.items():
         if ending and key not in given:
-            names = [name + ending for name in names] + names * (key not in _RESULTS)
-        found = names if key in given else dialects.find(names, plain)
-        found = found[: 2 if key == "variant" else 1]  # a second name stands in for a missing one
-        if twice := [name for name in found if plain.count(name) > 1]:
+            shared = [] if key in _RESULTS else names
+            names = [name + ending for name in names] + shared
+        present = names if key in given else dialects.find(names, plain)
+        present = present[: 2 if key == "variant" else 1]  # a second id column fills in missing ids
+        if twice := [name for name in present if plain.count(name) > 1]:
             raise InputError(f"{path}: two columns are named {twice[0]!r}. Rename or drop one.")
-        if found:
-            columns[key] = [header[plain.index(name)] for name in found]
+        if present:
+            columns[key] = [header[plain.index(name)] for name in present]
     cells = dict(zip(header, sample, strict=True))
     _go_by_content(columns, cells, dialect, given)
     used = {name for key, names in columns.items() for name in names if key != "gene"}
-    unused = Unused({name: own for name, own in cells.items() if name not in used})
+    unused = Unused({name: column for name, column in cells.items() if name not in used})
     _require_enough(path, header, dialect, set(columns), unused)
     is_known = {"effect_allele", "alleles_in_name"} & {*columns, *given} or dialect.of_features
     question = None if is_known else _ask_for_allele(path, header, unused)
@@ -64,9 +65,9 @@ def choose_reading(
 
 def _candidates(dialect: Dialect, given: Names, plain: list[str]) -> Names:
     wanted = {key: names.split() for key, names in (COMMON | AUXILIARY | dialect.columns).items()}
-    for rivals in (_EFFECTS, P_VALUES):  # the user's choice must not lose to another column
-        if given.keys() & set(rivals):
-            wanted |= {key: [] for key in rivals}
+    for alternatives in (_EFFECTS, P_VALUES):  # the user's choice must not lose to another column
+        if given.keys() & set(alternatives):
+            wanted |= {key: [] for key in alternatives}
     if dialect.of_features:
         wanted |= {key: [] for key in ("gene", "chromosome", "base_pair_location")}
     allele = next(iter(dialects.find((wanted | given)["effect_allele"], plain)), "")
@@ -85,10 +86,10 @@ def _candidates(dialect: Dialect, given: Names, plain: list[str]) -> Names:
 
 
 def _go_by_content(columns: Names, cells: Names, dialect: Dialect, given: Names) -> None:
-    """Mend the choice where the cells show that a name misleads."""
+    """Correct the choice where the cells show that a name misleads."""
     if dialect.of_features and "variant" not in given:
-        first, own = next(iter(cells.items()))
-        are_row_numbers = own == [str(row + 1) for row in range(len(own))]
+        first, values = next(iter(cells.items()))
+        are_row_numbers = values == [str(row + 1) for row in range(len(values))]
         is_spare = first not in {name for names in columns.values() for name in names}
         if (not first and not are_row_numbers) or ("variant" not in columns and is_spare):
             columns["variant"] = [first]
@@ -130,7 +131,7 @@ def _parse_mapping(path: Path, header: list[str], plain: list[str], mapped: Sequ
 def _analysis(
     path: Path, plain: list[str], wanted: Names, given: Names, trait: str | None, must_have: bool
 ) -> str:
-    """Return the ending of the columns to use, in a file with several analyses side by side."""
+    """Return the suffix of the columns to use, in a file with several analyses side by side."""
     if chosen := [name for key in _EFFECTS for name in given.get(key, [])]:
         return next(iter(analyses.side_by_side(chosen, plain)), "")
     has_plain = any(dialects.find(wanted[key], plain) for key in _EFFECTS)
@@ -139,16 +140,16 @@ def _analysis(
 
 
 def _require_enough(
-    path: Path, header: list[str], dialect: Dialect, found: set[str], unused: Unused
+    path: Path, header: list[str], dialect: Dialect, keys: set[str], unused: Unused
 ) -> None:
-    is_placed = {"chromosome", "base_pair_location"} <= found or "place" in found
+    is_placed = {"chromosome", "base_pair_location"} <= keys or "place" in keys
     needs = {
-        "beta": ("an effect (beta, odds_ratio or z)", found & set(_EFFECTS)),
+        "beta": ("an effect (beta, odds_ratio or z)", keys & set(_EFFECTS)),
         "standard_error": (
             "a standard error, or a z or p_value to work it out from",
-            found & {"standard_error", "z", *P_VALUES, "log_p_value"},
+            keys & {"standard_error", "z", *P_VALUES, "log_p_value"},
         ),
-        "variant": ("the variants' names or positions", "variant" in found or is_placed),
+        "variant": ("the variants' names or positions", "variant" in keys or is_placed),
     }
     for key, (what, is_there) in needs.items():
         if not is_there:

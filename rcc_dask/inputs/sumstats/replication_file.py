@@ -1,4 +1,4 @@
-"""A replication study's results, put on the first study's variants and effect alleles."""
+"""A replication study's results, aligned to the first study's variants and effect alleles."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -53,18 +53,18 @@ def read_replication(
         raise InputError(f"{path} gives z but no effect sizes. A replication needs them.")
     if not is_features and "effect_allele" not in table:
         raise InputError(f"{path} has no effect allele, so its signs cannot be compared. Name one.")
-    row, swapped, turned, doubtful = Catalogue(table).match(variants)
+    row, swapped, n_flipped, n_ambiguous = Catalogue(table).match(variants)
     if not (row >= 0).any():
-        theirs, ours = (own.piece(0, "variant").variant for own in (table, variants))
+        theirs, ours = (side.piece(0, "variant").variant for side in (table, variants))
         raise InputError(
             f"No variant of {path} is in the first study, by position or by name, with the same "
             f"alleles. They start {examples(theirs)} and {examples(ours)}. "
             "Use the same genome build."
         )
-    if turned:
+    if n_flipped:
         notes.warn(
-            f"{path}: {turned:,} variants are on the opposite strand. So {doubtful:,} A/T and C/G "
-            "variants cannot be aligned, and count as lacking."
+            f"{path}: {n_flipped:,} variants are on the opposite strand. So {n_ambiguous:,} A/T "
+            "and C/G variants cannot be aligned, and count as lacking."
         )
     notes.remark(
         f"{path} ({summary.reading['format']}) has {(row >= 0).sum():,} of the variants. Its "

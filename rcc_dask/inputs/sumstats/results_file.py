@@ -46,9 +46,9 @@ def read_summary(
     must_have_trait: bool = True,
     scratch: Path | None = None,
 ) -> Summary:
-    """`judge_cut` is told if the file seems to hold only hits, and may refuse it.
+    """`judge_cut` is called if the file seems to hold only hits, and may refuse it.
 
-    The rows of a large file are kept in a nameless file in the folder `scratch`.
+    The rows of a large file are spilled to a temporary file in the folder `scratch`.
     """
     file, reading = read_header(path, mapped, trait, notes, must_have_trait=must_have_trait)
     table, left_out = _read(file, reading, trait, Spilled(scratch)), {}
@@ -137,7 +137,8 @@ def _read(file: Table, reading: Reading, trait: str | None, table: Spilled) -> S
     path, notes = file.path, file.notes
 
     def convert(text: pd.DataFrame) -> tuple[pd.DataFrame, Notes]:
-        return rows.convert(text, reading, path, said := Notes()), said
+        batch_notes = Notes()
+        return rows.convert(text, reading, path, batch_notes), batch_notes
 
     def keep(converted: tuple[pd.DataFrame, Notes]) -> Stored:
         notes.add(*converted[1].messages)
@@ -146,7 +147,7 @@ def _read(file: Table, reading: Reading, trait: str | None, table: Spilled) -> S
     if cells.is_vcf(file):
         batches = cells.map_vcf_batches(file, trait, convert, keep)
     else:
-        names = list({name: None for found in reading.columns.values() for name in found})
+        names = list({name: None for headers in reading.columns.values() for name in headers})
         batches = cells.map_batches(file, names, convert, keep)
     table.hold(batches)
     if not (count := len(table)):

@@ -38,14 +38,15 @@ _GROUPS = ("cases", "controls")
 def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> pd.DataFrame:
     """Return a column for each key of the reading, with the lines as the index."""
     cells = {key: text[names[0]] for key, names in reading.columns.items()}
-    for key in cells.keys() & {"effect_allele_frequency", "n"} if reading.dialect.missing else ():
-        cells[key] = cells[key].mask(cells[key] == reading.dialect.missing, "")
+    if reading.dialect.missing:
+        for key in cells.keys() & {"effect_allele_frequency", "n"}:
+            cells[key] = cells[key].mask(cells[key] == reading.dialect.missing, "")
     rows = {key: numbers(cells[key], path, notes) for key in _NUMBERS if key in cells}
     rows |= _from_cases_and_controls(cells, path, notes) | _z_of_p(cells, path, notes)
     if "variant" in cells:
-        name, spare = cells["variant"], text[reading.columns["variant"][-1]]
+        name, fallback = cells["variant"], text[reading.columns["variant"][-1]]
         if (lacking := is_missing(name)).any():
-            name = name.mask(lacking, spare.mask(is_missing(spare), ""))
+            name = name.mask(lacking, fallback.mask(is_missing(fallback), ""))
         rows["variant"] = _restored(name)
     if "place" in cells:
         place = cells["place"].str.extract(PLACE).fillna("")
@@ -83,7 +84,8 @@ def _from_cases_and_controls(
     by_group = [cells[key] for key in ("case_frequency", "control_frequency") if key in cells]
     sizes = {key: _counts(cells[key], path, notes) for key in _GROUPS if key in cells}
     in_names = [re.search(r"_(\d+)$", str(column.name)) for column in by_group]  # as FRQ_A_500
-    if len(sizes) < 2 and len(counts := [float(match[1]) for match in in_names if match]) == 2:
+    counts = [float(match[1]) for match in in_names if match]
+    if len(sizes) < 2 and len(counts) == 2:
         sizes = {key: np.full(len(by_group[0]), n) for key, n in zip(_GROUPS, counts, strict=True)}
     total = sizes["cases"] + sizes["controls"] if len(sizes) == 2 else None
     columns = {key: size.astype(np.float32) for key, size in sizes.items()}  # exact to 16 million
@@ -147,24 +149,24 @@ def settle_effects(table: Spilled) -> tuple[str, str | None]:
     """Set beta and its standard error. Return the columns that each came from."""
     sources = {key: key for key in _NUMBERS[:4]} | {"p_value": "z_of_p"}
     # Some layouts have every column, and leave those that do not apply empty.
-    found = {key: column for key, column in sources.items() if table.has_values(column)}
-    effect = next((key for key in ("beta", "odds_ratio", "z") if key in found), "beta")
+    present = {key: column for key, column in sources.items() if table.has_values(column)}
+    effect = next((key for key in ("beta", "odds_ratio", "z") if key in present), "beta")
     spreads = ["standard_error"] if effect == "z" else ["standard_error", "z", "p_value"]
-    spread = next((key for key in spreads if key in found), None)
+    spread = next((key for key in spreads if key in present), None)
 
     def settle(piece: pd.DataFrame) -> dict[str, np.ndarray]:
-        own = {key: piece[column].to_numpy() for key, column in found.items()}
+        values = {key: piece[column].to_numpy() for key, column in present.items()}
         absent = np.full(len(piece), np.nan)
-        beta, se = own.get(effect, absent), own.get("standard_error", absent)
+        beta, se = values.get(effect, absent), values.get("standard_error", absent)
         with np.errstate(divide="ignore", invalid="ignore"):
             if effect == "z":
                 se = se if spread else np.ones(len(piece))
                 return {"beta": beta * se, "standard_error": se}
             beta = np.log(beta) if effect == "odds_ratio" else beta
-            se = np.abs(beta / own[spread]) if spread in ("z", "p_value") else se
+            se = np.abs(beta / values[spread]) if spread in ("z", "p_value") else se
         return {"beta": beta, "standard_error": se}
 
-    if not {"beta", "standard_error"} <= found.keys():
-        table.assign(settle, *found.values())
+    if not {"beta", "standard_error"} <= present.keys():
+        table.assign(settle, *present.values())
     table.remove("odds_ratio")
     return effect, spread

@@ -22,17 +22,18 @@ def place_and_name(table: Spilled, path: Path, notes: Notes) -> None:
             return
         notes.remark(f"{path}: positions are taken from the variants' names.")
         table.assign(_places_in_names, "variant")
-    spelled = {name for own in table.pieces("chromosome") for name in own.chromosome.cat.categories}
-    names = canonical_names(spelled)
+    given = {name for part in table.pieces("chromosome") for name in part.chromosome.cat.categories}
+    names = canonical_names(given)
     ordered = pd.CategoricalDtype(sorted(set(names.values()), key=natural_order))
 
     def respell(piece: pd.DataFrame) -> dict[str, pd.Categorical]:
-        own = piece.chromosome.cat
-        numbers = ordered.categories.get_indexer([names[name] for name in own.categories])
-        return {"chromosome": pd.Categorical.from_codes(numbers[own.codes], dtype=ordered)}
+        labels = piece.chromosome.cat
+        numbers = ordered.categories.get_indexer([names[name] for name in labels.categories])
+        return {"chromosome": pd.Categorical.from_codes(numbers[labels.codes], dtype=ordered)}
 
     table.assign(respell, "chromosome")
-    if "variant" not in table or any((own.variant == "").any() for own in table.pieces("variant")):
+    blank_by_piece = ((part.variant == "").any() for part in table.pieces("variant"))
+    if "variant" not in table or any(blank_by_piece):
         table.assign(_names_from_places, "chromosome", "position", *_NAMES)
 
 
@@ -49,8 +50,8 @@ def _names_from_places(piece: pd.DataFrame) -> dict[str, pd.Series]:
     nameless = (given == "").to_numpy(bool)
     keys = [key for key in ("position", "other_allele", "effect_allele") if key in piece]
     parts = piece.loc[nameless, ["chromosome", *keys]].astype(cells.TEXT)
-    made = sum((":" + parts[key] for key in keys), parts.chromosome)
-    return {"variant": given.mask(nameless, made) if nameless.any() else given}
+    generated = sum((":" + parts[key] for key in keys), parts.chromosome)
+    return {"variant": given.mask(nameless, generated) if nameless.any() else given}
 
 
 def sharing_a_site(table: Pieces) -> np.ndarray:
@@ -62,14 +63,18 @@ def sharing_a_site(table: Pieces) -> np.ndarray:
 def _by_site(table: Pieces) -> tuple[np.ndarray | None, np.ndarray]:
     """Return the order that sorts the sites, if any is needed, and the ties' places in it."""
     if "position" in table:
-        ends = [(own.position.min(), own.position.max()) for own in table.pieces("position")]
+        ends = [(piece.position.min(), piece.position.max()) for piece in table.pieces("position")]
         least, span = np.min(ends), np.ptp(ends) + 1
         codes = table.each(
-            lambda own: own.chromosome.cat.codes.astype(np.int64) * span + (own.position - least),
+            lambda part: (
+                part.chromosome.cat.codes.astype(np.int64) * span + (part.position - least)
+            ),
             *("chromosome", "position"),
         )
     else:
-        codes = table.each(lambda own: pd.util.hash_array(own.variant.to_numpy(object)), "variant")
+        codes = table.each(
+            lambda piece: pd.util.hash_array(piece.variant.to_numpy(object)), "variant"
+        )
     order = None
     if (codes[1:] < codes[:-1]).any():
         order = np.argsort(codes, kind="stable")
@@ -88,10 +93,10 @@ def duplicates(
     """
     identity = [key for key in ("chromosome", "position", *_NAMES) if key in table]
     shared = sharing_a_site(table)
-    some = table.take(shared, *identity, *checks.ESTIMATES)
+    rows = table.take(shared, *identity, *checks.ESTIMATES)
     repeated, conflicting = np.zeros((2, len(table)), bool)
-    repeated[shared] = again = some.duplicated([*identity, "beta", "standard_error"]).to_numpy()
-    conflicting[shared[~again]] = some[~again].duplicated(identity, keep=False)
+    repeated[shared] = is_repeat = rows.duplicated([*identity, "beta", "standard_error"]).to_numpy()
+    conflicting[shared[~is_repeat]] = rows[~is_repeat].duplicated(identity, keep=False)
     if conflicting.any() and advice:
         raise InputError(
             f"{path}: rows such as {checks.named(table, conflicting, 2)} differ only in their "
@@ -109,7 +114,7 @@ def duplicates(
 
 
 def in_genome_order(table: Spilled) -> Spilled:
-    """Sort, so that the order of a file's rows has no say."""
+    """Sort, so that results do not depend on the order of a file's rows."""
     keys = sorted(key for key in _NAMES if key in table)
     if "position" in table:
         order, tied = _by_site(table)

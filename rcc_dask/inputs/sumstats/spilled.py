@@ -1,4 +1,4 @@
-"""A results file's rows while they are checked, on a spill once they are many."""
+"""A results file's rows while they are checked, spilled to disk once they are many."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _SORTED_AT_ONCE, _ROWS_IN_PIECE = 1 << 21, 1 << 18
 
 @dataclass
 class Stored:
-    """Each part is an array, or what fetches it from the spill. Dropped rows stay in it."""
+    """Each part is an array, or a function that loads a spilled one. Dropped rows stay in it."""
 
     size: int
     lines: Any
@@ -32,7 +32,7 @@ class Spilled(Pieces):
     def __init__(self, folder: Path | None) -> None:
         self._folder, self.columns, self._bytes = folder, [], 0
         self._pieces: list[Stored] = []
-        self._shelf = SpillFile(folder)
+        self._spill = SpillFile(folder)
 
     @property
     def sizes(self) -> list[int]:
@@ -43,7 +43,7 @@ class Spilled(Pieces):
         return Stored(len(rows), self._dump(rows.index), columns)
 
     def hold(self, pieces: list[Stored]) -> None:
-        """Let the table consist of these."""
+        """Replace the table's pieces."""
         self._pieces = [piece for piece in pieces if piece.size]
         self.columns = list(pieces[0].columns) if pieces else []
 
@@ -60,38 +60,38 @@ class Spilled(Pieces):
 
     def put(self, **columns: np.ndarray) -> None:
         parts = {key: iter(self.split(values)) for key, values in columns.items()}
-        self.assign(lambda _: {key: next(own) for key, own in parts.items()})
+        self.assign(lambda _: {key: next(part) for key, part in parts.items()})
 
     def remove(self, *keys: str) -> None:
         self.columns = [key for key in self.columns if key not in keys]
 
     def drop(self, marked: np.ndarray) -> None:
-        for piece, own in zip(self._pieces, self.split(marked), strict=True):
-            if own.any():
+        for piece, dropped in zip(self._pieces, self.split(marked), strict=True):
+            if dropped.any():
                 kept = np.ones(piece.size, bool) if piece.kept is None else piece.kept
-                kept[np.flatnonzero(kept)[own]] = False
+                kept[np.flatnonzero(kept)[dropped]] = False
                 piece.kept, piece.size = kept, int(kept.sum())
         self._pieces = [piece for piece in self._pieces if piece.size]
 
     def in_order(self, order: np.ndarray) -> "Spilled":
         other, pieces = Spilled(self._folder), []
-        for some in runs(order, _SORTED_AT_ONCE):
-            rows = self.take(some, *self.columns)
+        for batch in runs(order, _SORTED_AT_ONCE):
+            rows = self.take(batch, *self.columns)
             for start in range(0, len(rows), _ROWS_IN_PIECE):
                 pieces.append(other.store(rows.iloc[start : start + _ROWS_IN_PIECE]))
         other.hold(pieces)
         return other
 
     def _read(self, piece: int, keys: list[str]) -> pd.DataFrame:
-        own = self._pieces[piece]
-        columns = {key: self._load(own.columns[key]) for key in keys}
-        rows = pd.DataFrame(columns, self._load(own.lines), copy=False)
-        return rows if own.kept is None else rows[own.kept]
+        stored = self._pieces[piece]
+        columns = {key: self._load(stored.columns[key]) for key in keys}
+        rows = pd.DataFrame(columns, self._load(stored.lines), copy=False)
+        return rows if stored.kept is None else rows[stored.kept]
 
     def _dump(self, values: Any) -> Any:
-        """The first ones are held as they are, which spares a copy at each reading."""
+        """The first arrays stay in memory, which avoids a copy at each read."""
         self._bytes += values.nbytes
-        return values if self._bytes <= _BYTES_IN_MEMORY else self._shelf.put(values)
+        return values if self._bytes <= _BYTES_IN_MEMORY else self._spill.put(values)
 
     def _load(self, part: Any) -> Any:
         return part() if callable(part) else part
