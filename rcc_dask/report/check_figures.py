@@ -11,16 +11,17 @@ from rcc_dask.report.style import CORRECTED, GUIDE, NAIVE, Drawn, add_legend, ne
 def qq(content: Content) -> Drawn | None:
     if content.quantiles is None:
         return None
-    (ranks, seen), count = content.quantiles, content.trait["variants"]["analysed"]
+    (ranks, observed), count = content.quantiles, content.trait["variants"]["analysed"]
     expected = -np.log10((ranks - 0.5) / count)
     band = -np.log10(special.betaincinv(ranks, count + 1 - ranks, [[0.025], [0.975]]))
     figure, panels = new_figure(columns=2)
     for axes in panels:
         axes.fill_between(expected, *band, color="#E4E4E4", linewidth=0, label="independent noise")
         axes.axline((0, 0), slope=1, **GUIDE)
-        axes.plot(expected, seen, label="results", **CORRECTED | {"markersize": 1.8})
+        axes.plot(expected, observed, label="results", **CORRECTED | {"markersize": 1.8})
         axes.set(xlabel="Expected −log₁₀ p", ylabel="Observed −log₁₀ p", xlim=0, ylim=0)
-    panels[1].set(xlim=(0, min(2, expected[0])), ylim=(0, 1.2 * max(seen[expected <= 2].max(), 2)))
+    top = 1.2 * max(observed[expected <= 2].max(), 2)
+    panels[1].set(xlim=(0, min(2, expected[0])), ylim=(0, top))
     add_legend(figure, panels[0])
     caption = (
         "All the p-values against those of noise alone, and on the right those that are not in "

@@ -32,7 +32,7 @@ class Content:
 
     @property
     def signs(self) -> np.ndarray:
-        """The factors that make each lead's plain estimate positive."""
+        """The factors that make each lead's naive estimate positive."""
         return signs_of(self.intervals.beta.to_numpy(), self.config["rank_by"])
 
     @property

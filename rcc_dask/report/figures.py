@@ -91,7 +91,8 @@ def shrinkage(content: Content) -> Drawn | None:
     in_z = table[["beta", "estimate", "lower", "upper"]].mul(
         content.signs / table.standard_error, axis=0
     )
-    if not len(in_z := in_z[in_z.estimate.notna() & (in_z.beta > 0)]):
+    in_z = in_z[in_z.estimate.notna() & (in_z.beta > 0)]
+    if in_z.empty:
         return None
     figure, (left, right) = new_figure(columns=2)
     dots = CORRECTED | {"markersize": 2.4, "markeredgewidth": 0, "rasterized": len(in_z) > 500}
@@ -123,9 +124,9 @@ def comparison(content: Content) -> Drawn | None:
     )
     for axes, rank in zip(panels[0], ranks, strict=True):
         lead, sign = content.intervals.iloc[rank - 1], content.signs[rank - 1]
-        own = table[(table.variant == lead.variant) & (table.beta == lead.beta)]
-        own = own.drop_duplicates("method").set_index("method").reindex(methods)
-        centre, *ends = own[["estimate", "lower", "upper"]].to_numpy(float).T * sign
+        by_method = table[(table.variant == lead.variant) & (table.beta == lead.beta)]
+        by_method = by_method.drop_duplicates("method").set_index("method").reindex(methods)
+        centre, *ends = by_method[["estimate", "lower", "upper"]].to_numpy(float).T * sign
         axes.axvline(
             sign * lead.beta, label="naive estimate", **GUIDE | {"color": ORANGE, "linewidth": 1}
         )
@@ -157,9 +158,9 @@ def power(content: Content) -> Drawn | None:
         ("naive_replication_power", "from naive effects", NAIVE),
         ("replication_power", "from corrected effects", CORRECTED),
     ):
-        chances = top[column].where(top.replication_power.notna())
-        left.plot(top["rank"], chances, label=label, **style | {"markersize": 2.4})
-        right.plot(top["rank"], chances.cumsum(), **style | {"markersize": 2.4})
+        powers = top[column].where(top.replication_power.notna())
+        left.plot(top["rank"], powers, label=label, **style | {"markersize": 2.4})
+        right.plot(top["rank"], powers.cumsum(), **style | {"markersize": 2.4})
     left.set(xlabel="Rank", ylabel="Chance of replicating", ylim=(0, 1.03))
     right.set(xlabel="Leads followed up", ylabel="Expected replications")
     add_legend(figure, left)
@@ -176,13 +177,13 @@ def replication(content: Content) -> Drawn | None:
     figure, axes = new_figure()
     places, inside = np.arange(len(top)), top.in_prediction_interval.to_numpy(bool)
     columns = ["beta", "replication_beta", "prediction_lower", "prediction_upper"]
-    naive, seen, *ends = top[columns].to_numpy(float).T * top.sign.to_numpy()
+    naive, observed, *ends = top[columns].to_numpy(float).T * top.sign.to_numpy()
     axes.axhline(0, **GUIDE)
     axes.vlines(places, *ends, color=BLUE, alpha=0.3, linewidth=4, label="prediction interval")
     axes.plot(places, naive, label="first study, naive", **NAIVE)
-    axes.plot(places[inside], seen[inside], label="replication, inside", **CORRECTED)
+    axes.plot(places[inside], observed[inside], label="replication, inside", **CORRECTED)
     outside = CORRECTED | {"color": "black", "marker": "x", "markersize": 4}
-    axes.plot(places[~inside], seen[~inside], label="replication, outside", **outside)
+    axes.plot(places[~inside], observed[~inside], label="replication, outside", **outside)
     axes.set(xlabel="Rank", ylabel=f"Size of the {content.effect}", xlim=(-0.8, len(top) - 0.2))
     ticks = [0, *places[4::5]]
     axes.set_xticks(ticks, top["rank"].iloc[ticks])

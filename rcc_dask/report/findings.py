@@ -23,7 +23,7 @@ def findings(content: Content) -> list[str]:
         *_by_score_test_alone(content),
         *_top_hit(table.iloc[0], content),
         *_overstatement(*judged),
-        *_doubt(table.head(100), content),
+        *_excluding_zero(table.head(100), content),
         *filter(None, [wording.inflation(content.trait)]),
         *wording.self_check(content.trait),
         *wording.replication(content.trait, content.record),
@@ -56,7 +56,7 @@ def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
         what += f" per copy of {short(top.effect_allele)}"
     elif "contrast" in top:
         what += f" ({top.contrast})"
-    interval = f" ({content.percent} interval: {lower} to {upper})" * (not np.isnan(top.lower))
+    interval = "" if np.isnan(top.lower) else f" ({content.percent} interval: {lower} to {upper})"
     yield (
         f"The top lead is {short(top.variant)}. Its {what} is {naive} as measured, and {estimate} "
         f"once corrected for its rank{interval}."
@@ -66,27 +66,26 @@ def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
 def _overstatement(top: pd.DataFrame, group: str) -> Iterator[str]:
     top = top.dropna(subset="estimate").query("beta != 0")
     if len(top) > 1:
-        kept = top.estimate / top.beta
+        ratio = top.estimate / top.beta
         yield (
-            f"For the {len(top):,} {group}, the corrected effect is typically {kept.median():.0%} "
-            f"of the measured one; for the most overstated it is {max(kept.min(), 0):.0%}."
+            f"For the {len(top):,} {group}, the corrected effect is typically {ratio.median():.0%} "
+            f"of the measured one; for the most overstated it is {max(ratio.min(), 0):.0%}."
         )
 
 
-def _doubt(top: pd.DataFrame, content: Content) -> Iterator[str]:
-    if len(top := top.dropna(subset="lower")) > 1:
-        ours, naive = (
-            (top.lower * top.upper > 0).sum(),
-            (top.naive_lower * top.naive_upper > 0).sum(),
-        )
+def _excluding_zero(top: pd.DataFrame, content: Content) -> Iterator[str]:
+    top = top.dropna(subset="lower")
+    if len(top) > 1:
+        corrected = (top.lower * top.upper > 0).sum()
+        naive = (top.naive_lower * top.naive_upper > 0).sum()
         yield (
-            f"In the top {len(top)} ranks, {ours} corrected {content.percent} intervals exclude "
-            f"zero, against {naive} naive ones."
+            f"In the top {len(top)} ranks, {corrected} corrected {content.percent} intervals "
+            f"exclude zero, against {naive} naive ones."
         )
 
 
 def number(value: float) -> str:
-    """Three figures, with no exponent for thousands."""
+    """Three significant figures, with no exponent for thousands."""
     if math.isnan(value):
         return ""
     return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}"

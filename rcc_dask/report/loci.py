@@ -11,7 +11,7 @@ from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.records import pieces
 
 _MOST_LOCI = 6
-# Base pairs. A plot widens to take in its lead's echoes, and enough points of a sparse array.
+# Base pairs. A plot widens to include the lead's echoes, and enough points of a sparse array.
 _FLANK, _WIDEST_FLANK, _FEWEST_POINTS = 500_000, 10_000_000, 80
 _COLUMNS, _ROWS = 300, 100  # of the grid in which each cell keeps its strongest point
 
@@ -24,7 +24,7 @@ class Locus:
     span: tuple[int, int]
     points: np.ndarray  # position, −log₁₀ p, and r² with the lead
     lead: np.ndarray  # position and −log₁₀ p
-    echoes: np.ndarray  # the same, of the hits that echo it
+    echoes: np.ndarray  # the same, of the hits that are not independent of it
 
 
 def top_loci(
@@ -48,9 +48,9 @@ def top_loci(
         return np.array([position[variants], neg_log_10_p(z, observed.df)])
 
     def around(lead: int) -> np.ndarray:
-        alike = (own[codes[own] == codes[lead]] for own in pieces(observed.variants))
+        on_chromosome = (part[codes[part] == codes[lead]] for part in pieces(observed.variants))
         return np.concatenate(
-            [own[abs(position[own] - position[lead]) <= _WIDEST_FLANK] for own in alike]
+            [part[abs(position[part] - position[lead]) <= _WIDEST_FLANK] for part in on_chromosome]
         )
 
     def locus(row: int) -> Locus:
@@ -63,7 +63,7 @@ def top_loci(
         farthest = np.abs(position[echoes] - centre).max(initial=enough)
         flank = int(np.clip(1.1 * farthest, _FLANK, _WIDEST_FLANK))
         near, span = near[distance <= flank], (max(centre - flank, 0), centre + flank)
-        near = near[_told_apart(*points(near))]
+        near = near[_thinned(*points(near))]
         r2 = r2_with(lead, near) if r2_with else np.full(len(near), np.nan)
         shown = np.vstack([points(near), r2]), points(leads[[row]]), points(echoes)
         return Locus(row + 1, span, *shown)
@@ -71,7 +71,7 @@ def top_loci(
     return list(map(locus, ranks))
 
 
-def _told_apart(position: np.ndarray, height: np.ndarray) -> np.ndarray:
+def _thinned(position: np.ndarray, height: np.ndarray) -> np.ndarray:
     column = (position - position.min()) / (np.ptp(position) + 1) * _COLUMNS
     cell = column.astype(int) * (_ROWS + 1) + (height / (height.max() + 1e-9) * _ROWS).astype(int)
     order = np.argsort(-height, kind="stable")

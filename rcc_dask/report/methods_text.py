@@ -47,12 +47,14 @@ def _analysis(content: Content) -> Iterator[str]:
         if panel := trait["people_in_panel"]:
             yield f"Linkage disequilibrium was measured in {panel:,} people of a reference panel."
     else:
-        rare = f" of minor allele frequency {config['min_maf']:g} or more"
+        if config["min_maf"] and noun == "variants":
+            count += f" of minor allele frequency {config['min_maf']:g} or more"
         cases = f" ({trait['cases']:,} cases)" if trait["cases"] else ""
-        given = f", adjusting for {', '.join(trait['covariates'])}" * bool(trait["covariates"])
+        covariates = trait["covariates"]
+        adjusted = f", adjusting for {', '.join(covariates)}" if covariates else ""
         yield (
-            f"We tested {count}{rare * bool(config['min_maf'] and noun == 'variants')} in "
-            f"{trait['people']['analysed']:,} {people}{cases} {_MODELS[trait['model']]}{given}."
+            f"We tested {count} in {trait['people']['analysed']:,} {people}{cases} "
+            f"{_MODELS[trait['model']]}{adjusted}."
         )
         if trait["inverse_normal"]:
             yield "The trait was rank inverse normal transformed."
@@ -61,13 +63,12 @@ def _analysis(content: Content) -> Iterator[str]:
         if trait["families"]:
             yield f"Standard errors and resampling allowed for {trait['families']:,} families."
     if (divisor := trait["chi2_divided_by"]) != 1:
-        what = ", the LD score intercept (Bulik-Sullivan et al., 2015)" * (
-            config["inflation"] == "auto"
-        )
+        is_intercept = config["inflation"] == "auto"
+        what = ", the LD score intercept (Bulik-Sullivan et al., 2015)" if is_intercept else ""
         yield f"Standard errors were widened so as to divide each χ² by {divisor:.3f}{what}."
     by = "|z|" if config["rank_by"] == "abs" else "z"
     if (blocks := content.record["blocks"]["count"]) < content.record["cohort"]["variants"]:
-        cut = " cut where LD was weakest" * means_by_ld(config["blocks"])
+        cut = " cut where LD was weakest" if means_by_ld(config["blocks"]) else ""
         yield f"They lay in {blocks:,} blocks{cut}."
         yield f"The strongest of each block (its lead) was ranked among the others by {by}."
     else:
@@ -79,15 +80,16 @@ def _independence(trait: dict[str, Any], config: dict[str, Any]) -> Iterator[str
     r2, kb = config["clump_r2"], config["clump_kb"]
     opening = "A lead was counted as independent unless a higher independent one"
     if trait["independence"] == "ld":
-        faint = ", or enough to explain much of its z" * (r2 is None)
-        far = f" An r² above {max(LEAST_R2, r2 or 0):g} counted at any distance." * (kb is None)
+        weak_ld = ", or enough to explain much of its z" if r2 is None else ""
+        high_r2 = max(LEAST_R2, r2 or 0)
+        far = f" An r² above {high_r2:g} counted at any distance." if kb is None else ""
         yield (
             f"{opening} within {WITH_LD / 1000 if kb is None else kb:,g} kb had an r² with it that "
-            f"was beyond chance and above {USUAL_R2 if r2 is None else r2:g}{faint}; where LD "
+            f"was beyond chance and above {USUAL_R2 if r2 is None else r2:g}{weak_ld}; where LD "
             f"could not be measured well enough, distance decided.{far}"
         )
     elif trait["independence"]:
-        farther = ", or farther for a very strong hit" * (kb is None)
+        farther = ", or farther for a very strong hit" if kb is None else ""
         yield f"{opening} lay within {WITHOUT_LD / 1000 if kb is None else kb:,g} kb{farther}."
 
 
@@ -107,7 +109,7 @@ def _correction(content: Content) -> Iterator[str]:
             name: [short for short in sources()["references"] if short in described[name]]
             for name in trait["compared"]
         }
-        listed = [name + f" ({'; '.join(own)})" * bool(own) for name, own in cites.items()]
+        listed = [f"{name} ({'; '.join(refs)})" if refs else name for name, refs in cites.items()]
         yield f"For comparison we applied: {', '.join(listed)}."
 
 

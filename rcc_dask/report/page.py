@@ -33,9 +33,9 @@ def files(content: Content) -> dict[str, bytes]:
     with style.styled():
         for draw in FIGURES:
             if drawn := draw(content):
-                name, own = f"figures/{draw.__name__}", style.as_files(drawn.figure)
-                written |= {f"{name}.{kind}": data for kind, data in own.items()}
-                figures.append((name, drawn.title, drawn.caption, _base64(own["png"])))
+                name, images = f"figures/{draw.__name__}", style.as_files(drawn.figure)
+                written |= {f"{name}.{kind}": data for kind, data in images.items()}
+                figures.append((name, drawn.title, drawn.caption, _base64(images["png"])))
     trait = content.trait
     headings, rows = _table(content.intervals)
     page = render(

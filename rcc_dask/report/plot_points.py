@@ -1,4 +1,4 @@
-"""The points of the Manhattan and QQ plots, thinned to those that can be told apart."""
+"""The points of the Manhattan and QQ plots, thinned to one for each cell of a grid."""
 
 from dataclasses import dataclass
 
@@ -59,19 +59,17 @@ def manhattan_points(
         starts, names, edges = _along_genome(places, observed.variants)
 
     def at(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        size, own = (
-            np.abs(observed.beta[rows] / observed.standard_error[rows]),
-            observed.variants[rows],
-        )
+        size = np.abs(observed.beta[rows] / observed.standard_error[rows])
+        variants = observed.variants[rows]
         if places is None:
             return (rows + 0.5) / count, size
-        return (starts[codes[own]] + position[own]) / edges[-1], size
+        return (starts[codes[variants]] + position[variants]) / edges[-1], size
 
     largest = max(
         1, *(np.abs(observed.beta[s] / observed.standard_error[s]).max() for s in slices(count))
     )
     grid = np.full((_COLUMNS + 1, _ROWS + 1), -1)
-    for rows in (np.arange(own.start, own.stop) for own in slices(count)):
+    for rows in (np.arange(batch.start, batch.stop) for batch in slices(count)):
         place, size = at(rows)
         height = (size / largest * np.minimum(size, 50) / min(largest, 50)) * _ROWS
         grid[(place * _COLUMNS).astype(int), height.astype(int)] = rows
@@ -96,14 +94,14 @@ def _along_genome(
 ) -> tuple[np.ndarray, list[str], np.ndarray]:
     """Return where position 0 lies for each category of chromosome, and their names and edges."""
     by_piece = [
-        places.iloc[own].groupby("chromosome", observed=True).position.agg(["min", "max"])
-        for own in pieces(analysed)
+        places.iloc[rows].groupby("chromosome", observed=True).position.agg(["min", "max"])
+        for rows in pieces(analysed)
     ]
     spans = pd.concat(by_piece).groupby(level=0, observed=True).agg({"min": "min", "max": "max"})
     spans = spans.loc[sorted(spans.index, key=natural_order)]
     lengths = (spans["max"] - spans["min"] + 1).to_numpy(float)
     gap = _GAP * lengths.sum()
     edges = np.append(0, np.cumsum(lengths + gap))
-    own = pd.Index(list(spans.index)).get_indexer(places.chromosome.cat.categories)
-    starts = (edges[:-1] + gap / 2 - spans["min"].to_numpy())[own]
+    span_index = pd.Index(list(spans.index)).get_indexer(places.chromosome.cat.categories)
+    starts = (edges[:-1] + gap / 2 - spans["min"].to_numpy())[span_index]
     return starts, list(spans.index), edges

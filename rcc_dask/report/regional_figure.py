@@ -32,12 +32,13 @@ def regions(content: Content) -> Drawn | None:
     for axes in panels.flat[len(loci) :]:
         axes.remove()
 
-    keys = {"lead": _LEAD} | ({"echo": _ECHO} if any(own.echoes.size for own in loci) else {})
+    has_echoes = any(locus.echoes.size for locus in loci)
+    keys = {"lead": _LEAD} | ({"echo": _ECHO} if has_echoes else {})
     if has_ld:
         names = [f"r² < {_R2_LIMITS[0]}", *(f"≥ {limit}" for limit in _R2_LIMITS)]
         shades = dict(zip(names, _SHADES, strict=True))
         shades |= {"unknown": LIGHT} if np.isnan(r2).any() else {}
-        keys |= {name: _DOT | {"color": own, "markersize": 4.5} for name, own in shades.items()}
+        keys |= {name: _DOT | {"color": shade, "markersize": 4.5} for name, shade in shades.items()}
     handles = [Line2D([], [], label=name, **style) for name, style in keys.items()]
     spacing = {"borderpad": 0.2, "columnspacing": 1, "handletextpad": 0}
     figure.legend(handles=handles, loc="upper right", ncols=len(keys), **spacing)
@@ -68,8 +69,8 @@ def _draw(axes: Any, locus: Locus, content: Content, unknown: str) -> None:
     (position, height, r2), lead = locus.points, content.intervals.iloc[locus.rank - 1]
     shade = np.where(np.isnan(r2), 0, 1 + np.searchsorted(_R2_LIMITS, r2, "right"))
     for index, colour in enumerate([unknown, *_SHADES]):
-        if (own := shade == index).any():
-            axes.plot(position[own] / 1e6, height[own], color=colour, **_DOT)
+        if (in_bin := shade == index).any():
+            axes.plot(position[in_bin] / 1e6, height[in_bin], color=colour, **_DOT)
     axes.axhline(content.manhattan.threshold, **GUIDE)
     start, stop = locus.span
     for (place, size), style in ((locus.lead, _LEAD), (locus.echoes, _ECHO)):

@@ -53,11 +53,13 @@ def _results_file(name: str, record: Mapping[str, Any]) -> list[str]:
     reading, cohort = trait["reading"], trait["cohort"]
     lines = [
         f"{name}: {cohort['variants']:,} variants in {_blocks(trait['blocks'], record['config'])}, "
-        f"read as {reading['format']}",
-        *[f"  the effect is for the allele in: {reading['effect_allele'] or 'no column'}"]
-        * (not reading.get("of_features")),
-        f"  columns: {' '.join(f'{key}={name}' for key, name in reading['columns'].items())}",
+        f"read as {reading['format']}"
     ]
+    if not reading.get("of_features"):
+        allele = reading["effect_allele"] or "no column"
+        lines.append(f"  the effect is for the allele in: {allele}")
+    columns = " ".join(f"{key}={column}" for key, column in reading["columns"].items())
+    lines.append(f"  columns: {columns}")
     if people := trait["people_in_panel"]:
         lines.append(
             f"  LD from {people:,} people of a panel that has {cohort['in_panel']:,} of the "
@@ -69,14 +71,14 @@ def _results_file(name: str, record: Mapping[str, Any]) -> list[str]:
 def _people(record: Mapping[str, Any]) -> list[str]:
     cohort, blocks = record["cohort"], record["blocks"]
     people, variants = wording.nouns(record)
-    as_dosages = " as dosages" * (cohort["values"] == "dosages")
+    as_dosages = " as dosages" if cohort["values"] == "dosages" else ""
     lines = [
         f"Data: {cohort['people']:,} {people} and {cohort['variants']:,} {variants}{as_dosages}, "
         f"in {_blocks(blocks, record['config'])}"
     ]
     if len(traits := record["traits"].values()) > _MOST_TRAITS:
         least, *_, most = sorted(trait["people"]["analysed"] for trait in traits)
-        span = f"{least:,} to " * (least < most) + f"{most:,} {people}"
+        span = f"{least:,} to {most:,} {people}" if least < most else f"{most:,} {people}"
         return [*lines, f"{len(traits):,} traits, each of {span}: {_tally(traits, 'model')}"]
     for name, trait in record["traits"].items():
         lines.append(f"{name}: {_kept(trait['people'], people)}")
@@ -137,8 +139,9 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
 
 def _at_the_top(record: Mapping[str, Any], out: Path) -> list[str]:
     overview = f"All the traits are in {out / 'index.html'}, and their hits in {out / 'hits.tsv'}"
-    is_several = len(record["traits"]) > 1
-    lines = [*_earlier_results(record), *[overview] * is_several]
+    lines = list(_earlier_results(record))
+    if len(record["traits"]) > 1:
+        lines.append(overview)
     return ["", *lines, f"The run's record is {out / 'run.json'}"]
 
 
@@ -159,15 +162,15 @@ def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:
     hits = Counter({name: trait["independent_hits"] for name, trait in traits.items()})
     by_hits = (+hits).most_common()
     most = ", ".join(f"{name} ({count:,})" for name, count in by_hits[:5])
-    warnings = [
-        f"  Warning for {examples(names)}{f' ({len(names):,} traits)' * (len(names) > 3)}: {text}"
-        for text, names in sorted(warned.items(), key=lambda item: -len(item[1]))
-    ]
+    warnings = []
+    for text, names in sorted(warned.items(), key=lambda item: -len(item[1])):
+        total = f" ({len(names):,} traits)" if len(names) > 3 else ""
+        warnings.append(f"  Warning for {examples(names)}{total}: {text}")
     return [
         "",
         f"{len(traits):,} traits are corrected, by method: {_tally(traits.values(), 'method')}",
         f"  {len(by_hits):,} have a hit at {wording.threshold(record['config'])}"
-        + f"; the most independent hits: {most}" * bool(most),
+        + (f"; the most independent hits: {most}" if most else ""),
         *_first(warnings, record),
         f"  Each has its ranks in {out / 'TRAIT' / 'intervals.tsv'}",
         *_at_the_top(record, out),
@@ -185,8 +188,8 @@ def against(earlier: Mapping[str, Any] | None, record: Mapping[str, Any]) -> lis
         return []
     lines = []
     for path, file in record["inputs"].items():
-        then = earlier["inputs"].get(path, file)
-        if any(file.get(key) not in (None, then.get(key)) for key in ("bytes", "sha256")):
+        earlier_file = earlier["inputs"].get(path, file)
+        if any(file.get(key) not in (None, earlier_file.get(key)) for key in ("bytes", "sha256")):
             lines.append(f"Warning: {path} has changed since the run that is being repeated.")
     if "versions" not in record:
         return lines
@@ -208,8 +211,8 @@ def against(earlier: Mapping[str, Any] | None, record: Mapping[str, Any]) -> lis
 def compared_warnings(methods: Mapping[str, Any]) -> list[str]:
     """Give each warning once, with all the methods that it is about."""
     about: dict[str, list[str]] = {}
-    for name, found in methods.items():
-        for text in found["warnings"]:
+    for name, result in methods.items():
+        for text in result["warnings"]:
             about.setdefault(text, []).append(name)
     return [f"Warning for {', '.join(names)}: {text}" for text, names in about.items()]
 
@@ -235,6 +238,6 @@ def _top_of(table: Path, level: float, ranks: int = 10) -> list[str]:
         z, beta, estimate = (short(row, column) for column in ("z", "beta", "estimate"))
         rows.append([row["rank"], row["variant"], z, beta, naive, estimate, corrected])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    marks = ["", *(f"  echo of {row['echo_of']}" * (row["independent"] == "False") for row in top)]
+    marks = [f"  echo of {row['echo_of']}" if row["independent"] == "False" else "" for row in top]
     lines = ("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)
-    return [line + mark for line, mark in zip(lines, marks, strict=True)]
+    return [line + mark for line, mark in zip(lines, ["", *marks], strict=True)]

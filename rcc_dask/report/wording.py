@@ -95,7 +95,7 @@ def replication(trait: Mapping[str, Any], record: Mapping[str, Any]) -> Iterator
 
 def _caveat(row: Mapping[str, Any]) -> str:
     is_weak = row["leads"] != "hits" and row["expected"] < _MOSTLY_NOISE * row["count"]
-    return " For so weak a list, the prediction can run high." * is_weak
+    return " For so weak a list, the prediction can run high." if is_weak else ""
 
 
 def _leads(row: Mapping[str, Any]) -> str:
