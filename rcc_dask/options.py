@@ -26,7 +26,7 @@ _TABLES = [
 
 @dataclass(frozen=True)
 class Options:
-    """Every option, checked. The schema says what each means, and a test holds the two together."""
+    """Every option, checked. The schema says what each means, and a test keeps the two in sync."""
 
     genotypes: list[str]
     sample: str | None
@@ -93,7 +93,7 @@ class Options:
         return {k: v for k, v in vars(self).items() if declarations()[k]["x-group"] not in groups}
 
     def invalidating(self, work: str) -> Config:
-        """Return the options for which this is the first work that a change makes out of date."""
+        """Return the options for which `work` is the first stage that a change invalidates."""
         first = {key: d.get("x-invalidates", "marginal") for key, d in declarations().items()}
         return {key: value for key, value in vars(self).items() if first[key] == work}
 
@@ -123,7 +123,7 @@ def means_by_ld(blocks: object) -> bool:
 
 
 def names_a_file(key: str, text: str) -> bool:
-    """Two options take a word in place of a file."""
+    """Two options take a keyword in place of a file."""
     if key == "blocks":
         return text.lower() != "none" and not means_by_ld(text) and not WINDOW.fullmatch(text)
     return key != "families" or text.upper() != "FID"
@@ -195,7 +195,7 @@ def resolve(given: Mapping[str, Any], base: Path) -> Options:
                 checked(key, value, flag(key)), declarations()[key], base
             )
     if means_by_ld(config["blocks"]) and (base / config["blocks"]).is_file():
-        config["blocks"] = absolute(config["blocks"], base)  # as it was before ld was a word
+        config["blocks"] = absolute(config["blocks"], base)  # as it was before ld was a keyword
     for key in ("blocks", "families"):
         if config[key] and names_a_file(key, config[key]):
             config[key] = absolute(config[key], base)
@@ -233,22 +233,22 @@ def absolute(path: str, base: Path) -> str:
 
 def _typed(value: Any, option: Mapping[str, Any]) -> Any:
     """Convert text to the declared type where that loses nothing; the schema refuses the rest."""
-    kinds = types_of(option)
-    if "array" in kinds and value is not None:
+    types = types_of(option)
+    if "array" in types and value is not None:
         items = value if isinstance(value, list | tuple) else [value]
         return [_typed(item, option["items"]) for item in items]
-    if "string" in kinds:
-        is_number = type(value) is int or (isinstance(value, float) and "number" in kinds)
+    if "string" in types:
+        is_number = type(value) is int or (isinstance(value, float) and "number" in types)
         return str(value) if is_number or isinstance(value, Path) else value
-    if "boolean" in kinds:
+    if "boolean" in types:
         words = {"true": True, "yes": True, "false": False, "no": False}
         return words.get(str(value).lower(), value)
     if isinstance(value, bool):
         return value
-    if "integer" in kinds and str(value).isdecimal():
+    if "integer" in types and str(value).isdecimal():
         return int(value)
     try:
         number = float(value)
     except (TypeError, ValueError):
         return value
-    return int(number) if "integer" in kinds and number.is_integer() else number
+    return int(number) if "integer" in types and number.is_integer() else number

@@ -1,4 +1,4 @@
-"""Slicing, joining and digesting dataclasses whose fields are arrays."""
+"""Slicing, joining and hashing dataclasses whose fields are arrays."""
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,13 +15,13 @@ _ROWS_AT_ONCE = 1 << 18
 
 
 def runs(items: S, size: int) -> list[S]:
-    """Cut a range, list or array into runs of at most `size`."""
+    """Split a range, list or array into batches of at most `size`."""
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def slices(count: int) -> list[slice]:
-    """Cut rows into runs that are worth a call of NumPy's, and whose temporaries are small."""
-    return [slice(own.start, own.stop) for own in runs(range(count), _ROWS_AT_ONCE)]
+    """Split rows into batches large enough to amortise a NumPy call, with small temporaries."""
+    return [slice(rows.start, rows.stop) for rows in runs(range(count), _ROWS_AT_ONCE)]
 
 
 def pieces(values: np.ndarray) -> Iterator[np.ndarray]:
@@ -29,13 +29,13 @@ def pieces(values: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def runs_of_equals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return where each starts, and its length."""
+    """Return where each run of equal values starts, and its length."""
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
     return starts, np.diff(starts, append=len(values))
 
 
 def as_run(rows: np.ndarray) -> np.ndarray | slice:
-    """Return a slice for ascending rows that have no gap, which spares a copy."""
+    """Return a slice for ascending rows that have no gap, which avoids a copy."""
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
 
 
@@ -59,14 +59,14 @@ def _rebuilt(record: R, field: Callable[[str], np.ndarray]) -> R:
 
 
 def content(*records: Any) -> str:
-    """Digest arrays, plain values, and dataclasses or dicts of them."""
-    total = hashlib.sha256()
+    """Hash arrays, plain values, and dataclasses or dicts of them."""
+    digest = hashlib.sha256()
     for record in records:
         fields = record if isinstance(record, dict) else getattr(record, "__dict__", {"": record})
         for name, value in sorted(fields.items()):
             if isinstance(value, np.ndarray):
-                total.update(f"{name} {value.dtype} {value.shape}".encode())
-                total.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
+                digest.update(f"{name} {value.dtype} {value.shape}".encode())
+                digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
             else:
-                total.update(f"{name} {value!r}".encode())
-    return total.hexdigest()[:16]
+                digest.update(f"{name} {value!r}".encode())
+    return digest.hexdigest()[:16]

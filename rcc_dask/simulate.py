@@ -1,7 +1,7 @@
 """Cohorts with linkage disequilibrium whose true marginal effects are known exactly.
 
 Each person copies each block from random members of a panel. Blocks are therefore independent,
-and the population's covariances follow from the panel's own.
+and the population's covariances follow from the panel's.
 """
 
 from collections.abc import Iterable
@@ -29,7 +29,7 @@ class Panel:
         return self.copies * self.members.mean(axis=2).ravel() / 2
 
     def standard_deviation(self) -> np.ndarray:
-        return np.sqrt(self.copies * np.ravel([own.var(axis=1) for own in self.members]))
+        return np.sqrt(self.copies * np.ravel([block.var(axis=1) for block in self.members]))
 
     def draw_people(self, rng: np.random.Generator, n_people: int) -> np.ndarray:
         """Return variants by people of 0, 1 or 2."""
@@ -55,8 +55,8 @@ class Panel:
     @cached_property
     def _regressions(self) -> np.ndarray:
         """For each block, the slope of each variant (column) on each variant (row)."""
-        centred = (own - own.mean(axis=1, keepdims=True) for own in self.members)
-        products = np.array([own @ own.T for own in centred])
+        centred = (block - block.mean(axis=1, keepdims=True) for block in self.members)
+        products = np.array([block @ block.T for block in centred])
         return products / products.diagonal(axis1=1, axis2=2)[:, :, None]
 
     def variants(self) -> pd.DataFrame:
@@ -100,13 +100,13 @@ def make_panel(
 def write_plink(
     prefix: Path, genotypes: Iterable[np.ndarray], variants: pd.DataFrame
 ) -> pd.DataFrame:
-    """Write runs of variants by people (-1 for missing) as a fileset, and return the ids."""
+    """Write batches of variants by people (-1 for missing) as a fileset, and return the ids."""
     prefix.parent.mkdir(parents=True, exist_ok=True)
     with Path(f"{prefix}.bed").open("wb") as bed:
         bed.write(BED_MAGIC)
-        for run in genotypes:
-            n_people = run.shape[1]
-            rows = packing.pack(run)[:, : -(-n_people // 4)]
+        for batch in genotypes:
+            n_people = batch.shape[1]
+            rows = packing.pack(batch)[:, : -(-n_people // 4)]
             rows[:, -1] &= 0xFF >> (-n_people % 4 * 2)  # PLINK pads with zeros
             bed.write(rows.tobytes())
     variants.to_csv(f"{prefix}.bim", sep="\t", header=False, index=False)

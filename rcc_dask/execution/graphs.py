@@ -35,7 +35,7 @@ def run_tasks(
 
     Results are combined in a tree as they arrive, so that few are held at once.
     """
-    # A scheduler that others use too would take equal keys for equal work.
+    # Keys are unique, since a shared scheduler treats equal keys as the same task.
     task_name, combine_name = (f"{kind}-{uuid.uuid4().hex}" for kind in ("task", "combine"))
     graph: dict[Any, Any] = {(task_name, i): (task,) for i, task in enumerate(tasks)}
     keys = list(graph)
@@ -53,7 +53,7 @@ def run_tasks(
             done.append(key)
             progress(len(done), len(tasks))
 
-    # A job is told its threads. The API follows Dask's settings, or an active client.
+    # A workflow job passes its thread count. The API follows Dask's settings, or an active client.
     get = (threads is None and dask.base.get_scheduler()) or dask.threaded.get
     if in_processes:
         get = _get_in_processes

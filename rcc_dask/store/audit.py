@@ -1,4 +1,4 @@
-"""Looking over a whole store for lost and damaged files. Nothing is changed."""
+"""Checking a whole store for lost and damaged files. Nothing is changed."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,21 +10,21 @@ from rcc_dask.store.receipts import mark_of, read_receipt
 
 def sound_contents(path: Path) -> Contents | None:
     """As `contents`, but without the parts that have lost a file or had one replaced."""
-    if not (found := contents(path)):
+    if not (stored := contents(path)):
         return None
-    spoilt = {part for _, part in _changed(path, found)}
-    sound = {part: receipt for part, receipt in found.receipts.items() if part not in spoilt}
-    return replace(found, receipts=sound) if "created" in sound else None
+    damaged = {part for _, part in _changed(path, stored)}
+    intact = {part: receipt for part, receipt in stored.receipts.items() if part not in damaged}
+    return replace(stored, receipts=intact) if "created" in intact else None
 
 
 def is_imported(path: Path, key: str, part: int | str) -> bool:
-    found = read_receipt(path, key, part) if described_key(path) == key else None
-    return bool(found and all(mark_of(path / f) == mark for f, mark in found["files"].items()))
+    receipt = read_receipt(path, key, part) if described_key(path) == key else None
+    return bool(receipt and all(mark_of(path / f) == mark for f, mark in receipt["files"].items()))
 
 
 def changed_files(path: Path) -> list[str]:
-    found = contents(path)
-    return sorted(file for file, _ in _changed(path, found)) if found else []
+    stored = contents(path)
+    return sorted(file for file, _ in _changed(path, stored)) if stored else []
 
 
 def problems(path: Path) -> Iterator[str]:
@@ -34,17 +34,17 @@ def problems(path: Path) -> Iterator[str]:
     from rcc_dask.errors import Damaged
     from rcc_dask.store.read import Store
 
-    if not (found := contents(path)):
+    if not (stored := contents(path)):
         yield "zarr.json or the first receipt is lost or damaged"
         return
     for file in (changed := changed_files(path)):
         yield f"{file} is {'altered' if (path / file).exists() else 'missing'}"
-    if not found.is_whole:
-        lacking = found.n_parts + 1 - len(found.receipts)
-        yield f"{lacking} of the import's {found.n_parts} parts have no sound receipt"
+    if not stored.is_whole:
+        lacking = stored.n_parts + 1 - len(stored.receipts)
+        yield f"{lacking} of the import's {stored.n_parts} parts have no sound receipt"
         return
-    store = Store(path, found.key)
-    for file in found.marks.keys() - set(changed):
+    store = Store(path, stored.key)
+    for file in stored.marks.keys() - set(changed):
         name, _, leaf = file.partition("/")
         try:
             array = store.array(name)
@@ -58,6 +58,6 @@ def problems(path: Path) -> Iterator[str]:
                 yield f"{file} is altered"
 
 
-def _changed(path: Path, found: Contents) -> list[tuple[str, int | str]]:
+def _changed(path: Path, stored: Contents) -> list[tuple[str, int | str]]:
     """This reads only each file's size and end."""
-    return [(f, part) for f, (part, mark) in found.marks.items() if mark_of(path / f) != mark]
+    return [(f, part) for f, (part, mark) in stored.marks.items() if mark_of(path / f) != mark]

@@ -1,4 +1,4 @@
-"""What a folder holds, judged from a store's description and receipts alone."""
+"""What a folder holds, judged from a store's metadata and receipts alone."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from rcc_dask.store.receipts import read_receipt, sound_receipts
 
 
 def is_store(path: Path) -> bool:
-    """A purge may have taken the receipts, or the description."""
+    """A purge may have deleted the receipts, or the metadata."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         if VERSION_ATTRIBUTE in _attributes(path):
             return True
@@ -28,7 +28,7 @@ class Contents:
     file_size: int  # variants in each file of the matrix
     n_parts: int
     origin: dict[str, Any]  # the files that it was made from, and what reading them showed
-    receipts: dict[int | str, dict[str, Any]]  # the sound ones, by part
+    receipts: dict[int | str, dict[str, Any]]  # the valid ones, by part
 
     @property
     def is_whole(self) -> bool:
@@ -53,7 +53,7 @@ class Contents:
 
 
 def described_key(path: Path) -> str | None:
-    """Return the key in the store's description, or None if that is lost or damaged."""
+    """Return the key in the store's metadata, or None if that is lost or damaged."""
     try:
         attributes = _attributes(path)
         version, key = int(attributes[VERSION_ATTRIBUTE]), attributes[SOURCE_ATTRIBUTE]
@@ -70,13 +70,13 @@ def described_key(path: Path) -> str | None:
 
 
 def contents(path: Path) -> Contents | None:
-    """Return None if no store has been laid out here. A failure to read is an error."""
+    """Return None if no store has been created here. A failure to read is an error."""
     if not (key := described_key(path)) or not (created := read_receipt(path, key, "created")):
         return None
     receipts: dict[int | str, dict[str, Any]] = {"created": created}
     for part in range(created["parts"]):
-        if found := read_receipt(path, key, part):
-            receipts[part] = found
+        if receipt := read_receipt(path, key, part):
+            receipts[part] = receipt
     facts = {name: created[name] for name in ("kind", "chunk_size", "file_size", "origin")}
     version = int(_attributes(path)[VERSION_ATTRIBUTE])
     return Contents(key, version, **facts, n_parts=created["parts"], receipts=receipts)

@@ -10,7 +10,7 @@ FEWEST_COPIES = "fewest_copies"  # an attribute of a filtered store's records
 # A store has one of these. The last two are format 1's.
 RECORDS, FEATURES = "variant_record", "feature_value"
 CALLS, DOSAGES = "call_genotype_packed", "call_dosage_packed"
-SAMPLE_INDEX = "sample_index"  # tells who is meant once xarray has picked some of the people
+SAMPLE_INDEX = "sample_index"  # identifies the people once xarray has selected a subset
 ARRAYS = [
     *("sample_id", "sample_family_id", SAMPLE_INDEX, "contig_id"),
     *("variant_id", "variant_contig", "variant_position", "variant_allele"),
@@ -27,7 +27,7 @@ _FILE_BYTES = 2 << 30
 
 
 def bytes_per_variant(kind: str, n_samples: int, in_source: float = math.inf) -> int:
-    """At most about this many. No format holds dosages in much less room than the store does."""
+    """At most about this many. No format holds dosages in much less space than the store does."""
     sizes = {"calls": -(-n_samples // 32) * 8, "dosages": math.ceil(min(2 * n_samples, in_source))}
     return sizes.get(kind, 8 * n_samples)
 
@@ -35,7 +35,7 @@ def bytes_per_variant(kind: str, n_samples: int, in_source: float = math.inf) ->
 def default_chunk_size(variant_bytes: int, *, is_panel: bool = False) -> int:
     """Large enough to keep files few, small enough for each thread to hold one.
 
-    A panel's rows are short, and its chunks are no study's tasks, so they may have more.
+    A panel's rows are short, and its chunks are not a study's tasks, so they may have more rows.
     """
     size = 16384 if is_panel and variant_bytes <= _SHORT_ROW else 2048
     while size > 1 and size * variant_bytes > _CHUNK_BYTES:

@@ -1,4 +1,4 @@
-"""Strings of bytes end to end, each after its length, as Zarr's codecs have them."""
+"""Length-prefixed byte strings, concatenated as in Zarr's variable-length codecs."""
 
 import struct
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,8 +18,8 @@ class Framed(NamedTuple):
 
 
 def frame(strings: Sequence[bytes | memoryview]) -> Framed:
-    data = b"".join([part for own in strings for part in (LENGTH.pack(len(own)), own)])
-    sizes = (LENGTH.size + len(own) for own in strings)
+    data = b"".join([part for string in strings for part in (LENGTH.pack(len(string)), string)])
+    sizes = (LENGTH.size + len(string) for string in strings)
     return Framed(np.frombuffer(data, np.uint8), [0, *accumulate(sizes)])
 
 
@@ -29,7 +29,7 @@ def frame_spans(source: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> Fr
     data, source = np.empty(bounds[-1], np.uint8), source.view()
     source.flags.writeable = False  # else Numba compiles once more for read-only input
     _copy_framed(source, np.ascontiguousarray(starts, np.int64), bounds, data)
-    data.flags.writeable = False  # as the checksum's library wants it
+    data.flags.writeable = False  # google_crc32c needs a read-only buffer
     return Framed(data, bounds)
 
 
@@ -38,26 +38,27 @@ def _copy_framed(
     source: np.ndarray, starts: np.ndarray, bounds: np.ndarray, data: np.ndarray
 ) -> None:
     for string in range(len(starts)):
-        own, target = source[starts[string] :], data[bounds[string] + 4 : bounds[string + 1]]
+        tail, target = source[starts[string] :], data[bounds[string] + 4 : bounds[string + 1]]
         for byte in range(4):
             data[bounds[string] + byte] = len(target) >> 8 * byte & 255
         for i in range(len(target)):
-            target[i] = own[i]
+            target[i] = tail[i]
 
 
 class Frames:
-    """Hands out strings in other counts than they come in."""
+    """Regroups framed strings into batches of other sizes."""
 
     def __init__(self, runs: Iterable[Framed]) -> None:
         self._runs, self._run, self._taken = iter(runs), frame([]), 0
 
     def take(self, count: int) -> Iterator[np.ndarray]:
-        """Yield the bytes of the next so many."""
+        """Yield the bytes of the next `count` strings."""
         while count:
             if not (left := len(self._run.bounds) - 1 - self._taken):
                 self._run, self._taken = next(self._runs), 0
                 continue
-            (data, bounds), start, size = self._run, self._taken, min(left, count)
+            data, bounds = self._run
+            start, size = self._taken, min(left, count)
             self._taken, count = start + size, count - size
             yield data[bounds[start] : bounds[start + size]]
 

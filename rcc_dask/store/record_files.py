@@ -1,7 +1,7 @@
-"""Files of records, laid out as Zarr's codecs have them, but streamed out and mapped in.
+"""Files of records, in the layout of Zarr's codecs, but written as a stream and memory-mapped.
 
-A chunk is a count, each record after its length, and a CRC-32C. A file that holds several chunks
-ends in an index of their places and sizes, with a CRC-32C of its own.
+A chunk is a count, the length-prefixed records, and a CRC-32C. A file that holds several chunks
+ends in an index of their offsets and sizes, with a CRC-32C of its own.
 """
 
 from collections.abc import Iterator
@@ -23,20 +23,20 @@ def write(path: Path, records: Frames, count: int, chunk_size: int, file_size: i
     """Take the next `count` records."""
     index = np.full((file_size // chunk_size, 2), 2**64 - 1, "<u8")  # Zarr's mark of no chunk
     with replacing(path) as stream:
-        for entry, own in zip(index, runs(range(count), chunk_size), strict=False):
+        for entry, rows in zip(index, runs(range(count), chunk_size), strict=False):
             start = stream.tell()
-            _write_chunk(stream, records.take(len(own)), chunk_size, chunk_size - len(own))
+            _write_chunk(stream, records.take(len(rows)), chunk_size, chunk_size - len(rows))
             entry[:] = start, stream.tell() - start
         if len(index) > 1:
             stream.write(index.tobytes() + checksum(index.view(np.uint8).ravel()))
 
 
 def _write_chunk(stream: BinaryIO, framed: Iterator[Any], count: int, n_empty: int) -> None:
-    total = 0
+    crc = 0
     for data in chain([LENGTH.pack(count)], framed, [LENGTH.pack(0) * n_empty]):
         stream.write(data)
-        total = google_crc32c.extend(total, data)
-    stream.write(LENGTH.pack(total))
+        crc = google_crc32c.extend(crc, data)
+    stream.write(LENGTH.pack(crc))
 
 
 def read(path: Path, place: int, n_chunks: int) -> tuple[np.ndarray, np.ndarray] | None:
@@ -78,5 +78,5 @@ def _spans(chunk: np.ndarray) -> np.ndarray:
 
 def _checked(stream: BinaryIO, start: int, size: int) -> np.ndarray | None:
     data = np.frombuffer(read_span(stream, start, size), np.uint8)
-    is_sound = len(data) == size > 4 and checksum(data[:-4]) == data[-4:].tobytes()
-    return data[:-4] if is_sound else None
+    is_valid = len(data) == size > 4 and checksum(data[:-4]) == data[-4:].tobytes()
+    return data[:-4] if is_valid else None

@@ -1,6 +1,6 @@
 """Compiled loops that write and read the bodies of records. docs/outputs.md gives the format.
 
-A round trip through them is their check, beside a plain reader in the tests.
+They are tested by a round trip, and against a plain reader.
 """
 
 from typing import Any
@@ -52,9 +52,9 @@ def list_calls(words: np.ndarray, n_people: int, most: int, out: np.ndarray) -> 
 
     Return, for each, the usual copies, the carriers or else -1, and the bytes filled.
     """
-    u, facts = np.uint64, np.empty((len(words), 3), np.int64)
+    u, summary = np.uint64, np.empty((len(words), 3), np.int64)
     for variant in range(len(words)):
-        row, own, none, two = words[variant], out[variant, -8 * words.shape[1] :], 0, 0
+        row, target, none, two = words[variant], out[variant, -8 * words.shape[1] :], 0, 0
         for i in range(len(row)):
             none += count_bits(row[i] & row[i] >> u(1) & LOW_BITS)
             two += count_bits(~(row[i] | row[i] >> u(1)) & LOW_BITS)
@@ -62,8 +62,8 @@ def list_calls(words: np.ndarray, n_people: int, most: int, out: np.ndarray) -> 
         if n_people - max(none, two) > most:
             calls = row.view(np.uint8)
             for i in range(len(calls)):
-                own[i] = calls[i]
-            facts[variant, 0], facts[variant, 1], facts[variant, 2] = 0, -1, len(calls)
+                target[i] = calls[i]
+            summary[variant, 0], summary[variant, 1], summary[variant, 2] = 0, -1, len(calls)
             continue
         for i in range(len(row)):
             word = row[i] if usual else ~row[i]
@@ -74,10 +74,10 @@ def list_calls(words: np.ndarray, n_people: int, most: int, out: np.ndarray) -> 
                     break
                 code = row[i] >> u(lowest_bit(others)) & u(3)
                 kind = _MISSING if code == 1 else _ONE_COPY if code == 2 else _OTHER_HOMOZYGOTE
-                size, expected = _put(own, size, (person - expected) << 2 | kind), person + 1
+                size, expected = _put(target, size, (person - expected) << 2 | kind), person + 1
                 count, others = count + 1, others & others - u(1)
-        facts[variant, 0], facts[variant, 1], facts[variant, 2] = usual, count, size
-    return facts
+        summary[variant, 0], summary[variant, 1], summary[variant, 2] = usual, count, size
+    return summary
 
 
 @kernel
@@ -90,7 +90,7 @@ def read_lists(
     people: np.ndarray,
     codes: np.ndarray,
 ) -> bool:
-    """Fill the people and codes, and say whether the lists were sound.
+    """Fill the people and codes, and say whether the lists were valid.
 
     `body` has each variant's tokens, low bytes and high bytes in turn, and one byte more.
     `sizes` has each one's bytes of tokens, and number of fractions.

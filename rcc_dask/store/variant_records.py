@@ -29,8 +29,8 @@ _WORTH_COMPRESSING = 512  # carriers
 _CARRIERS_AT_ONCE = 2**23
 
 
-def _header(form: int, *facts: int) -> bytes:
-    return np.array((form, *(facts or [0] * 5)), _HEADER).tobytes()
+def _header(form: int, *fields: int) -> bytes:
+    return np.array((form, *(fields or [0] * 5)), _HEADER).tobytes()
 
 
 def encode(batch: np.ndarray | Carriers, n_people: int) -> list[bytes | memoryview]:
@@ -70,7 +70,7 @@ def encode_some(
         is_kept = most_minor_copies(chunk.moments(everyone), n_people) >= copies
         is_kept, is_wanted = is_kept & is_wanted[: len(batch)], is_wanted[len(batch) :]
         kept = iter(encode(batch[is_kept], n_people) if is_kept.any() else [])
-        yield frame([next(kept) if own else _header(LEFT_OUT) for own in is_kept])
+        yield frame([next(kept) if keep else _header(LEFT_OUT) for keep in is_kept])
 
 
 def _encode_dosages(batch: Carriers) -> Iterator[bytes]:
@@ -80,8 +80,8 @@ def _encode_dosages(batch: Carriers) -> Iterator[bytes]:
         entries = batch.people[start:stop], batch.codes[start:stop]
         size, count = record_kernels.list_dosages(*entries, usual, steps, tokens, fractions)
         form, body = LISTED, [tokens[:size].tobytes(), fractions[:, :count].tobytes()]
-        if stop - start > _WORTH_COMPRESSING:  # apart, since their bytes are so unlike
-            form, body = COMPRESSED, [zstd.compress(own, 1, False) for own in body if own]
+        if stop - start > _WORTH_COMPRESSING:  # separately, since their byte distributions differ
+            form, body = COMPRESSED, [zstd.compress(part, 1, False) for part in body if part]
         yield b"".join([_header(form, usual // steps, steps, stop - start, count, size), *body])
 
 
@@ -92,7 +92,7 @@ class Records:
     buffer: np.ndarray
     spans: np.ndarray  # for each variant, where its record starts and stops
     n_people: int
-    people: np.ndarray | None = None  # who of those stored is meant, if not all in their order
+    people: np.ndarray | None = None  # the stored people to use, if not all in their order
 
     @classmethod
     def of(cls, records: Sequence[bytes], n_people: int) -> "Records":
@@ -120,16 +120,17 @@ class Records:
             yield rows, carriers if people is None else carriers.reorder(people)
 
     def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
-        return self._by_part(rows, lambda part, all, own: [part.centred(all, mean[own], people)])[0]
+        out = self._by_part(rows, lambda part, local, at: [part.centred(local, mean[at], people)])
+        return out[0]
 
     def unit_sums(self, rows: np.ndarray, mean: np.ndarray, units: UnitRows) -> Pair:
-        return self._by_part(rows, lambda part, all, own: part.unit_sums(all, mean[own], units))
+        return self._by_part(rows, lambda part, local, at: part.unit_sums(local, mean[at], units))
 
     def residual_sums(
         self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
     ) -> Pair:
         return self._by_part(
-            rows, lambda part, all, own: part.residual_sums(all, mean[own], loadings[own], units)
+            rows, lambda part, local, at: part.residual_sums(local, mean[at], loadings[at], units)
         )
 
     def family_squares(
@@ -140,18 +141,18 @@ class Records:
         units: UnitRows,
         slope: np.ndarray,
     ) -> Pair:
-        def of_part(part: Decoded, all: np.ndarray, own: np.ndarray) -> Pair:
-            return part.family_squares(all, mean[own], loadings[own], units, slope[own])
+        def of_part(part: Decoded, local: np.ndarray, at: np.ndarray) -> Pair:
+            return part.family_squares(local, mean[at], loadings[at], units, slope[at])
 
         return self._by_part(rows, of_part)
 
     def subsample(self, people: np.ndarray) -> np.ndarray:
-        return joined((own, [part.subsample(people)]) for own, part in self.parts())[0]
+        return joined((rows, [part.subsample(people)]) for rows, part in self.parts())[0]
 
     def _by_part(self, rows: np.ndarray, function: Callable[..., Sequence[np.ndarray]]) -> Pair:
-        """`function` takes a part, all its rows, and their places among `rows`."""
+        """`function` takes a part, all its rows, and their indices in `rows`."""
         parts = self.take(rows).parts()
-        return joined(((own, function(part, np.arange(len(own)), own)) for own, part in parts), -1)
+        return joined(((at, function(part, np.arange(len(at)), at)) for at, part in parts), -1)
 
     def _headers(self) -> np.ndarray:
         _require((np.diff(self.spans) >= _HEADER.itemsize).all())
@@ -189,8 +190,8 @@ class Records:
         return carriers
 
 
-def _require(is_sound: object) -> None:
-    if not is_sound:
+def _require(is_valid: object) -> None:
+    if not is_valid:
         raise Damaged(
             "A variant's record in the store is lost or damaged. Restore the store from a copy, "
             "or build it again."

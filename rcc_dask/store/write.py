@@ -1,4 +1,4 @@
-"""Laying out a store, and filling it one chunk at a time."""
+"""Creating a store, and filling it one chunk at a time."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -52,7 +52,7 @@ def create_store(
     `kept` says which variants a filtered store holds.
     """
     _clear(path, before_writing)
-    # Zarr writes to memory. On disk it would need hard links, and would take in others' arrays.
+    # Zarr writes to memory. On disk it would need hard links, and would consolidate others' arrays.
     in_memory: dict[str, Any] = {}
     written = []
 
@@ -86,7 +86,7 @@ def create_store(
         layout["attributes"] = {PEOPLE_ATTRIBUTE: len(sample_ids)} | kept
     shape, chunks, shards = ((count, *across) for count in rows)
     with warnings.catch_warnings():
-        # Zarr remarks on consolidation and bytes being extensions.
+        # Zarr warns about consolidation and bytes being extensions.
         warnings.simplefilter("ignore")
         group.create_array(
             name,
@@ -99,8 +99,8 @@ def create_store(
         )
         zarr.consolidate_metadata(group.store)
     write_chunks()
-    for name, description in in_memory.items():
-        write(name, description.to_bytes())
+    for name, metadata in in_memory.items():
+        write(name, metadata.to_bytes())
     return sorted(set(written) - {"zarr.json"})
 
 
@@ -115,7 +115,7 @@ def write_features(path: Path, variants: range, values: np.ndarray) -> None:
 
 
 def _clear(path: Path, before_writing: Callable[[], None]) -> None:
-    """A description without a source voids the receipts, and claims what a kill would leave."""
+    """Metadata with no source key invalidates the receipts, and claims what a kill would leave."""
     require_free_store(path, "--store")
     files, attributes = store_files(path), {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: ""}
     before_writing()
@@ -158,10 +158,11 @@ def _add_variants(group: zarr.Group, variants: Pieces) -> Iterator[tuple[str, by
 
 def _text_chunk(columns: list[pd.Series], size: int) -> bytes:
     """Encode a chunk as Zarr would, which makes a Python string of each cell on the way."""
-    text, width = pa.concat_arrays([as_arrow(own).fill_null("") for own in columns]), len(columns)
+    text = pa.concat_arrays([as_arrow(column).fill_null("") for column in columns])
+    width = len(columns)
     _, offsets, content = text.buffers()
     bounds = np.frombuffer(offsets, np.int64, len(text) + 1)
-    starts, sizes = (own.reshape(width, -1).T.ravel() for own in (bounds[:-1], np.diff(bounds)))
+    starts, sizes = (array.reshape(width, -1).T.ravel() for array in (bounds[:-1], np.diff(bounds)))
     cells = frame_spans(np.frombuffer(content, np.uint8), starts, sizes).data
     padding = LENGTH.pack(0) * (size * width - len(text))
     packed = zstd.compress(b"".join([LENGTH.pack(size * width), cells.data, padding]), 1, False)
