@@ -10,7 +10,7 @@ from pathlib import Path
 from cohorts import write_imputed
 
 from rcc_dask.command.estimate import describe, estimate
-from rcc_dask.methods.block_prior.own_ld import MOST_BLOCKS
+from rcc_dask.methods.block_prior.measured_ld import MOST_BLOCKS
 from rcc_dask.options import resolve
 from rcc_dask.planning.division import batches, default_jobs
 from rcc_dask.planning.planner import make_plan

@@ -64,7 +64,7 @@ class WithPanel:
             [own] = analyse_summary(fit, PANEL_PEOPLE, blocks, ["auto"], settings).correctors
             prepared = own.prepared
             self._posterior = prepared.method.posterior(
-                own.library, prepared.state, observed, settings
+                own.reference, prepared.state, observed, settings
             )
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rcc_dask.methods.block_prior.library import Library
+from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.choice import Choice, choose
 from rcc_dask.methods.interface import Columns, Method, Observed, Question, Settings, State
 from rcc_dask.methods.table import METHODS
@@ -58,7 +58,7 @@ class Corrector:
     errors: np.ndarray  # replicates by leads; a formula has no replicates
     full_fits: FullFits = field(default_factory=FullFits.none)  # of the leads, if logistic
     ranked: Leads | None = None  # the replicates' own leads, if they are ranked as the data are
-    library: Library = field(default_factory=Library.none)  # of a block prior
+    reference: ReferenceTable = field(default_factory=ReferenceTable.none)  # of a block prior
     blocks: np.ndarray | None = None  # of all the variants
 
     def at(self, level: float) -> Columns:
@@ -125,12 +125,12 @@ def errors_of_leads(
     observed: Observed,
     blocks: np.ndarray,
     settings: Settings,
-    library: Library,
+    reference: ReferenceTable,
 ) -> np.ndarray:
     """Given replicates by ranks for each of the method's rankings, return replicates by leads."""
     method, leads = prepared.method, prepared.leads
     if method.posterior:
-        posterior = method.posterior(library, prepared.state, observed, settings)
+        posterior = method.posterior(reference, prepared.state, observed, settings)
         rows = np.searchsorted(observed.variants, leads)
         unit = observed.standard_error[rows] if settings.ranking.scale == "raw" else 1
         return unit * posterior.errors(observed.z, rows, settings.replicates)

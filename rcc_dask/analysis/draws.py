@@ -9,7 +9,7 @@ import numpy as np
 from rcc_dask import records
 from rcc_dask.analysis.correction import Corrector, Prepared, errors_of_leads
 from rcc_dask.ld.strong_leads import StrongCalls
-from rcc_dask.methods.block_prior.library import Library, merge_libraries
+from rcc_dask.methods.block_prior.reference_table import ReferenceTable, merge_reference_tables
 from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.ranking.lead_errors import Ranking, as_leads, leads_of
@@ -27,7 +27,7 @@ class ReplicateLeads:
 
     leads: list[Leads]  # for each ranking of each method
     full_fits: FullFits  # of the observed leads
-    library: Library  # of the one method that simulates blocks, if there is one
+    reference: ReferenceTable  # of the one method that simulates blocks, if there is one
     strong: StrongCalls
 
 
@@ -36,17 +36,17 @@ def merge_leads(parts: Sequence[ReplicateLeads], top: int) -> ReplicateLeads:
         return parts[0]
     leads = [merge(own, top) for own in zip(*(part.leads for part in parts), strict=True)]
     full_fits = records.concatenate([part.full_fits for part in parts])
-    library = merge_libraries([part.library for part in parts])
+    reference = merge_reference_tables([part.reference for part in parts])
     return ReplicateLeads(
-        leads, full_fits, library, StrongCalls.joined([part.strong for part in parts])
+        leads, full_fits, reference, StrongCalls.joined([part.strong for part in parts])
     )
 
 
 def join_replicates(parts: Sequence[ReplicateLeads]) -> ReplicateLeads:
     """The parts hold the same variants, in successive replicates."""
     leads = [stack(own) for own in zip(*(part.leads for part in parts), strict=True)]
-    library = reduce(Library.followed_by, (part.library for part in parts))
-    return ReplicateLeads(leads, parts[-1].full_fits, library, parts[-1].strong)
+    reference = reduce(ReferenceTable.followed_by, (part.reference for part in parts))
+    return ReplicateLeads(leads, parts[-1].full_fits, reference, parts[-1].strong)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Draws:
                             simulated.append(prepared.method.simulate(batch, prepared.state))
         leads = [merge(parts, asked.top) for own in found for parts in own.values()]
         return ReplicateLeads(
-            leads, FullFits.none(), merge_libraries(simulated), StrongCalls.none()
+            leads, FullFits.none(), merge_reference_tables(simulated), StrongCalls.none()
         )
 
     def _leads(self, prepared: Prepared, batch: Batch) -> dict[Ranking, Leads]:
@@ -110,9 +110,9 @@ class Draws:
             rankings = prepared.method.rankings(asked)
             ranked = [in_rank_order(next(leads), asked.top) for _ in rankings]
             by_ranking = [own.error for own in ranked]
-            library = found.library if prepared.method.simulate else Library.none()
+            reference = found.reference if prepared.method.simulate else ReferenceTable.none()
             errors = errors_of_leads(
-                prepared, by_ranking, observed, self.blocks, self.settings, library
+                prepared, by_ranking, observed, self.blocks, self.settings, reference
             )
             fits = found.full_fits.of(prepared.leads)
             fits = replace(fits, standard_error=self.widening * fits.standard_error)
@@ -121,7 +121,7 @@ class Draws:
                 main = records.select(ranked[0], slice(self.settings.replicates))
             correctors.append(
                 Corrector(
-                    prepared, observed, self.settings, errors, fits, main, library, self.blocks
+                    prepared, observed, self.settings, errors, fits, main, reference, self.blocks
                 )
             )
         return correctors

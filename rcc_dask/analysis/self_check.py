@@ -103,10 +103,10 @@ def _noise(observed: Observed, count: int, seed: int) -> np.ndarray:
 
 
 def _by_posterior(corrector: Corrector, observed: Observed) -> Estimator:
-    """The library depends on the LD alone, so it serves every draw."""
+    """The reference table depends on the LD alone, so it serves every draw."""
     prepared, settings = corrector.prepared, corrector.settings
     assert prepared.method.posterior
-    posterior = prepared.method.posterior(corrector.library, prepared.state, observed, settings)
+    posterior = prepared.method.posterior(corrector.reference, prepared.state, observed, settings)
 
     def estimate(noisier: Observed, draw: int) -> tuple[np.ndarray, np.ndarray]:
         z = noisier.z

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rcc_dask.methods.block_prior.method import can_use_own_ld
+from rcc_dask.methods.block_prior.method import can_use_measured_ld
 from rcc_dask.methods.interface import FEW_DF, Observed
 from rcc_dask.methods.table import METHODS
 
@@ -119,7 +119,7 @@ def _obstacle_in_blocks(observed: Observed) -> str:
 def _by_block(observed: Observed) -> tuple[str, str]:
     share = observed.share_in_panel
     enough = f"{len(observed.partition.sizes):,} blocks are enough to fit a prior to them"
-    if can_use_own_ld(observed):
+    if can_use_measured_ld(observed):
         whose = "study" if share is None else "panel"
         return "block-prior", f"{enough}, with the {whose}'s LD"
     why = f"the panel holds {share:.0%} of the variants" if share else "there is no panel"

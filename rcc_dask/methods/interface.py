@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.ld.correlation import Correlation
-from rcc_dask.methods.block_prior.library import Library
-from rcc_dask.methods.block_prior.looks import Partition
 from rcc_dask.methods.block_prior.posterior import Posterior
+from rcc_dask.methods.block_prior.reference_table import ReferenceTable
+from rcc_dask.methods.block_prior.summaries import Partition
 from rcc_dask.methods.selection import Threshold
 from rcc_dask.ranking.lead_errors import AtLeads, Ranking, Replicates
 from rcc_dask.records import MapOver
@@ -187,8 +187,8 @@ class Method:
     by_signed_z: bool = False  # whether it corrects z by signed rank, whatever the options say
 
     # With a posterior, the replicates only show how firm the ranks are.
-    posterior: Callable[[Library, State, Observed, Settings], Posterior] | None = None
-    simulate: Callable[[Batch, State], Library] | None = None  # adds to the posterior's library
+    posterior: Callable[[ReferenceTable, State, Observed, Settings], Posterior] | None = None
+    simulate: Callable[[Batch, State], ReferenceTable] | None = None  # for the posterior
 
     def rankings(self, asked: Ranking) -> list[Ranking]:
         """Return the ways in which the replicates are ranked."""

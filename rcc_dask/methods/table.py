@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 
 from rcc_dask.errors import InputError, did_you_mean
+from rcc_dask.methods.block_prior import measured_ld
 from rcc_dask.methods.block_prior import method as block_prior
-from rcc_dask.methods.block_prior import own_ld
 from rcc_dask.methods.comparators import formulas
 from rcc_dask.methods.comparators.bayes import adaptive, normal_prior
 from rcc_dask.methods.comparators.formulas import (
@@ -28,7 +28,7 @@ FAMILIES: dict[str, dict[str, Method]] = {
             promise="the default for a genome: each lead's posterior, from a prior on blocks",
             needs=Needs.CORRELATION,
             prepare=block_prior.prepare,
-            simulate=own_ld.simulate,
+            simulate=measured_ld.simulate,
             posterior=block_prior.posterior,
             replicate=calibrated.draw_worlds,
             at_leads=calibrated.draw_leads,

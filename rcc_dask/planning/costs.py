@@ -15,7 +15,7 @@ MOST_THREADS = 64  # Snakemake lowers this to the cores that it was given
 
 _START_SECONDS, _START_BYTES = 2.0, 0.3e9
 _SUBSAMPLE_BYTES = 128
-_MOST_COPIES = 2048  # of blocks, in each replicate of the block prior's library
+_MOST_COPIES = 2048  # of blocks, in each replicate of the block prior's reference table
 _NANO = 1e-9
 
 
@@ -235,7 +235,7 @@ class Costs:
 
     @property
     def _found(self) -> float:
-        """The bytes of one trait's leads and library in one shard."""
+        """The bytes of one trait's leads and reference table in one shard."""
         blocks = self.plan.record["blocks"]["count"] / self.plan.n_shards
         leads = 24 * self.plan.options.replicates * min(self.plan.options.top, blocks + 1)
         return leads + 16 * self._simulated_blocks / self.plan.n_shards
@@ -267,7 +267,7 @@ class Costs:
 
     @property
     def _simulated_share(self) -> float:
-        """Of the blocks, for the block prior's library."""
+        """Of the blocks, for the block prior's reference table."""
         return self.plan.simulated_blocks / self.plan.record["blocks"]["count"]
 
     @property

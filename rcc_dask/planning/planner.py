@@ -14,7 +14,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.files import sha256
 from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
-from rcc_dask.methods.block_prior.own_ld import MOST_BLOCKS
+from rcc_dask.methods.block_prior.measured_ld import MOST_BLOCKS
 from rcc_dask.methods.choice import FEWEST_BLOCKS
 from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.filters import Selection

@@ -2,12 +2,12 @@
 methods:
   block-prior: >-
     its block prior, which aims at rank conditional coverage (Morrison and Simon). Blocks with known
-    effects were simulated, and a mixture of their kinds was fitted to the study's blocks. Each
+    effects were simulated, and a mixture prior was fitted to the study's blocks. Each
     lead's posterior came from the simulated blocks that resembled its own
   block-prior-generic: >-
     its block prior, which aims at rank conditional coverage (Morrison and Simon). Blocks with known
     effects were simulated with generic linkage disequilibrium, matched to the study's statistics,
-    and a mixture of their kinds was fitted to the study's blocks. Each lead's posterior came from
+    and a mixture prior was fitted to the study's blocks. Each lead's posterior came from
     the simulated blocks that resembled its own
   calibrated: >-
     its calibrated method for rank conditional coverage (Morrison and Simon), which corrects the

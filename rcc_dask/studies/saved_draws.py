@@ -8,7 +8,7 @@ from rcc_dask.analysis.correction import Prepared
 from rcc_dask.analysis.draws import Draws, ReplicateLeads
 from rcc_dask.analysis.examination import Examination
 from rcc_dask.ld.strong_leads import StrongCalls
-from rcc_dask.methods.block_prior.library import Library
+from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.inflation import Inflation
 from rcc_dask.models.full_fit import FullFits
@@ -45,14 +45,17 @@ def signature(draws: Draws) -> str:
 
 
 def save_leads(file: WorkFile, found: ReplicateLeads) -> None:
-    parts = found.full_fits, found.library, found.strong, *found.leads
+    parts = found.full_fits, found.reference, found.strong, *found.leads
     archives.save_list(file, [vars(record) for record in parts])
 
 
 def load_leads(file: WorkFile, replicates: int | None = None) -> ReplicateLeads:
     """Return the first `replicates`, or all that there are."""
-    fits, library, strong, *leads = archives.load_list(file)
+    fits, reference, strong, *leads = archives.load_list(file)
     first = [records.select(Leads(**own), slice(replicates)) for own in leads]
     return ReplicateLeads(
-        first, FullFits(**fits), Library(**library).first(replicates), StrongCalls(**strong)
+        first,
+        FullFits(**fits),
+        ReferenceTable(**reference).first(replicates),
+        StrongCalls(**strong),
     )

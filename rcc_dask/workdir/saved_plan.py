@@ -78,7 +78,7 @@ class Plan:
     store: StorePlan | None
     shards: Division
     batches: dict[str, list[str]]  # the traits that share jobs
-    simulated_blocks: int  # for the block prior's library
+    simulated_blocks: int  # for the block prior's reference table
     files: dict[str, str]  # the fingerprint of each file beside the plan
     fingerprints: dict[str, dict[str, str]]  # for each trait, by stage
     record: dict[str, Any]  # the start of run.json

@@ -1,4 +1,4 @@
-"""The block prior: its coverage in dense LD, known answers, and its library."""
+"""The block prior: its coverage in dense LD, known answers, and its reference table."""
 
 from dataclasses import replace
 
@@ -17,12 +17,15 @@ from scipy import optimize, stats
 from rcc_dask.analysis.in_memory import analyse_summary
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import sum_over
-from rcc_dask.methods.block_prior.kinds import CANDIDATES, draw_effects
-from rcc_dask.methods.block_prior.library import Library, Simulator, merge_libraries
-from rcc_dask.methods.block_prior.looks import Partition
+from rcc_dask.methods.block_prior.kernels import bin_values_by_fit, bin_weights
+from rcc_dask.methods.block_prior.mixture import CANDIDATES, draw_effects, fit_component_weights
 from rcc_dask.methods.block_prior.posterior import Posterior
-from rcc_dask.methods.block_prior.shares import fit_shares
-from rcc_dask.methods.block_prior.spreading import spread, spread_by_fit
+from rcc_dask.methods.block_prior.reference_table import (
+    ReferenceTable,
+    Simulator,
+    merge_reference_tables,
+)
+from rcc_dask.methods.block_prior.summaries import Partition
 from rcc_dask.methods.choice import FEWEST_BLOCKS, choose
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.ranking.lead_errors import Ranking
@@ -85,8 +88,8 @@ def test_under_a_normal_prior_the_posterior_is_near_the_known_one():
     corrector = independent_blocks(z, np.arange(len(z)) // 8, replace(SETTINGS, replicates=1000))
     table, kept = pd.DataFrame(corrector.at(0.9)), 2.5 / 3.5
     known = stats.norm(kept * z[corrector.prepared.leads], kept**0.5)
-    # No kind of block has exactly this prior, so the bounds are those of the dense benchmark.
-    # Without backgrounds from countless effects, the error and the width both exceed them.
+    # No component has exactly this prior, so the bounds are those of the dense benchmark.
+    # Without infinitesimal backgrounds, the error and the width both exceed them.
     assert (table.estimate - known.mean()).abs().mean() < 0.25
     assert (known.cdf(table.upper) - known.cdf(table.lower)).mean() > 0.87
     assert (table.upper - table.lower).mean() < 1.15 * 3.29 * kept**0.5
@@ -109,28 +112,28 @@ def test_an_unusual_hit_gets_an_ordinary_interval_under_any_seed():
         own = independent_blocks(z, np.arange(len(z)) // 20, replace(SETTINGS, seed=seed))
         rows.append(pd.DataFrame(own.at(0.9), own.prepared.leads).loc[len(z) - 1])
     table = pd.DataFrame(rows)
-    # The library's errors at this strength spread at least as widely as plain ones.
+    # The simulated errors at this strength spread at least as widely as plain ones.
     assert (table.upper - table.lower).min() > 0.8 * 3.29
-    assert table.estimate.std() < 0.25  # 4 standard errors of 250 lookalikes
+    assert table.estimate.std() < 0.25  # 4 standard errors of 250 neighbours
 
 
-def test_if_looks_say_nothing_every_lead_gets_the_librarys_errors():
-    """From any source of LD, and however far a block's looks are from the library's."""
+def test_if_summaries_say_nothing_every_lead_gets_the_simulated_errors():
+    """From any source of LD, and however far a block's summaries are from the simulated ones."""
     rng, shape = np.random.default_rng(0), (100, 5, 1000)
     lead = rng.uniform(0, 30, shape)
     sums = 20 * lead / rng.lognormal(1.2, 0.15, shape), lead**16 * rng.uniform(1, 3, shape)
     tallies = np.stack([lead, lead - rng.normal(size=shape), *sums], axis=2)
-    library = Library(np.arange(100), np.full(100, 20), tallies)
+    reference = ReferenceTable(np.arange(100), np.full(100, 20), tallies)
     z = rng.uniform(4, 15, (300, 1)) * np.linspace(1, 0.01, 20) ** rng.lognormal(1, 2, (300, 1))
     partition = Partition(np.arange(z.size) // 20)
-    posterior = Posterior(library, np.zeros(100, int), partition, np.inf, np.inf, 1)
+    posterior = Posterior(reference, np.zeros(100, int), partition, np.inf, np.inf, 1)
     errors = posterior.errors(z.ravel(), np.arange(0, z.size, 20), 400)
-    # 4 standard errors of 250 lookalikes. The doubt and the blur add a tenth to the spread.
+    # 4 standard errors of 250 neighbours. Variance inflation and blur add a tenth to the spread.
     assert np.abs(errors.mean(axis=0)).max() < 0.25
     assert errors.std(axis=0).min() > 0.82 and errors.std(axis=0).max() < 1.28
 
 
-def test_spreading_over_the_grid_equals_the_plain_sums():
+def test_binning_on_the_grid_equals_the_plain_sums():
     rng, shape = np.random.default_rng(0), (5, 3, 4, 6)
     places = rng.random((4, 50)) * (np.array(shape)[:, None] - 1)
     nearness = [
@@ -138,46 +141,48 @@ def test_spreading_over_the_grid_equals_the_plain_sums():
     ]
     cells, weights, values = rng.integers(5, size=50), rng.random((5, 6)), rng.normal(size=50)
     by_column, by_fit = np.zeros((2, *shape))
-    spread(places[:3], cells, weights, places[3], by_column)
+    bin_weights(places[:3], cells, weights, places[3], by_column)
     plain = np.einsum("ri,rj,rk,rm,ir->ijkm", *nearness, weights[:, cells])
     np.testing.assert_allclose(by_column, plain, atol=1e-12)
-    spread_by_fit(places[:3], cells, weights, values, by_fit)
+    bin_values_by_fit(places[:3], cells, weights, values, by_fit)
     plain = np.einsum("ri,rj,rk,rm,r->ijkm", *nearness[:3], weights[cells], values)
     np.testing.assert_allclose(by_fit, plain, atol=1e-12)
 
 
-def test_the_shares_are_those_of_maximum_likelihood():
+def test_the_mixture_weights_are_those_of_maximum_likelihood():
     rng, spreads = np.random.default_rng(0), np.array([1, 3, 9])
     z = rng.normal(size=4000) * rng.choice(spreads, 4000, p=[0.6, 0.3, 0.1])
     likelihoods = np.exp(-((z[:, None] / spreads) ** 2) / 2) / spreads
 
     def loss(free):
-        shares = np.append(1 - free.sum(), free)
-        return -np.log(likelihoods @ shares).sum() - 0.02 * len(z) * np.log(shares[0])
+        weights = np.append(1 - free.sum(), free)
+        return -np.log(likelihoods @ weights).sum() - 0.02 * len(z) * np.log(weights[0])
 
     best = optimize.minimize(loss, [0.3, 0.1], bounds=[(0.01, 0.45)] * 2).x
-    [fits] = fit_shares([likelihoods], [np.ones(len(z))], rng)
+    [fits] = fit_component_weights([likelihoods], [np.ones(len(z))], rng)
     assert fits[1:].mean(axis=1) == pytest.approx(best, abs=0.012)  # 4 standard errors of 16 fits
-    [vaguer] = fit_shares([likelihoods], [np.full(len(z), 0.04)], rng)
+    [vaguer] = fit_component_weights([likelihoods], [np.full(len(z), 0.04)], rng)
     assert 2.5 < vaguer[1].std() / fits[1].std() < 10  # five times, in theory
 
 
 @given(st.integers(0, 2**32), st.integers(2, 40))
-def test_a_blocks_parts_merge_in_any_order_into_its_plain_looks(seed, count):
+def test_a_blocks_parts_merge_in_any_order_into_its_plain_summaries(seed, count):
     rng, simulator = np.random.default_rng(seed), Simulator(draw_effects(1, range(6)), 2)
     noise, r = rng.normal(size=(count, 6)), rng.uniform(-1, 1, (count, CANDIDATES))
     parts = np.array_split(rng.permutation(count), rng.integers(1, count + 1))
-    merged = merge_libraries(
+    merged = merge_reference_tables(
         [simulator.simulate(3, noise[rows], r[rows], 0.3, np.ones(len(rows))) for rows in parts]
     )
     effects = simulator.effects
     smooth = noise[:, [1, 0, 3, 2, 5, 4]] * ((r**2).mean(axis=1)[:, None] / 0.3) ** 0.25
-    copies = (r @ effects.of(turn, 0.3) + smooth * effects.infinitesimal[turn] for turn in (6, 7))
+    copies = (
+        r @ effects.of(draw, 0.3) + smooth * effects.infinitesimal_sd[draw] for draw in (6, 7)
+    )
     truth = np.hstack([0 * noise, *copies])
-    z, looks = truth + np.tile(noise, 3), merged.looks()
-    plain = Partition(np.arange(z.size) // count).looks(z.T.ravel())
+    z, summaries = truth + np.tile(noise, 3), merged.summaries()
+    plain = Partition(np.arange(z.size) // count).summaries(z.T.ravel())
     for name in ("lead", "prominence", "support"):
-        np.testing.assert_allclose(getattr(looks, name), getattr(plain, name), atol=1e-3)
+        np.testing.assert_allclose(getattr(summaries, name), getattr(plain, name), atol=1e-3)
     errors = ((z - truth) * np.sign(z))[abs(z).argmax(axis=0), np.arange(18)]
     np.testing.assert_allclose(merged.errors(), errors, atol=1e-3)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from rcc_dask import records
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.ld.scores import sample_ld
-from rcc_dask.methods.block_prior.looks import Partition
+from rcc_dask.methods.block_prior.summaries import Partition
 from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.methods.rank import calibrated
 from rcc_dask.models import packing
@@ -110,11 +110,11 @@ def test_blocks_their_looks_and_their_leads(seed, at_once):
     with patch.object(records, "_ROWS_AT_ONCE", at_once):
         windows = blocks.with_windows(blocks.unassigned(len(table)), table, 10)
         partition = Partition(99 - windows.index)
-        looks, leads = partition.looks(z), rank_observed(z, windows.index, "abs", 5)
+        summaries, leads = partition.summaries(z), rank_observed(z, windows.index, "abs", 5)
     assert list(windows.names[windows.index]) == list(names)
     members = [list(partition.members(block)) for block in range(len(partition.sizes))]
     assert members == [list(own.index) for _, own in sizes]
-    np.testing.assert_allclose(looks.prominence, np.log(sizes.max() / sizes.mean()), atol=1e-12)
+    np.testing.assert_allclose(summaries.prominence, np.log(sizes.max() / sizes.mean()), atol=1e-12)
     assert list(leads) == sorted(sizes.idxmax(), key=lambda row: (-round(abs(z[row]), 6), row))[:5]
 
 

@@ -24,7 +24,7 @@ def test_no_method_depends_on_the_division_of_work(tmp_path, method):
     whole = analyse(study.config(method=method), threads=1).intervals["y"]
     divided = study.analyse(method=method, chunk_size=97, shards=3).intervals["y"]
     assert set(whole.method) == {method}
-    tolerance = 1e-5 if method == "block-prior" else 1e-8  # its library has single precision
+    tolerance = 1e-5 if method == "block-prior" else 1e-8  # it simulates in single precision
     assert_same_table(divided, whole, tolerance)
     if method in ("block-prior", "calibrated"):
         study.genotypes = 2 - study.genotypes

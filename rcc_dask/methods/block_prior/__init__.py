@@ -1,4 +1,4 @@
-"""The block prior: a lead's truth is read from simulated blocks that look like its own.
+"""The block prior: empirical Bayes on blocks, by approximate Bayesian computation (ABC).
 
 docs/block-prior.md gives the steps and the reasons for them.
 """

@@ -1,4 +1,9 @@
-"""The block prior's compiled loops."""
+"""The block prior's compiled loops: tallying simulated blocks, and binning them on a grid.
+
+The binning is linear, on three axes: a row of the reference table is divided among the eight nodes
+around its `coordinates`, which are axes by rows. That keeps the tables continuous, so that
+rounding cannot move a result.
+"""
 
 import numpy as np
 
@@ -7,27 +12,75 @@ from rcc_dask.compiled import kernel
 
 @kernel
 def tally(
-    noise: np.ndarray, tagged: np.ndarray, scales: np.ndarray, amounts: np.ndarray, sums: np.ndarray
+    noise: np.ndarray, tagged: np.ndarray, scales: np.ndarray, sds: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add variants by replicates to the four rows of a block's tally; see `Library`.
+    """Add variants by replicates to the four rows of a block's tally; see `ReferenceTable`.
 
-    The truth is what a variant tags, plus each replicate's amount of the smooth background: the
-    paired replicate's noise, times the variant's scale. One row of `tagged` may serve them all.
+    The true z is what a variant tags, plus the infinitesimal background: the paired replicate's
+    noise, times the variant's scale and the replicate's standard deviation. One row of `tagged`
+    may serve all the variants.
     """
-    largest, lead_truth, sizes, powers = sums[0], sums[1], sums[2], sums[3]
-    one, backgrounds = np.float32(1), np.empty(len(amounts), np.float32)
+    largest, lead_truth, abs_sums, power_sums = sums[0], sums[1], sums[2], sums[3]
+    one, backgrounds = np.float32(1), np.empty(len(sds), np.float32)
     for variant in range(len(noise)):
         errors, tags, factor = noise[variant], tagged[variant % len(tagged)], scales[variant]
         for k in range(len(errors) // 2):
             backgrounds[2 * k] = factor * errors[2 * k + 1]
             backgrounds[2 * k + 1] = factor * errors[2 * k]
         for k in range(len(errors)):
-            truth = tags[k] + amounts[k] * backgrounds[k]
+            truth = tags[k] + sds[k] * backgrounds[k]
             z = errors[k] + truth
-            size, mirrored = abs(z), truth * np.copysign(one, z)
-            leads = np.float32(size > largest[k])  # a branch would not be vectorised
+            abs_z, mirrored = abs(z), truth * np.copysign(one, z)
+            leads = np.float32(abs_z > largest[k])  # a branch would not be vectorised
             lead_truth[k] = leads * mirrored + (one - leads) * lead_truth[k]
-            largest[k] = max(size, largest[k])
-            sizes[k] += size
+            largest[k] = max(abs_z, largest[k])
+            abs_sums[k] += abs_z
             fourth = (z * z) * (z * z) + np.float32(1e-8)  # subnormal numbers are slow
-            powers[k] += (fourth * fourth) * (fourth * fourth)
+            power_sums[k] += (fourth * fourth) * (fourth * fourth)
+
+
+@kernel
+def bin_weights(
+    coordinates: np.ndarray,
+    cells: np.ndarray,
+    weights: np.ndarray,
+    columns: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Add each row's weight around its column. `weights` is the first axis's nodes by cells."""
+    for row in range(len(cells)):
+        x, y, z, cell = coordinates[0, row], coordinates[1, row], coordinates[2, row], cells[row]
+        column = int(columns[row])
+        beyond = columns[row] - column
+        for corner in range(8):
+            i, j, k, fraction = _corner(x, y, z, corner)
+            fraction *= weights[i, cell]
+            table[i, j, k, column] += fraction * (1 - beyond)
+            if beyond:
+                table[i, j, k, column + 1] += fraction * beyond
+
+
+@kernel
+def bin_values_by_fit(
+    coordinates: np.ndarray,
+    cells: np.ndarray,
+    weights: np.ndarray,
+    values: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Add each row's value, with one column for each fit. `weights` is cells by fits."""
+    for row in range(len(cells)):
+        x, y, z, value = coordinates[0, row], coordinates[1, row], coordinates[2, row], values[row]
+        by_fit = weights[cells[row]]
+        for corner in range(8):
+            i, j, k, fraction = _corner(x, y, z, corner)
+            sums, amount = table[i, j, k], fraction * value
+            for fit in range(len(sums)):
+                sums[fit] += amount * by_fit[fit]
+
+
+@kernel
+def _corner(x: float, y: float, z: float, corner: int) -> tuple[int, int, int, float]:
+    """Return one of the eight nodes around a point, and its trilinear weight."""
+    i, j, k = int(x) + (corner >> 2), int(y) + (corner >> 1 & 1), int(z) + (corner & 1)
+    return i, j, k, (1 - abs(x - i)) * (1 - abs(y - j)) * (1 - abs(z - k))

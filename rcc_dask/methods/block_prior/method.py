@@ -3,25 +3,27 @@
 import numpy as np
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.block_prior.generic_ld import invent_library
-from rcc_dask.methods.block_prior.library import Library
-from rcc_dask.methods.block_prior.own_ld import choose_candidates
+from rcc_dask.methods.block_prior.generic_ld import synthetic_reference_table
+from rcc_dask.methods.block_prior.measured_ld import choose_candidates
 from rcc_dask.methods.block_prior.posterior import Posterior
+from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.interface import Observed, Settings, State
 from rcc_dask.methods.rank.posterior_draws import fit_by_precision
 
-# With fewer, the variants that the panel lacks would be too many chances to be lucky.
+# With fewer, the simulated leads would be selected from too few variants, and so be less biased.
 LEAST_IN_PANEL = 0.9
 
 
-def can_use_own_ld(observed: Observed) -> bool:
+def can_use_measured_ld(observed: Observed) -> bool:
     return observed.has_ld.mean() >= LEAST_IN_PANEL and not observed.panel_misfits
 
 
 def prepare(observed: Observed, settings: Settings) -> State:
-    """The variants' own prior serves only to show how firm the ranks are."""
+    """The prior on single variants serves only to measure the ranks' stability."""
     state = prepare_generic(observed, settings) | fit_by_precision(observed, settings, refits=2)
-    return state | choose_candidates(observed, settings.seed) if can_use_own_ld(observed) else state
+    if can_use_measured_ld(observed):
+        state |= choose_candidates(observed, settings.seed)
+    return state
 
 
 def prepare_generic(observed: Observed, settings: Settings) -> State:
@@ -31,13 +33,15 @@ def prepare_generic(observed: Observed, settings: Settings) -> State:
     return {"overall_count": np.array(correlation.overall_count if correlation else np.inf)}
 
 
-def posterior(library: Library, state: State, observed: Observed, settings: Settings) -> Posterior:
+def posterior(
+    reference: ReferenceTable, state: State, observed: Observed, settings: Settings
+) -> Posterior:
     partition = observed.partition
-    if len(library.slot):
-        library = library.first(settings.replicates)
+    if len(reference.slot):
+        reference = reference.first(settings.replicates)
         rows = np.searchsorted(observed.variants, state["candidates"][:, 0])
-        groups = partition.groups[partition.block_of(rows)]
+        size_classes = partition.size_classes[partition.block_of(rows)]
     else:
-        library, groups = invent_library(observed, settings)
+        reference, size_classes = synthetic_reference_table(observed, settings)
     count = state["overall_count"].item()
-    return Posterior(library, groups, partition, count, observed.df, settings.seed)
+    return Posterior(reference, size_classes, partition, count, observed.df, settings.seed)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rcc_dask.methods.block_prior.looks import Partition
+from rcc_dask.methods.block_prior.summaries import Partition
 from rcc_dask.methods.interface import FEW_DF, Batch, Observed, Settings, State
 from rcc_dask.methods.mixture_weights import fit_weights
 from rcc_dask.methods.rank.mixture import NOISE_GRID, Mixture
