@@ -1,1 +1,1 @@
-"""All that concerns LD: correlations in a subsample, scores, noise, clumping and cutting blocks."""
+"""LD: correlations in a subsample, LD scores, correlated noise, clumping and block boundaries."""

@@ -1,4 +1,4 @@
-"""The LD among a trait's leads, and how far chance could explain it."""
+"""The LD among a trait's leads, and its significance."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +28,7 @@ class Pairs(NamedTuple):
 
 @dataclass(frozen=True)
 class LeadsLd:
-    """Some people's calls of the first so many leads."""
+    """The genotypes of the top leads in a subsample of the people."""
 
     subsample: np.ndarray  # in rank order
     covariates: np.ndarray  # of those people
@@ -54,15 +54,18 @@ class LeadsLd:
     def pairs(self, leads: np.ndarray, others: np.ndarray) -> Pairs:
         """`leads` must be the last of `others`."""
         vectors, root = self.unit_vectors(others), np.float32(self.degrees_of_freedom**0.5)
-        own, is_carried = slice(-len(leads), None), self.minor_alleles[others] >= _FEWEST_ALLELES
-        r, cubes = vectors[own] @ vectors.T, np.einsum("vp,vp,vp->v", vectors, vectors, vectors)
+        lead_rows = slice(-len(leads), None)
+        is_carried = self.minor_alleles[others] >= _FEWEST_ALLELES
+        r = vectors[lead_rows] @ vectors.T
+        cubes = np.einsum("vp,vp,vp->v", vectors, vectors, vectors)
         # Two rare variants share a carrier far more often than the normal would have it. So r is
         # referred to a gamma of the same skewness, by Wilson and Hilferty's cube root.
-        skew = root * np.outer(cubes[own], cubes)
+        skew = root * np.outer(cubes[lead_rows], cubes)
         ratio = np.cbrt(1 + skew * root * r / 2)
         deviate = 3 * root * r / (1 + ratio + ratio * ratio) + skew / 6
         deviate = np.where(deviate * r > 0, deviate, 0)
-        return Pairs(r, deviate, np.outer(is_carried[own], is_carried), self.degrees_of_freedom)
+        is_measured = np.outer(is_carried[lead_rows], is_carried)
+        return Pairs(r, deviate, is_measured, self.degrees_of_freedom)
 
     @cached_property
     def _correlation(self) -> Correlation:
@@ -70,19 +73,19 @@ class LeadsLd:
 
 
 def linked_leads(ld: LeadsLd, chromosomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each lead's closest partner above it (or -1), and the r²."""
+    """Return each lead's most correlated higher lead (or -1), and the r²."""
     least = max(LEAST_R2, _LEAST_Z**2 / (_LEAST_Z**2 + ld.degrees_of_freedom))
     partner, best, alleles = np.full(len(ld), -1), np.full(len(ld), np.nan), ld.minor_alleles
     for chromosome in np.unique(chromosomes):
-        own = np.flatnonzero(chromosomes == chromosome)
-        vectors = ld.unit_vectors(own)
-        for rows in runs(np.arange(len(own)), _AT_ONCE):
+        leads = np.flatnonzero(chromosomes == chromosome)
+        vectors = ld.unit_vectors(leads)
+        for rows in runs(np.arange(len(leads)), _AT_ONCE):
             r2 = (vectors[rows] @ vectors.T) ** 2
-            shared = r2 * np.outer(alleles[own[rows]], alleles[own]) >= _FEWEST_ALLELES**2
-            r2 *= shared & (r2 >= least) & (np.arange(len(own)) < rows[:, None])
-            found = r2.any(axis=1)
-            partner[own[rows[found]]] = own[r2[found].argmax(axis=1)]
-            best[own[rows[found]]] = np.minimum(r2[found].max(axis=1), 1)
+            shared = r2 * np.outer(alleles[leads[rows]], alleles[leads]) >= _FEWEST_ALLELES**2
+            r2 *= shared & (r2 >= least) & (np.arange(len(leads)) < rows[:, None])
+            is_linked = r2.any(axis=1)
+            partner[leads[rows[is_linked]]] = leads[r2[is_linked].argmax(axis=1)]
+            best[leads[rows[is_linked]]] = np.minimum(r2[is_linked].max(axis=1), 1)
     return partner, best
 
 

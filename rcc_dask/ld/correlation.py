@@ -1,4 +1,4 @@
-"""How correlated the variants' estimates are, judged from a few hundred people."""
+"""The correlations of the variants' estimates, from an LD subsample of a few hundred people."""
 
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from rcc_dask.records import runs
 
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
 _MOST_AT_ONCE = 4096
-_MOST_HELD = 500_000
+_MOST_IN_MEMORY = 500_000
 _MOST_PCS = 32
 _NEIGHBOURS = 128  # variants among which those in LD share one weight
 _DENSE = 1000  # variants; fewer are seldom alike enough to repay summing by their differences
@@ -22,10 +22,10 @@ _DOSAGES = packing.unpack(np.arange(4, dtype=np.uint8)[:, None], 1)[:, 0]  # by 
 
 
 class Correlation:
-    """Correlations once the covariates are out, among the given rows of a subsample."""
+    """Partial correlations given the covariates, among the chosen variants of an LD subsample."""
 
     def __init__(self, subsample: np.ndarray, rows: np.ndarray, covariates: np.ndarray) -> None:
-        """`covariates` has a row for each subsampled person."""
+        """`covariates` has a row for each person in the subsample."""
         self._subsample, self._rows, self._n_people = subsample, rows, len(covariates)
         self.covariates = covariates
         self._only_centres = covariates.shape[1] == 1 and (covariates == 1).all()
@@ -39,8 +39,8 @@ class Correlation:
         return Correlation(self._subsample, self._rows[members], self.covariates)
 
     def given(self, covariates: np.ndarray) -> "Correlation":
-        """Return the same variants' correlations, with these covariates out instead."""
-        return Correlation(self._at_hand, self._rows, covariates)
+        """Return the same variants' correlations, adjusted for these covariates instead."""
+        return Correlation(self._loaded, self._rows, covariates)
 
     def shared_pcs(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Return people by the principal components that two unlinked sets of variants share.
@@ -59,7 +59,7 @@ class Correlation:
     def _excess_relationship(self, members: np.ndarray) -> np.ndarray:
         """Return the LD-weighted relationship matrix, less what unrelated people would have."""
         vectors = self.unit_vectors(members)
-        for neighbours in runs(vectors, _NEIGHBOURS):  # or one inversion could drown the rest
+        for neighbours in runs(vectors, _NEIGHBOURS):  # or one inversion could dominate
             ld_scores = np.square(neighbours @ neighbours.T).sum(axis=1, keepdims=True)
             neighbours /= np.sqrt(np.maximum(ld_scores, 1))
         relationship = vectors.T @ vectors
@@ -79,7 +79,7 @@ class Correlation:
         return scores
 
     def independent_count(self, ld_scores: np.ndarray) -> float:
-        """Return about how many independent estimates the variants are worth.
+        """Return the effective number of independent estimates.
 
         Local LD and correlation across the whole set each give a bound.
         """
@@ -101,13 +101,14 @@ class Correlation:
 
     def _mean_r2(self, members: np.ndarray, partners: np.ndarray) -> np.ndarray:
         """Average each member's r² with the partners other than itself, less that due to chance."""
-        theirs = self.unit_vectors(partners)
+        partner_vectors = self.unit_vectors(partners)
         means = []
         for batch in runs(members, _MOST_AT_ONCE):
-            ours = (
-                theirs if len(batch) == len(members) == len(partners) else self.unit_vectors(batch)
-            )
-            r2 = (ours @ theirs.T) ** 2
+            if len(batch) == len(members) == len(partners):
+                vectors = partner_vectors
+            else:
+                vectors = self.unit_vectors(batch)
+            r2 = (vectors @ partner_vectors.T) ** 2
             unbiased = (r2 - self.chance_r2) / (1 - self.chance_r2)
             others = batch[:, None] != partners
             means.append((unbiased * others).sum(axis=1, dtype=float) / others.sum(axis=1))
@@ -124,7 +125,7 @@ class Correlation:
             return Weights(vectors).times(rows, self._n_people).T
         if rows.dtype != np.uint8 or len(members) < _DENSE:
             return vectors @ self.vectors_of(rows).T
-        # The few are free of the covariates, so the many need only their residual lengths.
+        # The few are orthogonal to the covariates, so the many need only their residual norms.
         products = Weights(np.vstack([vectors, self._basis.T])).times(rows, self._n_people)
         r, loadings = np.hsplit(products, [len(few)])
         residual = 1 - np.einsum("vc,vc->v", loadings, loadings)
@@ -132,12 +133,12 @@ class Correlation:
         return r.T
 
     def subsample_of(self, members: np.ndarray) -> np.ndarray:
-        return self._at_hand[self._rows[members]]
+        return self._loaded[self._rows[members]]
 
     @cached_property
-    def _at_hand(self) -> np.ndarray:
-        """A subsample may be on the disk, from which a small one is best read at once."""
-        return self._subsample[:] if len(self._subsample) <= _MOST_HELD else self._subsample
+    def _loaded(self) -> np.ndarray:
+        """The subsample may be on disk. A small one is read into memory at once."""
+        return self._subsample[:] if len(self._subsample) <= _MOST_IN_MEMORY else self._subsample
 
     def vectors_of(self, rows: np.ndarray) -> np.ndarray:
         """As `unit_vectors`, for rows of any subsample of the same people."""

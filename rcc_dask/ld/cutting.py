@@ -6,12 +6,12 @@ import numpy as np
 
 from rcc_dask.ld.correlation import Correlation, spread_over
 
-# A block's usual length is the shortest of these over whose quarter the mean r² fades.
+# A block's usual length is the shortest of these over whose quarter the mean r² decays to this.
 _LENGTHS = 1_000_000 * 2 ** np.arange(6)
-_FADED = 0.05
+_DECAYED_R2 = 0.05
 _SHORTEST, _LONGEST = 0.25, 4  # times the usual length
-_STIFFNESS = 0.1  # what a block of twice that length costs, beside 1 for a cut at random
-_VARIANTS, _CANDIDATES = 400, 25  # that are looked at, to a usual length
+_LENGTH_PENALTY = 0.1  # the cost of a block of twice that length; a random cut costs 1
+_VARIANTS, _CANDIDATES = 400, 25  # kept by thinning, per usual length
 FINEST_STEP = _LENGTHS[0] // _VARIANTS
 _PARTNERS = 128  # each variant is compared with this many beyond it, or up to twice as many
 _CHANCE = 15  # the χ² up to which an r² is taken for noise
@@ -22,42 +22,46 @@ def cut_chromosome(position: np.ndarray, correlation: Correlation) -> np.ndarray
 
     A long stretch with no such variant is left in no block.
     """
-    usual, blocks = _usual_length(position, correlation), list[tuple[int, int]]()
+    usual = _usual_length(position, correlation)
+    blocks: list[tuple[int, int]] = []
     thinned = np.unique(position // (usual // _VARIANTS), return_index=True)[1]
     for rows in np.split(thinned, 1 + np.flatnonzero(np.diff(position[thinned]) > 2 * usual)):
-        own, margin = position[rows], usual // 4
+        run, margin = position[rows], usual // 4
         crossing = _crossing(correlation, rows)
-        cuts = _cheapest_cuts((own[1:] + own[:-1]) // 2, crossing, own[0], own[-1], usual)
-        blocks += pairwise([max(own[0] - margin, 0), *cuts, own[-1] + margin])
+        cuts = _cheapest_cuts((run[1:] + run[:-1]) // 2, crossing, run[0], run[-1], usual)
+        blocks += pairwise([max(run[0] - margin, 0), *cuts, run[-1] + margin])
     return np.array(blocks, np.int64)
 
 
 def _usual_length(position: np.ndarray, correlation: Correlation) -> int:
-    """The r² of far variants, which is from chance and the people's ancestry, is taken off."""
+    """The r² of distant variants, from sampling error and population structure, is subtracted."""
     sample = spread_over(np.arange(len(position)))
     vectors = correlation.unit_vectors(sample)
 
     def mean_r2(distance: float) -> float:
         partners = np.searchsorted(position, position[sample] + distance)
-        if not (has_one := partners < len(position)).any():
+        if not (has_partner := partners < len(position)).any():
             return 0
-        theirs = correlation.unit_vectors(partners[has_one])
-        return float(np.mean(np.einsum("vp,vp->v", vectors[has_one], theirs) ** 2))
+        partner_vectors = correlation.unit_vectors(partners[has_partner])
+        return float(np.mean(np.einsum("vp,vp->v", vectors[has_partner], partner_vectors) ** 2))
 
-    far = mean_r2(np.ptp(position) / 2 + 1)
-    return int(next((own for own in _LENGTHS if mean_r2(own / 4) - far < _FADED), _LENGTHS[-1]))
+    background = mean_r2(np.ptp(position) / 2 + 1)
+    for length in _LENGTHS:
+        if mean_r2(length / 4) - background < _DECAYED_R2:
+            return int(length)
+    return int(_LENGTHS[-1])
 
 
 def _crossing(correlation: Correlation, rows: np.ndarray) -> np.ndarray:
     """Return for each gap between the variants the Σr² of the pairs that span it."""
-    opened = np.zeros(len(rows))
+    increments = np.zeros(len(rows))
     for start in range(0, len(rows), _PARTNERS):
         vectors = correlation.unit_vectors(rows[start : start + 2 * _PARTNERS])
         r2 = np.triu(vectors[:_PARTNERS] @ vectors.T, 1) ** 2
         r2 = np.maximum(r2 - _CHANCE * correlation.chance_r2, 0)
-        opened[start : start + _PARTNERS] += r2.sum(axis=1, dtype=float)
-        opened[start : start + 2 * _PARTNERS] -= r2.sum(axis=0, dtype=float)
-    return opened.cumsum()[:-1]
+        increments[start : start + _PARTNERS] += r2.sum(axis=1, dtype=float)
+        increments[start : start + 2 * _PARTNERS] -= r2.sum(axis=0, dtype=float)
+    return increments.cumsum()[:-1]
 
 
 def _cheapest_cuts(
@@ -70,20 +74,21 @@ def _cheapest_cuts(
     crossing = crossing / max(float(np.median(crossing)), 1)
     order = np.argsort(crossing, kind="stable")
     best = order[np.unique(gaps[order] // (usual // _CANDIDATES), return_index=True)[1]]
-    # A cut as good as most stretches offer is free, or blocks would grow where no cut is clean.
-    offered = np.median(crossing[order[np.unique(gaps[order] // usual, return_index=True)[1]]])
-    place, cost = np.concatenate([[first], gaps[best], [last]]), np.pad(crossing[best] - offered, 1)
-    total, before = np.zeros(len(place)), np.zeros(len(place), int)
+    # The median stretch's best cut costs 0, or blocks would grow where LD crosses every gap.
+    typical = np.median(crossing[order[np.unique(gaps[order] // usual, return_index=True)[1]]])
+    place, cost = np.concatenate([[first], gaps[best], [last]]), np.pad(crossing[best] - typical, 1)
+    total, previous = np.zeros(len(place)), np.zeros(len(place), int)
     earliest = np.searchsorted(place, place - _LONGEST * usual)
     for stop in range(1, len(place)):
         starts = slice(earliest[stop], stop)
         length = (place[stop] - place[starts]) / usual
         # A block that is too short is a last resort.
-        options = total[starts] + _STIFFNESS * (length - 1) ** 2 + (length < _SHORTEST)
-        before[stop] = starts.start + (chosen := options.argmin())
+        options = total[starts] + _LENGTH_PENALTY * (length - 1) ** 2 + (length < _SHORTEST)
+        chosen = options.argmin()
+        previous[stop] = starts.start + chosen
         total[stop] = options[chosen] + cost[stop]
-    cuts, stop = [], before[-1]
+    cuts, stop = [], previous[-1]
     while stop:
         cuts.append(int(place[stop]))
-        stop = before[stop]
+        stop = previous[stop]
     return cuts[::-1]

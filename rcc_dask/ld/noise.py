@@ -1,7 +1,7 @@
-"""Noise that follows the LD of a population, and so serves every trait that has most of it.
+"""Noise with a population's LD, which serves every trait that is measured in most of its people.
 
-Estimates are correlated as their variants are, once the covariates are out, whatever the trait.
-So each bucket's score is taken for a trait of random signs. Random rotations of the scores keep
+Whatever the trait, estimates have their variants' partial correlations given the covariates.
+So each bucket's score is computed for a trait of random signs. Random rotations of the scores keep
 their correlations, and make them normal even for a variant with one carrier.
 """
 
@@ -27,7 +27,7 @@ class LdNoise:
         signs, ones = generator(seed, Stream.SIGNS).choice(_SIGNS, count), np.ones(count, "f4")
         members, bounds = units.members, units.bounds
         self._units = UnitRows(self._people[members], bounds, ones[:, None], signs, ones)
-        # The covariates are taken out of the buckets' scores, rather than out of each genotype.
+        # The covariates are projected out of the buckets' scores, rather than out of each genotype.
         scores = np.add.reduceat(signs[:, None] * population.basis[members], bounds[:-1])
         self._basis = linalg.orth(scores).astype(np.float32)
         self._rotations = []
@@ -41,10 +41,10 @@ class LdNoise:
         noise = np.empty((len(rows), len(self._replicates)), np.float32)
         first = self._replicates.start
         for tile in runs(range(len(rows)), TILE):
-            own = slice(tile.start, tile.stop)
-            scores = self.scores(chunk.take(rows[own]))
+            tile_rows = slice(tile.start, tile.stop)
+            scores = self.scores(chunk.take(rows[tile_rows]))
             for start, orders, signs in self._rotations:
-                out = noise[own, max(start - first, 0) : start + _BUCKETS - first]
+                out = noise[tile_rows, max(start - first, 0) : start + _BUCKETS - first]
                 rotate(scores, orders, signs, max(first - start, 0), out)
         return noise
 
@@ -52,7 +52,7 @@ class LdNoise:
         """Return buckets by variants."""
         parts = []
         for places, part in chunk.parts():
-            mean, everyone = part.moments(self._people).mean, np.arange(len(places))
-            parts.append((places, part.unit_sums(everyone, mean, self._units)[1:]))
+            mean, all_rows = part.moments(self._people).mean, np.arange(len(places))
+            parts.append((places, part.unit_sums(all_rows, mean, self._units)[1:]))
         [scores] = joined(parts, axis=1)
         return scores - self._basis @ (self._basis.T @ scores)

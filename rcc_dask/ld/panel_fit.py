@@ -10,8 +10,8 @@ _FAR_APART = 0.2  # in allele frequency
 _USUALLY_FAR_APART = 0.05
 _TIGHT = 0.8  # r²
 _SLACK = 0.02  # in r², for the panel's sampling error and for rounded z
-_UNLIKE = 3  # standard deviations
-_USUALLY_UNLIKE = 0.02
+_DISCORDANT = 3  # standard deviations
+_USUALLY_DISCORDANT = 0.02
 _FEWEST_PAIRS = 200
 _ADVICE = "Check that the panel is of the study's ancestry, and the effect allele."
 
@@ -31,9 +31,9 @@ def ld_warnings(z: np.ndarray, in_all: np.ndarray, sample: LdSample, intercept: 
     """Variants in tight LD, and measured in the same people, must have nearly the same z.
 
     `in_all` marks the variants that were measured in all the study's people.
-    Inflated noise sets them apart too, which is no fault of the panel's.
+    Inflation also makes their z differ, so the variance allows for it.
     """
-    # The pairs of one window repeat each other, so more of them would be no more evidence.
+    # The pairs of one window are correlated, so more of them would add no evidence.
     starts, sizes = runs_of_equals(sample.window)
     windows = map(np.arange, starts, starts + sizes)
     thinned = np.concatenate([spread_over(window, FEWEST_SAMPLED) for window in windows])
@@ -42,10 +42,10 @@ def ld_warnings(z: np.ndarray, in_all: np.ndarray, sample: LdSample, intercept: 
     r = sample.r[kept]
     first, second = z[sample.rows[kept]], z[sample.partner[kept]]
     variance = (1 - r * r + _SLACK) * np.maximum(max(intercept, 1), (first**2 + second**2) / 8)
-    unlike = int(((first - r * second) ** 2 > _UNLIKE**2 * variance).sum())
-    if len(r) < _FEWEST_PAIRS or unlike <= _USUALLY_UNLIKE * len(r):
+    discordant = int(((first - r * second) ** 2 > _DISCORDANT**2 * variance).sum())
+    if len(r) < _FEWEST_PAIRS or discordant <= _USUALLY_DISCORDANT * len(r):
         return []
     return [
-        f"{unlike:,} of {len(r):,} pairs of variants that are in tight LD in the panel have z too "
-        f"far apart for that. {_ADVICE}"
+        f"{discordant:,} of {len(r):,} pairs of variants that are in tight LD in the panel have z "
+        f"too far apart for that. {_ADVICE}"
     ]

@@ -22,12 +22,12 @@ def ld_regions(
     people: np.ndarray,
     map_over: MapOver = map,
 ) -> pd.DataFrame:
-    """Return `chromosome`, `start` and `stop`. `places` has every variant's place."""
+    """Return `chromosome`, `start` and `stop`. `places` has every variant's position."""
     chromosome, position = places.chromosome.astype("category").cat, places.position.to_numpy()
     codes, ones = chromosome.codes.to_numpy(), np.ones((len(people), 1))
 
     def common(variants: range) -> tuple[np.ndarray, np.ndarray]:
-        """Keep no more of them than the cuts look at."""
+        """Return the common variants, thinned to the cuts' resolution, and their LD subsample."""
         subsample, rows = read(variants).subsample(people), np.arange(variants.start, variants.stop)
         is_common = LeadsLd(subsample, ones).minor_alleles >= _LEAST_MAF * 2 * len(people)
         rows = rows[is_common & (position[rows] > 0)]
@@ -43,11 +43,11 @@ def ld_regions(
         )
     order = np.lexsort((position[rows], codes[rows]))
 
-    def cut(own: np.ndarray) -> pd.DataFrame:
+    def cut(members: np.ndarray) -> pd.DataFrame:
         ends = cut_chromosome(
-            position[rows[own]].astype(np.int64), Correlation(subsample, own, ones)
+            position[rows[members]].astype(np.int64), Correlation(subsample, members, ones)
         )
-        name = chromosome.categories[codes[rows[own[0]]]]
+        name = chromosome.categories[codes[rows[members[0]]]]
         return pd.DataFrame({"chromosome": name, "start": ends[:, 0], "stop": ends[:, 1]})
 
     by_chromosome = np.split(order, 1 + np.flatnonzero(np.diff(codes[rows[order]])))

@@ -1,7 +1,7 @@
 """LD scores over windows wide enough for LD score regression, adjusted for population structure.
 
 Structure correlates unlinked variants, and most of all those that it confounds most. Unadjusted
-scores would pass that confounding off as polygenic signal.
+scores would attribute that confounding to polygenic signal.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The strong leads' calls in thousands of people, for LD too weak for the subsample to show.
+"""The strong leads' calls in thousands of people, for LD too weak to detect in the LD subsample.
 
 With z = 40, an r² of 0.02 makes a second hit, and 512 people can barely tell that from none.
 """
@@ -29,7 +29,7 @@ class StrongCalls:
 
     @classmethod
     def joined(cls, parts: list["StrongCalls"]) -> "StrongCalls":
-        return concatenate([own for own in parts if len(own.variant)] or [cls.none()])
+        return concatenate([part for part in parts if len(part.variant)] or [cls.none()])
 
 
 def are_strong(fit: Marginal, rows: np.ndarray) -> np.ndarray:
@@ -55,11 +55,11 @@ def strong_calls(
 def cohort_ld(
     leads: np.ndarray, fit: Marginal, strong: StrongCalls, design: Design
 ) -> list[LeadsLd]:
-    """Return the measure of the strong leads, if there is one, and then that of them all."""
-    everyone = LeadsLd(fit.subsample[leads], design.covariates[design.subsampled])
+    """Return the strong leads' LD in the larger sample, if there is one, and then all leads' LD."""
+    all_leads = LeadsLd(fit.subsample[leads], design.covariates[design.subsampled])
     if not (count := count_strong(np.isin(leads, strong.variant))):
-        return [everyone]
+        return [all_leads]
     order = np.argsort(strong.variant)
     calls = strong.calls[order[np.searchsorted(strong.variant[order], leads[:count])]]
     covariates = design.covariates[subsampled_among(design.id_order, MANY_PEOPLE)]
-    return [LeadsLd(calls, covariates), everyone]
+    return [LeadsLd(calls, covariates), all_leads]

@@ -1,1 +1,1 @@
-"""Blocks, their leads, and the errors that each rank suffers. Arrays in, arrays out."""
+"""Blocks, their leads, and the errors at each rank. Arrays in, arrays out."""

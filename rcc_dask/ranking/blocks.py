@@ -39,9 +39,11 @@ def from_labels(labels: pd.Series | np.ndarray) -> Blocks:
 def with_singletons(blocks: Blocks, names: np.ndarray) -> Blocks:
     """Give each variant that has no block yet one of its own."""
     assert blocks.names is not None
-    left = blocks.index < 0
-    index = np.where(left, len(blocks.names) + np.cumsum(left) - 1, blocks.index)
-    return Blocks(index, np.concatenate([blocks.names, names[left].astype(str)]), int(left.sum()))
+    pending = blocks.index < 0
+    index = np.where(pending, len(blocks.names) + np.cumsum(pending) - 1, blocks.index)
+    return Blocks(
+        index, np.concatenate([blocks.names, names[pending].astype(str)]), int(pending.sum())
+    )
 
 
 def from_regions(variants: pd.DataFrame, regions: pd.DataFrame) -> Blocks:
@@ -53,12 +55,12 @@ def from_regions(variants: pd.DataFrame, regions: pd.DataFrame) -> Blocks:
     index = np.full(len(variants), -1, np.int32)
     positions = variants.position.to_numpy()
     rows_on = variants.groupby("chromosome", observed=True).indices
-    for chromosome, on in regions.groupby("chromosome"):
+    for chromosome, spans in regions.groupby("chromosome"):
         rows = rows_on.get(chromosome, np.array([], int))
-        first = np.searchsorted(on.stop.cummax(), positions[rows]).clip(max=len(on) - 1)
-        start, stop = on.start.to_numpy()[first], on.stop.to_numpy()[first]
+        first = np.searchsorted(spans.stop.cummax(), positions[rows]).clip(max=len(spans) - 1)
+        start, stop = spans.start.to_numpy()[first], spans.stop.to_numpy()[first]
         inside = (start < positions[rows]) & (positions[rows] <= stop)
-        index[rows[inside]] = on.index[first[inside]]
+        index[rows[inside]] = spans.index[first[inside]]
     return Blocks(index, _region_names(regions.chromosome, regions.start, regions.stop))
 
 
@@ -66,26 +68,28 @@ def with_windows(blocks: Blocks, variants: pd.DataFrame, width: int) -> Blocks:
     """Give fixed windows to the placed variants that have no block yet."""
     assert blocks.names is not None
     position = variants.position.to_numpy()
-    left = (blocks.index < 0) & (position >= 0)
-    if not left.any():
+    pending = (blocks.index < 0) & (position >= 0)
+    if not pending.any():
         return blocks
     chromosome = variants.chromosome.astype("category").cat
-    numbers, most = chromosome.codes.to_numpy(), position.max() // width + 1
+    numbers, n_windows = chromosome.codes.to_numpy(), position.max() // width + 1
     keys, lengths = [], []
-    for rows in slices(len(left)):  # only runs of variants in one window are kept
-        window = (position[rows][left[rows]] - 1).clip(min=0) // width
-        key = numbers[rows][left[rows]].astype(np.int64) * most + window
-        starts, own = runs_of_equals(key)
+    for rows in slices(len(pending)):  # only runs of variants in one window are kept
+        window = (position[rows][pending[rows]] - 1).clip(min=0) // width
+        key = numbers[rows][pending[rows]].astype(np.int64) * n_windows + window
+        starts, run_lengths = runs_of_equals(key)
         keys.append(key[starts])
-        lengths.append(own)
+        lengths.append(run_lengths)
     codes, windows = pd.factorize(np.concatenate(keys))
-    start = windows % most * width
-    names = _region_names(chromosome.categories[windows // most], start, start + width)
+    start = windows % n_windows * width
+    names = _region_names(chromosome.categories[windows // n_windows], start, start + width)
     if len(blocks.names):
         names = np.char.add(names, "(window)")
     index = blocks.index.copy()
-    index[left] = np.repeat((len(blocks.names) + codes).astype(np.int32), np.concatenate(lengths))
-    outside = int(left.sum()) if len(blocks.names) else 0
+    index[pending] = np.repeat(
+        (len(blocks.names) + codes).astype(np.int32), np.concatenate(lengths)
+    )
+    outside = int(pending.sum()) if len(blocks.names) else 0
     return Blocks(index, np.concatenate([blocks.names, names]), outside)
 
 

@@ -21,8 +21,8 @@ class Replicates:
         if len(rows) == count:
             return self
         arrays = [np.full((count, values.shape[1]), np.nan) for values in vars(self).values()]
-        for whole, values in zip(arrays, vars(self).values(), strict=True):
-            whole[rows] = values
+        for padded, values in zip(arrays, vars(self).values(), strict=True):
+            padded[rows] = values
         return Replicates(*arrays)
 
 
@@ -47,23 +47,23 @@ def leads_of(
     blocks: np.ndarray,
     ranking: Ranking,
 ) -> Leads:
-    """Choose each block's lead afresh in every replicate, and record by how much it is off."""
+    """Choose each block's lead afresh in every replicate, and record its error."""
     scores = scores_of(replicates.estimate / replicates.standard_error, ranking.rank_by)
     rows = lead_rows(scores, blocks)
-    own = Replicates(*(values.T for values in _values_at(rows, replicates)))
-    return as_leads(AtLeads(rows.T, own), observed_se, variants, blocks, ranking)
+    at_leads = Replicates(*(values.T for values in _values_at(rows, replicates)))
+    return as_leads(AtLeads(rows.T, at_leads), observed_se, variants, blocks, ranking)
 
 
 def as_leads(
-    found: AtLeads,
+    at_leads: AtLeads,
     observed_se: np.ndarray,
     variants: np.ndarray,
     blocks: np.ndarray,
     ranking: Ranking,
 ) -> Leads:
     """As `leads_of`, for leads that are chosen already."""
-    rows = found.rows.T
-    estimate, se, truth = (values.T for values in vars(found.replicates).values())
+    rows = at_leads.rows.T
+    estimate, se, truth = (values.T for values in vars(at_leads.replicates).values())
     return Leads(
         np.where(rows < 0, -1, variants[rows]).astype(np.int32),
         np.where(rows < 0, -1, blocks[rows]).astype(np.int32),

@@ -21,8 +21,8 @@ class Leads:
 
     @classmethod
     def none(cls, replicates: int) -> "Leads":
-        whole, real = np.empty((replicates, 0), np.int32), np.empty((replicates, 0))
-        return cls(whole, whole, real, real)
+        integers, floats = np.empty((replicates, 0), np.int32), np.empty((replicates, 0))
+        return cls(integers, integers, floats, floats)
 
     def take(self, columns: np.ndarray) -> "Leads":
         """Pick columns row by row; -1 gives an empty place."""
@@ -106,11 +106,15 @@ def rank_observed(statistics: np.ndarray, blocks: np.ndarray, rank_by: str, top:
     """Return the rows of the leads in rank order, by the rule that ranks the replicates."""
 
     def leading(rows: np.ndarray) -> np.ndarray:
-        won = lead_rows(scores_of(statistics[rows], rank_by).astype(float)[:, None], blocks[rows])
-        return rows[won[won >= 0]]
+        winners = lead_rows(
+            scores_of(statistics[rows], rank_by).astype(float)[:, None], blocks[rows]
+        )
+        return rows[winners[winners >= 0]]
 
-    every = (np.arange(own.start, own.stop) for own in records.slices(len(blocks)))
-    rows = leading(np.concatenate([np.empty(0, int), *map(leading, every)])).astype(np.int32)[None]
+    batches = (np.arange(part.start, part.stop) for part in records.slices(len(blocks)))
+    rows = leading(np.concatenate([np.empty(0, int), *map(leading, batches)])).astype(np.int32)[
+        None
+    ]
     scores = scores_of(statistics[rows], rank_by).astype(float)
     leads = Leads(rows, blocks[rows], scores, np.zeros(rows.shape))
     return in_rank_order(leads, top).variant[0]

@@ -10,7 +10,7 @@ from rcc_dask.notes import Notes
 from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.ranking.leads import signs_of
 
-# Replicates expected beyond each end of the interval: the fewest allowed, and enough for comfort.
+# Replicates expected beyond each end of the interval: the fewest allowed, and the number advised.
 FEWEST_IN_TAIL = 2.5
 AMPLE_IN_TAIL = 10
 
@@ -59,11 +59,15 @@ def pivot(
 
 
 def truth_quantiles(
-    beta: np.ndarray, se: np.ndarray, errors: np.ndarray, chances: np.ndarray, ranking: Ranking
+    beta: np.ndarray,
+    se: np.ndarray,
+    errors: np.ndarray,
+    probabilities: np.ndarray,
+    ranking: Ranking,
 ) -> np.ndarray:
-    """Return the true effects that the errors imply, chances by ranks."""
+    """Return the true effects that the errors imply, probabilities by ranks."""
     truths = beta - _unit(beta, se, ranking) * _for_ranks(errors, len(beta))
-    return _quantiles(truths, np.isfinite(truths).sum(axis=0), chances)
+    return _quantiles(truths, np.isfinite(truths).sum(axis=0), probabilities)
 
 
 def _unit(beta: np.ndarray, se: np.ndarray, ranking: Ranking) -> np.ndarray:
@@ -84,22 +88,27 @@ def onto_full_fit(
 ) -> np.ndarray:
     """Carry a correction of the score test over to the full fit's `beta` and `se`.
 
-    A small step is in the fit's standard errors, and a step as long as the statistic ends at no
-    effect. The unit moves smoothly between the two, as it does along the profile likelihood.
+    A correction of d score standard errors gives beta − d / ((1 − a) / se + a·z / beta), where z
+    is the score statistic and a = d / z, clipped to [0, 1]. So a small correction is d·se, and
+    d = z gives 0. The scale changes smoothly between them, as it does along the profile likelihood.
     """
     z = score_beta / score_se
     clear = (np.abs(z) > 1) & (z * beta > 0)  # nearer zero, the ratio z / beta is only noise
-    z, far = np.where(clear, z, np.inf), np.where(clear, z / np.where(clear, beta, 1), 1 / se)
+    z, z_per_beta = (
+        np.where(clear, z, np.inf),
+        np.where(clear, z / np.where(clear, beta, 1), 1 / se),
+    )
     step = (score_beta - corrected) / score_se
-    along = np.clip(step / z, 0, 1)
-    return beta - step / ((1 - along) / se + along * far)
+    fraction = np.clip(step / z, 0, 1)
+    return beta - step / ((1 - fraction) / se + fraction * z_per_beta)
 
 
 def _quantiles(values: np.ndarray, reached: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """Equals np.nanquantile down the columns, which would loop over them in Python."""
     ordered = np.sort(values, axis=0)
-    place = probabilities[:, None] * np.maximum(reached - 1, 0)
+    position = probabilities[:, None] * np.maximum(reached - 1, 0)
     below, above = (
-        np.take_along_axis(ordered, side(place).astype(int), axis=0) for side in (np.floor, np.ceil)
+        np.take_along_axis(ordered, side(position).astype(int), axis=0)
+        for side in (np.floor, np.ceil)
     )
-    return below + (above - below) * (place % 1)
+    return below + (above - below) * (position % 1)

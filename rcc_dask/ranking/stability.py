@@ -1,4 +1,4 @@
-"""How firmly a block holds its rank, and a lead its block, from one replicate to the next."""
+"""The stability of each block's rank, and of its lead, over the replicates."""
 
 import numpy as np
 
@@ -15,12 +15,14 @@ def stability(
 ) -> dict[str, np.ndarray]:
     """`ranked` is in rank order. A block that falls out of it has no known rank or lead.
 
-    `sizes` has every variant's observed |z|. A variant tied with the lead is as good as the lead.
+    `sizes` has every variant's observed |z|. A variant tied with the lead counts as the lead.
     """
-    place = np.full(blocks.max() + 2, -1)  # the last entry serves the empty places
-    place[blocks[leads]] = np.arange(len(leads))
+    rank_of_block = np.full(blocks.max() + 2, -1)  # the last entry serves the empty places
+    rank_of_block[blocks[leads]] = np.arange(len(leads))
     spans = np.full((2, len(ranked.block), len(leads)), np.inf, np.float32)
-    kept = _tally(ranked.block, ranked.variant, ranked.score, place, sizes, sizes[leads], spans)
+    kept = _tally(
+        ranked.block, ranked.variant, ranked.score, rank_of_block, sizes, sizes[leads], spans
+    )
     with np.errstate(invalid="ignore"):
         share = kept / np.isfinite(spans[0]).sum(axis=0)
 
@@ -36,7 +38,7 @@ def _tally(
     blocks: np.ndarray,
     variants: np.ndarray,
     scores: np.ndarray,
-    place: np.ndarray,
+    rank_of_block: np.ndarray,
     sizes: np.ndarray,
     lead_sizes: np.ndarray,
     spans: np.ndarray,
@@ -52,10 +54,10 @@ def _tally(
             if stop < width and score[stop - 1] - score[stop] <= _ROUNDING * (1 + abs(score[stop])):
                 continue
             for column in range(first, stop):
-                own = place[blocks[row, column]]
-                if own >= 0:
-                    spans[0, row, own], spans[1, row, own] = first + 1, stop
-                    gap = abs(sizes[variants[row, column]] - lead_sizes[own])
-                    kept[own] += gap <= TIE_TOLERANCE * (1 + lead_sizes[own])
+                lead = rank_of_block[blocks[row, column]]
+                if lead >= 0:
+                    spans[0, row, lead], spans[1, row, lead] = first + 1, stop
+                    gap = abs(sizes[variants[row, column]] - lead_sizes[lead])
+                    kept[lead] += gap <= TIE_TOLERANCE * (1 + lead_sizes[lead])
             first = stop
     return kept

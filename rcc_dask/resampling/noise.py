@@ -8,7 +8,7 @@ from rcc_dask.models.call_products import Weights
 from rcc_dask.resampling.streams import Stream, generator
 
 _WINDOWS = 2**14
-# The sizes that a normal exceeds with chances from 2⁻⁴⁸ to 1, at 64 points in each doubling.
+# The sizes that a normal exceeds with probability 2⁻⁴⁸ to 1, at 64 points in each doubling.
 _OCTAVES = 48
 _CHANCES = np.append(np.outer(2.0 ** np.arange(-_OCTAVES, 0), 1 + np.arange(64) / 64), 1)
 _SIZES = -special.ndtri(_CHANCES / 2)
@@ -66,8 +66,8 @@ class PanelNoise:
             return self._within(subsample, *present)
         noise = np.empty((len(subsample), self._count), np.float32)
         for neighbourhood in present:
-            own = neighbourhoods == neighbourhood
-            noise[own] = self._within(subsample[own], neighbourhood)
+            inside = neighbourhoods == neighbourhood
+            noise[inside] = self._within(subsample[inside], neighbourhood)
         return noise
 
     def _within(self, subsample: np.ndarray, neighbourhood: int) -> np.ndarray:

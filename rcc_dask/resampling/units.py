@@ -11,7 +11,7 @@ from rcc_dask.resampling.streams import Stream, generator
 DEFAULT_BUCKETS = 2048
 FEWEST_BUCKETS = 32
 AMPLE_BUCKETS = 256
-# Buckets take the covariates out once, which is off by about covariates / people in variance.
+# Buckets regress the covariates out once, which is off by about covariates / people in variance.
 PEOPLE_PER_COVARIATE = 100
 _FEW_PEOPLE = 30
 
@@ -75,7 +75,7 @@ def deal(
 ) -> Units:
     """Deal each group's families into buckets in turn, or leave them single if `buckets` is 0.
 
-    `id_order` sorts people by id, so that the order of a file has no say. Families are numbered
+    `id_order` sorts people by id, so that the files' order does not matter. Families are numbered
     in that order too; without them, each person is one. Cases are spread evenly.
     """
     family = np.argsort(id_order) if families is None else families
@@ -88,10 +88,10 @@ def deal(
     group_of[family] = groups
     per_group: list[int] = []
     for group in range(groups.max() + 1):
-        own = order[group_of[order] == group]
+        in_group = order[group_of[order] == group]
         # A small group carries most of a difference's variance, so it gets as many buckets.
-        count = min(len(own), buckets // (groups.max() + 1)) if buckets else len(own)
-        unit_of[own] = sum(per_group) + np.arange(len(own)) % count
+        count = min(len(in_group), buckets // (groups.max() + 1)) if buckets else len(in_group)
+        unit_of[in_group] = sum(per_group) + np.arange(len(in_group)) % count
         per_group.append(int(count))
     unit = unit_of[family]
     members = id_order[np.argsort(unit[id_order], kind="stable")]
