@@ -39,7 +39,7 @@ def choose(requested: str, observed: Observed, rank_by: str = "abs") -> Choice:
     if METHODS[method].posterior and obstacles:
         warnings.append(f"the block prior may fall short: {obstacles}.")
     if method == "calibrated" and observed.independent_count < FEWEST_INDEPENDENT:
-        warnings.append(f"calibrated may fall short: {_worth(observed)}.")
+        warnings.append(f"calibrated may fall short: {_describe_effective_count(observed)}.")
     if method in _REFITTING and observed.df < FEWEST_DF_TO_REFIT:
         warnings.append(
             f"with {observed.df:g} degrees of freedom the bootstrap is unstable: its estimates "
@@ -120,13 +120,13 @@ def _by_block(observed: Observed) -> tuple[str, str]:
     share = observed.share_in_panel
     enough = f"{len(observed.partition.sizes):,} blocks are enough to fit a prior to them"
     if can_use_measured_ld(observed):
-        whose = "study" if share is None else "panel"
-        return "block-prior", f"{enough}, with the {whose}'s LD"
-    why = f"the panel holds {share:.0%} of the variants" if share else "there is no panel"
-    why = "the panel does not fit" if observed.panel_misfits else why
-    # Even such a panel shows how firm the ranks are.
+        source = "study" if share is None else "panel"
+        return "block-prior", f"{enough}, with the {source}'s LD"
+    cause = f"the panel holds {share:.0%} of the variants" if share else "there is no panel"
+    cause = "the panel does not fit" if observed.panel_misfits else cause
+    # Even such a panel serves to measure the ranks' stability.
     method = "block-prior" if (share or 0) >= LEAST_IN_PANEL else "block-prior-generic"
-    return method, f"{enough}; LD is matched to the z, since {why}"
+    return method, f"{enough}; LD is matched to the z, since {cause}"
 
 
 def _by_variant(observed: Observed) -> tuple[str, str]:
@@ -137,16 +137,16 @@ def _by_variant(observed: Observed) -> tuple[str, str]:
             f"the panel holds {share:.0%} of the variants" if share else "LD is unknown",
         )
     if observed.independent_count >= FEWEST_INDEPENDENT:
-        return "calibrated", _worth(observed)
+        return "calibrated", _describe_effective_count(observed)
     if observed.df < FEWEST_DF_TO_REFIT:
         return "calibrated", f"{observed.df:g} degrees of freedom are too few to refit resamples"
     if share is not None and len(observed.beta) >= FEWEST_INDEPENDENT:
         return "calibrated", "of the methods for summary statistics, it alone uses the panel's LD"
     has_data = observed.correlation is not None and share is None
-    return "bootstrap" if has_data else "parametric", _worth(observed)
+    return "bootstrap" if has_data else "parametric", _describe_effective_count(observed)
 
 
-def _worth(observed: Observed) -> str:
+def _describe_effective_count(observed: Observed) -> str:
     count = observed.independent_count
     verdict = (
         "enough to fit a prior"

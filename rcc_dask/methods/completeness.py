@@ -1,6 +1,6 @@
 """Whether estimates are a whole study's, or were selected for their results.
 
-A method that learns a prior from selected estimates takes their luck for signal.
+A prior that is fitted to selected estimates takes their selection bias for signal.
 """
 
 import numpy as np

@@ -21,7 +21,7 @@ _UPDATES = 4
 _FROM_EFFECTS = 0.05
 _NEGLIGIBLE = 0.02
 _TOLERANCE = 0.15  # the relative error, at two standard errors, of a measured inflation
-_BY_CHANCE = 0.1  # the deflation that structure can give a trait that does not follow it
+_BY_CHANCE = 0.1  # the deflation that structure can give a trait that is uncorrelated with it
 _LOW_LD = 0.2  # a quantile of the LD scores
 _SE_OF_LAMBDA = 2.33  # times the root of the number of independent variants
 
@@ -72,8 +72,8 @@ class Inflation:
 def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
     if observed.is_cut:
         return Inflation()
-    middle = np.median(observed.size_of_z, keepdims=True, overwrite_input=True)
-    lambda_gc = float(_as_normal(middle, observed.df)[0] ** 2 / special.chdtri(1, 0.5))
+    median = np.median(observed.size_of_z, keepdims=True, overwrite_input=True)
+    lambda_gc = float(_as_normal(median, observed.df)[0] ** 2 / special.chdtri(1, 0.5))
     if sample is None:
         return Inflation(lambda_gc)
     if sample.in_mhc is not None:
@@ -93,7 +93,7 @@ def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
     intercept = min(intercept, mean_chi2)  # more would imply a negative heritability
     measures = lambda_gc, mean_chi2, intercept, se
     highest = 1 + max(_FROM_EFFECTS * (mean_chi2 - 1), _NEGLIGIBLE)
-    # Wider noise would raise the median χ² as much. A few hits with little LD would not.
+    # Inflation would raise the median χ² as much. A few hits with little LD would not.
     is_high = intercept - 3 * se > highest and lambda_gc > (1 + intercept) / 2
     if (has_structure or is_high) and 2 * se > _TOLERANCE * intercept:
         return Inflation(*measures, "unknown")
@@ -108,7 +108,7 @@ def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
 
 
 def _lowest_usual(lambda_gc: float, loadings: np.ndarray) -> float:
-    """A trait that happens to be balanced on a PC lacks that PC's share of the noise.
+    """A trait that happens to be uncorrelated with a PC lacks that PC's share of the noise.
 
     Structure that the panel lacks would lower λGC too, whereas genomic control leaves it at 1.
     """
@@ -151,16 +151,16 @@ def _regress(
     """
     x = scores * information
     if len(np.unique(blocks)) < _FEWEST_WINDOWS or x.std() < 0.2 * x.mean():
-        return None  # with scores so alike, the line cannot be followed to zero
+        return None  # the scores vary too little to extrapolate to the intercept
     is_modest = z * z < _LARGEST_CHI2 * max(lambda_gc, 1)
     stratification = _explained(z, loadings, information, is_modest / scores)
     chi2 = (z - stratification) ** 2
     intercept = np.median(chi2) / special.chdtri(1, 0.5)
     slope = 0.0
     for _ in range(_UPDATES):
-        # A fixed limit would cut off much of the noise itself, where that is wide.
+        # Under strong inflation, a fixed limit would truncate much of the null distribution.
         kept = chi2 < _LARGEST_CHI2 * max(intercept, 1)
-        # The inverse of a χ²'s variance, shared among the variants that repeat it.
+        # The inverse of a χ²'s variance, divided by the LD score against overcounting.
         weights = kept / ((max(intercept, 0.1) + max(slope, 0) * x) ** 2 * scores)
         terms = (weights * term for term in (1, x, x * x, chi2, x * chi2))
         intercepts, slopes = _line(_jackknife_sums(blocks, *terms))
@@ -188,8 +188,8 @@ def _jackknife_sums(blocks: np.ndarray, *terms: np.ndarray | int) -> np.ndarray:
 
 
 def _with_standard_error(estimates: np.ndarray) -> tuple[float, float]:
-    whole, without_each = estimates[0], estimates[1:]
-    return float(whole), float(without_each.std() * np.sqrt(len(without_each) - 1))
+    estimate, leave_one_out = estimates[0], estimates[1:]
+    return float(estimate), float(leave_one_out.std() * np.sqrt(len(leave_one_out) - 1))
 
 
 def _line(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from rcc_dask.ranking.lead_errors import AtLeads, Ranking, Replicates
 from rcc_dask.records import MapOver
 from rcc_dask.resampling.streams import Stream
 
-State = dict[str, np.ndarray]  # what a method learns from all the estimates before it replicates
+State = dict[str, np.ndarray]  # what a method fits to all the estimates before the replicates
 Columns = Mapping[str, np.ndarray]  # estimate, lower and upper for each lead, and any others
 
 FEW_DF = 100  # with fewer degrees of freedom, a standard error cannot be taken as known
@@ -84,7 +84,7 @@ class Observed:
 
     @cached_property
     def information(self) -> np.ndarray:
-        """What each variant's study is worth, as a share of the whole study."""
+        """Each variant's sample size, as a fraction of the whole study's."""
         share = self.share_of_people
         return np.broadcast_to(np.float32(1), len(self.beta)) if share is None else share
 
@@ -105,19 +105,19 @@ class Observed:
         return self.correlation.independent_count(self.ld_scores)
 
     def by_variant(self, values: np.ndarray) -> np.ndarray:
-        """Spread values over all variants, so that a batch can look its own up."""
-        spread = np.zeros(self.variants[-1] + 1, values.dtype)
-        spread[self.variants] = values
-        return spread
+        """Scatter the values into an array that is indexed by variant, as a batch indexes it."""
+        scattered = np.zeros(self.variants[-1] + 1, values.dtype)
+        scattered[self.variants] = values
+        return scattered
 
     def among(self, rows: np.ndarray) -> "Observed":
-        own = {field.name: getattr(self, field.name) for field in fields(self)}
-        own |= {name: values[rows] for name, values in own.items() if np.ndim(values)}
-        own["correlation"] = self.correlation and self.correlation.among(rows)
-        return Observed(**own)
+        subset = {field.name: getattr(self, field.name) for field in fields(self)}
+        subset |= {name: values[rows] for name, values in subset.items() if np.ndim(values)}
+        subset["correlation"] = self.correlation and self.correlation.among(rows)
+        return Observed(**subset)
 
     def with_estimates(self, beta: np.ndarray, standard_error: np.ndarray) -> "Observed":
-        """Keep what has been worked out so far, none of which depends on the estimates."""
+        """Keep the cached properties, none of which depends on the estimates."""
         other = copy(self)
         vars(other).update(beta=beta, standard_error=standard_error)
         return other
@@ -157,7 +157,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Question:
-    """What a formula is asked: to correct the leads, given all the estimates."""
+    """A formula's input: the leads to correct, and all the estimates."""
 
     observed: Observed
     leads: np.ndarray  # positions among the observed, in rank order
@@ -180,19 +180,19 @@ class Method:
 
     replicate: Callable[[Batch, State], Replicates] | None = None
     # A faster way to what `replicate` gives at the blocks' leads, or None where there is none.
-    at_leads: Callable[[Batch, State, np.ndarray, str], AtLeads | None] = lambda *given: None
+    at_leads: Callable[[Batch, State, np.ndarray, str], AtLeads | None] = lambda *args: None
     # Maps the errors, replicates by ranks, to those whose quantiles make the intervals.
     adjust: Callable[[np.ndarray], np.ndarray] = lambda errors: errors
     reranks: bool = True  # if not, only the observed leads need replicates
     by_signed_z: bool = False  # whether it corrects z by signed rank, whatever the options say
 
-    # With a posterior, the replicates only show how firm the ranks are.
+    # With a posterior, the replicates only measure the ranks' stability.
     posterior: Callable[[ReferenceTable, State, Observed, Settings], Posterior] | None = None
     simulate: Callable[[Batch, State], ReferenceTable] | None = None  # for the posterior
 
-    def rankings(self, asked: Ranking) -> list[Ranking]:
+    def rankings(self, requested: Ranking) -> list[Ranking]:
         """Return the ways in which the replicates are ranked."""
         if not self.by_signed_z:
-            return [asked] * (self.replicate is not None)
-        ends = ["signed"] + ["negated"] * (asked.rank_by == "abs")
-        return [replace(asked, rank_by=end, scale="statistic") for end in ends]
+            return [] if self.replicate is None else [requested]
+        ends = ["signed", "negated"] if requested.rank_by == "abs" else ["signed"]
+        return [replace(requested, rank_by=end, scale="statistic") for end in ends]

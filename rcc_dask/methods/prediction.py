@@ -1,4 +1,4 @@
-"""What a new study will find, given equally likely values of each true effect."""
+"""Predictions for a replication study, given equally likely values of each true effect."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from scipy import special
 from rcc_dask.methods.vectors import first_where
 
 POWER_SOUGHT = 0.8
-CHANCES = (np.arange(200) + 0.5) / 200  # the quantiles that stand for an effect's uncertainty
+CHANCES = (np.arange(200) + 0.5) / 200  # the quantiles that represent an effect's uncertainty
 _MOST_PEOPLE = 1e10
 
 
@@ -26,7 +26,7 @@ class Forecast:
         return self.signs * beta / se > -special.ndtri(self.alpha)
 
     def people_needed(self, se_of_one: np.ndarray) -> np.ndarray:
-        """`se_of_one` is the standard error times √people. NaN if the sign is in too much doubt."""
+        """`se_of_one` is the standard error times √people. NaN if the sign is too uncertain."""
 
         def suffices(log_people: np.ndarray) -> np.ndarray:
             return self.power(se_of_one * np.exp(-log_people / 2)) >= POWER_SOUGHT
@@ -36,12 +36,12 @@ class Forecast:
         return np.where(suffices(most), people, np.nan)
 
     def interval(self, se: np.ndarray, level: float) -> list[np.ndarray]:
-        """Return the ends between which the new study's estimate is expected."""
+        """Return the prediction interval for the new study's estimate."""
 
-        def quantile(chance: float) -> np.ndarray:
-            shifted = self.truths + se * special.ndtri(chance)
+        def quantile(probability: float) -> np.ndarray:
+            shifted = self.truths + se * special.ndtri(probability)
             return first_where(
-                lambda x: special.ndtr((x - self.truths) / se).mean(axis=0) >= chance,
+                lambda x: special.ndtr((x - self.truths) / se).mean(axis=0) >= probability,
                 shifted.min(axis=0),
                 shifted.max(axis=0),
                 steps=20,

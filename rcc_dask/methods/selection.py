@@ -1,4 +1,4 @@
-"""Cutoffs, and the chance of passing them. Chances are kept as logarithms, for cutoffs of 40."""
+"""Cutoffs, and the probability of passing them, on the log scale to allow cutoffs of 40."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ def log_tail(t: float | np.ndarray) -> np.ndarray:
 
 
 def log_selected(theta: float | np.ndarray, cutoff: float) -> np.ndarray:
-    """The chance that |z| passes the cutoff when its mean is `theta`."""
+    """The log probability that |z| passes the cutoff when its mean is `theta`."""
     return np.logaddexp(log_tail(cutoff - theta), log_tail(cutoff + theta))
 
 

@@ -15,8 +15,8 @@ _MOST_POINTS = 4000
 def smoothing_spline(x: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """Fit to points sorted by x, with the penalty that generalised cross-validation chooses."""
     distinct = x[np.append(True, np.diff(x) > 1e-6 * (x[-1] - x[0]))]
-    places = np.linspace(0, len(distinct) - 1, _knot_count(len(distinct))).astype(int)
-    inner = np.append(distinct[places[:-1]], x[-1])
+    knot_indices = np.linspace(0, len(distinct) - 1, _knot_count(len(distinct))).astype(int)
+    inner = np.append(distinct[knot_indices[:-1]], x[-1])
     knots = np.pad(inner, 3, mode="edge")
 
     starts = _groups(len(x))
@@ -26,13 +26,14 @@ def smoothing_spline(x: np.ndarray, y: np.ndarray) -> Callable[[np.ndarray], np.
     gram, penalty = (basis.T @ basis.multiply(sizes[:, None])).toarray(), _roughness(knots)
     penalty *= gram.diagonal()[2:-3].sum() / penalty.diagonal()[2:-3].sum()
     # In these directions both matrices are diagonal, so every penalty costs one division.
-    share, directions = scipy.linalg.eigh(gram, gram + penalty)
-    share = np.clip(share, 1e-14, 1)
+    eigenvalues, directions = scipy.linalg.eigh(gram, gram + penalty)
+    eigenvalues = np.clip(eigenvalues, 1e-14, 1)
     projected = directions.T @ (basis.T @ np.add.reduceat(y, starts))
-    inverse = 1 / (share + _PENALTIES[:, None] * (1 - share))
-    left = y @ y - (inverse * (2 - share * inverse)) @ projected**2
-    spare = len(x) - inverse @ share
-    best = np.argmin(np.where(spare > 1, left / np.maximum(spare, 1) ** 2, np.inf))
+    inverse = 1 / (eigenvalues + _PENALTIES[:, None] * (1 - eigenvalues))
+    rss = y @ y - (inverse * (2 - eigenvalues * inverse)) @ projected**2
+    residual_df = len(x) - inverse @ eigenvalues
+    gcv = np.where(residual_df > 1, rss / np.maximum(residual_df, 1) ** 2, np.inf)
+    best = np.argmin(gcv)
     return scipy.interpolate.BSpline(knots, directions @ (inverse[best] * projected), 3)
 
 

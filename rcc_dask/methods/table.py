@@ -30,7 +30,7 @@ FAMILIES: dict[str, dict[str, Method]] = {
             prepare=block_prior.prepare,
             simulate=measured_ld.simulate,
             posterior=block_prior.posterior,
-            replicate=calibrated.draw_worlds,
+            replicate=calibrated.draw_replicates,
             at_leads=calibrated.draw_leads,
         ),
         "block-prior-generic": Method(
@@ -41,7 +41,7 @@ FAMILIES: dict[str, dict[str, Method]] = {
         "calibrated": Method(
             promise="the default without blocks: replicates around truths from the posterior",
             prepare=calibrated.fit_by_ld,
-            replicate=calibrated.draw_worlds,
+            replicate=calibrated.draw_replicates,
             at_leads=calibrated.draw_leads,
             adjust=calibrated.allow_for_the_correction,
         ),

@@ -67,23 +67,23 @@ def with_replication(
     b1, s1, b2, s2, bias = (values[hits] for values in (b1, s1, b2, s2, bias))
 
     weight = s2**2 / (s1**2 + s2**2)  # of the first study
-    both, se = weight * b1 + (1 - weight) * b2, s1 * np.sqrt(weight)
-    combined = np.array(naive(both, se, level=level))
+    pooled, se = weight * b1 + (1 - weight) * b2, s1 * np.sqrt(weight)
+    combined = np.array(naive(pooled, se, level=level))
     drop = critical_value(error_rate(level)) ** 2 / 2
-    best, *ends = np.copysign(s1, both) * contour(np.abs(both) / s1, cutoff, drop, weight)
+    best, *ends = np.copysign(s1, pooled) * contour(np.abs(pooled) / s1, cutoff, drop, weight)
     conditional = np.array([best, np.minimum(*ends), np.maximum(*ends)])
-    trust = se**2 / (se**2 + (combined - conditional) ** 2)
-    none = np.full(len(both), np.nan)
+    mse_weight = se**2 / (se**2 + (combined - conditional) ** 2)
+    missing = np.full(len(pooled), np.nan)
     results = {
         "combined": combined,
         "conditional": conditional,
-        "conditional_mse": trust * combined + (1 - trust) * conditional,
-        "umvcue": [_umvcue(b1, s1, b2, s2, both, cutoff), none, none],
-        "mse_minimizer": [b2 + (b1 - b2) * s2**2 / (s1**2 + s2**2 + bias**2), none, none],
+        "conditional_mse": mse_weight * combined + (1 - mse_weight) * conditional,
+        "umvcue": [_umvcue(b1, s1, b2, s2, pooled, cutoff), missing, missing],
+        "mse_minimizer": [b2 + (b1 - b2) * s2**2 / (s1**2 + s2**2 + bias**2), missing, missing],
     }
-    spread = np.full((len(results), 3, len(hits)), np.nan)
-    spread[:, :, hits] = list(results.values())
-    return {name: Corrected(*values) for name, values in zip(results, spread, strict=True)}
+    padded = np.full((len(results), 3, len(hits)), np.nan)
+    padded[:, :, hits] = list(results.values())
+    return {name: Corrected(*values) for name, values in zip(results, padded, strict=True)}
 
 
 def _smoothed(z: np.ndarray, difference: np.ndarray) -> np.ndarray:
@@ -93,17 +93,22 @@ def _smoothed(z: np.ndarray, difference: np.ndarray) -> np.ndarray:
 
 
 def _umvcue(
-    b1: np.ndarray, s1: np.ndarray, b2: np.ndarray, s2: np.ndarray, both: np.ndarray, cutoff: float
+    b1: np.ndarray,
+    s1: np.ndarray,
+    b2: np.ndarray,
+    s2: np.ndarray,
+    pooled: np.ndarray,
+    cutoff: float,
 ) -> np.ndarray:
-    """The replication's estimate, averaged over all splits of `both` that keep the hit's rank."""
+    """The replication's estimate, averaged over all splits of `pooled` that keep the hit's rank."""
     size = np.abs(b1 / s1)
     ordered = np.concatenate([[cutoff], np.sort(size), [np.inf]])
-    place = np.argsort(np.argsort(size))
-    spread = s1**2 / np.hypot(s1, s2)
-    below, above = ordered[place] * s1, ordered[place + 2] * s1
+    rank = np.argsort(np.argsort(size))
+    conditional_sd = s1**2 / np.hypot(s1, s2)
+    below, above = ordered[rank] * s1, ordered[rank + 2] * s1
     starts, stops = (
-        (np.array([below, -above]) - both) / spread,
-        (np.array([above, -below]) - both) / spread,
+        (np.array([below, -above]) - pooled) / conditional_sd,
+        (np.array([above, -below]) - pooled) / conditional_sd,
     )
     mirrored = starts > 0  # masses are taken in the smaller tail
     log_masses = log_difference(
@@ -113,4 +118,4 @@ def _umvcue(
     tied = above - below < 1e-7 * s1
     log_norm = np.where(tied, 0, np.logaddexp(*log_masses)) + np.log(2 * np.pi) / 2
     shift = (np.exp(-(starts**2) / 2 - log_norm) - np.exp(-(stops**2) / 2 - log_norm)).sum(axis=0)
-    return np.where(tied, b2, both - (s2 / s1) ** 2 * spread * shift)
+    return np.where(tied, b2, pooled - (s2 / s1) ** 2 * conditional_sd * shift)

@@ -15,7 +15,7 @@ Positions = int | slice | Sequence[int] | np.ndarray
 def checked_estimates(
     estimate: ArrayLike, standard_error: ArrayLike, fewest: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return two vectors of one length. A prior needs at least `fewest` to learn from."""
+    """Return two vectors of one length. A prior needs at least `fewest` for its fit."""
     try:
         beta = np.atleast_1d(_floats(estimate))
         se = np.broadcast_to(_floats(standard_error), beta.shape)
@@ -48,7 +48,7 @@ def error_rate(level: float, lowest: float = 0) -> float:
 
 
 def critical_value(alpha: float, df: float = np.inf) -> float:
-    """Return the size that a normal or t statistic exceeds with chance `alpha`."""
+    """Return the size that a normal or t statistic exceeds with probability `alpha`."""
     return float(-special.ndtri(alpha / 2) if np.isinf(df) else -special.stdtrit(df, alpha / 2))
 
 

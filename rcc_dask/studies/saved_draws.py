@@ -53,9 +53,5 @@ def load_leads(file: WorkFile, replicates: int | None = None) -> ReplicateLeads:
     """Return the first `replicates`, or all that there are."""
     fits, reference, strong, *leads = archives.load_list(file)
     first = [records.select(Leads(**own), slice(replicates)) for own in leads]
-    return ReplicateLeads(
-        first,
-        FullFits(**fits),
-        ReferenceTable(**reference).first(replicates),
-        StrongCalls(**strong),
-    )
+    simulated = ReferenceTable(**reference).first(replicates)
+    return ReplicateLeads(first, FullFits(**fits), simulated, StrongCalls(**strong))

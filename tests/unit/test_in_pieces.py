@@ -91,7 +91,7 @@ def test_skipping_what_cannot_lead_changes_no_lead(ranking, df, spread):
     state = calibrated.fit_priors(observed, Settings(202, 1, ranking, None), se, refits=3)
     noise = rng.normal(0, 1.5, (1000, 202))  # some of it beyond the table's ends
     batch = Batch(rows, range(202), (z * se)[:, None], se[:, None], None, lambda: noise, None)
-    plain = leads_of(calibrated.draw_worlds(batch, state), se, rows, block, ranking)
+    plain = leads_of(calibrated.draw_replicates(batch, state), se, rows, block, ranking)
     found = calibrated.draw_leads(batch, state, block, ranking.rank_by)
     for name, values in vars(as_leads(found, se, rows, block, ranking)).items():
         np.testing.assert_allclose(values, getattr(plain, name), rtol=1e-12, atol=1e-12)

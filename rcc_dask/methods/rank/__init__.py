@@ -1,1 +1,1 @@
-"""Methods that simulate the ranking, and correct each rank by the errors that it suffers."""
+"""Methods that simulate the ranking, and correct each rank by its simulated errors."""

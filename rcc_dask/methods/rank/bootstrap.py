@@ -32,7 +32,7 @@ def around_truth(batch: Batch, state: State) -> Replicates:
 
 
 def debias(observed: Observed, settings: Settings) -> State:
-    """Algorithm 4: take from each estimate the bias of its rank among all, without blocks."""
+    """Algorithm 4: subtract from each estimate the bias of its rank among all, without blocks."""
     beta, se, count = observed.beta, observed.standard_error, len(observed.beta)
     rank_by = settings.ranking.rank_by
     unit = np.ones(count) if settings.ranking.scale == "raw" else se
@@ -43,9 +43,9 @@ def debias(observed: Observed, settings: Settings) -> State:
             observed.variants, replicates, settings.seed, Stream.FIRST_PASS_NOISE
         )
         total = np.zeros(count)
-        for own in np.ascontiguousarray(noise.T):
-            z = observed_z + own
-            total += (signs_of(z, rank_by) * own * per_unit)[_order(-scores_of(z, rank_by))]
+        for errors in np.ascontiguousarray(noise.T):
+            z = observed_z + errors
+            total += (signs_of(z, rank_by) * errors * per_unit)[_order(-scores_of(z, rank_by))]
         return total
 
     batches = runs(range(settings.replicates), max(_NUMBERS_AT_ONCE // count, 1))
@@ -56,7 +56,7 @@ def debias(observed: Observed, settings: Settings) -> State:
 
 
 def _order(values: np.ndarray) -> np.ndarray:
-    """As np.argsort, several times faster: each value's last bits make way for its index."""
+    """As np.argsort, several times faster: each value's lowest bits are replaced by its index."""
     low = (1 << len(values).bit_length()) - 1
     tagged = values.view(np.int64) & ~low | np.arange(len(values))
     return np.sort(tagged.view(np.float64)).view(np.int64) & low

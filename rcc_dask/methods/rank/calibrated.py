@@ -1,4 +1,4 @@
-"""The calibrated method: each replicate is a world whose truth is drawn from the posterior.
+"""The calibrated method: each replicate's true effects are drawn from the posterior.
 
 docs/methods.md gives the steps and the reasons for them.
 """
@@ -16,7 +16,7 @@ from rcc_dask.ranking.lead_errors import AtLeads, Replicates
 from rcc_dask.ranking.leads import numbered
 from rcc_dask.resampling.streams import Stream, generator
 
-PRIORS = 16  # refits of the prior, which the replicates take in turn
+PRIORS = 16  # refits of the prior, which the replicates cycle through
 _FEWEST_FOR_STRATA = 900
 # Set by simulation: the share of variance added at rank 1, and the correction, in standard
 # deviations of the error, from which all of it is added.
@@ -30,19 +30,20 @@ def fit_priors(
     """Fit priors to each third of the variants by `scores`."""
     size = observed.size_of_z
     mixture, strata = Mixture(size.max(), observed.df), _strata(scores)
-    # Reweighting whole neighbourhoods carries the prior's own uncertainty into the replicates.
-    near = Partition(observed.neighbourhoods)
+    # A Bayesian bootstrap of neighbourhoods carries the prior's uncertainty into the replicates.
+    neighbourhoods = Partition(observed.neighbourhoods)
 
     tables = []
     for stratum in range(strata.max() + 1):
-        inside = strata == stratum
-        own = near.block[inside]
-        likelihoods, bins = mixture.histogram_bins(size[inside])
+        in_stratum = strata == stratum
+        neighbourhood_of = neighbourhoods.block[in_stratum]
+        likelihoods, bins = mixture.histogram_bins(size[in_stratum])
         best = fit_weights(likelihoods, np.bincount(bins))
         quantiles = []
         for prior in range(refits):
             rng = generator(settings.seed, Stream.PRIOR_WEIGHTS, prior)
-            counts = np.bincount(bins, (1e-3 + rng.exponential(size=len(near.sizes)))[own])
+            weights = 1e-3 + rng.exponential(size=len(neighbourhoods.sizes))
+            counts = np.bincount(bins, weights[neighbourhood_of])
             quantiles.append(mixture.quantiles(fit_weights(likelihoods, counts, best)))
         tables.append(np.stack(quantiles, axis=1))
     return {
@@ -68,48 +69,48 @@ def _strata(ld_scores: np.ndarray) -> np.ndarray:
 
 
 def posterior_draws(batch: Batch, state: State, noise: np.ndarray) -> np.ndarray:
-    """Return true effects: posterior quantiles at the noise of each replicate's partner."""
-    truth = draw_truth(*_for_kernel(batch, state, noise))
+    """Return true effects: posterior quantiles at the paired replicate's noise."""
+    truth = draw_truth(*_kernel_arguments(batch, state, noise))
     truth *= batch.standard_error
     return truth
 
 
-def _for_kernel(batch: Batch, state: State, noise: np.ndarray) -> tuple[Any, ...]:
-    own = batch.replicates
-    priors = np.arange(own.start, own.stop) // 2 % state["table"].shape[2]
+def _kernel_arguments(batch: Batch, state: State, noise: np.ndarray) -> tuple[Any, ...]:
+    replicates = batch.replicates
+    priors = np.arange(replicates.start, replicates.stop) // 2 % state["table"].shape[2]
     z, strata = (batch.beta / batch.standard_error)[:, 0], state["strata"][batch.variants]
     return z, strata, noise, priors, state["table"], state["z_grid"], NOISE_GRID
 
 
-def draw_worlds(batch: Batch, state: State) -> Replicates:
+def draw_replicates(batch: Batch, state: State) -> Replicates:
     noise = np.ascontiguousarray(batch.data_noise(), float)
     truth = posterior_draws(batch, state, noise)
     df = float(state["df"])
     if df >= FEW_DF:
-        return batch.around(truth, noise * _deviation_of_t(df))
+        return batch.around(truth, noise * _sd_of_t(df))
     return batch.around(truth, noise, df)
 
 
 def draw_leads(batch: Batch, state: State, blocks: np.ndarray, rank_by: str) -> AtLeads | None:
-    """Return what `draw_worlds` gives at the leads, with no truth for what cannot lead."""
+    """Return what `draw_replicates` gives at the leads, without drawing the other truths."""
     if (df := float(state["df"])) < FEW_DF:
         return None
-    noise, factor = np.ascontiguousarray(batch.data_noise()), _deviation_of_t(df)
-    given, bounds = _for_kernel(batch, state, noise), state["envelope"]
-    rows, truth = draw_leading_truth(given, bounds, factor, *numbered(blocks), rank_by == "abs")
+    noise, factor = np.ascontiguousarray(batch.data_noise()), _sd_of_t(df)
+    arguments, bounds = _kernel_arguments(batch, state, noise), state["envelope"]
+    rows, truth = draw_leading_truth(arguments, bounds, factor, *numbered(blocks), rank_by == "abs")
     se, at_leads = batch.standard_error[rows, 0], np.take_along_axis(noise, rows, 0).astype(float)
     return AtLeads(rows, Replicates(se * truth + se * (at_leads * factor), se, se * truth))
 
 
-def _deviation_of_t(df: float) -> float:
+def _sd_of_t(df: float) -> float:
     return (1 + 2 / (df - 2)) ** 0.5
 
 
 def widen(errors: np.ndarray, added_variance: np.ndarray | float) -> np.ndarray:
-    """Spread each rank's errors. A hit that needs no correction keeps its width."""
-    mean, deviation = np.nanmean(errors, axis=0), np.nanstd(errors, axis=0)
-    share = np.minimum(np.abs(mean) / (_FULL_CORRECTION * np.maximum(deviation, 1e-300)), 1)
-    return mean + (errors - mean) * np.sqrt(1 + added_variance * share)
+    """Inflate each rank's error variance. A hit that needs no correction keeps its width."""
+    mean, sd = np.nanmean(errors, axis=0), np.nanstd(errors, axis=0)
+    fraction = np.minimum(np.abs(mean) / (_FULL_CORRECTION * np.maximum(sd, 1e-300)), 1)
+    return mean + (errors - mean) * np.sqrt(1 + added_variance * fraction)
 
 
 def allow_for_the_correction(errors: np.ndarray) -> np.ndarray:

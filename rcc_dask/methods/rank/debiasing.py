@@ -44,13 +44,13 @@ def debias(
     """
     t, ones = checked_estimates(statistics, 1, 1)
     centre = t if truth is None else checked_estimates(truth, 1)[0]
-    draws, every = np.asarray(resampled, float).T, np.arange(len(t))
+    draws, rows = np.asarray(resampled, float).T, np.arange(len(t))
     if draws.ndim != 2 or not len(draws) == len(centre) == len(t) or not np.isfinite(draws).all():
         raise InputError(f"resampled and truth must have rows of {len(t):,} finite statistics.")
     ranking = Ranking("signed", "statistic", len(t))
-    leads = leads_of(Replicates(draws, ones[:, None], centre[:, None]), ones, every, every, ranking)
+    leads = leads_of(Replicates(draws, ones[:, None], centre[:, None]), ones, rows, rows, ranking)
     bias = np.empty(len(t))
-    bias[rank_observed(t, every, "signed", len(t))] = in_rank_order(leads, len(t)).error.mean(0)
+    bias[rank_observed(t, rows, "signed", len(t))] = in_rank_order(leads, len(t)).error.mean(0)
     return t - bias
 
 

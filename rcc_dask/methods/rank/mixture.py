@@ -37,8 +37,9 @@ class Mixture:
     def quantiles(self, weights: np.ndarray) -> np.ndarray:
         """Return the posterior's quantiles, z_grid by NOISE_GRID."""
         effects, component_cdfs, likelihoods = self._posterior_parts
-        shares = likelihoods * weights
-        cdfs = (component_cdfs @ (shares / shares.sum(axis=1, keepdims=True))[:, :, None])[:, :, 0]
+        posterior = likelihoods * weights
+        posterior /= posterior.sum(axis=1, keepdims=True)
+        cdfs = (component_cdfs @ posterior[:, :, None])[:, :, 0]
         levels = special.ndtr(NOISE_GRID)
         return np.array([np.interp(levels, *row) for row in zip(cdfs, effects, strict=True)])
 
@@ -58,14 +59,14 @@ class Mixture:
         if self.df < FEW_DF:
             ratio = special.poch((self.df + 1) / 2, 0.5) * np.sqrt(2 * mean_square / (self.df + 1))
             centre = z * shrink * ratio
-            spread = np.sqrt(shrink + (z * shrink) ** 2 * (mean_square - ratio**2))
+            sd = np.sqrt(shrink + (z * shrink) ** 2 * (mean_square - ratio**2))
         else:
             centre = z * shrink
-            spread = np.sqrt(shrink / mean_square * (self.df + 1) / (self.df - 1))
+            sd = np.sqrt(shrink / mean_square * (self.df + 1) / (self.df - 1))
         near_zero = np.sinh(np.linspace(-4.6, 4.6, 60)) / 10
-        around = [np.append(near_zero, [-1e-9, 1e-9]) + 0 * z, z * np.linspace(0, 1, 41)[1:]]
-        around.append(z + spread[:, -1:] * np.linspace(-6, 6, 121))
-        effects = np.sort(np.hstack(around), axis=1)
+        grids = [np.append(near_zero, [-1e-9, 1e-9]) + 0 * z, z * np.linspace(0, 1, 41)[1:]]
+        grids.append(z + sd[:, -1:] * np.linspace(-6, 6, 121))
+        effects = np.sort(np.hstack(grids), axis=1)
         distance = effects[:, :, None] - centre[:, None]
-        cdfs = special.ndtr(distance / np.maximum(spread, 1e-12)[:, None])
+        cdfs = special.ndtr(distance / np.maximum(sd, 1e-12)[:, None])
         return effects, cdfs, self._likelihoods(self.z_grid)

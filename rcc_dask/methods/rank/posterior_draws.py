@@ -1,7 +1,7 @@
 """The posterior at the observed leads, for estimates whose LD is unknown.
 
 Methods that rank replicates need the noise's correlation: taken as independent, a hit's many
-neighbours look like so many more chances to be lucky, and the correction is far too large.
+LD proxies count as that many independent tests, and the correction is far too large.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from rcc_dask.methods.rank.calibrated import PRIORS, fit_priors, posterior_draws
 from rcc_dask.ranking.lead_errors import Replicates
 from rcc_dask.resampling.streams import Stream
 
-# Set by simulation. A lead was also chosen among its neighbours, which its posterior cannot know.
+# Set by simulation. A lead was also selected among its neighbours, which its posterior ignores.
 _ADDED_VARIANCE = 0.35
 # In standard errors. The prior cannot tell effects this small from none, so neither may intervals.
 _BLUR = 0.05

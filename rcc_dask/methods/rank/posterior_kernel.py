@@ -53,9 +53,9 @@ def draw_truth(
     for variant in range(len(z)):
         (i, along), sign = _between(z[variant], z_grid), -1.0 if z[variant] < 0 else 1.0
         for k in range(len(priors)):
-            at = sign * noise[variant, k ^ 1]
-            found = _look_up(table, strata[variant], i, along, priors[k], at, noise_grid)
-            truth[variant, k] = sign * found
+            paired = sign * noise[variant, k ^ 1]
+            quantile = _look_up(table, strata[variant], i, along, priors[k], paired, noise_grid)
+            truth[variant, k] = sign * quantile
     return truth
 
 
@@ -73,7 +73,7 @@ def envelope(table: np.ndarray, noise_grid: np.ndarray) -> np.ndarray:
 
 @kernel
 def draw_leading_truth(
-    given: tuple[np.ndarray, ...],
+    arguments: tuple[np.ndarray, ...],
     bounds: np.ndarray,
     factor: float,
     blocks: np.ndarray,
@@ -82,41 +82,41 @@ def draw_leading_truth(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return blocks by replicates: the row that leads on truth + factor × noise, and its truth.
 
-    It is `best_rows` after `draw_truth(*given)`. But the truth is looked up only where its
+    It is `best_rows` after `draw_truth(*arguments)`. But the truth is looked up only where its
     `envelope` lets the variant beat the best so far, which is in a few replicates of each hundred.
     """
-    z, strata, noise, priors, table, z_grid, noise_grid = given
+    z, strata, noise, priors, table, z_grid, noise_grid = arguments
     count, f = len(priors), np.float32
     to_beat = np.full((n_blocks, count), -np.inf)
-    rough = to_beat.astype(np.float32)
+    thresholds = to_beat.astype(np.float32)
     winners, truth = np.full((n_blocks, count), -1), np.full((n_blocks, count), np.nan)
     may_lead = np.zeros(-(-count // 8) * 8, np.uint8)
     words, partners = may_lead.view(np.uint64), np.empty(count, np.float32)
     for variant in range(len(z)):
         (i, along), sign = _between(z[variant], z_grid), -1.0 if z[variant] < 0 else 1.0
-        stratum, block, own = strata[variant], blocks[variant], noise[variant]
-        below, above, bar = bounds[stratum, i], bounds[stratum, i + 1], rough[block]
+        stratum, block, variant_noise = strata[variant], blocks[variant], noise[variant]
+        below, above, threshold = bounds[stratum, i], bounds[stratum, i + 1], thresholds[block]
         margin = _ROUNDING * (10 + abs(z[variant]))
         a = f(below[0] + along * (above[0] - below[0]) + margin)
         b = f(below[1] + along * (above[1] - below[1]))
         c = f(below[2] + along * (above[2] - below[2]) + margin)
         d = f(below[3] + along * (above[3] - below[3]))
         for k in range(count // 2):
-            partners[2 * k], partners[2 * k + 1] = own[2 * k + 1], own[2 * k]
+            partners[2 * k], partners[2 * k + 1] = variant_noise[2 * k + 1], variant_noise[2 * k]
         for k in range(count):
-            u, e = f(sign) * partners[k], f(sign * factor) * f(own[k])
-            most = max(a + b * max(u, f(0)) + e, c + d * max(-u, f(0)) - e)
-            may_lead[k] = most > bar[k]
+            u, e = f(sign) * partners[k], f(sign * factor) * f(variant_noise[k])
+            upper_bound = max(a + b * max(u, f(0)) + e, c + d * max(-u, f(0)) - e)
+            may_lead[k] = upper_bound > threshold[k]
         for word in range(len(words)):
             flags = words[word]
             while flags:
                 k = 8 * word + count_bits(~flags & (flags - np.uint64(1))) // 8
                 flags &= flags - np.uint64(1)
-                at = sign * own[k ^ 1]
-                found = sign * _look_up(table, stratum, i, along, priors[k], at, noise_grid)
-                score = found + factor * own[k]
+                paired = sign * variant_noise[k ^ 1]
+                true_z = sign * _look_up(table, stratum, i, along, priors[k], paired, noise_grid)
+                score = true_z + factor * variant_noise[k]
                 score = abs(score) if by_size else score
                 if score > to_beat[block, k]:
                     to_beat[block, k] = score + TIE_TOLERANCE * (1 + abs(score))
-                    bar[k], winners[block, k], truth[block, k] = score, variant, found
+                    threshold[k], winners[block, k], truth[block, k] = score, variant, true_z
     return winners, truth

@@ -16,7 +16,7 @@ from rcc_dask.methods.vectors import (
 )
 from rcc_dask.records import runs
 
-_NULL_PENALTY = 9  # as so many more estimates known to be null
+_NULL_PENALTY = 9  # a pseudocount on the null component
 _MOST_UNBINNED = 20_000
 
 
@@ -88,7 +88,7 @@ def _grid(x: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 
 def _binned(squares: np.ndarray, variance: np.ndarray) -> list[np.ndarray]:
-    """Stand the mean of similar estimates in for them, if there are many."""
+    """If there are many estimates, bin them, and return each bin's means and count."""
     if len(squares) <= _MOST_UNBINNED:
         return [squares, variance, np.ones(len(squares))]
     z2 = squares / variance
@@ -107,10 +107,10 @@ def _posterior(
     x: np.ndarray, variance: np.ndarray, components: np.ndarray, prior: np.ndarray, alpha: float
 ) -> np.ndarray:
     weights = special.softmax(_log_likelihoods(x**2, variance, components) + np.log(prior), axis=1)
-    kept = components / (components + variance)
-    means, deviations = kept * x, np.maximum(np.sqrt(kept * variance), 1e-30)
+    reliability = components / (components + variance)
+    means, deviations = reliability * x, np.maximum(np.sqrt(reliability * variance), 1e-30)
     mean, null = (weights * means).sum(axis=1), weights[:, 0]
-    spread = np.sqrt((weights * (deviations**2 + (means - mean[:, None]) ** 2)).sum(axis=1))
+    sd = np.sqrt((weights * (deviations**2 + (means - mean[:, None]) ** 2)).sum(axis=1))
     negative, positive = (
         (weights * special.ndtr(side * means / deviations))[:, 1:].sum(axis=1) for side in (-1, 1)
     )
@@ -118,4 +118,4 @@ def _posterior(
     for end, probability in zip(ends, (alpha / 2, 1 - alpha / 2), strict=True):
         off = (probability < negative) | (probability > negative + null)  # else in the jump at 0
         end[off] = mixture_quantile(weights[off], means[off], deviations[off], probability)
-    return np.vstack([mean, ends, spread, null, null + np.minimum(negative, positive)])
+    return np.vstack([mean, ends, sd, null, null + np.minimum(negative, positive)])

@@ -11,7 +11,7 @@ from rcc_dask.methods.vectors import critical_value, mixture_quantile
 from rcc_dask.ranking.pivot import Corrected
 
 _NODES = np.linspace(-6, 6, 49)
-_AS_GOOD_AS_KNOWN = 1e10  # degrees of freedom
+_LARGEST_DF = 1e10  # at which the variances are effectively known
 
 
 class TwoPriors:
@@ -21,14 +21,15 @@ class TwoPriors:
         if not df > 0:
             raise InputError(f"df is {df!r}, but must be positive.")
         self.x, self.variance, self.alpha, self.z = x, variance, alpha, critical_value(alpha)
-        self.df = df = min(df, _AS_GOOD_AS_KNOWN)
+        self.df = df = min(df, _LARGEST_DF)
         self._noise = float(special.polygamma(1, df / 2))  # of a log variance
         self._logs = np.log(variance) - special.digamma(df / 2) + np.log(df / 2)
         self._log_mean = mean = self._logs.mean()
-        spread = np.sum((self._logs - mean) ** 2)
-        kept = 1 - (len(x) - 3) * self._noise / spread if spread > (len(x) - 3) * self._noise else 0
-        self.shrunken = np.exp(mean + kept * (self._logs - mean))
-        self.log_error = np.sqrt(kept * self._noise)  # of a log variance, after shrinking
+        sum_of_squares = np.sum((self._logs - mean) ** 2)
+        from_noise = (len(x) - 3) * self._noise
+        reliability = 1 - from_noise / sum_of_squares if sum_of_squares > from_noise else 0
+        self.shrunken = np.exp(mean + reliability * (self._logs - mean))
+        self.log_error = np.sqrt(reliability * self._noise)  # of a log variance, after shrinking
         self.floor = _lowest_prior(variance, alpha)
         self.prior = max(float(np.mean(x**2 - variance)), self.floor)
 
@@ -37,10 +38,11 @@ class TwoPriors:
 
     def error_terms(self, rows: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return a standard deviation, and the part of the centre that a wrong variance scales."""
-        size, v, everyone = np.abs(self.x[rows]), self.shrunken[rows], self.shrunken
-        kept, mean_square = prior / (prior + v), everyone.var() + (everyone.mean() + prior) ** 2
-        error = (v * size / (v + prior) ** 2) ** 2 * 2 * mean_square / len(everyone)
-        return np.sqrt(kept * v + error), kept * (1 - kept) * size
+        size, v, variances = np.abs(self.x[rows]), self.shrunken[rows], self.shrunken
+        reliability = prior / (prior + v)
+        mean_square = variances.var() + (variances.mean() + prior) ** 2
+        error = (v * size / (v + prior) ** 2) ** 2 * 2 * mean_square / len(variances)
+        return np.sqrt(reliability * v + error), reliability * (1 - reliability) * size
 
     def envelope(self, rows: np.ndarray, start: float = 0) -> Corrected:
         """Equation 4.10: the widest ends over priors from `start` times the fitted one's scale."""
@@ -54,32 +56,34 @@ class TwoPriors:
         return Corrected(centre, centre - down, centre + up)
 
     def hqz(self, rows: np.ndarray) -> Corrected:
-        kept = self.prior / (self.prior + self.shrunken[rows])
-        margin = np.sqrt(kept * self.shrunken[rows] * (self.z**2 - np.log(kept)))
+        reliability = self.prior / (self.prior + self.shrunken[rows])
+        margin = np.sqrt(reliability * self.shrunken[rows] * (self.z**2 - np.log(reliability)))
         centre = self.centre(rows)
         return Corrected(centre, centre - margin, centre + margin)
 
     def mixture(self, rows: np.ndarray) -> Corrected:
         """The posterior itself, by quadrature over each estimate's true variance."""
         x, observed, prior = self.x[rows, None], self.variance[rows, None], self.prior
-        spread = np.sqrt(max(self._logs.var(ddof=1) - self._noise, 1e-30))
-        logs = self._log_mean + spread * _NODES + 0 * x
-        if spread > 3 * np.sqrt(self._noise):  # nodes across the prior would miss the likelihood
+        log_sd = np.sqrt(max(self._logs.var(ddof=1) - self._noise, 1e-30))
+        logs = self._log_mean + log_sd * _NODES + 0 * x
+        if log_sd > 3 * np.sqrt(self._noise):  # nodes across the prior would miss the likelihood
             logs = np.log(self.shrunken[rows, None]) + 2 * self.log_error * _NODES
         true, ratio = np.exp(logs), observed / np.exp(logs)
         twice_log = (
             self.df * (np.log(ratio) - (ratio - 1))
-            - ((logs - self._log_mean) / max(spread, 1e-9)) ** 2
+            - ((logs - self._log_mean) / max(log_sd, 1e-9)) ** 2
             - np.log(true + prior)
             - x**2 / (true + prior)
         )
-        weights, kept = special.softmax(twice_log / 2, axis=1), prior / (prior + true)
+        weights, reliability = special.softmax(twice_log / 2, axis=1), prior / (prior + true)
         prior_error = np.var(self.x**2 - self.variance, ddof=1) / len(self.x)
-        deviations = np.sqrt(kept * true + (true * x / (true + prior) ** 2) ** 2 * prior_error)
+        deviations = np.sqrt(
+            reliability * true + (true * x / (true + prior) ** 2) ** 2 * prior_error
+        )
         ends = (self.alpha / 2, 1 - self.alpha / 2)
         return Corrected(
-            (weights * kept * x).sum(axis=1),
-            *(mixture_quantile(weights, kept * x, deviations, end) for end in ends),
+            (weights * reliability * x).sum(axis=1),
+            *(mixture_quantile(weights, reliability * x, deviations, end) for end in ends),
         )
 
 

@@ -34,10 +34,10 @@ def toward_fitted_mean(x: np.ndarray, variance: np.ndarray) -> Band:
     prior = first_where(
         lambda t: np.sum(deviations(t) ** 2 / (t + variance)) < p - 1, 0, np.var(x, ddof=1)
     )
-    weight, away = 1 / (prior + variance), deviations(prior)
+    weight, residuals = 1 / (prior + variance), deviations(prior)
     shrink, relative = (p - 3) / (p - 1) * variance * weight, weight / weight.mean()
-    error = 2 / (p - 3) * (shrink * away) ** 2 * relative
-    return x - shrink * away, variance * (1 - shrink * (p - relative) / p) + error
+    error = 2 / (p - 3) * (shrink * residuals) ** 2 * relative
+    return x - shrink * residuals, variance * (1 - shrink * (p - relative) / p) + error
 
 
 def moment_estimate(x: np.ndarray, variance: np.ndarray) -> float:

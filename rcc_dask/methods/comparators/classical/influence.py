@@ -57,9 +57,9 @@ def jackknife(
     """
     rows, strata = checked_rows(data, groups)
     estimate, sizes = float(statistic(rows)), np.bincount(strata)[strata]
-    without = np.array([statistic(np.delete(rows, j, axis=0)) for j in range(len(rows))], float)
-    influence = (sizes - 1) * (_group_means(without, strata) - without)
-    bias = float(np.sum((sizes - 1) / sizes * (without - estimate)))
+    left_out = np.array([statistic(np.delete(rows, j, axis=0)) for j in range(len(rows))], float)
+    influence = (sizes - 1) * (_group_means(left_out, strata) - left_out)
+    bias = float(np.sum((sizes - 1) / sizes * (left_out - estimate)))
     variance = float(np.sum(influence**2 / (sizes * (sizes - 1))))
     return _normal(estimate, bias, variance, influence, level)
 
@@ -141,11 +141,11 @@ def abc(
     )
 
 
-def acceleration(shares: np.ndarray) -> float:
-    """`shares` are influence values, each divided by the size of its sample."""
-    if not (squares := shares @ shares) > 0:
+def acceleration(influence: np.ndarray) -> float:
+    """Each row's `influence` value is divided by the size of its sample."""
+    if not (squares := influence @ influence) > 0:
         raise InputError("No row has any influence on the statistic. Use the percentile interval.")
-    return float(np.sum(shares**3) / (6 * squares**1.5))
+    return float(np.sum(influence**3) / (6 * squares**1.5))
 
 
 def require_small(a: float, shifted: np.ndarray) -> None:

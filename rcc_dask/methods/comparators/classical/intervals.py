@@ -133,7 +133,7 @@ class Bootstrap:
 
 def _quantiles(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """The ((R + 1) × level)-th smallest of R values, interpolated on the normal scale."""
-    places = np.arange(1, len(values) + 1) / (len(values) + 1)
-    if levels.min() < places[0] - 1e-12 or levels.max() > places[-1] + 1e-12:
+    positions = np.arange(1, len(values) + 1) / (len(values) + 1)
+    if levels.min() < positions[0] - 1e-12 or levels.max() > positions[-1] + 1e-12:
         caution("an end of the interval is the most extreme replicate. Use more replicates.")
-    return np.interp(special.ndtri(levels), special.ndtri(places), np.sort(values))
+    return np.interp(special.ndtri(levels), special.ndtri(positions), np.sort(values))

@@ -87,7 +87,7 @@ def classical_bootstrap(
         picked = rows[draw_rows(strata, seed, index)[:m]]
         return _smoothed(picked, rows, strata, smooth, seed, index) if smooth else picked
 
-    estimate, own_variance = map(float, measure(rows))
+    estimate, data_variance = map(float, measure(rows))
     with np.errstate(divide="ignore", invalid="ignore"):
         draws, variances = np.array([measure(draw(index)) for index in range(replicates)]).T
     usable = np.isfinite(draws) & np.isfinite(variances) & (variances > 0)
@@ -97,10 +97,11 @@ def classical_bootstrap(
         caution(f"{(~usable).sum():,} resamples are dropped, as their statistic is undefined.")
     if m is not None:
         draws = estimate + (draws - estimate) * rate(m) / rate(len(rows))
-    spread, spreads = (own_variance, variances[usable]) if variance else (None, None)
     is_plain = not (simulate or smooth or m)
     influence = _influence(rows, statistic, strata) if is_plain else None
-    return Bootstrap(estimate, draws[usable], spread, spreads, influence)
+    if variance:
+        return Bootstrap(estimate, draws[usable], data_variance, variances[usable], influence)
+    return Bootstrap(estimate, draws[usable], influence=influence)
 
 
 def _influence(rows: np.ndarray, statistic: Statistic, strata: np.ndarray) -> np.ndarray | None:
@@ -116,11 +117,12 @@ def _smoothed(
 ) -> np.ndarray:
     result, rng = picked.astype(float), generator(seed, Stream.NOISE, index)
     for group in range(strata.max() + 1):
-        own = rows[strata == group]
-        mean = own.mean(axis=0)
+        group_rows = rows[strata == group]
+        mean = group_rows.mean(axis=0)
         # The noise has the rows' own covariance, so a constant column stays so.
-        root = np.linalg.qr((own - mean).reshape(len(own), -1), mode="r") / np.sqrt(len(own))
-        noise = (rng.normal(size=(len(own), len(root))) @ root).reshape(own.shape)
-        away = result[strata == group] - mean + smooth * noise
-        result[strata == group] = mean + away / np.hypot(1, smooth)
+        centred = (group_rows - mean).reshape(len(group_rows), -1)
+        root = np.linalg.qr(centred, mode="r") / np.sqrt(len(group_rows))
+        noise = (rng.normal(size=(len(group_rows), len(root))) @ root).reshape(group_rows.shape)
+        deviations = result[strata == group] - mean + smooth * noise
+        result[strata == group] = mean + deviations / np.hypot(1, smooth)
     return result

@@ -1,4 +1,4 @@
-"""Estimators that read the correction from the density of all z."""
+"""Estimators that derive the correction from the density of all z."""
 
 from functools import partial
 
@@ -155,10 +155,10 @@ def _nearest_mixture(z: np.ndarray, at: np.ndarray) -> np.ndarray:
     smoothed = np.exp(-(np.subtract.outer(means, middles) ** 2) / 2) @ counts / len(z) * np.sqrt(2)
     overlap = np.exp(-(np.subtract.outer(means, means) ** 2) / 4)
     root = np.linalg.cholesky(overlap + 1e-9 * np.sqrt(4 * np.pi) * np.eye(len(means)))
-    heavy = 1e3  # the weight on the row that makes the shares add up to 1
-    system = np.vstack([root.T, np.full(len(means), heavy)])
-    target = np.append(scipy.linalg.solve_triangular(root, smoothed, lower=True), heavy)
-    shares = scipy.optimize.nnls(system, target, maxiter=100 * len(means))[0]
-    means, shares = means[shares > 0], shares[shares > 0]
-    logs = np.log(shares) - np.subtract.outer(at, means) ** 2 / 2
+    penalty = 1e3  # on the row that makes the weights add up to 1
+    system = np.vstack([root.T, np.full(len(means), penalty)])
+    target = np.append(scipy.linalg.solve_triangular(root, smoothed, lower=True), penalty)
+    weights = scipy.optimize.nnls(system, target, maxiter=100 * len(means))[0]
+    means, weights = means[weights > 0], weights[weights > 0]
+    logs = np.log(weights) - np.subtract.outer(at, means) ** 2 / 2
     return special.softmax(logs, axis=1) @ means

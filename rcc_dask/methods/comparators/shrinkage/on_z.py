@@ -14,7 +14,7 @@ Shrinker = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 FEWEST_FOR_A_CURVE = 30
 # Beyond this a z needs no correction, and would stretch the grid on which the others are fitted.
-_BEYOND_DOUBT = 12
+_LARGEST_CORRECTED = 12
 
 
 def shrink(
@@ -33,14 +33,14 @@ def sparing_the_largest(curve: Callable[[np.ndarray, np.ndarray], np.ndarray]) -
     """`curve(z, at)` is fitted to `z`, and corrects the values `at`."""
 
     def shrinker(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        moderate, result = np.abs(z) < _BEYOND_DOUBT, z[rows]
-        usual = z[moderate]
-        if all(len(np.unique(some)) < FEWEST_FOR_A_CURVE for some in (usual[:1000], usual)):
+        moderate, result = np.abs(z) < _LARGEST_CORRECTED, z[rows]
+        fitted = z[moderate]
+        if all(len(np.unique(values)) < FEWEST_FOR_A_CURVE for values in (fitted[:1000], fitted)):
             raise InputError(
                 f"This method fits a curve, and needs {FEWEST_FOR_A_CURVE} different z below "
-                f"{_BEYOND_DOUBT} in size. Choose another method."
+                f"{_LARGEST_CORRECTED} in size. Choose another method."
             )
-        result[moderate[rows]] = curve(usual, result[moderate[rows]])
+        result[moderate[rows]] = curve(fitted, result[moderate[rows]])
         return result
 
     return shrinker

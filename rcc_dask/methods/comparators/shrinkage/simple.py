@@ -41,9 +41,10 @@ def james_stein(
     """
 
     def shrinker(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        away = z - z.mean()
-        caution_if_sparse(away, np.ones(1))
-        return z.mean() + (1 - (len(z) - 2) / max(away @ away, len(z) - 2)) * away[rows]
+        centred = z - z.mean()
+        caution_if_sparse(centred, np.ones(1))
+        factor = 1 - (len(z) - 2) / max(centred @ centred, len(z) - 2)
+        return z.mean() + factor * centred[rows]
 
     return shrink(shrinker, estimate, standard_error, only, fewest=3)
 

@@ -45,10 +45,12 @@ def quantile(
     genome-wide association studies. Biostatistics 9, 621-634. doi:10.1093/biostatistics/kxn001
     """
     alpha = error_rate(level)
-    chances = np.array([[0.5], [alpha / 2], [1 - alpha / 2]])
+    probabilities = np.array([[0.5], [alpha / 2], [1 - alpha / 2]])
     if one_sided:
-        return _above(*checked_estimates(estimate, standard_error), cutoff, chances)
-    return for_hits(estimate, standard_error, cutoff, lambda x: list(_means(x, cutoff, chances)))
+        return _above(*checked_estimates(estimate, standard_error), cutoff, probabilities)
+    return for_hits(
+        estimate, standard_error, cutoff, lambda x: list(_means(x, cutoff, probabilities))
+    )
 
 
 def top_k(
@@ -93,10 +95,11 @@ def beyond(
 ) -> Corrected:
     """As `top_k`, given the size of the first z that is not among them."""
     alpha, passes = error_rate(level), with_ties or np.abs(beta / se) > cutoff
-    chances = np.array([[alpha / 2], [1 - alpha / 2]])
-    cutoff *= cutoff > 0.05  # all but no selection
+    probabilities = np.array([[alpha / 2], [1 - alpha / 2]])
+    if cutoff <= 0.05:  # selection is negligible
+        cutoff = 0.0
     result = for_hits(
-        beta, se, cutoff, lambda x: [most_likely(x, cutoff), *_means(x, cutoff, chances)]
+        beta, se, cutoff, lambda x: [most_likely(x, cutoff), *_means(x, cutoff, probabilities)]
     )
     return Corrected(*np.where(passes, result, np.nan))
 
@@ -171,22 +174,22 @@ def for_correlations(
     return Corrected(*np.tanh(result))
 
 
-def _means(x: np.ndarray, cutoff: float, chances: np.ndarray) -> np.ndarray:
-    """Return the means under which a selected z exceeds `x` with each chance."""
+def _means(x: np.ndarray, cutoff: float, probabilities: np.ndarray) -> np.ndarray:
+    """Return the means under which a selected z exceeds `x` with each probability."""
     return first_where(
-        lambda theta: log_tail(x - theta) - log_selected(theta, cutoff) > np.log(chances),
+        lambda theta: log_tail(x - theta) - log_selected(theta, cutoff) > np.log(probabilities),
         -10,
         x + 10,
     )
 
 
-def _above(beta: np.ndarray, se: np.ndarray, cutoff: float, chances: np.ndarray) -> Corrected:
+def _above(beta: np.ndarray, se: np.ndarray, cutoff: float, probabilities: np.ndarray) -> Corrected:
     hits = beta / se > require_cutoff(cutoff)
     x, results = (beta / se)[hits], np.full((3, len(beta)), np.nan)
-    # Close to the cutoff the ends run off to the left, as log(chance) / distance.
+    # Close to the cutoff the ends run off to the left, as log(probability) / distance.
     results[:, hits] = first_where(
-        lambda theta: log_tail(x - theta) - log_tail(cutoff - theta) > np.log(chances),
-        x - 10 + np.log(chances) / (x - cutoff),
+        lambda theta: log_tail(x - theta) - log_tail(cutoff - theta) > np.log(probabilities),
+        x - 10 + np.log(probabilities) / (x - cutoff),
         x + 10,
     )
     return Corrected(*results * se)

@@ -96,7 +96,7 @@ def conditional_likelihood(
     alpha = error_rate(level)
 
     def integrate(size: np.ndarray) -> list[np.ndarray]:
-        return list(np.hstack([_flat_prior(some, cutoff, alpha) for some in runs(size, 500)]))
+        return list(np.hstack([_flat_prior(batch, cutoff, alpha) for batch in runs(size, 500)]))
 
     mean, lower, upper = for_hits(beta, se, cutoff, integrate)
     best = for_hits(beta, se, cutoff, lambda size: [most_likely(size, cutoff)] * 3).estimate

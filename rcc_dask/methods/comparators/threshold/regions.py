@@ -109,7 +109,7 @@ class Shortest:
         return for_hits(estimate, standard_error, self.c, solve)
 
     def log_missed(self, theta: float | np.ndarray) -> np.ndarray:
-        """The chance, before selection, that a region may leave out."""
+        """The log probability, before selection, that a region may leave out."""
         return np.log(self.alpha) + log_selected(theta, self.c)
 
     def reach(self, theta: float | np.ndarray) -> np.ndarray:
