@@ -99,7 +99,7 @@ def test_skipping_what_cannot_lead_changes_no_lead(ranking, df, spread):
 
 @settings(max_examples=25)
 @given(SEEDS, st.integers(1, 40))
-def test_blocks_their_looks_and_their_leads(seed, at_once):
+def test_blocks_their_summaries_and_their_leads(seed, at_once):
     rng = np.random.default_rng(seed)
     places = {"chromosome": rng.choice(["2", "1"], 20), "position": rng.integers(1, 40, 20)}
     table = pd.DataFrame(places).iloc[np.repeat(range(20), rng.integers(1, 6, 20))]
