@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from rcc_dask import records
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.ld.scores import sample_ld
-from rcc_dask.methods.block_prior.looks import Partition
+from rcc_dask.methods.block_prior.summaries import Partition
 from rcc_dask.methods.interface import Batch, Observed, Settings
 from rcc_dask.methods.rank import calibrated
 from rcc_dask.models import packing
@@ -91,7 +91,7 @@ def test_skipping_what_cannot_lead_changes_no_lead(ranking, df, spread):
     state = calibrated.fit_priors(observed, Settings(202, 1, ranking, None), se, refits=3)
     noise = rng.normal(0, 1.5, (1000, 202))  # some of it beyond the table's ends
     batch = Batch(rows, range(202), (z * se)[:, None], se[:, None], None, lambda: noise, None)
-    plain = leads_of(calibrated.draw_worlds(batch, state), se, rows, block, ranking)
+    plain = leads_of(calibrated.draw_replicates(batch, state), se, rows, block, ranking)
     found = calibrated.draw_leads(batch, state, block, ranking.rank_by)
     for name, values in vars(as_leads(found, se, rows, block, ranking)).items():
         np.testing.assert_allclose(values, getattr(plain, name), rtol=1e-12, atol=1e-12)
@@ -99,7 +99,7 @@ def test_skipping_what_cannot_lead_changes_no_lead(ranking, df, spread):
 
 @settings(max_examples=25)
 @given(SEEDS, st.integers(1, 40))
-def test_blocks_their_looks_and_their_leads(seed, at_once):
+def test_blocks_their_summaries_and_their_leads(seed, at_once):
     rng = np.random.default_rng(seed)
     places = {"chromosome": rng.choice(["2", "1"], 20), "position": rng.integers(1, 40, 20)}
     table = pd.DataFrame(places).iloc[np.repeat(range(20), rng.integers(1, 6, 20))]
@@ -110,11 +110,11 @@ def test_blocks_their_looks_and_their_leads(seed, at_once):
     with patch.object(records, "_ROWS_AT_ONCE", at_once):
         windows = blocks.with_windows(blocks.unassigned(len(table)), table, 10)
         partition = Partition(99 - windows.index)
-        looks, leads = partition.looks(z), rank_observed(z, windows.index, "abs", 5)
+        summaries, leads = partition.summaries(z), rank_observed(z, windows.index, "abs", 5)
     assert list(windows.names[windows.index]) == list(names)
     members = [list(partition.members(block)) for block in range(len(partition.sizes))]
     assert members == [list(own.index) for _, own in sizes]
-    np.testing.assert_allclose(looks.prominence, np.log(sizes.max() / sizes.mean()), atol=1e-12)
+    np.testing.assert_allclose(summaries.prominence, np.log(sizes.max() / sizes.mean()), atol=1e-12)
     assert list(leads) == sorted(sizes.idxmax(), key=lambda row: (-round(abs(z[row]), 6), row))[:5]
 
 
