@@ -73,7 +73,7 @@ def design_trait(
     n_families = None if design.families is None else int(design.families.max()) + 1
     n_units = n_families or len(people)
     buckets = choose_buckets(cohort.buckets, len(people), n_units, len(terms), name, notes)
-    noise_from = _whose_noise(design, cohort, buckets)
+    noise_from = _noise_population(design, cohort, buckets)
     return replace(design, population=cohort.population, noise_from=noise_from), {
         "model": kind.model,
         "contrast": kind.contrast,
@@ -88,7 +88,7 @@ def design_trait(
     }
 
 
-def _whose_noise(design: Design, cohort: Cohort, buckets: int) -> Population | None:
+def _noise_population(design: Design, cohort: Cohort, buckets: int) -> Population | None:
     """The choice ignores the run's other traits, so that they cannot move this one's results."""
     population = cohort.population
     if not population or cohort.buckets or design.families is not None:

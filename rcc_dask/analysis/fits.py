@@ -31,7 +31,7 @@ class TraitsFitter:
             )
 
         self._status, self._halves = selection.status, None
-        self._resamples = [design.noise_from is None for design in designs]
+        self._keeps_coefficients = [design.noise_from is None for design in designs]
         self._whole = fitters(designs, filters)
         if split_seed is not None:
             halves = [half for design in designs for half in split_design(design, split_seed)]
@@ -41,11 +41,11 @@ class TraitsFitter:
         status = self._status[variants.start : variants.stop]
         if isinstance(chunk, Filtered):
             status = first_reason({Status.NOT_IN_FILTERED_STORE: chunk.left_out()}, status)
-        fits = _fit(self._whole, chunk, variants, [status] * len(self._resamples))
-        # The loadings are large, and few methods need them where the noise is the population's.
+        fits = _fit(self._whole, chunk, variants, [status] * len(self._keeps_coefficients))
+        # The coefficients are large, and few methods need them where the noise comes from LD.
         fits = [
-            fit if is_needed else replace(fit, loadings=np.empty((len(status), 0)))
-            for fit, is_needed in zip(fits, self._resamples, strict=True)
+            fit if is_needed else replace(fit, covariate_coefficients=np.empty((len(status), 0)))
+            for fit, is_needed in zip(fits, self._keeps_coefficients, strict=True)
         ]
         if not self._halves:
             return fits
@@ -64,8 +64,8 @@ def _fit(
 ) -> list[Marginal]:
     by_trait: list[list] = [[] for _ in statuses]
     for rows, fitter in fitters.over(variants):
-        own = chunk if len(rows) == len(variants) else chunk.take(rows)
-        fits = fitter.fit_each(own, [status[rows] for status in statuses])
+        on_chromosome = chunk if len(rows) == len(variants) else chunk.take(rows)
+        fits = fitter.fit_each(on_chromosome, [status[rows] for status in statuses])
         for parts, fit in zip(by_trait, fits, strict=True):
             parts.append((rows, list(vars(fit).values())))
     return [Marginal(*joined(parts)) for parts in by_trait]

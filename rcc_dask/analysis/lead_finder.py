@@ -26,7 +26,7 @@ from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.units import Units, deal
 
 T = TypeVar("T")
-_WITH_READY_NOISE = 4 * TILE  # variants in a batch; little then remains but Python's own overhead
+_BATCH_WITH_LD_NOISE = 4 * TILE  # variants; most of the cost that is left is Python's, per batch
 NoiseOfRows = Callable[[np.ndarray], np.ndarray]  # from rows of a chunk to rows by replicates
 
 
@@ -65,19 +65,18 @@ class LeadFinder:
             )
             return units, draw_counts(units.per_group, replicates.stop, seed)[replicates.start :]
 
-        def refitter(own: Design) -> Refitter:
-            return make_refitter(own, *resamples())
+        def refitter(chromosome_design: Design) -> Refitter:
+            return make_refitter(chromosome_design, *resamples())
 
         # Most methods need no refitter where the noise is the population's.
-        self._models = ByChromosome([design], chromosomes, lambda d: (d, once(refitter, d)))
-        refits = any(own.method.needs == Needs.PEOPLE for own in draws.methods)
-        self._at_once = _WITH_READY_NOISE if self._population and not refits else TILE
+        self._by_chromosome = ByChromosome([design], chromosomes, lambda d: (d, once(refitter, d)))
+        refits = any(prepared.method.needs == Needs.PEOPLE for prepared in draws.methods)
+        self._batch_size = _BATCH_WITH_LD_NOISE if self._population and not refits else TILE
         self.ld_noise = once(LdNoise, self._population, replicates, seed)
 
     def noise_key(self) -> str | None:
         """Traits with the same key have the same `ld_noise`. One with None has its own noise."""
-        whose = self._population
-        return content(whose, self._draws.replicates) if whose else None
+        return content(self._population, self._draws.replicates) if self._population else None
 
     def in_chunk(
         self, chunk: Chunk, variants: range, fit: Marginal, noise: NoiseOfRows | None = None
@@ -86,25 +85,25 @@ class LeadFinder:
         start, reported = variants.start, self._draws.reported
         reported = reported[slice(*np.searchsorted(reported, [start, variants.stop]))] - start
         if self._population and not noise:
-            noise = partial(self._own_ld_noise, chunk)
+            noise = partial(self._unshared_ld_noise, chunk)
 
         def batches(everything: bool) -> Iterator[Batch]:
-            for own, (_, refitter) in self._models.over(variants):
+            for places, (_, refitter) in self._by_chromosome.over(variants):
                 wanted = fit.analysed if everything else self._draws.plain_leads - start
-                for rows in records.runs(np.intersect1d(own, wanted), self._at_once):
+                for rows in records.runs(np.intersect1d(places, wanted), self._batch_size):
                     tile = Tile(chunk, rows, records.select(fit, rows))
                     yield self._batch(tile, start + rows, refitter, noise)
 
         fits = [
-            fit_in_full(chunk, start, np.intersect1d(own, reported), fit, design)
-            for own, (design, _) in self._models.over(variants)
+            fit_in_full(chunk, start, np.intersect1d(places, reported), fit, design)
+            for places, (design, _) in self._by_chromosome.over(variants)
         ]
         strong = strong_calls(chunk, start, reported, fit, self._design)
         return replace(
             self._draws.find(batches), full_fits=records.concatenate(fits), strong=strong
         )
 
-    def _own_ld_noise(self, chunk: Chunk, rows: np.ndarray) -> np.ndarray:
+    def _unshared_ld_noise(self, chunk: Chunk, rows: np.ndarray) -> np.ndarray:
         return self.ld_noise().of(chunk, rows)
 
     def _batch(
@@ -115,14 +114,14 @@ class LeadFinder:
         noise: NoiseOfRows | None,
     ) -> Batch:
         replicates, seed = self._draws.replicates, self._draws.settings.seed
-        whole: Callable = cache(lambda: refitter().with_loadings(tile))
-        sums: Callable = cache(lambda: refitter().unit_sums(whole()))
+        full_tile: Callable = cache(lambda: refitter().with_coefficients(tile))
+        sums: Callable = cache(lambda: refitter().unit_sums(full_tile()))
         return Batch(
             variants,
             replicates,
             tile.fit.beta[:, None],
             tile.fit.standard_error[:, None],
-            refit=cache(lambda: refitter().refit(whole(), sums)),
+            refit=cache(lambda: refitter().refit(full_tile(), sums)),
             data_noise=cache(lambda: noise(tile.rows) if noise else refitter().noise(tile, sums())),
             independent_noise=cache(partial(independent_noise, variants, replicates, seed)),
             subsample=tile.fit.subsample,
@@ -130,11 +129,11 @@ class LeadFinder:
 
 
 def once(make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
-    """Return a function that makes the thing at its first call, from whichever thread."""
-    made, lock = cache(partial(make, *arguments)), Lock()
+    """Return a function that calls `make` once, and caches the result for all threads."""
+    cached, lock = cache(partial(make, *arguments)), Lock()
 
     def get() -> T:
         with lock:
-            return made()
+            return cached()
 
     return get

@@ -23,11 +23,11 @@ class TraitsLeadFinder:
         self, chunk: Chunk, variants: range, fits: Sequence[Marginal]
     ) -> list[ReplicateLeads]:
         """Each trait gets what its own finder would find."""
-        found: dict[int, ReplicateLeads] = {}
+        leads: dict[int, ReplicateLeads] = {}
         for group in self._groups:
             noise = self._shared_noise(group, chunk, fits) if len(group) > 1 else None
-            found |= {i: self._finders[i].in_chunk(chunk, variants, fits[i], noise) for i in group}
-        return [found[i] for i in range(len(fits))]
+            leads |= {i: self._finders[i].in_chunk(chunk, variants, fits[i], noise) for i in group}
+        return [leads[i] for i in range(len(fits))]
 
     def _shared_noise(
         self, group: list[int], chunk: Chunk, fits: Sequence[Marginal]

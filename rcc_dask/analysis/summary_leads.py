@@ -28,7 +28,7 @@ class Shared(NamedTuple):
 
 def varies_in_panel(subsample: np.ndarray, n_people: int) -> np.ndarray:
     people = np.arange(n_people)
-    varies = (PackedCalls(own).moments(people).spread > 0 for own in pieces(subsample))
+    varies = (PackedCalls(own).moments(people).sum_of_squares > 0 for own in pieces(subsample))
     return np.concatenate([np.empty(0, bool), *varies])
 
 

@@ -31,7 +31,7 @@ class Weights:
 
         Each variant is centred and given a length of 1. A missing call is its mean.
         """
-        mean, spread, called = PackedCalls(calls).moments(np.arange(n_people))
+        mean, sum_of_squares, called = PackedCalls(calls).moments(np.arange(n_people))
         present = np.packbits(np.arange(8 * calls.shape[1]) < 2 * n_people, bitorder="little")
         words, people = (
             np.ascontiguousarray(calls).view(np.uint64),
@@ -47,7 +47,11 @@ class Weights:
 
         sums = summed(twos << np.uint64(1) | high & ~low)
         of_missing = summed(low & ~high) if called.min() < n_people else sums[:0]
-        scale = np.where(mean > 1, -1, 1) / np.sqrt(np.where(spread > 0, spread, np.inf)) / _ONE
+        scale = (
+            np.where(mean > 1, -1, 1)
+            / np.sqrt(np.where(sum_of_squares > 0, sum_of_squares, np.inf))
+            / _ONE
+        )
         minor, of_all = np.nan_to_num(np.minimum(mean, 2 - mean)), summed(people[None])
         return _standardised(sums, of_missing, of_all[0, : self._count], minor, scale)
 
@@ -61,24 +65,24 @@ def _differences(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     people, steps = np.empty(32 * counts.size, np.int32), np.empty(32 * counts.size, np.int32)
     end = 0
     for row in range(n_rows):
-        own, least = counts[row], 0
+        current, least = counts[row], 0
         for word in range(n_words):
-            least += count_bits(own[word])
+            least += count_bits(current[word])
         for other in range(row - 1, max(row - _PREDECESSORS, 0) - 1, -1):
-            theirs, distance = counts[other], 0
+            earlier, distance = counts[other], 0
             for word in range(n_words):
-                unlike = own[word] ^ theirs[word]
+                unlike = current[word] ^ earlier[word]
                 distance += count_bits((unlike | unlike >> u(1)) & _LOW_BITS)
             if distance < least:
                 least, closest[row] = distance, other
         for word in range(n_words):
             before = counts[closest[row], word] if closest[row] >= 0 else u(0)
-            unlike = own[word] ^ before
+            unlike = current[word] ^ before
             unlike = (unlike | unlike >> u(1)) & _LOW_BITS
             while unlike:
                 bit = u(count_bits(~unlike & (unlike - u(1))))
                 people[end] = 32 * word + np.int64(bit >> u(1))
-                steps[end] = np.int64(own[word] >> bit & u(3)) - np.int64(before >> bit & u(3))
+                steps[end] = np.int64(current[word] >> bit & u(3)) - np.int64(before >> bit & u(3))
                 end += 1
                 unlike &= unlike - u(1)
         ends[row + 1] = end
@@ -98,13 +102,14 @@ def _weighted_sums(
     width = len(weights) * _LANES
     sums = np.empty((len(closest), width), np.int32)
     for group in range(len(weights)):
-        own = weights[group]
+        group_weights = weights[group]
         for row in range(len(closest)):
             total = repeat(np.int32(0), _LANES)
             if closest[row] >= 0:
                 total = load(sums, closest[row] * width + group * _LANES, _LANES)
             for i in range(ends[row], ends[row + 1]):
-                total += repeat(steps[i], _LANES) * load(own, (start + people[i]) * _LANES, _LANES)
+                place = (start + people[i]) * _LANES
+                total += repeat(steps[i], _LANES) * load(group_weights, place, _LANES)
             store(sums, row * width + group * _LANES, total)
     return sums
 
@@ -119,8 +124,9 @@ def _standardised(
 ) -> np.ndarray:
     products, none = np.empty((len(sums), len(of_all)), np.float32), np.zeros_like(sums[0])
     for row in range(len(sums)):
-        own, lacking, out = sums[row], of_missing[row] if len(of_missing) else none, products[row]
+        row_sums, out = sums[row], products[row]
+        lacking = of_missing[row] if len(of_missing) else none
         centre, factor = mean[row], scale[row]
         for k in range(len(of_all)):
-            out[k] = (own[k] - centre * (np.float64(of_all[k]) - lacking[k])) * factor
+            out[k] = (row_sums[k] - centre * (np.float64(of_all[k]) - lacking[k])) * factor
     return products

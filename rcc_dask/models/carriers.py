@@ -41,8 +41,8 @@ class Carriers(CompiledGenotypes):
 
     def reorder(self, people: np.ndarray) -> "Carriers":
         """Return the same variants in the given people."""
-        some = runs(np.arange(len(self)), self._VARIANTS_IN_TILE)
-        return concatenate([of_dosages(self[rows].values()[:, people])[0] for rows in some])
+        row_runs = runs(np.arange(len(self)), self._VARIANTS_IN_TILE)
+        return concatenate([of_dosages(self[rows].values()[:, people])[0] for rows in row_runs])
 
     def moments(self, people: np.ndarray) -> Moments:
         mask = np.zeros(self.n_people, bool)
@@ -92,11 +92,11 @@ class Carriers(CompiledGenotypes):
     def _add_columns(
         self, rows: np.ndarray, columns: Columns, sums: np.ndarray, of_missing: np.ndarray
     ) -> np.ndarray:
-        own = self[rows]
-        usual, steps = own.units.T
+        selected = self[rows]
+        usual, steps = selected.units.T
         for i, is_squared in enumerate(columns.is_squared):
             group = columns.groups[i]
-            carrier_sums.add_columns(*own._arrays, group, is_squared, sums[i], of_missing[i])
+            carrier_sums.add_columns(*selected._arrays, group, is_squared, sums[i], of_missing[i])
             sums[i] /= steps[:, None] ** (1 + is_squared)
         return usual / steps
 
@@ -119,7 +119,7 @@ def of_dense_codes(codes: np.ndarray) -> Carriers:
     """List variants by people, as the first format of the store holds dosages."""
     step = np.float32(1 / packing.ONE_COPY)
     missing = packing.MISSING_DOSAGE / packing.ONE_COPY
-    return concatenate([of_dosages(some * step, missing)[0] for some in runs(codes, 16)])
+    return concatenate([of_dosages(run * step, missing)[0] for run in runs(codes, 16)])
 
 
 def concatenate(parts: Sequence[Carriers]) -> Carriers:

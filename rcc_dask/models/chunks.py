@@ -21,20 +21,22 @@ Pair = tuple[np.ndarray, np.ndarray]
 
 class Moments(NamedTuple):
     mean: np.ndarray  # NaN for a variant with no value
-    spread: np.ndarray  # the sum of squares about the mean
+    sum_of_squares: np.ndarray  # about the mean
     called: np.ndarray  # people with a value
 
-    def without(self, some: "Moments") -> "Moments":
-        """Take out some of the people. This suits genotypes, whose sums are never large."""
-        totals = [np.nan_to_num(own.mean) * own.called for own in (self, some)]
-        all_squares, their_squares = (
-            np.nan_to_num(own.spread + own.mean * total)
-            for own, total in zip((self, some), totals, strict=True)
-        )
-        called, total = self.called - some.called, np.maximum(totals[0] - totals[1], 0)
+    def without(self, subset: "Moments") -> "Moments":
+        """Take out a subset of the people. This suits genotypes, whose sums are never large."""
+        all_total, all_squares = self._raw_sums()
+        subset_total, subset_squares = subset._raw_sums()
+        called, total = self.called - subset.called, np.maximum(all_total - subset_total, 0)
         mean = total / np.where(called > 0, called, np.nan)
-        spread = all_squares - their_squares - mean * total
-        return Moments(mean, np.where(spread < 4e-15 * all_squares, 0, spread), called)
+        squares = all_squares - subset_squares - mean * total
+        return Moments(mean, np.where(squares < 4e-15 * all_squares, 0, squares), called)
+
+    def _raw_sums(self) -> Pair:
+        """Return Σg and Σg²."""
+        total = np.nan_to_num(self.mean) * self.called
+        return total, np.nan_to_num(self.sum_of_squares + self.mean * total)
 
 
 class UnitRows(NamedTuple):
@@ -62,22 +64,22 @@ class Chunk(Protocol):
         """Return Σg² and Σgy, units by variants, for g = scale × centred."""
 
     def residual_sums(
-        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
+        self, rows: np.ndarray, mean: np.ndarray, coefficients: np.ndarray, units: UnitRows
     ) -> Pair:
-        """Return Σg² and Σgy, units by variants, for g = scale × centred - basis @ loadings.T."""
+        """Return Σg² and Σgy as `unit_sums` does, with basis @ coefficients.T taken from g."""
 
     def family_squares(
         self,
         rows: np.ndarray,
         mean: np.ndarray,
-        loadings: np.ndarray,
+        coefficients: np.ndarray,
         units: UnitRows,
         slope: np.ndarray,
     ) -> Pair:
         """Return (Σg)² and (Σg(y − slope·g))², each added up over the units."""
 
     def subsample(self, people: np.ndarray) -> np.ndarray:
-        """Return a small copy of every variant in a few people, good for correlations only."""
+        """Return every variant in a few people, compactly, and precise enough for LD only."""
 
 
 class Decoded(Chunk, Protocol):
@@ -108,8 +110,8 @@ def joined(parts: Iterable[tuple[np.ndarray, Sequence[np.ndarray]]], axis: int =
         return tuple(results[0])
     order = np.concatenate(places).argsort()
     return tuple(
-        None if own[0] is None else np.concatenate(own, axis).take(order, axis)
-        for own in zip(*results, strict=True)
+        None if pieces[0] is None else np.concatenate(pieces, axis).take(order, axis)
+        for pieces in zip(*results, strict=True)
     )
 
 
@@ -149,33 +151,33 @@ class DenseValues:
         return self.residual_sums(rows, mean, np.zeros((len(rows), units.basis.shape[1])), units)
 
     def residual_sums(
-        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
+        self, rows: np.ndarray, mean: np.ndarray, coefficients: np.ndarray, units: UnitRows
     ) -> Pair:
-        g, starts = self._residuals(rows, mean, loadings, units), units.bounds[:-1]
+        g, starts = self._residuals(rows, mean, coefficients, units), units.bounds[:-1]
         return np.add.reduceat(g * g, starts), np.add.reduceat(g * units.trait[:, None], starts)
 
     def family_squares(
         self,
         rows: np.ndarray,
         mean: np.ndarray,
-        loadings: np.ndarray,
+        coefficients: np.ndarray,
         units: UnitRows,
         slope: np.ndarray,
     ) -> Pair:
-        g, starts = self._residuals(rows, mean, loadings, units), units.bounds[:-1]
+        g, starts = self._residuals(rows, mean, coefficients, units), units.bounds[:-1]
         scores = np.add.reduceat(g * (units.trait[:, None] - slope * g), starts)
         return (np.add.reduceat(g, starts) ** 2).sum(axis=0), (scores**2).sum(axis=0)
 
     def subsample(self, people: np.ndarray) -> np.ndarray:
-        mean, spread, _ = self.moments(people)
-        length = np.sqrt(np.where(spread > 0, spread, np.inf))
+        mean, sum_of_squares, _ = self.moments(people)
+        length = np.sqrt(np.where(sum_of_squares > 0, sum_of_squares, np.inf))
         return ((self.values[:, people] - mean[:, None]) / length[:, None]).astype(np.float16)
 
     def _residuals(
-        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
+        self, rows: np.ndarray, mean: np.ndarray, coefficients: np.ndarray, units: UnitRows
     ) -> np.ndarray:
         centred = self.centred(rows, mean, units.people)
-        return units.scale[:, None] * centred - units.basis @ loadings.T
+        return units.scale[:, None] * centred - units.basis @ coefficients.T
 
 
 class CompiledGenotypes(ABC):
@@ -189,34 +191,36 @@ class CompiledGenotypes(ABC):
         return columns.products(sums, of_missing, origin - centre)
 
     def residual_sums(
-        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
+        self, rows: np.ndarray, mean: np.ndarray, coefficients: np.ndarray, units: UnitRows
     ) -> Pair:
-        return self._by_unit(tiles.residual_sums, rows, mean, loadings, units)
+        return self._by_unit(tiles.residual_sums, rows, mean, coefficients, units)
 
     def family_squares(
         self,
         rows: np.ndarray,
         mean: np.ndarray,
-        loadings: np.ndarray,
+        coefficients: np.ndarray,
         units: UnitRows,
         slope: np.ndarray,
     ) -> Pair:
-        return self._by_unit(tiles.family_squares, rows, mean, loadings, units, slope)
+        return self._by_unit(tiles.family_squares, rows, mean, coefficients, units, slope)
 
     def _by_unit(
         self,
         kernel: Callable[..., Pair],
         rows: np.ndarray,
         mean: np.ndarray,
-        loadings: np.ndarray,
+        coefficients: np.ndarray,
         units: UnitRows,
         *more: np.ndarray,
     ) -> Pair:
-        precision, (people, bounds, *columns), parts = units.basis.dtype, units, []
-        for some in runs(np.arange(len(rows)), self._VARIANTS_IN_TILE):
-            fit = mean[some].astype(precision), np.ascontiguousarray(loadings[some].T, precision)
-            tile, rest = self._tile(rows[some], mean[some]), (own[some] for own in more)
-            parts.append((some, kernel(tile, people, bounds, *fit, *columns, *rest)))
+        precision, parts = units.basis.dtype, []
+        people, bounds, *columns = units
+        for run in runs(np.arange(len(rows)), self._VARIANTS_IN_TILE):
+            tile = self._tile(rows[run], mean[run])
+            fit = mean[run].astype(precision), np.ascontiguousarray(coefficients[run].T, precision)
+            rest = [values[run] for values in more]
+            parts.append((run, kernel(tile, people, bounds, *fit, *columns, *rest)))
         return joined(parts, axis=-1)
 
     _VARIANTS_IN_TILE = TILE
@@ -254,8 +258,8 @@ class PackedCalls(CompiledGenotypes):
         twos = called - ones - zeros
         with np.errstate(invalid="ignore"):
             mean = (ones + 2 * twos) / called
-        spread = zeros * mean**2 + ones * (1 - mean) ** 2 + twos * (2 - mean) ** 2
-        return Moments(mean, spread, called)
+        sum_of_squares = zeros * mean**2 + ones * (1 - mean) ** 2 + twos * (2 - mean) ** 2
+        return Moments(mean, sum_of_squares, called)
 
     def centred(self, rows: np.ndarray, mean: np.ndarray, people: np.ndarray) -> np.ndarray:
         out = np.empty((len(people), len(rows)))
@@ -266,7 +270,7 @@ class PackedCalls(CompiledGenotypes):
         centred = np.arange(3)[:, None] - np.pad(mean, (0, -len(rows) % packed_sums.STRIP))
         calls = self.words(np.uint32), rows, centred.astype(np.float32)
         sums = packed_sums.unit_sums(*calls, units.people, units.bounds, units.trait, units.scale)
-        squares, products = (np.ascontiguousarray(own[:, : len(rows)]) for own in sums)
+        squares, products = (np.ascontiguousarray(padded[:, : len(rows)]) for padded in sums)
         return squares, products
 
     def subsample(self, people: np.ndarray) -> np.ndarray:

@@ -55,7 +55,9 @@ class Columns:
 
     def products(self, sums: np.ndarray, of_missing: np.ndarray, shift: np.ndarray) -> Products:
         """Take a kernel's sums, groups by variants by 16, as if all its values were shifted."""
-        sums, of_missing = (np.hstack(list(own))[:, : self.width] for own in (sums, of_missing))
+        sums, of_missing = (
+            np.hstack(list(groups))[:, : self.width] for groups in (sums, of_missing)
+        )
         count, called, squares = self.values.shape[1], self.totals - of_missing, None
         if self.weights is not None:
             squares = sums[:, -1] + shift * (2 * sums[:, -2] + shift * called[:, -1])

@@ -88,7 +88,7 @@ class Design:
 
     @property
     def subsampled(self) -> np.ndarray:
-        """The rows from which correlations between variants are estimated."""
+        """The rows of the LD subsample, from which correlations between variants are estimated."""
         return subsampled_among(self.id_order)
 
     @property

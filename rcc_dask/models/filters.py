@@ -41,8 +41,8 @@ class Selection:
 
 def first_reason(reasons: dict[Status, np.ndarray], status: np.ndarray) -> np.ndarray:
     """Give each variant that is still analysed the first reason that applies to it."""
-    found = np.select(list(reasons.values()), list(reasons), Status.ANALYSED)
-    return np.where(status == Status.ANALYSED, found, status).astype(np.uint8)
+    reason = np.select(list(reasons.values()), list(reasons), Status.ANALYSED)
+    return np.where(status == Status.ANALYSED, reason, status).astype(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -55,17 +55,17 @@ class Filters:
     min_info: float = 0
 
     def apply(self, status: np.ndarray, moments: Moments, n_people: int) -> np.ndarray:
-        mean, spread, called = moments
+        mean, sum_of_squares, called = moments
         maf = np.minimum(mean, 2 - mean) / 2
         with np.errstate(divide="ignore", invalid="ignore"):
-            info = spread / (called * 2 * maf * (1 - maf))
+            info = sum_of_squares / (called * 2 * maf * (1 - maf))
 
         def below(values: np.ndarray, limit: float) -> np.ndarray:
             return (values < limit - _ROUNDING * n_people) & (limit > 0)
 
         reasons = {
             Status.ALL_MISSING: called == 0,
-            Status.CONSTANT: spread == 0,
+            Status.CONSTANT: sum_of_squares == 0,
             Status.ABOVE_MAX_MISSING: 1 - called / n_people > self.max_missing + _ROUNDING,
             Status.BELOW_MIN_MAF: below(maf * n_people, self.min_maf * n_people),
             Status.BELOW_MIN_MAC: below(2 * maf * called, self.min_mac),

@@ -45,9 +45,9 @@ def fit_in_full(
     columns = np.empty((design.basis.shape[1] + 1, len(design.people)))
     columns[1:] = design.covariates.T
     results = []
-    for some in records.runs(rows, _DECODED_AT_ONCE):
-        centred = chunk.centred(some, fit.mean[some], design.people)
-        for row, columns[0] in zip(some, centred.T, strict=True):
+    for run in records.runs(rows, _DECODED_AT_ONCE):
+        centred = chunk.centred(run, fit.mean[run], design.people)
+        for row, columns[0] in zip(run, centred.T, strict=True):
             results.append(_fit_one(columns, design, fit, row))
     return FullFits(start + rows, *map(np.array, zip(*results, strict=True)))
 
@@ -57,15 +57,15 @@ def _fit_one(
 ) -> tuple[float, float, bool]:
     assert design.cases is not None and design.log_odds is not None
     start = design.log_odds + score.beta[row] * columns[0]
-    found = logistic.fit(columns, design.cases, start)
-    se = np.sqrt(found.covariance[0, 0])
-    firth = not (found.converged and se < _SEPARATED * score.standard_error[row])
+    full = logistic.fit(columns, design.cases, start)
+    se = np.sqrt(full.covariance[0, 0])
+    firth = not (full.converged and se < _SEPARATED * score.standard_error[row])
     if firth:
-        found = logistic.fit(columns, design.cases, start, firth=True)
-        se = np.sqrt(found.covariance[0, 0])
+        full = logistic.fit(columns, design.cases, start, firth=True)
+        se = np.sqrt(full.covariance[0, 0])
     if design.families is not None:
-        influence = found.covariance[0] @ columns * (design.cases - special.expit(found.log_odds))
+        influence = full.covariance[0] @ columns * (design.cases - special.expit(full.log_odds))
         by_family = np.bincount(design.families, influence)
         sandwich = np.sqrt(small_sample_correction(design) * (by_family @ by_family))
-        se = max(sandwich, se * score.inflation[row])
-    return score.beta[row] + found.coefficients[0], se, firth
+        se = max(sandwich, se * score.sqrt_design_effect[row])
+    return score.beta[row] + full.coefficients[0], se, firth

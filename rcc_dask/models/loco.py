@@ -20,9 +20,9 @@ def with_predictions(design: Design, predictions: np.ndarray, trait: str, notes:
     """Take REGENIE's: log odds, or standard deviations of the trait less its covariates' fit."""
     if design.model == "linear":
         predictions = predictions * np.sqrt(design.trait @ design.trait / (design.people_df + 1))
-    usual = design.scale * predictions.mean(axis=0)
-    usual -= design.basis @ (usual @ design.basis)
-    if 2 * usual @ design.trait < usual @ usual:
+    mean_prediction = design.scale * predictions.mean(axis=0)
+    mean_prediction -= design.basis @ (mean_prediction @ design.basis)
+    if 2 * mean_prediction @ design.trait < mean_prediction @ mean_prediction:
         notes.warn(
             f"{trait}: the LOCO predictions make the fit worse. That can happen if it is hardly "
             "heritable, but check that they were made for this trait, with the same transform."
@@ -36,7 +36,7 @@ def _on_chromosome(design: Design, row: int) -> Design:
 
 
 class ByChromosome(Generic[T]):
-    """Makes something of each chromosome's designs on demand. Without predictions there is one."""
+    """Calls `make` lazily for each chromosome, or just once if there are no predictions."""
 
     def __init__(
         self, designs: Sequence[Design], chromosomes: np.ndarray | None, make: Callable[..., T]
@@ -52,10 +52,10 @@ class ByChromosome(Generic[T]):
 
     def over(self, variants: range) -> Iterator[tuple[np.ndarray, T]]:
         """Yield the places among `variants` of each chromosome, and what was made for it."""
-        own = np.zeros(len(variants), int)
+        chromosomes = np.zeros(len(variants), int)
         if self._chromosomes is not None:
-            own = self._chromosomes[variants.start : variants.stop]
-        for row in np.unique(own).tolist():
+            chromosomes = self._chromosomes[variants.start : variants.stop]
+        for row in np.unique(chromosomes).tolist():
             with self._lock:
                 made = self._made_for(row)
-            yield np.flatnonzero(own == row), made
+            yield np.flatnonzero(chromosomes == row), made

@@ -25,9 +25,9 @@ class Marginal:
     mean: np.ndarray
     beta: np.ndarray
     standard_error: np.ndarray
-    inflation: np.ndarray  # the factor in the standard error that allows for relatives
-    loadings: np.ndarray  # variants by basis columns: the covariates' fit to the variant
-    subsample: np.ndarray  # variants by the design's subsampled people, in the chunk's compact form
+    sqrt_design_effect: np.ndarray  # the factor in the standard error that allows for relatives
+    covariate_coefficients: np.ndarray  # of each variant, regressed on the design's basis
+    subsample: np.ndarray  # the calls or values of the LD subsample, in the chunk's compact form
     # If the people are split in two: z in the first half; beta, se and df in the second.
     halves: np.ndarray | None = None
     people: np.ndarray | None = None  # in whom each was measured, if summary statistics say
@@ -69,8 +69,8 @@ class Fitter:
         by_part: list[list] = [[] for _ in self._designs]
         for places, part in chunk.parts():
             for members, summer in self._summers:
-                found = summer.sums(part, [statuses[i][places] for i in members], self._filters)
-                for i, sums in zip(members, found, strict=True):
+                by_member = summer.sums(part, [statuses[i][places] for i in members], self._filters)
+                for i, sums in zip(members, by_member, strict=True):
                     by_part[i].append((places, sums))
         return [
             _finish(design, relatives, chunk, VariantSums(*joined(parts)))
@@ -83,28 +83,30 @@ class Fitter:
 def _finish(
     design: Design, relatives: Relatives | None, chunk: Chunk, sums: VariantSums
 ) -> Marginal:
-    status, mean, spread, projected, subsample = sums
-    loadings, gy = projected[:, :-1], projected[:, -1]
-    gg = spread - np.einsum("vc,vc->v", loadings, loadings)
-    status = first_reason({Status.COLLINEAR_WITH_COVARIATES: gg < NEGLIGIBLE * spread}, status)
+    status, mean, sum_of_squares, projected, subsample = sums
+    coefficients, gy = projected[:, :-1], projected[:, -1]
+    gg = sum_of_squares - np.einsum("vc,vc->v", coefficients, coefficients)
+    status = first_reason(
+        {Status.COLLINEAR_WITH_COVARIATES: gg < NEGLIGIBLE * sum_of_squares}, status
+    )
     gg[status != Status.ANALYSED] = np.nan
-    inflate = partial(_inflation, relatives, chunk, mean, loadings, gg, gy)
+    allow_for_relatives = partial(_sqrt_design_effect, relatives, chunk, mean, coefficients, gg, gy)
     if design.model == "logistic":
-        inflation = inflate(None)
-        beta, se = score_test.from_score(design, gy / inflation**2, gg / inflation**2, mean / 2)
+        factor = allow_for_relatives(None)
+        beta, se = score_test.from_score(design, gy / factor**2, gg / factor**2, mean / 2)
     else:
         beta, se = solve(design, gg, gy, design.trait @ design.trait, design.people_df)
-        inflation = inflate(se)
-        beta, se = beta + design.offset(mean), se * inflation
+        factor = allow_for_relatives(se)
+        beta, se = beta + design.offset(mean), se * factor
     status = first_reason({Status.FITS_TRAIT_EXACTLY: np.isnan(beta + se)}, status)
-    return Marginal(status, mean, beta, se, inflation, loadings, subsample)
+    return Marginal(status, mean, beta, se, factor, coefficients, subsample)
 
 
-def _inflation(
+def _sqrt_design_effect(
     relatives: Relatives | None,
     chunk: Chunk,
     mean: np.ndarray,
-    loadings: np.ndarray,
+    coefficients: np.ndarray,
     gg: np.ndarray,
     gy: np.ndarray,
     plain_se: np.ndarray | None,
@@ -119,7 +121,7 @@ def _inflation(
     totals, scores = np.full((2, len(mean)), np.nan)
     for rows in runs(np.flatnonzero(~np.isnan(gg)), TILE):
         totals[rows], scores[rows] = chunk.family_squares(
-            rows, mean[rows], loadings[rows], relatives.rows, gy[rows] / gg[rows]
+            rows, mean[rows], coefficients[rows], relatives.rows, gy[rows] / gg[rows]
         )
     factor = relatives.modelled(totals, gg)
     if plain_se is not None:

@@ -18,7 +18,7 @@ from rcc_dask.resampling.units import Units
 # constant. It keeps about (carriers + covariates) / people of its variance, where one carrier
 # drawn gives 1 / carriers.
 _NEARLY_CONSTANT = 0.03
-_UNNOTICED = 0.002  # standard errors; the Monte Carlo error of an interval's end is 30 times that
+_TOLERANCE = 0.002  # standard errors; the Monte Carlo error of an interval's end is 30 times that
 
 UnitSums = tuple[np.ndarray, np.ndarray]  # Σg² and Σgy, units by variants
 Sums = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -51,22 +51,25 @@ class Refitter(ABC):
         self.unit_yy: np.ndarray = units.sum((design.trait / size) ** 2).astype(dtype)
         self.counts: np.ndarray = counts.astype(dtype)  # replicates by units
 
-    def with_loadings(self, tile: Tile) -> Tile:
+    def with_coefficients(self, tile: Tile) -> Tile:
         """Fit the covariates to the variants again, if the first pass did not keep that."""
-        if tile.fit.loadings.shape[1] == self.design.basis.shape[1]:
+        if tile.fit.covariate_coefficients.shape[1] == self.design.basis.shape[1]:
             return tile
-        parts = [
-            (own, part.products(np.arange(len(own)), tile.fit.mean[own], self._covariates)[:1])
-            for own, part in tile.chunk.take(tile.rows).parts()
-        ]
-        return replace(tile, fit=replace(tile.fit, loadings=joined(parts)[0]))
+        parts = []
+        for places, part in tile.chunk.take(tile.rows).parts():
+            products = part.products(
+                np.arange(len(places)), tile.fit.mean[places], self._covariates
+            )
+            parts.append((places, [products.centred]))
+        return replace(tile, fit=replace(tile.fit, covariate_coefficients=joined(parts)[0]))
 
     @cached_property
     def _covariates(self) -> Columns:
         return Columns(self.design.people, self.design.scale[:, None] * self.design.basis)
 
     def unit_sums(self, tile: Tile) -> UnitSums:
-        return tile.chunk.residual_sums(tile.rows, tile.fit.mean, tile.fit.loadings, self.rows)
+        fit = tile.fit
+        return tile.chunk.residual_sums(tile.rows, fit.mean, fit.covariate_coefficients, self.rows)
 
     def refit(self, tile: Tile, sums: Callable[[], UnitSums]) -> tuple[np.ndarray, np.ndarray]:
         """Return each resample's estimate and standard error."""
@@ -76,7 +79,7 @@ class Refitter(ABC):
             return fit.beta[:, None] + se * self.noise(tile, sums()), se
         slope, se = solve(self.design, *self._resampled_sums(tile, sums))
         estimate = slope.T * self.slope_unit + self.design.offset(fit.mean)[:, None]
-        return estimate, se.T * (self.slope_unit * fit.inflation)[:, None]
+        return estimate, se.T * (self.slope_unit * fit.sqrt_design_effect)[:, None]
 
     def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
         """Return noise in standard errors that is correlated as the estimates are."""
@@ -111,7 +114,7 @@ class ExactRefit(Refitter):
     def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
         whiten, fitted_trait, yy, df = self._covariate_fit
         g = tile.chunk.centred(tile.rows, tile.fit.mean, self.rows.people)
-        g -= self.rows.basis @ tile.fit.loadings.T
+        g -= self.rows.basis @ tile.fit.covariate_coefficients.T
         squares = g * g
         fitted = whiten @ self._weighted_products(g)
         gg = self._person_counts @ squares - np.einsum("kcv,kcv->kv", fitted, fitted)
@@ -159,18 +162,18 @@ class BucketRefit(Refitter):
         standard errors if the covariates explain ρ² of the variant. Where that would matter,
         the slow way is taken.
         """
-        fit = tile.fit
+        fit, coefficients = tile.fit, tile.fit.covariate_coefficients
         if self.design.feature_is_response:
             return super().unit_sums(tile)
         squares, products = tile.chunk.unit_sums(tile.rows, fit.mean, self.rows)
-        explained = (fit.loadings**2).sum(axis=1) / squares.sum(axis=0)
-        products -= self._basis_products @ fit.loadings.T.astype(np.float32)
+        explained = (coefficients**2).sum(axis=1) / squares.sum(axis=0)
+        products -= self._basis_products @ coefficients.T.astype(np.float32)
         squares *= (1 - explained).astype(np.float32)
-        z = np.hypot(fit.beta * fit.inflation / fit.standard_error, 2)
+        z = np.hypot(fit.beta * fit.sqrt_design_effect / fit.standard_error, 2)
         left = np.maximum(1 - explained, NEGLIGIBLE) * len(self.rows.people)
-        if (rough := 2 * z * np.sqrt(explained / left) > _UNNOTICED).any():
+        if (rough := 2 * z * np.sqrt(explained / left) > _TOLERANCE).any():
             squares[:, rough], products[:, rough] = tile.chunk.residual_sums(
-                tile.rows[rough], fit.mean[rough], fit.loadings[rough], self.rows
+                tile.rows[rough], fit.mean[rough], coefficients[rough], self.rows
             )
         return squares, products
 

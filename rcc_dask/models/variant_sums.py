@@ -21,7 +21,7 @@ class VariantSums(NamedTuple):
 
     status: np.ndarray
     mean: np.ndarray
-    spread: np.ndarray  # the weighted sum of squares about the mean
+    sum_of_squares: np.ndarray  # about the mean, and weighted
     projected: np.ndarray  # variants by the basis's columns, and then the trait
     subsample: np.ndarray
 
@@ -45,9 +45,9 @@ class Summer:
             self._members = [_Member(first.people, first.people[first.subsampled], None, None)]
             return
         whole = first.population or first
-        has = np.array([np.isin(whole.people, own.people, kind="table") for own in designs])
+        has = np.array([np.isin(whole.people, design.people, kind="table") for design in designs])
         traits = np.zeros(has.shape)
-        traits[has] = np.concatenate([own.trait for own in designs])
+        traits[has] = np.concatenate([design.trait for design in designs])
         is_needed = has.any(axis=0)
         values = np.column_stack([whole.basis[is_needed], traits.T[is_needed]])
         self._columns = Columns(whole.people[is_needed], values)
@@ -61,14 +61,17 @@ class Summer:
     ) -> list[VariantSums]:
         """`statuses` mark, for each trait, the variants that are left out already."""
         everyone = part.moments(self._columns.people)
-        absent = [part.among(own.absent.people) if own.absent else None for own in self._members]
-        moments = [
-            everyone.without(some.moments(own.absent.alone.people))
-            if some and own.absent
-            else everyone
-            for own, some in zip(self._members, absent, strict=True)
-        ]
-        sizes = (len(own.people) for own in self._members)
+        absent_parts: list[Decoded | None] = []
+        moments = []
+        for member in self._members:
+            if member.absent:
+                absent_part = part.among(member.absent.people)
+                moments.append(everyone.without(absent_part.moments(member.absent.alone.people)))
+                absent_parts.append(absent_part)
+            else:
+                moments.append(everyone)
+                absent_parts.append(None)
+        sizes = (len(member.people) for member in self._members)
         statuses = list(map(filters.apply, statuses, moments, sizes))
         rows = np.flatnonzero(np.any(np.equal(statuses, Status.ANALYSED), axis=0))
         centre = everyone.mean[rows]
@@ -76,30 +79,32 @@ class Summer:
 
         n_terms, results = whole.centred.shape[1] - len(statuses), []
         for i, member in enumerate(self._members):
-            mean, spread = moments[i].mean, moments[i].spread.copy()
-            own, shift = [*range(n_terms), n_terms + i], (centre - mean[rows])[:, None]
-            sums = whole.centred[:, own] + shift * whole.called[:, own]
-            if member.absent and (some := absent[i]):
-                theirs = some.products(rows, centre, member.absent.alone)
-                sums[:, :-1] -= theirs.centred + shift * theirs.called
+            mean, sum_of_squares = moments[i].mean, moments[i].sum_of_squares.copy()
+            columns, shift = [*range(n_terms), n_terms + i], (centre - mean[rows])[:, None]
+            sums = whole.centred[:, columns] + shift * whole.called[:, columns]
+            if member.absent and (absent := absent_parts[i]):
+                excess = absent.products(rows, centre, member.absent.alone)
+                sums[:, :-1] -= excess.centred + shift * excess.called
             if member.to_basis is not None:
                 sums = np.column_stack([sums[:, :-1] @ member.to_basis, sums[:, -1]])
             if whole.squares is not None:
-                spread[rows] = whole.squares
+                sum_of_squares[rows] = whole.squares
             projected = np.full((len(mean), sums.shape[1]), np.nan)
             projected[rows] = sums
             subsample = _subsample(part, rows, len(mean), member.subsampled)
-            results.append(VariantSums(statuses[i], mean, spread, projected, subsample))
+            results.append(VariantSums(statuses[i], mean, sum_of_squares, projected, subsample))
         return results
 
 
 def _subsample(part: Decoded, rows: np.ndarray, count: int, people: np.ndarray) -> np.ndarray:
-    """Only the given rows are needed, of the part's `count`."""
+    """Return the LD subsample of the part's `count` variants. Only `rows` need be filled."""
     if 2 * len(rows) > count:
         return part.subsample(people)
-    needed = part.take(some := rows if len(rows) else np.arange(1)).subsample(people)
+    if not len(rows):
+        rows = np.arange(1)  # one row gives the width and the type
+    needed = part.take(rows).subsample(people)
     subsample = np.zeros((count, needed.shape[1]), needed.dtype)
-    subsample[some] = needed
+    subsample[rows] = needed
     return subsample
 
 

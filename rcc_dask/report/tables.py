@@ -111,10 +111,9 @@ def interval_table(
 
 def comparison_table(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Put the methods' interval tables rank by rank, without the rows that have no result."""
-    own = [table[table.estimate.notna()].reindex(columns=_COMPARISON_COLUMNS) for table in tables]
-    return pd.concat([table for table in own if len(table)] or own).sort_values(
-        "rank", kind="stable"
-    )
+    parts = [table[table.estimate.notna()].reindex(columns=_COMPARISON_COLUMNS) for table in tables]
+    nonempty = [part for part in parts if len(part)]
+    return pd.concat(nonempty or parts).sort_values("rank", kind="stable")
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -163,9 +162,9 @@ def read_intervals(path: Path) -> pd.DataFrame:
 
 def for_marginal(results: pd.DataFrame) -> pa.Table:
     """Keep what the marginal table shows. Arrow's tables are far cheaper to cut and extend."""
-    own = results.rename(columns={"position": "base_pair_location"})
-    own = own.filter([*MARGINAL_COLUMNS, "variant"])
-    return pa.Table.from_pandas(own, preserve_index=False, nthreads=1).combine_chunks()
+    shown = results.rename(columns={"position": "base_pair_location"})
+    shown = shown.filter([*MARGINAL_COLUMNS, "variant"])
+    return pa.Table.from_pandas(shown, preserve_index=False, nthreads=1).combine_chunks()
 
 
 def marginal_rows(variants: pa.Table, fit: Marginal, design: Design) -> pa.Table:

@@ -126,22 +126,23 @@ class Records:
         return self._by_part(rows, lambda part, all, own: part.unit_sums(all, mean[own], units))
 
     def residual_sums(
-        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
+        self, rows: np.ndarray, mean: np.ndarray, coefficients: np.ndarray, units: UnitRows
     ) -> Pair:
         return self._by_part(
-            rows, lambda part, all, own: part.residual_sums(all, mean[own], loadings[own], units)
+            rows,
+            lambda part, all, own: part.residual_sums(all, mean[own], coefficients[own], units),
         )
 
     def family_squares(
         self,
         rows: np.ndarray,
         mean: np.ndarray,
-        loadings: np.ndarray,
+        coefficients: np.ndarray,
         units: UnitRows,
         slope: np.ndarray,
     ) -> Pair:
         def of_part(part: Decoded, all: np.ndarray, own: np.ndarray) -> Pair:
-            return part.family_squares(all, mean[own], loadings[own], units, slope[own])
+            return part.family_squares(all, mean[own], coefficients[own], units, slope[own])
 
         return self._by_part(rows, of_part)
 

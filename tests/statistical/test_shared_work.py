@@ -49,7 +49,7 @@ def test_each_traits_estimates_are_those_of_its_own_people(whole, seed):
         alone = Fitter(design, filters).fit(DenseValues(values), status)
         assert list(fit.status) == list(alone.status)
         rows, people = fit.analysed, design.people
-        for name in ("beta", "standard_error", "loadings"):
+        for name in ("beta", "standard_error", "covariate_coefficients"):
             np.testing.assert_allclose(
                 getattr(fit, name)[rows], getattr(alone, name)[rows], atol=1e-7
             )

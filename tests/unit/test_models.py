@@ -36,7 +36,7 @@ def test_kernels_equal_their_plain_versions(form, n_people, n_variants, seed):
     dense = DenseValues(values)
     people = rng.permutation(n_people)[: rng.integers(1, n_people + 1)]
     rows = np.unique(rng.integers(n_variants, size=n_variants))
-    mean, loadings = rng.uniform(0, 2, len(rows)), rng.normal(size=(len(rows), 3))
+    mean, coefficients = rng.uniform(0, 2, len(rows)), rng.normal(size=(len(rows), 3))
     columns = rng.normal(size=(len(people), 3))
     bounds = np.unique([0, *rng.integers(len(people), size=9), len(people)])
     by_person = columns, columns[:, 0].copy(), rng.random(len(people))
@@ -46,8 +46,8 @@ def test_kernels_equal_their_plain_versions(form, n_people, n_variants, seed):
     for name, arguments, tolerance in [
         ("centred", (rows, mean, people), 0),
         ("unit_sums", (rows, mean, units), 1e-3),
-        ("residual_sums", (rows, mean, loadings, units), 1e-4),
-        ("family_squares", (rows, mean, loadings, families, mean - 1), 1e-4),
+        ("residual_sums", (rows, mean, coefficients, units), 1e-4),
+        ("family_squares", (rows, mean, coefficients, families, mean - 1), 1e-4),
     ]:
         fast, slow = (getattr(own, name)(*arguments) for own in (chunk, dense))
         np.testing.assert_allclose(fast, slow, rtol=tolerance, atol=tolerance, err_msg=name)

@@ -17,7 +17,9 @@ def values_of_calls(words: np.ndarray, by_code: np.ndarray) -> np.ndarray:
         a, b = repeat(by_code[row, 0], 16), repeat(by_code[row, 1], 16)
         c, d = repeat(by_code[row, 2], 16), repeat(by_code[row, 3], 16)
         for word in range(words.shape[1]):
-            own = repeat(words[row, word], 16)
-            chosen = where_set(own, high, where_set(own, low, d, c), where_set(own, low, b, a))
+            calls = repeat(words[row, word], 16)
+            chosen = where_set(
+                calls, high, where_set(calls, low, d, c), where_set(calls, low, b, a)
+            )
             store(values, 16 * (row * words.shape[1] + word), chosen)
     return values

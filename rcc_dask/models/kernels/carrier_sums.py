@@ -26,24 +26,24 @@ def list_carriers(
 ) -> float:
     """Fill the other arrays from variants by people; see `of_dosages`."""
     count, farthest = np.uint64(0), 1.0
-    found, whole = np.empty(values.shape[1], np.float32), values.shape[1] // 64 * 64
+    dosages, whole = np.empty(values.shape[1], np.float32), values.shape[1] // 64 * 64
     for variant in range(len(values)):
         row, votes = values[variant], np.int64(0)
         for value in row[:: len(row) // 256 + 1]:
             votes += np.int64(value == 2) - np.int64(value == 0)
-        usual, own, size = np.float32(2 * (votes > 0)), people[count:], np.uint64(0)
+        usual, carriers, size = np.float32(2 * (votes > 0)), people[count:], np.uint64(0)
         for start in range(0, whole, 64):
             others = unequal(load(row, start, 64), repeat(usual, 64))
             while others:
                 person = np.uint64(start + lowest_bit(others))
-                own[size], found[size] = person, row[person]
+                carriers[size], dosages[size] = person, row[person]
                 size, others = size + np.uint64(1), others & others - np.uint64(1)
         for last in range(whole, len(row)):
             if row[last] != usual:
-                own[size], found[size] = last, row[last]
+                carriers[size], dosages[size] = last, row[last]
                 size += np.uint64(1)
-        steps, is_stray = _code(found[:size], np.float32(missing), codes[count:])
-        for value in found[: size * np.uint64(is_stray)]:
+        steps, is_stray = _code(dosages[:size], np.float32(missing), codes[count:])
+        for value in dosages[: size * np.uint64(is_stray)]:
             farthest = value if abs(value - 1) > abs(farthest - 1) else farthest
         spans[variant, 0], spans[variant, 1] = count, count + size
         units[variant, 0], units[variant, 1] = usual * steps, steps
@@ -92,16 +92,17 @@ def among(
     spans: np.ndarray, people: np.ndarray, codes: np.ndarray, row_of: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Keep the entries of people who have a row, and number them by it."""
-    size, count, own = (spans[:, 1] - spans[:, 0]).sum(), np.uint64(0), np.empty_like(spans)
+    size, count = (spans[:, 1] - spans[:, 0]).sum(), np.uint64(0)
+    new_spans = np.empty_like(spans)
     rows, kept = np.empty(size, np.uint32), np.empty(size, np.uint16)
     for variant in range(len(spans)):
-        own[variant, 0] = count
+        new_spans[variant, 0] = count
         for i in range(np.uint64(spans[variant, 0]), np.uint64(spans[variant, 1])):
             row = row_of[people[i]]
             rows[count], kept[count] = row, codes[i]
             count += np.uint64(row >= 0)
-        own[variant, 1] = count
-    return own, rows[:count].copy(), kept[:count].copy()
+        new_spans[variant, 1] = count
+    return new_spans, rows[:count].copy(), kept[:count].copy()
 
 
 @kernel
@@ -111,8 +112,8 @@ def count(
     """Among the masked people: how many are missing, and the exact Σ and Σ² of the excess."""
     sums, is_everyone = np.empty((3, len(spans)), np.int64), mask.all()
     for variant in range(len(spans)):
-        own = slice(spans[variant, 0], spans[variant, 1])
-        usual, listed, values = units[variant, 0], people[own], codes[own]
+        span = slice(spans[variant, 0], spans[variant, 1])
+        usual, listed, values = units[variant, 0], people[span], codes[span]
         missing = total = squares = np.int64(0)
         for i in range(len(values)):
             is_in = 1 if is_everyone else np.int64(mask[listed[i]])
@@ -146,15 +147,15 @@ def add_columns(
             i, stop, usual = reached[variant], np.uint64(spans[variant, 1]), units[variant, 0]
             total = load(sums, variant * COLUMNS, COLUMNS)
             while i < stop and people[i] < last:
-                own = load(columns, people[i] * COLUMNS, COLUMNS)
+                terms = load(columns, people[i] * COLUMNS, COLUMNS)
                 if codes[i] == MISSING_DOSAGE:
                     place = variant * COLUMNS
-                    store(of_missing, place, load(of_missing, place, COLUMNS) + own)
+                    store(of_missing, place, load(of_missing, place, COLUMNS) + terms)
                 else:
                     excess = repeat(np.float64(np.int64(codes[i]) - usual), COLUMNS)
                     if has_squares:
                         excess = excess * (plain + squared * excess)
-                    total += excess * own
+                    total += excess * terms
                 i += one
             store(sums, variant * COLUMNS, total)
             reached[variant] = i
@@ -177,15 +178,15 @@ def unit_sums(
     """
     sums = np.empty((len(spans), len(totals), 2), np.float32)
     for variant in range(len(spans)):
-        (usual, steps), own = units[variant], sums[variant]
+        (usual, steps), out = units[variant], sums[variant]
         step, centre = np.float32(1 / steps), np.float32(mean[variant])
         common = np.float32(usual / steps - mean[variant])
         for unit in range(len(totals)):
-            own[unit, 0], own[unit, 1] = common * common * totals[unit, 0], common * totals[unit, 1]
+            out[unit, 0], out[unit, 1] = common * common * totals[unit, 0], common * totals[unit, 1]
         for i in range(np.uint64(spans[variant, 0]), np.uint64(spans[variant, 1])):
             g = np.float32(0) if codes[i] == MISSING_DOSAGE else codes[i] * step - centre
             person = people[i]
             unit = unit_of[person]
-            own[unit, 0] += (g * g - common * common) * terms[person, 0]
-            own[unit, 1] += (g - common) * terms[person, 1]
+            out[unit, 0] += (g * g - common * common) * terms[person, 0]
+            out[unit, 1] += (g - common) * terms[person, 1]
     return sums

@@ -26,9 +26,9 @@ def rotate(
         width = min(_STRIP, n_variants - start)
         squares = np.zeros(_STRIP, np.float32)
         for bucket in range(n_buckets):
-            given, own = scores[bucket, start : start + width], strip[bucket]
+            given, copy = scores[bucket, start : start + width], strip[bucket]
             for i in range(len(given)):
-                own[i] = given[i]
+                copy[i] = given[i]
             line = load(strip, bucket * _STRIP, _STRIP)
             store(squares, 0, load(squares, 0, _STRIP) + line * line)
         for turn in range(len(orders)):

@@ -15,14 +15,14 @@ def weighted_products(
     """Return columns @ diag(weights) @ columns.T, with columns @ residuals as one more row."""
     k, n = columns.shape
     width = k + -k % 4
-    own, scaled = np.zeros((width, _PEOPLE)), np.zeros(_PEOPLE)
+    block, scaled = np.zeros((width, _PEOPLE)), np.zeros(_PEOPLE)
     sums = np.zeros((k + 1, width, _LANES))
     for start in range(0, n, _PEOPLE):
         count = min(_PEOPLE, n - start)
         scaled[count:] = 0
         for i in range(k + 1):
             if i < k:
-                given, copy, w = columns[i, start:], own[i], weights[start:]
+                given, copy, w = columns[i, start:], block[i], weights[start:]
                 for p in range(count):
                     copy[p], scaled[p] = given[p], given[p] * w[p]
             else:
@@ -32,10 +32,10 @@ def weighted_products(
                 a = b = c = d = repeat(0.0, _LANES)
                 for p in range(0, _PEOPLE, _LANES):
                     x, place = load(scaled, p, _LANES), j * _PEOPLE + p
-                    a += x * load(own, place, _LANES)
-                    b += x * load(own, place + _PEOPLE, _LANES)
-                    c += x * load(own, place + 2 * _PEOPLE, _LANES)
-                    d += x * load(own, place + 3 * _PEOPLE, _LANES)
+                    a += x * load(block, place, _LANES)
+                    b += x * load(block, place + _PEOPLE, _LANES)
+                    c += x * load(block, place + 2 * _PEOPLE, _LANES)
+                    d += x * load(block, place + 3 * _PEOPLE, _LANES)
                 for m, total in enumerate((a, b, c, d)):
                     place = (i * width + j + m) * _LANES
                     store(sums, place, load(sums, place, _LANES) + total)

@@ -135,13 +135,16 @@ def turned(words: np.ndarray) -> np.ndarray:
 def gathered(strips: np.ndarray, people: np.ndarray) -> np.ndarray:
     """Return packed rows of a multiple of 32 people, from strips. Turning twice restores rows."""
     width, places = len(people) // STRIP, _places(people, strips.shape[2])
-    words, own = np.empty((STRIP * len(strips), width), np.uint32), np.empty((STRIP, width), "u4")
+    words, picked = (
+        np.empty((STRIP * len(strips), width), np.uint32),
+        np.empty((STRIP, width), "u4"),
+    )
     for i in range(len(strips)):
         strip = strips[i].ravel()
         for lane in range(STRIP):
             for j in range(width):
-                own[lane, j] = strip[places[STRIP * j + lane]]
-        _turn(own, np.arange(STRIP), words[STRIP * i : STRIP * i + STRIP])
+                picked[lane, j] = strip[places[STRIP * j + lane]]
+        _turn(picked, np.arange(STRIP), words[STRIP * i : STRIP * i + STRIP])
     return words
 
 

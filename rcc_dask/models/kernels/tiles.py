@@ -62,7 +62,7 @@ def residual_sums(
     people: np.ndarray,
     bounds: np.ndarray,
     mean: np.ndarray,
-    loadings: np.ndarray,
+    coefficients: np.ndarray,
     basis: np.ndarray,
     trait: np.ndarray,
     scale: np.ndarray,
@@ -74,7 +74,7 @@ def residual_sums(
     unit = 0
     for start in range(0, len(people), _PEOPLE_PER_PRODUCT):
         stop = min(start + _PEOPLE_PER_PRODUCT, len(people))
-        np.dot(basis[start:stop], loadings, fitted[: stop - start])
+        np.dot(basis[start:stop], coefficients, fitted[: stop - start])
         for i in range(start, stop):
             if i == bounds[unit + 1]:
                 unit += 1
@@ -93,7 +93,7 @@ def family_squares(
     people: np.ndarray,
     bounds: np.ndarray,
     mean: np.ndarray,
-    loadings: np.ndarray,
+    coefficients: np.ndarray,
     basis: np.ndarray,
     trait: np.ndarray,
     scale: np.ndarray,
@@ -107,7 +107,7 @@ def family_squares(
     unit = 0
     for start in range(0, len(people), _PEOPLE_PER_PRODUCT):
         stop = min(start + _PEOPLE_PER_PRODUCT, len(people))
-        np.dot(basis[start:stop], loadings, fitted[: stop - start])
+        np.dot(basis[start:stop], coefficients, fitted[: stop - start])
         for i in range(start, stop):
             words, shift = _words_of(tile, people[i])
             fit, y, s = fitted[i - start], trait[i], scale[i]
