@@ -17,7 +17,7 @@ from rcc_dask.analysis.designs import Cohort, design_trait
 from rcc_dask.analysis.in_memory import Matrix, analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
-from rcc_dask.models import logistic, packing
+from rcc_dask.models import newton, packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.trait_kinds import TraitKind
@@ -80,7 +80,7 @@ def true_log_odds_ratio(calls: np.ndarray, local: np.ndarray, rest: np.ndarray) 
     x, coefficients = np.array([np.ones(len(copies)), copies]), [special.logit(share @ risk), 0]
     for _ in range(30):
         log_odds = coefficients @ x
-        information = x * share * logistic.weights(log_odds) @ x.T
+        information = x * share * newton.weights(log_odds) @ x.T
         step = np.linalg.solve(information, x @ (share * (risk - special.expit(log_odds))))
         coefficients = coefficients + step / max(np.abs(step).max(), 1)
     return coefficients[1]

@@ -23,7 +23,8 @@ from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.design import Population, make_design
+from rcc_dask.models.design import Population
+from rcc_dask.models.table import make_design
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.resampling.units import DEFAULT_BUCKETS

@@ -20,7 +20,7 @@ from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.design import make_design
+from rcc_dask.models.table import make_design
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.lead_errors import Ranking
 

@@ -15,9 +15,10 @@ from rcc_dask.ld.noise import LdNoise
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
 from rcc_dask.models.chunks import TILE, PackedCalls
-from rcc_dask.models.design import Population, make_design
+from rcc_dask.models.design import Population
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.marginal_fit import Fitter
+from rcc_dask.models.table import make_design
 from rcc_dask.store.variant_records import Records, encode
 
 PEOPLE, VARIANTS, COVARIATES, REPLICATES = 100_000, 2048, 10, 1000

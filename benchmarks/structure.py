@@ -18,9 +18,10 @@ from rcc_dask.analysis.summary_leads import observe_summary
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.design import Design, make_design
+from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.marginal_fit import Fitter, Marginal
+from rcc_dask.models.table import make_design
 
 PANEL_PEOPLE = 500
 BLOCK = 40  # variants, to a megabase

@@ -15,7 +15,7 @@ from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import t_distribution
 from rcc_dask.models.chunks import DenseValues
-from rcc_dask.models.design import make_design
+from rcc_dask.models.table import make_design
 from rcc_dask.notes import collecting
 from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.report.tables import CORRECTED

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from rcc_dask.errors import InputError, with_place
-from rcc_dask.models.design import Design, Population, make_design, make_population
+from rcc_dask.models.design import Design, Population, make_population
 from rcc_dask.models.families import with_families
 from rcc_dask.models.filters import Filters, fewest_copies
 from rcc_dask.models.loco import with_predictions
+from rcc_dask.models.table import MODELS, make_design
 from rcc_dask.models.terms import Values, covariate_terms, select_people
 from rcc_dask.models.trait_kinds import TraitKind, inverse_normal
 from rcc_dask.notes import Notes
@@ -59,7 +60,7 @@ def design_trait(
     """Return the design, and its description for the record. `where` opens an error's message."""
     reasons = left_out or {"missing_the_trait": np.isnan(kind.numbers)}
     people, counts = select_people(reasons, cohort.covariates)
-    is_transformed = cohort.transform and kind.model == "linear"
+    is_transformed = cohort.transform and MODELS[kind.model].takes_transform
     values = inverse_normal(kind.numbers[people]) if is_transformed else kind.numbers[people]
     try:
         terms, described = covariate_terms(cohort.covariates, people, name, notes)
@@ -77,7 +78,7 @@ def design_trait(
     return replace(design, population=cohort.population, noise_from=noise_from), {
         "model": kind.model,
         "contrast": kind.contrast,
-        "cases": None if design.cases is None else int(design.cases.sum()),
+        **design.model.record(),
         "inverse_normal": is_transformed,
         "people": {"analysed": len(people), "left_out": counts},
         "families": n_families,

@@ -16,7 +16,6 @@ from rcc_dask.ld.strong_leads import strong_calls
 from rcc_dask.methods.interface import Batch, Needs, Observed
 from rcc_dask.models.chunks import TILE, Chunk
 from rcc_dask.models.design import Design
-from rcc_dask.models.full_fit import fit_in_full
 from rcc_dask.models.loco import ByChromosome
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
@@ -61,7 +60,12 @@ class LeadFinder:
         @cache  # every chromosome has the same ones
         def resamples() -> tuple[Units, np.ndarray]:
             units = deal(
-                design.id_order, design.groups, buckets, seed, design.families, design.cases
+                design.id_order,
+                design.groups,
+                buckets,
+                seed,
+                design.families,
+                design.model.strata(),
             )
             return units, draw_counts(units.per_group, replicates.stop, seed)[replicates.start :]
 
@@ -95,7 +99,7 @@ class LeadFinder:
                     yield self._batch(tile, start + rows, refitter, noise)
 
         fits = [
-            fit_in_full(chunk, start, np.intersect1d(places, reported), fit, design)
+            design.model.fit_in_full(design, chunk, start, np.intersect1d(places, reported), fit)
             for places, (design, _) in self._by_chromosome.over(variants)
         ]
         strong = strong_calls(chunk, start, reported, fit, self._design)

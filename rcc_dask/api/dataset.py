@@ -24,6 +24,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dense_codes
 from rcc_dask.models.chunks import Chunk, PackedCalls
 from rcc_dask.models.design import subsampled_among
+from rcc_dask.models.table import MODELS
 from rcc_dask.notes import Notes
 from rcc_dask.options import checked, means_by_ld
 from rcc_dask.records import runs
@@ -139,7 +140,7 @@ def from_dataset(
     across = {"call_genotype": ["samples", "ploidy"], CALLS: ["packed_samples"], RECORDS: []}
     array = _variable(dataset, name, "variants", *across.get(name, ["samples"]))
     notes, is_genotypes = Notes(), name in _GENOTYPES
-    if is_genotypes and model in ("difference", "mean"):
+    if is_genotypes and model in MODELS and "genotypes" not in MODELS[model].suits:
         raise InputError(f"model={model!r} is for features, not for genotypes.")
     variants = _describe_variants(dataset, is_genotypes, notes)
     if not is_genotypes and (gaps := array.isnull().sum("samples").values).any():

@@ -17,6 +17,7 @@ from rcc_dask.methods.interface import Settings
 from rcc_dask.models.chunks import DenseValues
 from rcc_dask.models.filters import Filters, count_variants
 from rcc_dask.models.rarity import rarity_warnings
+from rcc_dask.models.table import model_named
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import Advice, classify_trait
 from rcc_dask.notes import Notes
@@ -64,7 +65,7 @@ def analyse_matrix(
     model, buckets = checked("model", model, "model"), checked("buckets", buckets, "buckets")
     truth = check_method(method, truth, len(variants))
     require_buckets(buckets)
-    if (trait is None) != (model == "mean") or (trait is None and covariates):
+    if (trait is not None) != model_named(model).takes_trait or (trait is None and covariates):
         raise InputError("Give a trait, or else model='mean' with no trait and no covariates.")
     n = len(id_rank)
     measured = Values(np.ones(n), None) if trait is None else _values(trait, "trait", n)

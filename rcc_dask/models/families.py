@@ -15,8 +15,10 @@ _AMPLE_FAMILIES = 100  # of equal size; unequal ones count for less
 
 
 def with_families(design: Design, labels: np.ndarray, trait: str, notes: Notes) -> Design:
-    if design.feature_is_response:
-        raise InputError(f"the model {design.model} does not allow for families. Leave them out.")
+    if not design.model.takes_families:
+        raise InputError(
+            f"the model {design.model.name} does not allow for families. Leave them out."
+        )
     families = np.empty(len(labels), int)
     families[design.id_order] = pd.factorize(labels[design.id_order])[0]
     sizes = np.bincount(families)

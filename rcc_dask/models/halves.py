@@ -9,12 +9,19 @@ from rcc_dask.errors import InputError
 from rcc_dask.models.design import Design
 from rcc_dask.resampling.units import deal
 
+TOO_FEW_TO_SPLIT = "there are too few people, or cases, to split in two."
+
 
 def split_design(design: Design, seed: int) -> list[Design]:
     """Families stay whole, and groups and cases are shared evenly."""
     groups = design.groups
     units = deal(
-        design.id_order, groups, 2 * (groups.max() + 1), seed, design.families, design.cases
+        design.id_order,
+        groups,
+        2 * (groups.max() + 1),
+        seed,
+        design.families,
+        design.model.strata(),
     )
     half = np.empty(len(groups), int)
     half[units.members] = np.repeat(np.arange(len(units)) % 2, np.diff(units.bounds))
@@ -25,9 +32,8 @@ def _among(design: Design, rows: np.ndarray) -> Design:
     covariates = design.covariates[rows]
     # A rare category may lie wholly in the other half.
     basis = np.ascontiguousarray(linalg.orth(covariates, 1e-9) if covariates.size else covariates)
-    cases = None if design.cases is None else design.cases[rows]
-    if len(rows) < basis.shape[1] + 3 or (cases is not None and cases.all() == cases.any()):
-        raise InputError("there are too few people, or cases, to split in two.")
+    if len(rows) < basis.shape[1] + 3:
+        raise InputError(TOO_FEW_TO_SPLIT)
     families = design.families
     half = replace(
         design,
@@ -36,9 +42,9 @@ def _among(design: Design, rows: np.ndarray) -> Design:
         basis=basis,
         trait=design.trait[rows] - basis @ (design.trait[rows] @ basis),
         groups=design.groups[rows],
+        scale=np.ones(len(rows)),
+        unscaled_basis=None,
         families=None if families is None else np.unique(families[rows], return_inverse=True)[1],
         predictions=None if design.predictions is None else design.predictions[:, rows],
     )
-    if cases is None:
-        return half
-    return replace(half, cases=cases, unscaled_basis=basis).given(np.zeros(len(rows)))
+    return design.model.fit_null_to_half(half, rows)

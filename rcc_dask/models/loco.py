@@ -17,9 +17,8 @@ _KEPT = 2  # chunks are taken roughly in order, so few chromosomes are in use at
 
 
 def with_predictions(design: Design, predictions: np.ndarray, trait: str, notes: Notes) -> Design:
-    """Take REGENIE's: log odds, or standard deviations of the trait less its covariates' fit."""
-    if design.model == "linear":
-        predictions = predictions * np.sqrt(design.trait @ design.trait / (design.people_df + 1))
+    """The predictions are REGENIE's, chromosomes by people."""
+    predictions = design.model.as_offsets(design, predictions)
     mean_prediction = design.scale * predictions.mean(axis=0)
     mean_prediction -= design.basis @ (mean_prediction @ design.basis)
     if 2 * mean_prediction @ design.trait < mean_prediction @ mean_prediction:
@@ -31,8 +30,9 @@ def with_predictions(design: Design, predictions: np.ndarray, trait: str, notes:
 
 
 def _on_chromosome(design: Design, row: int) -> Design:
-    predictions = design.predictions
-    return design if predictions is None else design.given(predictions[row].astype(float))
+    if design.predictions is None:
+        return design
+    return design.model.with_offset(design, design.predictions[row].astype(float))
 
 
 class ByChromosome(Generic[T]):

@@ -1,75 +1,168 @@
-"""Logistic regression by Newton's method, plain or with Firth's penalty."""
+"""A disease's log odds ratio for each variant: a score test for all, and a full fit of the leads.
 
-from typing import NamedTuple
+The score test is the linear model's, with each person weighted by the null model's p(1 − p).
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from rcc_dask.models.kernels.newton_sums import weighted_products, weights_and_risks
+from rcc_dask import records
+from rcc_dask.errors import InputError
+from rcc_dask.models import newton, score_test
+from rcc_dask.models.chunks import Chunk
+from rcc_dask.models.design import Design
+from rcc_dask.models.families import small_sample_correction
+from rcc_dask.models.full_fit import FullFits
+from rcc_dask.models.halves import TOO_FEW_TO_SPLIT
+from rcc_dask.models.interface import Estimates, Model
+from rcc_dask.models.marginal_fit import Marginal, SqrtDesignEffect
+from rcc_dask.models.refit import Refitter, Tile, UnitSums
 
-_MOST_STEPS = 100
-_CONVERGED = 1e-10  # the square of the step that is left, in standard errors
-_LONGEST_STEP = 5  # in anyone's log odds
-
-
-class Fit(NamedTuple):
-    coefficients: np.ndarray
-    log_odds: np.ndarray
-    covariance: np.ndarray
-    converged: bool
-
-
-def weights(log_odds: np.ndarray) -> np.ndarray:
-    """Return p(1 − p), kept above zero for people whom the covariates classify for certain."""
-    odds = _lesser_odds(log_odds)
-    return odds / (1 + odds) ** 2
+_FEWEST_CASE_ALLELES = 5
+# A fit that runs off to infinity stops with a standard error far above this many of the score's.
+_SEPARATED = 100
+_DECODED_AT_ONCE = 8
 
 
-def _lesser_odds(log_odds: np.ndarray) -> np.ndarray:
-    odds = np.copysign(log_odds, -1)
-    return np.exp(np.maximum(odds, -30, out=odds), out=odds)
+@dataclass(frozen=True)
+class Logistic(Model):
+    cases: np.ndarray
+    log_odds: np.ndarray  # of each person, under the null model
+    typical_risk: float  # their mean risk, weighted by the information that each gives
 
+    name = "logistic"
+    tested = (
+        "({cases:,} cases) by a logistic score test, with full fits of the leads (Firth's where "
+        "needed)"
+    )
+    effect = "log odds ratio"
+    contrast = "versus"
+    columns = ("cases", "fit", "too_rare_among_cases", "score_z", "odds_ratio")
+    suits = ("genotypes",)
+    is_case_control = True
+    is_weighted = True
+    advice_if_rare = (
+        f"expect fewer than {_FEWEST_CASE_ALLELES} minor alleles among the cases, too few "
+        "for the normal approximation; see the column too_rare_among_cases. Raise --min-maf."
+    )
 
-def fit_null(basis: np.ndarray, cases: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    """Return each person's log odds. The basis must span the intercept."""
-    return fit(basis.T, cases, offset - offset.mean() + special.logit(cases.mean())).log_odds
+    @classmethod
+    def fit_null(cls, raw: Design, covariates: Mapping[str, np.ndarray]) -> Design:
+        unweighted = Model.fit_null(raw, covariates)
+        return cls._weighted(unweighted, raw.trait == raw.trait.max(), np.zeros(len(raw.people)))
 
+    def fit_null_to_half(self, half: Design, rows: np.ndarray) -> Design:
+        cases = self.cases[rows]
+        if cases.all() or not cases.any():
+            raise InputError(TOO_FEW_TO_SPLIT)
+        return self._weighted(half, cases, np.zeros(len(rows)))
 
-def fit(columns: np.ndarray, cases: np.ndarray, start: np.ndarray, *, firth: bool = False) -> Fit:
-    """Fit terms by people, whose coefficients are counted from the log odds `start`."""
-    coefficients, log_odds, last = np.zeros(len(columns)), start, None
-    columns = np.ascontiguousarray(columns)
-    for _ in range(_MOST_STEPS):
-        w, p = weights_and_risks(log_odds, _lesser_odds(log_odds))
-        residual = cases - p
-        stepper, score = _inverse_and_score(columns, w, residual)
-        covariance = stepper
+    def with_offset(self, design: Design, offset: np.ndarray) -> Design:
+        return self._weighted(design, self.cases, offset)
+
+    @classmethod
+    def _weighted(cls, design: Design, cases: np.ndarray, offset: np.ndarray) -> Design:
+        log_odds = newton.fit_null(design.covariates, cases, offset)
+        scale = np.sqrt(newton.weights(log_odds))
+        if scale @ scale < 0.01:
+            raise InputError(
+                "the covariates tell cases from controls without error. "
+                "Leave out the one that does."
+            )
+        basis = np.ascontiguousarray(np.linalg.qr(scale[:, None] * design.covariates)[0])
+        risk = special.expit(log_odds)
+        residual = (cases - risk) / scale
+        residual -= basis @ (residual @ basis)
+        return replace(
+            design,
+            model=cls(cases, log_odds, np.average(risk, weights=scale**2)),
+            basis=basis,
+            trait=residual,
+            scale=scale,
+            unscaled_basis=design.covariates,
+        )
+
+    def as_offsets(self, design: Design, predictions: np.ndarray) -> np.ndarray:
+        """REGENIE's are log odds already."""
+        return predictions
+
+    def residual_df(self, design: Design) -> float:
+        return np.inf
+
+    def strata(self) -> np.ndarray:
+        return self.cases
+
+    def estimate(
+        self,
+        design: Design,
+        gg: np.ndarray,
+        gy: np.ndarray,
+        mean: np.ndarray,
+        sqrt_design_effect: SqrtDesignEffect,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        factor = sqrt_design_effect(None)
+        score, variance = gy / factor**2, gg / factor**2
+        return *score_test.from_score(score, variance, mean / 2, self.typical_risk), factor
+
+    def refit(self, refitter: Refitter, tile: Tile, sums: Callable[[], UnitSums]) -> Estimates:
+        """Take one Newton step from the observed estimate."""
+        se = tile.fit.standard_error[:, None]
+        return tile.fit.beta[:, None] + se * refitter.noise(tile, sums()), se
+
+    def fit_in_full(
+        self, design: Design, chunk: Chunk, start: int, rows: np.ndarray, fit: Marginal
+    ) -> FullFits:
+        if not len(rows):
+            return FullFits.none()
+        columns = np.empty((design.basis.shape[1] + 1, len(design.people)))
+        columns[1:] = design.covariates.T
+        results = []
+        for run in records.runs(rows, _DECODED_AT_ONCE):
+            centred = chunk.centred(run, fit.mean[run], design.people)
+            for row, columns[0] in zip(run, centred.T, strict=True):
+                results.append(self._fit_one(columns, design, fit, row))
+        return FullFits(start + rows, *map(np.array, zip(*results, strict=True)))
+
+    def _fit_one(
+        self, columns: np.ndarray, design: Design, score: Marginal, row: int
+    ) -> tuple[float, float, bool]:
+        start = self.log_odds + score.beta[row] * columns[0]
+        full = newton.fit(columns, self.cases, start)
+        se = np.sqrt(full.covariance[0, 0])
+        firth = not (full.converged and se < _SEPARATED * score.standard_error[row])
         if firth:
-            leverage = w * np.einsum("ti,ti->i", columns, covariance @ columns)
-            residual += leverage * (0.5 - p)
-            stepper, score = _inverse_and_score(columns, w * (1 + leverage), residual)
-        step = stepper @ score
-        if score @ step < _CONVERGED:
-            return Fit(coefficients, log_odds, covariance, True)
-        if score @ step < _CONVERGED * len(start) / 1000:  # too short to change anyone's weight
-            return Fit(coefficients + step, log_odds, covariance, True)
-        change = step @ columns
-        share = min(_LONGEST_STEP / _largest(change), 1)
-        if last is not None and _largest(share * change + last) < _largest(last) / 2:
-            share /= 2  # the step would mostly undo the last one, and could do so for ever
-        last = share * change
-        coefficients, log_odds = coefficients + share * step, log_odds + last
-    return Fit(coefficients, log_odds, covariance, False)
+            full = newton.fit(columns, self.cases, start, firth=True)
+            se = np.sqrt(full.covariance[0, 0])
+        if design.families is not None:
+            influence = full.covariance[0] @ columns * (self.cases - special.expit(full.log_odds))
+            by_family = np.bincount(design.families, influence)
+            sandwich = np.sqrt(small_sample_correction(design) * (by_family @ by_family))
+            se = max(sandwich, se * score.sqrt_design_effect[row])
+        return score.beta[row] + full.coefficients[0], se, firth
 
+    def lead_columns(self, design: Design, fit: Marginal, full_fits: FullFits) -> dict[str, Any]:
+        return {
+            "cases": self.cases.sum(),
+            "fit": np.where(full_fits.firth, "firth", "logistic"),
+            "too_rare_among_cases": self.too_rare(design, fit.mean),
+            "score_z": fit.beta / fit.standard_error,
+            "odds_ratio": np.exp(full_fits.beta),
+        }
 
-def _largest(values: np.ndarray) -> float:
-    return max(values.max(), -values.min())
+    def too_rare(self, design: Design, mean: np.ndarray) -> np.ndarray:
+        """Judged by the expected count: the observed one would select on the effect itself."""
+        smaller_class = min(self.cases.sum(), (~self.cases).sum())
+        return np.minimum(mean, 2 - mean) * smaller_class < _FEWEST_CASE_ALLELES
 
+    def record(self) -> dict[str, Any]:
+        return {"cases": int(self.cases.sum())}
 
-def _inverse_and_score(
-    columns: np.ndarray, w: np.ndarray, residual: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    products = weighted_products(columns, w, residual)
-    information, score = products[:-1], products[-1]
-    # The ridge matters only along a category with no cases, where the information vanishes.
-    return np.linalg.inv(information + np.diag(1e-13 * information.diagonal())), score
+    @classmethod
+    def describe(cls, record: Mapping[str, Any]) -> list[str]:
+        cases = record["cases"]
+        counts = f"{cases:,} cases, {record['people']['analysed'] - cases:,} controls"
+        return [f"logistic regression, {record['contrast']}: {counts}"]

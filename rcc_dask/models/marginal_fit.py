@@ -1,12 +1,11 @@
-"""Each variant's plain result, given the covariates: least squares, or a score test."""
+"""Each variant's plain result, given the covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from rcc_dask.models import score_test
 from rcc_dask.models.chunks import TILE, Chunk, joined
 from rcc_dask.models.design import Design
 from rcc_dask.models.families import Relatives
@@ -15,6 +14,8 @@ from rcc_dask.models.variant_sums import VariantSums, summers
 from rcc_dask.records import runs
 
 NEGLIGIBLE = 1e-9  # the share of a sum of squares below which only rounding is left
+# Of each variant, given its standard errors by least squares if the model has such.
+SqrtDesignEffect = Callable[[np.ndarray | None], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -35,22 +36,6 @@ class Marginal:
     @property
     def analysed(self) -> np.ndarray:
         return np.flatnonzero(self.status == Status.ANALYSED)
-
-
-def solve(
-    design: Design, gg: np.ndarray, gy: np.ndarray, yy: np.ndarray, df: np.ndarray | int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the slope and its standard error, from sums of feature g and trait y.
-
-    The covariates must be out of the sums. Both results are NaN where no residual is left.
-    """
-    predictor, response = (yy, gg) if design.feature_is_response else (gg, yy)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        beta = gy / predictor
-        residual = response - beta * gy
-        unusable = ~(residual > NEGLIGIBLE * response) | (df < 1)
-        beta[unusable] = residual[unusable] = np.nan
-        return beta, np.sqrt(residual / (df * predictor))
 
 
 class Fitter:
@@ -91,13 +76,7 @@ def _finish(
     )
     gg[status != Status.ANALYSED] = np.nan
     allow_for_relatives = partial(_sqrt_design_effect, relatives, chunk, mean, coefficients, gg, gy)
-    if design.model == "logistic":
-        factor = allow_for_relatives(None)
-        beta, se = score_test.from_score(design, gy / factor**2, gg / factor**2, mean / 2)
-    else:
-        beta, se = solve(design, gg, gy, design.trait @ design.trait, design.people_df)
-        factor = allow_for_relatives(se)
-        beta, se = beta + design.offset(mean), se * factor
+    beta, se, factor = design.model.estimate(design, gg, gy, mean, allow_for_relatives)
     status = first_reason({Status.FITS_TRAIT_EXACTLY: np.isnan(beta + se)}, status)
     return Marginal(status, mean, beta, se, factor, coefficients, subsample)
 

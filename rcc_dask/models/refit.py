@@ -11,7 +11,7 @@ from rcc_dask.models.chunks import Chunk, UnitRows, joined
 from rcc_dask.models.columns import Columns
 from rcc_dask.models.design import Design
 from rcc_dask.models.kernels.noise_sums import paired_weights, resampled_scores
-from rcc_dask.models.marginal_fit import NEGLIGIBLE, Marginal, solve
+from rcc_dask.models.marginal_fit import NEGLIGIBLE, Marginal
 from rcc_dask.resampling.units import Units
 
 # With the covariates taken out once, a variant whose few carriers were all missed is not quite
@@ -40,7 +40,8 @@ class Refitter(ABC):
         self.design = design
         # A trait of unit size keeps single precision clear of overflow, whatever its units.
         size = np.sqrt(np.mean(design.trait**2))
-        self.slope_unit = 1 / size if design.feature_is_response else size
+        predictor_unit, response_unit = design.model.predictor_and_response(1, size)
+        self.slope_unit = response_unit / predictor_unit
         self.rows = UnitRows(
             design.people[units.members],
             units.bounds,
@@ -73,45 +74,28 @@ class Refitter(ABC):
 
     def refit(self, tile: Tile, sums: Callable[[], UnitSums]) -> tuple[np.ndarray, np.ndarray]:
         """Return each resample's estimate and standard error."""
-        fit = tile.fit
-        if self.design.model == "logistic":  # one Newton step from the observed estimate
-            se = fit.standard_error[:, None]
-            return fit.beta[:, None] + se * self.noise(tile, sums()), se
-        slope, se = solve(self.design, *self._resampled_sums(tile, sums))
-        estimate = slope.T * self.slope_unit + self.design.offset(fit.mean)[:, None]
-        return estimate, se.T * (self.slope_unit * fit.sqrt_design_effect)[:, None]
+        return self.design.model.refit(self, tile, sums)
 
     def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
         """Return noise in standard errors that is correlated as the estimates are."""
         squares, products = sums
-        predictor = self.unit_yy[:, None] if self.design.feature_is_response else squares
+        predictor, _ = self.design.model.predictor_and_response(squares, self.unit_yy[:, None])
         scores = products - predictor * (products.sum(axis=0) / predictor.sum(axis=0))
         scores -= scores.mean(axis=0)  # zero but for rounding, so counts serve for counts - 1
         length = np.sqrt(np.einsum("uv,uv->v", scores, scores))
         scores /= np.maximum(length, np.finfo(length.dtype).tiny)
-        if self.design.model == "difference":
-            scores *= self._excess_spread(length * self.slope_unit / tile.fit.standard_error)
+        scores *= self.design.model.noise_sd(self, tile, length)
         return scores.T @ self.counts.T
 
-    def _excess_spread(self, score_length: np.ndarray) -> np.ndarray:
-        """Return robust over pooled standard error where it is clearly above 1, and else 1.
-
-        A pooled standard error is too small if the smaller group varies more.
-        """
-        ratio = score_length / self.unit_yy.sum()
-        shares = self.unit_yy / self.unit_yy.sum()
-        by_chance = np.sqrt(2 * max(shares @ shares - 1 / len(self.rows.people), 0))
-        return np.where(ratio**2 > 1 + 3 * by_chance, ratio, 1)
-
     @abstractmethod
-    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+    def resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
         """Return Σg², Σgy, Σy² and the degrees of freedom, replicates by variants."""
 
 
 class ExactRefit(Refitter):
     """People or families are resampled singly, and every replicate refits the covariates."""
 
-    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+    def resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
         whiten, fitted_trait, yy, df = self._covariate_fit
         g = tile.chunk.centred(tile.rows, tile.fit.mean, self.rows.people)
         g -= self.rows.basis @ tile.fit.covariate_coefficients.T
@@ -155,6 +139,22 @@ class ExactRefit(Refitter):
 class BucketRefit(Refitter):
     """Buckets are resampled, with the covariates taken out once."""
 
+    def resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+        squares, products = sums()
+        gg, gy = ((per_unit.T @ self.counts.T).T for per_unit in (squares, products))
+        gg[gg < _NEARLY_CONSTANT * squares.sum(axis=0)] = np.nan
+        return gg, gy, *self._trait_sums
+
+    @cached_property
+    def _trait_sums(self) -> tuple[np.ndarray, np.ndarray]:
+        people_drawn = self.counts @ np.diff(self.rows.bounds).astype(self.counts.dtype)
+        df = people_drawn - self.design.basis.shape[1] - 1
+        return (self.counts @ self.unit_yy)[:, None], df[:, None]
+
+
+class FastBucketRefit(BucketRefit):
+    """Takes shortcuts that hold if the trait is the response."""
+
     def unit_sums(self, tile: Tile) -> UnitSums:
         """Take the covariates out of the buckets' sums, rather than out of each genotype.
 
@@ -163,8 +163,6 @@ class BucketRefit(Refitter):
         the slow way is taken.
         """
         fit, coefficients = tile.fit, tile.fit.covariate_coefficients
-        if self.design.feature_is_response:
-            return super().unit_sums(tile)
         squares, products = tile.chunk.unit_sums(tile.rows, fit.mean, self.rows)
         explained = (coefficients**2).sum(axis=1) / squares.sum(axis=0)
         products -= self._basis_products @ coefficients.T.astype(np.float32)
@@ -178,8 +176,6 @@ class BucketRefit(Refitter):
         return squares, products
 
     def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
-        if self.design.feature_is_response:
-            return super().noise(tile, sums)
         return resampled_scores(*sums, self._weights, len(self.counts))
 
     @cached_property
@@ -190,20 +186,8 @@ class BucketRefit(Refitter):
     def _basis_products(self) -> np.ndarray:
         return np.add.reduceat(self.rows.basis * self.rows.trait[:, None], self.rows.bounds[:-1])
 
-    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
-        squares, products = sums()
-        gg, gy = ((per_unit.T @ self.counts.T).T for per_unit in (squares, products))
-        gg[gg < _NEARLY_CONSTANT * squares.sum(axis=0)] = np.nan
-        return gg, gy, *self._trait_sums
-
-    @cached_property
-    def _trait_sums(self) -> tuple[np.ndarray, np.ndarray]:
-        people_drawn = self.counts @ np.diff(self.rows.bounds).astype(self.counts.dtype)
-        df = people_drawn - self.design.basis.shape[1] - 1
-        return (self.counts @ self.unit_yy)[:, None], df[:, None]
-
 
 def make_refitter(design: Design, units: Units, counts: np.ndarray) -> Refitter:
     if units.are_buckets:
-        return BucketRefit(design, units, counts, np.float32)
+        return design.model.bucket_refitter(design, units, counts, np.float32)
     return ExactRefit(design, units, counts, np.float64)

@@ -3,20 +3,18 @@
 import numpy as np
 from scipy import special
 
-from rcc_dask.models.design import Design
-
 _SIGNS = np.array([1, -1, -1, 1])[:, None]
 
 
 def from_score(
-    design: Design, score: np.ndarray, variance: np.ndarray, frequency: np.ndarray
+    score: np.ndarray, variance: np.ndarray, frequency: np.ndarray, risk: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a log odds ratio, and the standard error that makes their ratio nearly normal.
 
     Both come from the 2 × 2 table of allele by outcome that has this score and variance. The
     ratio is the signed root of its deviance, which tends to score / √variance as counts grow.
     """
-    p, q, risk = frequency, 1 - frequency, design.typical_risk
+    p, q = frequency, 1 - frequency
     expected = variance / np.array([q * (1 - risk), q * risk, p * (1 - risk), p * risk])
     excess = np.maximum(_SIGNS * score / expected, -1)
     deviance = 2 * (expected * (special.xlog1py(1 + excess, excess) - excess)).sum(axis=0)

@@ -8,6 +8,10 @@ import pandas as pd
 from scipy import special
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.models.difference import Difference
+from rcc_dask.models.interface import Model
+from rcc_dask.models.logistic import Logistic
+from rcc_dask.models.table import model_named
 from rcc_dask.models.terms import Values
 
 _REFERENCE_WORDS = {
@@ -42,35 +46,35 @@ def classify_trait(
     trait: Values, requested: str, has_genotypes: bool, advice: Advice = OF_COMMAND
 ) -> TraitKind:
     distinct = np.unique(trait.numbers[~np.isnan(trait.numbers)])
-    two_groups = "logistic" if has_genotypes else "difference"
-    if requested in {"logistic", "difference"} - {two_groups}:
+    model = for_two_values = model_named(requested)
+    if requested == "auto":
+        for_two_values = Logistic if has_genotypes else Difference
+    if ("genotypes" if has_genotypes else "features") not in model.suits:
         kinds = "features, not for genotypes" if has_genotypes else "genotypes, not for features"
         raise InputError(f"the model {requested} is for {kinds}. Leave the model to rcc-dask.")
     if len(distinct) == 0:
         raise InputError("there is no value for anyone in the cohort. Choose another trait.")
-    if len(distinct) == 2 and requested in ("auto", two_groups):
-        return _two_groups(two_groups, trait, distinct)
+    if len(distinct) == 2 and for_two_values.contrast:
+        return _two_groups(for_two_values, trait, distinct)
     if trait.levels is not None:
         raise InputError(
             "it holds text that is neither plain numbers nor two words. Choose another trait.",
             personal=f"Its values include {examples(trait.levels)}.",
         )
-    if list(distinct) == [0, 1, 2] and requested == "logistic":
+    if list(distinct) == [0, 1, 2] and model.is_case_control:
         numbers = np.where(trait.numbers == 0, np.nan, trait.numbers)
-        return TraitKind("logistic", numbers, "2 versus 1", "0 is read as missing, as PLINK does.")
-    if requested in ("auto", two_groups) and (
-        codes := _codes_beside_two_groups(trait.numbers, distinct)
-    ):
+        return TraitKind(model.name, numbers, "2 versus 1", "0 is read as missing, as PLINK does.")
+    if for_two_values.contrast and (codes := _codes_beside_two_groups(trait.numbers, distinct)):
         also = ", with the codes that are missing now (by default -9)" * bool(trait.coded_missing)
         raise InputError(
             f"it holds two groups, and also {codes}, which may stand for no answer. If so, "
             f"{advice.missing.format(codes)}{also}. If they are amounts, "
             f"{advice.model.format('linear')}."
         )
-    if requested == "logistic" and len(distinct) > 2:
+    if model.is_case_control and len(distinct) > 2:
         raise InputError(
-            f"it has {len(distinct):,} values, but a logistic model needs two. Recode it, or name "
-            "the codes for a missing value.",
+            f"it has {len(distinct):,} values, but a {model.name} model needs two. Recode it, or "
+            "name the codes for a missing value.",
             personal=f"They start {examples(f'{value:g}' for value in distinct)}.",
         )
     warning = None
@@ -82,7 +86,7 @@ def classify_trait(
         )
     if requested == "auto":
         warning = warning or doubt_about_codes(distinct, advice)
-    return TraitKind("linear" if requested == "auto" else requested, trait.numbers, None, warning)
+    return TraitKind(model.name, trait.numbers, None, warning)
 
 
 def _codes_beside_two_groups(numbers: np.ndarray, distinct: np.ndarray) -> str:
@@ -110,16 +114,17 @@ def doubt_about_codes(numbers: np.ndarray, advice: Advice = OF_COMMAND) -> str |
     )
 
 
-def _two_groups(model: str, trait: Values, distinct: np.ndarray) -> TraitKind:
+def _two_groups(model: type[Model], trait: Values, distinct: np.ndarray) -> TraitKind:
     """The reference is the lower number, a word that means "control", or the earlier word."""
     names = [trait.levels[int(i)] if trait.levels else f"{i:g}" for i in distinct]
     first, second = ((n.lower() in _CASE_WORDS) - (n.lower() in _REFERENCE_WORDS) for n in names)
     reference, other = names[::-1] if first > second else names
     warning = None
-    if model == "logistic" and trait.levels and first == second:
+    if model.is_case_control and trait.levels and first == second:
         warning = f"{other!r} is taken for the cases. If that is wrong, code them 1 and the rest 0."
-    contrast = f"{other} {'versus' if model == 'logistic' else 'minus'} {reference}"
-    return TraitKind(model, -trait.numbers if first > second else trait.numbers, contrast, warning)
+    contrast = f"{other} {model.contrast} {reference}"
+    numbers = -trait.numbers if first > second else trait.numbers
+    return TraitKind(model.name, numbers, contrast, warning)
 
 
 def inverse_normal(values: np.ndarray) -> np.ndarray:

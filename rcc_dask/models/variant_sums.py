@@ -40,7 +40,7 @@ class Summer:
         first, self._members = designs[0], []
         if len(designs) == 1:
             values = first.scale[:, None] * np.column_stack([first.basis, first.trait])
-            weights = first.scale**2 if first.model == "logistic" else None
+            weights = first.scale**2 if first.model.is_weighted else None
             self._columns = Columns(first.people, values, weights)
             self._members = [_Member(first.people, first.people[first.subsampled], None, None)]
             return
@@ -115,7 +115,7 @@ def summers(designs: Sequence[Design]) -> list[tuple[list[int], Summer]]:
     for i in sorted(range(len(designs)), key=lambda i: -len(designs[i].people)):
         design = designs[i]
         key: object = i if maps[i] is None else id(design.population)
-        if design.model == "linear" and not design.population and len(designs) > 1:
+        if design.model.shares_sums and not design.population and len(designs) > 1:
             key = content(design.people, design.basis)
         for index, (other, people, members) in enumerate(groups):
             both = _union(people, design.people) if other == key else None
@@ -136,7 +136,7 @@ def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _from_population(design: Design) -> np.ndarray | None:
     """Return the matrix that turns the population's basis into a linear design's, if one does."""
-    if design.model != "linear" or not (population := design.population):
+    if not design.model.shares_sums or not (population := design.population):
         return None
     shared = population.basis[np.searchsorted(population.people, design.people)]
     # The design's basis is orthonormal and spans the shared columns, so this is their inverse.

@@ -17,6 +17,7 @@ from rcc_dask.inputs.source import Source
 from rcc_dask.methods.interface import Needs
 from rcc_dask.methods.table import needs_of
 from rcc_dask.models.filters import Status
+from rcc_dask.models.table import model_named
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.exclusions import select_variants
@@ -39,8 +40,8 @@ class Genotypes(StudyKind):
         return {Needs.HITS, Needs.ESTIMATES, Needs.CORRELATION, Needs.PEOPLE}
 
     def check_options(self) -> None:
-        if self.options.model == "mean":
-            raise InputError("--model mean is for --features, not for genotypes.")
+        if not model_named(self.options.model).takes_trait:
+            raise InputError(f"--model {self.options.model} is for --features, not for genotypes.")
         if not self.options.phenotypes:
             raise InputError("--phenotypes is required. See rcc-dask run --help.")
 
@@ -52,7 +53,7 @@ class Genotypes(StudyKind):
             design_traits(read, None, Notes())
             return list(read.kinds)
         if not self.options.phenotypes:
-            return ["mean"]
+            return [self.options.model]
         traits, _ = choose_columns(self.options, set(cohort.ids if cohort else ()), Notes())
         return list(traits.names)
 
@@ -105,7 +106,7 @@ class Features(Genotypes):
 
     def check_options(self) -> None:
         options = self.options
-        if options.model != "mean":
+        if model_named(options.model).takes_trait:
             super().check_options()
         elif options.phenotypes or options.trait or options.covariates:
             raise InputError(

@@ -16,6 +16,7 @@ from rcc_dask.inputs.phenotypes import Measurements, choose_columns, read_column
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.models.filters import Filters
+from rcc_dask.models.table import model_named
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind, classify_trait
 from rcc_dask.notes import Notes
@@ -58,10 +59,10 @@ def read_phenotypes(
     options: Options, samples: Samples, notes: Notes, *, has_genotypes: bool
 ) -> Phenotypes:
     spill, covariates = SpillFile(Layout(Path(str(options.out))).scratch), None
-    if options.model == "mean":
+    if not model_named(options.model).takes_trait:
         ones = np.ones(len(samples))
         measured = Measurements(
-            samples.path, {"mean": lambda: Values(ones, None)}, ones > 0, samples
+            samples.path, {options.model: lambda: Values(ones, None)}, ones > 0, samples
         )
     else:
         traits, others = choose_columns(options, set(samples.ids), notes)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcc_dask.models.table import MODELS
 from rcc_dask.ranking.leads import signs_of
 from rcc_dask.report.loci import Locus
 from rcc_dask.report.plot_points import Manhattan
@@ -43,9 +44,7 @@ class Content:
     def effect(self) -> str:
         if "odds_ratio" in self.intervals:
             return "log odds ratio"
-        return {"difference": "difference", "mean": "mean"}.get(
-            self.trait.get("model", ""), "effect"
-        )
+        return MODELS[self.trait["model"]].effect if "model" in self.trait else "effect"
 
 
 def short(text: object, most: int = 40) -> str:

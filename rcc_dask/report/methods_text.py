@@ -10,16 +10,10 @@ import yaml
 from rcc_dask import __version__
 from rcc_dask.ld.between_leads import LEAST_R2
 from rcc_dask.ld.clumping import USUAL_R2, WITH_LD, WITHOUT_LD
+from rcc_dask.models.table import MODELS
 from rcc_dask.options import means_by_ld
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content
-
-_MODELS = {
-    "linear": "by linear regression",
-    "logistic": "by a logistic score test, with full fits of the leads (Firth's where needed)",
-    "difference": "for a difference of means, by the pooled t test",
-    "mean": "for a mean other than zero",
-}
 
 
 @cache
@@ -48,11 +42,11 @@ def _analysis(content: Content) -> Iterator[str]:
             yield f"Linkage disequilibrium was measured in {panel:,} people of a reference panel."
     else:
         rare = f" of minor allele frequency {config['min_maf']:g} or more"
-        cases = f" ({trait['cases']:,} cases)" if trait["cases"] else ""
+        tested = MODELS[trait["model"]].tested.format_map(trait)
         given = f", adjusting for {', '.join(trait['covariates'])}" * bool(trait["covariates"])
         yield (
             f"We tested {count}{rare * bool(config['min_maf'] and noun == 'variants')} in "
-            f"{trait['people']['analysed']:,} {people}{cases} {_MODELS[trait['model']]}{given}."
+            f"{trait['people']['analysed']:,} {people} {tested}{given}."
         )
         if trait["inverse_normal"]:
             yield "The trait was rank inverse normal transformed."

@@ -14,7 +14,7 @@ from rcc_dask.models import t_distribution
 from rcc_dask.models.design import Design
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.models.rarity import too_rare_among_cases
+from rcc_dask.models.table import MODELS
 
 INTERVAL_COLUMNS = [
     *("rank", "block", "variant", "chromosome", "base_pair_location"),
@@ -24,8 +24,7 @@ INTERVAL_COLUMNS = [
 ]
 CORRECTED = ["estimate", "lower", "upper"]
 _OPTIONAL_COLUMNS = [
-    *("contrast", "cases", "controls", "fit", "too_rare_among_cases", "score_z", "odds_ratio"),
-    *("selection_z", "bootstrap_standard_error"),
+    *("contrast", "cases", "controls", "odds_ratio", "selection_z", "bootstrap_standard_error"),
 ]
 _COMPARISON_COLUMNS = [
     *("rank", "variant", "method", *CORRECTED, "bootstrap_standard_error"),
@@ -62,19 +61,11 @@ def with_estimates(
 def lead_results(
     variants: pd.DataFrame, fit: Marginal, full_fits: FullFits, design: Design
 ) -> pd.DataFrame:
-    """As `plain_results`, but a logistic model's score test makes way for its full fit."""
+    """As `plain_results`, with any full fits in place of the first, and the model's columns."""
     table = plain_results(variants, fit, design)
-    if design.cases is None:
-        return table
-    return with_estimates(
-        table, full_fits.beta, full_fits.standard_error, design.residual_df
-    ).assign(
-        cases=design.cases.sum(),
-        fit=np.where(full_fits.firth, "firth", "logistic"),
-        too_rare_among_cases=too_rare_among_cases(design, fit.mean),
-        score_z=table.z,
-        odds_ratio=np.exp(full_fits.beta),
-    )
+    if len(full_fits.variant):
+        table = with_estimates(table, full_fits.beta, full_fits.standard_error, design.residual_df)
+    return table.assign(**design.model.lead_columns(design, fit, full_fits))
 
 
 def interval_table(
@@ -97,9 +88,8 @@ def interval_table(
         method=method,
         level=level,
     )
-    table = table.reindex(
-        columns=[*INTERVAL_COLUMNS, *table.columns.intersection(_OPTIONAL_COLUMNS)]
-    )
+    optional = _OPTIONAL_COLUMNS + [name for model in MODELS.values() for name in model.columns]
+    table = table.reindex(columns=[*INTERVAL_COLUMNS, *table.columns.intersection(optional)])
     if "odds_ratio" in leads:
         with np.errstate(over="ignore"):
             for name in ("naive_lower", "naive_upper", *CORRECTED):

@@ -85,11 +85,9 @@ def _people(record: Mapping[str, Any]) -> list[str]:
 
 
 def _model(trait: Mapping[str, Any], config: Mapping[str, Any], people: str) -> Iterator[str]:
-    if cases := trait["cases"]:
-        controls = trait["people"]["analysed"] - cases
-        yield f"logistic regression, {trait['contrast']}: {cases:,} cases, {controls:,} controls"
-    elif trait["contrast"]:
-        yield f"difference of means: {trait['contrast']}"
+    from rcc_dask.models.table import MODELS  # Numba would delay the start of every command
+
+    yield from MODELS[trait["model"]].describe(trait)
     if trait["inverse_normal"]:
         yield "rank inverse normal transform: effects are in standard deviations"
     if trait["covariates"]:

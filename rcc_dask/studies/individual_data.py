@@ -27,6 +27,7 @@ from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters, Status
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.rarity import rarity_warnings
+from rcc_dask.models.table import model_named
 from rcc_dask.planning.listing import load_pickle
 from rcc_dask.report import tables
 from rcc_dask.studies.saved_designs import COHORT, TraitValues
@@ -115,7 +116,7 @@ class FeatureStudy(Study):
 
     def _evidence_of_selection(self, observed: Observed) -> str | None:
         """Every feature's mean may well be far from zero."""
-        if self.plan.options.model == "mean":
+        if not model_named(self.plan.options.model).takes_trait:
             return None
         if self.plan.options.variant_lists:
             return evidence_of_a_cut(observed.size_of_z)

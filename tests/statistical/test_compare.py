@@ -8,8 +8,8 @@ from helpers import Study, analyse, assert_same_table, rcc_dask
 import rcc_dask as api
 from rcc_dask import InputError, methods
 from rcc_dask.methods.table import METHODS
-from rcc_dask.models.design import make_design
 from rcc_dask.models.halves import split_design
+from rcc_dask.models.table import make_design
 
 CORRECTED = ["estimate", "lower", "upper"]
 

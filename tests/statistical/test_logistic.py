@@ -6,9 +6,9 @@ from helpers import Study, analyse, assert_same_table, fit_marginal, plink
 from scipy import special, stats
 
 from rcc_dask import InputError
-from rcc_dask.models import logistic, packing
+from rcc_dask.models import newton, packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.design import make_design
+from rcc_dask.models.table import make_design
 from rcc_dask.ranking.pivot import onto_full_fit
 from rcc_dask.resampling.units import deal
 
@@ -82,7 +82,7 @@ def test_leads_equal_plink2_on_regenies_example(data, plink2, tmp_path):
 
 def test_firth_adds_a_half_to_each_cell_of_a_table():
     g, y = np.repeat([[1.0, 1], [0, 1], [0, 0]], [6, 20, 74], axis=0).T
-    fit = logistic.fit(np.array([g, np.ones(100)]), y > 0, np.zeros(100), firth=True)
+    fit = newton.fit(np.array([g, np.ones(100)]), y > 0, np.zeros(100), firth=True)
     assert fit.coefficients[0] == pytest.approx(np.log(6.5 * 74.5 / (0.5 * 20.5)), abs=1e-4)
 
 

@@ -12,8 +12,8 @@ from rcc_dask.methods.rank.mixture import NOISE_GRID, Mixture
 from rcc_dask.methods.rank.posterior_kernel import draw_truth
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import DenseValues, PackedCalls
-from rcc_dask.models.design import make_design
 from rcc_dask.models.refit import Tile, make_refitter
+from rcc_dask.models.table import make_design
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream

@@ -53,7 +53,7 @@ def test_each_traits_estimates_are_those_of_its_own_people(whole, seed):
             np.testing.assert_allclose(
                 getattr(fit, name)[rows], getattr(alone, name)[rows], atol=1e-7
             )
-        if design.model == "linear" and len(rows):
+        if kind.model == "linear" and len(rows):
             g = values[rows][:, people].T
             x = np.column_stack([np.eye(3)[site[people]][:, np.unique(site[people])], age[people]])
             filled = np.where(np.isnan(g), np.nanmean(g, axis=0), g)

@@ -11,11 +11,11 @@ from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
 from rcc_dask.models.chunks import DenseValues, PackedCalls, UnitRows
 from rcc_dask.models.columns import Columns
-from rcc_dask.models.design import make_design
 from rcc_dask.models.filters import Status
 from rcc_dask.models.kernels.newton_sums import weighted_products, weights_and_risks
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
 from rcc_dask.models.t_distribution import neg_log_10_p
+from rcc_dask.models.table import make_design
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.units import deal
 from rcc_dask.store.variant_records import Records, encode
