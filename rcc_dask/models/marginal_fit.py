@@ -1,12 +1,11 @@
-"""Each variant's plain result, given the covariates: least squares, or a score test."""
+"""Each variant's plain result, given the covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from rcc_dask.models import score_test
 from rcc_dask.models.chunks import TILE, Chunk, joined
 from rcc_dask.models.design import Design
 from rcc_dask.models.families import Relatives
@@ -15,6 +14,8 @@ from rcc_dask.models.variant_sums import VariantSums, summers
 from rcc_dask.records import runs
 
 NEGLIGIBLE = 1e-9  # the share of a sum of squares below which only rounding is left
+# Of each variant, given its standard errors by least squares if the model has such.
+SqrtDesignEffect = Callable[[np.ndarray | None], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ class Marginal:
     mean: np.ndarray
     beta: np.ndarray
     standard_error: np.ndarray
-    inflation: np.ndarray  # the factor in the standard error that allows for relatives
-    loadings: np.ndarray  # variants by basis columns: the covariates' fit to the variant
-    subsample: np.ndarray  # variants by the design's subsampled people, in the chunk's compact form
+    sqrt_design_effect: np.ndarray  # the factor in the standard error that allows for relatives
+    covariate_coefficients: np.ndarray  # of each variant, regressed on the design's basis
+    subsample: np.ndarray  # the calls or values of the LD subsample, in the chunk's compact form
     # If the people are split in two: z in the first half; beta, se and df in the second.
     halves: np.ndarray | None = None
     people: np.ndarray | None = None  # in whom each was measured, if summary statistics say
@@ -35,22 +36,6 @@ class Marginal:
     @property
     def analysed(self) -> np.ndarray:
         return np.flatnonzero(self.status == Status.ANALYSED)
-
-
-def solve(
-    design: Design, gg: np.ndarray, gy: np.ndarray, yy: np.ndarray, df: np.ndarray | int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the slope and its standard error, from sums of feature g and trait y.
-
-    The covariates must be out of the sums. Both results are NaN where no residual is left.
-    """
-    predictor, response = (yy, gg) if design.feature_is_response else (gg, yy)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        beta = gy / predictor
-        residual = response - beta * gy
-        unusable = ~(residual > NEGLIGIBLE * response) | (df < 1)
-        beta[unusable] = residual[unusable] = np.nan
-        return beta, np.sqrt(residual / (df * predictor))
 
 
 class Fitter:
@@ -69,8 +54,8 @@ class Fitter:
         by_part: list[list] = [[] for _ in self._designs]
         for places, part in chunk.parts():
             for members, summer in self._summers:
-                found = summer.sums(part, [statuses[i][places] for i in members], self._filters)
-                for i, sums in zip(members, found, strict=True):
+                by_member = summer.sums(part, [statuses[i][places] for i in members], self._filters)
+                for i, sums in zip(members, by_member, strict=True):
                     by_part[i].append((places, sums))
         return [
             _finish(design, relatives, chunk, VariantSums(*joined(parts)))
@@ -83,28 +68,24 @@ class Fitter:
 def _finish(
     design: Design, relatives: Relatives | None, chunk: Chunk, sums: VariantSums
 ) -> Marginal:
-    status, mean, spread, projected, subsample = sums
-    loadings, gy = projected[:, :-1], projected[:, -1]
-    gg = spread - np.einsum("vc,vc->v", loadings, loadings)
-    status = first_reason({Status.COLLINEAR_WITH_COVARIATES: gg < NEGLIGIBLE * spread}, status)
+    status, mean, sum_of_squares, projected, subsample = sums
+    coefficients, gy = projected[:, :-1], projected[:, -1]
+    gg = sum_of_squares - np.einsum("vc,vc->v", coefficients, coefficients)
+    status = first_reason(
+        {Status.COLLINEAR_WITH_COVARIATES: gg < NEGLIGIBLE * sum_of_squares}, status
+    )
     gg[status != Status.ANALYSED] = np.nan
-    inflate = partial(_inflation, relatives, chunk, mean, loadings, gg, gy)
-    if design.model == "logistic":
-        inflation = inflate(None)
-        beta, se = score_test.from_score(design, gy / inflation**2, gg / inflation**2, mean / 2)
-    else:
-        beta, se = solve(design, gg, gy, design.trait @ design.trait, design.people_df)
-        inflation = inflate(se)
-        beta, se = beta + design.offset(mean), se * inflation
+    allow_for_relatives = partial(_sqrt_design_effect, relatives, chunk, mean, coefficients, gg, gy)
+    beta, se, factor = design.model.estimate(design, gg, gy, mean, allow_for_relatives)
     status = first_reason({Status.FITS_TRAIT_EXACTLY: np.isnan(beta + se)}, status)
-    return Marginal(status, mean, beta, se, inflation, loadings, subsample)
+    return Marginal(status, mean, beta, se, factor, coefficients, subsample)
 
 
-def _inflation(
+def _sqrt_design_effect(
     relatives: Relatives | None,
     chunk: Chunk,
     mean: np.ndarray,
-    loadings: np.ndarray,
+    coefficients: np.ndarray,
     gg: np.ndarray,
     gy: np.ndarray,
     plain_se: np.ndarray | None,
@@ -119,7 +100,7 @@ def _inflation(
     totals, scores = np.full((2, len(mean)), np.nan)
     for rows in runs(np.flatnonzero(~np.isnan(gg)), TILE):
         totals[rows], scores[rows] = chunk.family_squares(
-            rows, mean[rows], loadings[rows], relatives.rows, gy[rows] / gg[rows]
+            rows, mean[rows], coefficients[rows], relatives.rows, gy[rows] / gg[rows]
         )
     factor = relatives.modelled(totals, gg)
     if plain_se is not None:

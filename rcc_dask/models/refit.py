@@ -11,14 +11,14 @@ from rcc_dask.models.chunks import Chunk, UnitRows, joined
 from rcc_dask.models.columns import Columns
 from rcc_dask.models.design import Design
 from rcc_dask.models.kernels.noise_sums import paired_weights, resampled_scores
-from rcc_dask.models.marginal_fit import NEGLIGIBLE, Marginal, solve
+from rcc_dask.models.marginal_fit import NEGLIGIBLE, Marginal
 from rcc_dask.resampling.units import Units
 
 # With the covariates taken out once, a variant whose few carriers were all missed is not quite
 # constant. It keeps about (carriers + covariates) / people of its variance, where one carrier
 # drawn gives 1 / carriers.
 _NEARLY_CONSTANT = 0.03
-_UNNOTICED = 0.002  # standard errors; the Monte Carlo error of an interval's end is 30 times that
+_TOLERANCE = 0.002  # standard errors; the Monte Carlo error of an interval's end is 30 times that
 
 UnitSums = tuple[np.ndarray, np.ndarray]  # Σg² and Σgy, units by variants
 Sums = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -40,7 +40,8 @@ class Refitter(ABC):
         self.design = design
         # A trait of unit size keeps single precision clear of overflow, whatever its units.
         size = np.sqrt(np.mean(design.trait**2))
-        self.slope_unit = 1 / size if design.feature_is_response else size
+        predictor_unit, response_unit = design.model.predictor_and_response(1, size)
+        self.slope_unit = response_unit / predictor_unit
         self.rows = UnitRows(
             design.people[units.members],
             units.bounds,
@@ -51,67 +52,53 @@ class Refitter(ABC):
         self.unit_yy: np.ndarray = units.sum((design.trait / size) ** 2).astype(dtype)
         self.counts: np.ndarray = counts.astype(dtype)  # replicates by units
 
-    def with_loadings(self, tile: Tile) -> Tile:
+    def with_coefficients(self, tile: Tile) -> Tile:
         """Fit the covariates to the variants again, if the first pass did not keep that."""
-        if tile.fit.loadings.shape[1] == self.design.basis.shape[1]:
+        if tile.fit.covariate_coefficients.shape[1] == self.design.basis.shape[1]:
             return tile
-        parts = [
-            (own, part.products(np.arange(len(own)), tile.fit.mean[own], self._covariates)[:1])
-            for own, part in tile.chunk.take(tile.rows).parts()
-        ]
-        return replace(tile, fit=replace(tile.fit, loadings=joined(parts)[0]))
+        parts = []
+        for places, part in tile.chunk.take(tile.rows).parts():
+            products = part.products(
+                np.arange(len(places)), tile.fit.mean[places], self._covariates
+            )
+            parts.append((places, [products.centred]))
+        return replace(tile, fit=replace(tile.fit, covariate_coefficients=joined(parts)[0]))
 
     @cached_property
     def _covariates(self) -> Columns:
         return Columns(self.design.people, self.design.scale[:, None] * self.design.basis)
 
     def unit_sums(self, tile: Tile) -> UnitSums:
-        return tile.chunk.residual_sums(tile.rows, tile.fit.mean, tile.fit.loadings, self.rows)
+        fit = tile.fit
+        return tile.chunk.residual_sums(tile.rows, fit.mean, fit.covariate_coefficients, self.rows)
 
     def refit(self, tile: Tile, sums: Callable[[], UnitSums]) -> tuple[np.ndarray, np.ndarray]:
         """Return each resample's estimate and standard error."""
-        fit = tile.fit
-        if self.design.model == "logistic":  # one Newton step from the observed estimate
-            se = fit.standard_error[:, None]
-            return fit.beta[:, None] + se * self.noise(tile, sums()), se
-        slope, se = solve(self.design, *self._resampled_sums(tile, sums))
-        estimate = slope.T * self.slope_unit + self.design.offset(fit.mean)[:, None]
-        return estimate, se.T * (self.slope_unit * fit.inflation)[:, None]
+        return self.design.model.refit(self, tile, sums)
 
     def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
         """Return noise in standard errors that is correlated as the estimates are."""
         squares, products = sums
-        predictor = self.unit_yy[:, None] if self.design.feature_is_response else squares
+        predictor, _ = self.design.model.predictor_and_response(squares, self.unit_yy[:, None])
         scores = products - predictor * (products.sum(axis=0) / predictor.sum(axis=0))
         scores -= scores.mean(axis=0)  # zero but for rounding, so counts serve for counts - 1
         length = np.sqrt(np.einsum("uv,uv->v", scores, scores))
         scores /= np.maximum(length, np.finfo(length.dtype).tiny)
-        if self.design.model == "difference":
-            scores *= self._excess_spread(length * self.slope_unit / tile.fit.standard_error)
+        scores *= self.design.model.noise_sd(self, tile, length)
         return scores.T @ self.counts.T
 
-    def _excess_spread(self, score_length: np.ndarray) -> np.ndarray:
-        """Return robust over pooled standard error where it is clearly above 1, and else 1.
-
-        A pooled standard error is too small if the smaller group varies more.
-        """
-        ratio = score_length / self.unit_yy.sum()
-        shares = self.unit_yy / self.unit_yy.sum()
-        by_chance = np.sqrt(2 * max(shares @ shares - 1 / len(self.rows.people), 0))
-        return np.where(ratio**2 > 1 + 3 * by_chance, ratio, 1)
-
     @abstractmethod
-    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+    def resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
         """Return Σg², Σgy, Σy² and the degrees of freedom, replicates by variants."""
 
 
 class ExactRefit(Refitter):
     """People or families are resampled singly, and every replicate refits the covariates."""
 
-    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+    def resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
         whiten, fitted_trait, yy, df = self._covariate_fit
         g = tile.chunk.centred(tile.rows, tile.fit.mean, self.rows.people)
-        g -= self.rows.basis @ tile.fit.loadings.T
+        g -= self.rows.basis @ tile.fit.covariate_coefficients.T
         squares = g * g
         fitted = whiten @ self._weighted_products(g)
         gg = self._person_counts @ squares - np.einsum("kcv,kcv->kv", fitted, fitted)
@@ -152,42 +139,7 @@ class ExactRefit(Refitter):
 class BucketRefit(Refitter):
     """Buckets are resampled, with the covariates taken out once."""
 
-    def unit_sums(self, tile: Tile) -> UnitSums:
-        """Take the covariates out of the buckets' sums, rather than out of each genotype.
-
-        That is exact for Σgy. Σg² is only scaled down, which moves a replicate by about 2zρ / √n
-        standard errors if the covariates explain ρ² of the variant. Where that would matter,
-        the slow way is taken.
-        """
-        fit = tile.fit
-        if self.design.feature_is_response:
-            return super().unit_sums(tile)
-        squares, products = tile.chunk.unit_sums(tile.rows, fit.mean, self.rows)
-        explained = (fit.loadings**2).sum(axis=1) / squares.sum(axis=0)
-        products -= self._basis_products @ fit.loadings.T.astype(np.float32)
-        squares *= (1 - explained).astype(np.float32)
-        z = np.hypot(fit.beta * fit.inflation / fit.standard_error, 2)
-        left = np.maximum(1 - explained, NEGLIGIBLE) * len(self.rows.people)
-        if (rough := 2 * z * np.sqrt(explained / left) > _UNNOTICED).any():
-            squares[:, rough], products[:, rough] = tile.chunk.residual_sums(
-                tile.rows[rough], fit.mean[rough], fit.loadings[rough], self.rows
-            )
-        return squares, products
-
-    def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
-        if self.design.feature_is_response:
-            return super().noise(tile, sums)
-        return resampled_scores(*sums, self._weights, len(self.counts))
-
-    @cached_property
-    def _weights(self) -> np.ndarray:
-        return paired_weights(self.counts)
-
-    @cached_property
-    def _basis_products(self) -> np.ndarray:
-        return np.add.reduceat(self.rows.basis * self.rows.trait[:, None], self.rows.bounds[:-1])
-
-    def _resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
+    def resampled_sums(self, tile: Tile, sums: Callable[[], UnitSums]) -> Sums:
         squares, products = sums()
         gg, gy = ((per_unit.T @ self.counts.T).T for per_unit in (squares, products))
         gg[gg < _NEARLY_CONSTANT * squares.sum(axis=0)] = np.nan
@@ -200,7 +152,42 @@ class BucketRefit(Refitter):
         return (self.counts @ self.unit_yy)[:, None], df[:, None]
 
 
+class FastBucketRefit(BucketRefit):
+    """Takes shortcuts that hold if the trait is the response."""
+
+    def unit_sums(self, tile: Tile) -> UnitSums:
+        """Take the covariates out of the buckets' sums, rather than out of each genotype.
+
+        That is exact for Σgy. Σg² is only scaled down, which moves a replicate by about 2zρ / √n
+        standard errors if the covariates explain ρ² of the variant. Where that would matter,
+        the slow way is taken.
+        """
+        fit, coefficients = tile.fit, tile.fit.covariate_coefficients
+        squares, products = tile.chunk.unit_sums(tile.rows, fit.mean, self.rows)
+        explained = (coefficients**2).sum(axis=1) / squares.sum(axis=0)
+        products -= self._basis_products @ coefficients.T.astype(np.float32)
+        squares *= (1 - explained).astype(np.float32)
+        z = np.hypot(fit.beta * fit.sqrt_design_effect / fit.standard_error, 2)
+        left = np.maximum(1 - explained, NEGLIGIBLE) * len(self.rows.people)
+        if (rough := 2 * z * np.sqrt(explained / left) > _TOLERANCE).any():
+            squares[:, rough], products[:, rough] = tile.chunk.residual_sums(
+                tile.rows[rough], fit.mean[rough], coefficients[rough], self.rows
+            )
+        return squares, products
+
+    def noise(self, tile: Tile, sums: UnitSums) -> np.ndarray:
+        return resampled_scores(*sums, self._weights, len(self.counts))
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return paired_weights(self.counts)
+
+    @cached_property
+    def _basis_products(self) -> np.ndarray:
+        return np.add.reduceat(self.rows.basis * self.rows.trait[:, None], self.rows.bounds[:-1])
+
+
 def make_refitter(design: Design, units: Units, counts: np.ndarray) -> Refitter:
     if units.are_buckets:
-        return BucketRefit(design, units, counts, np.float32)
+        return design.model.bucket_refitter(design, units, counts, np.float32)
     return ExactRefit(design, units, counts, np.float64)

@@ -10,16 +10,10 @@ import yaml
 from rcc_dask import __version__
 from rcc_dask.ld.between_leads import LEAST_R2
 from rcc_dask.ld.clumping import USUAL_R2, WITH_LD, WITHOUT_LD
+from rcc_dask.models.table import MODELS
 from rcc_dask.options import means_by_ld
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content
-
-_MODELS = {
-    "linear": "by linear regression",
-    "logistic": "by a logistic score test, with full fits of the leads (Firth's where needed)",
-    "difference": "for a difference of means, by the pooled t test",
-    "mean": "for a mean other than zero",
-}
 
 
 @cache
@@ -49,13 +43,10 @@ def _analysis(content: Content) -> Iterator[str]:
     else:
         if config["min_maf"] and noun == "variants":
             count += f" of minor allele frequency {config['min_maf']:g} or more"
-        cases = f" ({trait['cases']:,} cases)" if trait["cases"] else ""
+        tested = MODELS[trait["model"]].tested.format_map(trait)
         covariates = trait["covariates"]
         adjusted = f", adjusting for {', '.join(covariates)}" if covariates else ""
-        yield (
-            f"We tested {count} in {trait['people']['analysed']:,} {people}{cases} "
-            f"{_MODELS[trait['model']]}{adjusted}."
-        )
+        yield f"We tested {count} in {trait['people']['analysed']:,} {people} {tested}{adjusted}."
         if trait["inverse_normal"]:
             yield "The trait was rank inverse normal transformed."
         if config["loco"]:

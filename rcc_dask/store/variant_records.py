@@ -127,22 +127,23 @@ class Records:
         return self._by_part(rows, lambda part, local, at: part.unit_sums(local, mean[at], units))
 
     def residual_sums(
-        self, rows: np.ndarray, mean: np.ndarray, loadings: np.ndarray, units: UnitRows
+        self, rows: np.ndarray, mean: np.ndarray, coefficients: np.ndarray, units: UnitRows
     ) -> Pair:
         return self._by_part(
-            rows, lambda part, local, at: part.residual_sums(local, mean[at], loadings[at], units)
+            rows,
+            lambda part, local, at: part.residual_sums(local, mean[at], coefficients[at], units),
         )
 
     def family_squares(
         self,
         rows: np.ndarray,
         mean: np.ndarray,
-        loadings: np.ndarray,
+        coefficients: np.ndarray,
         units: UnitRows,
         slope: np.ndarray,
     ) -> Pair:
         def of_part(part: Decoded, local: np.ndarray, at: np.ndarray) -> Pair:
-            return part.family_squares(local, mean[at], loadings[at], units, slope[at])
+            return part.family_squares(local, mean[at], coefficients[at], units, slope[at])
 
         return self._by_part(rows, of_part)
 

@@ -11,11 +11,11 @@ from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
 from rcc_dask.models.chunks import DenseValues, PackedCalls, UnitRows
 from rcc_dask.models.columns import Columns
-from rcc_dask.models.design import make_design
 from rcc_dask.models.filters import Status
 from rcc_dask.models.kernels.newton_sums import weighted_products, weights_and_risks
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
 from rcc_dask.models.t_distribution import neg_log_10_p
+from rcc_dask.models.table import make_design
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.units import deal
 from rcc_dask.store.variant_records import Records, encode
@@ -36,7 +36,7 @@ def test_kernels_equal_their_plain_versions(form, n_people, n_variants, seed):
     dense = DenseValues(values)
     people = rng.permutation(n_people)[: rng.integers(1, n_people + 1)]
     rows = np.unique(rng.integers(n_variants, size=n_variants))
-    mean, loadings = rng.uniform(0, 2, len(rows)), rng.normal(size=(len(rows), 3))
+    mean, coefficients = rng.uniform(0, 2, len(rows)), rng.normal(size=(len(rows), 3))
     columns = rng.normal(size=(len(people), 3))
     bounds = np.unique([0, *rng.integers(len(people), size=9), len(people)])
     by_person = columns, columns[:, 0].copy(), rng.random(len(people))
@@ -46,8 +46,8 @@ def test_kernels_equal_their_plain_versions(form, n_people, n_variants, seed):
     for name, arguments, tolerance in [
         ("centred", (rows, mean, people), 0),
         ("unit_sums", (rows, mean, units), 1e-3),
-        ("residual_sums", (rows, mean, loadings, units), 1e-4),
-        ("family_squares", (rows, mean, loadings, families, mean - 1), 1e-4),
+        ("residual_sums", (rows, mean, coefficients, units), 1e-4),
+        ("family_squares", (rows, mean, coefficients, families, mean - 1), 1e-4),
     ]:
         fast, slow = (getattr(own, name)(*arguments) for own in (chunk, dense))
         np.testing.assert_allclose(fast, slow, rtol=tolerance, atol=tolerance, err_msg=name)
