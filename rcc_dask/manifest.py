@@ -58,6 +58,12 @@ class Manifest:
             return False
         return path.stat().st_size in self._sizes.get(name, []) or self._is_recorded_elsewhere(path)
 
+    def adopt(self, names: Iterable[str]) -> "Manifest":
+        """List those that are recorded elsewhere too, from the next time that it is saved."""
+        for name in filter(self.owns, names):
+            self._sizes.setdefault(name, [(self.folder / name).stat().st_size])
+        return self
+
     def require_free(self, names: Iterable[str]) -> None:
         require_free(self._path, lambda path: self._is_readable, self._option)
         for name in names:

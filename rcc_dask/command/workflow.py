@@ -87,6 +87,12 @@ class Run:
         if self.is_demo:
             require_free_demo(layout, options)
 
+    def require_free_results(self, folder: str) -> None:
+        """For a trait that is asked for by name, perhaps to be deleted, before there is a plan."""
+        if self._workflow.is_main_process:
+            with _plain_errors():
+                require_free_traits(self._layout, self.options, [folder], [])
+
     def _folders(self, out: Path) -> tuple[Path, Path]:
         """Snakemake would read braces as wildcards. `rcc-dask run` starts it inside `work`."""
         if Path.cwd() == self._layout.private.resolve():

@@ -59,6 +59,15 @@ class Table:
         cells = self.sampled(column)
         return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
 
+    def lacks_header(self) -> bool:
+        """Say whether the first row holds an id like those below it, and then a number."""
+        first, *others = self.first_row
+        shapes = {re.sub(r"\d+", "0", cell) for cell in self.sampled(0)}
+        is_id = any(map(str.isdigit, first)) and re.sub(r"\d+", "0", first) in shapes
+        numbers_columns = self.first_row == [str(i) for i in range(len(self.first_row))]  # pandas
+        has_number = any(re.fullmatch(r"-?[0-9]*\.?[0-9]+(e[-+]?[0-9]+)?", cell) for cell in others)
+        return is_id and has_number and not numbers_columns
+
     def with_row_names(self) -> "Table":
         """R writes no name above its row names, so that the header is one short."""
         self.notes.remark(

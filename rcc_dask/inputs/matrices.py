@@ -78,6 +78,11 @@ def _read_text(path: Path, notes: Notes) -> Matrix:
     # A header that has a name for the rows' names lacks some other name.
     if len(table.first_row) == table.usual_width - 1 and not _CORNER.fullmatch(table.first_row[0]):
         table = table.with_row_names()
+    if not is_framed and table.lacks_header():
+        raise InputError(
+            f"{path}, line {table.first_line}: found data ({examples(table.first_row)}) where the "
+            "header should be. Add a first line that names the columns."
+        )
     header = np.array(table.first_row, object)
     name_column, kept = _choose_columns(table, frame)
     # These may hold numbers in the first rows, and text further down.

@@ -119,7 +119,7 @@ def open_sample_table(
         table = table.with_row_names()
     header = table.first_row
     where = f"{path}, line {table.first_line}"
-    if not names_ids(header) and is_data(header):
+    if not names_ids(header) and (is_data(header) or table.lacks_header()):
         raise InputError(
             f"{where}: found data ({examples(header)}) where the header should be. "
             "Add a first line that names the columns, such as 'FID IID height'."

@@ -94,8 +94,8 @@ def residualise(
     residual = centred - basis @ (basis.T @ centred)
     if np.linalg.norm(residual) < _INDEPENDENT * np.linalg.norm(centred):
         raise InputError(
-            f"the covariates ({examples(covariates, 12)}) explain the trait entirely. "
-            "Leave out the one that repeats it."
+            "the covariates explain the trait entirely. Leave out the one that repeats it.",
+            personal=f"Their terms are {examples(covariates, 12)}.",
         )
     return basis, residual
 
@@ -125,6 +125,7 @@ def _refuse_collinear(triangle: np.ndarray, names: list[str]) -> None:
         weights = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
         others = [names[i] for i in np.flatnonzero(np.abs(weights) > 10 * _INDEPENDENT)]
         raise InputError(
-            f"the covariates are collinear: {names[last]!r} is determined by "
-            f"{examples(others, 8)} among the people analysed. Leave one of them out."
+            "the covariates are collinear among the people analysed. Leave one of them out.",
+            # A term's name holds its category.
+            personal=f"{names[last]!r} is determined by {examples(others, 8)}.",
         )

@@ -63,7 +63,9 @@ class Results:
         self._layout = layout
 
     def of_run(self) -> Manifest:
-        return Manifest(self._layout.out, self._is_recorded_overview)
+        layout = self._layout
+        names = (path.name for path in (layout.index, layout.hits, layout.blocks))
+        return Manifest(layout.out, self._is_recorded_overview).adopt(names)
 
     def of_trait(self, folder: str) -> Manifest:
         return Manifest(self._layout.out / folder, self._is_recorded_result)

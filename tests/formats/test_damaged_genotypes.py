@@ -163,3 +163,11 @@ def test_each_limit_is_enforced_before_any_work(study, monkeypatch, limit, size)
     with pytest.raises(InputError, match=f"{limit} or more, and the limit is {size:,}"):
         study.analyse(trait=[])
     assert not study.out.exists()
+
+
+def test_a_malformed_call_on_an_undeclared_contig(tmp_path):
+    lines = ["1 100 a G A . . . GT:DS 0/0:0 0/1:1", "1 200 b G A . . . GT:DS 0/x:1 0/1:1"]
+    path = writers.vcf_of(tmp_path / "a.vcf", ["p", "q"], lines)
+    path.write_text(path.read_text().replace("##contig=<ID=1>\n", ""))
+    with pytest.raises(InputError, match="record 2 is malformed"):
+        writers.read([path])

@@ -6,11 +6,12 @@ tests/unit/test_from_sumstats.py has summary statistics.
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from helpers import Study, analyse, assert_same_table
 
 from rcc_dask import from_arrays, from_dataset, open_store
 
-SHOWN = ["variant", "beta", "standard_error", "estimate", "lower", "upper", "rank_upper", "method"]
+SHOWN = ["variant", "beta", "standard_error", "estimate", "lower", "upper", "method"]
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -22,10 +23,15 @@ def test_genotypes(tmp_path, is_binary):
     study.phenotypes["y"] = y = (y > y.median()).where(y.notna()).astype(float) if is_binary else y
     study.write()
     command = study.analyse(method="auto", covariates=None, replicates=200).intervals["y"]
-    dataset = open_store(study.out / "store").assign(y=("samples", y))
-    table = from_dataset(dataset, "y", replicates=200).table
-    assert set(command.method) == {"block-prior"}
-    assert_same_table(table[SHOWN], command[SHOWN], 1e-5)
+    of_records, of_dosages = (
+        from_dataset(dataset.assign(y=("samples", y)), "y", replicates=200).table
+        for dataset in (xr.open_zarr(study.out / "store"), open_store(study.out / "store"))
+    )
+    assert {*command.method, *of_dosages.method} == {"block-prior"}
+    assert_same_table(of_records[SHOWN], command[SHOWN], 1e-5)
+    # Decoded values round differently, which can change a few of the simulated blocks.
+    assert list(of_dosages.variant) == list(command.variant)
+    assert (of_dosages.lower - command.lower).abs().median() < command.lower_mc_error.median()
 
 
 def test_features(tmp_path):

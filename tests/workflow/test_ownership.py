@@ -120,9 +120,19 @@ def test_results_stay_ours_after_a_kill_or_the_loss_of_either_record(study, monk
         study.analyse()
     assert (study.out / "y/intervals.tsv").exists() and not (study.out / "run.json").exists()
     study.analyse(level=0.8)
-    for manifest in list(study.out.rglob(".rcc-dask.json")):
-        manifest.unlink()
-    assert set(study.analyse(level=0.7).intervals["y"].level) == {0.7}
+    for level in (0.8, 0.7):  # as after a copy that skips hidden files
+        for manifest in list(study.out.rglob(".rcc-dask.json")):
+            manifest.unlink()
+        assert set(study.analyse(level=level).intervals["y"].level) == {level}
+
+
+def test_snakemake_deletes_no_table_of_others(study):
+    planted = plant(study.out, ["y/intervals.tsv", "y/marginal.tsv.gz"])
+    (study.folder / "my.json").write_text(json.dumps(study.config(trait=[]), default=str))
+    words = [study.out / "y/intervals.tsv", "--delete-all-output", "--configfile", "my.json"]
+    done = snakemake("-s", ROOT / "Snakefile", *words, cwd=study.folder)
+    assert done.returncode == 2 and "is in the way" in done.stderr
+    assert state_of(planted) == planted
 
 
 def test_an_input_is_never_an_output(study):

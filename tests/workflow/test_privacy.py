@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Results, Study
+from helpers import Results, Study, analyse
 
-from rcc_dask.errors import RunError
+from rcc_dask.errors import InputError, RunError
 from rcc_dask.stages import prior
 
 
@@ -89,4 +89,28 @@ def test_an_unexpected_error_may_quote_anything(tmp_path, monkeypatch):
     with pytest.raises(RunError, match=r"prior failed for 'w': KeyError. See (work/\S+)") as error:
         study.analyse(trait=["y", "w"])
     assert "ZQp1" in (study.out / str(error.value).split()[-1]).read_text()
+    study.assert_names_nobody()
+
+
+def test_a_row_of_data_is_never_taken_for_a_header(tmp_path):
+    study = MessyStudy(tmp_path)
+    rows = study.phenotypes[["IID", "y", "w"]].dropna().iloc[:-1]
+    rows.iloc[0, 0] = "ZQp9999"  # who is not genotyped
+    rows.to_csv(bare := tmp_path / "bare.tsv", sep="\t", index=False, header=False)
+    for options in ({"phenotypes": bare, "trait": []}, {"genotypes": [], "features": bare}):
+        with pytest.raises(InputError, match=r"bare\.tsv, line 1: found data"):
+            study.analyse(**options)
+    study.analyse(out=tmp_path / "first")
+    with pytest.raises(InputError, match="1 of 2 traits failed"):
+        analyse({"sumstats": [tmp_path / "first/y/marginal.tsv.gz", bare], "out": study.out})
+    study.assert_names_nobody()
+
+
+def test_a_failure_names_no_category_of_a_covariate(tmp_path):
+    study = MessyStudy(tmp_path)
+    has_w = study.phenotypes.w.notna()[: len(study.ids)]
+    study.covariates["clinic"] = np.where((study.covariates.site == "ZQward") | ~has_w, "b", "a")
+    study.write()
+    with pytest.raises(InputError, match="collinear"):
+        study.analyse(trait=["y", "w"])
     study.assert_names_nobody()

@@ -36,6 +36,7 @@ def leads_of_batch(wildcards):
 
 
 def work_of_trait(wildcards):
+    RUN.require_free_results(wildcards.trait)
     plan = RUN.plan()
     if wildcards.trait not in plan.trait_in:  # the job then says why
         return []

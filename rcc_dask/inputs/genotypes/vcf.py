@@ -70,7 +70,7 @@ class VcfFile(GenotypeFile):
                 yield from filter(None, plain)
                 continue
             with NamedTemporaryFile(dir=scratch, suffix=".vcf") as excerpt:
-                excerpt.writelines([header, *unusual.values()])
+                excerpt.writelines([_with_contigs(header, unusual.values()), *unusual.values()])
                 excerpt.flush()
                 with closing(_records(Path(excerpt.name), self.path, unusual)) as records:
                     yield from (site or self._cells(next(records)) for site in plain)
@@ -80,6 +80,13 @@ class VcfFile(GenotypeFile):
         calls = record.genotype.array()[:, :-1] if "GT" in keys else None  # the last is the phase
         fields = ((key, _floats(record, key, where)) for key in FIELDS if key in keys)
         return SiteCells(record.CHROM, record.POS, calls, fields)
+
+
+def _with_contigs(header: bytes, lines: Iterable[bytes]) -> bytes:
+    """cyvcf2 crashes on a malformed record that is also the first of an undeclared contig."""
+    contigs = sorted({line[: line.index(b"\t")] for line in lines})
+    first, _, rest = header.partition(b"\n")
+    return b"\n".join([first, *(b"##contig=<ID=%s>" % name for name in contigs), rest])
 
 
 def _floats(record: Any, key: str, where: str) -> np.ndarray:

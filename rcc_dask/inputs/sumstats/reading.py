@@ -121,8 +121,8 @@ def _parse_mapping(path: Path, header: list[str], plain: list[str], mapped: Sequ
             )
         if wanted not in [*plain, "none"]:
             raise InputError(
-                f"--column {item}: {path} has no column {name!r}.{did_you_mean(name, header)} "
-                f"Its columns are {examples(header, 30)}."
+                f"--column {item}: {path} has no column {name!r}.{did_you_mean(name, header)}",
+                personal=f"Its columns are {examples(header, 30)}.",
             )
         given[key] = [wanted] if wanted in plain else []
     return given
@@ -156,9 +156,10 @@ def _require_enough(
             others = {"standard_error": ["p_value"], "variant": ["base_pair_location"]}.get(key, [])
             advice = unused.advice(key, *others, by_content=True)
             raise InputError(
-                f"{path} ({dialect.name}) has no column for {what}. Its columns are "
-                f"{examples(header, 30)}."
-                + (advice or f" If it is among them, name it: --column {key}=NAME.")
+                f"{path} ({dialect.name}) has no column for {what}.",
+                # The wrong file may have been given, with a person in its first line.
+                personal=f"Its columns are {examples(header, 30)}."
+                + (advice or f" If it is among them, name it: --column {key}=NAME."),
             )
 
 
