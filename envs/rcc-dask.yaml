@@ -6,6 +6,7 @@ dependencies:
   - cryptography
   - dask-core >=2025.1
   - distributed >=2025.1
+  - fonttools >=4.22
   - google-crc32c >=1.5
   - jinja2 >=3.1
   - jsonschema >=4.18

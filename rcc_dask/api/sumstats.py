@@ -16,9 +16,8 @@ from rcc_dask.models.filters import count_variants
 from rcc_dask.notes import Notes, without_folders
 from rcc_dask.options import resolve
 from rcc_dask.stages.job import Job
-from rcc_dask.stages.job_records import failures_before
+from rcc_dask.stages.job_records import failures_before, raise_failures
 from rcc_dask.stages.plan import save_plan
-from rcc_dask.stages.record import raise_failures
 from rcc_dask.stages.runner import run_rule
 from rcc_dask.stages.stage_table import STAGES, jobs_of
 from rcc_dask.workdir.saved_plan import Plan

@@ -12,4 +12,6 @@ def load_page(cache: Path) -> ModuleType:
     os.environ["MPLCONFIGDIR"] = str(cache / "matplotlib")
     os.environ["MPL_IGNORE_SYSTEM_FONTS"] = "1"
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    import_module("matplotlib.font_manager")
+    del os.environ["MPL_IGNORE_SYSTEM_FONTS"]  # or it would ignore our own, too
     return import_module("rcc_dask.report.page")

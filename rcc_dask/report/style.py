@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
+from rcc_dask.report.font import families
+
 # Okabe and Ito's colours, for colour-blind readers. Each series also has a marker of its own.
 BLUE, ORANGE, DARK, LIGHT = "#0072B2", "#E69F00", "#707070", "#B8B8B8"
 CORRECTED: dict[str, Any] = {"color": BLUE, "marker": "o", "markersize": 3.2, "linestyle": "none"}
@@ -41,7 +43,7 @@ class Drawn(NamedTuple):
 @contextmanager
 def styled() -> Iterator[None]:
     with matplotlib.rc_context(matplotlib.rcParamsDefault), warnings.catch_warnings():
-        matplotlib.rcParams.update(_SETTINGS)
+        matplotlib.rcParams.update(_SETTINGS | {"font.family": families()})
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 

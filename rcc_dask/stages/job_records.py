@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rcc_dask.errors import Damaged
+from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.files import digest, sha256, write_checked_json
 from rcc_dask.stages.stage_table import OF_STORE, OF_TRAITS, STAGES, Wildcards, jobs_of
 from rcc_dask.store.audit import is_imported
@@ -18,6 +18,7 @@ from rcc_dask.workdir.saved_plan import Plan
 from rcc_dask.workdir.work_files import load_json
 
 RECORD = "job.json"
+_MOST_SHOWN = 5  # failures
 
 
 class Failure(NamedTuple):
@@ -61,6 +62,17 @@ def failures_before(plan: Plan, stage: str, batch: str) -> dict[str, Failure]:
     """Each stage passes on those that it was given."""
     earlier = OF_TRAITS[: OF_TRAITS.index(stage)]
     return failures_in(read_records(plan, earlier[-1], batch)) if earlier else {}
+
+
+def raise_failures(failures: dict[str, Failure], finished: int) -> None:
+    kind = InputError if all(why.exit_status == 2 for why in failures.values()) else RunError
+    if len(failures) == 1 and not finished:
+        raise kind(next(iter(failures.values())).message)
+    lines = [f"{trait}: {why.message}" for trait, why in failures.items()][:_MOST_SHOWN]
+    lines += [f"and {len(failures) - len(lines):,} more"] * (len(failures) > len(lines))
+    total = len(failures) + finished
+    rest = " The others' results are written, and run.json lists these." * bool(finished)
+    raise kind("\n  ".join([f"{len(failures):,} of {total:,} traits failed.{rest}", *lines]))
 
 
 def outdated_jobs(plan: Plan) -> dict[str, list[Wildcards]]:

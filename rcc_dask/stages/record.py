@@ -2,13 +2,10 @@
 
 from pathlib import Path
 
-from rcc_dask.errors import InputError, RunError
-from rcc_dask.stages.job_records import Failure, failures_in, read_records
+from rcc_dask.stages.job_records import failures_in, raise_failures, read_records
 from rcc_dask.stages.overview import write_overview
 from rcc_dask.workdir.run_record import add_to_record
 from rcc_dask.workdir.saved_plan import Plan
-
-_MOST_SHOWN = 5
 
 
 def run(path: Path) -> None:
@@ -20,14 +17,3 @@ def run(path: Path) -> None:
         raise_failures(failures, finished=0)
     add_to_record(plan, entries, {trait: why.message for trait, why in failures.items()})
     write_overview(plan.layout.out)
-
-
-def raise_failures(failures: dict[str, Failure], finished: int) -> None:
-    kind = InputError if all(why.exit_status == 2 for why in failures.values()) else RunError
-    if len(failures) == 1 and not finished:
-        raise kind(next(iter(failures.values())).message)
-    lines = [f"{trait}: {why.message}" for trait, why in failures.items()][:_MOST_SHOWN]
-    lines += [f"and {len(failures) - len(lines):,} more"] * (len(failures) > len(lines))
-    total = len(failures) + finished
-    rest = " The others' results are written, and run.json lists these." * bool(finished)
-    raise kind("\n  ".join([f"{len(failures):,} of {total:,} traits failed.{rest}", *lines]))

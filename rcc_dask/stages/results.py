@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from rcc_dask.errors import InputError, did_you_mean
-from rcc_dask.stages.job_records import failures_before
+from rcc_dask.stages.job_records import failures_before, raise_failures
 from rcc_dask.stages.publish import publish
-from rcc_dask.stages.record import raise_failures
 from rcc_dask.workdir.ownership import Results
 from rcc_dask.workdir.run_record import add_to_record, published
 from rcc_dask.workdir.saved_plan import Plan
