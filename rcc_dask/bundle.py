@@ -54,7 +54,7 @@ def installed_versions(names: tuple[str, ...]) -> dict[str, str]:
 
 
 def software() -> dict[str, str]:
-    """Name what all of a run's processes must have alike, for its numbers to have one origin."""
+    """Return the versions that all of a run's processes must share, for consistent results."""
     from rcc_dask import __version__
 
     python = ".".join(platform.python_version_tuple()[:2])

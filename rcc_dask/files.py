@@ -1,4 +1,4 @@
-"""Reading large files, writing files whole or not at all, and telling when one has changed."""
+"""Reading large files, writing files atomically, and detecting when one has changed."""
 
 import hashlib
 import json
@@ -19,12 +19,12 @@ NO_FILE = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 def read_span(stream: BinaryIO, start: int, size: int) -> memoryview:
     """Return `size` bytes, or fewer where the file ends. They are read-only.
 
-    On a local disk they are mapped, which spares a copy. Network file systems map slowly, and
+    On a local disk they are memory-mapped, which saves a copy. Network file systems map slowly, and
     kill the reader if another node replaces the file.
     """
-    found = os.fstat(stream.fileno())
-    size = min(size, max(found.st_size - start, 0))
-    disk = Path(f"/sys/dev/block/{os.major(found.st_dev)}:{os.minor(found.st_dev)}")
+    status = os.fstat(stream.fileno())
+    size = min(size, max(status.st_size - start, 0))
+    disk = Path(f"/sys/dev/block/{os.major(status.st_dev)}:{os.minor(status.st_dev)}")
     if size >= _WORTH_MAPPING and disk.exists():
         lead, flags = start % mmap.ALLOCATIONGRANULARITY, mmap.MAP_SHARED | mmap.MAP_POPULATE
         with suppress(OSError):
@@ -106,9 +106,10 @@ def stamp(path: Path) -> list[int]:
 
     The change time catches a rewrite that restores the modification time, as `cp -p` does.
     """
-    found = [file.stat() for file in (_files_in(path) if path.is_dir() else [path])]
+    statuses = [file.stat() for file in (_files_in(path) if path.is_dir() else [path])]
     return [
-        sum(getattr(s, name) for s in found) for name in ("st_size", "st_mtime_ns", "st_ctime_ns")
+        sum(getattr(s, name) for s in statuses)
+        for name in ("st_size", "st_mtime_ns", "st_ctime_ns")
     ]
 
 
@@ -117,5 +118,5 @@ def _files_in(folder: Path) -> list[Path]:
 
 
 def digest(*parts: Any) -> str:
-    """Return a short name for JSON-like content."""
+    """Return a short hash of JSON-like content."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]

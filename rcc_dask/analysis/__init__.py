@@ -1,1 +1,1 @@
-"""The analysis as Dask graphs over chunks, for the stages and the API alike. It knows no folder."""
+"""The analysis as Dask graphs over chunks, for the stages and the API. It uses no work folder."""

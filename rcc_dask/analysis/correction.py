@@ -1,4 +1,4 @@
-"""A method's first and last steps: learning from all the estimates, and correcting its leads."""
+"""A method's first and last steps: fitting to all the estimates, and correcting its leads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -32,7 +32,7 @@ def prepare(
     requested: Sequence[str], observed: Observed, blocks: np.ndarray, settings: Settings
 ) -> list[Prepared]:
     """`blocks` is for all variants. A method that `auto` chose is not taken a second time."""
-    ranking, own_blocks = settings.ranking, blocks[observed.variants]
+    ranking, analysed_blocks = settings.ranking, blocks[observed.variants]
     prepared: dict[str, Prepared] = {}
     ranked_on: dict[object, np.ndarray] = {}
     for choice in (choose(name, observed, ranking.rank_by) for name in requested):
@@ -42,7 +42,7 @@ def prepare(
         state = method.prepare(observed, settings)
         if method.ranks_on not in ranked_on:
             statistics = method.ranks_on(observed, state)
-            rows = rank_observed(statistics, own_blocks, ranking.rank_by, ranking.top)
+            rows = rank_observed(statistics, analysed_blocks, ranking.rank_by, ranking.top)
             ranked_on[method.ranks_on] = observed.variants[rows]
         prepared[choice.method] = Prepared(choice, state, ranked_on[method.ranks_on])
     return list(prepared.values())
@@ -73,17 +73,17 @@ class Corrector:
                     full.standard_error[fitted],
                 )
                 observed = replace(observed, beta=beta, standard_error=se)
-            asked = Question(observed, rows, self.prepared.state, self.settings, level)
-            return method.formula(asked)
+            question = Question(observed, rows, self.prepared.state, self.settings, level)
+            return method.formula(question)
         corrected = pivot(*self._plain, self.errors, level, self._ranking)
         return Corrected(*self._reported(np.array(corrected)))._asdict()
 
-    def truths(self, chances: np.ndarray, corrected: Columns, level: float) -> np.ndarray:
-        """Return quantiles of the true effects, chances by leads. `corrected` is `at(level)`."""
+    def truths(self, probabilities: np.ndarray, corrected: Columns, level: float) -> np.ndarray:
+        """Return true effects' quantiles, probabilities by leads. `corrected` is `at(level)`."""
         if len(self.errors):
-            return np.where(np.isnan(corrected["estimate"]), np.nan, self._quantiles(chances))
+            return np.where(np.isnan(corrected["estimate"]), np.nan, self._quantiles(probabilities))
         # A formula gives three points, so each side of its estimate is taken as normal.
-        estimate, z = corrected["estimate"], special.ndtri(chances)[:, None]
+        estimate, z = corrected["estimate"], special.ndtri(probabilities)[:, None]
         spread = np.where(z < 0, estimate - corrected["lower"], corrected["upper"] - estimate)
         spread = np.abs(spread) / special.ndtri((1 + level) / 2)
         return estimate + z * corrected.get("bootstrap_standard_error", spread)
@@ -96,8 +96,10 @@ class Corrector:
         around = self._quantiles(np.append(near, 1 - near))
         return np.abs(around[1::2] - around[::2]) * error / np.ptp(near)
 
-    def _quantiles(self, chances: np.ndarray) -> np.ndarray:
-        return self._reported(truth_quantiles(*self._plain, self.errors, chances, self._ranking))
+    def _quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        return self._reported(
+            truth_quantiles(*self._plain, self.errors, probabilities, self._ranking)
+        )
 
     def _reported(self, values: np.ndarray) -> np.ndarray:
         full = self.full_fits
@@ -115,8 +117,10 @@ class Corrector:
 
     @property
     def _ranking(self) -> Ranking:
-        asked = self.settings.ranking
-        return replace(asked, scale=[*self.prepared.method.rankings(asked), asked][0].scale)
+        requested = self.settings.ranking
+        return replace(
+            requested, scale=[*self.prepared.method.rankings(requested), requested][0].scale
+        )
 
 
 def errors_of_leads(
@@ -141,14 +145,16 @@ def errors_of_leads(
         reached = by_ranking[0][:, : len(leads)]
         return np.pad(reached, [(0, 0), (0, len(leads) - reached.shape[1])], constant_values=np.nan)
     # Each lead takes the errors of its block's rank at the end to which it belongs.
-    z, own_blocks = observed.z, blocks[observed.variants]
+    z, analysed_blocks = observed.z, blocks[observed.variants]
     is_negative = z[np.searchsorted(observed.variants, leads)] < 0
     joined = np.full((settings.replicates, len(leads)), np.nan)
     ends = zip(
         method.rankings(settings.ranking), by_ranking, (~is_negative, is_negative), strict=True
     )
     for ranking, errors, here in ends:
-        ranked = own_blocks[rank_observed(z, own_blocks, ranking.rank_by, errors.shape[1])]
+        ranked = analysed_blocks[
+            rank_observed(z, analysed_blocks, ranking.rank_by, errors.shape[1])
+        ]
         rank = pd.Index(ranked).get_indexer(blocks[leads])
         joined[:, here & (rank >= 0)] = errors[:, rank[here & (rank >= 0)]]
     return joined

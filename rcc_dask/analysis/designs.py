@@ -28,7 +28,7 @@ class Cohort:
     """What the designs of all a run's traits are made from. The arrays cover everyone."""
 
     covariates: dict[str, Values]
-    id_rank: np.ndarray  # each person's place when sorted by id
+    id_rank: np.ndarray  # each person's position when sorted by id
     buckets: int | None  # as asked for
     is_eligible: np.ndarray | None = None  # for any trait, covariates aside; None for features
     families: np.ndarray | None = None
@@ -102,7 +102,7 @@ def _noise_population(design: Design, cohort: Cohort, buckets: int) -> Populatio
 
 
 def _scores_are_normal(design: Design, filters: Filters) -> bool:
-    """A rare variant's score is a sum of few residuals, and has some of their skew and tails.
+    """A rare variant's score is a sum of few residuals, and keeps some of their skew and kurtosis.
 
     Resampling the trait's own scores keeps those, and normal noise would cover less.
     """

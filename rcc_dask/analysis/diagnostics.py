@@ -11,7 +11,7 @@ from rcc_dask.ld.between_leads import LeadsLd, linked_leads
 from rcc_dask.ld.clumping import Clumping
 from rcc_dask.ranking.stability import stability
 
-# Monte Carlo errors of the ends, in standard errors: too large, and small enough.
+# Monte Carlo errors of the interval's ends, in standard errors: too large, and small enough.
 _TOO_ROUGH, _SMOOTH = 0.15, 0.1
 _RANKS_JUDGED = 100
 

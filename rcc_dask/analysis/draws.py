@@ -34,7 +34,10 @@ class ReplicateLeads:
 def merge_leads(parts: Sequence[ReplicateLeads], top: int) -> ReplicateLeads:
     if len(parts) == 1:
         return parts[0]
-    leads = [merge(own, top) for own in zip(*(part.leads for part in parts), strict=True)]
+    leads = [
+        merge(ranking_parts, top)
+        for ranking_parts in zip(*(part.leads for part in parts), strict=True)
+    ]
     full_fits = records.concatenate([part.full_fits for part in parts])
     reference = merge_reference_tables([part.reference for part in parts])
     return ReplicateLeads(
@@ -44,7 +47,9 @@ def merge_leads(parts: Sequence[ReplicateLeads], top: int) -> ReplicateLeads:
 
 def join_replicates(parts: Sequence[ReplicateLeads]) -> ReplicateLeads:
     """The parts hold the same variants, in successive replicates."""
-    leads = [stack(own) for own in zip(*(part.leads for part in parts), strict=True)]
+    leads = [
+        stack(ranking_parts) for ranking_parts in zip(*(part.leads for part in parts), strict=True)
+    ]
     reference = reduce(ReferenceTable.followed_by, (part.reference for part in parts))
     return ReplicateLeads(leads, parts[-1].full_fits, reference, parts[-1].strong)
 
@@ -70,54 +75,65 @@ class Draws:
 
     @cached_property
     def plain_leads(self) -> np.ndarray:
-        """The leads of the methods that replicate, which all rank on z."""
+        """The leads of the methods that draw replicates, which all rank on z."""
         return next(prepared.leads for prepared in self.methods if prepared.method.replicate)
 
     def find(self, batches: Callable[[bool], Iterable[Batch]]) -> ReplicateLeads:
-        """`batches(everything)` covers all the analysed variants, or else the plain leads."""
-        asked, none = self.settings.ranking, Leads.none(len(self.replicates))
-        found = [{ranking: [none] for ranking in p.method.rankings(asked)} for p in self.methods]
+        """`batches(everything)` covers all the analysed variants, or else only `plain_leads`."""
+        requested, none = self.settings.ranking, Leads.none(len(self.replicates))
+        by_method = [
+            {ranking: [none] for ranking in p.method.rankings(requested)} for p in self.methods
+        ]
         simulated = []
         for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
-            for batch in (own.widened(self.widening) for own in batches(reranks)):
-                for prepared, own in zip(self.methods, found, strict=True):
+            for batch in (raw.widened(self.widening) for raw in batches(reranks)):
+                for prepared, by_ranking in zip(self.methods, by_method, strict=True):
                     if prepared.method.replicate and prepared.method.reranks == reranks:
                         for ranking, picked in self._leads(prepared, batch).items():
-                            own[ranking].append(picked)
+                            by_ranking[ranking].append(picked)
                         if prepared.method.simulate:
                             simulated.append(prepared.method.simulate(batch, prepared.state))
-        leads = [merge(parts, asked.top) for own in found for parts in own.values()]
+        leads = [
+            merge(parts, requested.top) for by_ranking in by_method for parts in by_ranking.values()
+        ]
         return ReplicateLeads(
             leads, FullFits.none(), merge_reference_tables(simulated), StrongCalls.none()
         )
 
     def _leads(self, prepared: Prepared, batch: Batch) -> dict[Ranking, Leads]:
-        method, asked, blocks = prepared.method, self.settings.ranking, self.blocks[batch.variants]
+        method, requested, blocks = (
+            prepared.method,
+            self.settings.ranking,
+            self.blocks[batch.variants],
+        )
         about = batch.standard_error[:, 0], batch.variants, blocks
         if self.pick_leads is leads_of and (
-            found := method.at_leads(batch, prepared.state, blocks, asked.rank_by)
+            at_leads := method.at_leads(batch, prepared.state, blocks, requested.rank_by)
         ):
-            return {asked: as_leads(found, *about, asked)}
+            return {requested: as_leads(at_leads, *about, requested)}
         assert method.replicate
         drawn = method.replicate(batch, prepared.state)
-        return {own: self.pick_leads(drawn, *about, own) for own in method.rankings(asked)}
+        return {
+            ranking: self.pick_leads(drawn, *about, ranking)
+            for ranking in method.rankings(requested)
+        }
 
-    def correctors(self, found: ReplicateLeads, observed: Observed) -> list[Corrector]:
-        """`found` is for all the variants and replicates."""
-        asked, leads = self.settings.ranking, iter(found.leads)
+    def correctors(self, merged: ReplicateLeads, observed: Observed) -> list[Corrector]:
+        """`merged` is for all the variants and replicates."""
+        requested, leads = self.settings.ranking, iter(merged.leads)
         correctors: list[Corrector] = []
         for prepared in self.methods:
-            rankings = prepared.method.rankings(asked)
-            ranked = [in_rank_order(next(leads), asked.top) for _ in rankings]
-            by_ranking = [own.error for own in ranked]
-            reference = found.reference if prepared.method.simulate else ReferenceTable.none()
+            rankings = prepared.method.rankings(requested)
+            ranked = [in_rank_order(next(leads), requested.top) for _ in rankings]
+            by_ranking = [ranked_leads.error for ranked_leads in ranked]
+            reference = merged.reference if prepared.method.simulate else ReferenceTable.none()
             errors = errors_of_leads(
                 prepared, by_ranking, observed, self.blocks, self.settings, reference
             )
-            fits = found.full_fits.of(prepared.leads)
+            fits = merged.full_fits.of(prepared.leads)
             fits = replace(fits, standard_error=self.widening * fits.standard_error)
             main = None
-            if not correctors and rankings == [asked] and prepared.method.reranks:
+            if not correctors and rankings == [requested] and prepared.method.reranks:
                 main = records.select(ranked[0], slice(self.settings.replicates))
             correctors.append(
                 Corrector(

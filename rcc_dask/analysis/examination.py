@@ -1,4 +1,4 @@
-"""What a study's estimates say of themselves, before any is corrected: inflation, and the panel."""
+"""Diagnostics of the uncorrected estimates: inflation, and the reference panel's fit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -37,10 +37,10 @@ def examine(
     fit: Marginal,
     observed: Observed,
     places: pd.DataFrame | None,
-    asked: str | None,
+    requested: str | None,
     measure_ld: Callable[[Observed, pd.DataFrame | None], LdSample | None] | None = None,
 ) -> Examination:
-    """`places` has every variant's chromosome and position, and `asked` is --inflation."""
+    """`places` has every variant's chromosome and position, and `requested` is --inflation."""
     sample, misfits = (measure_ld or ld_sample)(observed, places), []
     inflation = measure_inflation(observed, sample)
     if observed.in_panel is not None and observed.correlation:
@@ -55,12 +55,15 @@ def examine(
     if misfits and inflation.ld_score_verdict in ("high", "unknown"):
         misfits[-1] += " The noise may be inflated too, which cannot be measured with this panel."
         inflation = replace(inflation, ld_score_verdict="unknown")
-    elif misfits:  # its LD scores can neither clear the study nor show genomic control
+    elif misfits:  # its LD scores can neither rule out inflation nor show genomic control
         inflation = replace(inflation, ld_score_verdict=None)
-    if asked == "auto":
+    if requested == "auto":
         divisor, warnings = _automatic_divisor(inflation, bool(misfits))
     else:
-        divisor, warnings = float(asked or 1), [] if asked or misfits else inflation.warnings()
+        divisor, warnings = (
+            float(requested or 1),
+            [] if requested or misfits else inflation.warnings(),
+        )
     return Examination(inflation, divisor, bool(misfits), misfits + warnings)
 
 
@@ -126,7 +129,7 @@ def ld_sample(
 
 
 def _in_human_mhc(places: pd.DataFrame) -> np.ndarray:
-    """Its LD outruns the windows. In another species, this only costs the regression 10 Mb."""
+    """Its LD extends beyond the windows. In another species, the regression only loses 10 Mb."""
     codes, names = pd.factorize(places.chromosome)
     spelling = canonical_names(map(str, names))
     is_sixth = np.array([spelling[str(name)] == "6" for name in names])[codes]

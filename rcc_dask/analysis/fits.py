@@ -1,4 +1,4 @@
-"""From chunks of variants to their plain results."""
+"""From chunks of variants to their marginal fits."""
 
 from collections.abc import Sequence
 from dataclasses import replace

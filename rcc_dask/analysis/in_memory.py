@@ -72,19 +72,19 @@ def analyse(
     finder = LeadFinder(draws, design, None, buckets)
 
     def lead_chunk(chunk: range) -> ReplicateLeads:
-        own = records.select(fit, slice(chunk.start, chunk.stop))
-        return finder.in_chunk(matrix.read(chunk), chunk, own)
+        chunk_fit = records.select(fit, slice(chunk.start, chunk.stop))
+        return finder.in_chunk(matrix.read(chunk), chunk, chunk_fit)
 
     combine = partial(merge_leads, top=settings.ranking.top)
-    [found] = run_tasks(each(lead_chunk, matrix.chunks), combine=combine)
-    return Analysis(fit, draws.correctors(found, observed), found.strong)
+    [merged] = run_tasks(each(lead_chunk, matrix.chunks), combine=combine)
+    return Analysis(fit, draws.correctors(merged, observed), merged.strong)
 
 
 def correct_vectors(draws: Draws, observed: Observed, batch: BatchOf, at_once: int) -> Corrector:
     """Correct estimates that are drawn whole, `at_once` replicates to a task."""
 
-    def find(some: range) -> ReplicateLeads:
-        return replace(draws, only=some).find(lambda everything: [batch(some)])
+    def find(replicates: range) -> ReplicateLeads:
+        return replace(draws, only=replicates).find(lambda everything: [batch(replicates)])
 
     parts = run_tasks(each(find, records.runs(draws.replicates, at_once)))
     return draws.correctors(join_replicates(parts), observed)[0]
@@ -96,5 +96,5 @@ def analyse_summary(
     """The fit's subsample holds `n_people` of a reference panel, if that is not 0."""
     observed = observe_summary(fit, n_people, blocks, blocks)
     draws = Draws(prepare(methods, observed, blocks, settings), blocks, settings)
-    found = SummaryLeadFinder(draws, n_people, blocks).in_chunk(range(len(blocks)), fit)
-    return Analysis(fit, draws.correctors(found, observed), found.strong)
+    drawn = SummaryLeadFinder(draws, n_people, blocks).in_chunk(range(len(blocks)), fit)
+    return Analysis(fit, draws.correctors(drawn, observed), drawn.strong)

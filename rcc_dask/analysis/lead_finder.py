@@ -25,7 +25,7 @@ from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.units import Units, deal
 
 T = TypeVar("T")
-_BATCH_WITH_LD_NOISE = 4 * TILE  # variants; most of the cost that is left is Python's, per batch
+_BATCH_WITH_LD_NOISE = 4 * TILE  # variants; the remaining cost is mostly Python overhead per batch
 NoiseOfRows = Callable[[np.ndarray], np.ndarray]  # from rows of a chunk to rows by replicates
 
 

@@ -1,4 +1,4 @@
-"""Planning a replication study, and judging one that was done."""
+"""Planning a replication study, and evaluating a completed one."""
 
 from typing import Any
 
@@ -28,37 +28,39 @@ def follow_up(
     corrector: Corrector,
     cutoff: float,
     options: Options,
-    found: Replication | None,
+    second_study: Replication | None,
     findings: dict[str, Any],
 ) -> dict[str, pd.DataFrame]:
     """Return the tables that the options add or enlarge, and put their totals in `findings`."""
     results = {}
-    if not options.replication_n and not found:
+    if not options.replication_n and not second_study:
         return {}
     corrected = {name: column.to_numpy() for name, column in table.items()}
     foreseen = forecasts(table, corrector.truths(CHANCES, corrected, options.level), options)
     is_hit = are_hits(table, cutoff, options.rank_by)
     if options.replication_n:
-        results["intervals.tsv"] = own = planned(table, foreseen, options)
-        findings["replication_plan"] = totals(own, is_hit)
-    if found:
-        found = records.select(found, corrector.prepared.leads)
-        results["replication.tsv"] = own = judged(table, foreseen, found, cutoff)
-        findings["replication"] = rows = totals(own, is_hit)
-        findings["warnings"] += _mismatch_warnings(own, rows, options.level)
+        results["intervals.tsv"] = extended = planned(table, foreseen, options)
+        findings["replication_plan"] = totals(extended, is_hit)
+    if second_study:
+        second_study = records.select(second_study, corrector.prepared.leads)
+        results["replication.tsv"] = extended = judged(table, foreseen, second_study, cutoff)
+        findings["replication"] = rows = totals(extended, is_hit)
+        findings["warnings"] += _mismatch_warnings(extended, rows, options.level)
     return results
 
 
 def forecasts(table: pd.DataFrame, truths: np.ndarray, options: Options) -> dict[str, Forecast]:
-    """By the prefix of their columns: from the corrected effects, and from the plain ones."""
+    """By the prefix of their columns: from the corrected effects, and from the naive ones."""
     beta = table.beta.to_numpy()
     both = {"": truths, "naive_": beta[None]}
     signs = signs_of(beta, options.rank_by)
-    return {key: Forecast(own, signs, options.replication_alpha) for key, own in both.items()}
+    return {
+        key: Forecast(effects, signs, options.replication_alpha) for key, effects in both.items()
+    }
 
 
 def planned(table: pd.DataFrame, foreseen: dict[str, Forecast], options: Options) -> pd.DataFrame:
-    """A study like the first has a standard error that falls with the root of its size."""
+    """In a study like the first, the standard error is proportional to 1 / sqrt(n)."""
     assert options.replication_n
     n = options.discovery_n or table.n.where(table.n > 0).to_numpy(float, na_value=np.nan)
     se_of_one, columns = table.standard_error.to_numpy() * np.sqrt(n), {}
@@ -70,26 +72,26 @@ def planned(table: pd.DataFrame, foreseen: dict[str, Forecast], options: Options
 
 
 def judged(
-    table: pd.DataFrame, foreseen: dict[str, Forecast], found: Replication, cutoff: float
+    table: pd.DataFrame, foreseen: dict[str, Forecast], second_study: Replication, cutoff: float
 ) -> pd.DataFrame:
-    """`found` is for the table's leads. Those that it lacks keep their rows."""
-    level, beta, se = table.level.iloc[0], found.beta, found.standard_error
-    is_found = ~np.isnan(beta)
+    """`second_study` is for the table's leads. Those that it lacks keep their rows."""
+    level, beta, se = table.level.iloc[0], second_study.beta, second_study.standard_error
+    is_matched = ~np.isnan(beta)
     columns: dict[str, Any] = {"replication_beta": beta, "replication_standard_error": se}
-    columns["replicated"] = _known(foreseen[""].replicated(beta, se), is_found)
+    columns["replicated"] = _known(foreseen[""].replicated(beta, se), is_matched)
     for prefix, forecast in foreseen.items():
-        # The plain estimate's own error belongs in its prediction interval.
+        # The naive estimate's sampling error belongs in its prediction interval.
         spread = np.hypot(se, table.standard_error.to_numpy()) if prefix else se
         lower, upper = forecast.interval(spread, level)
         inside = _known((lower <= beta) & (beta <= upper), ~np.isnan(lower + beta))
         columns[f"{prefix}replication_power"] = forecast.power(se)
         columns |= {f"{prefix}prediction_lower": lower, f"{prefix}prediction_upper": upper}
         columns[f"{prefix}in_prediction_interval"] = inside
-    result, both = table[_SHOWN].assign(**columns), table[is_found]
-    if not is_found.any():
+    result, both = table[_SHOWN].assign(**columns), table[is_matched]
+    if not is_matched.any():
         return result
     combined = with_replication(
-        both.beta, both.standard_error, beta[is_found], se[is_found], cutoff=cutoff, level=level
+        both.beta, both.standard_error, beta[is_matched], se[is_matched], cutoff=cutoff, level=level
     )
     for name, values in combined.items():
         for ending, column in zip(["", "_lower", "_upper"], values, strict=True):
@@ -109,10 +111,15 @@ def totals(table: pd.DataFrame, is_hit: np.ndarray) -> list[dict[str, Any]]:
     groups = {"hits": is_hit} | {f"top {k}": table["rank"] <= k for k in _TOPS if k <= len(table)}
     rows = []
     for name, inside in groups.items():
-        if len(own := table[inside & table.replication_power.notna()]):
-            row = {"leads": name, "count": len(own), "left_out": int(inside.sum()) - len(own)}
+        if len(predicted := table[inside & table.replication_power.notna()]):
+            row = {
+                "leads": name,
+                "count": len(predicted),
+                "left_out": int(inside.sum()) - len(predicted),
+            }
             rows.append(
-                row | {key: np.array(own[column].sum()).item() for column, key in sums.items()}
+                row
+                | {key: np.array(predicted[column].sum()).item() for column, key in sums.items()}
             )
     return rows
 
@@ -121,7 +128,7 @@ def _mismatch_warnings(table: pd.DataFrame, rows: list[dict[str, Any]], level: f
     if table.replication_beta.isna().all():
         return ["the replication has none of the leads."]
     for row in rows:
-        # A twentieth is allowed for the intervals' own shortfall.
+        # Allow 5% for the intervals' undercoverage.
         if special.bdtr(row["in_prediction_interval"], row["count"], 0.95 * level) < 1e-3:
             return [
                 f"only {row['in_prediction_interval']} of {row['count']} replication estimates "

@@ -30,7 +30,7 @@ class Resampled:
 
     fit: Marginal
     correctors: list[Corrector]
-    leads: list[pd.DataFrame]  # each method's, with their plain results and blocks
+    leads: list[pd.DataFrame]  # each method's, with their marginal results and blocks
     ld: list[LeadsLd]  # among the main method's leads
     examination: Examination
     warnings: list[str]
@@ -80,7 +80,7 @@ def correct(
 def ranked_table(
     leads: pd.DataFrame, corrector: Corrector, level: float, *, may_fail: bool = False
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Return the table, and the method's warnings. `leads` has their plain results and blocks.
+    """Return the table, and the method's warnings. `leads` has their marginal results and blocks.
 
     A method that is only compared `may_fail`, so as not to cost the user the main result.
     """

@@ -1,7 +1,7 @@
-"""--self-check: split the study into a noisier one and an independent judge of it.
+"""--self-check: data fission into a noisier study and an independent validation estimate.
 
 If e is fresh noise with the estimates' own correlation, z + τe and z − e/τ are independent, and
-both have the true z as their mean. So whatever is estimated from the first, the second judges.
+both have the true z as their mean. So the second validates whatever is estimated from the first.
 """
 
 from collections.abc import Callable, Iterator
@@ -54,7 +54,7 @@ def self_check(corrector: Corrector) -> pd.DataFrame:
     )
     se, block, judged = observed.standard_error, observed.partition.block, []
     if corrector.prepared.choice.method == "calibrated":
-        observed.independent_count  # noqa: B018 - worked out once, for all the draws
+        observed.independent_count  # noqa: B018 - cached once, for all the draws
     for draw in range(_DRAWS):
         step = se * noise[:, draw]
         noisier = observed.with_estimates(observed.beta + _TAU * step, _SPREAD * se)
@@ -91,14 +91,14 @@ def _noise(observed: Observed, count: int, seed: int) -> np.ndarray:
     assert observed.correlation
     n_people, variants = len(observed.correlation.covariates), observed.variants
     weights = generator(seed, Stream.SELF_CHECK).normal(size=(n_people, count))
-    # All the variants share the weights, so a chance excess in their length would not average out.
+    # All the variants share the weights, so a chance excess in their norm would not average out.
     weights = (weights / np.sqrt(np.mean(weights**2, axis=0))).astype(np.float32)
     noise = np.empty((len(variants), count), np.float16)
     for rows in records.runs(np.arange(len(variants)), 8 * TILE):
         vectors = observed.correlation.unit_vectors(rows)
         shared = np.sqrt(observed.information[rows, None]) * vectors.any(axis=1, keepdims=True)
-        own = independent_noise(variants[rows], range(count), seed, Stream.SELF_CHECK)
-        noise[rows] = shared * (vectors @ weights) + np.sqrt(1 - shared**2) * own
+        independent = independent_noise(variants[rows], range(count), seed, Stream.SELF_CHECK)
+        noise[rows] = shared * (vectors @ weights) + np.sqrt(1 - shared**2) * independent
     return noise
 
 
@@ -130,7 +130,7 @@ def _afresh(
     leads = np.searchsorted(noisier.variants, draws.methods[0].leads)
 
     def batch(rows: np.ndarray) -> Batch:
-        beta, se, own = (
+        beta, se, batch_noise = (
             noisier.beta[rows, None],
             noisier.standard_error[rows, None],
             noise[rows].astype(float),
@@ -141,8 +141,8 @@ def _afresh(
             replicates,
             beta,
             se,
-            lambda: (beta + se * own, se),
-            lambda: own,
+            lambda: (beta + se * batch_noise, se),
+            lambda: batch_noise,
             independent,
         )
 
@@ -151,21 +151,21 @@ def _afresh(
             batch, records.runs(np.arange(len(noise)) if everything else np.sort(leads), 64 * TILE)
         )
 
-    [own] = draws.correctors(draws.find(batches), noisier)
+    [rerun] = draws.correctors(draws.find(batches), noisier)
     with collecting():
-        return leads, own.at(_LEVEL)["estimate"]
+        return leads, rerun.at(_LEVEL)["estimate"]
 
 
 def _by_strength(judged: pd.DataFrame) -> pd.DataFrame:
     rows = []
-    for index, own in judged.groupby("bin"):
+    for index, in_bin in judged.groupby("bin"):
         # Where LD is longer than a stretch, a draw's noise also moves many stretches together.
-        across = _variance_of_sum(own, ["draw"]) - _variance_of_sum(own, ["draw", "stretch"])
-        between = _variance_of_sum(own, ["stretch"]) + max(across, 0)
-        # A few stretches can agree by chance, but the judge's own noise is known.
-        variance = max(between, len(own) / (_TAU * _SPREAD) ** 2) / len(own) ** 2
-        means = own.naive.mean(), own.corrected.mean()
-        rows.append([*EDGES[index:][:2], round(len(own) / _DRAWS, 2), *means, np.sqrt(variance)])
+        across = _variance_of_sum(in_bin, ["draw"]) - _variance_of_sum(in_bin, ["draw", "stretch"])
+        between = _variance_of_sum(in_bin, ["stretch"]) + max(across, 0)
+        # A few stretches can agree by chance, but the validation noise has a known variance.
+        variance = max(between, len(in_bin) / (_TAU * _SPREAD) ** 2) / len(in_bin) ** 2
+        means = in_bin.naive.mean(), in_bin.corrected.mean()
+        rows.append([*EDGES[index:][:2], round(len(in_bin) / _DRAWS, 2), *means, np.sqrt(variance)])
     return pd.DataFrame(rows[::-1], columns=COLUMNS, dtype=float)
 
 

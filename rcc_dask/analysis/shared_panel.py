@@ -1,7 +1,7 @@
 """What files of summary statistics share of their work on one reference panel.
 
 A variant's site is its row of the panel and its effect allele, in one number; -1 if it has none.
-Whatever follows from the site alone is made for one file, and recalled for the next.
+Whatever depends on the site alone is computed for one file, and cached for the next.
 """
 
 from collections.abc import Callable
@@ -16,13 +16,13 @@ def sites_of(panel_row: np.ndarray, swapped: np.ndarray) -> np.ndarray:
 
 @dataclass
 class RowCache:
-    """The rows that were last asked for, by their keys. Nobody may change them."""
+    """The most recently requested rows, by their keys. Callers must not modify them."""
 
     _keys: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     _rows: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def rows(self, keys: np.ndarray, make: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """`make` is given the places among the keys of those that are new."""
+        """`make` is given the indices of the keys that are not cached."""
         if not len(self._keys):
             rows = make(np.arange(len(keys)))
         elif np.array_equal(keys, self._keys):

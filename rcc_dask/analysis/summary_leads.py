@@ -28,7 +28,7 @@ class Shared(NamedTuple):
 
 def varies_in_panel(subsample: np.ndarray, n_people: int) -> np.ndarray:
     people = np.arange(n_people)
-    varies = (PackedCalls(own).moments(people).sum_of_squares > 0 for own in pieces(subsample))
+    varies = (PackedCalls(calls).moments(people).sum_of_squares > 0 for calls in pieces(subsample))
     return np.concatenate([np.empty(0, bool), *varies])
 
 
@@ -43,17 +43,17 @@ def observe_summary(
 ) -> Observed:
     """`n_people` is the number subsampled from the reference panel, or 0 if there is none."""
     kept = np.flatnonzero(fit.status == Status.ANALYSED).astype(np.int32)
-    share = _share_of_people(fit, kept)  # first, while there is room for its temporaries
-    own_blocks = blocks if len(kept) == len(blocks) else blocks[kept]
+    share = _share_of_people(fit, kept)  # first, while there is memory for its temporaries
+    kept_blocks = blocks if len(kept) == len(blocks) else blocks[kept]
     in_panel = np.broadcast_to(False, len(kept))
     return Observed(
         kept,
         fit.beta[kept],
         fit.standard_error[kept],
         df,
-        own_blocks if neighbourhoods is blocks else neighbourhoods[kept],
+        kept_blocks if neighbourhoods is blocks else neighbourhoods[kept],
         Correlation(fit.subsample, kept, np.ones((n_people, 1))) if n_people else None,
-        blocks=own_blocks,
+        blocks=kept_blocks,
         in_panel=varies_in_panel(fit.subsample, n_people)[kept] if n_people else in_panel,
         is_cut=is_cut,
         share_of_people=share,
@@ -69,7 +69,7 @@ def _share_of_people(fit: Marginal, kept: np.ndarray) -> np.ndarray | None:
             return 1 / (fit.standard_error[rows] ** 2 * mean * (2 - mean))
 
     people = np.empty(0) if fit.people is None else fit.people[kept]
-    if not (people > 0).any():  # then the standard errors tell, given the frequencies
+    if not (people > 0).any():  # infer the sample size from the standard errors and frequencies
         people = np.concatenate(list(map(implied, pieces(kept))))
     if not (is_known := np.isfinite(people) & (people > 0)).any():
         return None
@@ -88,11 +88,11 @@ class SummaryLeadFinder:
     ) -> None:
         """`others` are for files with the same panel, whose weights may serve this one too."""
         self.draws, self.n_people, self.neighbourhoods = draws, n_people, neighbourhoods
-        own = once(PanelNoise, n_people, draws.replicates, draws.settings.seed)
+        panel_noise = once(PanelNoise, n_people, draws.replicates, draws.settings.seed)
         alike = (
             other._panel_noise for other in others if other.draws.replicates == draws.replicates
         )
-        self._panel_noise: Callable[[], PanelNoise] = next(alike, own)
+        self._panel_noise: Callable[[], PanelNoise] = next(alike, panel_noise)
 
     def in_chunk(
         self, variants: range, fit: Marginal, shared: Shared | None = None
@@ -103,14 +103,16 @@ class SummaryLeadFinder:
             in_panel, rows = np.zeros(len(variants), bool), fit.analysed
             if self.n_people:
                 in_panel = varies_in_panel(fit.subsample, self.n_people)
-            # Independent noise in a variant that the panel lacks would count as one more chance to
-            # be lucky. Most such variants are tagged by others, so only the leads take part.
+            # Independent noise in a variant that the panel lacks would count as one more
+            # independent test. Most such variants are tagged by others, so only leads take part.
             wanted = (in_panel[rows] | (not self.n_people)) & everything
             if not wanted.all():
                 wanted |= np.isin(variants.start + rows, self.draws.plain_leads)
-            for some in runs(rows[wanted], 4 * _AT_ONCE if shared else _AT_ONCE):
-                own = shared if everything else None
-                yield self._batch(fit, some, variants.start + some, in_panel[some], own)
+            for batch_rows in runs(rows[wanted], 4 * _AT_ONCE if shared else _AT_ONCE):
+                batch_shared = shared if everything else None
+                yield self._batch(
+                    fit, batch_rows, variants.start + batch_rows, in_panel[batch_rows], batch_shared
+                )
 
         return self.draws.find(batches)
 
@@ -124,8 +126,8 @@ class SummaryLeadFinder:
     ) -> Batch:
         replicates, seed = self.draws.replicates, self.draws.settings.seed
 
-        def from_panel(own: np.ndarray) -> np.ndarray:
-            chosen, near = rows[own], self.neighbourhoods[variants[own]]
+        def from_panel(has_ld: np.ndarray) -> np.ndarray:
+            chosen, near = rows[has_ld], self.neighbourhoods[variants[has_ld]]
             noise = self._panel_noise()
             if not shared:
                 return noise.of(fit.subsample[chosen], near)

@@ -135,10 +135,10 @@ def from_estimates(
     if rank and (prepared.method.by_signed_z or prepared.method.posterior):
         raise InputError(f"method={method!r} has its own ranking. Leave out rank.")
 
-    def batch(some: range) -> Batch:
-        noise = cache(partial(independent_noise, kept, some, settings.seed))
+    def batch(replicate_range: range) -> Batch:
+        noise = cache(partial(independent_noise, kept, replicate_range, settings.seed))
         columns = beta[kept, None], se[kept, None]
-        return Batch(kept, some, *columns, no_data, partial(noise, Stream.NOISE), noise)
+        return Batch(kept, replicate_range, *columns, no_data, partial(noise, Stream.NOISE), noise)
 
     return analyse_vectors(
         observed,

@@ -116,12 +116,14 @@ def from_estimator(
     [prepared] = prepare(["bootstrap"], observed, chosen.index, settings)
     kept = observed.variants
 
-    def batch(some: range) -> Batch:
-        resamples = (_resample(data, strata, settings.seed, k) for k in some)
+    def batch(replicate_range: range) -> Batch:
+        resamples = (_resample(data, strata, settings.seed, k) for k in replicate_range)
         fits = [_unpack(estimator(resample), index, len(beta)) for resample in resamples]
         estimates, ses = np.transpose(fits, (1, 2, 0))[:, kept]
         columns = beta[kept, None], se[kept, None]
-        return Batch(kept, some, *columns, lambda: (estimates, ses), no_data, lambda _: no_data())
+        return Batch(
+            kept, replicate_range, *columns, lambda: (estimates, ses), no_data, lambda _: no_data()
+        )
 
     return analyse_vectors(
         observed,

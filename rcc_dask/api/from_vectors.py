@@ -20,8 +20,8 @@ from rcc_dask.report.tables import with_estimates
 
 def usable(estimate: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Make both NaN wherever either is not finite, or the standard error is not positive."""
-    fine = np.isfinite(estimate) & np.isfinite(se) & (se > 0)
-    return np.where(fine, estimate, np.nan), np.where(fine, se, np.nan)
+    is_usable = np.isfinite(estimate) & np.isfinite(se) & (se > 0)
+    return np.where(is_usable, estimate, np.nan), np.where(is_usable, se, np.nan)
 
 
 def observe_vectors(beta: np.ndarray, se: np.ndarray, blocks: Blocks) -> Observed:

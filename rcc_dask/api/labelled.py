@@ -10,15 +10,15 @@ from rcc_dask.report.tables import INTERVAL_COLUMNS, TEXT_COLUMNS
 
 
 def by_trait_and_rank(names: Sequence[str], tables: Iterable[pd.DataFrame]) -> xr.Dataset:
-    """Where a trait has no such rank or column, a mark is False and all else is NaN."""
-    found: dict[str, dict[int, np.ndarray]] = {name: {} for name in INTERVAL_COLUMNS}
+    """Where a trait has no such rank or column, booleans are False and all else is NaN."""
+    by_column: dict[str, dict[int, np.ndarray]] = {name: {} for name in INTERVAL_COLUMNS}
     for row, table in enumerate(tables):
         for name, column in table.items():
-            found.setdefault(name, {})[row] = _values(column)
-    ranks = max(found.pop("rank").values(), key=len)
+            by_column.setdefault(name, {})[row] = _values(column)
+    ranks = max(by_column.pop("rank").values(), key=len)
     variables = {
         name: (("trait", "rank"), _padded(name, rows, (len(names), len(ranks))))
-        for name, rows in found.items()
+        for name, rows in by_column.items()
     }
     return xr.Dataset(variables, {"trait": np.array(names, object), "rank": ranks})
 

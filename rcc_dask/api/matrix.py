@@ -61,7 +61,7 @@ def analyse_matrix(
     level: float,
     notes: Notes,
 ) -> RankedIntervals:
-    """`id_rank` gives each sample's place when sorted by id."""
+    """`id_rank` gives each sample's position when sorted by id."""
     model, buckets = checked("model", model, "model"), checked("buckets", buckets, "buckets")
     truth = check_method(method, truth, len(variants))
     require_buckets(buckets)
@@ -88,10 +88,10 @@ def analyse_matrix(
     analysis = analyse(matrix, design, [method], settings, buckets=about["buckets"], truth=truth)
     [corrector] = analysis.correctors
     rows = corrector.prepared.leads
-    own = records.select(analysis.fit, rows)
-    leads = lead_results(variants.iloc[rows], own, corrector.full_fits, design)
+    lead_fit = records.select(analysis.fit, rows)
+    leads = lead_results(variants.iloc[rows], lead_fit, corrector.full_fits, design)
     if "effect_allele" in leads:
-        for text in rarity_warnings(design, own.mean):
+        for text in rarity_warnings(design, lead_fit.mean):
             notes.warn(text)
     ld = cohort_ld(rows, analysis.fit, analysis.strong, design) if "chromosome" in leads else []
     leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())

@@ -54,7 +54,7 @@ class RankedIntervals:
         ld: Sequence[LeadsLd] = (),
         options: Options | None = None,
     ) -> None:
-        self._options = options  # of a call that stands for the command
+        self._options = options  # set if the call mirrors the command
         self._leads, self._corrector, self._ld = leads.reset_index(drop=True), corrector, ld
         self.errors, choice = corrector.errors, corrector.prepared.choice
         self.method, self.reason = choice.method, choice.reason

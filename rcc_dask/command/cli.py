@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = arguments.index("--") if "--" in arguments else len(arguments)
     if argv is None:  # the process is ours
         collect_seldom()
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle ones would spin while the libraries load
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would spin during the imports
     try:
         _do(*_parse(arguments[:split]), arguments[split + 1 :])
     except (InputError, RunError, OSError) as error:
@@ -54,13 +54,13 @@ def _parser() -> _Parser:
     parser.add_argument("--version", action="version", version=f"rcc-dask {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     epilog = "Anything after -- goes to Snakemake."
-    for own in (
+    for subparser in (
         commands.add_parser("run", help="analyse your own data", epilog=epilog),
         commands.add_parser("plan", help="check a run's inputs, and estimate what it will cost"),
     ):
         text = "YAML file of options, or the run.json of a run to repeat; flags override it"
-        own.add_argument("--config", metavar="FILE", help=text)
-        _add_options(own, declarations())
+        subparser.add_argument("--config", metavar="FILE", help=text)
+        _add_options(subparser, declarations())
     demo = commands.add_parser("demo", help="analyse a simulated cohort", epilog=epilog)
     _add_options(demo, {key: o for key, o in declarations().items() if o["x-group"] != "inputs"})
     _add_export(commands.add_parser("export", help="write a trait's results for another program"))
@@ -69,8 +69,8 @@ def _parser() -> _Parser:
     prune = commands.add_parser(
         "prune", help="delete the work that a folder's last run did not use"
     )
-    for own in (verify, prune):
-        own.add_argument("folder", metavar="DIR", help="the folder")
+    for subparser in (verify, prune):
+        subparser.add_argument("folder", metavar="DIR", help="the folder")
     return parser
 
 
@@ -106,7 +106,9 @@ def _add_options(parser: argparse.ArgumentParser, declared: dict[str, dict[str, 
 def _add_export(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", metavar="DIR", help="the --out of a finished run")
-    formats = "; ".join(f"{name}: {own.content}" for name, own in FORMATS.items())
+    formats = "; ".join(
+        f"{name}: {export_format.content}" for name, export_format in FORMATS.items()
+    )
     add("--to", metavar="FORMAT", required=True, help=formats)
     add("--output", metavar="FILE", required=True, help="the file to write; .gz compresses it")
     add("--trait", metavar="NAME", help="the trait, if the folder has several")

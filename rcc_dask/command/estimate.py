@@ -32,7 +32,10 @@ def estimate(plan: Plan, most_threads: int) -> list[Row]:
         seconds, *_, disk, files = map(sum, zip(*costs, strict=True))
         totals = seconds / 3600, costs[0].memory_with(threads), disk
         rows.append(Row(rule, len(jobs), threads, *totals, files + len(jobs) * _FILES_PER_JOB))
-    listed = sum(own.shards.n_variants for own in plan.own.values()) or plan.shards.n_variants
+    listed = (
+        sum(trait_plan.shards.n_variants for trait_plan in plan.own.values())
+        or plan.shards.n_variants
+    )
     total = Row(
         "in all",
         sum(row.jobs for row in rows),
@@ -46,7 +49,7 @@ def estimate(plan: Plan, most_threads: int) -> list[Row]:
 
 
 def _jobs(plan: Plan) -> dict[str, list[Wildcards]]:
-    """By rule, for a run that finds no work but the store."""
+    """By rule, for a run with nothing cached but the store."""
     if plan.is_one_job:
         return {"analyse": [{}], "publish": [{}]}
     stages = [stage for stage in STAGES if plan.imports or stage not in OF_STORE]

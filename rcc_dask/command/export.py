@@ -25,14 +25,14 @@ def export(folder: str, to: str, output: str, trait: str | None = None, **given:
     _require_effects_of_alleles(chosen)
     _require_free(Path(output), run)
 
-    asked = Export(chosen, Path(output), notes, **given)
+    request = Export(chosen, Path(output), notes, **given)
     try:
-        count = import_module(f"rcc_dask.command.exports.{to.replace('-', '_')}").write(asked)
+        count = import_module(f"rcc_dask.command.exports.{to.replace('-', '_')}").write(request)
     except (PermissionError, FileExistsError, NotADirectoryError) as error:
         raise InputError(f"{error.filename}: {error.strerror}. Check the paths.") from None
     return [
         f"{chosen.name}: wrote {count:,} variant{'s' * (count != 1)} to {output}",
-        *(f"  left out: {reason}" for reason in asked.reasons),
+        *(f"  left out: {reason}" for reason in request.reasons),
         *(f"Note: {text}" for text in notes.remarks),
         *(f"Warning: {text}" for text in notes.warnings),
     ]

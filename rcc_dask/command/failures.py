@@ -16,15 +16,17 @@ _ADVICE = {
 }
 
 
-def failure_of(code: int, posted: list[dict[str, Any]], said: str, log_file: Path) -> Exception:
-    """`posted` has the jobs' own accounts, and Snakemake's of each job that failed."""
+def failure_of(
+    code: int, posted: list[dict[str, Any]], snakemake_output: str, log_file: Path
+) -> Exception:
+    """`posted` has the jobs' status posts, and Snakemake's for each job that failed."""
     errors = [post for post in posted if "error" in post]
     # Damage comes first: one job's repair can make another fail.
     for post in sorted(errors, key=lambda post: (not post.get("removed"), "is_final" not in post)):
         if post.get("removed"):
             return Damaged(post["error"], list(map(Path, post["removed"])))
         return (InputError if post["exit_status"] == 2 else RunError)(post["error"])
-    lines = said.strip().splitlines()
+    lines = snakemake_output.strip().splitlines()
     if code == 2:  # from its parser of options
         return InputError(f"Snakemake refused its options: {lines[-1].partition('error: ')[2]}")
     if _has_no_room(log_file.parent):
@@ -37,14 +39,14 @@ def failure_of(code: int, posted: list[dict[str, Any]], said: str, log_file: Pat
 
 
 def _of_silent_job(rule: str, message: str, logs: list[str], log_file: Path) -> str:
-    found = [path for path in map(Path, logs) if path.is_file() and path.stat().st_size]
-    details = f"Details are in {[log_file, *found][-1]}"
-    if why := why_ended(message, found):
+    job_logs = [path for path in map(Path, logs) if path.is_file() and path.stat().st_size]
+    details = f"Details are in {[log_file, *job_logs][-1]}"
+    if why := why_ended(message, job_logs):
         advice = [text.format(rule=rule) for word, text in _ADVICE.items() if word in why]
         return "\n".join(
             [f"Slurm ended a job of the step {rule}: {why}. {_RESUME}", *advice, details]
         )
-    if message and not found:  # such as a refusal by sbatch
+    if message and not job_logs:  # such as a refusal by sbatch
         cause = message.partition("#!")[0].strip()  # the job's whole script follows
         return f"A job of the step {rule} did not run: {cause}\n{details}"
     return (
@@ -54,7 +56,7 @@ def _of_silent_job(rule: str, message: str, logs: list[str], log_file: Path) -> 
 
 
 def _has_no_room(folder: Path) -> bool:
-    """A full disk loses the very message that would tell of it."""
+    """Probe for a full disk, on which the error message itself cannot be written."""
     try:
         with tempfile.TemporaryFile(dir=folder) as probe:
             probe.write(os.urandom(1 << 18))

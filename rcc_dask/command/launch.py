@@ -31,7 +31,7 @@ class Ending(NamedTuple):
 
 @contextmanager
 def waiting_snakemake() -> Iterator[subprocess.Popen[bytes]]:
-    """Start the process that `launch` sets to work. It takes a second to load."""
+    """Start the process that `launch` will instruct. It takes a second to load."""
     command = [sys.executable, "-m", f"{__package__}.snakemake_process"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as process:
         try:
@@ -62,20 +62,22 @@ def launch(
         environment = _environment(directory / layout.library_cache.name, posts)
         with log_file.open(errors="replace") as output, _ending_with_us(process):
             output.seek(0, os.SEEK_END)
-            order = json.dumps([command, environment, str(log_file)])
+            request = json.dumps([command, environment, str(log_file)])
             assert process.stdin
-            with suppress(BrokenPipeError):  # its exit status then tells
-                process.stdin.write(f"{order}\n".encode())
+            with suppress(BrokenPipeError):  # its exit status reports the failure
+                process.stdin.write(f"{request}\n".encode())
                 process.stdin.flush()
-            said = _follow(process, posts, output, planned, echo=echo)
+            snakemake_output = _follow(process, posts, output, planned, echo=echo)
         posted = list(status.read_all(posts))
     has_results = any("finished" in post for post in posted)
     if process.returncode or any(post.get("exit_status") == 2 for post in posted):
-        return Ending(has_results, failure_of(process.returncode, posted, said, log_file))
+        return Ending(
+            has_results, failure_of(process.returncode, posted, snakemake_output, log_file)
+        )
     if not has_results and not extra and not options.dry_run:
         return Ending(False, RunError(f"Snakemake ended before the last step. See {log_file}"))
     if not has_results and not echo:  # Snakemake was asked for something else, such as --dag
-        print(said, end="")
+        print(snakemake_output, end="")
     return Ending(has_results, None)
 
 
@@ -105,7 +107,7 @@ def _environment(cache: Path, posts: Path) -> dict[str, str]:
 
 @contextmanager
 def _ending_with_us(process: subprocess.Popen[bytes]) -> Iterator[None]:
-    """However the block is left, no process of Snakemake's group is left with it."""
+    """Terminate Snakemake's whole process group, however the block exits."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
@@ -129,16 +131,16 @@ def _follow(
     echo: bool,
 ) -> str:
     """Show progress until Snakemake ends or cannot succeed, and return what it printed."""
-    said = []
+    printed = []
     with closing(Progress(planned, is_shown=not echo)) as progress:
         while process.returncode is None:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.2)
-            said.append(output.read())
-            print(said[-1] * echo, end="", flush=True)
+            printed.append(output.read())
+            print(printed[-1] * echo, end="", flush=True)
             progress.show(posted := list(status.read_all(posts)))
             # A cluster would try such a job again, with more memory.
             is_hopeless = any(post.get("exit_status") == 2 or "is_final" in post for post in posted)
             if is_hopeless and not any("finished" in post for post in posted):
                 break
-    return "".join(said)
+    return "".join(printed)

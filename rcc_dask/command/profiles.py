@@ -16,11 +16,11 @@ def find_profile(name: str | None, *, to_run: bool = True) -> str | None:
     """Look where Snakemake does, and then among the profiles that come with rcc-dask."""
     if not name:
         return None
-    own = os.environ.get("XDG_CONFIG_HOME", "~/.config")
+    config_home = os.environ.get("XDG_CONFIG_HOME", "~/.config")
     shared = os.environ.get("XDG_CONFIG_DIRS", "/etc/xdg").split(":")
     folders = [
         Path.cwd(),
-        *(Path(folder, "snakemake").expanduser() for folder in (own, *shared)),
+        *(Path(folder, "snakemake").expanduser() for folder in (config_home, *shared)),
         PROFILES,
     ]
     for profile in (folder / Path(name).expanduser() for folder in folders):

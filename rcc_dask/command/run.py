@@ -76,7 +76,7 @@ def _run_and_mend(
     *,
     is_demo: bool,
 ) -> Ending:
-    """Start again whenever a damaged file turns up that can be made anew."""
+    """Restart the workflow whenever a damaged file can be rebuilt."""
     is_described, mended = False, set[str]()
 
     def describe(plan: Plan | None) -> None:
@@ -102,7 +102,7 @@ def _run_and_mend(
             describe(plan)
         elif not options.dry_run:
             _say(["The headers are in order. Reading and checking the rest..."])
-        release_memory()  # this process lives on beside the jobs
+        release_memory()  # this process stays alive while the jobs run
         if options.dry_run:
             return launch(process, options, layout, for_snakemake, lambda: None)
         locked.enter_context(output_lock(layout))

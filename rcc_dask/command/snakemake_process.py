@@ -1,7 +1,7 @@
 """Snakemake as `rcc-dask run` starts it, in a process group that ends when the command does.
 
 It loads while the command checks the inputs, and then reads what to do from its standard input.
-The command holds that open, so even a command that is killed is missed.
+The command keeps that pipe open, so even a killed command is detected, by EOF.
 """
 
 import json
@@ -29,9 +29,9 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & would have it ignored
     from snakemake.cli import main as snakemake
 
-    if not (order := sys.stdin.readline()):
+    if not (request := sys.stdin.readline()):
         return
-    arguments, environment, log_file = json.loads(order)
+    arguments, environment, log_file = json.loads(request)
     os.environ.update(environment)
     threading.Thread(target=_stop_with_the_command, args=[os.dup(0)], daemon=True).start()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -13,22 +13,22 @@ _MOST_SHOWN = 20
 
 
 def verify(folder: Path) -> str:
-    """Return what was found to be whole, or raise what was not."""
+    """Describe what passed verification, or raise an error that lists the damage."""
     layout = Layout(folder)
     if is_store(folder):
-        checked, found = "Every chunk of the store", list(audit.problems(folder))
+        checked, problems = "Every chunk of the store", list(audit.problems(folder))
     elif layout.record.exists() or layout.logs.is_dir():
-        checked, found = "Every result file", list(_result_problems(layout))
+        checked, problems = "Every result file", list(_result_problems(layout))
         if is_store(layout.store):
             checked += ", and every chunk of the store,"
-            found += [f"store: {text}" for text in audit.problems(layout.store)]
+            problems += [f"store: {text}" for text in audit.problems(layout.store)]
     else:
         raise InputError(f"{folder} is neither a store nor a result folder. Check the path.")
-    if not found:
+    if not problems:
         return f"{checked} in {folder} is whole."
-    more = [f"and {len(found) - _MOST_SHOWN:,} more"] * (len(found) > _MOST_SHOWN)
+    more = [f"and {len(problems) - _MOST_SHOWN:,} more"] * (len(problems) > _MOST_SHOWN)
     raise RunError(
-        "\n  ".join([f"{folder} is damaged:", *found[:_MOST_SHOWN], *more])
+        "\n  ".join([f"{folder} is damaged:", *problems[:_MOST_SHOWN], *more])
         + "\nDelete the files named, and the command that made them makes them again."
     )
 

@@ -136,7 +136,7 @@ class Run:
 
     @cached_property
     def _needs_planning(self) -> bool:
-        """Snakemake's dates would miss a new option, or an input replaced by an older file."""
+        """Snakemake's mtimes would miss a new option, or an input replaced by an older file."""
         if not self._workflow.is_main_process:
             return False
         if self._workflow.executor_plugin and not (self._workflow.dryrun or self._workflow.touch):
@@ -223,7 +223,7 @@ class Run:
         if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):
             slurm_jobs.stop_waiting_for_lost_jobs(plugin.Executor)
         with _plain_errors():
-            if not status.is_followed():  # `rcc-dask run` holds the folder itself
+            if not status.is_followed():  # `rcc-dask run` holds the lock itself
                 self._held.enter_context(output_lock(self._layout))
             if self.options.dask == "slurm":
                 from rcc_dask.execution.slurm_workers import slurm_workers
@@ -235,14 +235,14 @@ class Run:
 
 
 class _JobErrors(logging.Handler):
-    """Tells the terminal of jobs that ended without a word of their own."""
+    """Posts the failure of jobs that died without reporting an error."""
 
     def emit(self, record: logging.LogRecord) -> None:
         if str(getattr(record, "event", "")) == "job_error":
             event = vars(record)
             logs = [str(Path(log).resolve()) for log in event["log"] if log]
-            said = {"rule": event["rule_name"], "message": event["rule_msg"] or "", "logs": logs}
-            status.post(f"ended.{event['jobid']}", **said)
+            details = {"rule": event["rule_name"], "message": event["rule_msg"] or "", "logs": logs}
+            status.post(f"ended.{event['jobid']}", **details)
 
 
 def _has_braces(path: Path) -> bool:

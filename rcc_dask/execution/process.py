@@ -8,13 +8,13 @@ import sys
 
 
 def collect_seldom() -> None:
-    """Python's search for reference cycles would slow the imports and the reading of tables."""
+    """Python's cyclic garbage collector would slow the imports and the reading of tables."""
     gc.set_threshold(100_000, 5, 5)
-    atexit.register(gc.freeze)  # nothing is gained by searching as the process ends
+    atexit.register(gc.freeze)  # skips a needless collection at exit
 
 
 def release_memory() -> None:
-    """Arrow and the C library each keep what was freed, where the other cannot have it."""
+    """Arrow's and the C library's allocators each retain freed memory that the other cannot use."""
     gc.collect(1)
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)

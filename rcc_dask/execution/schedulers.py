@@ -1,4 +1,4 @@
-"""Dask beyond threads. Every cluster started here speaks TLS alone, and serves no HTTP page."""
+"""Dask beyond threads. Every cluster started here uses only TLS, and serves no HTTP page."""
 
 import ipaddress
 import sys
@@ -47,15 +47,15 @@ def check_scheduler(options: Options) -> None:
         import_module(f"{__package__}.slurm_workers").check_workers(options)
 
 
-def require_extra(package: str, asked: str) -> None:
+def require_extra(package: str, option: str) -> None:
     if not find_spec(package):
         raise InputError(
-            f"{asked} needs the package {package}. In rcc-dask's folder: pip install '.[cluster]'"
+            f"{option} needs the package {package}. In rcc-dask's folder: pip install '.[cluster]'"
         )
 
 
 def check_address(address: str) -> None:
-    """Only the text is judged; nothing is looked up."""
+    """Check only the text; no name is resolved."""
     try:
         parts = urlsplit(address)
         host = parts.hostname if parts.port and parts.scheme in ("tcp", "tls") else None
@@ -149,7 +149,7 @@ def _watching_workers(client: Any, kind: str) -> Iterator[None]:
 
     def watch() -> None:
         last_seen = time.monotonic()
-        with suppress(Exception):  # the job meets a scheduler's death by itself
+        with suppress(Exception):  # the job detects a dead scheduler by itself
             while not has_ended.wait(1):
                 if client.nthreads():
                     last_seen = time.monotonic()
@@ -186,5 +186,5 @@ def keys_in(folder: Path) -> Any:
 
     files = {"cert": str(folder / "cert.pem"), "key": str(folder / "key.pem")}
     roles = ("client", "scheduler", "worker")
-    own = {f"tls_{role}_{kind}": file for role in roles for kind, file in files.items()}
-    return Security(require_encryption=True, tls_ca_file=files["cert"], **own)
+    tls_files = {f"tls_{role}_{kind}": file for role in roles for kind, file in files.items()}
+    return Security(require_encryption=True, tls_ca_file=files["cert"], **tls_files)

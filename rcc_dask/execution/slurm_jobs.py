@@ -32,12 +32,12 @@ def queued_jobs(name: str, clusters: Iterable[str] = ()) -> dict[str, str] | Non
 
 def why_ended(message: str, logs: Iterable[Path]) -> str | None:
     """Say why Slurm ended a job, if its message or a log shows that it did."""
-    said = message + "".join(log.read_text(errors="replace") for log in logs if log.is_file())
-    return next((why for why, signs in _ENDINGS.items() if any(s in said for s in signs)), None)
+    text = message + "".join(log.read_text(errors="replace") for log in logs if log.is_file())
+    return next((why for why, signs in _ENDINGS.items() if any(s in text for s in signs)), None)
 
 
 def stop_waiting_for_lost_jobs(executor: Any) -> None:
-    """Mend the class of Snakemake's Slurm executor.
+    """Monkey-patch Snakemake's Slurm executor class.
 
     It waits for ever for a job that Slurm forgot between two polls, or when sacct has no database.
     A job that has left the queue without a known end is now judged by its outputs.
@@ -50,17 +50,20 @@ def stop_waiting_for_lost_jobs(executor: Any) -> None:
         self.next_seconds_between_status_checks = wait
         clusters = {job.job.resources.get(key) for job in awaited for key in _CLUSTER_RESOURCES}
         queued = queued_jobs(self.run_uuid, filter(None, clusters)) if awaited else None
-        for own in awaited:
-            if queued is None or own.external_jobid in queued:
-                absent_before.discard(own.external_jobid)
-                yield own
-            elif own.external_jobid not in absent_before:  # the next poll may learn how it ended
-                absent_before.add(own.external_jobid)
-                yield own
-            elif all(Path(output).is_file() for output in own.job.output):
-                self.report_job_success(own)
+        for submitted in awaited:
+            if queued is None or submitted.external_jobid in queued:
+                absent_before.discard(submitted.external_jobid)
+                yield submitted
+            elif submitted.external_jobid not in absent_before:
+                # The next poll may learn how it ended.
+                absent_before.add(submitted.external_jobid)
+                yield submitted
+            elif all(Path(output).is_file() for output in submitted.job.output):
+                self.report_job_success(submitted)
             else:
-                message = f"SLURM-job '{own.external_jobid}' left the queue unfinished. "
-                self.report_job_error(own, msg=message, aux_logs=[str(own.aux["slurm_logfile"])])
+                message = f"SLURM-job '{submitted.external_jobid}' left the queue unfinished. "
+                self.report_job_error(
+                    submitted, msg=message, aux_logs=[str(submitted.aux["slurm_logfile"])]
+                )
 
     executor.check_active_jobs = check_active_jobs

@@ -100,7 +100,7 @@ def slurm_workers(options: Options, layout: Layout) -> Iterator[None]:
 
 
 class _Pool:
-    """Dask would submit the workers itself, but says nothing when they are refused or die."""
+    """Dask would submit the workers itself, but does not report when they are refused or die."""
 
     def __init__(self, cluster: Any, script: str, size: int, layout: Layout) -> None:
         self._cluster, self._script, self._size, self._layout = cluster, script, size, layout

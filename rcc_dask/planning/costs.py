@@ -204,7 +204,7 @@ class Costs:
 
     @property
     def _analysed_share(self) -> float:
-        """Imputed variants that pass the usual filter take some 0.3 bytes a person; others few."""
+        """Imputed variants that pass the usual filter take about 0.3 bytes a person; others few."""
         is_filtered = self._listed and self.plan.options.min_maf >= 0.005
         return min(self._row_bytes / (0.3 * self._people), 1) if is_filtered else 1
 
@@ -276,7 +276,7 @@ class Costs:
 
     @property
     def _trait_threads(self) -> int:
-        """Many batches fill the cores as jobs, which spares each the start of its processes."""
+        """Many batches fill the cores as jobs, which saves each the cost of starting processes."""
         return 1 if len(self.plan.batches) >= 4 else 4
 
     def _per_process(self, memory: float) -> float:

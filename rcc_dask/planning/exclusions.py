@@ -44,7 +44,9 @@ def select_variants(
         reasons[Status.EXCLUDED] = dropped
     status = np.zeros(len(variants), np.uint8)
     for rows in slices(len(status)):
-        own = {reason: np.asarray(marked)[rows] for reason, marked in (reasons | others).items()}
-        status[rows] = first_reason(own, status[rows])
+        in_slice = {
+            reason: np.asarray(marked)[rows] for reason, marked in (reasons | others).items()
+        }
+        status[rows] = first_reason(in_slice, status[rows])
     count_variants(status, "any trait")
     return status

@@ -25,7 +25,7 @@ def fingerprint(*parts: Any) -> str:
 
 
 def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
-    """Each trait has its own, so that a new one leaves the others be."""
+    """Each trait has its own, so that adding a trait invalidates no other."""
     if plan.own:
         return {name: of_traits(plan.of_trait(name))[name] for name in plan.own}
     options, files = plan.options, plan.files
@@ -43,20 +43,20 @@ def of_traits(plan: Plan) -> dict[str, dict[str, str]]:
     reporting = options.invalidating("reduce") | options.invalidating("content")
     reporting = {key: reporting[key] for key in reporting.keys() & options.without("inputs")}
     reporting |= dict.fromkeys(options.tables, True)
-    formatting = sha256(PACKAGE / "report" / "tables.py")  # the first pass writes the plain table
+    formatting = sha256(PACKAGE / "report" / "tables.py")  # it formats the marginal table
 
     def of_trait(name: str, about: dict[str, Any]) -> dict[str, str]:
         fits = digest(fitting, plan.design(name).fingerprint)
         draws = digest(fits, resampling, cuts, about.get("buckets"))
-        asked = digest(draws, plan.methods, options.invalidating("prior"))
+        prepared = digest(draws, plan.methods, options.invalidating("prior"))
         shown = [name, about, plan.record_for(name) | {"config": reporting}]
         return {
             "cut_blocks": cuts,
             "marginal": digest(fits, formatting),
             "draws": draws,
-            "prior": asked,
-            "replicates": asked,
-            "reduce": digest(asked, shown, files.get("replication.npz"), code_checksum()),
+            "prior": prepared,
+            "replicates": prepared,
+            "reduce": digest(prepared, shown, files.get("replication.npz"), code_checksum()),
         }
 
     return {name: of_trait(name, about) for name, about in plan.traits.items()}

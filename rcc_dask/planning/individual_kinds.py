@@ -83,7 +83,7 @@ class Genotypes(StudyKind):
 def _warn_of_a_short_list(
     options: Options, methods: list[str], status: np.ndarray, notes: Notes
 ) -> None:
-    """The other variants are never fitted, so a list of the regions around hits cannot be told."""
+    """The other variants are never fitted, so a list of regions around hits is undetectable."""
     count = int((~np.isin(status, [Status.UNPLACED, Status.NOT_EXTRACTED, Status.EXCLUDED])).sum())
     is_short = count < min(FEW_FOR_A_GWAS, len(status) / 2) or count < len(status) / 20
     if options.variant_lists and is_short and set(map(needs_of, methods)) != {Needs.HITS}:
@@ -125,7 +125,7 @@ class Features(Genotypes):
         return None
 
     def layout_evidence(self) -> str | None:
-        """The phenotypes' ids say which way round the matrix is read."""
+        """The phenotypes' ids determine the matrix's orientation."""
         if self.options.samples_in != "auto" or not self.options.phenotypes:
             return None
         table = open_sample_table(Path(self.options.phenotypes), set(), Notes())

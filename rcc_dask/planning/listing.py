@@ -54,7 +54,7 @@ def list_store(path: Path, stored: Contents, *, can_rebuild: bool) -> Listed:
 
 
 def save_listed(listed: Listed, file: WorkFile) -> None:
-    """The variants come first, a piece at a time, and last where all the rest starts."""
+    """The variants come first, in pieces; the last 8 bytes give the offset of the metadata."""
     table, starts = listed.variants, []
     with file.writing() as stream:
         for piece in table.pieces(*table.columns):

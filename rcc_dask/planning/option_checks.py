@@ -80,18 +80,18 @@ def _check_together(kind: StudyKind) -> None:
     _check_inflation(options.inflation, kind.has_ld)
 
 
-def _check_inflation(asked: str | None, has_ld: bool) -> None:
-    if asked == "auto":
+def _check_inflation(value: str | None, has_ld: bool) -> None:
+    if value == "auto":
         if not has_ld:
             raise InputError(
                 "--inflation auto needs LD scores, from genotypes or from --ld-reference. Give a "
                 "panel, or give --inflation the intercept as a number."
             )
-    elif asked is not None and not (
-        re.fullmatch(r"[0-9]*\.?[0-9]+", asked) and 0.1 <= float(asked) <= 100
+    elif value is not None and not (
+        re.fullmatch(r"[0-9]*\.?[0-9]+", value) and 0.1 <= float(value) <= 100
     ):
         raise InputError(
-            f"--inflation {asked}: give auto, or the number by which every χ² is to be divided, "
+            f"--inflation {value}: give auto, or the number by which every χ² is to be divided, "
             "such as 1.15. It must be between 0.1 and 100."
         )
 
@@ -116,7 +116,7 @@ def stamp_inputs(kind: StudyKind) -> tuple[Stamps, Stamps]:
 
 
 def _stamp_if_readable(path: Path) -> list[int]:
-    """The reader refuses any other, which then costs no other file its results."""
+    """The reader refuses an unreadable file, so that only its own trait fails."""
     try:
         require_file(path)
     except InputError:
@@ -136,7 +136,7 @@ def check_folders(layout: Layout, kind: StudyKind, inputs: list[str]) -> None:
             raise InputError(
                 f"{option}: {nearest} is a file, not a folder. Choose another {option}."
             )
-        # A store that is whole may well be read-only.
+        # A complete store may be read-only.
         if not os.access(nearest, os.W_OK) and not (folder == store and is_store(store)):
             raise InputError(f"You may not write to {nearest}. Choose another {option}.")
         for path in input_folders:

@@ -82,8 +82,11 @@ def make_plan(given: Options, keep: Keep = lambda content, file: None) -> Plan:
     with threadpool_limits(1):
         store = check_store(kind, layout, source, checksum)
         inputs = {
-            path: {"bytes": own[0], "sha256": None if own == UNREADABLE else checksum(path)}
-            for path, own in others.items()
+            path: {
+                "bytes": file_stamp[0],
+                "sha256": None if file_stamp == UNREADABLE else checksum(path),
+            }
+            for path, file_stamp in others.items()
         }
         plan = _check_traits(kind, store, (store.inputs if store else {}) | inputs, keep)
     plan = replace(plan, request=request_of(given), stamps=stamps, checksums=checksums)
@@ -103,7 +106,9 @@ def _known_checksums(last: Plan | None, stamps: Stamps) -> dict[str, str]:
     if not last:
         return {}
     return {
-        path: own for path, own in last.checksums.items() if last.stamps[path] == stamps.get(path)
+        path: checksum
+        for path, checksum in last.checksums.items()
+        if last.stamps[path] == stamps.get(path)
     }
 
 
@@ -115,9 +120,9 @@ def _check_traits(
     notes.add(*(Message("note", text) for text in origin.get("notes", [])))
     notes.add(*(Message("warning", text) for text in origin.get("warnings", [])))
     plans, failed = {}, {}
-    for name, own in kind.apart(store.listed if store else None, notes).items():
+    for name, trait_kind in kind.apart(store.listed if store else None, notes).items():
         try:
-            plans[name] = _check_study(own, store, inputs, deepcopy(notes), keep)
+            plans[name] = _check_study(trait_kind, store, inputs, deepcopy(notes), keep)
         except InputError as error:
             failed[name] = error
         release_memory()
@@ -136,16 +141,16 @@ def _kept(files: dict[str, PlanFile], folder: Path, keep: Keep) -> dict[str, str
 
 def _joined(kind: StudyKind, plans: dict[str, Plan], failed: dict[str, InputError]) -> Plan:
     """Return one plan for traits that were planned apart. Its jobs are those of the largest."""
-    largest, own, traits = max(plans.values(), key=lambda plan: plan.shards), {}, {}
+    largest, trait_plans, traits = max(plans.values(), key=lambda plan: plan.shards), {}, {}
     for name, plan in plans.items():
         record = {key: plan.record[key] for key in ("cohort", "blocks")}
         shown = plan.methods, plan.shards, plan.simulated_blocks, plan.files, plan.files_in
-        own[name] = OwnPlan(*shown, record, plan.messages)
+        trait_plans[name] = OwnPlan(*shown, record, plan.messages)
         traits[name] = plan.traits[name] | record
     record = largest.record | {"config": kind.options.without("snakemake", "dask")}
     record |= {"traits": traits}
     messages = list(dict.fromkeys(message for plan in plans.values() for message in plan.messages))
-    for key in ("cohort", "blocks"):  # a count that differs between the files is theirs to give
+    for key in ("cohort", "blocks"):  # a count that differs between files is given per trait
         record[key] = {
             name: value if all(t[key][name] == value for t in traits.values()) else None
             for name, value in record[key].items()
@@ -153,9 +158,13 @@ def _joined(kind: StudyKind, plans: dict[str, Plan], failed: dict[str, InputErro
     return replace(
         largest,
         options=kind.options,
-        files={f"{p.files_in}/{name}": key for p in own.values() for name, key in p.files.items()},
+        files={
+            f"{p.files_in}/{name}": key
+            for p in trait_plans.values()
+            for name, key in p.files.items()
+        },
         files_in="",
-        own=own,
+        own=trait_plans,
         record=record,
         messages=messages + _failures(failed),
     )
@@ -176,7 +185,7 @@ def _check_study(
     known |= {str(path): inputs[str(path)]["sha256"] for path in options.results_files}
     study = kind.check(listed, known | {"store": store.plan.key if store else ""}, notes)
 
-    variants, traits = study.variants, {name: own.record for name, own in study.traits.items()}
+    variants, traits = study.variants, {name: trait.record for name, trait in study.traits.items()}
     store = store and with_filter(store, options, traits.values(), known)
     status = study.status
     # Blocks by LD are cut once the store is there. Until then windows stand in, for the costs.
@@ -190,7 +199,7 @@ def _check_study(
         "blocks": blocks,
         "neighbourhoods": neighbourhoods(blocks, places),
         "replication": check_replication(options, variants, traits, notes),
-    } | {f"designs/{own.record['folder']}": own.design for own in study.traits.values()}
+    } | {f"designs/{trait.record['folder']}": trait.design for trait in study.traits.values()}
     if options.cuts_blocks and listed:
         people = subsampled_among(wanted_people(options, listed.samples, Notes()))
         arrays[Path(LD_PEOPLE).stem] = {"rows": people}

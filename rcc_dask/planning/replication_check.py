@@ -32,9 +32,9 @@ def check_replication(
         )
     path, columns = Path(options.replication), options.replication_column
     scratch = Layout(Path(str(options.out))).scratch
-    found, summary = read_replication(path, columns, name, variants, notes, scratch)
+    replication, summary = read_replication(path, columns, name, variants, notes, scratch)
     about["replication_file"] = {"reading": summary.reading, "rows_left_out": summary.left_out}
-    return found
+    return replication
 
 
 def check_replication_header(options: Options) -> None:

@@ -14,7 +14,7 @@ _ALL = "all"
 
 
 def list_methods(kind: StudyKind, cut: str | None = None) -> list[str]:
-    """Return the main method, then those compared. `cut` is the evidence of a cut file."""
+    """Return the main method, then those compared. `cut` is evidence of a truncated file."""
     options, allowed = kind.options, {Needs.HITS} if cut else kind.offers
     Threshold(options.threshold)  # which checks it
     if "auto" in options.compare:

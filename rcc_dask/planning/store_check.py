@@ -77,10 +77,10 @@ def check_store(
 def _find_store(
     layout: Layout, source: Stamps, read_with: list, checksum: Callable[[str], str]
 ) -> tuple[str, Contents | None]:
-    """Return the key of the store that the run needs, and as much of that store as is sound."""
+    """Return the key of the store that the run needs, and as much of that store as is intact."""
     if not source:
         return (whole := require_whole_store(layout.store)).key, whole
-    # Equal stamps spare reading the files, and name a new store.
+    # Equal stamps avoid reading the files, and key a new store.
     made_from = source, *filter(None, read_with[2:]), *read_with[:2]
     key = digest(store_format.FORMAT_VERSION, *made_from)
     if not (stored := contents(layout.store)):
@@ -104,11 +104,11 @@ def _find_store(
 
 def _is_made_from(stored: Contents, source: Stamps, checksum: Callable[[str], str]) -> bool:
     """Files that were copied, moved or touched have other stamps, but the same content."""
-    then, known = stored.origin["inputs"], stored.checksums
-    pairs = list(zip(sorted(source), sorted(then), strict=False))
+    original, known = stored.origin["inputs"], stored.checksums
+    pairs = list(zip(sorted(source), sorted(original), strict=False))
     return (
-        len(source) == len(then)
-        and all(source[new][0] == then[old]["bytes"] and known[old] for new, old in pairs)
+        len(source) == len(original)
+        and all(source[new][0] == original[old]["bytes"] and known[old] for new, old in pairs)
         and all(checksum(new) == known[old] for new, old in pairs)
     )
 
@@ -116,7 +116,7 @@ def _is_made_from(stored: Contents, source: Stamps, checksum: Callable[[str], st
 def _list_files(
     kind: StudyKind, layout: Layout, source: Stamps, read_with: list, checksum: Callable[[str], str]
 ) -> tuple[Listed, dict[str, PlanFile]]:
-    """Listing a VCF means reading all of it, so an earlier plan's listing is used if it holds."""
+    """Listing a VCF means reading all of it, so an earlier plan's listing is reused if valid."""
     made_from = fingerprint(source, read_with, installed_versions(READERS))
     saved = [WorkFile(layout.plan.parent / name, made_from) for name in (LISTED, ROWS)]
     if all(file.is_whole() for file in saved):

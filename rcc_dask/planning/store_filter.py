@@ -1,4 +1,4 @@
-"""A filtered store: what a run lets it leave out, and whether a later run can do without that."""
+"""A filtered store: which variants a run omits from it, and whether a later run needs them."""
 
 from collections.abc import Iterable
 from dataclasses import replace

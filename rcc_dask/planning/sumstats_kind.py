@@ -127,9 +127,9 @@ class Sumstats(StudyKind):
     def check_headers(self, most_bytes: float) -> list[str]:
         self.read_samples()
         refused = {}
-        for name, own in self._by_file(None).items():
+        for name, file_study in self._by_file(None).items():
             try:
-                if not (question := read_header(*own._asked, Notes())[1].asks_for_allele):
+                if not (question := read_header(*file_study._asked, Notes())[1].asks_for_allele):
                     return self.named_traits
                 refused[name] = InputError(question)
             except InputError as error:
@@ -141,15 +141,17 @@ class Sumstats(StudyKind):
         people = self.panel.people if self.panel else np.empty(0, int)
         made_from = fingerprint(known["store"], known[str(path)], str(path), columns, name)
         layout = Layout(Path(str(options.out)))
-        table, found = self._read(WorkFile(layout.plan.parent / self.files_in / TABLE, made_from))
-        notes.add(*(Message(*fields) for fields in found["messages"]))
-        unusable = _by_columns(options, table, found, notes)
+        table, metadata = self._read(
+            WorkFile(layout.plan.parent / self.files_in / TABLE, made_from)
+        )
+        notes.add(*(Message(*fields) for fields in metadata["messages"]))
+        unusable = _by_columns(options, table, metadata, notes)
         status = select_variants(options, table, unusable, notes)
-        cut = found["cut"] or _selection_by_lists(options, table, status, unusable)
+        cut = metadata["cut"] or _selection_by_lists(options, table, status, unusable)
         methods = list_methods(self, cut)
         _check_completeness(options, methods, table, status, cut, notes)
-        if "position" not in table and not found["reading"]["of_features"]:
-            _explain_lack_of_positions(options, found, notes)
+        if "position" not in table and not metadata["reading"]["of_features"]:
+            _explain_lack_of_positions(options, metadata, notes)
         if self.has_others and "position" in table:
             _warn_of_a_part(table, path, notes)
         has_n = "n" in table and any((piece.n > 0).any() for piece in table.pieces("n"))
@@ -157,34 +159,38 @@ class Sumstats(StudyKind):
             raise InputError(
                 f"--replication-n needs the first study's size, which {path} does not give. "
                 "Give it with --discovery-n."
-                + (found["advice"].get("n") or " Or name its column with --column n=NAME.")
+                + (metadata["advice"].get("n") or " Or name its column with --column n=NAME.")
             )
         in_panel = len(subsampled_among(people))
         record = {"folder": self.folder, "file": str(path), "people_in_panel": in_panel}
-        record |= {"reading": found["reading"], "cut": cut, "rows_left_out": found["rows_left_out"]}
+        record |= {
+            "reading": metadata["reading"],
+            "cut": cut,
+            "rows_left_out": metadata["rows_left_out"],
+        }
         return CheckedStudy(
             table,
             {self.named_traits[0]: Trait({"people": people}, record)},
             methods,
             status,
             cohort={"in_panel": int((table.column("panel_row") >= 0).sum())} if listed else {},
-            files={TABLE: PlanFile(made_from, partial(save_table, table, found))},
+            files={TABLE: PlanFile(made_from, partial(save_table, table, metadata))},
         )
 
     def _read(self, saved: WorkFile) -> tuple[Pieces, dict[str, Any]]:
-        """Return the rows, and what reading them showed."""
+        """Return the rows, and the metadata from parsing them."""
         if saved.is_whole():
             return (earlier := SavedTable(saved)), earlier.found
-        said, scratch = Notes(), Layout(Path(str(self.options.out))).scratch
-        summary = read_summary(*self._asked, said, partial(list_methods, self), scratch=scratch)
+        notes, scratch = Notes(), Layout(Path(str(self.options.out))).scratch
+        summary = read_summary(*self._asked, notes, partial(list_methods, self), scratch=scratch)
         if self.panel:
-            align(summary.rows, self.panel, self._asked[0], said)
+            align(summary.rows, self.panel, self._asked[0], notes)
         return in_genome_order(summary.rows), {
             "reading": summary.reading,
             "rows_left_out": summary.left_out,
             "cut": summary.cut,
             "advice": summary.advice,
-            "messages": said.messages,
+            "messages": notes.messages,
         }
 
 
@@ -241,9 +247,9 @@ def _warn_of_a_part(table: Pieces, path: Path, notes: Notes) -> None:
         )
 
 
-def _explain_lack_of_positions(options: Options, found: dict[str, Any], notes: Notes) -> None:
-    path, advice = options.results_files[0], found["advice"]["position"]
-    has_half = "base_pair_location" in found["reading"]["columns"]
+def _explain_lack_of_positions(options: Options, metadata: dict[str, Any], notes: Notes) -> None:
+    path, advice = options.results_files[0], metadata["advice"]["position"]
+    has_half = "base_pair_location" in metadata["reading"]["columns"]
     lack = f"{path} has {'positions but no chromosomes' if has_half else 'no positions'}"
     if not options.blocks:
         notes.warn(
@@ -267,7 +273,7 @@ def _panel_people(options: Options, panel: Listed, notes: Notes) -> np.ndarray:
 
 
 def _by_columns(
-    options: Options, table: Pieces, found: dict[str, Any], notes: Notes
+    options: Options, table: Pieces, metadata: dict[str, Any], notes: Notes
 ) -> dict[Status, np.ndarray]:
     """Summary statistics state what is measured from genotypes. A missing value passes."""
     reasons, path = {}, options.sumstats
@@ -275,8 +281,8 @@ def _by_columns(
         reasons[Status.BELOW_MIN_MAF] = table.each(
             lambda piece: np.minimum(piece[key], 1 - piece[key]) < options.min_maf - 1e-12, key
         )
-    elif options.min_maf and not found["reading"]["of_features"]:
-        advice = found["advice"]["effect_allele_frequency"]
+    elif options.min_maf and not metadata["reading"]["of_features"]:
+        advice = metadata["advice"]["effect_allele_frequency"]
         notes.remark(
             f"{path} gives no allele frequencies, so --min-maf leaves nothing out.{advice}"
         )
@@ -284,7 +290,7 @@ def _by_columns(
         if not table.has_values("info"):
             raise InputError(
                 f"--min-info: {path} gives no imputation quality."
-                + (found["advice"].get("info") or " Name its column with --column info=NAME.")
+                + (metadata["advice"].get("info") or " Name its column with --column info=NAME.")
             )
         reasons[Status.BELOW_MIN_INFO] = table.column("info") < options.min_info
     return reasons

@@ -32,7 +32,7 @@ from rcc_dask.workdir.layout import Layout, trait_folders
 
 @dataclass(frozen=True)
 class Phenotypes:
-    """What all the traits share. Each trait's own numbers wait on the spill."""
+    """What all the traits share. Each trait's values are spilled to a temporary file."""
 
     measured: Measurements
     covariates: Measurements | None

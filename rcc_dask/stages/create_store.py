@@ -68,11 +68,11 @@ def require_source(plan: Plan) -> None:
 def _require_unused(plan: Plan, key: str) -> None:
     """The store that is in the folder is about to be cleared."""
     path = plan.layout.store
-    if not (found := contents(path)) or found.key == key:
+    if not (stored := contents(path)) or stored.key == key:
         return
     sound = sound_contents(path)
     if sound and sound.is_whole and plan.layout.shared_store:
         raise RunError(f"Another run has just built {path}. Run the command again.")
-    for part in range(found.n_parts):
+    for part in range(stored.n_parts):
         with exclusive(lock_file(path, part), f"building {path}. Wait until the store is whole"):
             pass

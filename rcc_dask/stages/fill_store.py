@@ -43,7 +43,7 @@ class _Import(NamedTuple):
 
 
 def run(job: Job) -> JobOutputs:
-    """Runs that share a store share its import: whoever comes second to a part waits for it."""
+    """Runs that share a store share its import: the second to reach a part waits for it."""
     path, store = job.plan.layout.store, job.plan.store
     assert store
     is_done = partial(is_imported, path, store.key, job.part)
@@ -61,16 +61,17 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     rows: Rows = load_pickle(plan.file(ROWS))
     n_people = plan.record["cohort"]["people"]
     stamps = {name: plan.stamps[name] for name in store.known_as} if job.client else {}
-    told = _Import(path, store, n_people, plan.file(ROWS), _selection(plan), claim, stamps)
-    own = range(chunks[0].start, chunks[-1].stop)
-    files = [file for file, first in rows.large_files.items() if first in own]
+    task = _Import(path, store, n_people, plan.file(ROWS), _selection(plan), claim, stamps)
+    variants = range(chunks[0].start, chunks[-1].stop)
+    files = [file for file, first in rows.large_files.items() if first in variants]
     # A format's library may have to pass over all that comes before a task's first chunk.
     per_thread = 1 if rows.locked_nanoseconds and len(files) < 2 else 4
     n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
-    seconds = len(own) * told.n_people * rows.locked_nanoseconds / 1e9
+    seconds = len(variants) * task.n_people * rows.locked_nanoseconds / 1e9
     with temporary_folder(plan.layout.temporary) as scratch:
-        tasks = [partial(_checksum, told, file) for file in files] + [
-            partial(_copy, told, some, scratch) for some in runs(chunks, -(-len(chunks) // n_tasks))
+        tasks = [partial(_checksum, task, file) for file in files] + [
+            partial(_copy, task, task_chunks, scratch)
+            for task_chunks in runs(chunks, -(-len(chunks) // n_tasks))
         ]
         try:
             in_processes = seconds > WORTH_PROCESSES and job.threads > 1
@@ -81,7 +82,7 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
                 "is damaged. Try fewer --cores, and check the files."
             ) from None
     require_source(plan)
-    checksums = {store.known_as[str(file)]: own for file, own in zip(files, results, strict=False)}
+    checksums = {store.known_as[str(file)]: sha for file, sha in zip(files, results, strict=False)}
     written = [_name(rows, store, file) for file in chunks]
     claim.require_held()
     write_receipt(path, store.key, job.part, written, sha256=checksums)
@@ -97,8 +98,8 @@ def _selection(plan: Plan) -> WorkFile | None:
     return None if plan.own else plan.file("selection.npz")
 
 
-def _require_same_source(told: _Import) -> None:
-    for name, planned in told.stamps.items():
+def _require_same_source(task: _Import) -> None:
+    for name, planned in task.stamps.items():
         if not Path(name).exists() or stamp(Path(name)) != planned:
             raise RunError(
                 f"A Dask worker does not see {name}, or sees another version of it. Workers need "
@@ -106,29 +107,29 @@ def _require_same_source(told: _Import) -> None:
             )
 
 
-def _checksum(told: _Import, file: Path) -> str:
-    _require_same_source(told)
+def _checksum(task: _Import, file: Path) -> str:
+    _require_same_source(task)
     return sha256(file)
 
 
-def _copy(told: _Import, files: list[range], scratch: Path) -> str:
+def _copy(task: _Import, files: list[range], scratch: Path) -> str:
     """Each file is written once, whole, by one task."""
-    _require_same_source(told)
-    rows, path, store = load_pickle(told.rows), told.path, told.store
+    _require_same_source(task)
+    rows, path, store = load_pickle(task.rows), task.path, task.store
     if rows.kind == "features":
         from rcc_dask.store.write import write_features  # Zarr is slow to import
 
         for file in files:
             [values] = rows.read(file, scratch)
-            told.claim.require_held()
+            task.claim.require_held()
             write_features(path, file, values)
         return ""
     batches = rows.read(range(files[0].start, files[-1].stop), scratch)
-    n_people, sizes = told.n_people, (store.chunk_size, store.parts.chunk_size)
+    n_people, sizes = task.n_people, (store.chunk_size, store.parts.chunk_size)
     if kept := store.origin.get("kept"):
-        assert told.selection
-        status = archives.load(told.selection, Selection).status[files[0].start :]
-        # A run that mends the store may have lists that it was not built with.
+        assert task.selection
+        status = archives.load(task.selection, Selection).status[files[0].start :]
+        # A run that repairs the store may have lists that it was not built with.
         reasons = {"extract": Status.NOT_EXTRACTED, "exclude": Status.EXCLUDED}
         is_listed = ~np.isin(status, [reason for key, reason in reasons.items() if kept[key]])
         encoded = variant_records.encode_some(batches, n_people, is_listed, kept[FEWEST_COPIES])
@@ -136,7 +137,7 @@ def _copy(told: _Import, files: list[range], scratch: Path) -> str:
         encoded = (variant_records.encode_framed(batch, n_people) for batch in batches)
     records = Frames(encoded)
     for file in files:
-        told.claim.require_held()
+        task.claim.require_held()
         record_files.write(path / _name(rows, store, file), records, len(file), *sizes)
     assert records.are_spent()  # a reader makes its last checks as it ends
     return ""

@@ -28,7 +28,7 @@ _STUDIES = {
     "features": ("individual_data", "FeatureStudy"),
     "sumstats": ("summary_data", "SummaryStudy"),
 }
-# What one trait's data can cause. Want of memory or a bad disk is the whole job's trouble.
+# Errors that one trait's data can cause. Out-of-memory and disk errors fail the whole job.
 _TRAIT_ERRORS = (ValueError, ArithmeticError, LookupError, AssertionError)
 _SETTING_UP = Lock()
 
@@ -90,7 +90,7 @@ class Job:
             return run(list(map(guard, tasks)), combine=combine and guard(combine))
 
     def together(self, function: Callable[[list[str]], None], traits: list[str]) -> None:
-        """Apply a function to the traits at once; if that fails, to halves, to find the culprit."""
+        """Apply a function to the traits at once; if that fails, bisect to find which failed."""
         if not traits or not (failure := _attempt(partial(function, traits))):
             return
         if len(traits) == 1:
@@ -102,7 +102,7 @@ class Job:
     def one_by_one(self, make: Maker[None], traits: list[str]) -> None:
         """Apply `make(study, None)` to each trait, in processes if that pays.
 
-        Such work is mostly Python's own, which threads cannot share.
+        Such work mostly holds the GIL, so threads would not speed it up.
         """
         if not traits:
             return
@@ -115,7 +115,7 @@ class Job:
         self.failures.update({trait: end for trait, end in zip(traits, ends, strict=True) if end})
 
     def _function(self, make: Maker[T], argument: Any, *, elsewhere: bool) -> Callable[[Any], T]:
-        """Return `make(study, argument)`, or a stand-in that another process can be sent."""
+        """Return `make(study, argument)`, or a picklable proxy for another process."""
         if elsewhere:
             return _Setup(
                 uuid.uuid4().hex, make, self.plan.layout.plan, self.plan.identity, argument

@@ -1,6 +1,6 @@
 """Each job ends by writing job.json into its output folder: what it made, and which traits failed.
 
-Snakemake goes by dates, which miss a changed option or an altered file. These records tell it
+Snakemake compares mtimes, which miss a changed option or an altered file. These records tell it
 which outputs are out of date.
 """
 
@@ -64,7 +64,7 @@ def failures_before(plan: Plan, stage: str, batch: str) -> dict[str, Failure]:
 
 
 def outdated_jobs(plan: Plan) -> dict[str, list[Wildcards]]:
-    """List by stage the jobs that have not left what the plan calls for."""
+    """List by stage the jobs whose outputs are missing or do not match the plan."""
     return {s: [job for job in jobs_of(plan, s) if not _is_done(plan, s, job)] for s in STAGES}
 
 
@@ -96,8 +96,8 @@ def _fingerprint(plan: Plan, stage: str, job: Wildcards) -> str:
     if stage == "cut_blocks":
         return plan.regions_file.fingerprint
     traits = plan.batches.get(job.get("batch", ""), [])
-    own = [plan.fingerprints[t].get(stage, plan.fingerprints[t]["reduce"]) for t in traits]
-    return digest(traits, own)
+    fingerprints = [plan.fingerprints[t].get(stage, plan.fingerprints[t]["reduce"]) for t in traits]
+    return digest(traits, fingerprints)
 
 
 def _size_and_time(path: Path) -> list[int]:

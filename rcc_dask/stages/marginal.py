@@ -1,4 +1,4 @@
-"""Rule marginal: every variant's plain result, for one shard and one batch of traits."""
+"""Rule marginal: every variant's marginal fit, for one shard and one batch of traits."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +12,7 @@ from rcc_dask.workdir import archives
 
 
 def run(job: Job) -> JobOutputs:
-    return JobOutputs([path for own in job.apart() for path in _fit_together(own)])
+    return JobOutputs([path for group_job in job.apart() for path in _fit_together(group_job)])
 
 
 def _fit_together(job: Job) -> list[Path]:

@@ -1,4 +1,4 @@
-"""All that a plan's jobs will write, and the check that nothing is in the way of it."""
+"""All that a plan's jobs will write, and the check that they would overwrite no foreign file."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -27,7 +27,7 @@ def work_paths(plan: Plan) -> Iterator[Path]:
 
 
 class WorkFolder:
-    """A damaged work file has no valid checksum, so the last plan vouches for it."""
+    """A damaged work file has no valid checksum, so the last plan identifies it as ours."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout

@@ -74,7 +74,7 @@ def _page(run: FinishedRun, rows: list[_Row]) -> bytes:
 
 
 def _columns(run: FinishedRun) -> list[str]:
-    """Traits differ in their columns, as a disease does from an amount."""
+    """Traits differ in their columns, as binary and quantitative ones do."""
     names = dict.fromkeys(["trait", *tables.INTERVAL_COLUMNS])
     for trait in run.traits.values():
         with suppress(OSError, ValueError), (trait.folder / "intervals.tsv").open("rb") as stream:

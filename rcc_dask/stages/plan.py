@@ -39,7 +39,7 @@ def save_plan(options: Options) -> Plan:
     require_free_outputs(plan)
     with _needing_permission(_MAY_NOT_WRITE):
         make_private_folder(plan.layout)
-        # A store that is whole needs no job, whichever run made it.
+        # A complete store needs no job, whichever run made it.
         for stage in [] if plan.imports else OF_STORE:
             for job in jobs_of(plan, stage):
                 if not record_of(plan.layout, stage, job).exists():

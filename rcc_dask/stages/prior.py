@@ -1,4 +1,4 @@
-"""Rule prior: rank each trait's estimates, choose its method, and let that learn from them."""
+"""Rule prior: rank each trait's estimates, choose its method, and fit that to them."""
 
 from collections.abc import Callable
 from functools import cache

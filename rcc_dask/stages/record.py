@@ -16,7 +16,7 @@ def run(path: Path) -> None:
     records = list(read_records(plan, "publish"))
     entries = {trait: entry for record in records for trait, entry in record["entries"].items()}
     failures = failures_in(records)
-    if not entries:  # so the record of an earlier run still holds
+    if not entries:  # so the record of an earlier run is still valid
         raise_failures(failures, finished=0)
     add_to_record(plan, entries, {trait: why.message for trait, why in failures.items()})
     write_overview(plan.layout.out)

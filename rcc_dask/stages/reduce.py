@@ -20,7 +20,7 @@ from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.studies.study import Study
 from rcc_dask.workdir import archives
 
-_WORTH_RELEASING = 1_000_000  # variants; memory that was given back is slow to get again
+_WORTH_RELEASING = 1_000_000  # variants; memory returned to the OS is slow to reallocate
 
 
 def run(job: Job) -> JobOutputs:

@@ -26,10 +26,10 @@ def run(job: Job) -> JobOutputs:
     def draw(traits: list[str]) -> None:
         work = {trait: lacking[trait] for trait in traits}, job.shard
         [by_trait] = job.over_chunks(_finder, work, partial(_merge, top=job.plan.options.top))
-        for trait, found in zip(traits, by_trait, strict=True):
+        for trait, drawn in zip(traits, by_trait, strict=True):
             if lacking[trait].start:
-                found = join_replicates([load_leads(files[trait]), found])
-            save_leads(files[trait], found)
+                drawn = join_replicates([load_leads(files[trait]), drawn])
+            save_leads(files[trait], drawn)
 
     job.together(draw, list(lacking))
     return JobOutputs(files[trait].path for trait in job.traits)
@@ -42,4 +42,4 @@ def _finder(
 
 
 def _merge(parts: list[list[ReplicateLeads]], top: int) -> list[ReplicateLeads]:
-    return [merge_leads(own, top) for own in zip(*parts, strict=True)]
+    return [merge_leads(trait_parts, top) for trait_parts in zip(*parts, strict=True)]

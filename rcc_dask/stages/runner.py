@@ -109,14 +109,14 @@ def _report(error: Exception, rule: str, log: TextIO, layout: Layout) -> int:
         status.flag_full_disk()
     else:
         cause = f"The step {rule} failed: {type(error).__name__}: {error}\nDetails are in {details}"
-    spoilt = error.remove if isinstance(error, Damaged) else []
-    for path in spoilt:
+    damaged = error.remove if isinstance(error, Damaged) else []
+    for path in damaged:
         path.unlink(missing_ok=True)
-    removed = list(map(str, spoilt))
+    removed = list(map(str, damaged))
     status.post(
         f"error.{Path(log.name).stem}", error=cause, exit_status=exit_status, removed=removed
     )
-    advice = " Run the same command again, and it is made anew." * bool(spoilt)
+    advice = " Run the same command again, and it is made anew." * bool(damaged)
     print(f"rcc-dask: {cause}{advice}", file=sys.stderr)
     _keep_details(layout, traceback.format_exc())
     # Other errors' messages may quote an id or a value from the input.

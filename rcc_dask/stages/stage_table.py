@@ -42,7 +42,7 @@ def jobs_of(plan: Plan, stage: str, batch: str | None = None) -> list[Wildcards]
         return []
     values = {"part": range(plan.n_parts), "shard": range(plan.n_shards)}
     along = [values.get(axis, [batch] if batch else plan.batches) for axis in STAGES[stage].axes]
-    return [dict(zip(STAGES[stage].axes, own, strict=True)) for own in product(*along)]
+    return [dict(zip(STAGES[stage].axes, point, strict=True)) for point in product(*along)]
 
 
 def stages_of(plan: Plan, rule: str) -> list[str]:
@@ -58,7 +58,7 @@ def cost_of(plan: Plan, rule: str, batch: str | None = None) -> Cost:
             if stage in OF_TRAITS
             else [plan] * (plan.imports or stage not in OF_STORE)
         )
-        each = [STAGES[stage].cost(Costs(own, batch)) for own in plans]
+        each = [STAGES[stage].cost(Costs(group_plan, batch)) for group_plan in plans]
         if STAGES[stage].at_once:
             each[0] = each[0]._replace(memory=sum(cost.memory for cost in each))
         costs += each

@@ -40,7 +40,7 @@ _FEWEST_LOCI = 5
 
 class FeatureStudy(Study):
     def design(self, trait: str) -> Design:
-        """The last one is kept, since a stage asks for it several times."""
+        """The last one is cached, since a stage asks for it several times."""
         if (design := self._last_design.get(trait)) is None:
             design = archives.load(self.plan.design(trait), TraitValues).design(self._cohort)
             self._last_design.clear()
@@ -67,12 +67,12 @@ class FeatureStudy(Study):
         fit_traits = TraitsFitter(designs, self.selection, self.filters(), split_seed).fit
 
         def fit_chunk(chunk: range) -> list[tuple[Marginal, pa.Table]]:
-            own, results = variants[records.within(shard, chunk)], []
+            chunk_variants, results = variants[records.within(shard, chunk)], []
             for design, fit in zip(
                 designs, fit_traits(self.store.chunk(chunk), chunk), strict=True
             ):
                 kept = records.select(fit, fit.analysed)
-                table = tables.marginal_rows(own.take(fit.analysed), kept, design)
+                table = tables.marginal_rows(chunk_variants.take(fit.analysed), kept, design)
                 results.append((replace(kept, status=fit.status), table))
             return results
 
@@ -92,8 +92,8 @@ class FeatureStudy(Study):
     def lead_finder(self, replicates: dict[str, range], shard: int) -> ChunkLeadFinder:
         chromosomes, about, store = self.selection.chromosome, self.plan.traits, self.store
         finders, fits = [], []
-        for trait, some in replicates.items():
-            draws, fit = self.second_pass(trait, some, shard)
+        for trait, to_draw in replicates.items():
+            draws, fit = self.second_pass(trait, to_draw, shard)
             finders.append(
                 LeadFinder(draws, self.design(trait), chromosomes, about[trait]["buckets"])
             )
@@ -101,8 +101,8 @@ class FeatureStudy(Study):
         finder, variants = TraitsLeadFinder(finders), self.plan.shards.variants(shard)
 
         def find(chunk: range) -> list[ReplicateLeads]:
-            own = [records.select(fit, records.within(variants, chunk)) for fit in fits]
-            return finder.in_chunk(store.chunk(chunk), chunk, own)
+            chunk_fits = [records.select(fit, records.within(variants, chunk)) for fit in fits]
+            return finder.in_chunk(store.chunk(chunk), chunk, chunk_fits)
 
         return find
 
@@ -120,7 +120,7 @@ class FeatureStudy(Study):
             return None
         if self.plan.options.variant_lists:
             return evidence_of_a_cut(observed.size_of_z)
-        # Without a list, only the plainest sign counts. In one region all z may be large by LD.
+        # Without a list, only the clearest evidence counts. In one region all z may be large by LD.
         gap = gap_at_zero(observed.size_of_z)
         return gap if gap and len(observed.partition.sizes) >= _FEWEST_LOCI else None
 
@@ -131,13 +131,13 @@ class FeatureStudy(Study):
         self, trait: str, fit: Marginal, corrector: Corrector, widening: float
     ) -> pd.DataFrame:
         rows = corrector.prepared.leads
-        variants, own = self.store.variants(rows), records.select(fit, rows)
-        leads = tables.lead_results(variants, own, corrector.full_fits, self.design(trait))
+        variants, lead_fit = self.store.variants(rows), records.select(fit, rows)
+        leads = tables.lead_results(variants, lead_fit, corrector.full_fits, self.design(trait))
         contrast = self.plan.traits[trait]["contrast"]
         return leads.assign(contrast=contrast) if contrast else leads
 
     def leads_ld(
-        self, trait: str, fit: Marginal, leads: np.ndarray, found: ReplicateLeads
+        self, trait: str, fit: Marginal, leads: np.ndarray, merged: ReplicateLeads
     ) -> list[LeadsLd]:
         return []
 
@@ -151,7 +151,7 @@ class FeatureStudy(Study):
 
 
 class GenotypeStudy(FeatureStudy):
-    """Variants are features that have frequencies, places and LD."""
+    """Variants are features that have frequencies, positions and LD."""
 
     def filters(self) -> Filters:
         return Filters(**{key: getattr(self.plan.options, key) for key in vars(Filters())})
@@ -160,9 +160,9 @@ class GenotypeStudy(FeatureStudy):
         return self.store.places()
 
     def leads_ld(
-        self, trait: str, fit: Marginal, leads: np.ndarray, found: ReplicateLeads
+        self, trait: str, fit: Marginal, leads: np.ndarray, merged: ReplicateLeads
     ) -> list[LeadsLd]:
-        return cohort_ld(leads, fit, found.strong, self.design(trait))
+        return cohort_ld(leads, fit, merged.strong, self.design(trait))
 
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
         rarity = rarity_warnings(self.design(trait), fit.mean[leads])

@@ -1,6 +1,6 @@
 """How designs are kept beside the plan: as each trait's values, and the cohort that all share.
 
-A whole design takes ten times the room, and is quickly made again.
+A whole design takes ten times the space, and is quickly rebuilt.
 """
 
 from dataclasses import dataclass

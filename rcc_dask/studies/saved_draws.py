@@ -17,10 +17,12 @@ from rcc_dask.workdir import archives
 from rcc_dask.workdir.work_files import WorkFile
 
 
-def save_prepared(file: WorkFile, methods: list[Prepared], found: Examination) -> None:
+def save_prepared(file: WorkFile, methods: list[Prepared], examination: Examination) -> None:
     choices = json.dumps([vars(prepared.choice) for prepared in methods]).encode()
     parts = [{"leads": prepared.leads, **prepared.state} for prepared in methods]
-    archives.save_list(file, parts, choices=choices, examination=json.dumps(asdict(found)).encode())
+    archives.save_list(
+        file, parts, choices=choices, examination=json.dumps(asdict(examination)).encode()
+    )
 
 
 def load_prepared(file: WorkFile) -> list[Prepared]:
@@ -32,8 +34,8 @@ def load_prepared(file: WorkFile) -> list[Prepared]:
 
 
 def load_examination(file: WorkFile) -> Examination:
-    found = json.loads(archives.attachments(file)["examination"])
-    return Examination(**found | {"inflation": Inflation(**found["inflation"])})
+    fields = json.loads(archives.attachments(file)["examination"])
+    return Examination(**fields | {"inflation": Inflation(**fields["inflation"])})
 
 
 def signature(draws: Draws) -> str:
@@ -44,14 +46,14 @@ def signature(draws: Draws) -> str:
     return records.content(names, draws.reported, draws.widening, *states)
 
 
-def save_leads(file: WorkFile, found: ReplicateLeads) -> None:
-    parts = found.full_fits, found.reference, found.strong, *found.leads
+def save_leads(file: WorkFile, drawn: ReplicateLeads) -> None:
+    parts = drawn.full_fits, drawn.reference, drawn.strong, *drawn.leads
     archives.save_list(file, [vars(record) for record in parts])
 
 
 def load_leads(file: WorkFile, replicates: int | None = None) -> ReplicateLeads:
     """Return the first `replicates`, or all that there are."""
     fits, reference, strong, *leads = archives.load_list(file)
-    first = [records.select(Leads(**own), slice(replicates)) for own in leads]
+    first = [records.select(Leads(**fields), slice(replicates)) for fields in leads]
     simulated = ReferenceTable(**reference).first(replicates)
     return ReplicateLeads(first, FullFits(**fits), simulated, StrongCalls(**strong))

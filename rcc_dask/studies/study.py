@@ -34,7 +34,7 @@ from rcc_dask.workdir.work_files import WorkFile
 
 _USUALLY_OUTSIDE = 0.05  # the share of variants in no block of --blocks ld
 
-# From a chunk of variants to each trait's fit, as it is saved, and its rows of the plain table.
+# From a chunk of variants to each trait's fit, as it is saved, and its rows of the marginal table.
 ChunkFitter = Callable[[range], list[tuple[Marginal, pa.Table]]]
 # From one of the plan's chunks to what each trait's replicates find there.
 ChunkLeadFinder = Callable[[range], list[ReplicateLeads]]
@@ -63,11 +63,11 @@ class Study(ABC):
     def lead_results(
         self, trait: str, fit: Marginal, corrector: Corrector, widening: float
     ) -> pd.DataFrame:
-        """Return the plain results of the corrector's leads. `fit` is widened already."""
+        """Return the marginal results of the corrector's leads. `fit` is widened already."""
 
     @abstractmethod
     def leads_ld(
-        self, trait: str, fit: Marginal, leads: np.ndarray, found: ReplicateLeads
+        self, trait: str, fit: Marginal, leads: np.ndarray, merged: ReplicateLeads
     ) -> list[LeadsLd]:
         """Return any measure of the strong leads' LD, and then that of all; none without LD."""
 
@@ -122,8 +122,8 @@ class Study(ABC):
 
     def draws(self, trait: str) -> Draws:
         file = self.plan.work_file("prior", trait)
-        methods, found = saved_draws.load_prepared(file), saved_draws.load_examination(file)
-        return Draws(methods, self.blocks.index, self.settings, widening=found.widening)
+        methods, examination = saved_draws.load_prepared(file), saved_draws.load_examination(file)
+        return Draws(methods, self.blocks.index, self.settings, widening=examination.widening)
 
     def resampled(self, trait: str) -> Resampled:
         """Load a trait's fits and prepared methods, and merge its shards' replicates."""

@@ -31,7 +31,7 @@ _SAME_PLACE = 100  # base pairs; programs place an indel differently
 
 @dataclass(frozen=True)
 class SummaryStudy(Study):
-    # `of_trait` hands these on from one file to the next.
+    # `of_trait` shares these caches between the files.
     _subsamples: RowCache = field(default_factory=RowCache)
     _ld_samples: dict[str, LdSample | None] = field(default_factory=dict)
 
@@ -67,22 +67,22 @@ class SummaryStudy(Study):
     def lead_finder(self, replicates: dict[str, range], shard: int) -> ChunkLeadFinder:
         """The plan's chunks are the largest file's. Each stands for a part of every file."""
         files: list[FileInShard] = []
-        for trait, some in replicates.items():
-            own = self.of_trait(trait)
+        for trait, to_draw in replicates.items():
+            study = self.of_trait(trait)
             (draws, fit), variants = (
-                own.second_pass(trait, some, shard),
-                own.plan.shards.variants(shard),
+                study.second_pass(trait, to_draw, shard),
+                study.plan.shards.variants(shard),
             )
             others = [file.finder for file in files]
-            finder = SummaryLeadFinder(draws, own._in_panel, own.neighbourhoods, others)
-            sites = own._sites(np.arange(variants.start, variants.stop))
+            finder = SummaryLeadFinder(draws, study._in_panel, study.neighbourhoods, others)
+            sites = study._sites(np.arange(variants.start, variants.stop))
             files.append(FileInShard(finder, variants, fit, sites))
         chunks = self.plan.shards.chunks(shard)
         finder_of_all = FilesLeadFinder(files, len(chunks))
         return lambda chunk: finder_of_all.in_task(chunks.index(chunk))
 
     def ld_sample(self, observed: Observed, places: pd.DataFrame | None) -> LdSample | None:
-        """It follows from the sites and places of the variants that are analysed."""
+        """Cached by the sites and positions of the analysed variants, which determine it."""
         if places is None:
             return None
         rows = observed.variants
@@ -98,12 +98,12 @@ class SummaryStudy(Study):
             self.plan.traits[trait]["cut"],
         )
         blocks = self.blocks.index
-        found = observe_summary(
+        observed = observe_summary(
             fit, n_people, blocks, neighbourhoods, is_cut=bool(is_cut), df=self._df
         )
-        # Genes have no LD to lack, so the methods for a genome without a panel do not apply.
+        # Genes have no LD to model, so the methods for a genome without a panel do not apply.
         are_features = self.plan.traits[trait]["reading"].get("of_features")
-        return replace(found, in_panel=None, blocks=None) if are_features else found
+        return replace(observed, in_panel=None, blocks=None) if are_features else observed
 
     def places(self) -> pd.DataFrame | None:
         return self._table.frame("chromosome", "position") if "position" in self._table else None
@@ -124,7 +124,7 @@ class SummaryStudy(Study):
         return leads.drop(columns=list(counts)).join(counts.loc[:, (counts > 0).any()])
 
     def leads_ld(
-        self, trait: str, fit: Marginal, leads: np.ndarray, found: ReplicateLeads
+        self, trait: str, fit: Marginal, leads: np.ndarray, merged: ReplicateLeads
     ) -> list[LeadsLd]:
         if not self._in_panel:
             return []
@@ -138,9 +138,9 @@ class SummaryStudy(Study):
     def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
         if not self.plan.options.cuts_blocks:
             return []
-        own = self._table.take(leads, "panel_row", "position").query("panel_row >= 0")
-        theirs = self.store.read("variant_position", own.panel_row.to_numpy())
-        if (np.abs(theirs - own.position.to_numpy()) > _SAME_PLACE).sum() <= len(own) / 2:
+        matched = self._table.take(leads, "panel_row", "position").query("panel_row >= 0")
+        in_panel = self.store.read("variant_position", matched.panel_row.to_numpy())
+        if (np.abs(in_panel - matched.position.to_numpy()) > _SAME_PLACE).sum() <= len(matched) / 2:
             return []
         return [
             "the panel has other positions for these variants, so it is of another genome build. "
@@ -168,8 +168,8 @@ class SummaryStudy(Study):
     def _sites(self, rows: np.ndarray) -> np.ndarray:
         if not self._in_panel:
             return np.broadcast_to(-1, len(rows))
-        own = self._table.take(rows, "panel_row", "swapped")
-        return sites_of(own.panel_row.to_numpy(), own.swapped.to_numpy())
+        aligned = self._table.take(rows, "panel_row", "swapped")
+        return sites_of(aligned.panel_row.to_numpy(), aligned.swapped.to_numpy())
 
     def _subsample_panel(self, sites: np.ndarray, people: np.ndarray) -> np.ndarray:
         """Return the panel's calls of these sites' effect alleles; all missing for no site."""

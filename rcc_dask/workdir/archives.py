@@ -23,7 +23,11 @@ def save(file: WorkFile, record: Any, **attachments: bytes) -> None:
 def save_joined(file: WorkFile, parts: Sequence[Any], **attachments: Sequence[bytes]) -> None:
     """Save records end to end, without joining them in memory."""
     fields = [part if isinstance(part, dict) else vars(part) for part in parts]
-    arrays = {k: [own[k] for own in fields] for k, first in fields[0].items() if first is not None}
+    arrays = {
+        k: [part_fields[k] for part_fields in fields]
+        for k, first in fields[0].items()
+        if first is not None
+    }
     for name, contents in attachments.items():
         arrays[_ATTACHED + name] = [np.frombuffer(content, np.uint8) for content in contents]
     with file.writing() as stream, zipfile.ZipFile(stream, "w") as archive:
@@ -55,7 +59,9 @@ def join(files: Sequence[WorkFile], kind: type[R]) -> R:
     """Return the files' records end to end, with every field left on the disk as `StoredRows`."""
     places = [places_in(file) for file in files]
     names = [name for name in places[0] if not name.startswith(_ATTACHED)]
-    return kind(**{name: StoredRows([own[name] for own in places]) for name in names})
+    return kind(
+        **{name: StoredRows([file_places[name] for file_places in places]) for name in names}
+    )
 
 
 def attachments(file: WorkFile) -> dict[str, bytes]:

@@ -16,7 +16,7 @@ _COMPANIONS = {"job.json": ".snakemake_timestamp", "plan.json": "config.json"}
 
 
 def clear_after_dead_run(layout: Layout) -> None:
-    """The caller holds the folder. Each job's record says if it ended, so Snakemake's can go."""
+    """The caller holds the lock. Job records show completion, so Snakemake's state can go."""
     of_snakemake = ("locks", "incomplete", "metadata", "backups")
     for folder in (layout.private / ".snakemake" / name for name in of_snakemake):
         shutil.rmtree(folder, ignore_errors=True)

@@ -40,12 +40,12 @@ def demo_options(out: Path) -> dict[str, Any]:
 
 def require_known_format(record: Path) -> None:
     try:
-        found = int(read_json(record)["format_version"])
+        version = int(read_json(record)["format_version"])
     except (OSError, ValueError, KeyError, TypeError):
         return
-    if found > RESULT_FORMAT_VERSION:
+    if version > RESULT_FORMAT_VERSION:
         raise InputError(
-            f"{record} has format version {found}, and this rcc-dask knows up to "
+            f"{record} has format version {version}, and this rcc-dask knows up to "
             f"{RESULT_FORMAT_VERSION}. Upgrade rcc-dask, or choose another --out."
         )
 
@@ -118,7 +118,7 @@ class Layout:
 
     @property
     def scratch(self) -> Path | None:
-        """A folder for nameless files, on the disk that `work` is or will be on."""
+        """A folder for temporary files, on the disk that `work` is or will be on."""
         nearest = next(path for path in (self.work, *self.work.parents) if path.exists())
         return nearest if os.access(nearest, os.W_OK) else None
 
@@ -128,12 +128,12 @@ class Layout:
 
     @property
     def last_plan(self) -> Path:
-        """A copy of the plan, which survives when Snakemake clears the way for the next one."""
+        """A copy of the plan, which survives when Snakemake deletes the plan to remake it."""
         return self.work / "plan" / "last.json"
 
     @property
     def cache(self) -> Path:
-        """A second name for each work file, so that a job which is run again can take it back."""
+        """Hard links to the work files, so that a job which is run again can reuse its results."""
         return self.work / "cache" / "traits"
 
     @property

@@ -1,7 +1,7 @@
 """One writer at a time, with no lock left behind by a process that died.
 
 Some cluster file systems have no file locks, or keep them to one node. So these are leases: the
-holder signs a file and renews it, and it lapses with the holder's death or silence.
+holder writes a file and renews it by heartbeat, and it expires if the holder dies or stalls.
 """
 
 import _thread
@@ -24,7 +24,7 @@ _HEARTBEATS = 10  # in each lease
 
 
 class LeaseLost(RunError):
-    """The holder was silent for so long that another process took over."""
+    """The holder missed its heartbeats, and another process took over the lease."""
 
 
 class Claim(NamedTuple):
@@ -40,7 +40,7 @@ class Claim(NamedTuple):
 
 
 def lease(path: Path, on_loss: Callable[[Any], None] | None = None) -> SoftFileLease:
-    """In a `with`, this waits for as long as a living process holds it."""
+    """In a `with`, this waits for as long as a live process holds it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     return SoftFileLease(
         path,

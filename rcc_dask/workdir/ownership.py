@@ -1,7 +1,7 @@
 """What is ours in the output folder, which may hold other people's files too.
 
 Results are listed in a manifest, logs start with a signature, and work files end in a checksum.
-Earlier releases wrote no manifest and no signature, so run.json vouches for their results.
+Earlier releases wrote no manifest and no signature, so run.json identifies their results.
 """
 
 import os
@@ -87,7 +87,7 @@ class Results:
                 for entry in run["traits"].values()
                 for name, checksum in entry["sha256"].items()
             }
-        except (KeyError, TypeError, AttributeError):  # a damaged record vouches for nothing
+        except (KeyError, TypeError, AttributeError):  # a damaged record identifies no file
             return {}
 
     def _is_recorded_result(self, path: Path) -> bool:
@@ -130,7 +130,7 @@ def require_free_folder(layout: Layout, options: Options, inputs: Iterable[Path 
     Results(layout).of_run().require_free(path.name for path in overviews)
     require_free_logs([layout.summary, *map(layout.log, ("snakemake", "plan", "record", "finish"))])
     for path, copy in ((layout.plan, layout.last_plan), (layout.last_plan, layout.plan)):
-        if not has_valid_checksum(copy):  # either copy vouches for the other
+        if not has_valid_checksum(copy):  # either valid copy shows that the other is ours
             require_free(path, has_valid_checksum)
     _require_free_private_folder(layout)
 

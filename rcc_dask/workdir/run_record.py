@@ -93,7 +93,7 @@ def _blank_quotations(run: dict[str, Any]) -> None:
 
 def _blocks_of(entries: Entries) -> dict[str, int | None]:
     """Blocks by LD are counted by each trait. A count that differs between them is null."""
-    counts = {key: {own["blocks"][key] for own in entries.values()} for key in _BLOCK_COUNTS}
+    counts = {key: {entry["blocks"][key] for entry in entries.values()} for key in _BLOCK_COUNTS}
     return {key: seen.pop() if len(seen) == 1 else None for key, seen in counts.items()}
 
 

@@ -41,8 +41,8 @@ class Division(NamedTuple):
         return range(self.n_variants)[start:stop]
 
     def chunks(self, job: int) -> list[range]:
-        own = self.variants(job)
-        return [own[i : i + self.chunk_size] for i in range(0, len(own), self.chunk_size)]
+        variants = self.variants(job)
+        return [variants[i : i + self.chunk_size] for i in range(0, len(variants), self.chunk_size)]
 
 
 class StorePlan(NamedTuple):
@@ -116,18 +116,18 @@ class Plan:
 
     def of_trait(self, trait: str) -> "Plan":
         """Return the plan that the trait's analysis follows. It may have fewer shards."""
-        if not (own := self.own.get(trait)):
+        if not (trait_plan := self.own.get(trait)):
             return self
-        record = self.record | own.record | {"traits": {trait: self.traits[trait]}}
+        record = self.record | trait_plan.record | {"traits": {trait: self.traits[trait]}}
         alone: dict[str, Any] = {"batches": {self.batch_of[trait]: [trait]}, "record": record}
-        return replace(self, own={}, **own._asdict() | alone)
+        return replace(self, own={}, **trait_plan._asdict() | alone)
 
     def apart(self, batch: str) -> list["Plan"]:
         """Return a plan for each group of the batch's traits that have the same variants."""
         return list(map(self.of_trait, self.batches[batch])) if self.own else [self]
 
     def answers(self, request: str) -> bool:
-        """Whether planning again would change nothing, unless there are new input files."""
+        """Whether replanning would change nothing, unless there are new input files."""
         return (
             request == self.request
             and all(Path(p).exists() and stamp(Path(p)) == s for p, s in self.stamps.items())
@@ -159,15 +159,15 @@ class Plan:
     def _fits_store(self) -> bool:
         if not self.store:
             return True
-        if not (found := sound_contents(self.layout.store)):
+        if not (stored := sound_contents(self.layout.store)):
             return self.imports
-        sizes = found.chunk_size, found.file_size, found.n_parts
-        is_planned = (found.key, *sizes) == (*self.store[:2], *self.store.parts[1:])
-        return is_planned and (found.is_whole or self.imports)
+        sizes = stored.chunk_size, stored.file_size, stored.n_parts
+        is_planned = (stored.key, *sizes) == (*self.store[:2], *self.store.parts[1:])
+        return is_planned and (stored.is_whole or self.imports)
 
     @cached_property
     def imports(self) -> bool:
-        """Whether the store was not whole when the plan was made."""
+        """Whether the store was incomplete when the plan was made."""
         return any(name.startswith("listing/") for name in self.files)
 
     @cached_property

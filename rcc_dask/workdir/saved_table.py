@@ -12,10 +12,10 @@ from rcc_dask.workdir.work_files import WorkFile
 TABLE = "sumstats.arrow"
 
 
-def save_table(table: Pieces, found: dict[str, Any], file: WorkFile) -> None:
-    """`found` is what reading the file showed."""
+def save_table(table: Pieces, metadata: dict[str, Any], file: WorkFile) -> None:
+    """`metadata` comes from parsing the file."""
     first = pa.Schema.from_pandas(next(table.pieces(*table.columns)), preserve_index=False)
-    schema = first.with_metadata({"found": json.dumps(found), "sizes": json.dumps(table.sizes)})
+    schema = first.with_metadata({"found": json.dumps(metadata), "sizes": json.dumps(table.sizes)})
     with file.writing() as stream, pa.ipc.new_file(stream, schema) as writer:  # uncompressed
         for piece in table.pieces(*table.columns):
             rows = pa.Table.from_pandas(piece, schema, preserve_index=False, nthreads=1)

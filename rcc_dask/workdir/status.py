@@ -1,4 +1,4 @@
-"""How jobs tell the terminal of their progress and failures: one small file each."""
+"""How jobs report their progress and failures to the terminal: one small file each."""
 
 import os
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _FULL_DISK = "full-disk"
 
 
 def is_followed() -> bool:
-    """Under a bare `snakemake`, nobody is listening."""
+    """Under a bare `snakemake`, no process reads the posts."""
     return FOLDER_VARIABLE in os.environ
 
 

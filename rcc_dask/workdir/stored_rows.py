@@ -39,7 +39,7 @@ def places_in(file: WorkFile) -> dict[str, Place]:
 
 
 class StoredRows:
-    """Some arrays, end to end. It can be indexed by a slice, or by an array of row numbers."""
+    """Concatenated arrays on disk. It can be indexed by a slice, or an array of row numbers."""
 
     def __init__(self, parts: Sequence[Place], factor: float = 1) -> None:
         self._factor = factor
@@ -59,12 +59,12 @@ class StoredRows:
         flat = rows.reshape(-1)
         values = np.empty((len(flat), *self.shape[1:]), self.dtype)
         for start in range(0, len(flat) if values.size else 0, _ROWS_AT_ONCE):
-            some, into = (own[start : start + _ROWS_AT_ONCE] for own in (flat, values))
-            if (some[1:] < some[:-1]).any():
-                order = np.argsort(some)
-                into[order] = self[some[order]]
+            wanted, into = (array[start : start + _ROWS_AT_ONCE] for array in (flat, values))
+            if (wanted[1:] < wanted[:-1]).any():
+                order = np.argsort(wanted)
+                into[order] = self[wanted[order]]
             else:
-                self._gather(some, into)
+                self._gather(wanted, into)
         return values.reshape(*rows.shape, *self.shape[1:])
 
     def _gather(self, rows: np.ndarray, into: np.ndarray) -> None:
@@ -90,7 +90,7 @@ class StoredRows:
 
 
 class ScatteredRows:
-    """An array of which only the rows at some ascending places are stored. The rest are 0."""
+    """An array of which only the rows at some ascending indices are stored. The rest are 0."""
 
     def __init__(self, stored: StoredRows, places: np.ndarray, count: int) -> None:
         self._stored, self._places = stored, places

@@ -1,6 +1,6 @@
 """Work files end in a checksum of their content and of what they were made from.
 
-So a file that is torn, altered, out of date or in another's place is never taken for the right one.
+So a file that is truncated, altered, stale or misplaced is never taken for the right one.
 """
 
 import mmap
@@ -35,11 +35,11 @@ class WorkFile:
             stream.flush()
             stream.write(self._trailer(Path(stream.name), stream.tell()))
         if self.cached and (not os.path.lexists(self.cached) or has_valid_checksum(self.cached)):
-            with suppress(FileExistsError, NotADirectoryError):  # the cache can be done without
+            with suppress(FileExistsError, NotADirectoryError):  # the cache is optional
                 _link(self.path, self.cached)
 
     def reuse(self) -> bool:
-        """Put an earlier job's file in place, if the cache has it whole."""
+        """Link an earlier job's file into place, if the cache has an intact copy."""
         if self.cached and self._is_whole(self.cached):
             _link(self.cached, self.path)
             return True
@@ -74,7 +74,7 @@ class WorkFile:
 
 
 def has_valid_checksum(path: Path) -> bool:
-    """Say whether it is a whole work file of any plan and any release, which proves it ours."""
+    """Say whether it is an intact work file of any plan and release, which proves it ours."""
     if not path.is_file():
         return False
     size = path.stat().st_size
