@@ -5,9 +5,9 @@ from typing import Any
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.sumstats.column_option import reading_a_replication
 from rcc_dask.inputs.sumstats.replication_file import (
     Replication,
-    naming_its_option,
     read_replication,
 )
 from rcc_dask.inputs.sumstats.results_file import is_in_z_units, read_header
@@ -40,7 +40,7 @@ def check_replication(
 def check_replication_header(options: Options) -> None:
     if options.replication:
         trait = next(iter(options.trait), None)
-        with naming_its_option():
+        with reading_a_replication():
             read_header(
                 Path(options.replication),
                 options.replication_column,

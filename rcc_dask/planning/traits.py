@@ -22,6 +22,7 @@ from rcc_dask.models.trait_kinds import TraitKind, classify_trait
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.exclusions import unwanted_people
+from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import save_pickle
 from rcc_dask.planning.study_kind import PlanFile, Trait
 from rcc_dask.records import content
@@ -45,8 +46,9 @@ class Phenotypes:
     @cached_property
     def cohort_file(self) -> PlanFile:
         bare = replace(self.cohort)  # without what it has cached
-        shown = content(replace(bare, covariates={}), *bare.covariates.values())
-        return PlanFile(shown, partial(save_pickle, bare))
+        values = content(replace(bare, covariates={}), *bare.covariates.values())
+        # A pickle names its classes, so it is valid only for the code that wrote it.
+        return PlanFile(fingerprint(values), partial(save_pickle, bare))
 
     @cached_property
     def family_numbers(self) -> np.ndarray | None:

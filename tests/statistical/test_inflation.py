@@ -23,6 +23,7 @@ from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
 from rcc_dask.report import wording
 from rcc_dask.stages import demo
+from rcc_dask.workdir.layout import demo_options
 
 
 class Measured:
@@ -213,8 +214,7 @@ def test_the_human_mhc_is_left_out(sixth, last, is_human):
 
 def test_the_demo_shows_no_inflation(tmp_path):
     demo.run(tmp_path)
-    config = {name: tmp_path / f"{name}.tsv" for name in ("phenotypes", "covariates")}
-    config |= {"genotypes": tmp_path / "cohort.bed", "method": "naive", "out": tmp_path / "out"}
+    config = demo_options(tmp_path) | {"method": "naive"}
     trait = analyse(config).record["traits"]["trait"]
     assert trait["ld_score_intercept"] == pytest.approx(1, abs=3 * trait["ld_score_intercept_se"])
     assert "no clear sign of inflation" in wording.inflation(trait)

@@ -96,6 +96,7 @@ def test_a_replication_in_other_units_gets_a_warning(pair):
     ("change", "options", "message"),
     [
         (lambda t: t.rename(columns={"EA": "A1", "NEA": "A2"}), {}, "--replication-column effect_"),
+        (lambda t: t.assign(SE="high"), {}, "right column with --replication-column"),
         (lambda t: t.assign(BP=t.BP + 1), {}, "No variant of .* is in the first study"),
         (lambda t: t.assign(Z=t.BETA / t.SE).drop(columns=["BETA", "SE"]), {}, "no effect sizes"),
         (lambda t: t, {"replication_column": ["effect_allele=none"]}, "no effect allele"),

@@ -24,6 +24,7 @@ def test_the_public_names():
     assert set(rcc_dask.__all__) == {
         *("InputError", "RankedIntervals", "from_arrays", "from_dataset"),
         *("from_estimates", "from_estimator", "open_results", "snakefile"),
+        *("from_sumstats", "open_store"),
     }
     assert isinstance(from_estimates([1.0, 2]), rcc_dask.RankedIntervals)
 

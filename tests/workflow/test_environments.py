@@ -69,6 +69,7 @@ os.unlink, pwd.getpwuid = keep_config, nameless
 """
 
 
+@pytest.mark.slow
 def test_nfs_and_a_user_without_a_name(study):
     environment = with_site(study.folder, NFS_IN_A_CONTAINER) | {"HOME": str(study.folder)}
     for name in ("LOGNAME", "USER", "LNAME", "USERNAME"):

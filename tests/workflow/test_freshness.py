@@ -112,6 +112,7 @@ def redone(study, command):
     return {name for name, time in work_times(study).items() if time != before[name]}
 
 
+@pytest.mark.slow
 def test_an_upgraded_library_makes_the_numbers_that_it_is_named_for(study):
     study.analyse(trait=["y", "w"])
     (info := study.folder / "site/scipy-99.0.dist-info").mkdir(parents=True)
@@ -134,6 +135,7 @@ def test_a_job_with_other_software_than_the_plan_computes_nothing(study, monkeyp
     assert error.value.remove == [plan.layout.plan] and not plan.layout.store.exists()
 
 
+@pytest.mark.slow
 def test_forcing_everything_computes_everything(study):
     study.analyse()
     everything = {"store", "marginal", "prior", "replicates", "reduce", "y"}

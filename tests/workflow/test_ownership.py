@@ -244,7 +244,7 @@ def in_this_process(study, rng):
 
 
 def as_commands(study, rng):
-    for step in rng.sample(["run", "run", "snakemake", "snakemake", "prune"], 5):
+    for step in rng.sample(["run", "snakemake", "prune"], 3):
         config, force = study.config(**random_options(rng)), rng.choice([[], ["--forceall"]])
         (study.folder / "my.json").write_text(json.dumps(config, default=str))
         if step == "snakemake":

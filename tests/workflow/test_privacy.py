@@ -68,6 +68,7 @@ def test_no_output_of_a_messy_run_names_a_person(tmp_path):
     assert counted in (study.out / "y/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_an_error_in_a_job_reaches_the_terminal_and_no_log(tmp_path):
     study = MessyStudy(tmp_path)
     with (tmp_path / "cohort.bim").open("a") as stream:  # too large to be checked before the job

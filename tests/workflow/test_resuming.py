@@ -223,6 +223,7 @@ def test_a_store_that_lost_its_description_is_made_again(study):
     assert "is whole" in verify(study.out / "store")
 
 
+@pytest.mark.slow
 def test_a_job_that_is_killed_ends_the_run_with_its_cause(study):
     command = [sys.executable, "-m", "rcc_dask", "run", *flags(study.config(replicates=100_000))]
     run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)

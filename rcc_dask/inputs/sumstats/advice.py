@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.values import MISSING_WORDS
 
 PLACE = r"^(?P<chromosome>(?:chr)?(?:[0-9]{1,2}|[XY]|MT))[:_](?P<position>[0-9]{1,12})(?:[:_]|$)"
@@ -98,6 +99,6 @@ class Unused:
         for loosely in (False, by_content):
             pairs = [f"{key}={n}" for key in keys for n in self.could_be(key, by_content=loosely)]
             if pairs:
-                typed = " or ".join(f"--column {shlex.quote(pair)}" for pair in pairs)
+                typed = " or ".join(f"{column_option()} {shlex.quote(pair)}" for pair in pairs)
                 return f" If an unused column has it, pass {typed}."
         return ""

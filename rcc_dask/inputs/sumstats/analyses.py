@@ -7,6 +7,7 @@ import numpy as np
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.dialects import COMMON
 from rcc_dask.inputs.sumstats.sites import sharing_a_site
 from rcc_dask.notes import Notes
@@ -41,7 +42,7 @@ def choose_ending(
             f"{path} has no columns for {trait!r}. Its analyses are "
             f"{examples(endings.values(), 12)}. Choose one by its ending, as in --trait "
             f"{next(iter(endings))[1:]}. For --trait to name only the results' folder, choose with "
-            f"--column beta={next(iter(endings.values()))}."
+            f"{column_option()} beta={next(iter(endings.values()))}."
         )
     if has_plain:
         return ""
@@ -49,7 +50,8 @@ def choose_ending(
     if len(choices) > 1:
         raise InputError(
             f"{path} holds several analyses ({examples(endings.values(), 8)}). Choose one, as in "
-            f"--column beta={next(iter(endings.values()))}; its other columns are then found."
+            f"{column_option()} beta={next(iter(endings.values()))}; its other columns are then "
+            "found."
         )
     return choices[0] if choices else ""
 
@@ -62,7 +64,7 @@ def of_another_test(table: Pieces, path: Path, notes: Notes) -> np.ndarray:
         raise InputError(
             f"{path} has no rows of the test ADD, but several others ({examples(present, 6)}). "
             "Keep the rows of one test. If these are traits or genes, name their column with "
-            "--column trait=NAME instead, and choose one with --trait."
+            f"{column_option()} trait=NAME instead, and choose one with --trait."
         )
     if present != ["ADD"]:
         notes.remark(f"{path}: the rows of the test {chosen} are used.")

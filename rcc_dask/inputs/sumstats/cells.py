@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from contextvars import copy_context
 from itertools import islice
 from typing import TypeVar
 
@@ -70,7 +71,9 @@ def _fast_batches(
 
         line, comments, pending = table.first_line + 1, list[int](), deque[Future[T]]()
         while block := stream.read(_BYTES_AT_ONCE) + stream.readline(_LONGEST_LINE):
-            pending.append(pool.submit(parse_block, _blanked(block, line, comments), line))
+            pending.append(
+                pool.submit(copy_context().run, parse_block, _blanked(block, line, comments), line)
+            )
             line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
             if len(pending) > threads:
                 yield pending.popleft().result()

@@ -8,6 +8,7 @@ from scipy import special
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.sumstats.column_option import column_option
 
 ESTIMATES = ("beta", "standard_error")
 FREQUENCIES = ("effect_allele_frequency", "maf")
@@ -42,8 +43,8 @@ def compare_with_z(table: Pieces, name: str, path: Path, *, by_sign_alone: bool)
         raise InputError(
             f"{path}, column {name!r}: it disagrees with the effect, in size or in sign, in "
             f"{far:,} of the {count:,} rows that can show it. Name the right columns with "
-            "--column beta=NAME and standard_error=NAME, or if this one is no z or t, pass "
-            "--column z=none."
+            f"{column_option()} beta=NAME and standard_error=NAME, or if this one is no z or t, "
+            f"pass {column_option()} z=none."
         )
 
 
@@ -53,7 +54,7 @@ def require_an_effect(beta: np.ndarray, size: np.ndarray, name: str, path: Path)
     if min(len(weak), len(strong)) >= 10 and np.median(weak) > 0.6 * np.median(strong):
         raise InputError(
             f"{path}, column {name!r}: its values are as large where p is near 1 as elsewhere, so "
-            "it holds no effect. Name the right column with --column beta=NAME."
+            f"it holds no effect. Name the right column with {column_option()} beta=NAME."
         )
 
 
@@ -81,7 +82,7 @@ def refuse_ratios(beta: np.ndarray, column: str, path: Path) -> None:
     if len(beta) >= 20 and beta.min() > 0 and 0.8 < np.median(beta) < 1.25:
         raise InputError(
             f"{path}, column {column!r}: every effect is positive, and half are near 1, as odds "
-            f"ratios are. If that is what they are, pass --column odds_ratio={column}."
+            f"ratios are. If that is what they are, pass {column_option()} odds_ratio={column}."
         )
 
 
@@ -102,5 +103,5 @@ def require_frequencies(table: Pieces, path: Path) -> None:
         if (bad := (values < 0) | (values > 1)).any():
             raise InputError(
                 f"{path}: the frequency is not between 0 and 1 for {named(table, bad, 3)}. "
-                f"Correct it, or pass --column {key}=none."
+                f"Correct it, or pass {column_option()} {key}=none."
             )

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from rcc_dask.inputs.sumstats import checks, p_values
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.reading import P_VALUES, Reading
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
@@ -29,7 +30,8 @@ def check_columns(
         del reading.columns["n"]
         notes.warn(
             f"{path}, column {names['n']!r}: it is not taken for the number of people, since "
-            f"{reason}. If it is that, pass --column n={names['n']}.{reading.unused.advice('n')}"
+            f"{reason}. If it is that, pass {column_option()} "
+            f"n={names['n']}.{reading.unused.advice('n')}"
         )
     logarithms = {"log_p_value", "neg_log_10_p_value"} & names.keys()
     if "log_p_value" in names or (logarithms and spread != "p_value" and "p_value" not in names):
@@ -65,7 +67,7 @@ def name_what_is_lacking(
     if half == {"base_pair_location"}:
         place = (
             advice("chromosome", by_content=True)
-            or " Name its column with --column chromosome=NAME."
+            or f" Name its column with {column_option()} chromosome=NAME."
         )
     has_ids = "variant" in reading.columns or "variant" in reading.given
     lacking = {

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from scipy import special
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.values import MISSING_WORDS, Column, with_decimal_points
 from rcc_dask.notes import Notes
 
@@ -39,7 +40,7 @@ def numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
         raise column.refuse(
             first,
             "is not a number, nor are many others. Correct them, or name the right column with "
-            "--column.",
+            f"{column_option()}.",
         )
     if unreadable.any():
         example = f"{column.cells[first][:60]!r} in line {column.lines[first]}"
@@ -66,7 +67,7 @@ def neg_log_10_p(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
         line = text.index[impossible.argmax()]
         raise InputError(
             f"{path}, line {line}, column {text.name!r}: {text[line]!r} is not a p-value. If the "
-            f"column holds logarithms, pass --column neg_log_10_p_value={text.name}."
+            f"column holds logarithms, pass {column_option()} neg_log_10_p_value={text.name}."
         )
     with np.errstate(divide="ignore"):
         result = -np.log10(p)

@@ -9,6 +9,7 @@ from scipy import optimize, special
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import ESTIMATES, named
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.numbers import z_of
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.methods.interface import FEW_DF
@@ -36,7 +37,8 @@ def settle_base(table: Spilled, has_own_z: bool, column: str, path: Path, notes:
     if not has_own_z:
         raise InputError(
             f"{path}, column {column!r}: it holds logarithms of p, and nothing shows their base. "
-            f"Pass --column ln_p_value={column} or --column neg_log_10_p_value={column}."
+            f"Pass {column_option()} ln_p_value={column} or {column_option()} "
+            f"neg_log_10_p_value={column}."
         )
 
     def as_natural(z: np.ndarray) -> np.ndarray:
@@ -112,15 +114,15 @@ def compare_with_p(table: Pieces, df: float | None, path: Path, notes: Notes) ->
         raise InputError(
             f"{path}: beta / se disagrees with p in {far.sum():,} of the {clear.sum():,} rows that "
             f"can show it, such as {named(table, far, 3)}. Check the columns: an odds ratio needs "
-            "--column odds_ratio=NAME, and the standard error must be that of its logarithm. To "
-            "work the standard errors out from p instead, pass --column standard_error=none. To "
-            "ignore p, pass --column p=none."
+            f"{column_option()} odds_ratio=NAME, and the standard error must be that of its "
+            f"logarithm. To work the standard errors out from p instead, pass {column_option()} "
+            f"standard_error=none. To ignore p, pass {column_option()} p=none."
         )
     if off.any():
         notes.warn(
             f"{path}: beta / se disagrees with p in {off.sum():,} rows: {named(table, off)}. Ranks "
             "go by beta / se. If it is coarsely rounded, or p is from a better test such as "
-            "Firth's, pass --column standard_error=none to rank by p."
+            f"Firth's, pass {column_option()} standard_error=none to rank by p."
         )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.sumstats import analyses, dialects
 from rcc_dask.inputs.sumstats.advice import PLACE, Unused, mostly, numbers_in
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.dialects import ALLELE_NAMES, AUXILIARY, COMMON, SHORT_KEYS, Dialect
 
 P_VALUES = ("p_value", "neg_log_10_p_value", "ln_p_value")
@@ -116,12 +117,13 @@ def _parse_mapping(path: Path, header: list[str], plain: list[str], mapped: Sequ
         key, wanted = SHORT_KEYS.get(key.lower(), key.lower()), dialects.plain(name)
         if key not in COMMON or not name or key in given:
             raise InputError(
-                f"--column {item}: write KEY=NAME, with each key once. The keys are "
+                f"{column_option()} {item}: write KEY=NAME, with each key once. The keys are "
                 f"{', '.join(COMMON)}."
             )
         if wanted not in [*plain, "none"]:
             raise InputError(
-                f"--column {item}: {path} has no column {name!r}.{did_you_mean(name, header)}",
+                f"{column_option()} {item}: {path} has no column "
+                f"{name!r}.{did_you_mean(name, header)}",
                 personal=f"Its columns are {examples(header, 30)}.",
             )
         given[key] = [wanted] if wanted in plain else []
@@ -159,7 +161,7 @@ def _require_enough(
                 f"{path} ({dialect.name}) has no column for {what}.",
                 # The wrong file may have been given, with a person in its first line.
                 personal=f"Its columns are {examples(header, 30)}."
-                + (advice or f" If it is among them, name it: --column {key}=NAME."),
+                + (advice or f" If it is among them, name it: {column_option()} {key}=NAME."),
             )
 
 
@@ -168,9 +170,11 @@ def _ask_for_allele(path: Path, header: list[str], unused: Unused) -> str:
     if alleles := alleles or unused.could_be("effect_allele"):
         return (
             f"{path}: nothing says which of {examples(alleles, 4)} the effect is for, and programs "
-            f"differ. See the study's documentation, and name it: --column effect_allele=NAME."
+            f"differ. See the study's documentation, and name it: {column_option()} "
+            "effect_allele=NAME."
         )
     return (
         f"{path} has no column for the effect allele, so an effect's sign means nothing. Name one "
-        "with --column effect_allele=NAME, or go on without by --column effect_allele=none."
+        f"with {column_option()} effect_allele=NAME, or go on without by {column_option()} "
+        "effect_allele=none."
     )

@@ -1,7 +1,6 @@
 """A replication study's results, aligned to the first study's variants and effect alleles."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import ESTIMATES
+from rcc_dask.inputs.sumstats.column_option import reading_a_replication
 from rcc_dask.inputs.sumstats.matching import Catalogue
 from rcc_dask.inputs.sumstats.results_file import Summary, is_in_z_units, read_summary
 from rcc_dask.notes import Notes
@@ -21,14 +21,6 @@ class Replication:
 
     beta: np.ndarray
     standard_error: np.ndarray
-
-
-@contextmanager
-def naming_its_option() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(str(error).replace("--column", "--replication-column")) from None
 
 
 def read_replication(
@@ -44,7 +36,7 @@ def read_replication(
 
     if is_features := "effect_allele" not in variants:
         mapped = [*(m for m in mapped if not m.startswith("effect_allele=")), "effect_allele=none"]
-    with naming_its_option():
+    with reading_a_replication():
         summary = read_summary(
             path, mapped, trait, notes, warn_of_cut, must_have_trait=False, scratch=scratch
         )

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.escaping import restored
 from rcc_dask.inputs.sumstats.advice import PLACE
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.numbers import (
     is_missing,
     neg_log_10_p,
@@ -116,7 +117,8 @@ def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes)
         line = text.index[bad.argmax()]
         raise InputError(
             f"{path}, line {line}, column {text.name!r}: {text[line]!r} is not a position in base "
-            "pairs. Correct it, or name the right column with --column base_pair_location=NAME."
+            f"pairs. Correct it, or name the right column with {column_option()} "
+            "base_pair_location=NAME."
         )
     return np.where(np.isnan(values) | is_missing(chromosome), -1, values).astype(np.int64)
 

@@ -10,6 +10,7 @@ from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats import cells, checks
 from rcc_dask.inputs.sumstats.advice import PLACE
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
@@ -101,14 +102,14 @@ def duplicates(
         raise InputError(
             f"{path}: rows such as {checks.named(table, conflicting, 2)} differ only in their "
             f"results, unless in the other allele, for which no column was recognised.{advice} "
-            "To leave such rows out, pass --column other_allele=none."
+            f"To leave such rows out, pass {column_option()} other_allele=none."
         )
     if conflicting.sum() > max(0.1 * len(table), 10):
         raise InputError(
             f"{path}: {conflicting.sum():,} of its {len(table):,} rows give a variant that has "
             f"another result too, such as {checks.named(table, conflicting, 3)}. Keep the rows of "
             "one trait and one test, or name the column of traits or genes."
-            + (on_traits or " Pass --column trait=NAME.")
+            + (on_traits or f" Pass {column_option()} trait=NAME.")
         )
     return repeated, conflicting
 
