@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rcc_dask.errors import InputError
-from rcc_dask.files import read_json, replacing, write_json
+from rcc_dask.files import NO_FILE, read_json, replacing, write_json
 
 RESULTS, EXPORTS = ".rcc-dask.json", ".rcc-dask-exports.json"
 _VERSION_KEY, _VERSION = "rcc_dask_manifest_version", 1
@@ -47,7 +47,7 @@ class Manifest:
         self._is_recorded_elsewhere = is_recorded_elsewhere
         self._sizes: dict[str, list[int]] = {}
         self._is_readable = False
-        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        with suppress(*NO_FILE, ValueError):
             content = read_json(self._path)
             if isinstance(content, dict) and content.get(_VERSION_KEY) == _VERSION:
                 self._sizes, self._is_readable = content.get("files", {}), True

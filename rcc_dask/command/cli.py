@@ -35,11 +35,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         _do(*_parse(arguments[:split]), arguments[split + 1 :])
     except (InputError, RunError, OSError) as error:
         cause = DISK_FULL if is_disk_full(error) else str(error)
-        is_read_only = isinstance(error, OSError) and error.errno == errno.EROFS
-        if isinstance(error, OSError) and is_read_only:
+        exit_status = 2 if isinstance(error, InputError) else 1
+        if isinstance(error, OSError) and error.errno == errno.EROFS:
             cause = f"{error.filename} is on a read-only file system. Choose another folder."
+            exit_status = 2
         print(f"rcc-dask: {cause}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) or is_read_only else 1
+        return exit_status
     except KeyboardInterrupt:
         print("\nrcc-dask: stopped. The same command resumes the run.", file=sys.stderr)
         return 1

@@ -88,7 +88,6 @@ def _run_and_mend(
             is_described = True
 
     with ExitStack() as held:
-        locked = held.enter_context(ExitStack())  # it ends last, when no job holds a file open
         process = held.enter_context(waiting_snakemake())
         planner, threads = import_module(_PLANNER), most_threads(options)
         if is_demo and not all((layout.simulated / name).exists() for name in DEMO_FILES):
@@ -105,8 +104,8 @@ def _run_and_mend(
         release_memory()  # this process stays alive while the jobs run
         if options.dry_run:
             return launch(process, options, layout, for_snakemake, lambda: None)
-        locked.enter_context(output_lock(layout))
-        locked.callback(cleanup.clear_temporary_folders, layout)
+        held.enter_context(output_lock(layout))
+        held.callback(cleanup.clear_temporary_folders, layout)
         while True:
             cleanup.clear_after_dead_run(layout)
             ending = launch(

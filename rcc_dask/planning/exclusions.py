@@ -29,6 +29,11 @@ def wanted_people(options: Options, cohort: Samples, notes: Notes) -> np.ndarray
     return order[np.isin(order, kept)]
 
 
+def are_listed(status: np.ndarray) -> np.ndarray:
+    """Mark the placed variants that --extract and --exclude leave, before any other filter."""
+    return ~np.isin(status, [Status.UNPLACED, Status.NOT_EXTRACTED, Status.EXCLUDED])
+
+
 def select_variants(
     options: Options, variants: Pieces, others: dict[Status, np.ndarray], notes: Notes
 ) -> np.ndarray:

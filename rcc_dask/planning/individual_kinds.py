@@ -20,7 +20,7 @@ from rcc_dask.models.filters import Status
 from rcc_dask.models.table import model_named
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
-from rcc_dask.planning.exclusions import select_variants
+from rcc_dask.planning.exclusions import are_listed, select_variants
 from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import fit_for, list_methods
 from rcc_dask.planning.study_kind import CheckedStudy, StudyKind
@@ -84,7 +84,7 @@ def _warn_of_a_short_list(
     options: Options, methods: list[str], status: np.ndarray, notes: Notes
 ) -> None:
     """The other variants are never fitted, so a list of regions around hits is undetectable."""
-    count = int((~np.isin(status, [Status.UNPLACED, Status.NOT_EXTRACTED, Status.EXCLUDED])).sum())
+    count = int(are_listed(status).sum())
     is_short = count < min(FEW_FOR_A_GWAS, len(status) / 2) or count < len(status) / 20
     if options.variant_lists and is_short and set(map(needs_of, methods)) != {Needs.HITS}:
         notes.warn(too_few_variants(f"{options.variant_lists} leaves", count))

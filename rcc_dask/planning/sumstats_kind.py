@@ -33,7 +33,7 @@ from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.filters import Status
 from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options, flag
-from rcc_dask.planning.exclusions import select_variants, wanted_people
+from rcc_dask.planning.exclusions import are_listed, select_variants, wanted_people
 from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import list_methods
@@ -226,7 +226,7 @@ def _check_completeness(
         options.results_files[0],
         options.variant_lists,
     )
-    is_listed = ~np.isin(status, [Status.UNPLACED, Status.NOT_EXTRACTED, Status.EXCLUDED])
+    is_listed = are_listed(status)
     source = f"{path}, after {lists}," if lists else path
     if cut:
         if methods != ["naive"] or not lists:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rcc_dask.errors import InputError
-from rcc_dask.files import read_json
+from rcc_dask.files import NO_FILE, read_json
 from rcc_dask.store.format import FORMAT_VERSION, SOURCE_ATTRIBUTE, VERSION_ATTRIBUTE
 from rcc_dask.store.receipts import read_receipt, sound_receipts
 
@@ -57,9 +57,7 @@ def described_key(path: Path) -> str | None:
     try:
         attributes = _attributes(path)
         version, key = int(attributes[VERSION_ATTRIBUTE]), attributes[SOURCE_ATTRIBUTE]
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-        return None
-    except (ValueError, KeyError, TypeError):
+    except (*NO_FILE, ValueError, KeyError, TypeError):
         return None
     if version > FORMAT_VERSION:
         raise InputError(

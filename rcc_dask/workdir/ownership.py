@@ -33,7 +33,7 @@ _TABLE_OF_OPTION = {
     "self_check": "self_check.tsv",
 }
 # What the logs and summaries of earlier releases hold: a job's progress or traceback, Snakemake's
-# command, or the last line of a summary.
+# command with its config in OUT/work, or the last line of a summary.
 _UNSIGNED = re.compile(
     rb'\A *[0-9.]+ s  \w+: 0 of \d+ tasks\n|File "[^\n]*/rcc_dask/(stages|command)/\w+\.py"'
     rb"|/work/(launch-\w{8}|plan-[0-9a-f]{16})/config\.json|\nThe run's record is [^\n]*run\.json\n"
@@ -191,7 +191,8 @@ def is_signed(path: Path) -> bool:
 
 
 def _is_our_log(path: Path) -> bool:
-    if is_signed(path) or _UNSIGNED.search(start := _start_of(path)):
+    start = _start_of(path)
+    if start.startswith(SIGNATURE.encode()) or _UNSIGNED.search(start):
         return True
     # Earlier releases left some logs empty.
     layout = Layout(path.parent.parent)
