@@ -8,10 +8,9 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
-import dask.base
-import dask.local
 import dask.threaded
 from dask.callbacks import Callback
+from dask.delayed import Delayed
 from threadpoolctl import threadpool_limits
 
 from rcc_dask.records import runs
@@ -53,13 +52,17 @@ def run_tasks(
             done.append(key)
             progress(len(done), len(tasks))
 
-    # A workflow job passes its thread count. The API follows Dask's settings, or an active client.
-    get = (threads is None and dask.base.get_scheduler()) or dask.threaded.get
-    if in_processes:
-        get = _get_in_processes
     # Dask's threads use the cores; BLAS must not start more inside each of them.
     with threadpool_limits(1), Callback(posttask=count) if progress else nullcontext():
-        return list(get(graph, keys, **({"num_workers": threads} if threads else {})))
+        if threads and not in_processes:  # as in a workflow job
+            return list(dask.threaded.get(graph, keys, num_workers=threads))
+        gather_key = f"gather-{uuid.uuid4().hex}"
+        results = Delayed(gather_key, graph | {gather_key: (list, keys)})
+        if not in_processes:  # the API follows Dask's settings, or an active client
+            return results.compute(optimize_graph=False)
+        # Unlike Dask's own process scheduler, this adds no traceback to an error's message.
+        with ProcessPoolExecutor(threads, multiprocessing.get_context("spawn")) as pool:
+            return results.compute(optimize_graph=False, scheduler=pool, chunksize=1)
 
 
 def _get_from_cluster(
@@ -80,12 +83,6 @@ def _get_from_cluster(
 
 def _nothing(result: Any) -> None:
     return None
-
-
-def _get_in_processes(graph: dict[Any, Any], keys: list[Any], num_workers: int) -> Any:
-    """Unlike Dask's own process scheduler, this adds no traceback to an error's message."""
-    with ProcessPoolExecutor(num_workers, multiprocessing.get_context("spawn")) as pool:
-        return dask.local.get_async(pool.submit, num_workers, graph, keys, chunksize=1)
 
 
 def sum_over(
