@@ -5,9 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
-from importlib import import_module
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -23,11 +21,15 @@ THREADS = "threads"
 GIVEN_UP = "given-up.json"  # in the cluster's folder: why it will have no workers
 _SECONDS_FOR_A_WORKER = 600
 _SECONDS_FOR_A_REPLACEMENT = 45  # once a job has lost all its workers
-LOOPBACK = "127.0.0.1"
-_KINDS = {THREADS: [], "local": ["cryptography"], "slurm": ["cryptography", "dask_jobqueue"]}
+_LOOPBACK = "127.0.0.1"
+_KINDS = {  # with the packages that each needs
+    THREADS: [],
+    "local": ["distributed", "cryptography"],
+    "slurm": ["distributed", "cryptography", "dask_jobqueue"],
+}
 # Dask has no switch for its HTTP servers, so they get no pages, on loopback.
-NO_PAGES = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-PRIVATE = {
+NO_DASHBOARD: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+_PRIVATE = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.comm.require-encryption": True,
@@ -37,14 +39,16 @@ PRIVATE = {
 def check_scheduler(options: Options) -> None:
     kind = options.dask
     if kind not in _KINDS:
-        check_address(kind)
-    for package in ["distributed"] * (kind != THREADS) + _KINDS.get(kind, []):
+        _check_address(kind)
+    for package in _KINDS.get(kind, ["distributed"]):
         require_extra(package, f"--dask {kind}")
     for key in ("dask_workers", "dask_interface", "dask_option"):
         if kind != "slurm" and getattr(options, key) != declarations()[key]["default"]:
             raise InputError(f"{flag(key)} applies to --dask slurm only. Leave it out.")
     if kind == "slurm":
-        import_module(f"{__package__}.slurm_workers").check_workers(options)
+        from rcc_dask.execution.slurm_workers import check_workers
+
+        check_workers(options)
 
 
 def require_extra(package: str, option: str) -> None:
@@ -54,7 +58,7 @@ def require_extra(package: str, option: str) -> None:
         )
 
 
-def check_address(address: str) -> None:
+def _check_address(address: str) -> None:
     """Check only the text; no name is resolved."""
     try:
         parts = urlsplit(address)
@@ -87,64 +91,76 @@ def connected(kind: str, layout: Layout, threads: int) -> Iterator[Any]:
     from distributed import Client, KilledWorker, LocalCluster
 
     with ExitStack() as stack:
-        target, security, folder = kind, None, layout.dask
+        target = kind
         if kind == "slurm":
-            if not (folder / "address.json").exists():
-                raise InputError(
-                    "--dask slurm: no workers were started, as happens when the workflow is a "
-                    "module of another. Submit its jobs with Snakemake's Slurm executor instead."
-                )
-            target, security = read_json(folder / "address.json"), keys_in(folder)
+            target = stack.enter_context(_slurm_scheduler(layout.dask))
         elif kind == "local":
-            stack.enter_context(dask.config.set(PRIVATE))
             scratch = stack.enter_context(temporary_folder(layout.temporary))
-            stack.enter_context(dask.config.set({"temporary-directory": str(scratch)}))
+            stack.enter_context(dask.config.set(_PRIVATE | {"temporary-directory": str(scratch)}))
             cluster = LocalCluster(
-                host=LOOPBACK,
+                host=_LOOPBACK,
                 n_workers=threads,
                 threads_per_worker=1,
                 security=True,
-                dashboard_address=NO_PAGES["dashboard_address"],
+                dashboard_address=NO_DASHBOARD["dashboard_address"],
                 scheduler_kwargs={"dashboard": False},
             )
             target = stack.enter_context(cluster)
         try:
-            client = stack.enter_context(Client(target, security=security, set_as_default=False))
+            client = stack.enter_context(Client(target, set_as_default=False))
         except (OSError, TypeError) as error:
-            _raise_if_given_up(folder)
             raise RunError(f"No Dask scheduler answers for --dask {kind}: {error}") from None
+        if kind != "slurm":  # those workers may queue for long, and another process watches them
+            stack.enter_context(_requiring_workers(client, kind))
         try:
-            _wait_for_a_worker(client, kind, folder)
-            # The run's own Slurm workers are replaced through the queue, which may take long.
-            with nullcontext() if kind == "slurm" else _watching_workers(client, kind):
-                yield client
+            yield client
         except KilledWorker:
             raise RunError(
                 "Several Dask workers died on one task, most often for want of memory. Give them "
                 "more, or fewer cores. The same command resumes the run."
             ) from None
-        except (CancelledError, OSError):
-            _raise_if_given_up(folder)
-            raise
-
-
-def _wait_for_a_worker(client: Any, kind: str, folder: Path) -> None:
-    """The run's own workers may wait in Slurm's queue, where another process watches them."""
-    deadline = time.monotonic() + _SECONDS_FOR_A_WORKER
-    if kind != "slurm" and not client.nthreads():
-        _tell(
-            f"--dask {kind} has no workers. Waiting {_SECONDS_FOR_A_WORKER // 60} minutes for one."
-        )
-    while not client.nthreads():
-        _raise_if_given_up(folder)
-        if kind != "slurm" and time.monotonic() > deadline:
-            raise RunError(f"--dask {kind} has no workers. Start one, and run the command again.")
-        time.sleep(0.5)
 
 
 @contextmanager
-def _watching_workers(client: Any, kind: str) -> Iterator[None]:
+def _slurm_scheduler(folder: Path) -> Iterator[str]:
+    """Yield the address of the scheduler that slurm_workers.py runs, with its keys in force."""
+    import dask.config
+
+    if not (folder / "address.json").exists():
+        raise InputError(
+            "--dask slurm: no workers were started, as happens when the workflow is a "
+            "module of another. Submit its jobs with Snakemake's Slurm executor instead."
+        )
+    try:
+        with dask.config.set(tls_settings(folder)):
+            yield read_json(folder / "address.json")
+    except Exception:
+        if (folder / GIVEN_UP).exists():
+            raise RunError(read_json(folder / GIVEN_UP)) from None
+        raise
+
+
+def tls_settings(folder: Path) -> dict[str, Any]:
+    """Return Dask's settings for a cluster whose one certificate and key are in `folder`."""
+    files = {"cert": str(folder / "cert.pem"), "key": str(folder / "key.pem")}
+    roles = {f"distributed.comm.tls.{role}": files for role in ("client", "scheduler")}
+    return _PRIVATE | roles | {"distributed.comm.tls.ca-file": files["cert"]}
+
+
+@contextmanager
+def _requiring_workers(client: Any, kind: str) -> Iterator[None]:
     """A scheduler without workers would keep its tasks waiting for ever."""
+    if not client.nthreads():
+        minutes = _SECONDS_FOR_A_WORKER // 60
+        text = f"--dask {kind} has no workers. Waiting {minutes} minutes for one."
+        status.post("workers", waiting=text)
+        print(text, file=sys.stderr)
+        try:
+            client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+        except TimeoutError:
+            raise RunError(
+                f"--dask {kind} has no workers. Start one, and run the command again."
+            ) from None
     has_ended, has_given_up = threading.Event(), threading.Event()
 
     def watch() -> None:
@@ -169,22 +185,3 @@ def _watching_workers(client: Any, kind: str) -> Iterator[None]:
         ) from None
     finally:
         has_ended.set()
-
-
-def _tell(text: str) -> None:
-    status.post("workers", waiting=text)
-    print(text, file=sys.stderr)
-
-
-def _raise_if_given_up(folder: Path) -> None:
-    if (folder / GIVEN_UP).exists():
-        raise RunError(read_json(folder / GIVEN_UP))
-
-
-def keys_in(folder: Path) -> Any:
-    from distributed.security import Security
-
-    files = {"cert": str(folder / "cert.pem"), "key": str(folder / "key.pem")}
-    roles = ("client", "scheduler", "worker")
-    tls_files = {f"tls_{role}_{kind}": file for role in roles for kind, file in files.items()}
-    return Security(require_encryption=True, tls_ca_file=files["cert"], **tls_files)

@@ -1,16 +1,26 @@
-"""--dask slurm: a scheduler beside Snakemake, with workers that are submitted and watched."""
+"""--dask slurm: a scheduler beside Snakemake, with workers that dask-jobqueue keeps alive.
+
+Its `adapt` replaces a worker that dies. It overlooks a job that is refused, or that ends before its
+worker connects, so those are watched here. That takes a subclass of its SLURMJob, which is no
+public interface: dask-jobqueue's version has an upper bound.
+"""
 
 import shlex
 import shutil
-import subprocess
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import dask.config
+import psutil
+from dask_jobqueue import SLURMCluster
+from dask_jobqueue.slurm import SLURMJob
+from distributed import SchedulerPlugin, Security, Status
+
 from rcc_dask.errors import InputError
-from rcc_dask.execution.schedulers import GIVEN_UP, LOOPBACK, NO_PAGES, PRIVATE, keys_in
+from rcc_dask.execution.schedulers import GIVEN_UP, NO_DASHBOARD, tls_settings
 from rcc_dask.execution.slurm_jobs import queued_jobs, why_ended
 from rcc_dask.files import write_json
 from rcc_dask.options import Options
@@ -20,14 +30,12 @@ from rcc_dask.workdir.layout import Layout
 _WORKER = {"cores": "8", "memory": "16GB", "walltime": "04:00:00"}
 _WORKER_OPTIONS = [*_WORKER, "queue", "account", "qos"]
 _JOB_NAME = "rcc-dask-worker"
-_SECONDS_BETWEEN_LOOKS = 10
-_MOST_FALSE_STARTS = 3  # in a row
+_SECONDS_BETWEEN_POLLS = 10
+_MOST_FAILED_STARTS = 3  # in a row
 _NEVER_STARTS = {"PartitionConfig", "PartitionNodeLimit", "PartitionTimeLimit", "InvalidAccount"}
 
 
 def check_workers(options: Options) -> None:
-    import psutil
-
     _worker_options(options)
     if options.profile:
         raise InputError("--dask slurm submits its own workers. Leave out --profile, or --dask.")
@@ -55,121 +63,137 @@ def _worker_options(options: Options) -> dict[str, str]:
 @contextmanager
 def slurm_workers(options: Options, layout: Layout) -> Iterator[None]:
     """Keep workers alive for a whole run."""
-    import dask.config
-    from dask_jobqueue import SLURMCluster
-    from distributed.security import Security
-
     with ExitStack() as stack:
         shutil.rmtree(layout.dask, ignore_errors=True)
         layout.dask.mkdir(mode=0o700)
         stack.callback(shutil.rmtree, layout.dask, ignore_errors=True)
-        temporary = Security.temporary()
-        (layout.dask / "cert.pem").write_text(temporary.tls_ca_file)
-        (layout.dask / "key.pem").write_text(temporary.tls_worker_key)
-        given = _worker_options(options)
-        qos = [f"--qos={given.pop('qos')}"] if "qos" in given else []
-        stack.enter_context(dask.config.set(PRIVATE))
+        keys = Security.temporary()
+        (layout.dask / "cert.pem").write_text(keys.tls_ca_file)
+        (layout.dask / "key.pem").write_text(keys.tls_worker_key)
+        stack.enter_context(dask.config.set(tls_settings(layout.dask)))
+
+        watchdog = _Watchdog(layout)
         cluster = SLURMCluster(
-            **given | {"cores": int(given["cores"])},
-            processes=1,
+            n_workers=options.dask_workers,
+            job_cls=_WorkerJob,
+            unconnected=watchdog.unconnected,
+            protocol="tls://",
             interface=options.dask_interface,
-            security=keys_in(layout.dask),
-            python=shlex.quote(sys.executable),
-            job_name=_JOB_NAME,
-            job_extra_directives=["--output=/dev/null", *qos],
-            job_script_prologue=[  # a task's error may name people, so these are not among the logs
-                f"exec >{shlex.quote(str(layout.private))}/dask-worker.$SLURM_JOB_ID.log 2>&1",
-                f"cd {shlex.quote(str(layout.dask))}",
-                "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
-                "export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True",
-            ],
-            local_directory=".",
-            worker_extra_args=["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"],
-            scheduler_options=dict(NO_PAGES),
+            scheduler_options=NO_DASHBOARD | {"plugins": [watchdog]},
+            **_job_settings(options, layout),
         )
-        stack.enter_context(cluster)
-        # dask-jobqueue quotes nothing in its script, so that gets relative paths only.
-        script = cluster.job_script().replace("dummy-name", "$SLURM_JOB_ID")
-        for key in ("cert.pem", "key.pem"):
-            script = script.replace(str(layout.dask / key), key)
-        pool = _Pool(cluster, script, options.dask_workers, layout)
-        stack.callback(pool.close)
-        pool.start()
+        stack.enter_context(cluster)  # which waits for sbatch's answers
+        for job in list(watchdog.unconnected.values()):
+            if job.refusal:
+                raise InputError(job.refusal)
+        cluster.adapt(minimum=options.dask_workers, maximum=options.dask_workers)
         write_json(layout.dask / "address.json", cluster.scheduler_address)
+        stack.enter_context(watchdog.watching(cluster))
         yield
 
 
-class _Pool:
-    """Dask would submit the workers itself, but does not report when they are refused or die."""
+def _job_settings(options: Options, layout: Layout) -> dict[str, Any]:
+    """dask-jobqueue quotes nothing in its script, so the worker's paths are relative."""
+    given = _worker_options(options)
+    directives = ["--output=/dev/null"]
+    if qos := given.pop("qos", None):
+        directives.append(f"--qos={qos}")
+    return given | {
+        "cores": int(given["cores"]),
+        "processes": 1,
+        "python": shlex.quote(sys.executable),
+        "job_name": _JOB_NAME,
+        "job_extra_directives": directives,
+        "job_script_prologue": [  # a task's error may name people, so these are not among the logs
+            f"exec >{shlex.quote(str(layout.private))}/dask-worker.$SLURM_JOB_ID.log 2>&1",
+            f"cd {shlex.quote(str(layout.dask))}",
+            "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
+            "export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True",
+        ],
+        "local_directory": ".",
+        "worker_extra_args": [
+            "--tls-ca-file cert.pem --tls-cert cert.pem --tls-key key.pem",
+            f"--no-dashboard --dashboard-address {NO_DASHBOARD['dashboard_address']}",
+        ],
+    }
 
-    def __init__(self, cluster: Any, script: str, size: int, layout: Layout) -> None:
-        self._cluster, self._script, self._size, self._layout = cluster, script, size, layout
-        self._jobs: set[str] = set()
-        self._connected: set[str] = set()
-        self._closed, self._watcher = threading.Event(), threading.Thread(target=self._watch)
-        self._watcher.daemon = True
 
-    def start(self) -> None:
-        from distributed import SchedulerPlugin
+class _WorkerJob(SLURMJob):
+    """Lists itself in `unconnected`, and keeps sbatch's refusal, which Dask would only log."""
 
-        connected = self._connected
+    def __init__(self, *arguments: Any, unconnected: dict[str, Any], **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.unconnected, self.refusal = unconnected, ""
 
-        class Arrivals(SchedulerPlugin):
-            def add_worker(self, scheduler: Any, worker: str) -> None:
-                connected.add(str(scheduler.workers[worker].name))
+    async def start(self) -> None:
+        self.unconnected[self.name] = self
+        try:
+            await super().start()
+        except RuntimeError as error:
+            cause = " ".join(str(error).rpartition("stderr:")[2].split())
+            self.refusal = (
+                f"Slurm refused a Dask worker: {cause}\nCheck the queue, account, cores, memory "
+                "and walltime given to --dask-option."
+            )
+            self.status = Status.running  # as Dask requires; the watchdog discards the job
 
-        self._cluster.scheduler.add_plugin(Arrivals())
-        self._fill()
-        self._watcher.start()
+    async def close(self) -> None:
+        await super().close()
+        self.status = Status.closed  # or the cluster could not close while this is referred to
 
-    def close(self) -> None:
-        self._closed.set()
-        if self._watcher.is_alive():
-            self._watcher.join(5)
-        if self._jobs:
-            subprocess.run(["scancel", *self._jobs], capture_output=True)
 
-    def _fill(self) -> None:
-        while len(self._jobs) < self._size and not self._closed.is_set():
-            command = ["sbatch", "--parsable"]
-            done = subprocess.run(command, input=self._script, capture_output=True, text=True)
-            if done.returncode:
-                raise InputError(
-                    f"Slurm refused a Dask worker: {' '.join(done.stderr.split())}\nCheck the "
-                    "queue, account, cores, memory and walltime given to --dask-option."
-                )
-            self._jobs.add(done.stdout.strip().partition(";")[0])
+class _Watchdog(SchedulerPlugin):
+    """Has jobs replaced that end without a worker, and stops a run that will never get one."""
 
-    def _watch(self) -> None:
-        false_starts = 0
-        while not self._closed.wait(_SECONDS_BETWEEN_LOOKS):
-            if (queued := queued_jobs(_JOB_NAME)) is None:
-                continue
-            reasons = {queued[job] for job in self._jobs & queued.keys()}
-            for job in self._jobs - queued.keys():
-                self._jobs.remove(job)
-                false_starts = 0 if job in self._connected else false_starts + 1
-                log = self._layout.private / f"dask-worker.{job}.log"
-            if self._jobs & self._connected:
-                false_starts = 0
-            elif false_starts >= _MOST_FALSE_STARTS:
-                why = why_ended("", [log]) or "it exited"
-                where = f"See {log}" if log.exists() else f"Can the nodes write in {log.parent}?"
-                return self._give_up(f"Dask's workers end before they connect: {why}. {where}")
-            elif reasons and reasons <= _NEVER_STARTS:
-                advice = "Change the queue, cores, memory or walltime given to --dask-option."
-                return self._give_up(f"Slurm will not start the workers ({min(reasons)}). {advice}")
-            elif reasons - {"None"}:
-                status.post(
-                    "queue", waiting=f"Dask's workers wait in Slurm's queue: {min(reasons)}"
-                )
-            try:
-                self._fill()
-            except InputError as error:
-                if not self._jobs:
-                    return self._give_up(str(error))
+    def __init__(self, layout: Layout) -> None:
+        self.unconnected: dict[str, _WorkerJob] = {}  # by the worker's name
+        self._layout, self._failed_starts = layout, 0
 
-    def _give_up(self, why: str) -> None:
-        write_json(self._layout.dask / GIVEN_UP, why)
-        status.post("error.workers", error=why, exit_status=1, is_final=True)
-        self._cluster.close()  # which ends the jobs that wait for it
+    def add_worker(self, scheduler: Any, worker: str) -> None:
+        self.unconnected.pop(scheduler.workers[worker].name, None)
+        self._failed_starts = 0
+
+    @contextmanager
+    def watching(self, cluster: SLURMCluster) -> Iterator[None]:
+        has_ended = threading.Event()
+
+        def watch() -> None:
+            while not has_ended.wait(_SECONDS_BETWEEN_POLLS):
+                if why := self._poll(cluster):
+                    write_json(self._layout.dask / GIVEN_UP, why)
+                    status.post("error.workers", error=why, exit_status=1, is_final=True)
+                    return cluster.close()  # which ends the jobs that wait for it
+
+        (thread := threading.Thread(target=watch, daemon=True)).start()
+        try:
+            yield
+        finally:
+            has_ended.set()
+            thread.join(5)
+
+    def _poll(self, cluster: SLURMCluster) -> str | None:
+        """Return why there will be no workers, if that is known."""
+        jobs = [job for job in list(self.unconnected.values()) if job.status == Status.running]
+        if not jobs or (queued := queued_jobs(_JOB_NAME)) is None:
+            return None
+        reasons = {queued[job.job_id] for job in jobs if job.job_id in queued}
+        ended = [job for job in jobs if job.job_id not in queued]
+        ended = [job for job in ended if self.unconnected.pop(job.name, None)]
+        failed = [job for job in ended if not job.refusal]
+        self._failed_starts += len(failed)
+        if cluster.scheduler.workers:
+            self._failed_starts = 0
+        elif failed and self._failed_starts >= _MOST_FAILED_STARTS:
+            log = self._layout.private / f"dask-worker.{failed[-1].job_id}.log"
+            why = why_ended("", [log]) or "it exited"
+            where = f"See {log}" if log.exists() else f"Can the nodes write in {log.parent}?"
+            return f"Dask's workers end before they connect: {why}. {where}"
+        elif not failed and len(ended) == len(cluster.plan):  # all were refused
+            return ended[0].refusal
+        elif reasons and reasons <= _NEVER_STARTS:
+            advice = "Change the queue, cores, memory or walltime given to --dask-option."
+            return f"Slurm will not start the workers ({min(reasons)}). {advice}"
+        elif waits := reasons - {"None"}:  # which squeue says of a running job
+            status.post("queue", waiting=f"Dask's workers wait in Slurm's queue: {min(waits)}")
+        cluster.sync(cluster.scale_down, [job.name for job in ended])  # adapt submits others
+        return None

@@ -1,4 +1,4 @@
-"""Dask's schedulers, and what a run asks of a cluster. benchmarks/slurm has the real Slurm."""
+"""Dask's schedulers, and what a run asks of a cluster. test_slurm.py has Slurm's part."""
 
 import os
 import re

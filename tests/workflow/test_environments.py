@@ -1,9 +1,5 @@
-"""File systems, containers, workers and Slurm as they can be: no crash, no hang, no wrong number.
+"""File systems, containers and workers as they can be: no crash, no hang, no wrong number."""
 
-benchmarks/slurm has the real Slurm.
-"""
-
-import asyncio
 import errno
 import json
 import os
@@ -17,7 +13,6 @@ import time
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -26,7 +21,7 @@ from helpers import ROOT, Results, assert_same_table, flags, planned, rcc_dask, 
 from rcc_dask.command.cli import main
 from rcc_dask.command.verify import verify
 from rcc_dask.errors import RunError
-from rcc_dask.execution import schedulers, slurm_jobs
+from rcc_dask.execution import schedulers
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.stages import runner
 from rcc_dask.stages.job import Job
@@ -157,35 +152,6 @@ def test_unlock_breaks_only_a_silent_lock(tmp_path, monkeypatch, is_alive):
         assert (Layout(tmp_path).private / "run.lock").exists() == is_alive
 
 
-def test_a_slurm_job_on_another_cluster_is_awaited(tmp_path, monkeypatch):
-    (squeue := tmp_path / "squeue").write_text(
-        '#!/bin/sh\ncase "$*" in *--clusters=west*) printf "CLUSTER: west\\n7 None\\n";; esac\n'
-    )
-    squeue.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    failed = []
-
-    class Executor:
-        run_uuid, next_seconds_between_status_checks = "run", 10
-
-        async def check_active_jobs(self, jobs):
-            for job in jobs:
-                yield job
-
-        def report_job_error(self, job, **details):
-            failed.append(job.external_jobid)
-
-    async def awaited(jobs):
-        return [job async for job in Executor().check_active_jobs(jobs)]
-
-    slurm_jobs.stop_waiting_for_lost_jobs(Executor)
-    job = SimpleNamespace(resources={"clusters": "west"}, output=[tmp_path / "job.json"])
-    jobs = [SimpleNamespace(external_jobid=i, job=job, aux={"slurm_logfile": ""}) for i in "78"]
-    for _ in range(3):
-        jobs = asyncio.run(awaited(jobs))
-    assert [job.external_jobid for job in jobs] == ["7"] and failed == ["8"]
-
-
 @contextmanager
 def scheduler_with_worker(folder, environment):
     """Yield the address, and the worker's process. It starts in `folder`, away from the clone."""
@@ -259,3 +225,16 @@ def test_a_run_ends_when_all_its_workers_have_died(tmp_path, monkeypatch):
     ):
         threading.Timer(0.5, worker.kill).start()
         run_tasks(each(time.sleep, [5, 5]), client=client)
+
+
+def test_a_run_ends_when_no_worker_comes(tmp_path, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(schedulers, "_SECONDS_FOR_A_WORKER", 0.2)
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
+    with (
+        LocalCluster(**settings, local_directory=tmp_path) as cluster,
+        pytest.raises(RunError, match=r"has no workers\. Start one"),
+        schedulers.connected(cluster.scheduler_address, Layout(tmp_path), 1),
+    ):
+        pass
