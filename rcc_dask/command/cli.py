@@ -123,7 +123,7 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
 def _do(command: str, given: Config, for_snakemake: list[str]) -> None:
     """Modules are imported late, so that --help and mistyped options answer at once."""
     if command == "methods":
-        return print(*import_module("rcc_dask.command.method_help").lines(), sep="\n")
+        return _print_methods()
     if command == "export":
         return print(*import_module("rcc_dask.command.export").export(**given), sep="\n")
     if command == "verify":
@@ -139,3 +139,15 @@ def _do(command: str, given: Config, for_snakemake: list[str]) -> None:
     if command == "plan":
         return commands.show_plan(options)
     commands.run(options, for_snakemake, earlier, is_demo=command == "demo")
+
+
+def _print_methods() -> None:
+    from rcc_dask.methods.table import FAMILIES, METHODS
+
+    width = max(map(len, METHODS)) + 2
+    print("Names for --method and --compare. The default, auto, chooses among the first six.")
+    for family, methods in FAMILIES.items():
+        print(f"\n{family}")
+        for name, method in methods.items():
+            print(f"  {name:{width}}{method.promise}")
+            print(f"  {'':{width}}needs {method.needs.value}")

@@ -87,5 +87,6 @@ def disk_warnings(plan: Plan, rows: list[Row]) -> list[str]:
 
 
 def size(count: float) -> str:
-    unit, name = (1e12, "TB") if count >= 1e12 else (1e9, "GB") if count >= 1e8 else (1e6, "MB")
-    return f"{count / unit:.1f} {name}"
+    if count >= 1e12:
+        return f"{count / 1e12:.1f} TB"
+    return f"{count / 1e9:.1f} GB" if count >= 1e8 else f"{count / 1e6:.1f} MB"

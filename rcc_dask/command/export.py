@@ -31,7 +31,7 @@ def export(folder: str, to: str, output: str, trait: str | None = None, **given:
     except (PermissionError, FileExistsError, NotADirectoryError) as error:
         raise InputError(f"{error.filename}: {error.strerror}. Check the paths.") from None
     return [
-        f"{chosen.name}: wrote {count:,} variant{'s' * (count != 1)} to {output}",
+        f"{chosen.name}: wrote {count:,} {'variant' if count == 1 else 'variants'} to {output}",
         *(f"  left out: {reason}" for reason in request.reasons),
         *(f"Note: {text}" for text in notes.remarks),
         *(f"Warning: {text}" for text in notes.warnings),

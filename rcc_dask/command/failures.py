@@ -20,9 +20,9 @@ def failure_of(
     code: int, posted: list[dict[str, Any]], snakemake_output: str, log_file: Path
 ) -> Exception:
     """`posted` has the jobs' status posts, and Snakemake's for each job that failed."""
-    errors = [post for post in posted if "error" in post]
-    # Damage comes first: one job's repair can make another fail.
-    for post in sorted(errors, key=lambda post: (not post.get("removed"), "is_final" not in post)):
+    if errors := [post for post in posted if "error" in post]:
+        # Damage comes first: one job's repair can make another fail.
+        post = min(errors, key=lambda post: (not post.get("removed"), "is_final" not in post))
         if post.get("removed"):
             return Damaged(post["error"], list(map(Path, post["removed"])))
         return (InputError if post["exit_status"] == 2 else RunError)(post["error"])

@@ -1,7 +1,6 @@
 """Starting Snakemake for `rcc-dask run`, and following it in the terminal."""
 
 import getpass
-import json
 import os
 import signal
 import subprocess
@@ -29,23 +28,8 @@ class Ending(NamedTuple):
     error: Exception | None
 
 
-@contextmanager
-def waiting_snakemake() -> Iterator[subprocess.Popen[bytes]]:
-    """Start the process that `launch` will instruct. It takes a second to load."""
-    command = [sys.executable, "-m", f"{__package__}.snakemake_process"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
 def launch(
-    process: subprocess.Popen[bytes],
-    options: Options,
-    layout: Layout,
-    extra: Sequence[str],
-    planned: Callable[[], None],
+    options: Options, layout: Layout, extra: Sequence[str], planned: Callable[[], None]
 ) -> Ending:
     """Run the workflow, and call `planned` once its plan is there."""
     log_file, directory = layout.log("snakemake"), layout.private
@@ -57,17 +41,12 @@ def launch(
         posts, config_file = scratch / "status", scratch / "config.json"
         posts.mkdir()
         write_json(config_file, options.without("snakemake"))
-        command = _arguments(options, directory, config_file, extra)
-        open_log(log_file, append=True).close()
+        arguments = _arguments(options, directory, config_file, extra)
         environment = _environment(directory / layout.library_cache.name, posts)
-        with log_file.open(errors="replace") as output, _ending_with_us(process):
+        with open_log(log_file, append=True) as log, log_file.open(errors="replace") as output:
             output.seek(0, os.SEEK_END)
-            request = json.dumps([command, environment, str(log_file)])
-            assert process.stdin
-            with suppress(BrokenPipeError):  # its exit status reports the failure
-                process.stdin.write(f"{request}\n".encode())
-                process.stdin.flush()
-            snakemake_output = _follow(process, posts, output, planned, echo=echo)
+            with _snakemake(arguments, environment, log) as process:
+                snakemake_output = _follow(process, posts, output, planned, echo=echo)
         posted = list(status.read_all(posts))
     has_results = any("finished" in post for post in posted)
     if process.returncode or any(post.get("exit_status") == 2 for post in posted):
@@ -88,12 +67,14 @@ def _arguments(options: Options, directory: Path, config: Path, extra: Sequence[
         words += ["--profile", options.profile]
     if options.cores or not options.profile:
         words += ["--cores", str(options.cores or usable_cores())]
-    return [*words, *["--dry-run"] * options.dry_run, *extra]
+    if options.dry_run:
+        words.append("--dry-run")
+    return [*words, *extra]
 
 
 def _environment(cache: Path, posts: Path) -> dict[str, str]:
     """Snakemake would keep its cache in the home folder, where only compiled kernels belong."""
-    environment = {
+    environment = os.environ | {
         status.FOLDER_VARIABLE: str(posts),
         "XDG_CACHE_HOME": str(cache),
         "RCC_DASK_USER_CACHE": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
@@ -106,11 +87,17 @@ def _environment(cache: Path, posts: Path) -> dict[str, str]:
 
 
 @contextmanager
-def _ending_with_us(process: subprocess.Popen[bytes]) -> Iterator[None]:
-    """Terminate Snakemake's whole process group, however the block exits."""
+def _snakemake(
+    arguments: list[str], environment: dict[str, str], log: TextIO
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Start Snakemake, and terminate its whole process group however the block exits."""
+    command = [sys.executable, "-m", f"{__package__}.snakemake_process", *arguments]
+    process = subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment, process_group=0
+    )
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        yield
+        yield process
     finally:
         signal.signal(signal.SIGTERM, previous)
         try:
@@ -137,7 +124,8 @@ def _follow(
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.2)
             printed.append(output.read())
-            print(printed[-1] * echo, end="", flush=True)
+            if echo:
+                print(printed[-1], end="", flush=True)
             progress.show(posted := list(status.read_all(posts)))
             # A cluster would try such a job again, with more memory.
             is_hopeless = any(post.get("exit_status") == 2 or "is_final" in post for post in posted)

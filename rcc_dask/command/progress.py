@@ -38,9 +38,7 @@ class Progress:
         if not self._is_shown or not self._waiting:
             return
         # Stages that run side by side are shown one after the other.
-        for stage, jobs in sorted(
-            self._waiting.items(), key=lambda stage_jobs: stage_jobs[0] != self._drawn
-        ):
+        for stage, jobs in sorted(self._waiting.items(), key=lambda item: item[0] != self._drawn):
             if stage in done:
                 self._drawn = stage
                 self._draw(STAGES[stage].label, min(done[stage] / jobs, 1))

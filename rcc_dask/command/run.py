@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rcc_dask.command import estimate
-from rcc_dask.command.launch import Ending, launch, waiting_snakemake
+from rcc_dask.command.launch import Ending, launch
 from rcc_dask.command.profiles import find_profile, most_threads, require_submittable
 from rcc_dask.errors import Damaged, InputError
 from rcc_dask.execution.process import release_memory
@@ -29,7 +29,7 @@ from rcc_dask.workdir.work_files import has_valid_checksum
 # The most bytes that are read to check the inputs at once. The job that reads them all starts in
 # a moment, unless it has to queue.
 _CHECKED_AT_ONCE, _CHECKED_BEFORE_QUEUING = 2e6, 1e8
-# These take a second to load, in which Snakemake can load too.
+# These take a second to load, which mistyped options and --unlock need not wait for.
 _PLANNER, _DEMO = "rcc_dask.planning.planner", "rcc_dask.stages.demo"
 _DRY_RUN = re.compile(r"--dry-?run|-[pqkfF]*n[a-zA-Z0-9]*")  # as Snakemake spells it
 
@@ -63,7 +63,8 @@ def run(
         out, record = layout.out, read_json(layout.record)
         shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
         _say(terminal.results(record, shown) + terminal.against(earlier, record))
-        _say(import_module(_DEMO).verdict(out) if is_demo else [])
+        if is_demo:
+            _say(import_module(_DEMO).verdict(out))
     if ending.error:
         raise ending.error
 
@@ -88,7 +89,6 @@ def _run_and_mend(
             is_described = True
 
     with ExitStack() as held:
-        process = held.enter_context(waiting_snakemake())
         planner, threads = import_module(_PLANNER), most_threads(options)
         if is_demo and not all((layout.simulated / name).exists() for name in DEMO_FILES):
             require_free_demo(layout, options)
@@ -103,23 +103,18 @@ def _run_and_mend(
             _say(["The headers are in order. Reading and checking the rest..."])
         release_memory()  # this process stays alive while the jobs run
         if options.dry_run:
-            return launch(process, options, layout, for_snakemake, lambda: None)
+            return launch(options, layout, for_snakemake, lambda: None)
         held.enter_context(output_lock(layout))
         held.callback(cleanup.clear_temporary_folders, layout)
         while True:
             cleanup.clear_after_dead_run(layout)
             ending = launch(
-                process,
-                options,
-                layout,
-                for_snakemake,
-                lambda: describe(Plan.find(layout.plan)),
+                options, layout, for_snakemake, lambda: describe(Plan.find(layout.plan))
             )
             if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
                 return ending
             mended.add(str(damage))
             _say([f"Warning: {damage} It is being made again."])
-            process = held.enter_context(waiting_snakemake())
 
 
 def show_plan(options: Options) -> None:
@@ -145,4 +140,5 @@ def prune(out: Path) -> str:
 
 
 def _say(lines: list[str]) -> None:
-    print(*lines, sep="\n", end="\n" * bool(lines), flush=True)
+    for line in lines:
+        print(line, flush=True)

@@ -26,9 +26,10 @@ def verify(folder: Path) -> str:
         raise InputError(f"{folder} is neither a store nor a result folder. Check the path.")
     if not problems:
         return f"{checked} in {folder} is whole."
-    more = [f"and {len(problems) - _MOST_SHOWN:,} more"] * (len(problems) > _MOST_SHOWN)
+    if (more := len(problems) - _MOST_SHOWN) > 0:
+        problems[_MOST_SHOWN:] = [f"and {more:,} more"]
     raise RunError(
-        "\n  ".join([f"{folder} is damaged:", *problems[:_MOST_SHOWN], *more])
+        "\n  ".join([f"{folder} is damaged:", *problems])
         + "\nDelete the files named, and the command that made them makes them again."
     )
 

@@ -2,7 +2,6 @@
 
 import atexit
 import json
-import logging
 import os
 import shlex
 import sys
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT, software
+from rcc_dask.command.snakemake_internals import Workflow, on_job_error
 from rcc_dask.errors import InputError, RunError
 from rcc_dask.execution import slurm_jobs
 from rcc_dask.execution.schedulers import check_scheduler
@@ -55,7 +55,7 @@ class Run:
     """One start of the workflow, as the main Snakefile or as a module of another."""
 
     def __init__(self, config: Config, workflow: Any, checkpoints: Any) -> None:
-        self._workflow, self._checkpoints, self._held = workflow, checkpoints, ExitStack()
+        self._workflow, self._checkpoints, self._held = Workflow(workflow), checkpoints, ExitStack()
         with _plain_errors():
             typed, defaults = vars(resolve(config, Path())), vars(resolve({}, Path()))
             inputs = [
@@ -70,12 +70,13 @@ class Run:
                 raise InputError("The config needs out, the folder for the results.")
             self._layout = Layout(Path(self.options.out))
             self.out, self.work = self._folders(Path(self._typed.out))
-            if workflow.is_main_process:
+            if self._workflow.is_main_process:
                 check_scheduler(self.options)
-                _require_shared_file_system(workflow.storage_settings)
+                _require_shared_file_system(self._workflow)
                 self._require_free_folder()
-        if workflow.is_main_process and status.is_followed():
-            logging.getLogger("snakemake.logging").addHandler(_JobErrors())
+        if self._workflow.is_main_process and status.is_followed():
+            # A job that is killed reports nothing itself.
+            on_job_error(lambda job_id, **details: status.post(f"ended.{job_id}", **details))
 
     def _require_free_folder(self) -> None:
         """Snakemake deletes a job's outputs and its log before the job can check anything."""
@@ -110,8 +111,7 @@ class Run:
 
     @property
     def stage_command(self) -> str:
-        methods = set(map(str, self._workflow.deployment_settings.deployment_method))
-        python = "python" if "conda" in methods else sys.executable
+        python = "python" if "conda" in self._workflow.deployment_methods else sys.executable
         return f"{_ENVIRONMENT} {shlex.join([python, str(STAGE_SCRIPT), str(PACKAGE)])}"
 
     @property
@@ -125,7 +125,7 @@ class Run:
     def input_files(self, wildcards: object) -> list[str]:
         """Return the files that the options name, which other rules may have to make first."""
         if self._needs_planning:
-            self._redo(self.work / "plan/plan.json")
+            self._workflow.force(self.work / "plan/plan.json")
         files = [*self._typed.tables.values(), *map(Path, filter(None, [self._typed.sample]))]
         # Under `rcc-dask run` no rule could make a missing one, which then fails by itself.
         files += [p for p in self._typed.results_files if p.exists() or not status.is_followed()]
@@ -139,24 +139,19 @@ class Run:
         """Snakemake's mtimes would miss a new option, or an input replaced by an older file."""
         if not self._workflow.is_main_process:
             return False
-        if self._workflow.executor_plugin and not (self._workflow.dryrun or self._workflow.touch):
+        if self._workflow.executes_jobs:
             discard_forced_work(self.options, self._forced_rules())
         plan = Plan.find(self._layout.plan)
         if not plan or not plan.answers(request_of(self.options)):
             return True
         # Jobs that have an environment of their own compare their software themselves.
-        is_deployed = bool(self._workflow.deployment_settings.deployment_method)
+        is_deployed = bool(self._workflow.deployment_methods)
         return (not is_deployed and plan.software != software()) or _has_other_inputs(plan)
 
     def _forced_rules(self) -> set[str]:
         """Name ours as they are written, since a module's user may rename them."""
-        dag, forced = self._workflow.dag, set()
-        for rule in self._workflow.rules:
-            is_forced = rule in dag.forcerules or any(map(rule.is_producer, dag.forcefiles))
-            for log in (Path(str(log)) for log in rule.log if is_forced):
-                if log.parent == self.out / "logs":
-                    forced.add(log.name.partition(".")[0])
-        return forced
+        logs = self._workflow.logs_of_forced_rules()
+        return {log.name.partition(".")[0] for log in logs if log.parent == self.out / "logs"}
 
     def plan(self) -> Plan:
         """Return the plan, or tell Snakemake to ask again when the checkpoint has made it."""
@@ -180,20 +175,16 @@ class Run:
             for output in (record_of(self._layout, stage, job) for job in jobs):
                 # Work that was deleted is made again only if something needs it.
                 if output.exists() or stage in (*_BEFORE_THE_TRAITS, "publish"):
-                    self._redo(self.work / output.relative_to(self._layout.work))
+                    self._workflow.force(self.work / output.relative_to(self._layout.work))
         if plan.is_one_job and any(
             map(outdated.get, _BEFORE_THE_TRAITS)
         ):  # that job does these too
-            self._redo(self.work / "reduce" / f"batch-{ONE_JOB}" / RECORD)
+            self._workflow.force(self.work / "reduce" / f"batch-{ONE_JOB}" / RECORD)
         finished = published(plan)
         for folder in {*plan.trait_in, *(p.parent.name for p in self.out.glob("*/intervals.tsv"))}:
             if plan.trait_in.get(folder) not in finished:
-                self._redo(self.out / folder / "intervals.tsv")
+                self._workflow.force(self.out / folder / "intervals.tsv")
         status.post("plan", jobs={stage: len(jobs) for stage, jobs in outdated.items()})
-
-    def _redo(self, output: Path) -> None:
-        """As --forcerun, but only if the output is wanted."""
-        self._workflow.dag.forcefiles.add(str(output))
 
     def threads(self, rule: str) -> Callable[..., int]:
         return lambda wildcards: self._cost(rule, wildcards).most_threads
@@ -220,8 +211,7 @@ class Run:
     def started(self) -> None:
         """Snakemake calls this for the main Snakefile only."""
         atexit.register(self.ended)
-        if plugin := sys.modules.get("snakemake_executor_plugin_slurm"):
-            slurm_jobs.stop_waiting_for_lost_jobs(plugin.Executor)
+        slurm_jobs.patch_executor()
         with _plain_errors():
             if not status.is_followed():  # `rcc-dask run` holds the lock itself
                 self._held.enter_context(output_lock(self._layout))
@@ -232,17 +222,6 @@ class Run:
 
     def ended(self) -> None:
         self._held.close()
-
-
-class _JobErrors(logging.Handler):
-    """Posts the failure of jobs that died without reporting an error."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if str(getattr(record, "event", "")) == "job_error":
-            event = vars(record)
-            logs = [str(Path(log).resolve()) for log in event["log"] if log]
-            details = {"rule": event["rule_name"], "message": event["rule_msg"] or "", "logs": logs}
-            status.post(f"ended.{event['jobid']}", **details)
 
 
 def _has_braces(path: Path) -> bool:
@@ -263,9 +242,8 @@ def _has_other_inputs(plan: Plan) -> bool:
         return True
 
 
-def _require_shared_file_system(storage: Any) -> None:
-    shared = {usage.name for usage in storage.shared_fs_usage}
-    if storage.default_storage_provider or not {"INPUT_OUTPUT", "SOURCES"} <= shared:
+def _require_shared_file_system(workflow: Workflow) -> None:
+    if not workflow.has_shared_file_system:
         raise InputError(
             "rcc-dask needs a shared file system: its jobs read the inputs, the store and work in "
             "place. Leave out Snakemake's --default-storage-provider and --shared-fs-usage, and "

@@ -1,6 +1,10 @@
-"""Asking Slurm about jobs, and making sure that Snakemake waits for none that has gone."""
+"""Asking Slurm about jobs, and making sure that Snakemake waits for none that has gone.
+
+The latter patches Snakemake's Slurm plugin, whose version is bounded for it.
+"""
 
 import subprocess
+import sys
 from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any
@@ -36,13 +40,15 @@ def why_ended(message: str, logs: Iterable[Path]) -> str | None:
     return next((why for why, signs in _ENDINGS.items() if any(s in text for s in signs)), None)
 
 
-def stop_waiting_for_lost_jobs(executor: Any) -> None:
-    """Monkey-patch Snakemake's Slurm executor class.
+def patch_executor() -> None:
+    """Monkey-patch Snakemake's Slurm executor class, if it is loaded.
 
     It waits for ever for a job that Slurm forgot between two polls, or when sacct has no database.
     A job that has left the queue without a known end is now judged by its outputs.
     """
-    check, absent_before = executor.check_active_jobs, set[str]()
+    if not (plugin := sys.modules.get("snakemake_executor_plugin_slurm")):
+        return
+    check, absent_before = plugin.Executor.check_active_jobs, set[str]()
 
     async def check_active_jobs(self: Any, jobs: list[Any]) -> AsyncIterator[Any]:
         awaited = [job async for job in check(self, jobs)]
@@ -66,4 +72,4 @@ def stop_waiting_for_lost_jobs(executor: Any) -> None:
                     submitted, msg=message, aux_logs=[str(submitted.aux["slurm_logfile"])]
                 )
 
-    executor.check_active_jobs = check_active_jobs
+    plugin.Executor.check_active_jobs = check_active_jobs

@@ -4,6 +4,7 @@ import asyncio
 import os
 import re
 import subprocess
+import sys
 import time
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -193,7 +194,7 @@ def test_the_command_gives_the_same_table_with_slurm_workers(slurm, study):
 
 
 @pytest.fixture
-def executor():
+def executor(monkeypatch):
     """As the plugin's, when Slurm has forgotten its jobs: it would await them all for ever."""
 
     class Executor:
@@ -212,7 +213,9 @@ def executor():
         def report_job_error(self, job, **details):
             self.outcomes[job.external_jobid] = details["msg"]
 
-    slurm_jobs.stop_waiting_for_lost_jobs(Executor)
+    plugin = SimpleNamespace(Executor=Executor)
+    monkeypatch.setitem(sys.modules, "snakemake_executor_plugin_slurm", plugin)
+    slurm_jobs.patch_executor()
     return Executor()
 
 
