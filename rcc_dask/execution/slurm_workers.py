@@ -88,7 +88,11 @@ def slurm_workers(options: Options, layout: Layout) -> Iterator[None]:
                 raise InputError(job.refusal)
         cluster.adapt(minimum=options.dask_workers, maximum=options.dask_workers)
         write_json(layout.dask / "address.json", cluster.scheduler_address)
-        stack.enter_context(watchdog.watching(cluster))
+        has_ended = threading.Event()
+        thread = threading.Thread(target=watchdog.watch, args=[cluster, has_ended], daemon=True)
+        thread.start()
+        stack.callback(thread.join, 5)
+        stack.callback(has_ended.set)
         yield
 
 
@@ -153,23 +157,12 @@ class _Watchdog(SchedulerPlugin):
         self.unconnected.pop(scheduler.workers[worker].name, None)
         self._failed_starts = 0
 
-    @contextmanager
-    def watching(self, cluster: SLURMCluster) -> Iterator[None]:
-        has_ended = threading.Event()
-
-        def watch() -> None:
-            while not has_ended.wait(_SECONDS_BETWEEN_POLLS):
-                if why := self._poll(cluster):
-                    write_json(self._layout.dask / GIVEN_UP, why)
-                    status.post("error.workers", error=why, exit_status=1, is_final=True)
-                    return cluster.close()  # which ends the jobs that wait for it
-
-        (thread := threading.Thread(target=watch, daemon=True)).start()
-        try:
-            yield
-        finally:
-            has_ended.set()
-            thread.join(5)
+    def watch(self, cluster: SLURMCluster, has_ended: threading.Event) -> None:
+        while not has_ended.wait(_SECONDS_BETWEEN_POLLS):
+            if why := self._poll(cluster):
+                write_json(self._layout.dask / GIVEN_UP, why)
+                status.post("error.workers", error=why, exit_status=1, is_final=True)
+                return cluster.close()  # which ends the jobs that wait for it
 
     def _poll(self, cluster: SLURMCluster) -> str | None:
         """Return why there will be no workers, if that is known."""
