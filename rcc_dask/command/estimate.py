@@ -64,11 +64,8 @@ def describe(rows: list[Row]) -> list[str]:
         table.append([row.step, f"{row.jobs:,}", str(row.threads), hours, *sizes, f"{row.files:,}"])
     step, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
     lines = ["  ".join([name.ljust(step), *map(str.rjust, rest, widths)]) for name, *rest in table]
-    return [
-        *lines,
-        "",
-        "These are estimates, for a run that finds no earlier work. Nothing was run.",
-    ]
+    caveat = "These are estimates, for a run that finds no earlier work. Nothing was run."
+    return [*lines, "", caveat]
 
 
 def disk_warnings(plan: Plan, rows: list[Row]) -> list[str]:

@@ -50,9 +50,8 @@ def launch(
         posted = list(status.read_all(posts))
     has_results = any("finished" in post for post in posted)
     if process.returncode or any(post.get("exit_status") == 2 for post in posted):
-        return Ending(
-            has_results, failure_of(process.returncode, posted, snakemake_output, log_file)
-        )
+        error = failure_of(process.returncode, posted, snakemake_output, log_file)
+        return Ending(has_results, error)
     if not has_results and not extra and not options.dry_run:
         return Ending(False, RunError(f"Snakemake ended before the last step. See {log_file}"))
     if not has_results and not echo:  # Snakemake was asked for something else, such as --dag

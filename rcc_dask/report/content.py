@@ -8,8 +8,7 @@ import pandas as pd
 
 from rcc_dask.models.table import MODELS
 from rcc_dask.ranking.leads import signs_of
-from rcc_dask.report.loci import Locus
-from rcc_dask.report.plot_points import Manhattan
+from rcc_dask.report.plot_points import Locus, Manhattan
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from scipy import special
 
 from rcc_dask.report import wording
-from rcc_dask.report.check_figures import qq, self_check
 from rcc_dask.report.content import Content, short
-from rcc_dask.report.regional_figure import note_on_heights, regions
+from rcc_dask.report.plot_points import Locus
 from rcc_dask.report.style import (
     BLUE,
     CORRECTED,
@@ -23,7 +24,16 @@ from rcc_dask.report.style import (
 )
 
 _RANKS_DRAWN = 50
-_TURNED = "Signs are turned so that each naive estimate is positive."
+_SIGNS = "Signs are turned so that each naive estimate is positive."
+
+# The regional plots' shades run from light to dark, so that their order shows in grey and to
+# colour-blind readers.
+_SHADES = ["#A9CCE8", "#6FC2A4", "#E6B422", "#D55E00", "#7A0F3D"]
+_R2_LIMITS = [0.2, 0.4, 0.6, 0.8]
+_DOT: dict[str, Any] = {"marker": "o", "markersize": 2.6, "markeredgewidth": 0, "linestyle": "none"}
+_MARK: dict[str, Any] = {"color": "black", "linestyle": "none", "clip_on": False}
+_LEAD: dict[str, Any] = _MARK | {"marker": "D", "markersize": 3.8}
+_ECHO: dict[str, Any] = _MARK | {"marker": "v", "markersize": 5, "markerfacecolor": "none"}
 
 
 def intervals(content: Content) -> Drawn:
@@ -40,7 +50,7 @@ def intervals(content: Content) -> Drawn:
     axes.set(xlabel="Rank", ylabel=f"Size of the {content.effect}", xlim=(0.2, len(top) + 0.8))
     axes.set_xticks([1, *range(5, len(top) + 1, 5)])
     add_legend(figure, axes)
-    caption = f"Estimates and {content.percent} intervals of the top {len(top)} ranks. {_TURNED}"
+    caption = f"Estimates and {content.percent} intervals of the top {len(top)} ranks. {_SIGNS}"
     return Drawn("Intervals by rank", figure, caption)
 
 
@@ -64,7 +74,7 @@ def manhattan(content: Content) -> Drawn:
     caption = (
         f"All {content.trait['variants']['analysed']:,} results. Numbers are the leads' ranks."
     )
-    return Drawn("Manhattan plot", figure, caption + note_on_heights(content))
+    return Drawn("Manhattan plot", figure, caption + _note_on_heights(content))
 
 
 def _number_points(axes: Any, points: np.ndarray, height: float) -> None:
@@ -84,6 +94,94 @@ def _name_chromosomes(axes: Any, content: Content) -> None:
     axes.set_xticks(list(ticks)[1:], list(ticks.values())[1:], fontsize=7)
     nouns = wording.nouns(content.record)[1].capitalize()
     axes.set_xlabel("Chromosome" if plot.chromosomes else f"{nouns}, in the order of the file")
+
+
+def regions(content: Content) -> Drawn | None:
+    if not (loci := content.loci):
+        return None
+    rows, columns = -(-len(loci) // 2), min(len(loci), 2)
+    figure, panels = new_figure(0.5 + 2 * rows, columns, rows=rows, gap=0.2, squeeze=False)
+    r2 = np.concatenate([locus.points[2] for locus in loci])
+    has_ld = not np.isnan(r2).all()
+    for axes, locus in zip(panels.flat, loci, strict=False):
+        _draw_locus(axes, locus, content, LIGHT if has_ld else DARK)
+    for axes in panels.flat[len(loci) :]:
+        axes.remove()
+
+    has_echoes = any(locus.echoes.size for locus in loci)
+    keys = {"lead": _LEAD} | ({"echo": _ECHO} if has_echoes else {})
+    if has_ld:
+        names = [f"r² < {_R2_LIMITS[0]}", *(f"≥ {limit}" for limit in _R2_LIMITS)]
+        shades = dict(zip(names, _SHADES, strict=True))
+        shades |= {"unknown": LIGHT} if np.isnan(r2).any() else {}
+        keys |= {name: _DOT | {"color": shade, "markersize": 4.5} for name, shade in shades.items()}
+    handles = [Line2D([], [], label=name, **style) for name, style in keys.items()]
+    spacing = {"borderpad": 0.2, "columnspacing": 1, "handletextpad": 0}
+    figure.legend(handles=handles, loc="upper right", ncols=len(keys), **spacing)
+    which = f"top {len(loci)} independent hits" if len(loci) > 1 else "top lead"
+    colour = (
+        "Colours give the r² with the lead, in up to 512 people."
+        if has_ld
+        else "With genotypes or --ld-reference, they are coloured by their r² with the lead."
+    )
+    line = f"The dashed line is {wording.threshold(content.config)}.{_note_on_heights(content)}"
+    return Drawn("Top loci", figure, f"The variants around the {which}. {colour} {line}")
+
+
+def _note_on_heights(content: Content) -> str:
+    """Return what a caption must add where the p that is drawn is not all that makes a hit."""
+    note = ""
+    if "score_z" in content.intervals:
+        note += (
+            " A lead's p is from its full fit, as in the table. The others' are from the score "
+            "test, and are drawn no higher than their block's lead."
+        )
+    if content.config["rank_by"] == "signed":
+        note += " Negative effects are drawn too, but only a positive one can be a hit."
+    return note
+
+
+def _draw_locus(axes: Any, locus: Locus, content: Content, unknown: str) -> None:
+    (position, height, r2), lead = locus.points, content.intervals.iloc[locus.rank - 1]
+    shade = np.where(np.isnan(r2), 0, 1 + np.searchsorted(_R2_LIMITS, r2, "right"))
+    for index, colour in enumerate([unknown, *_SHADES]):
+        if (in_bin := shade == index).any():
+            axes.plot(position[in_bin] / 1e6, height[in_bin], color=colour, **_DOT)
+    axes.axhline(content.manhattan.threshold, **GUIDE)
+    start, stop = locus.span
+    for (place, size), style in ((locus.lead, _LEAD), (locus.echoes, _ECHO)):
+        inside = (start <= place) & (place <= stop)
+        axes.plot(place[inside] / 1e6, size[inside], **style)
+    top = 1.08 * max(height.max(), content.manhattan.threshold)
+    axes.set(xlim=(start / 1e6, stop / 1e6), ylim=(0, top), ylabel="−log₁₀ p")
+    axes.set_xlabel(f"Chromosome {short(lead.chromosome, 20)} (Mb)", labelpad=2)
+    axes.set_title(f"Rank {locus.rank}: {short(lead.variant, 30)}", loc="left", pad=3)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4))
+    axes.ticklabel_format(useOffset=False)
+
+
+def qq(content: Content) -> Drawn | None:
+    if content.quantiles is None:
+        return None
+    (ranks, observed), count = content.quantiles, content.trait["variants"]["analysed"]
+    expected = -np.log10((ranks - 0.5) / count)
+    band = -np.log10(special.betaincinv(ranks, count + 1 - ranks, [[0.025], [0.975]]))
+    figure, panels = new_figure(columns=2)
+    for axes in panels:
+        axes.fill_between(expected, *band, color="#E4E4E4", linewidth=0, label="independent noise")
+        axes.axline((0, 0), slope=1, **GUIDE)
+        axes.plot(expected, observed, label="results", **CORRECTED | {"markersize": 1.8})
+        axes.set(xlabel="Expected −log₁₀ p", ylabel="Observed −log₁₀ p", xlim=0, ylim=0)
+    top = 1.2 * max(observed[expected <= 2].max(), 2)
+    panels[1].set(xlim=(0, min(2, expected[0])), ylim=(0, top))
+    add_legend(figure, panels[0])
+    caption = (
+        "All the p-values against those of noise alone, and on the right those that are not in "
+        "the top hundredth. Many small real effects raise the line as confounding does; the LD "
+        f"score intercept tells them apart. {wording.inflation(content.trait)}"
+    )
+    return Drawn("QQ plot", figure, caption)
 
 
 def shrinkage(content: Content) -> Drawn | None:
@@ -109,8 +207,32 @@ def shrinkage(content: Content) -> Drawn | None:
     right.set_ylim(bottom=min(right.get_ylim()[0], 0))
     right.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     add_legend(figure, left)
-    caption = f"How far each lead is pulled toward zero, in standard errors. {_TURNED}"
+    caption = f"How far each lead is pulled toward zero, in standard errors. {_SIGNS}"
     return Drawn("Shrinkage", figure, caption)
+
+
+def self_check(content: Content) -> Drawn | None:
+    if (table := content.tables.get("self_check.tsv")) is None or table.empty:
+        return None
+    figure, axes = new_figure()
+    axes.axhline(0, **GUIDE)
+    for shift, label, style in ((-0.06, "naive", NAIVE), (0.06, "corrected", CORRECTED)):
+        places, excess = np.arange(len(table)) + shift, table[f"{label}_excess"]
+        axes.errorbar(places, excess, 2 * table.standard_error, label=label, elinewidth=1, **style)
+    names = [
+        f"{wording.strength(z_from, z_to)}\nleads: {round(leads, 1 if leads < 10 else 0):,g}"
+        for z_from, z_to, leads in zip(table.z_from, table.z_to, table.leads, strict=True)
+    ]
+    axes.set_xticks(range(len(table)), names)
+    axes.set(ylabel="Overstatement (standard errors)", xlim=(-0.5, len(table) - 0.5))
+    add_legend(figure, axes)
+    caption = (
+        "These data were split, many times, into a slightly noisier study and an independent "
+        "judge. The points show by how much that study's leads exceed the judge's values, which "
+        "should be zero. Bars are two standard errors of the corrected points. The check uses no "
+        "model, but it sees neither confounding nor a wrong panel."
+    )
+    return Drawn("Self-check", figure, caption)
 
 
 def comparison(content: Content) -> Drawn | None:
@@ -144,7 +266,7 @@ def comparison(content: Content) -> Drawn | None:
     add_legend(figure, panels[0, 0])
     caption = (
         f"The {content.effect} of {len(ranks)} leads by each method, with its {content.percent} "
-        f"interval if it gives one. A row is empty where a method has no result. {_TURNED}"
+        f"interval if it gives one. A row is empty where a method has no result. {_SIGNS}"
     )
     return Drawn("Other methods", figure, caption)
 
@@ -189,7 +311,7 @@ def replication(content: Content) -> Drawn | None:
     axes.set_xticks(ticks, top["rank"].iloc[ticks])
     add_legend(figure, axes)
     caption = (
-        f"The replication's estimates in their {content.percent} prediction intervals. {_TURNED}"
+        f"The replication's estimates in their {content.percent} prediction intervals. {_SIGNS}"
     )
     return Drawn("The replication", figure, caption)
 

@@ -87,11 +87,8 @@ def _independence(trait: dict[str, Any], config: dict[str, Any]) -> Iterator[str
 def _correction(content: Content) -> Iterator[str]:
     trait, config, described = content.trait, content.config, sources()["methods"]
     how = described[trait["method"]].format(threshold=wording.threshold(config), top=config["top"])
-    what = (
-        f"Estimates and {content.percent} intervals"
-        if content.intervals.lower.notna().any()
-        else "Estimates"
-    )
+    has_intervals = content.intervals.lower.notna().any()
+    what = f"Estimates and {content.percent} intervals" if has_intervals else "Estimates"
     yield f"{what} were computed with rcc-dask {__version__}, by {how}."
     if "lower_mc_error" in content.intervals:
         yield f"We drew {config['replicates']:,} replicates (seed {config['seed']})."

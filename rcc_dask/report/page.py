@@ -2,6 +2,7 @@
 
 import base64
 import html
+import math
 
 import pandas as pd
 from markupsafe import Markup
@@ -35,7 +36,8 @@ def files(content: Content) -> dict[str, bytes]:
             if drawn := draw(content):
                 name, images = f"figures/{draw.__name__}", style.as_files(drawn.figure)
                 written |= {f"{name}.{kind}": data for kind, data in images.items()}
-                figures.append((name, drawn.title, drawn.caption, _base64(images["png"])))
+                inline = base64.b64encode(images["png"]).decode()
+                figures.append((name, drawn.title, drawn.caption, inline))
     trait = content.trait
     headings, rows = _table(content.intervals)
     page = render(
@@ -51,10 +53,6 @@ def files(content: Content) -> dict[str, bytes]:
         methods=paragraph(content),
     )
     return written | {"report.html": page}
-
-
-def _base64(data: bytes) -> str:
-    return base64.b64encode(data).decode()
 
 
 def _table(intervals: pd.DataFrame) -> tuple[list[tuple[str, bool]], list[Markup]]:
@@ -73,12 +71,11 @@ def _table(intervals: pd.DataFrame) -> tuple[list[tuple[str, bool]], list[Markup
 
 def _cells(name: str, column: pd.Series) -> list[str]:
     if name in _TEXT:
-        codes, texts = pd.factorize(column)  # most columns repeat a few; -1 is for a missing one
-        cells = [f"<td class=text>{html.escape(short(text))}" for text in [*texts.tolist(), ""]]
-        return [cells[code] for code in codes.tolist()]
-    numbers = column.to_numpy(float, na_value=float("nan")).tolist()
+        texts = column.to_numpy(object, na_value="")
+        return [f"<td class=text>{html.escape(short(text))}" for text in texts]
+    numbers = column.to_numpy(float, na_value=math.nan).tolist()
     if name in _WHOLE:
-        return [f"<td>{v:.0f}" if v == v else "<td>" for v in numbers]
+        return ["<td>" if math.isnan(v) else f"<td>{v:.0f}" for v in numbers]
     return [f"<td>{number(v)}" for v in numbers]
 
 

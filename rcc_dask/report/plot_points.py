@@ -1,5 +1,6 @@
-"""The points of the Manhattan and QQ plots, thinned to one for each cell of a grid."""
+"""The points of the Manhattan, QQ and regional plots, thinned to one for each cell of a grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,12 @@ from rcc_dask.records import pieces, slices
 
 _COLUMNS, _ROWS = 700, 150  # of the grid in which each cell keeps one point
 _GAP = 0.004  # between chromosomes, as a share of the genome
+_MOST_LOCI = 6
+# Base pairs. A plot widens to include the lead's echoes, and enough points of a sparse array.
+_FLANK, _WIDEST_FLANK, _FEWEST_POINTS = 500_000, 10_000_000, 80
+_LOCUS_COLUMNS, _LOCUS_ROWS = 300, 100  # each cell of this grid keeps its strongest point
+
+R2With = Callable[[int, np.ndarray], np.ndarray]  # of one variant with others; NaN if unknown
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,15 @@ class Manhattan:
     cutoff: float  # the same, as a z
     chromosomes: list[str]  # none if the variants have no positions
     edges: np.ndarray
+
+
+@dataclass(frozen=True)
+class Locus:
+    rank: int
+    span: tuple[int, int]
+    points: np.ndarray  # position, −log₁₀ p, and r² with the lead
+    lead: np.ndarray  # position and −log₁₀ p
+    echoes: np.ndarray  # the same, of the hits that are not independent of it
 
 
 def with_full_fits(observed: Observed, leads: np.ndarray, intervals: pd.DataFrame) -> Observed:
@@ -105,3 +121,55 @@ def _along_genome(
     span_index = pd.Index(list(spans.index)).get_indexer(places.chromosome.cat.categories)
     starts = (edges[:-1] + gap / 2 - spans["min"].to_numpy())[span_index]
     return starts, list(spans.index), edges
+
+
+def top_loci(
+    intervals: pd.DataFrame,
+    is_hit: np.ndarray,
+    leads: np.ndarray,
+    places: pd.DataFrame | None,
+    observed: Observed,
+    r2_with: R2With | None,
+) -> list[Locus]:
+    """`places` has every variant's chromosome and position. The top lead is shown in any case."""
+    if places is None:
+        return []
+    codes, position = places.chromosome.cat.codes.to_numpy(), places.position.to_numpy()
+    is_shown = intervals.independent.to_numpy() & (is_hit | (np.arange(len(leads)) == 0))
+    ranks = np.flatnonzero(is_shown)[:_MOST_LOCI]
+
+    def points(variants: np.ndarray) -> np.ndarray:
+        rows = np.searchsorted(observed.variants, variants)
+        z = observed.beta[rows] / observed.standard_error[rows]
+        return np.array([position[variants], neg_log_10_p(z, observed.df)])
+
+    def around(lead: int) -> np.ndarray:
+        on_chromosome = (part[codes[part] == codes[lead]] for part in pieces(observed.variants))
+        return np.concatenate(
+            [part[abs(position[part] - position[lead]) <= _WIDEST_FLANK] for part in on_chromosome]
+        )
+
+    def locus(row: int) -> Locus:
+        lead, names = leads[row], intervals.echo_of.to_numpy(object)
+        echoes = leads[is_hit & (names == intervals.variant.iloc[row])]
+        echoes = echoes[codes[echoes] == codes[lead]]  # names may repeat
+        near, centre = around(lead), int(position[lead])
+        distance = np.abs(position[near] - centre)
+        enough = np.sort(distance)[:_FEWEST_POINTS][-1]
+        farthest = np.abs(position[echoes] - centre).max(initial=enough)
+        flank = int(np.clip(1.1 * farthest, _FLANK, _WIDEST_FLANK))
+        near, span = near[distance <= flank], (max(centre - flank, 0), centre + flank)
+        near = near[_thinned(*points(near))]
+        r2 = r2_with(lead, near) if r2_with else np.full(len(near), np.nan)
+        shown = np.vstack([points(near), r2]), points(leads[[row]]), points(echoes)
+        return Locus(row + 1, span, *shown)
+
+    return list(map(locus, ranks))
+
+
+def _thinned(position: np.ndarray, height: np.ndarray) -> np.ndarray:
+    column = (position - position.min()) / (np.ptp(position) + 1) * _LOCUS_COLUMNS
+    row = height / (height.max() + 1e-9) * _LOCUS_ROWS
+    cell = column.astype(int) * (_LOCUS_ROWS + 1) + row.astype(int)
+    order = np.argsort(-height, kind="stable")
+    return np.sort(order[np.unique(cell[order], return_index=True)[1]])

@@ -106,21 +106,13 @@ def comparison_table(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(nonempty or parts).sort_values("rank", kind="stable")
 
 
-def as_text(table: pd.DataFrame) -> str:
+def as_text(table: pd.DataFrame, missing: str = "NA") -> str:
     texts = table.select_dtypes(exclude=["number", "bool", "boolean"]).dropna(axis=1, how="all")
     safe = {
         name: defused(pa.array(column.astype("string[pyarrow]"))).to_numpy(zero_copy_only=False)
         for name, column in texts.items()
     }
-    # Pandas would take three times as long over these.
-    numbers = {
-        name: [f"{value:.10g}" if value == value else "NA" for value in column.tolist()]
-        for name, column in table.items()
-        if column.dtype == float
-    }
-    return table.assign(**safe | numbers).to_csv(
-        sep="\t", index=False, na_rep="NA", float_format="%.10g"
-    )
+    return table.assign(**safe).to_csv(sep="\t", index=False, na_rep=missing, float_format="%.10g")
 
 
 def read_intervals(path: Path) -> pd.DataFrame:
@@ -141,8 +133,10 @@ def read_intervals(path: Path) -> pd.DataFrame:
             raise ValueError(f"its column {name} has cells that are not numbers")
     # NA can be a name too. Another column then shows that it does not stand for a missing one.
     is_name = {"variant": True, "block": True, "chromosome": table.base_pair_location.notna()}
-    is_name["in_ld_with"] = "ld_r2" in table and table.ld_r2.notna()
-    is_name["echo_of"] = "independent" in table and table.independent == 0
+    if "ld_r2" in table:
+        is_name["in_ld_with"] = table.ld_r2.notna()
+    if "independent" in table:
+        is_name["echo_of"] = table.independent == 0
     for name in texts:
         is_missing = (table[name] == "NA").to_numpy() & np.logical_not(is_name.get(name, False))
         cells = restored(pa.array(table[name].to_numpy(), pa.string(), mask=np.array(is_missing)))
@@ -171,7 +165,7 @@ def marginal_rows(variants: pa.Table, fit: Marginal, design: Design) -> pa.Table
 
 def marginal_piece(table: pa.Table, *, header: bool) -> bytes:
     """Return rows of the marginal table as a gzip member; members join end to end."""
-    lines = ["\t".join(MARGINAL_COLUMNS).encode() + b"\n"] * header
+    lines = ["\t".join(MARGINAL_COLUMNS).encode() + b"\n"] if header else []
     for batch in table.to_batches() if len(table) else []:
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))
         ids = columns.pop("variant").cast(pa.string())

@@ -17,15 +17,17 @@ _MOST_LINES = 8  # of each kind, if there are more traits
 
 def inputs(record: Mapping[str, Any]) -> list[str]:
     """Say who is analysed, and how the files were read."""
-    lines = (_summary_statistics if record["study"] == "sumstats" else _people)(record)
+    lines = _summary_statistics(record) if record["study"] == "sumstats" else _people(record)
     failures = [
         f"{name} cannot be analysed. {why}" for name, why in record["failed_traits"].items()
     ]
-    lines += _first([f"Note: {text}" for text in record["notes"]], record)
-    return lines + _first([f"Warning: {text}" for text in failures + record["warnings"]], record)
+    lines += _truncated([f"Note: {text}" for text in record["notes"]], record)
+    return lines + _truncated(
+        [f"Warning: {text}" for text in failures + record["warnings"]], record
+    )
 
 
-def _first(lines: list[str], record: Mapping[str, Any]) -> list[str]:
+def _truncated(lines: list[str], record: Mapping[str, Any]) -> list[str]:
     if len(record["traits"]) <= _MOST_TRAITS or len(lines) <= _MOST_LINES:
         return lines
     return [*lines[:_MOST_LINES], f"  and {len(lines) - _MOST_LINES:,} more, which run.json lists"]
@@ -132,10 +134,10 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
             lines.append(f"  {others} are beside it in {table.with_name('comparison.tsv')}")
         if "report.html" in trait["sha256"]:
             lines.append(f"  The report is {table.with_name('report.html')}")
-    return lines + _at_the_top(record, out)
+    return lines + _about_the_folder(record, out)
 
 
-def _at_the_top(record: Mapping[str, Any], out: Path) -> list[str]:
+def _about_the_folder(record: Mapping[str, Any], out: Path) -> list[str]:
     overview = f"All the traits are in {out / 'index.html'}, and their hits in {out / 'hits.tsv'}"
     lines = list(_earlier_results(record))
     if len(record["traits"]) > 1:
@@ -169,9 +171,9 @@ def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:
         f"{len(traits):,} traits are corrected, by method: {_tally(traits.values(), 'method')}",
         f"  {len(by_hits):,} have a hit at {wording.threshold(record['config'])}"
         + (f"; the most independent hits: {most}" if most else ""),
-        *_first(warnings, record),
+        *_truncated(warnings, record),
         f"  Each has its ranks in {out / 'TRAIT' / 'intervals.tsv'}",
-        *_at_the_top(record, out),
+        *_about_the_folder(record, out),
     ]
 
 
@@ -208,10 +210,10 @@ def against(earlier: Mapping[str, Any] | None, record: Mapping[str, Any]) -> lis
 
 def compared_warnings(methods: Mapping[str, Any]) -> list[str]:
     """Give each warning once, with all the methods that it is about."""
-    about: dict[str, list[str]] = {}
+    about = defaultdict(list)
     for name, result in methods.items():
         for text in result["warnings"]:
-            about.setdefault(text, []).append(name)
+            about[text].append(name)
     return [f"Warning for {', '.join(names)}: {text}" for text, names in about.items()]
 
 

@@ -12,8 +12,7 @@ from rcc_dask.inputs.sumstats.replication_file import Replication
 from rcc_dask.ld.between_leads import r2_with
 from rcc_dask.report.content import Content
 from rcc_dask.report.loading import load_page
-from rcc_dask.report.loci import top_loci
-from rcc_dask.report.plot_points import manhattan_points, quantiles, with_full_fits
+from rcc_dask.report.plot_points import manhattan_points, quantiles, top_loci, with_full_fits
 from rcc_dask.report.tables import as_text
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs

@@ -16,7 +16,7 @@ from rcc_dask.ld.between_leads import LeadsLd, r2_with
 from rcc_dask.ld.clumping import Clumping, independent_leads
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
-from rcc_dask.report.loci import top_loci
+from rcc_dask.report.plot_points import top_loci
 
 
 def leads(z, position, chromosome="1"):

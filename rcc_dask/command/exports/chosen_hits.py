@@ -5,7 +5,7 @@ from decimal import Decimal, InvalidOperation
 import numpy as np
 import pandas as pd
 
-from rcc_dask.command.exports import ploidy
+from rcc_dask.command.exports import chromosomes
 from rcc_dask.command.exports.request import Export
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Needs
@@ -13,10 +13,10 @@ from rcc_dask.methods.table import METHODS
 from rcc_dask.models.t_distribution import neg_log_10_p
 
 UNCORRECTED = ("naive", "bonferroni", "benjamini-yekutieli")
-_GIVEN_THRESHOLD = {name for name, own in METHODS.items() if own.needs is Needs.HITS}
+_GIVEN_THRESHOLD = {name for name, method in METHODS.items() if method.needs is Needs.HITS}
 _GIVEN_THRESHOLD -= {*UNCORRECTED, "top-k"}
 _NO_ALLELE = ["", "0", "."]
-_SAME_ON_BOTH_STRANDS = ["AT", "TA", "CG", "GC"]
+_PALINDROMIC = ["AT", "TA", "CG", "GC"]
 
 
 def independent_hits(export: Export) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def independent_hits(export: Export) -> pd.DataFrame:
     table = trait.intervals(notes)
     table["independent"] = trait.are_independent(table, notes)
     threshold = trait.config["threshold"] if export.threshold is None else export.threshold
-    table["is_haploid"], table["is_on_x"] = ploidy.haploid_and_x(export, table)
+    table["is_haploid"], table["is_on_x"] = chromosomes.haploid_and_x(export, table)
     passes = _passing(export, table, threshold)
     if not passes.any():
         raise InputError(
@@ -51,7 +51,7 @@ def independent_hits(export: Export) -> pd.DataFrame:
     has_allele = hits.effect_allele.notna() & (hits.effect_allele != hits.other_allele.fillna(""))
     hits = export.keep(hits, has_allele, "without a clear effect allele")
     alleles = (hits.effect_allele + hits.other_allele).dropna()
-    if count := alleles.str.upper().isin(_SAME_ON_BOTH_STRANDS).sum():
+    if count := alleles.str.upper().isin(_PALINDROMIC).sum():
         notes.remark(
             f"{count:,} of the hits are A/T or C/G, whose alleles cannot show the strand. Check "
             "that the other data are on the strand of yours."
@@ -75,19 +75,19 @@ def p_as_text(neg_log_10: float, digits: int = 6) -> str:
 
 
 def _passing(export: Export, table: pd.DataFrame, threshold: str) -> np.ndarray:
-    trait, own = export.trait, export.trait.config["threshold"]
-    is_fdr = own.lower().startswith("bh:")
-    if is_fdr and threshold.lower() == own.lower():
+    trait, of_run = export.trait, export.trait.config["threshold"]
+    is_fdr = of_run.lower().startswith("bh:")
+    if is_fdr and threshold.lower() == of_run.lower():
         if "selection_z" in table:
             raise InputError(
                 f"The method {trait.entry['method']} holds only if hits are chosen by selection_z, "
-                f"and the run's {own} was not. Give --threshold a p-value."
+                f"and the run's {of_run} was not. Give --threshold a p-value."
             )
         return trait.are_hits(table)
     least = _neg_log_10(threshold)
-    if trait.entry["method"] in _GIVEN_THRESHOLD and (is_fdr or least != _neg_log_10(own)):
+    if trait.entry["method"] in _GIVEN_THRESHOLD and (is_fdr or least != _neg_log_10(of_run)):
         export.notes.warn(
-            f"The method {trait.entry['method']} corrects for passing {own}, not {threshold}. "
+            f"The method {trait.entry['method']} corrects for passing {of_run}, not {threshold}. "
             f"Repeat the run with --threshold {threshold}; only its last step is redone."
         )
     z, strength = table.z.to_numpy(), table.neg_log_10_p_value.to_numpy()

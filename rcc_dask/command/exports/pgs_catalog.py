@@ -5,8 +5,7 @@ import re
 import pandas as pd
 
 from rcc_dask.command.exports.chosen_hits import independent_hits
-from rcc_dask.command.exports.human_genome import build_of, human_chromosomes
-from rcc_dask.command.exports.ploidy import score_weights
+from rcc_dask.command.exports.chromosomes import human_chromosomes, score_weights
 from rcc_dask.command.exports.request import Export
 
 _NO_BUILD = "NR"  # not reported; the variants then go by their rs numbers
@@ -15,7 +14,7 @@ _OF_SOURCE = ["pgp_id", "citation", "license"]
 
 
 def write(export: Export) -> int:
-    build, given = build_of(export, _NO_BUILD), export.described(_OF_SCORE + _OF_SOURCE)
+    build, given = export.genome_build(_NO_BUILD), export.described(_OF_SCORE + _OF_SOURCE)
     hits = independent_hits(export)
     has_bases = hits.effect_allele.str.fullmatch("(?i)[ACGT]+")
     has_bases &= hits.other_allele.fillna("A").str.fullmatch("(?i)[ACGT]+")
@@ -45,14 +44,15 @@ def write(export: Export) -> int:
 
 
 def _header(export: Export, hits: pd.DataFrame, build: str, given: dict[str, list[str]]) -> str:
+    other_type = "log(HR)" if export.has_hazard_ratios else "beta"
     values = {
         "format_version": "2.0",
         "pgs_id": export.output.name.partition(".")[0] or "score",
         "trait_reported": export.trait.name,
         "genome_build": build,
         "variants_number": str(len(hits)),
-        "weight_type": _weight_type(export, hits),
-    } | {key: "|".join(own) for key, own in given.items()}
+        "weight_type": "log(OR)" if "odds_ratio" in hits else other_type,
+    } | {key: "|".join(texts) for key, texts in given.items()}
 
     def lines(*keys: str) -> list[str]:
         # The Catalog's own reader fails on a second equals sign.
@@ -68,9 +68,3 @@ def _header(export: Export, hits: pd.DataFrame, build: str, given: dict[str, lis
         *(["##SOURCE INFORMATION", *source] if source else []),
     ]
     return "\n".join([*header, ""])
-
-
-def _weight_type(export: Export, hits: pd.DataFrame) -> str:
-    if "odds_ratio" in hits:
-        return "log(OR)"
-    return "log(HR)" if export.has_hazard_ratios else "beta"

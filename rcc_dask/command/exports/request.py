@@ -1,4 +1,4 @@
-"""What was asked of an export, and what all formats do alike: counting and writing."""
+"""What was asked of an export, and what formats do alike: metadata, counting and writing."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -15,7 +15,11 @@ from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.escaping import defused
 from rcc_dask.manifest import EXPORTS, Manifest
 from rcc_dask.notes import Notes
+from rcc_dask.report.tables import as_text
 from rcc_dask.workdir.finished import FinishedTrait
+
+SIZE_KEYS = {"sample_size": "n", "case_count": "cases", "control_count": "controls"}  # --metadata's
+_BUILDS = {"GRCh38": "hg38", "GRCh37": "hg19", "NCBI36": "hg18"}
 
 
 def require_free(path: Path) -> None:
@@ -71,16 +75,45 @@ class Export:
 
     def described(self, keys: Collection[str]) -> dict[str, list[str]]:
         """Return the values of --metadata, for each key that has any."""
-        found: dict[str, list[str]] = {}
+        values: dict[str, list[str]] = {}
         for item in self.metadata:
             key, _, value = item.partition("=")
             if key not in keys or not value.strip():
-                hint = did_you_mean(key, keys) * (key not in keys)
+                hint = "" if key in keys else did_you_mean(key, keys)
                 raise InputError(
                     f"--metadata {item}: write KEY=VALUE.{hint} The keys are {', '.join(keys)}."
                 )
-            found.setdefault(key, []).append(value.strip())
-        return found
+            values.setdefault(key, []).append(value.strip())
+        return values
+
+    def genome_build(self, *others: str) -> str:
+        names = [*_BUILDS, *others]
+        spellings = {name.lower(): name for name in names}
+        spellings |= {alias: name for name, alias in _BUILDS.items()}
+        if not (build := spellings.get((self.build or "").lower())):
+            problem = f"--build {self.build} is unknown" if self.build else "Give --build"
+            raise InputError(
+                f"{problem}: this format must name the build of the human genome that the "
+                f"positions are from, and a run cannot know it. Choose from {', '.join(names)}."
+            )
+        return build
+
+    def sample_sizes(self, leads: pd.DataFrame, given: dict[str, int]) -> pd.DataFrame:
+        """Return n, cases and controls: as given, else from --discovery-n, else from the table.
+
+        One that is missing is worked out from the other two, or is NaN.
+        """
+        sizes = leads.reindex(columns=list(SIZE_KEYS.values())).astype(float)
+        if discovery_n := self.trait.config["discovery_n"]:
+            sizes["n"] = discovery_n
+        sizes = sizes.assign(**{SIZE_KEYS[key]: size for key, size in given.items()})
+        n, cases, controls = (sizes[name].where(sizes[name] > 0) for name in SIZE_KEYS.values())
+        sizes = sizes.assign(
+            n=n.fillna(cases + controls),
+            cases=cases.fillna(n - controls),
+            controls=controls.fillna(n - cases),
+        )
+        return sizes.where(sizes > 0)
 
     @contextmanager
     def opened(self) -> Iterator[BinaryIO]:
@@ -93,21 +126,26 @@ class Export:
 
     def write_table(self, table: pd.DataFrame, *, above: str = "", missing: str = "NA") -> int:
         self.require_rows(len(table))
-        text = self._defused(table).to_csv(
-            sep="\t", index=False, na_rep=missing, float_format="%.10g"
-        )
-        with self.opened() as stream:
-            stream.write((above + text).encode())
-        return len(table)
-
-    def _defused(self, table: pd.DataFrame) -> pd.DataFrame:
-        texts = table.select_dtypes(exclude="number").astype("string[pyarrow]")
-        safe = texts.apply(lambda column: pd.array(defused(pa.array(column)), column.dtype))
-        if formulas := sorted(
-            set(texts.to_numpy()[(safe != texts).to_numpy(bool, na_value=False)])
-        ):
+        texts = table.select_dtypes(exclude="number").astype("string").fillna("")
+        cells = texts.to_numpy().ravel()
+        is_formula = defused(pa.array(cells, pa.string())).to_numpy(zero_copy_only=False) != cells
+        if formulas := sorted(set(cells[is_formula])):
             self.notes.warn(
                 f"A spreadsheet would run {examples(formulas)} as a formula, so an apostrophe was "
                 "put in front. Other programs keep it, and then find no such variant or allele."
             )
-        return table.assign(**safe)
+        with self.opened() as stream:
+            stream.write((above + as_text(table, missing)).encode())
+        return len(table)
+
+
+def given_sizes(metadata: dict[str, list[str]]) -> dict[str, int]:
+    sizes = {}
+    for key in [key for key in SIZE_KEYS if key in metadata]:
+        text = " ".join(metadata[key])
+        if not (text.isdecimal() and int(text)):
+            raise InputError(f"--metadata {key}={text}: give one whole number, such as 5000.")
+        sizes[key] = int(text)
+    if ("case_count" in sizes) != ("control_count" in sizes):
+        raise InputError("--metadata: give both case_count and control_count, or neither.")
+    return sizes

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rcc_dask.command.exports import chosen_hits, ploidy, sample_sizes
-from rcc_dask.command.exports.request import Export
+from rcc_dask.command.exports import chosen_hits, chromosomes
+from rcc_dask.command.exports.request import SIZE_KEYS, Export, given_sizes
 from rcc_dask.errors import examples
 
 # A log odds ratio has about the standard error that the counts imply. A linear model of the same
@@ -14,7 +14,7 @@ _LEAST_SE_RATIO = 0.7
 
 
 def write(export: Export) -> int:
-    given = sample_sizes.given_sizes(export.described(sample_sizes.KEYS))
+    given = given_sizes(export.described(SIZE_KEYS))
     hits = chosen_hits.with_usable_names(export, chosen_hits.independent_hits(export))
     hits = export.keep(hits, hits.variant != "NA", "named NA, which R reads as missing")
     # Readers take (beta / se)² for the instrument's F, so se is shrunk by the same factor as beta.
@@ -23,7 +23,8 @@ def write(export: Export) -> int:
     export.notes.remark(
         "beta / se has the size of the GWAS's z. The uncertainty of beta is in corrected_se."
     )
-    for key in ["effect_allele", *["other_allele"] * bool(hits.other_allele.notna().any())]:
+    has_other_allele = hits.other_allele.notna().any()
+    for key in ["effect_allele", "other_allele"] if has_other_allele else ["effect_allele"]:
         is_readable = hits[key].str.fullmatch("(?i)([ACGT]+|D|I)")
         hits = export.keep(hits, is_readable, "with an allele that is not bases, D or I")
 
@@ -37,8 +38,8 @@ def write(export: Export) -> int:
             f"The correction reverses the sign of {len(reversed_hits):,} of the hits "
             f"({examples(reversed_hits)}), which se does not show. See their corrected_se."
         )
-    ploidy.warn_of_haploid_hits(export, hits)
-    sizes = sample_sizes.sizes_of(export, hits, given)
+    chromosomes.warn_of_haploid_hits(export, hits)
+    sizes = export.sample_sizes(hits, given)
 
     columns = {
         "Phenotype": export.trait.name,
