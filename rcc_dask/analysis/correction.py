@@ -28,7 +28,7 @@ class Prepared:
         return METHODS[self.choice.method]
 
 
-def prepare(
+def prepare_methods(
     requested: Sequence[str], observed: Observed, blocks: np.ndarray, settings: Settings
 ) -> list[Prepared]:
     """`blocks` is for all variants. A method that `auto` chose is not taken a second time."""

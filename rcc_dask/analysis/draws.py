@@ -1,6 +1,6 @@
 """The replicates that a trait's methods call for, and the leads that are found in them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -8,12 +8,15 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import Corrector, Prepared, errors_of_leads
+from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.ld.strong_leads import StrongCalls
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable, merge_reference_tables
-from rcc_dask.methods.interface import Batch, Observed, Settings
+from rcc_dask.methods.interface import Batch, Needs, Observed, Settings
 from rcc_dask.models.full_fit import FullFits
+from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.lead_errors import Ranking, as_leads, leads_of
 from rcc_dask.ranking.leads import Leads, in_rank_order, merge, stack
+from rcc_dask.studies.study import ChunkReplicates, SecondPass
 
 
 def paired(replicates: int) -> range:
@@ -73,20 +76,29 @@ class Draws:
     def reported(self) -> np.ndarray:
         return np.unique(np.concatenate([prepared.leads for prepared in self.methods]))
 
-    @cached_property
-    def plain_leads(self) -> np.ndarray:
-        """The leads of the methods that draw replicates, which all rank on z."""
-        return next(prepared.leads for prepared in self.methods if prepared.method.replicate)
+    def second_pass(self, chunks: list[range], fit: Marginal) -> SecondPass:
+        """`fit` is of the chunks' variants."""
+        methods = self.methods
+        # The methods that draw replicates all rank on z.
+        plain_leads = next((p.leads for p in methods if p.method.replicate), self.reported)
+        return SecondPass(
+            chunks,
+            replace(fit, halves=None),
+            self.replicates,
+            self.settings.seed,
+            self.reported,
+            plain_leads,
+            refits=any(prepared.method.needs is Needs.PEOPLE for prepared in methods),
+        )
 
-    def find(self, batches: Callable[[bool], Iterable[Batch]]) -> ReplicateLeads:
-        """`batches(everything)` covers all the analysed variants, or else only `plain_leads`."""
+    def find(self, chunk: ChunkReplicates) -> ReplicateLeads:
         requested, none = self.settings.ranking, Leads.none(len(self.replicates))
         by_method = [
             {ranking: [none] for ranking in p.method.rankings(requested)} for p in self.methods
         ]
         simulated = []
         for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
-            for batch in (raw.widened(self.widening) for raw in batches(reranks)):
+            for batch in (raw.widened(self.widening) for raw in chunk.batches(reranks)):
                 for prepared, by_ranking in zip(self.methods, by_method, strict=True):
                     if prepared.method.replicate and prepared.method.reranks == reranks:
                         for ranking, picked in self._leads(prepared, batch).items():
@@ -97,8 +109,18 @@ class Draws:
             merge(parts, requested.top) for by_ranking in by_method for parts in by_ranking.values()
         ]
         return ReplicateLeads(
-            leads, FullFits.none(), merge_reference_tables(simulated), StrongCalls.none()
+            leads, chunk.full_fits, merge_reference_tables(simulated), chunk.strong
         )
+
+    def find_in_vectors(self, batch: Callable[[range], Batch], at_once: int) -> ReplicateLeads:
+        """For estimates that are drawn whole, `at_once` replicates to a task."""
+
+        def find(replicates: range) -> ReplicateLeads:
+            return replace(self, only=replicates).find(
+                ChunkReplicates(lambda _: [batch(replicates)])
+            )
+
+        return join_replicates(run_tasks(each(find, records.runs(self.replicates, at_once))))
 
     def _leads(self, prepared: Prepared, batch: Batch) -> dict[Ranking, Leads]:
         method, requested, blocks = (

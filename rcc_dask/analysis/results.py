@@ -1,7 +1,7 @@
 """The last step: from a trait's merged replicates to its tables, and what they show."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,30 +10,26 @@ import pandas as pd
 from rcc_dask.analysis import replication
 from rcc_dask.analysis.correction import Corrector
 from rcc_dask.analysis.diagnostics import roughness_warnings, with_diagnostics, with_linkage
-from rcc_dask.analysis.examination import Examination
 from rcc_dask.analysis.self_check import self_check, self_check_warnings
+from rcc_dask.analysis.tables import CORRECTED, comparison_table, interval_table
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.inputs.sumstats.replication_file import Replication
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.clumping import Clumping
-from rcc_dask.models.filters import count_variants
-from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.notes import collecting
 from rcc_dask.options import Options
-from rcc_dask.report.tables import CORRECTED, comparison_table, interval_table
 
 
 @dataclass(frozen=True)
 class Resampled:
     """All that a trait's correction needs, at any level. The main method comes first."""
 
-    fit: Marginal
     correctors: list[Corrector]
     leads: list[pd.DataFrame]  # each method's, with their marginal results and blocks
-    ld: list[LeadsLd]  # among the main method's leads
-    examination: Examination
-    warnings: list[str]
+    ld: list[LeadsLd] = field(default_factory=list)  # among the main method's leads
+    warnings: list[str] = field(default_factory=list)
+    findings: dict[str, Any] = field(default_factory=dict)  # for run.json
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,10 @@ class TraitResults:
 
 
 def correct(
-    resampled: Resampled, options: Options, second_study: Replication | None, threads: int
+    resampled: Resampled,
+    options: Options,
+    second_study: Replication | None = None,
+    threads: int = 1,
 ) -> TraitResults:
     main, level = resampled.correctors[0], options.level
 
@@ -53,7 +52,7 @@ def correct(
         leads, corrector = resampled.leads[index], resampled.correctors[index]
         choice = corrector.prepared.choice
         try:
-            table, warnings = ranked_table(leads, corrector, level, may_fail=index > 0)
+            table, warnings = _ranked_table(leads, corrector, level, may_fail=index > 0)
         except InputError as error:
             raise InputError(f"--method {choice.method}: {error}") from None
         return table, choice.warnings + warnings
@@ -77,8 +76,8 @@ def correct(
     return TraitResults(tables, findings, is_hit, cutoff)
 
 
-def ranked_table(
-    leads: pd.DataFrame, corrector: Corrector, level: float, *, may_fail: bool = False
+def _ranked_table(
+    leads: pd.DataFrame, corrector: Corrector, level: float, *, may_fail: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the table, and the method's warnings. `leads` has their marginal results and blocks.
 
@@ -111,15 +110,12 @@ def _findings(
         for table, warnings in outcomes
     )
     choice, *others = (corrector.prepared.choice for corrector in resampled.correctors)
-    return {
-        "variants": count_variants(resampled.fit.status, "the trait"),
+    return resampled.findings | {
         "method": choice.method,
         "method_reason": choice.reason,
         "ranks": len(outcomes[0][0]),
         **main,
         "compared": {other.method: entry for other, entry in zip(others, compared, strict=True)},
-        **vars(resampled.examination.inflation),
-        "chi2_divided_by": resampled.examination.divisor,
     }
 
 

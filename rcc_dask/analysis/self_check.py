@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask import records
-from rcc_dask.analysis.correction import Corrector, prepare
+from rcc_dask.analysis.correction import Corrector, prepare_methods
 from rcc_dask.analysis.draws import Draws
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Batch, Observed
@@ -22,6 +22,7 @@ from rcc_dask.ranking.leads import rank_observed, scores_of, signs_of
 from rcc_dask.report.wording import strength
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream, generator
+from rcc_dask.studies.study import ChunkReplicates
 
 EDGES = np.array([3.5, 4.5, 5.45, 7, np.inf])  # of the leads' z
 COLUMNS = ["z_from", "z_to", "leads", "naive_excess", "corrected_excess", "standard_error"]
@@ -125,7 +126,9 @@ def _afresh(
     settings = replace(corrector.settings, replicates=_REPLICATES, seed=seed)
     blocks = noisier.by_variant(noisier.partition.block)
     draws = Draws(
-        prepare([corrector.prepared.choice.method], noisier, blocks, settings), blocks, settings
+        prepare_methods([corrector.prepared.choice.method], noisier, blocks, settings),
+        blocks,
+        settings,
     )
     leads = np.searchsorted(noisier.variants, draws.methods[0].leads)
 
@@ -151,7 +154,7 @@ def _afresh(
             batch, records.runs(np.arange(len(noise)) if everything else np.sort(leads), 64 * TILE)
         )
 
-    [rerun] = draws.correctors(draws.find(batches), noisier)
+    [rerun] = draws.correctors(draws.find(ChunkReplicates(batches)), noisier)
     with collecting():
         return leads, rerun.at(_LEVEL)["estimate"]
 

@@ -1,5 +1,7 @@
 """Checking the API's arguments."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,26 +9,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rcc_dask.errors import InputError
-from rcc_dask.execution.graphs import sum_over
-from rcc_dask.methods.interface import Needs, Settings
-from rcc_dask.methods.selection import Threshold
+from rcc_dask.methods.interface import Needs
 from rcc_dask.methods.table import needs_of
-from rcc_dask.options import checked
+from rcc_dask.notes import Notes
+from rcc_dask.options import Options, checked, resolve
 from rcc_dask.ranking import blocks
 from rcc_dask.ranking.blocks import Blocks
-from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.ranking.pivot import require_replicates
 
 
-def make_settings(**given: Any) -> tuple[Settings, float]:
-    """Check level, replicates, seed, scale, rank_by, top and any threshold. Return level apart."""
-    value = {key: checked(key, setting, key) for key, setting in given.items()}
-    require_replicates(value["replicates"], value["level"])
-    ranking = Ranking(value["rank_by"], value["scale"], value["top"])
-    threshold = Threshold(value["threshold"]) if "threshold" in value else Threshold()
-    return Settings(value["replicates"], value["seed"], ranking, sum_over, threshold), value[
-        "level"
-    ]
+def make_options(**given: Any) -> Options:
+    """Check the keywords that are options of the command too. Errors name the keyword."""
+    values = {key: checked(key, value, key) for key, value in given.items()}
+    options = replace(resolve({}, Path()), **values)
+    require_replicates(options.replicates, options.level)
+    return options
 
 
 def check_method(method: str, truth: ArrayLike | None, count: int) -> np.ndarray | None:
@@ -39,6 +36,15 @@ def check_method(method: str, truth: ArrayLike | None, count: int) -> np.ndarray
     if not np.isfinite(truth).all():
         raise InputError(f"truth[{np.isfinite(truth).argmin()}] is not finite. Give every value.")
     return truth
+
+
+def warn_of_selection(method: str, notes: Notes, evidence: str) -> None:
+    if needs_of(method) is not Needs.HITS:
+        notes.warn(
+            f"The estimates seem to be chosen by their results: {evidence}. The method {method} "
+            "needs every estimate that was made, and would correct such a list too little. Give "
+            "them all, or use a threshold method, such as method='quantile'."
+        )
 
 
 def floats(values: ArrayLike, name: str) -> np.ndarray:

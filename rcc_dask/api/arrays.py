@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rcc_dask.analysis.in_memory import Matrix
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
 from rcc_dask.api.result import RankedIntervals
@@ -12,6 +11,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.notes import Notes
+from rcc_dask.studies.variants import VariantsInMemory
 
 
 def from_arrays(
@@ -102,7 +102,7 @@ def from_arrays(
     >>> result.at_level(0.95).table.level.iloc[0].item()
     0.95
     """
-    settings, level = arguments.make_settings(
+    options = arguments.make_options(
         level=level,
         replicates=replicates,
         seed=seed,
@@ -110,6 +110,8 @@ def from_arrays(
         rank_by=rank_by,
         top=top,
         threshold=threshold,
+        model=model,
+        buckets=buckets,
     )
     arguments.require_aligned(
         features=features, trait=trait, covariates=covariates, families=families
@@ -136,18 +138,15 @@ def from_arrays(
     if not table.columns.is_unique:
         raise InputError("covariates has two columns of the same name. Rename or drop one.")
     return analyse_matrix(
-        Matrix(read, chosen.index, chosen.index, chunk_size(n_samples)),
-        pd.DataFrame({"variant": names}),
-        chosen,
+        VariantsInMemory(pd.DataFrame({"variant": names}), chosen),
+        read,
+        chunk_size(n_samples),
         np.arange(n_samples),
         trait,
         {str(name): column for name, column in table.items()},
         families=families,
-        model=model,
         method=method,
         truth=truth,
-        buckets=buckets,
-        settings=settings,
-        level=level,
+        options=options,
         notes=notes,
     )

@@ -10,12 +10,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from rcc_dask.analysis.in_memory import Matrix
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.errors import InputError, did_you_mean, examples
-from rcc_dask.inputs.block_files import in_regions, neighbourhoods, read_blocks
+from rcc_dask.inputs.block_files import in_regions, read_blocks
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.inputs.matrices import as_names
@@ -26,7 +25,7 @@ from rcc_dask.models.chunks import Chunk, PackedCalls
 from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.table import MODELS
 from rcc_dask.notes import Notes
-from rcc_dask.options import checked, means_by_ld
+from rcc_dask.options import means_by_ld
 from rcc_dask.records import runs
 from rcc_dask.store.format import (
     CALLS,
@@ -38,6 +37,7 @@ from rcc_dask.store.format import (
     SAMPLE_INDEX,
 )
 from rcc_dask.store.variant_records import Records
+from rcc_dask.studies.variants import VariantsInMemory
 
 # Dosages come first: hard calls made from them have lost the uncertain genotypes.
 _GENOTYPES = ["call_dosage", "call_genotype", RECORDS, CALLS, DOSAGES]
@@ -127,7 +127,7 @@ def from_dataset(
     >>> len(table), table.block[0]
     (20, '7:2000000-3000000')
     """
-    settings, level = arguments.make_settings(
+    options = arguments.make_options(
         level=level,
         replicates=replicates,
         seed=seed,
@@ -135,6 +135,9 @@ def from_dataset(
         rank_by=rank_by,
         top=top,
         threshold=threshold,
+        model=model,
+        buckets=buckets,
+        min_maf=min_maf,
     )
     name = features or next((n for n in [*_GENOTYPES, FEATURES] if n in dataset), FEATURES)
     across = {"call_genotype": ["samples", "ploidy"], CALLS: ["packed_samples"], RECORDS: []}
@@ -166,29 +169,19 @@ def from_dataset(
         )
     else:
         chosen = read_blocks(spec, variants, notes)
-    matrix = Matrix(
-        read,
-        np.where(variants.get("position", 0) >= 0, chosen.index, -1),
-        neighbourhoods(chosen, variants).index,
-        size,
-        checked("min_maf", min_maf, "min_maf") * is_genotypes,
-        array.attrs.get(FEWEST_COPIES, 0),
-    )
     return analyse_matrix(
-        matrix,
-        variants,
-        chosen,
+        VariantsInMemory(variants, chosen),
+        read,
+        size,
         np.argsort(id_order),
         None if trait is None else _variable(dataset, trait, "samples").values,
         _covariates(dataset, [covariates] if isinstance(covariates, str) else covariates),
         families=None if families is None else _variable(dataset, families, "samples").values,
-        model=model,
         method=method,
         truth=truth,
-        buckets=buckets,
-        settings=settings,
-        level=level,
+        options=options,
         notes=notes,
+        fewest_stored=array.attrs.get(FEWEST_COPIES, 0),
     )
 
 

@@ -7,9 +7,9 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rcc_dask.analysis.correction import prepare
+from rcc_dask.analysis.correction import prepare_methods
 from rcc_dask.analysis.rank_functions import RankFunction
-from rcc_dask.analysis.summary_leads import no_data
+from rcc_dask.analysis.steps import settings_of
 from rcc_dask.api import arguments
 from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
 from rcc_dask.api.result import RankedIntervals
@@ -19,6 +19,7 @@ from rcc_dask.methods.interface import Batch, Needs
 from rcc_dask.methods.table import METHODS, needs_of
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream
+from rcc_dask.studies.summary_replicates import no_data
 
 _NUMBERS_AT_ONCE = 1_000_000
 
@@ -96,7 +97,7 @@ def from_estimates(
     >>> bool(best.naive_lower < 0 < best.naive_upper), bool(best.lower < 0 < best.upper)
     (False, True)
     """
-    settings, level = arguments.make_settings(
+    options = arguments.make_options(
         level=level,
         replicates=replicates,
         seed=seed,
@@ -131,12 +132,12 @@ def from_estimates(
             "Use from_sumstats.",
             stacklevel=2,
         )
-    [prepared] = prepare([method], observed, chosen.index, settings)
+    [prepared] = prepare_methods([method], observed, chosen.index, settings_of(options))
     if rank and (prepared.method.by_signed_z or prepared.method.posterior):
         raise InputError(f"method={method!r} has its own ranking. Leave out rank.")
 
     def batch(replicate_range: range) -> Batch:
-        noise = cache(partial(independent_noise, kept, replicate_range, settings.seed))
+        noise = cache(partial(independent_noise, kept, replicate_range, options.seed))
         columns = beta[kept, None], se[kept, None]
         return Batch(kept, replicate_range, *columns, no_data, partial(noise, Stream.NOISE), noise)
 
@@ -148,6 +149,5 @@ def from_estimates(
         names=names,
         blocks=chosen,
         rank=rank,
-        settings=settings,
-        level=level,
+        options=options,
     )

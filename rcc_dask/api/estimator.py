@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rcc_dask.analysis.correction import prepare
+from rcc_dask.analysis.correction import prepare_methods
 from rcc_dask.analysis.rank_functions import RankFunction
-from rcc_dask.analysis.summary_leads import no_data
+from rcc_dask.analysis.steps import settings_of
 from rcc_dask.api import arguments
 from rcc_dask.api.from_vectors import analyse_vectors, observe_vectors, usable
 from rcc_dask.api.result import RankedIntervals
@@ -18,6 +18,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.interface import Batch
 from rcc_dask.resampling.counts import draw_rows
+from rcc_dask.studies.summary_replicates import no_data
 
 Rows: TypeAlias = np.ndarray | pd.DataFrame | pd.Series
 Estimates = ArrayLike | tuple[ArrayLike, ArrayLike]
@@ -106,18 +107,18 @@ def from_estimator(
     if not has_se and scale not in (None, "raw"):
         raise InputError(f"scale={scale!r} needs an estimator that returns standard errors too.")
     scale = scale or ("studentized" if has_se else "raw")
-    settings, level = arguments.make_settings(
+    options = arguments.make_options(
         level=level, replicates=replicates, seed=seed, scale=scale, rank_by=rank_by, top=top
     )
     arguments.require_aligned(estimates=index, blocks=blocks)
     names = arguments.feature_names(labelled, len(beta))
     chosen = arguments.labelled_blocks(blocks, names)
     observed = observe_vectors(beta, se, chosen)
-    [prepared] = prepare(["bootstrap"], observed, chosen.index, settings)
+    [prepared] = prepare_methods(["bootstrap"], observed, chosen.index, settings_of(options))
     kept = observed.variants
 
     def batch(replicate_range: range) -> Batch:
-        resamples = (_resample(data, strata, settings.seed, k) for k in replicate_range)
+        resamples = (_resample(data, strata, options.seed, k) for k in replicate_range)
         fits = [_unpack(estimator(resample), index, len(beta)) for resample in resamples]
         estimates, ses = np.transpose(fits, (1, 2, 0))[:, kept]
         columns = beta[kept, None], se[kept, None]
@@ -133,8 +134,7 @@ def from_estimator(
         names=names,
         blocks=chosen,
         rank=rank,
-        settings=settings,
-        level=level,
+        options=options,
         has_standard_errors=has_se,
     )
 

@@ -1,5 +1,6 @@
 """The analysis behind `from_estimates` and `from_estimator`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,15 +8,18 @@ import pandas as pd
 
 from rcc_dask.analysis.correction import Prepared
 from rcc_dask.analysis.draws import Draws
-from rcc_dask.analysis.in_memory import BatchOf, correct_vectors
 from rcc_dask.analysis.rank_functions import RankFunction, UserRanking
+from rcc_dask.analysis.results import Resampled
+from rcc_dask.analysis.steps import settings_of
+from rcc_dask.api.arguments import warn_of_selection
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.errors import InputError, examples
 from rcc_dask.methods.completeness import evidence_of_a_cut
-from rcc_dask.methods.interface import Needs, Observed, Settings
+from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.notes import Notes
+from rcc_dask.options import Options
 from rcc_dask.ranking.blocks import Blocks
-from rcc_dask.report.tables import with_estimates
+from rcc_dask.studies.study import estimate_columns
 
 
 def usable(estimate: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,35 +34,25 @@ def observe_vectors(beta: np.ndarray, se: np.ndarray, blocks: Blocks) -> Observe
     return Observed(kept, beta[kept], se[kept], np.inf, blocks.index[kept])
 
 
-def warn_of_selection(observed: Observed, method: str, notes: Notes) -> None:
-    if evidence := evidence_of_a_cut(observed.size_of_z):
-        notes.warn(
-            f"The estimates seem to be chosen by their results: {evidence}. The method {method} "
-            "needs every estimate that was made, and would correct such a list too little. Give "
-            "them all, or use a threshold method, such as method='quantile'."
-        )
-
-
 def analyse_vectors(
     observed: Observed,
     prepared: Prepared,
-    batch: BatchOf,
+    batch: Callable[[range], Batch],
     *,
     at_once: int,
     names: np.ndarray,
     blocks: Blocks,
     rank: RankFunction | None,
-    settings: Settings,
-    level: float,
+    options: Options,
     has_standard_errors: bool = True,
 ) -> RankedIntervals:
     beta, se = np.full((2, len(names)), np.nan)
-    kept, draws = observed.variants, Draws([prepared], blocks.index, settings)
+    kept, draws = observed.variants, Draws([prepared], blocks.index, settings_of(options))
     beta[kept], se[kept] = observed.beta, observed.standard_error
     if rank:
         if blocks.names is not None:
             raise InputError("Give blocks or rank, not both: a rank function picks its own leads.")
-        ranking, ranked_on = UserRanking(rank, len(names), settings.ranking.top), beta.copy()
+        ranking, ranked_on = UserRanking(rank, len(names), options.top), beta.copy()
         if prepared.method.formula:  # which may rank on a part of the information
             shift = prepared.method.ranks_on(observed, prepared.state) - observed.z
             ranked_on[kept] += shift * observed.standard_error
@@ -69,7 +63,7 @@ def analyse_vectors(
 
     rows, notes = prepared.leads, Notes()
     leads = pd.DataFrame({"variant": names[rows], "block": blocks.names_of(rows, names[rows])})
-    leads = with_estimates(leads, beta[rows], se[rows], np.inf)
+    leads = leads.assign(**estimate_columns(beta[rows], se[rows], np.inf))
     if not has_standard_errors:
         leads[["standard_error", "z", "neg_log_10_p_value"]] = np.nan
     if (unusable := np.isnan(beta)).any():
@@ -77,8 +71,8 @@ def analyse_vectors(
             f"{unusable.sum():,} estimates are left out, for lack of a finite value and a positive "
             f"standard error: {examples(names[unusable], 5)}."
         )
-    if has_standard_errors and prepared.method.needs is not Needs.HITS:
-        warn_of_selection(observed, prepared.choice.method, notes)
-    corrector = correct_vectors(draws, observed, batch, at_once)
+    if has_standard_errors and (evidence := evidence_of_a_cut(observed.size_of_z)):
+        warn_of_selection(prepared.choice.method, notes, evidence)
+    correctors = draws.correctors(draws.find_in_vectors(batch, at_once), observed)
     left_out = {"features_unusable": int(unusable.sum())}
-    return RankedIntervals(leads, corrector, level=level, left_out=left_out, notes=notes)
+    return RankedIntervals(Resampled(correctors, [leads]), options, left_out, notes)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rcc_dask.report.tables import INTERVAL_COLUMNS, TEXT_COLUMNS
+from rcc_dask.analysis.tables import INTERVAL_COLUMNS
+from rcc_dask.report.tables import TEXT_COLUMNS
 
 
 def by_trait_and_rank(names: Sequence[str], tables: Iterable[pd.DataFrame]) -> xr.Dataset:

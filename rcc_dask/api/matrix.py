@@ -1,30 +1,27 @@
 """The analysis behind `from_arrays` and `from_dataset`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rcc_dask import records
-from rcc_dask.analysis.designs import Cohort, design_trait
-from rcc_dask.analysis.in_memory import Matrix, analyse
-from rcc_dask.api.arguments import check_method, numbers, vector
+from rcc_dask.analysis.steps import analyse, settings_of
+from rcc_dask.api.arguments import check_method, numbers, vector, warn_of_selection
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.errors import InputError, with_place
-from rcc_dask.ld.strong_leads import cohort_ld
-from rcc_dask.methods.interface import Settings
-from rcc_dask.models.chunks import DenseValues
-from rcc_dask.models.filters import Filters, count_variants
-from rcc_dask.models.rarity import rarity_warnings
+from rcc_dask.models.chunks import Chunk, DenseValues
+from rcc_dask.models.filters import Filters, fewest_copies
 from rcc_dask.models.table import model_named
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import Advice, classify_trait
 from rcc_dask.notes import Notes
-from rcc_dask.options import checked
-from rcc_dask.ranking.blocks import Blocks
-from rcc_dask.report.tables import lead_results
+from rcc_dask.options import Options
 from rcc_dask.resampling.units import require_buckets
+from rcc_dask.studies.cohort import CohortStudy
+from rcc_dask.studies.designs import Cohort, design_trait
+from rcc_dask.studies.variants import Variants
 
 _VALUES_PER_CHUNK = 2**23
 _ADVICE = Advice(missing="make {} NaN", model='pass model="{}"')
@@ -45,26 +42,27 @@ def dense_chunk(values: np.ndarray, first: int) -> DenseValues:
 
 
 def analyse_matrix(
-    matrix: Matrix,
-    variants: pd.DataFrame,
-    blocks: Blocks,
+    variants: Variants,
+    read: Callable[[range], Chunk],
+    size: int,
     id_rank: np.ndarray,
     trait: ArrayLike | None,
     covariates: Mapping[str, ArrayLike],
     *,
     families: ArrayLike | None,
-    model: str,
     method: str,
     truth: ArrayLike | None,
-    buckets: int | None,
-    settings: Settings,
-    level: float,
+    options: Options,
     notes: Notes,
+    fewest_stored: float = 0,
 ) -> RankedIntervals:
-    """`id_rank` gives each sample's position when sorted by id."""
-    model, buckets = checked("model", model, "model"), checked("buckets", buckets, "buckets")
-    truth = check_method(method, truth, len(variants))
-    require_buckets(buckets)
+    """`size` is a chunk's, and `id_rank` gives each sample's position when sorted by id.
+
+    A filtered store holds only the variants with `fewest_stored` copies of the minor allele.
+    """
+    model, is_genotypes = options.model, "effect_allele" in variants.columns
+    truth = check_method(method, truth, len(variants.blocks.index))
+    require_buckets(options.buckets)
     if (trait is not None) != model_named(model).takes_trait or (trait is None and covariates):
         raise InputError("Give a trait, or else model='mean' with no trait and no covariates.")
     n = len(id_rank)
@@ -73,34 +71,29 @@ def analyse_matrix(
         name: _values(values, f"covariate {name!r}", n) for name, values in covariates.items()
     }
     try:
-        kind = classify_trait(measured, model, "effect_allele" in variants, _ADVICE)
+        kind = classify_trait(measured, model, is_genotypes, _ADVICE)
     except InputError as error:
         raise with_place(error, "trait") from None
     if kind.warning:
         notes.warn(f"trait: {kind.warning}")
-    is_eligible = np.ones(n, bool) if "effect_allele" in variants else None
+    is_eligible = np.ones(n, bool) if is_genotypes else None
     relatives = None if families is None else _family_numbers(families, n)
-    cohort = Cohort(
-        columns, id_rank, buckets, is_eligible, relatives, filters=Filters(matrix.min_maf)
-    )
+    filters = Filters(options.min_maf) if is_genotypes else Filters()
+    cohort = Cohort(columns, id_rank, options.buckets, is_eligible, relatives, filters=filters)
     design, about = design_trait("trait", kind, cohort, notes, where="trait")
-
-    analysis = analyse(matrix, design, [method], settings, buckets=about["buckets"], truth=truth)
-    [corrector] = analysis.correctors
-    rows = corrector.prepared.leads
-    lead_fit = records.select(analysis.fit, rows)
-    leads = lead_results(variants.iloc[rows], lead_fit, corrector.full_fits, design)
-    if "effect_allele" in leads:
-        for text in rarity_warnings(design, lead_fit.mean):
-            notes.warn(text)
-    ld = cohort_ld(rows, analysis.fit, analysis.strong, design) if "chromosome" in leads else []
-    leads["block"] = blocks.names_of(rows, leads.variant.to_numpy())
-    if kind.contrast:
-        leads["contrast"] = kind.contrast
+    if fewest_copies(filters.min_maf, 0, len(design.people)) < fewest_stored:
+        raise InputError(
+            f"The store was built with --filter-store, and lacks the variants with under "
+            f"{fewest_stored:,g} copies of the minor allele. Raise min_maf to "
+            f"{1.001 * fewest_stored / (2 * len(design.people)):.4g}, or build it anew."
+        )
+    study = CohortStudy(
+        variants, read, design, about["buckets"], filters, kind.contrast, truth=truth
+    )
+    on_selection = partial(warn_of_selection, method, notes)
+    resampled = analyse(study, [method], settings_of(options), size, on_selection=on_selection)
     left_out = {f"samples_{why}": count for why, count in about["people"]["left_out"].items()}
-    unused = count_variants(analysis.fit.status, "the trait")["left_out"]
-    left_out |= {f"features_{why}": count for why, count in unused.items()}
-    return RankedIntervals(leads, corrector, level=level, left_out=left_out, notes=notes, ld=ld)
+    return RankedIntervals(resampled, options, left_out, notes)
 
 
 def _family_numbers(labels: ArrayLike, count: int) -> np.ndarray:

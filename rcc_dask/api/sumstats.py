@@ -12,11 +12,10 @@ from dask.system import CPU_COUNT
 from rcc_dask.api.result import RankedIntervals
 from rcc_dask.errors import InputError
 from rcc_dask.files import temporary_folder
-from rcc_dask.models.filters import count_variants
 from rcc_dask.notes import Notes, without_folders
 from rcc_dask.options import resolve
-from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import failures_before, raise_failures
+from rcc_dask.stages.loader import Loader
 from rcc_dask.stages.plan import save_plan
 from rcc_dask.stages.runner import run_rule
 from rcc_dask.stages.stage_table import STAGES, jobs_of
@@ -146,23 +145,9 @@ def _correct(plan: Plan, folder: Path) -> RankedIntervals:
             run_rule(plan, stage, job, threads, io.StringIO())
     if failures := failures_before(plan, "reduce", batch):
         raise_failures(failures, finished=0)
-    resampled = (
-        Job(plan, CPU_COUNT, lambda done, total: None).study.of_trait(trait).resampled(trait)
-    )
-
-    options, corrector, notes = plan.options, resampled.correctors[0], Notes()
+    notes, unread = Notes(), plan.studies[trait].about["rows_left_out"]
     for message in plan.messages:
         notes.add(message._replace(text=without_folders(message.text, [folder])))
-    for text in resampled.warnings:
-        notes.warn(text)
-    left_out = {f"rows_{why}": n for why, n in plan.traits[trait]["rows_left_out"].items()}
-    unused = count_variants(resampled.fit.status, "the trait")["left_out"]
-    return RankedIntervals(
-        resampled.leads[0],
-        corrector,
-        level=options.level,
-        left_out=left_out | {f"features_{why}": count for why, count in unused.items()},
-        notes=notes,
-        ld=resampled.ld,
-        options=options,
-    )
+    resampled = Loader(plan, CPU_COUNT).resampled(trait)
+    left_out = {f"rows_{why}": count for why, count in unread.items()}
+    return RankedIntervals(resampled, plan.options, left_out, notes, all_columns=True)

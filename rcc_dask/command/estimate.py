@@ -32,9 +32,8 @@ def estimate(plan: Plan, most_threads: int) -> list[Row]:
         seconds, *_, disk, files = map(sum, zip(*costs, strict=True))
         totals = seconds / 3600, costs[0].memory_with(threads), disk
         rows.append(Row(rule, len(jobs), threads, *totals, files + len(jobs) * _FILES_PER_JOB))
-    listed = (
-        sum(trait_plan.shards.n_variants for trait_plan in plan.own.values())
-        or plan.shards.n_variants
+    listed = sum(
+        plan.studies[group[0]].shards.n_variants for group in plan.by_variants(plan.studies)
     )
     total = Row(
         "in all",
@@ -43,7 +42,7 @@ def estimate(plan: Plan, most_threads: int) -> list[Row]:
         sum(row.core_hours for row in rows),
         max(row.memory for row in rows),
         sum(row.disk for row in rows) + _LISTING_BYTES * listed,
-        sum(row.files for row in rows) + _OTHER_FILES + 4 * len(plan.traits),
+        sum(row.files for row in rows) + _OTHER_FILES + 4 * len(plan.studies),
     )
     return [*rows, total]
 

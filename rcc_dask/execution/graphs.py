@@ -5,7 +5,8 @@ import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
-from functools import partial
+from functools import cache, partial
+from threading import Lock
 from typing import Any, TypeVar
 
 import dask.base
@@ -100,3 +101,14 @@ def map_over(function: Callable[[Any], T], items: Sequence[Any], threads: int) -
 
 def each(function: Callable[[Any], T], items: Sequence[Any]) -> list[Callable[[], T]]:
     return [partial(function, item) for item in items]
+
+
+def once(make: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+    """Return a function that calls `make` once, and caches the result for all threads."""
+    cached, lock = cache(partial(make, *arguments)), Lock()
+
+    def get() -> T:
+        with lock:
+            return cached()
+
+    return get

@@ -53,10 +53,10 @@ def strong_calls(
 
 
 def cohort_ld(
-    leads: np.ndarray, fit: Marginal, strong: StrongCalls, design: Design
+    leads: np.ndarray, subsample: np.ndarray, strong: StrongCalls, design: Design
 ) -> list[LeadsLd]:
     """Return the strong leads' LD in the larger sample, if there is one, and then all leads' LD."""
-    all_leads = LeadsLd(fit.subsample[leads], design.covariates[design.subsampled])
+    all_leads = LeadsLd(subsample, design.covariates[design.subsampled])
     if not (count := count_strong(np.isin(leads, strong.variant))):
         return [all_leads]
     order = np.argsort(strong.variant)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from rcc_dask.store.format import table_files
-from rcc_dask.workdir.saved_plan import Plan, StorePlan
+from rcc_dask.workdir.saved_plan import Plan, StorePlan, StudyPlan
 
 MOST_THREADS = 64  # Snakemake lowers this to the cores that it was given
 
@@ -61,10 +61,10 @@ def of_planning(genotype_bytes: float, table_bytes: float) -> Cost:
 
 @dataclass(frozen=True)
 class Costs:
-    """Of each stage, for one batch of traits and the largest part or shard."""
+    """Of each stage, for traits that have the same variants, and the largest part or shard."""
 
     plan: Plan
-    batch: str
+    traits: list[str]
 
     def create_store(self) -> Cost:
         m = self._store.parts.n_variants
@@ -75,7 +75,9 @@ class Costs:
         m, files = len(parts.variants(0)), len(parts.chunks(0))
         read = sum(file["bytes"] for file in store.origin["inputs"].values()) / parts.n_jobs
         stored = m * self._row_bytes * (0.75 if self._kind == "dosages" else 1)
-        coding = m * self._people * store.read_nanoseconds / 4 + stored * (1.5 + 15 * self._listed)
+        coding = m * self._people * store.read_nanoseconds / 4 + stored * (
+            1.5 + 15 * self._has_carriers
+        )
         per_thread = 40e6 + 0.3e9 * bool(store.read_nanoseconds)
         if self._kind == "features":
             per_thread = 3 * parts.chunk_size * self._row_bytes
@@ -91,15 +93,17 @@ class Costs:
         sums = self._per_column * sum(map(self._columns, traits)) + 16 * self._per_column
         per_result = 500 + (3500 if self._people else 600) * self._analysed_share
         seconds = m * (self._reading + sums + 3000 * bool(self._people) + len(traits) * per_result)
-        memory = 300 * m + sum(2 * self._designed(t) + m * self._result(t) for t in traits)
-        disk = m * sum(map(self._result, traits))
+        memory = 300 * m + sum(
+            2 * self._design_bytes(t) + m * self._result_bytes(t) for t in traits
+        )
+        disk = m * sum(map(self._result_bytes, traits))
         seconds = _NANO * (seconds + self._designing)
         return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(traits))
 
     def prior(self) -> Cost:
         m, traits = self._analysed, len(self._traits)
         per_variant = 2400 if self._people else 200
-        memory = 0.1e9 + 45 * m + 14 * (self.plan.shards.n_variants - m)
+        memory = 0.1e9 + 45 * m + 14 * (self._study.shards.n_variants - m)
         return Cost(
             traits * (0.5 + _NANO * per_variant * m),
             memory,
@@ -110,7 +114,7 @@ class Costs:
         )
 
     def replicates(self) -> Cost:
-        plan, m, replicates = self.plan, self._shard, self.plan.options.replicates
+        m, replicates = self._shard, self.plan.options.replicates
         populations = {trait.get("noise_from_ld_of") for trait in self._traits} - {None}
         sums = len(populations) * (self._reading + 10 * self._per_column)
         for trait in self._traits if self._people else []:
@@ -121,32 +125,39 @@ class Costs:
                 sums += self._reading + 10 * self._per_column
             sums += replicates * each * self._analysed_share
             if trait.get("cases"):  # the leads' full fits
-                sums += 3.5 * _terms(trait) * self._people * self._ranks / plan.shards.n_variants
-        memory = sum(self._designed(t) + 2 * self._found for t in self._traits)
-        memory += 20 * plan.shards.n_variants
-        seconds, disk = _NANO * (m * sums + self._designing), len(self._traits) * self._found
+                sums += (
+                    3.5 * _terms(trait) * self._people * self._ranks / self._study.shards.n_variants
+                )
+        memory = sum(self._design_bytes(t) + 2 * self._leads_bytes for t in self._traits)
+        memory += 20 * self._study.shards.n_variants
+        seconds, disk = _NANO * (m * sums + self._designing), len(self._traits) * self._leads_bytes
         return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(self._traits))
 
     def held_for(self, trait: dict[str, Any]) -> float:
         """Return the most memory that a trait takes in either pass."""
-        first = 2 * self._designed(trait) + self._shard * self._result(trait)
-        return max(first, self._designed(trait) + 2 * self._found)
+        first = 2 * self._design_bytes(trait) + self._shard * self._result_bytes(trait)
+        return max(first, self._design_bytes(trait) + 2 * self._leads_bytes)
 
     def held_for_file(self) -> float:
         """Return the memory that a file of summary statistics takes in the second pass."""
-        return 2 * self._found + 20 * self.plan.shards.n_variants
+        return 2 * self._leads_bytes + 20 * self._study.shards.n_variants
 
     def reduce(self) -> Cost:
         plan, m = self.plan, self._analysed
-        leads, methods = plan.options.replicates * self._ranks, len(plan.methods)
+        leads, methods = plan.options.replicates * self._ranks, len(self._study.methods)
         report = not plan.options.no_report
         seconds = (
             0.3
             + report
-            + _NANO * (leads * (250 + 10 * plan.n_shards) + m * (300 + 4000 * (methods - 1)))
+            + _NANO
+            * (leads * (250 + 10 * self._study.shards.n_jobs) + m * (300 + 4000 * (methods - 1)))
         )
         traits = len(self._traits)
-        memory = 40 * m + 14 * (plan.shards.n_variants - m) + 150 * (leads + self._simulated_blocks)
+        memory = (
+            40 * m
+            + 14 * (self._study.shards.n_variants - m)
+            + 150 * (leads + self._simulated_blocks)
+        )
         disk = traits * (1e6 + 2e6 * report)
         seconds += _NANO * 600 * self._simulated_blocks
         if plan.options.self_check:
@@ -168,7 +179,11 @@ class Costs:
 
     @property
     def _traits(self) -> list[dict[str, Any]]:
-        return [self.plan.traits[name] for name in self.plan.batches[self.batch]]
+        return [self.plan.studies[name].about for name in self.traits]
+
+    @property
+    def _study(self) -> StudyPlan:
+        return self.plan.studies[self.traits[0]]
 
     @property
     def _store(self) -> StorePlan:
@@ -177,14 +192,14 @@ class Costs:
 
     @property
     def _people(self) -> int:
-        return self.plan.record["cohort"].get("people", 0)
+        return self._study.cohort.get("people", 0)
 
     @property
     def _kind(self) -> str:
-        return self.plan.record["cohort"].get("values", "calls")
+        return self._study.cohort.get("values", "calls")
 
     @property
-    def _listed(self) -> bool:
+    def _has_carriers(self) -> bool:
         """Whether the variants are lists of carriers."""
         return self._kind == "dosages"
 
@@ -195,37 +210,37 @@ class Costs:
     @property
     def _reading(self) -> float:
         """Nanoseconds for each variant."""
-        return self._row_bytes * (4 if self._listed else 0.4)
+        return self._row_bytes * (4 if self._has_carriers else 0.4)
 
     @property
     def _per_column(self) -> float:
         """Nanoseconds for a variant's product with one covariate or trait."""
-        return 0.2 * self._row_bytes if self._listed else 0.02 * self._people
+        return 0.2 * self._row_bytes if self._has_carriers else 0.02 * self._people
 
     @property
     def _analysed_share(self) -> float:
         """Imputed variants that pass the usual filter take about 0.3 bytes a person; others few."""
-        is_filtered = self._listed and self.plan.options.min_maf >= 0.005
+        is_filtered = self._has_carriers and self.plan.options.min_maf >= 0.005
         return min(self._row_bytes / (0.3 * self._people), 1) if is_filtered else 1
 
     @property
     def _analysed(self) -> float:
-        return self._analysed_share * self.plan.shards.n_variants
+        return self._analysed_share * self._study.shards.n_variants
 
     @property
     def _designing(self) -> float:
         return sum(self._people * _terms(t) * (60 if t.get("cases") else 25) for t in self._traits)
 
-    def _designed(self, trait: dict[str, Any]) -> float:
+    def _design_bytes(self, trait: dict[str, Any]) -> float:
         """Return the bytes of a design. LOCO keeps two more, and 23 predictions."""
         terms = _terms(trait) * (2 if trait.get("cases") else 1)
         loco = (100 + 16 * terms * bool(trait.get("cases"))) * bool(self.plan.options.loco)
         return self._people * (8 * terms + 40 + loco) * ("people" in trait)
 
-    def _result(self, trait: dict[str, Any]) -> float:
+    def _result_bytes(self, trait: dict[str, Any]) -> float:
         """Return the bytes that the first pass saves for each variant."""
-        loadings = 8 * _terms(trait) * (not trait.get("noise_from_ld_of"))
-        return 1 + self._analysed_share * (90 + self._subsample_bytes + loadings)
+        coefficients = 8 * _terms(trait) * (not trait.get("noise_from_ld_of"))
+        return 1 + self._analysed_share * (90 + self._subsample_bytes + coefficients)
 
     def _columns(self, trait: dict[str, Any]) -> float:
         """Return what a trait adds to the first pass. Quantitative ones share the covariates."""
@@ -234,11 +249,11 @@ class Costs:
         return (_terms(trait) + 8 if trait.get("cases") else 4) + 24 * bool(trait.get("families"))
 
     @property
-    def _found(self) -> float:
+    def _leads_bytes(self) -> float:
         """The bytes of one trait's leads and reference table in one shard."""
-        blocks = self.plan.record["blocks"]["count"] / self.plan.n_shards
+        blocks = self._study.blocks["count"] / self._study.shards.n_jobs
         leads = 24 * self.plan.options.replicates * min(self.plan.options.top, blocks + 1)
-        return leads + 16 * self._simulated_blocks / self.plan.n_shards
+        return leads + 16 * self._simulated_blocks / self._study.shards.n_jobs
 
     @property
     def _subsample_bytes(self) -> int:
@@ -246,11 +261,11 @@ class Costs:
 
     @property
     def _shard(self) -> int:
-        return len(self.plan.shards.variants(self.plan.n_shards - 1))
+        return len(self._study.shards.variants(self._study.shards.n_jobs - 1))
 
     @property
     def _chunks(self) -> int:
-        return math.ceil(self._shard / self.plan.shards.chunk_size)
+        return math.ceil(self._shard / self._study.shards.chunk_size)
 
     @property
     def _per_thread(self) -> float:
@@ -263,16 +278,16 @@ class Costs:
 
     @property
     def _ranks(self) -> int:
-        return min(self.plan.options.top, self.plan.record["blocks"]["count"])
+        return min(self.plan.options.top, self._study.blocks["count"])
 
     @property
     def _simulated_share(self) -> float:
         """Of the blocks, for the block prior's reference table."""
-        return self.plan.simulated_blocks / self.plan.record["blocks"]["count"]
+        return self._study.simulated_blocks / self._study.blocks["count"]
 
     @property
     def _simulated_blocks(self) -> float:
-        return min(13 * self.plan.simulated_blocks, _MOST_COPIES) * self.plan.options.replicates
+        return min(13 * self._study.simulated_blocks, _MOST_COPIES) * self.plan.options.replicates
 
     @property
     def _trait_threads(self) -> int:
@@ -280,7 +295,7 @@ class Costs:
         return 1 if len(self.plan.batches) >= 4 else 4
 
     def _per_process(self, memory: float) -> float:
-        return (memory + _START_BYTES) * (self.plan.trait_processes(len(self._traits)) > 1)
+        return (memory + _START_BYTES) * (self.plan.trait_processes(self.traits) > 1)
 
 
 def _terms(trait: dict[str, Any]) -> int:

@@ -1,7 +1,6 @@
 """Dividing the variants into jobs' runs, and the traits into batches."""
 
 import math
-from dataclasses import replace
 
 from rcc_dask.planning.costs import Costs
 from rcc_dask.workdir.saved_plan import ONE_JOB, Plan
@@ -23,15 +22,14 @@ def default_jobs(n_people: int, variant_bytes: int, n_variants: int) -> int:
 
 def batches(plan: Plan) -> dict[str, list[str]]:
     """A batch shares one reading of a shard, so all its traits' work is in memory at once."""
-    traits = list(plan.traits)
-    if plan.own:  # only their replicates are drawn at once
-        held = max(
-            Costs(replace(plan, record=plan.record | of_file.record), "").held_for_file()
-            for of_file in plan.own.values()
-        )
-        most = min(_RESULTS_IN_TURN / len(plan.shards.variants(0)), _MEMORY_FOR_FILES / held)
+    traits, groups = list(plan.studies), plan.by_variants(plan.studies)
+    if len(groups) > 1:  # only their replicates are drawn at once
+        held = max(Costs(plan, group).held_for_file() for group in groups)
+        largest = max(len(study.shards.variants(0)) for study in plan.studies.values())
+        most = min(_RESULTS_IN_TURN / largest, _MEMORY_FOR_FILES / held)
     else:
-        most = _MEMORY_FOR_TRAITS / max(map(Costs(plan, "").held_for, plan.traits.values()))
+        held_for = Costs(plan, traits).held_for
+        most = _MEMORY_FOR_TRAITS / max(held_for(study.about) for study in plan.studies.values())
     count = -(-len(traits) // min(max(int(most), 1), MOST_TRAITS_IN_BATCH))
     if count == 1 and plan.n_shards == 1 and plan.n_parts <= 1:
         return {ONE_JOB: traits}

@@ -25,7 +25,7 @@ from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import fit_for, list_methods
 from rcc_dask.planning.study_kind import CheckedStudy, StudyKind
 from rcc_dask.planning.traits import design_traits, read_phenotypes
-from rcc_dask.studies.saved_designs import COHORT
+from rcc_dask.workdir.saved_plan import COHORT
 
 _TABLES_OF_PEOPLE = ["phenotypes", "covariates", "keep", "remove", "families"]
 

@@ -9,16 +9,17 @@ from rcc_dask.models.filters import fewest_copies
 from rcc_dask.options import Options, flag
 from rcc_dask.planning.store_check import CheckedStore
 from rcc_dask.store.format import FEWEST_COPIES
+from rcc_dask.workdir.saved_plan import StudyPlan
 
 _LISTS = ["extract", "exclude"]
 
 
 def with_filter(
-    store: CheckedStore, options: Options, traits: Iterable[dict[str, Any]], known: dict[str, str]
+    store: CheckedStore, options: Options, studies: Iterable[StudyPlan], known: dict[str, str]
 ) -> CheckedStore:
     """`traits` are their records, and `known` has the checksum of each table."""
     # A reference panel has no trait's people, and needs every variant.
-    people = min(about["people"]["analysed"] if "people" in about else 0 for about in traits)
+    people = min(study.about.get("people", {}).get("analysed", 0) for study in studies)
     copies = fewest_copies(options.min_maf, options.min_mac, people)
     needed: dict[str, Any] = {FEWEST_COPIES: copies} | {key: known.get(key) for key in _LISTS}
     if options.filter_store and not people:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -20,6 +21,8 @@ from rcc_dask.models.design import Design
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.listing import Listed
+from rcc_dask.records import content
+from rcc_dask.workdir import archives
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.work_files import WorkFile
 
@@ -27,8 +30,20 @@ _MOST_SHOWN = 5
 
 
 @dataclass(frozen=True)
+class PlanFile:
+    """A file that the jobs need, and that the stage `plan` saves unless it is there already."""
+
+    fingerprint: str
+    save: Callable[[WorkFile], None]
+
+
+def archived(record: Any) -> PlanFile:
+    return PlanFile(content(record), partial(archives.save, record=record))
+
+
+@dataclass(frozen=True)
 class Trait:
-    design: Any  # what its jobs need: a `PlanFile`, or a record of arrays to be saved as one
+    design: PlanFile
     record: dict[str, Any]
     df: float = np.inf  # of a standard error
     make_design: Callable[[], Design] | None = None  # for individual data
@@ -43,15 +58,7 @@ class CheckedStudy:
     failed: dict[str, InputError] = field(default_factory=dict)  # the other traits
     chromosomes: np.ndarray | None = None  # each variant's row of the LOCO predictions
     cohort: dict[str, int] = field(default_factory=dict)  # for the record
-    files: dict[str, "PlanFile"] = field(default_factory=dict)  # by name
-
-
-@dataclass(frozen=True)
-class PlanFile:
-    """A file that the jobs need, and that the stage `plan` saves unless it is there already."""
-
-    fingerprint: str
-    save: Callable[[WorkFile], None]
+    files: dict[str, PlanFile] = field(default_factory=dict)  # by name
 
 
 def all_refused(reasons: dict[str, InputError]) -> InputError:
@@ -120,8 +127,8 @@ class StudyKind(ABC):
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
         """`listed` is the store's people and variants. `known` digests the store and each table."""
 
-    def apart(self, listed: Listed | None, notes: Notes) -> dict[str, "StudyKind"]:
-        """If each trait has variants of its own, return a study for each, to be checked instead."""
+    def by_file(self, listed: Listed | None, notes: Notes) -> dict[str, "StudyKind"]:
+        """If each trait has variants of its own, return what is to be checked for each."""
         return {}
 
     @property

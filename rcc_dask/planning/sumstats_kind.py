@@ -37,7 +37,14 @@ from rcc_dask.planning.exclusions import are_listed, select_variants, wanted_peo
 from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import list_methods
-from rcc_dask.planning.study_kind import CheckedStudy, PlanFile, StudyKind, Trait, all_refused
+from rcc_dask.planning.study_kind import (
+    CheckedStudy,
+    PlanFile,
+    StudyKind,
+    Trait,
+    all_refused,
+    archived,
+)
 from rcc_dask.workdir.layout import Layout, trait_folders
 from rcc_dask.workdir.saved_table import TABLE, SavedTable, save_table
 from rcc_dask.workdir.work_files import WorkFile
@@ -65,7 +72,7 @@ class Sumstats(StudyKind):
         return {Needs.HITS, Needs.ESTIMATES, *[Needs.CORRELATION] * self.has_ld}
 
     @property
-    def _asked(self) -> tuple[Path, list[str], str | None]:
+    def _file_request(self) -> tuple[Path, list[str], str | None]:
         """The file, the columns that the user named, and any name for the trait."""
         options = self.options
         return options.results_files[0], options.column, next(iter(options.trait), None)
@@ -92,7 +99,7 @@ class Sumstats(StudyKind):
             )
         }
 
-    def apart(self, listed: Listed | None, notes: Notes) -> dict[str, StudyKind]:
+    def by_file(self, listed: Listed | None, notes: Notes) -> dict[str, StudyKind]:
         if not listed:
             return dict(self._by_file(None))
         people = _panel_people(self.options, listed, notes)
@@ -129,7 +136,9 @@ class Sumstats(StudyKind):
         refused = {}
         for name, file_study in self._by_file(None).items():
             try:
-                if not (question := read_header(*file_study._asked, Notes())[1].asks_for_allele):
+                if not (
+                    question := read_header(*file_study._file_request, Notes())[1].asks_for_allele
+                ):
                     return self.named_traits
                 refused[name] = InputError(question)
             except InputError as error:
@@ -137,7 +146,7 @@ class Sumstats(StudyKind):
         raise all_refused(refused)
 
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
-        options, (path, columns, name) = self.options, self._asked
+        options, (path, columns, name) = self.options, self._file_request
         people = self.panel.people if self.panel else np.empty(0, int)
         made_from = fingerprint(known["store"], known[str(path)], str(path), columns, name)
         layout = Layout(Path(str(options.out)))
@@ -170,7 +179,7 @@ class Sumstats(StudyKind):
         }
         return CheckedStudy(
             table,
-            {self.named_traits[0]: Trait({"people": people}, record)},
+            {self.named_traits[0]: Trait(archived({"people": people}), record)},
             methods,
             status,
             cohort={"in_panel": int((table.column("panel_row") >= 0).sum())} if listed else {},
@@ -182,9 +191,11 @@ class Sumstats(StudyKind):
         if saved.is_whole():
             return (earlier := SavedTable(saved)), earlier.found
         notes, scratch = Notes(), Layout(Path(str(self.options.out))).scratch
-        summary = read_summary(*self._asked, notes, partial(list_methods, self), scratch=scratch)
+        summary = read_summary(
+            *self._file_request, notes, partial(list_methods, self), scratch=scratch
+        )
         if self.panel:
-            align(summary.rows, self.panel, self._asked[0], notes)
+            align(summary.rows, self.panel, self._file_request[0], notes)
         return in_genome_order(summary.rows), {
             "reading": summary.reading,
             "rows_left_out": summary.left_out,

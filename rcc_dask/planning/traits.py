@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rcc_dask.analysis.designs import Cohort, design_trait
 from rcc_dask.errors import InputError, with_place
 from rcc_dask.inputs.family_files import read_families
 from rcc_dask.inputs.loco_files import Predictions
@@ -26,7 +25,7 @@ from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import save_pickle
 from rcc_dask.planning.study_kind import PlanFile, Trait
 from rcc_dask.records import content
-from rcc_dask.studies.saved_designs import TraitValues
+from rcc_dask.studies.designs import Cohort, TraitValues, design_trait
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.layout import Layout, trait_folders
 

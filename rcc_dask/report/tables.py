@@ -1,4 +1,4 @@
-"""The result tables: their columns, and how they are written and read back."""
+"""Writing the result tables, and reading them back."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,27 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from isal import igzip
 
+from rcc_dask.analysis.tables import INTERVAL_COLUMNS
 from rcc_dask.inputs.escaping import bytes_of, defused, escaped, restored
-from rcc_dask.models import t_distribution
-from rcc_dask.models.design import Design
-from rcc_dask.models.full_fit import FullFits
-from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.models.table import MODELS
 
-INTERVAL_COLUMNS = [
-    *("rank", "block", "variant", "chromosome", "base_pair_location"),
-    *("effect_allele", "other_allele", "effect_allele_frequency", "n"),
-    *("beta", "standard_error", "z", "neg_log_10_p_value", "naive_lower", "naive_upper"),
-    *("estimate", "lower", "upper", "method", "level"),
-]
-CORRECTED = ["estimate", "lower", "upper"]
-_OPTIONAL_COLUMNS = [
-    *("contrast", "cases", "controls", "odds_ratio", "selection_z", "bootstrap_standard_error"),
-]
-_COMPARISON_COLUMNS = [
-    *("rank", "variant", "method", *CORRECTED, "bootstrap_standard_error"),
-    *("block", "effect_allele", "beta", "standard_error", "level"),
-]
 TEXT_COLUMNS = [
     *("block", "variant", "chromosome", "effect_allele", "other_allele", "method"),
     *("contrast", "fit", "in_ld_with", "echo_of"),
@@ -40,70 +22,6 @@ MARGINAL_COLUMNS = [
     *("beta", "standard_error", "effect_allele_frequency", "neg_log_10_p_value"),
     *("rsid", "variant_id", "n"),
 ]
-
-
-def plain_results(variants: pd.DataFrame, fit: Marginal, design: Design) -> pd.DataFrame:
-    if "effect_allele" in variants:
-        variants = variants.assign(effect_allele_frequency=fit.mean / 2)
-    variants = variants.rename(columns={"position": "base_pair_location"})
-    return with_estimates(
-        variants.assign(n=len(design.people)), fit.beta, fit.standard_error, design.residual_df
-    )
-
-
-def with_estimates(
-    table: pd.DataFrame, beta: np.ndarray, se: np.ndarray, df: float
-) -> pd.DataFrame:
-    p = t_distribution.neg_log_10_p(beta / se, df)
-    return table.assign(beta=beta, standard_error=se, z=beta / se, neg_log_10_p_value=p)
-
-
-def lead_results(
-    variants: pd.DataFrame, fit: Marginal, full_fits: FullFits, design: Design
-) -> pd.DataFrame:
-    """As `plain_results`, with any full fits in place of the first, and the model's columns."""
-    table = plain_results(variants, fit, design)
-    if len(full_fits.variant):
-        table = with_estimates(table, full_fits.beta, full_fits.standard_error, design.residual_df)
-    return table.assign(**design.model.lead_columns(design, fit, full_fits))
-
-
-def interval_table(
-    leads: pd.DataFrame,
-    corrected: Mapping[str, np.ndarray],
-    *,
-    df: float,
-    method: str,
-    level: float,
-    scale: str,
-) -> pd.DataFrame:
-    """Join the corrected columns to the leads' plain results, which name their blocks."""
-    beta, se = leads.beta.to_numpy(), leads.standard_error.to_numpy()
-    margin = t_distribution.half_width(se, df, level)
-    table = leads.assign(
-        rank=np.arange(1, len(leads) + 1),
-        naive_lower=beta - margin,
-        naive_upper=beta + margin,
-        **corrected,
-        method=method,
-        level=level,
-    )
-    optional = _OPTIONAL_COLUMNS + [name for model in MODELS.values() for name in model.columns]
-    table = table.reindex(columns=[*INTERVAL_COLUMNS, *table.columns.intersection(optional)])
-    if "odds_ratio" in leads:
-        with np.errstate(over="ignore"):
-            for name in ("naive_lower", "naive_upper", *CORRECTED):
-                table[f"odds_ratio_{name}"] = np.exp(table[name])
-    if scale == "statistic":
-        table = table.assign(**{f"z_{name}": table[name] / se for name in CORRECTED})
-    return table
-
-
-def comparison_table(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Put the methods' interval tables rank by rank, without the rows that have no result."""
-    parts = [table[table.estimate.notna()].reindex(columns=_COMPARISON_COLUMNS) for table in tables]
-    nonempty = [part for part in parts if len(part)]
-    return pd.concat(nonempty or parts).sort_values("rank", kind="stable")
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -157,20 +75,10 @@ def for_marginal(results: pd.DataFrame) -> pa.Table:
     return pa.Table.from_pandas(shown, preserve_index=False, nthreads=1).combine_chunks()
 
 
-def marginal_rows(variants: pa.Table, fit: Marginal, design: Design) -> pa.Table:
-    """As `plain_results`, for variants from `for_marginal`."""
-    beta, se = fit.beta, fit.standard_error
-    columns = {"beta": beta, "standard_error": se, "n": np.full(len(beta), len(design.people))}
-    columns["neg_log_10_p_value"] = t_distribution.neg_log_10_p(beta / se, design.residual_df)
-    if "effect_allele" in variants.schema.names:
-        columns["effect_allele_frequency"] = fit.mean / 2
-    for name, values in columns.items():
-        variants = variants.append_column(name, pa.array(values, from_pandas=True))
-    return variants
-
-
-def marginal_piece(table: pa.Table, *, header: bool) -> bytes:
+def marginal_piece(variants: pa.Table, results: Mapping[str, np.ndarray], *, header: bool) -> bytes:
     """Return rows of the marginal table as a gzip member; members join end to end."""
+    numbers = {name: pa.array(values, from_pandas=True) for name, values in results.items()}
+    table = pa.table(dict(zip(variants.column_names, variants.columns, strict=True)) | numbers)
     lines = ["\t".join(MARGINAL_COLUMNS).encode() + b"\n"] * header
     for batch in table.to_batches() if len(table) else []:
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))

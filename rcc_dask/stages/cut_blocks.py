@@ -7,17 +7,18 @@ from rcc_dask.ld.regions import ld_regions
 from rcc_dask.records import runs
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
-from rcc_dask.studies.saved_regions import LD_PEOPLE, load_regions, save_regions
+from rcc_dask.stages.saved_work import load_regions, save_regions
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.ownership import Results
+from rcc_dask.workdir.saved_plan import LD_PEOPLE
 
 
 def run(job: Job) -> JobOutputs:
     plan, file = job.plan, job.plan.regions_file
     assert plan.store
     if not file.reuse():
-        people = archives.load(plan.of_trait(next(iter(plan.traits))).file(LD_PEOPLE), dict)
-        store, mapper = job.study.store, partial(map_over, threads=job.threads)
+        people = archives.load(plan.file(LD_PEOPLE, next(iter(plan.studies))), dict)
+        store, mapper = job.loader.store, partial(map_over, threads=job.threads)
         chunks = runs(range(plan.store.parts.n_variants), plan.store.chunk_size)
         save_regions(file, ld_regions(store.chunk, chunks, store.places(), people["rows"], mapper))
     text = load_regions(file).to_csv(sep="\t", header=False, index=False)

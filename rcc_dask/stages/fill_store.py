@@ -23,7 +23,7 @@ from rcc_dask.store.framing import Frames
 from rcc_dask.store.receipts import lock_file, read_receipt, receipt, write_receipt
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.locks import Claim, do_once
-from rcc_dask.workdir.saved_plan import Plan, StorePlan
+from rcc_dask.workdir.saved_plan import SELECTION, StorePlan
 from rcc_dask.workdir.work_files import WorkFile
 
 _TASKS_FOR_WORKERS = 32
@@ -37,7 +37,7 @@ class _Import(NamedTuple):
     store: StorePlan
     n_people: int
     rows: WorkFile
-    selection: WorkFile | None
+    selection: WorkFile | None  # if the store is filtered
     claim: Claim
     stamps: dict[str, list[int]]  # of the source files, if another machine is to read them
 
@@ -61,7 +61,8 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     rows: Rows = load_pickle(plan.file(ROWS))
     n_people = plan.record["cohort"]["people"]
     stamps = {name: plan.stamps[name] for name in store.known_as} if job.client else {}
-    task = _Import(path, store, n_people, plan.file(ROWS), _selection(plan), claim, stamps)
+    selection = plan.file(SELECTION) if store.origin.get("kept") else None
+    task = _Import(path, store, n_people, plan.file(ROWS), selection, claim, stamps)
     variants = range(chunks[0].start, chunks[-1].stop)
     files = [file for file, first in rows.large_files.items() if first in variants]
     # A format's library may have to pass over all that comes before a task's first chunk.
@@ -93,11 +94,6 @@ def _name(rows: Rows, store: StorePlan, file: range) -> str:
     return chunk_file(FEATURES, index) if rows.kind == "features" else chunk_file(RECORDS, index, 1)
 
 
-def _selection(plan: Plan) -> WorkFile | None:
-    """A reference panel has none of its own, and is never filtered."""
-    return None if plan.own else plan.file("selection.npz")
-
-
 def _require_same_source(task: _Import) -> None:
     for name, planned in task.stamps.items():
         if not Path(name).exists() or stamp(Path(name)) != planned:
@@ -126,8 +122,8 @@ def _copy(task: _Import, files: list[range], scratch: Path) -> str:
         return ""
     batches = rows.read(range(files[0].start, files[-1].stop), scratch)
     n_people, sizes = task.n_people, (store.chunk_size, store.parts.chunk_size)
-    if kept := store.origin.get("kept"):
-        assert task.selection
+    if task.selection:
+        kept = store.origin["kept"]
         status = archives.load(task.selection, Selection).status[files[0].start :]
         # A run that repairs the store may have lists that it was not built with.
         reasons = {"extract": Status.NOT_EXTRACTED, "exclude": Status.EXCLUDED}

@@ -2,32 +2,24 @@
 
 import traceback
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
-from importlib import import_module
 from pathlib import Path
 from threading import Lock
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from rcc_dask.errors import InputError, RunError
-from rcc_dask.execution.process import release_memory
 from rcc_dask.execution.worker_checks import guarding
 from rcc_dask.stages.job_records import Failure
 from rcc_dask.workdir.saved_plan import Plan
 
 if TYPE_CHECKING:
-    from rcc_dask.studies.study import Study
+    from rcc_dask.stages.loader import Loader
 
 T = TypeVar("T")
-Maker = Callable[["Study", Any], Callable[[Any], T]]  # sets up a function of one chunk or trait
+Maker = Callable[["Loader", Any], Callable[[Any], T]]  # sets up a function of one chunk or trait
 
-# Imported on demand, as Dask is: a job that only copies results need not wait for them.
-_STUDIES = {
-    "genotypes": ("individual_data", "GenotypeStudy"),
-    "features": ("individual_data", "FeatureStudy"),
-    "sumstats": ("summary_data", "SummaryStudy"),
-}
 # Errors that one trait's data can cause. Out-of-memory and disk errors fail the whole job.
 _TRAIT_ERRORS = (ValueError, ArithmeticError, LookupError, AssertionError)
 _SETTING_UP = Lock()
@@ -43,35 +35,29 @@ class Job:
     batch: str = ""
     shard: int = 0
     part: int = 0
-    whole: "Job | None" = None  # of which this is one group of traits
 
     @cached_property
-    def study(self) -> "Study":
-        return self.whole.study if self.whole else _open_study(self.plan, self.threads)
+    def loader(self) -> "Loader":
+        return _loader(self.plan, self.threads)
 
     @property
     def traits(self) -> list[str]:
         """Those that have not failed. One with variants of its own may not reach this shard."""
         left = (trait for trait in self.plan.batches[self.batch] if trait not in self.failures)
-        return [trait for trait in left if self.shard < self.plan.of_trait(trait).n_shards]
+        return [trait for trait in left if self.shard < self.plan.studies[trait].shards.n_jobs]
 
-    def apart(self) -> Iterator["Job"]:
-        """Yield a job for each group of traits that have the same variants."""
-        plans = self.plan.apart(self.batch)
-
-        def progress(index: int, done: int, total: int) -> None:
-            self.progress(index * total + done, len(plans) * total)
-
-        for index, plan in enumerate(plans):
-            yield replace(self, plan=plan, progress=partial(progress, index), whole=self)
-
-    def over_chunks(
-        self, make: Maker[T], argument: Any, combine: Callable[[list[T]], T] | None = None
+    def map(
+        self,
+        make: Maker[T],
+        argument: Any,
+        items: Sequence[Any],
+        combine: Callable[[list[T]], T] | None = None,
+        progress: Callable[[int, int], None] | None = None,
     ) -> list[T]:
-        """Apply the function `make(study, argument)` to each of the shard's chunks."""
+        """Apply the function `make(loader, argument)` to each item, as a task of its own."""
         function = self._function(make, argument, elsewhere=bool(self.client))
-        chunks = self.plan.shards.chunks(self.shard)
-        return self.run_tasks([partial(function, chunk) for chunk in chunks], combine)
+        job = replace(self, progress=progress) if progress else self
+        return job.run_tasks([partial(function, item) for item in items], combine)
 
     def run_tasks(
         self,
@@ -99,8 +85,8 @@ class Job:
         self.together(function, traits[: len(traits) // 2])
         self.together(function, traits[len(traits) // 2 :])
 
-    def one_by_one(self, make: Maker[None], traits: list[str]) -> None:
-        """Apply `make(study, None)` to each trait, in processes if that pays.
+    def one_by_one(self, step: Callable[["Loader", str], None], traits: list[str]) -> None:
+        """Apply a step to each trait, in processes if that pays.
 
         Such work mostly holds the GIL, so threads would not speed it up.
         """
@@ -108,30 +94,23 @@ class Job:
             return
         from rcc_dask.execution.graphs import each, run_tasks
 
-        workers = min(self.threads, self.plan.trait_processes(len(traits)))
-        function = self._function(_trait_by_trait, make, elsewhere=workers > 1)
+        workers = min(self.threads, self.plan.trait_processes(traits))
+        function = self._function(_with_loader, step, elsewhere=workers > 1)
         tasks = each(_attempt, each(function, traits))
         ends = run_tasks(tasks, threads=workers, progress=self.progress, in_processes=workers > 1)
         self.failures.update({trait: end for trait, end in zip(traits, ends, strict=True) if end})
 
     def _function(self, make: Maker[T], argument: Any, *, elsewhere: bool) -> Callable[[Any], T]:
-        """Return `make(study, argument)`, or a picklable proxy for another process."""
+        """Return `make(loader, argument)`, or a picklable proxy for another process."""
         if elsewhere:
             return _Setup(
                 uuid.uuid4().hex, make, self.plan.layout.plan, self.plan.identity, argument
             )
-        return make(self.study, argument)
+        return make(self.loader, argument)
 
 
-def _trait_by_trait(study: "Study", make: Maker[None]) -> Callable[[str], None]:
-    if not study.plan.own:
-        return make(study, None)
-
-    def by_itself(trait: str) -> None:
-        make(study.of_trait(trait), None)(trait)
-        release_memory()
-
-    return by_itself
+def _with_loader(loader: "Loader", step: Callable[["Loader", str], None]) -> Callable[[str], None]:
+    return partial(step, loader)
 
 
 def _attempt(task: Callable[[], None]) -> Failure | None:
@@ -144,9 +123,11 @@ def _attempt(task: Callable[[], None]) -> Failure | None:
     return None
 
 
-def _open_study(plan: Plan, threads: int) -> "Study":
-    module, name = _STUDIES[plan.study]
-    return getattr(import_module(f"rcc_dask.studies.{module}"), name)(plan, threads)
+def _loader(plan: Plan, threads: int) -> "Loader":
+    """Imported on demand, as Dask is: a job that only copies results need not wait for them."""
+    from rcc_dask.stages.loader import Loader
+
+    return Loader(plan, threads)
 
 
 @dataclass(frozen=True)
@@ -175,6 +156,6 @@ def _set_up(setup: _Setup) -> Callable[[Any], Any]:
             f"A worker does not see this run's plan in {setup.plan_file}. Check that all nodes "
             "share the folder, and that no other run uses it."
         )
-    study = _open_study(plan, 1)
+    loader = _loader(plan, 1)
     threadpool_limits(1)
-    return setup.make(study, setup.argument)
+    return setup.make(loader, setup.argument)

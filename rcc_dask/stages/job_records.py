@@ -107,8 +107,9 @@ def _is_done(plan: Plan, stage: str, job: Wildcards) -> bool:
 def _fingerprint(plan: Plan, stage: str, job: Wildcards) -> str:
     if stage == "cut_blocks":
         return plan.regions_file.fingerprint
+    stage = "reduce" if stage == "publish" else stage
     traits = plan.batches.get(job.get("batch", ""), [])
-    fingerprints = [plan.fingerprints[t].get(stage, plan.fingerprints[t]["reduce"]) for t in traits]
+    fingerprints = [plan.studies[trait].fingerprints.get(stage) for trait in traits]
     return digest(traits, fingerprints)
 
 

@@ -1,38 +1,73 @@
 """Rule marginal: every variant's marginal fit, for one shard and one batch of traits."""
 
 from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
 
+import numpy as np
+import pyarrow as pa
+
+from rcc_dask import records
+from rcc_dask.analysis import steps
+from rcc_dask.execution.graphs import Progress
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.report.tables import marginal_piece
+from rcc_dask.report.tables import for_marginal, marginal_piece
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
-from rcc_dask.studies.study import Study
+from rcc_dask.stages.loader import Loader
+from rcc_dask.studies.variants import Variants
 from rcc_dask.workdir import archives
+
+_SMALL_CHUNK = 2**15  # variants; the store would decode far more than so few to describe them
 
 
 def run(job: Job) -> JobOutputs:
-    return JobOutputs([path for group_job in job.apart() for path in _fit_together(group_job)])
+    plan = job.plan
+    files = {trait: plan.work_file("marginal", trait, job.shard) for trait in job.traits}
+    groups = plan.by_variants(trait for trait, file in files.items() if not file.reuse())
 
-
-def _fit_together(job: Job) -> list[Path]:
-    files = {trait: job.plan.work_file("marginal", trait, job.shard) for trait in job.traits}
-
-    def fit(traits: list[str]) -> None:
-        by_chunk = job.over_chunks(_fitter, (traits, job.plan.shards.variants(job.shard)))
+    def fit(progress: Progress, traits: list[str]) -> None:
+        chunks = plan.studies[traits[0]].shards.chunks(job.shard)
+        by_chunk = job.map(_fitter, (traits, job.shard), chunks, progress=progress)
         for trait, results in zip(traits, zip(*by_chunk, strict=True), strict=True):
             fits, pieces = zip(*results, strict=True)
-            archives.save_joined(files[trait], fits, table=pieces)
+            archives.save_parts(files[trait], fits, table=pieces)
 
-    job.together(fit, [trait for trait, file in files.items() if not file.reuse()])
-    return [files[trait].path for trait in job.traits]
+    def report(group: int, done: int, total: int) -> None:
+        job.progress(group * total + done, len(groups) * total)
+
+    for index, traits in enumerate(groups):
+        job.together(partial(fit, partial(report, index)), traits)
+    return JobOutputs(files[trait].path for trait in job.traits)
 
 
 def _fitter(
-    study: Study, work: tuple[list[str], range]
+    loader: Loader, work: tuple[list[str], int]
 ) -> Callable[[range], list[tuple[Marginal, bytes]]]:
-    traits, shard = work
-    fit_chunk = study.of_trait(traits[0]).fitter(traits, shard)
-    return lambda chunk: [
-        (fit, marginal_piece(rows, header=chunk.start == 0)) for fit, rows in fit_chunk(chunk)
-    ]
+    """Return the function from a chunk to each trait's fit and its rows of the marginal table."""
+    studies, planned = list(map(loader.study, work[0])), loader.plan.studies[work[0][0]]
+    shard = planned.shards.variants(work[1])
+    fit_chunk = steps.fitter(studies, shard, planned.methods, loader.settings.seed)
+    is_small = planned.shards.chunk_size <= _SMALL_CHUNK
+    of_shard = _described(studies[0].variants, shard) if is_small else None
+
+    def fit_and_format(chunk: range) -> list[tuple[Marginal, bytes]]:
+        results = []
+        if of_shard:
+            variants = of_shard[records.within(shard, chunk)]
+        else:
+            variants = _described(studies[0].variants, chunk)
+        for study, fit in zip(studies, fit_chunk(chunk), strict=True):
+            kept = records.select(fit, fit.analysed)
+            columns = study.marginal_columns(kept)
+            piece = marginal_piece(variants.take(fit.analysed), columns, header=chunk.start == 0)
+            # Most of a cohort's variants may be too rare, so the others' numbers are not saved.
+            saved = fit if study.fits_all_variants else replace(kept, status=fit.status)
+            results.append((saved, piece))
+        return results
+
+    return fit_and_format
+
+
+def _described(variants: Variants, rows: range) -> pa.Table:
+    return for_marginal(variants.describe(np.arange(rows.start, rows.stop)))

@@ -23,7 +23,7 @@ def work_paths(plan: Plan) -> Iterator[Path]:
         for job in jobs_of(plan, stage):
             yield (record := record_of(layout, stage, job))
             for trait in plan.batches[job["batch"]] if stage in OF_TRAITS[:-1] else []:
-                yield record.with_name(f"{plan.traits[trait]['folder']}.npz")
+                yield record.with_name(f"{plan.studies[trait].about['folder']}.arrow")
 
 
 class WorkFolder:

@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import pandas as pd
 
+from rcc_dask.analysis.tables import INTERVAL_COLUMNS
 from rcc_dask.errors import InputError
 from rcc_dask.notes import Notes, without_folders
 from rcc_dask.report import tables, wording
@@ -75,7 +76,7 @@ def _page(run: FinishedRun, rows: list[_Row]) -> bytes:
 
 def _columns(run: FinishedRun) -> list[str]:
     """Traits differ in their columns, as binary and quantitative ones do."""
-    names = dict.fromkeys(["trait", *tables.INTERVAL_COLUMNS])
+    names = dict.fromkeys(["trait", *INTERVAL_COLUMNS])
     for trait in run.traits.values():
         with suppress(OSError, ValueError), (trait.folder / "intervals.tsv").open("rb") as stream:
             names |= dict.fromkeys(filter(str.isidentifier, stream.readline().decode().split()))

@@ -34,9 +34,10 @@ def publish(
     plan: Plan, trait: str, known: dict[str, Any] | None, results: Results
 ) -> dict[str, Any]:
     """Return the trait's entry for run.json. If that is `known` and still true, write nothing."""
-    manifest = results.of_trait(plan.traits[trait]["folder"])
+    study = plan.studies[trait]
+    manifest = results.of_trait(study.about["folder"])
     folder, files = manifest.folder, attachments(plan.work_file("reduce", trait))
-    entry = plan.traits[trait] | json.loads(files.pop("findings"))
+    entry = study.about | json.loads(files.pop("findings"))
     if (
         known
         and known["computed"] == entry["computed"]
@@ -46,7 +47,7 @@ def publish(
         )
     ):
         return known
-    shards = range(plan.of_trait(trait).n_shards)
+    shards = range(study.shards.n_jobs)
     fits = (plan.work_file("marginal", trait, shard) for shard in shards)
     contents: dict[str, Iterable[bytes]] = {name: [content] for name, content in files.items()}
     contents["marginal.tsv.gz"] = (piece for file in fits for piece in attached(file, "table"))
@@ -59,4 +60,4 @@ def publish(
     outdated = (name for name in possible_results() if name not in contents)
     manifest.remove(name for name in outdated if not is_among(folder / name, plan.stamps))
     entry["sha256"] = {name: checksum.hexdigest() for name, checksum in checksums.items()}
-    return entry | {"fingerprint": plan.fingerprints[trait]["reduce"], "versions": plan.versions}
+    return entry | {"fingerprint": study.fingerprints["reduce"], "versions": plan.versions}

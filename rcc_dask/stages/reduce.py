@@ -1,7 +1,6 @@
 """Rule reduce: merge the shards' leads, correct each rank by each method, and draw the report."""
 
 import json
-from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -17,38 +16,35 @@ from rcc_dask.report.plot_points import manhattan_points, quantiles, with_full_f
 from rcc_dask.report.tables import as_text
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
-from rcc_dask.studies.study import Study
+from rcc_dask.stages.loader import Loader
 from rcc_dask.workdir import archives
+from rcc_dask.workdir.saved_plan import REPLICATION
 
 _WORTH_RELEASING = 1_000_000  # variants; memory returned to the OS is slow to reallocate
 
 
 def run(job: Job) -> JobOutputs:
     files = {trait: job.plan.work_file("reduce", trait) for trait in job.traits}
-    job.one_by_one(_reducer, [trait for trait, file in files.items() if not file.reuse()])
+    job.one_by_one(_reduce, [trait for trait, file in files.items() if not file.reuse()])
     return JobOutputs(files[trait].path for trait in job.traits)
 
 
-def _reducer(study: Study, _: None) -> Callable[[str], None]:
-    return partial(_reduce, study)
-
-
-def _reduce(study: Study, trait: str) -> None:
-    plan, options, resampled = study.plan, study.plan.options, study.resampled(trait)
+def _reduce(loader: Loader, trait: str) -> None:
+    plan, options, resampled = loader.plan, loader.plan.options, loader.resampled(trait)
     second_study = None
     if options.replication:
-        second_study = archives.load(plan.file("replication.npz"), Replication)
-    results = correct(resampled, options, second_study, study.threads)
+        second_study = archives.load(plan.file(REPLICATION, trait), Replication)
+    results = correct(resampled, options, second_study, loader.threads)
 
     findings = results.findings
-    unread = plan.traits[trait].get("rows_left_out", {})
+    unread = plan.studies[trait].about.get("rows_left_out", {})
     findings["variants"]["left_out"] = unread | findings["variants"]["left_out"]
     record = plan.record_for(trait)
     if options.cuts_blocks:  # the plan could not count them
-        record["blocks"] = findings["blocks"] = study.blocks.counts()
+        record["blocks"] = findings["blocks"] = loader.variants(trait).blocks.counts()
     files = {name: as_text(table).encode() for name, table in results.tables.items()}
     if not options.no_report:
-        content = _report_content(study, trait, record, resampled, results)
+        content = _report_content(loader, trait, record, resampled, results)
         files |= load_page(plan.layout.library_cache).files(content)
     findings["computed"] = datetime.now(UTC).isoformat(timespec="milliseconds")
     file = plan.work_file("reduce", trait)
@@ -56,18 +52,18 @@ def _reduce(study: Study, trait: str) -> None:
 
 
 def _report_content(
-    study: Study, trait: str, record: dict[str, Any], resampled: Resampled, results: TraitResults
+    loader: Loader, trait: str, record: dict[str, Any], resampled: Resampled, results: TraitResults
 ) -> Content:
     main, intervals, ld = resampled.correctors[0], results.tables["intervals.tsv"], resampled.ld
     if len(main.observed.variants) > _WORTH_RELEASING:
         release_memory()
-    places, leads = study.places(), main.prepared.leads
-    r2 = partial(r2_with, resampled.fit.subsample, ld[-1].covariates) if ld else None
+    places, leads = loader.variants(trait).places(), main.prepared.leads
+    r2 = partial(r2_with, loader.fit(trait).subsample, ld[-1].covariates) if ld else None
     plotted = with_full_fits(main.observed, leads, intervals)
     return Content(
         name=trait,
         record=record,
-        trait=study.plan.traits[trait] | results.findings,
+        trait=loader.plan.studies[trait].about | results.findings,
         tables=results.tables,
         manhattan=manhattan_points(places, plotted, leads, results.cutoff),
         is_hit=results.is_hit,

@@ -1,21 +1,22 @@
 """Rule replicates: the leads of every replicate, for one shard and one batch of traits."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
-from rcc_dask.analysis.draws import ReplicateLeads, join_replicates, merge_leads
+from rcc_dask.analysis import steps
+from rcc_dask.analysis.draws import ReplicateLeads, join_replicates
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
-from rcc_dask.studies.saved_draws import load_leads, save_leads
-from rcc_dask.studies.study import Study
+from rcc_dask.stages.loader import Loader
+from rcc_dask.stages.saved_work import load_leads, save_leads
 
 
 def run(job: Job) -> JobOutputs:
-    files, lacking = {}, {}
+    plan, files, lacking = job.plan, {}, {}
     for trait in job.traits:
-        study = job.study.of_trait(trait)
-        draws = study.draws(trait)
-        files[trait] = study.leads_file(trait, job.shard, draws)
+        draws = job.loader.draws(trait)
+        files[trait] = job.loader.leads_file(trait, job.shard, draws)
         if not files[trait].reuse():
             lacking[trait] = draws.replicates
         elif (leads := load_leads(files[trait]).leads) and (
@@ -25,7 +26,9 @@ def run(job: Job) -> JobOutputs:
 
     def draw(traits: list[str]) -> None:
         work = {trait: lacking[trait] for trait in traits}, job.shard
-        [by_trait] = job.over_chunks(_finder, work, partial(_merge, top=job.plan.options.top))
+        n_tasks = max(len(plan.studies[trait].shards.chunks(job.shard)) for trait in traits)
+        merge = partial(steps.merge_each_study, top=plan.options.top)
+        [by_trait] = job.map(_lead_finder, work, range(n_tasks), merge)
         for trait, drawn in zip(traits, by_trait, strict=True):
             if lacking[trait].start:
                 drawn = join_replicates([load_leads(files[trait]), drawn])
@@ -35,11 +38,13 @@ def run(job: Job) -> JobOutputs:
     return JobOutputs(files[trait].path for trait in job.traits)
 
 
-def _finder(
-    study: Study, work: tuple[dict[str, range], int]
-) -> Callable[[range], list[ReplicateLeads]]:
-    return study.lead_finder(*work)
-
-
-def _merge(parts: list[list[ReplicateLeads]], top: int) -> list[ReplicateLeads]:
-    return [merge_leads(trait_parts, top) for trait_parts in zip(*parts, strict=True)]
+def _lead_finder(
+    loader: Loader, work: tuple[dict[str, range], int]
+) -> Callable[[int], list[ReplicateLeads]]:
+    (replicates, shard), studies, draws, passes = work, [], [], []
+    for trait, to_draw in replicates.items():
+        studies.append(loader.study(trait))
+        draws.append(replace(loader.draws(trait), only=to_draw))
+        chunks = loader.plan.studies[trait].shards.chunks(shard)
+        passes.append(draws[-1].second_pass(chunks, loader.fit(trait, [shard])))
+    return steps.lead_finder(studies, draws, passes)

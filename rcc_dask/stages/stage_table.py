@@ -51,14 +51,13 @@ def stages_of(plan: Plan, rule: str) -> list[str]:
 
 
 def cost_of(plan: Plan, rule: str, batch: str | None = None) -> Cost:
-    batch, costs = batch or next(iter(plan.batches)), [Cost(0, 0)]
+    groups = plan.by_variants(plan.batches[batch] if batch else next(iter(plan.batches.values())))
+    costs = [Cost(0, 0)]
     for stage in stages_of(plan, rule):
-        plans = (
-            plan.apart(batch)
-            if stage in OF_TRAITS
-            else [plan] * (plan.imports or stage not in OF_STORE)
-        )
-        each = [STAGES[stage].cost(Costs(group_plan, batch)) for group_plan in plans]
+        if stage in OF_STORE and not plan.imports:
+            continue
+        of_stage = groups if stage in OF_TRAITS else groups[:1]
+        each = [STAGES[stage].cost(Costs(plan, traits)) for traits in of_stage]
         if STAGES[stage].at_once:
             each[0] = each[0]._replace(memory=sum(cost.memory for cost in each))
         costs += each

@@ -1,1 +1,1 @@
-"""A planned study's data, as the stages see it: one class for each kind of study."""
+"""The data that the analysis asks for, from memory or a store: one class for each kind."""

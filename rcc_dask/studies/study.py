@@ -1,177 +1,134 @@
-"""What the stages ask of a study, and the loading that all kinds of study share."""
+"""What the analysis asks of a study: one trait's data on one set of variants."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from rcc_dask import records
-from rcc_dask.analysis.correction import Corrector
-from rcc_dask.analysis.draws import Draws, ReplicateLeads, merge_leads
-from rcc_dask.analysis.examination import as_examined, ld_sample
-from rcc_dask.analysis.results import Resampled
-from rcc_dask.execution.graphs import map_over, sum_over
-from rcc_dask.inputs.block_files import in_regions
+from rcc_dask.inputs.block_files import DEFAULT_WINDOW
+from rcc_dask.inputs.chromosomes import canonical_names, outnumber_humans
 from rcc_dask.ld.between_leads import LeadsLd
-from rcc_dask.ld.scores import LdSample
-from rcc_dask.methods.interface import Observed, Settings
-from rcc_dask.methods.selection import Threshold
-from rcc_dask.models.filters import Selection
+from rcc_dask.ld.scores import LdSample, sample_ld
+from rcc_dask.ld.strong_leads import StrongCalls
+from rcc_dask.methods.interface import Batch, Observed
+from rcc_dask.models import t_distribution
+from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.ranking.blocks import Blocks
-from rcc_dask.ranking.lead_errors import Ranking
-from rcc_dask.store.read import Store
-from rcc_dask.studies import saved_draws
-from rcc_dask.studies.saved_regions import load_regions
-from rcc_dask.workdir import archives
-from rcc_dask.workdir.saved_plan import Plan
-from rcc_dask.workdir.work_files import WorkFile
+from rcc_dask.records import MapOver
+from rcc_dask.studies.variants import Variants
 
-_USUALLY_OUTSIDE = 0.05  # the share of variants in no block of --blocks ld
-
-# From a chunk of variants to each trait's fit, as it is saved, and its rows of the marginal table.
-ChunkFitter = Callable[[range], list[tuple[Marginal, pa.Table]]]
-# From one of the plan's chunks to what each trait's replicates find there.
-ChunkLeadFinder = Callable[[range], list[ReplicateLeads]]
+_MHC = 25_000_000, 35_000_000  # on chromosome 6; wide enough for GRCh37 and GRCh38
 
 
 @dataclass(frozen=True)
-class Study(ABC):
-    plan: Plan
-    threads: int
+class SecondPass:
+    """What is asked of one study's replicates, in some consecutive chunks of its variants."""
 
-    @abstractmethod
-    def fitter(self, traits: list[str], shard: range) -> ChunkFitter: ...
-
-    @abstractmethod
-    def lead_finder(self, replicates: dict[str, range], shard: int) -> ChunkLeadFinder:
-        """`replicates` are those to be drawn, by trait."""
-
-    @abstractmethod
-    def observe(self, trait: str, fit: Marginal, neighbourhoods: np.ndarray) -> Observed: ...
-
-    @abstractmethod
-    def places(self) -> pd.DataFrame | None:
-        """Return every variant's chromosome and position, if they are known."""
-
-    @abstractmethod
-    def lead_results(
-        self, trait: str, fit: Marginal, corrector: Corrector, widening: float
-    ) -> pd.DataFrame:
-        """Return the marginal results of the corrector's leads. `fit` is widened already."""
-
-    @abstractmethod
-    def leads_ld(
-        self, trait: str, fit: Marginal, leads: np.ndarray, merged: ReplicateLeads
-    ) -> list[LeadsLd]:
-        """Return any measure of the strong leads' LD, and then that of all; none without LD."""
-
-    def of_trait(self, trait: str) -> Self:
-        """Return the study of the trait's own variants. Only `lead_finder` does without it."""
-        return replace(self, plan=self.plan.of_trait(trait)) if self.plan.own else self
-
-    def ld_sample(self, observed: Observed, places: pd.DataFrame | None) -> LdSample | None:
-        return ld_sample(observed, places, self.settings.map_over)
-
-    def warnings(self, trait: str, fit: Marginal, leads: np.ndarray) -> list[str]:
-        return []
-
-    @cached_property
-    def store(self) -> Store:
-        planned = self.plan.store
-        assert planned
-        return Store(self.plan.layout.store, planned.key, can_rebuild=bool(planned.known_as))
-
-    @cached_property
-    def selection(self) -> Selection:
-        return archives.load(self.plan.file("selection.npz"), Selection)
-
-    @cached_property
-    def blocks(self) -> Blocks:
-        if self.plan.options.cuts_blocks:  # the plan has windows, as a guide to the costs
-            return in_regions(load_regions(self.plan.regions_file), self.places())
-        return archives.load(self.plan.file("blocks.npz"), Blocks)
-
-    @cached_property
-    def neighbourhoods(self) -> np.ndarray:
-        if self.plan.files["neighbourhoods.npz"] == self.plan.files["blocks.npz"]:
-            return self.blocks.index
-        return archives.load(self.plan.file("neighbourhoods.npz"), Blocks).index
+    chunks: list[range]
+    fit: Marginal  # of those chunks' variants
+    replicates: range
+    seed: int
+    reported: np.ndarray  # every method's observed leads, ascending
+    plain_leads: np.ndarray  # those that were ranked on z
+    refits: bool  # whether a method fits the resampled people again
 
     @property
-    def settings(self) -> Settings:
-        options = self.plan.options
-        ranking = Ranking(options.rank_by, options.scale, options.top)
-        adder, threshold = partial(sum_over, threads=self.threads), Threshold(options.threshold)
-        mapper = partial(map_over, threads=self.threads)
-        return Settings(options.replicates, options.seed, ranking, adder, threshold, mapper)
+    def variants(self) -> range:
+        return range(self.chunks[0].start, self.chunks[-1].stop)
 
-    def whole_fit(self, trait: str) -> Marginal:
-        return self.fit(trait, range(self.plan.n_shards))
 
-    def fit(self, trait: str, shards: Sequence[int]) -> Marginal:
-        """Join the shards' fits. Only the status is read; other fields must be asked for rows."""
-        files = [self.plan.work_file("marginal", trait, shard) for shard in shards]
-        fit = archives.join(files, Marginal)
-        return replace(fit, status=np.concatenate(list(records.pieces(fit.status))))
+@dataclass(frozen=True)
+class ChunkReplicates:
+    # Given True, it covers all the analysed variants, and otherwise only the plain leads.
+    batches: Callable[[bool], Iterable[Batch]]
+    full_fits: FullFits = field(default_factory=FullFits.none)  # of the observed leads
+    strong: StrongCalls = field(default_factory=StrongCalls.none)
 
-    def draws(self, trait: str) -> Draws:
-        file = self.plan.work_file("prior", trait)
-        methods, examination = saved_draws.load_prepared(file), saved_draws.load_examination(file)
-        return Draws(methods, self.blocks.index, self.settings, widening=examination.widening)
 
-    def resampled(self, trait: str) -> Resampled:
-        """Load a trait's fits and prepared methods, and merge its shards' replicates."""
-        options, draws, fit = self.plan.options, self.draws(trait), self.whole_fit(trait)
-        examination = saved_draws.load_examination(self.plan.work_file("prior", trait))
-        if options.self_check:
-            observed = self.observe(trait, fit, self.neighbourhoods)
-        else:  # the LD subsample is large, and only the self-check needs all of it
-            unused: dict[str, Any] = {"subsample": None}
-            observed = self.observe(trait, replace(fit, **unused), self.blocks.index)
-        fit = replace(fit, standard_error=draws.widening * fit.standard_error)
-        merged: list[ReplicateLeads] = []
-        for shard in range(self.plan.n_shards):
-            file = self.leads_file(trait, shard, draws)
-            of_shard = saved_draws.load_leads(file, len(draws.replicates))
-            merged = [merge_leads([*merged, of_shard], options.top)]
-        correctors = draws.correctors(merged[0], as_examined(observed, examination))
+# From a chunk of variants to each study's fit.
+Fitter = Callable[[range], list[Marginal]]
+# From a task's number to its replicates, each with the number of its study. They share cached
+# noise, so each must be used before the next is taken.
+Resampler = Callable[[int], Iterator[tuple[int, ChunkReplicates]]]
 
-        tables: dict[bytes, pd.DataFrame] = {}  # most methods share their leads
-        for corrector in correctors:
-            if (key := corrector.prepared.leads.tobytes()) not in tables:
-                table = self.lead_results(trait, fit, corrector, draws.widening)
-                names = self.blocks.names_of(corrector.prepared.leads, table.variant.to_numpy())
-                tables[key] = table.assign(block=names)
-        leads = correctors[0].prepared.leads
-        return Resampled(
-            fit,
-            correctors,
-            [tables[corrector.prepared.leads.tobytes()] for corrector in correctors],
-            self.leads_ld(trait, fit, leads, merged[0]),
-            examination,
-            self.warnings(trait, fit, leads) + examination.warnings + self._block_warnings(),
-        )
 
-    def _block_warnings(self) -> list[str]:
-        outside, count = self.blocks.outside, len(self.blocks.index)
-        if not self.plan.options.cuts_blocks or outside <= _USUALLY_OUTSIDE * count:
-            return []
-        return [
-            f"{outside:,} of {count:,} variants lie where --blocks ld found no common variants to "
-            "measure LD in. They get windows of 1 Mb."
-        ]
+class Study(ABC):
+    """The two passes take several studies at once, so that they share their reading and noise."""
 
-    def second_pass(self, trait: str, replicates: range, shard: int) -> tuple[Draws, Marginal]:
-        fit = replace(self.fit(trait, [shard]), halves=None)
-        return replace(self.draws(trait), only=replicates), fit
+    variants: Variants
+    fits_all_variants: ClassVar[bool]  # whether a fit has numbers for those left out, too
 
-    def leads_file(self, trait: str, shard: int, draws: Draws) -> WorkFile:
-        """It serves any number of replicates, and any methods that draw the same ones."""
-        made_from = self.plan.fingerprints[trait]["draws"] + saved_draws.signature(draws)
-        return self.plan.work_file("replicates", trait, shard, made_from)
+    @classmethod
+    @abstractmethod
+    def fitter(cls, studies: Sequence[Self], shard: range, split_seed: int | None) -> Fitter:
+        """The studies have the same variants. With a seed, both halves are fitted too."""
+
+    @classmethod
+    @abstractmethod
+    def resampler(cls, studies: Sequence[Self], passes: Sequence[SecondPass]) -> Resampler:
+        """There are as many tasks as the longest of the passes has chunks."""
+
+    @abstractmethod
+    def observe(self, fit: Marginal, neighbourhoods: np.ndarray) -> Observed: ...
+
+    @abstractmethod
+    def marginal_columns(self, fit: Marginal) -> dict[str, np.ndarray]:
+        """Return the columns that a fit of analysed variants adds to their descriptions."""
+
+    @abstractmethod
+    def lead_results(self, leads: np.ndarray, fit: Marginal, full_fits: FullFits) -> pd.DataFrame:
+        """Return the leads' marginal results. `fit` is theirs alone, here and below."""
+
+    @abstractmethod
+    def leads_ld(self, leads: np.ndarray, fit: Marginal, strong: StrongCalls) -> list[LeadsLd]:
+        """Return any measure of the strong leads' LD, and then that of all; none without LD."""
+
+    @abstractmethod
+    def warnings(self, leads: np.ndarray, fit: Marginal, status: np.ndarray) -> list[str]:
+        """`status` is of all the variants."""
+
+    def evidence_of_selection(self, observed: Observed) -> str | None:
+        """Say why the variants seem to be chosen by their results, if only a fit can show it."""
+        return None
+
+    def ld_sample(self, observed: Observed, map_over: MapOver) -> LdSample | None:
+        """Return the variants for the LD score regression, with their LD."""
+        if not observed.correlation or not observed.has_ld.any():
+            return None
+        if (places := self.variants.places()) is None:
+            return None
+        rows = np.flatnonzero(observed.has_ld)
+        located = places.iloc[observed.variants[rows]]
+        chromosome = pd.factorize(located.chromosome)[0].astype(np.int64) << 40
+        order = np.argsort(chromosome + located.position.to_numpy(), kind="stable")
+        megabases = chromosome + located.position.to_numpy() // DEFAULT_WINDOW
+        correlation, for_pcs = observed.correlation, None
+        if observed.in_panel is None:
+            # A cohort's last covariate is the trait. Taking it out would hide its ancestry.
+            for_pcs = correlation.given(correlation.covariates[:, :-1])
+        sample = sample_ld(correlation, rows[order], megabases[order], map_over, for_pcs)
+        in_mhc = _in_human_mhc(places.iloc[observed.variants[sample.rows]])
+        return replace(sample, in_mhc=in_mhc) if in_mhc.any() else sample
+
+    def _marginal_results(self, rows: np.ndarray, fit: Marginal) -> pd.DataFrame:
+        table = self.variants.describe(rows).reset_index(drop=True)
+        table = table.rename(columns={"position": "base_pair_location"})
+        return table.assign(**self.marginal_columns(fit))
+
+
+def estimate_columns(beta: np.ndarray, se: np.ndarray, df: float) -> dict[str, np.ndarray]:
+    z = beta / se
+    p = t_distribution.neg_log_10_p(z, df)
+    return {"beta": beta, "standard_error": se, "z": z, "neg_log_10_p_value": p}
+
+
+def _in_human_mhc(places: pd.DataFrame) -> np.ndarray:
+    """Its LD extends beyond the windows. In another species, the regression only loses 10 Mb."""
+    codes, names = pd.factorize(places.chromosome)
+    spelling = canonical_names(map(str, names))
+    is_sixth = np.array([spelling[str(name)] == "6" for name in names])[codes]
+    is_inside = is_sixth & places.position.between(*_MHC).to_numpy()
+    return is_inside & (not outnumber_humans(spelling.values()))

@@ -54,7 +54,7 @@ def prune(layout: Layout, stages: Iterable[str], needed: Collection[Path]) -> in
 def discard_cached(layout: Layout, stages: Iterable[str]) -> None:
     """Make these stages compute again, when their jobs next run."""
     for stage in stages:
-        _delete(layout, layout.cache.glob(f"*/{stage}-*.npz"))
+        _delete(layout, layout.cache.glob(f"*/{stage}-*.arrow"))
 
 
 def discard_plan_files(layout: Layout) -> None:

@@ -13,11 +13,10 @@ from rcc_dask.store.contents import contents
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.locks import lease
 from rcc_dask.workdir.ownership import Results, is_among, is_of_earlier_release
-from rcc_dask.workdir.saved_plan import Plan
+from rcc_dask.workdir.saved_plan import Plan, shared_counts
 
 Entries = dict[str, dict[str, Any]]  # by trait
 
-_BLOCK_COUNTS = ("count", "variants_outside")
 _OF_WORKFLOW = ("dask", "snakemake", "zarr")  # libraries that change no number
 
 
@@ -27,7 +26,8 @@ def published(plan: Plan) -> Entries:
         name: entry
         for run in _runs(plan)
         for name, entry in run["traits"].items()
-        if name in plan.traits and entry.get("fingerprint") == plan.fingerprints[name]["reduce"]
+        if name in plan.studies
+        and entry.get("fingerprint") == plan.studies[name].fingerprints["reduce"]
     }
 
 
@@ -52,14 +52,14 @@ def add_to_record(plan: Plan, entries: Entries, failed: dict[str, str]) -> None:
             _retire(plan, run, entries, results)
         finished = {
             "inputs": _inputs(plan),
-            "traits": {name: entries[name] for name in plan.traits if name in entries},
+            "traits": {name: entries[name] for name in plan.studies if name in entries},
             "failed_traits": plan.record["failed_traits"] | failed,
             "versions": _versions(plan),
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "earlier_runs": [run for run in earlier if run["traits"]],
         }
-        if plan.options.cuts_blocks:
-            finished["blocks"] = _blocks_of(entries)
+        if plan.options.cuts_blocks and entries:  # the plan could not count them
+            finished["blocks"] = shared_counts([entry["blocks"] for entry in entries.values()])
         manifest.write(layout.record.name, json_bytes(plan.record | finished))
 
 
@@ -91,12 +91,6 @@ def _blank_quotations(run: dict[str, Any]) -> None:
     run["failed_traits"] = {t: blanked(why) for t, why in run.get("failed_traits", {}).items()}
 
 
-def _blocks_of(entries: Entries) -> dict[str, int | None]:
-    """Blocks by LD are counted by each trait. A count that differs between them is null."""
-    counts = {key: {entry["blocks"][key] for entry in entries.values()} for key in _BLOCK_COUNTS}
-    return {key: seen.pop() if len(seen) == 1 else None for key, seen in counts.items()}
-
-
 def _runs(plan: Plan) -> list[dict[str, Any]]:
     try:
         last = read_json(plan.layout.record)
@@ -109,7 +103,7 @@ def _runs(plan: Plan) -> list[dict[str, Any]]:
 
 def _inputs(plan: Plan) -> dict[str, Any]:
     """A large genotype file gets its checksum as it is imported."""
-    inputs = dict(plan.record["inputs"])
+    inputs = dict(plan.inputs)
     if plan.store and (stored := contents(plan.layout.store)):
         for path, file in inputs.items():
             known = stored.checksums.get(plan.store.known_as.get(path, path))

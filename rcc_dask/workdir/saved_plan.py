@@ -1,6 +1,7 @@
 """The plan: what the checks found, how the work is divided into jobs, and where each file goes."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,21 +13,22 @@ from rcc_dask.files import digest, stamp, write_checked_json
 from rcc_dask.notes import Message, summarise, without_folders
 from rcc_dask.options import Options
 from rcc_dask.store.audit import sound_contents
-from rcc_dask.workdir.layout import Layout
+from rcc_dask.workdir.layout import RESULT_FORMAT_VERSION, Layout
 from rcc_dask.workdir.work_files import WorkFile, load_json
 
 ONE_JOB = "all"  # the name of the only batch, when one job does everything
 RESULTS_AT_ONCE = 4_000_000  # variants times traits, in one job's memory
 _WORTH_PROCESSES = 4  # traits
 
+# Files beside the plan
+SELECTION, BLOCKS, NEIGHBOURHOODS = "selection.arrow", "blocks.arrow", "neighbourhoods.arrow"
+COHORT, REPLICATION = "cohort.pickle", "replication.arrow"
+LD_PEOPLE = "ld_people.arrow"  # the store's people in whom --blocks ld seeks its cuts
+
 
 def request_of(options: Options) -> str:
     """Digest what a plan depends on, apart from the input files."""
     return digest(options.without("snakemake"), code_checksum())
-
-
-def _as_messages(saved: list[Any]) -> list[Message]:
-    return [Message(*fields) for fields in saved]
 
 
 class Division(NamedTuple):
@@ -55,50 +57,46 @@ class StorePlan(NamedTuple):
     variant_bytes: int  # about what each takes in the store
 
 
-class OwnPlan(NamedTuple):
-    """What follows from the variants, for a trait that has its own. The fields are `Plan`'s."""
+@dataclass(frozen=True)
+class StudyPlan:
+    """The analysis of one trait. Each file of summary statistics has variants of its own."""
 
-    methods: list[str]
+    about: dict[str, Any]  # what the checks found, for its entry in run.json
+    cohort: dict[str, Any]  # counts of the people and variants
+    blocks: dict[str, int]  # counts too
+    methods: list[str]  # as asked for: the main one, then those compared
     shards: Division
-    simulated_blocks: int
-    files: dict[str, str]
-    files_in: str
-    record: dict[str, Any]
-    messages: list[Message]
+    simulated_blocks: int  # for the block prior's reference table
+    files_in: str  # the folder beside the plan that describes its variants
+    fingerprints: dict[str, str] = field(default_factory=dict)  # by stage
 
 
 @dataclass(frozen=True)
 class Plan:
     options: Options
     request: str
-    study: str  # genotypes, features or sumstats
-    methods: list[str]  # as asked for: the main one, then those compared
+    kind: str  # of all its studies: genotypes, features or sumstats
+    studies: dict[str, StudyPlan]  # by trait
+    store: StorePlan | None
+    inputs: dict[str, dict[str, Any]]  # each file's size and checksum, for run.json
     stamps: dict[str, list[int]]  # of every input file, when it was checked
     checksums: dict[str, str]  # of those that were read
-    store: StorePlan | None
-    shards: Division
-    batches: dict[str, list[str]]  # the traits that share jobs
-    simulated_blocks: int  # for the block prior's reference table
     files: dict[str, str]  # the fingerprint of each file beside the plan
-    fingerprints: dict[str, dict[str, str]]  # for each trait, by stage
-    record: dict[str, Any]  # the start of run.json
-    messages: list[Message]  # those of the record, with what must not be published
+    messages: list[Message]  # with what must not be published
     software: dict[str, str]
-    own: dict[str, OwnPlan] = field(default_factory=dict)  # by trait, for summary statistics
-    files_in: str = ""  # a folder beside the plan
+    batches: dict[str, list[str]] = field(default_factory=dict)  # the traits that share jobs
 
     @classmethod
     def load(cls, path: Path) -> "Plan":
         saved = load_json(path)
         if store := saved["store"]:
             saved["store"] = StorePlan(*store)._replace(parts=Division(*store[2]))
-        saved |= {"options": Options(**saved["options"]), "shards": Division(*saved["shards"])}
-        saved["messages"] = _as_messages(saved["messages"])
-        for trait, fields in saved["own"].items():
-            of_trait = OwnPlan(*fields)
-            saved["own"][trait] = of_trait._replace(
-                shards=Division(*of_trait.shards), messages=_as_messages(of_trait.messages)
-            )
+        saved["options"] = Options(**saved["options"])
+        saved["messages"] = [Message(*fields) for fields in saved["messages"]]
+        saved["studies"] = {
+            trait: StudyPlan(**study | {"shards": Division(*study["shards"])})
+            for trait, study in saved["studies"].items()
+        }
         return cls(**saved)
 
     @classmethod
@@ -111,20 +109,17 @@ class Plan:
 
     def save(self) -> None:
         content = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        content["options"] = vars(self.options)
+        content["studies"] = {trait: vars(study) for trait, study in self.studies.items()}
         for path in (self.layout.last_plan, self.layout.plan):
-            write_checked_json(path, content | {"options": vars(self.options)})
+            write_checked_json(path, content)
 
-    def of_trait(self, trait: str) -> "Plan":
-        """Return the plan that the trait's analysis follows. It may have fewer shards."""
-        if not (trait_plan := self.own.get(trait)):
-            return self
-        record = self.record | trait_plan.record | {"traits": {trait: self.traits[trait]}}
-        alone: dict[str, Any] = {"batches": {self.batch_of[trait]: [trait]}, "record": record}
-        return replace(self, own={}, **trait_plan._asdict() | alone)
-
-    def apart(self, batch: str) -> list["Plan"]:
-        """Return a plan for each group of the batch's traits that have the same variants."""
-        return list(map(self.of_trait, self.batches[batch])) if self.own else [self]
+    def by_variants(self, traits: Iterable[str]) -> list[list[str]]:
+        """Group the traits that have the same variants."""
+        groups = defaultdict(list)
+        for trait in traits:
+            groups[self.studies[trait].files_in].append(trait)
+        return list(groups.values())
 
     def answers(self, request: str) -> bool:
         """Whether replanning would change nothing, unless there are new input files."""
@@ -154,7 +149,7 @@ class Plan:
 
     @cached_property
     def identity(self) -> str:
-        return digest(self.request, self.stamps, self.fingerprints)
+        return digest(self.request, self.stamps, [s.fingerprints for s in self.studies.values()])
 
     def _fits_store(self) -> bool:
         if not self.store:
@@ -175,14 +170,10 @@ class Plan:
         assert self.options.out
         return Layout(Path(self.options.out), self.options.store)
 
-    @property
-    def traits(self) -> dict[str, dict[str, Any]]:
-        """What the checks recorded of each."""
-        return self.record["traits"]
-
-    @property
+    @cached_property
     def n_shards(self) -> int:
-        return self.shards.n_jobs
+        """Those of the largest study. Others do not reach the last."""
+        return max(study.shards.n_jobs for study in self.studies.values())
 
     @property
     def n_parts(self) -> int:
@@ -192,11 +183,11 @@ class Plan:
     def is_one_job(self) -> bool:
         return ONE_JOB in self.batches
 
-    def trait_processes(self, n_traits: int) -> int:
+    def trait_processes(self, traits: Sequence[str]) -> int:
         """Count the processes that may each hold a trait's results for all the variants."""
-        if n_traits < _WORTH_PROCESSES:
+        if len(traits) < _WORTH_PROCESSES:
             return 1
-        return max(RESULTS_AT_ONCE // self.shards.n_variants, 1)
+        return max(RESULTS_AT_ONCE // max(self.studies[t].shards.n_variants for t in traits), 1)
 
     @cached_property
     def batch_of(self) -> dict[str, str]:
@@ -205,7 +196,22 @@ class Plan:
     @cached_property
     def trait_in(self) -> dict[str, str]:
         """By the name of its folder."""
-        return {about["folder"]: trait for trait, about in self.traits.items()}
+        return {study.about["folder"]: trait for trait, study in self.studies.items()}
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """The start of run.json."""
+        studies = self.studies.values()
+        return {
+            "format_version": RESULT_FORMAT_VERSION,
+            "study": self.kind,
+            "config": self.options.without("snakemake", "dask"),
+            "seed": self.options.seed,
+            "inputs": self.inputs,
+            "cohort": shared_counts([study.cohort for study in studies]),
+            "blocks": shared_counts([study.blocks for study in studies]),
+            "traits": {trait: study.about for trait, study in self.studies.items()},
+        } | self.for_publication(self.messages)
 
     @property
     def record_in_full(self) -> dict[str, Any]:
@@ -214,8 +220,10 @@ class Plan:
 
     def record_for(self, trait: str) -> dict[str, Any]:
         """Return the parts of the record that bear on one trait, without the others' messages."""
-        shared = {key: self.record[key] for key in ("study", "config", "cohort", "blocks")}
-        return shared | self.for_publication(self._messages_by[None] + self._messages_by[trait])
+        study = self.studies[trait]
+        shared = {key: self.record[key] for key in ("study", "config")}
+        messages = self.for_publication(self._messages_by[None] + self._messages_by[trait])
+        return shared | {"cohort": study.cohort, "blocks": study.blocks} | messages
 
     def for_publication(self, messages: list[Message]) -> dict[str, Any]:
         """Return the record's texts, without the folders of the user's files."""
@@ -236,28 +244,43 @@ class Plan:
             by_trait[message.trait].append(message)
         return by_trait
 
-    def file(self, name: str) -> WorkFile:
-        return WorkFile(self.layout.plan.parent / self.files_in / name, self.files[name])
+    def file(self, name: str, trait: str | None = None) -> WorkFile:
+        """Return a file beside the plan. Given a trait, it is one about that trait's variants."""
+        name = str(Path(self.studies[trait].files_in, name)) if trait else name
+        return WorkFile(self.layout.plan.parent / name, self.files[name])
+
+    def design(self, trait: str) -> WorkFile:
+        return self.file(design_file(self.studies[trait].about["folder"]), trait)
 
     @property
     def regions_file(self) -> WorkFile:
         """Of --blocks ld. It is the same for every trait."""
-        fingerprint = self.fingerprints[next(iter(self.traits))]["cut_blocks"]
-        cached = self.layout.cache / self.layout.blocks.name / f"{fingerprint}.npz"
-        return WorkFile(self.layout.output("cut_blocks") / "regions.npz", fingerprint, cached)
-
-    def design(self, trait: str) -> WorkFile:
-        return self.file(f"designs/{self.traits[trait]['folder']}.npz")
+        fingerprint = next(iter(self.studies.values())).fingerprints["cut_blocks"]
+        cached = self.layout.cache / self.layout.blocks.name / f"{fingerprint}.arrow"
+        return WorkFile(self.layout.output("cut_blocks") / "regions.arrow", fingerprint, cached)
 
     def work_file(
         self, stage: str, trait: str, shard: int | None = None, fingerprint: str | None = None
     ) -> WorkFile:
         """Return what a stage makes for a trait, under the planned fingerprint or another."""
-        fingerprint = digest(stage, fingerprint or self.fingerprints[trait][stage], shard)
-        name, shards = self.traits[trait]["folder"], {} if shard is None else {"shard": shard}
+        study = self.studies[trait]
+        fingerprint = digest(stage, fingerprint or study.fingerprints[stage], shard)
+        name, shards = study.about["folder"], {} if shard is None else {"shard": shard}
         folder = self.layout.output(stage, batch=self.batch_of[trait], **shards)
-        cached = self.layout.cache / name / f"{stage}-{fingerprint}.npz"
-        return WorkFile(folder / f"{name}.npz", fingerprint, cached)
+        cached = self.layout.cache / name / f"{stage}-{fingerprint}.arrow"
+        return WorkFile(folder / f"{name}.arrow", fingerprint, cached)
+
+
+def design_file(folder: str) -> str:
+    return f"designs/{folder}.arrow"
+
+
+def shared_counts(counts: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """A count that differs between the studies is null, and is given for each."""
+    return {
+        name: value if all(other[name] == value for other in counts) else None
+        for name, value in counts[0].items()
+    }
 
 
 def last_plan(layout: Layout) -> Plan | None:

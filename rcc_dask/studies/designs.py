@@ -112,3 +112,16 @@ def _scores_are_normal(design: Design, filters: Filters) -> bool:
     squares = residuals * residuals
     skew, kurtosis = np.mean(squares * residuals), np.mean(squares * squares) - 3
     return abs(skew) <= _MOST_SKEW * carriers**0.5 and abs(kurtosis) <= _MOST_KURTOSIS * carriers
+
+
+@dataclass(frozen=True)
+class TraitValues:
+    """What is saved of a design, which takes ten times the space and is quickly rebuilt."""
+
+    model: str
+    numbers: np.ndarray  # NaN for everyone who is left out
+    predictions: np.ndarray | None = None
+
+    def design(self, cohort: Cohort) -> Design:
+        kind = TraitKind(self.model, self.numbers)
+        return design_trait("", kind, cohort, Notes(), predictions=self.predictions)[0]

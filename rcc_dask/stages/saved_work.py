@@ -1,7 +1,12 @@
-"""How a trait's prepared methods, and its replicates' leads, are kept in work files."""
+"""How the results of the steps are kept in work files."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import Prepared
@@ -12,12 +17,34 @@ from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.inflation import Inflation
 from rcc_dask.models.full_fit import FullFits
+from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.leads import Leads
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.work_files import WorkFile
 
 
-def save_prepared(file: WorkFile, methods: list[Prepared], examination: Examination) -> None:
+def save_regions(file: WorkFile, regions: pd.DataFrame) -> None:
+    columns = {name: regions[name].to_numpy() for name in ("start", "stop")}
+    archives.save(file, {"chromosome": regions.chromosome.to_numpy(str), **columns})
+
+
+def load_regions(file: WorkFile) -> pd.DataFrame:
+    return pd.DataFrame(archives.load(file, dict))
+
+
+def load_fit(files: Sequence[WorkFile]) -> Marginal:
+    """Join the shards' fits. Only the status is read; other fields must be asked for rows."""
+    stored: dict[str, Any] = archives.open_lazily(files)
+    status = np.concatenate(list(records.pieces(stored.pop("status"))))
+    fit = Marginal(status, **stored)
+    if len(fit.beta) < len(status):  # only the analysed variants' numbers were saved
+        analysed = fit.analysed
+        for rows in stored.values():
+            rows.scatter(analysed, len(status))
+    return fit
+
+
+def save_prepared(file: WorkFile, methods: Sequence[Prepared], examination: Examination) -> None:
     choices = json.dumps([vars(prepared.choice) for prepared in methods]).encode()
     parts = [{"leads": prepared.leads, **prepared.state} for prepared in methods]
     archives.save_list(

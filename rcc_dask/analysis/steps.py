@@ -1,0 +1,146 @@
+"""The analysis, in four steps: fit, prepare, resample and correct.
+
+`analyse` takes them in one process. The workflow's stages take one each, and save its result.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rcc_dask import records
+from rcc_dask.analysis.correction import prepare_methods
+from rcc_dask.analysis.draws import Draws, ReplicateLeads, merge_leads
+from rcc_dask.analysis.examination import Examination, as_examined, examine
+from rcc_dask.analysis.results import Resampled
+from rcc_dask.execution.graphs import each, map_over, run_tasks, sum_over
+from rcc_dask.methods.interface import Settings
+from rcc_dask.methods.selection import Threshold
+from rcc_dask.methods.table import fits_halves
+from rcc_dask.models.filters import count_variants
+from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.options import Options
+from rcc_dask.ranking.lead_errors import Ranking
+from rcc_dask.studies.study import Fitter, SecondPass, Study
+
+
+def settings_of(options: Options, threads: int | None = None) -> Settings:
+    """Without a number of threads, Dask's own settings apply."""
+    return Settings(
+        options.replicates,
+        options.seed,
+        Ranking(options.rank_by, options.scale, options.top),
+        partial(sum_over, threads=threads),
+        Threshold(options.threshold),
+        partial(map_over, threads=threads) if threads else map,
+    )
+
+
+def analyse(
+    study: Study,
+    methods: Sequence[str],
+    settings: Settings,
+    chunk_size: int = 2048,
+    *,
+    inflation: str | None = None,
+    on_selection: Callable[[str], None] = lambda evidence: None,
+) -> Resampled:
+    """`results.correct` turns what this returns into tables, at any level."""
+    everything = range(len(study.variants.selection.status))
+    chunks = records.runs(everything, chunk_size)
+    fit_chunk = fitter([study], everything, methods, settings.seed)
+    fit = records.concatenate([fits[0] for fits in run_tasks(each(fit_chunk, chunks))])
+    draws, examination = prepare(study, fit, methods, settings, inflation, on_selection)
+    find_leads = lead_finder([study], [draws], [draws.second_pass(chunks, fit)])
+    combine = partial(merge_each_study, top=settings.ranking.top)
+    [[merged]] = run_tasks(each(find_leads, range(len(chunks))), combine=combine)
+    return reduce(study, fit, draws, examination, merged)
+
+
+def fitter(studies: Sequence[Study], shard: range, methods: Sequence[str], seed: int) -> Fitter:
+    """Step 1: return the function that fits a chunk of the shard, for studies that share it."""
+    return studies[0].fitter(studies, shard, seed if fits_halves(methods) else None)
+
+
+def prepare(
+    study: Study,
+    fit: Marginal,
+    methods: Sequence[str],
+    settings: Settings,
+    inflation: str | None,
+    on_selection: Callable[[str], None],
+) -> tuple[Draws, Examination]:
+    """Step 2: check all the estimates, rank them, and fit each method to them.
+
+    `on_selection` is given any evidence that the variants were chosen by their results.
+    """
+    count_variants(fit.status, "the trait")  # which refuses a study that has none left
+    observed = study.observe(fit, study.variants.neighbourhoods)
+    if evidence := study.evidence_of_selection(observed):
+        on_selection(evidence)
+        observed = replace(observed, is_cut=True)
+    examination = examine(fit, observed, study.ld_sample(observed, settings.map_over), inflation)
+    blocks = study.variants.blocks.index
+    prepared = prepare_methods(methods, as_examined(observed, examination), blocks, settings)
+    return Draws(prepared, blocks, settings, widening=examination.widening), examination
+
+
+def lead_finder(
+    studies: Sequence[Study], draws: Sequence[Draws], passes: Sequence[SecondPass]
+) -> Callable[[int], list[ReplicateLeads]]:
+    """Step 3: return the function from a task's number to each study's leads in each replicate."""
+    resample = studies[0].resampler(studies, passes)
+
+    def find_leads(task: int) -> list[ReplicateLeads]:
+        by_study: list[list[ReplicateLeads]] = [[] for _ in studies]
+        for index, replicates in resample(task):
+            by_study[index].append(draws[index].find(replicates))
+        return [merge_leads(parts, draws[0].settings.ranking.top) for parts in by_study]
+
+    return find_leads
+
+
+def merge_each_study(tasks: list[list[ReplicateLeads]], top: int) -> list[ReplicateLeads]:
+    return [merge_leads(parts, top) for parts in zip(*tasks, strict=True)]
+
+
+def reduce(
+    study: Study,
+    fit: Marginal,
+    draws: Draws,
+    examination: Examination,
+    merged: ReplicateLeads,
+    *,
+    with_ld: bool = True,
+) -> Resampled:
+    """Step 4: from the merged replicates to each lead's errors, which `results.correct` applies.
+
+    The LD subsample is large, and of what follows only the self-check needs it `with_ld`.
+    """
+    blocks = study.variants.blocks
+    if with_ld:
+        observed = study.observe(fit, study.variants.neighbourhoods)
+    else:
+        unused: dict[str, Any] = {"subsample": None}
+        observed = study.observe(replace(fit, **unused), blocks.index)
+    correctors = draws.correctors(merged, as_examined(observed, examination))
+
+    def fit_of(leads: np.ndarray) -> Marginal:
+        lead_fit = records.select(fit, leads)
+        return replace(lead_fit, standard_error=draws.widening * lead_fit.standard_error)
+
+    tables = {}  # most methods share their leads
+    for corrector in correctors:
+        if (key := (leads := corrector.prepared.leads).tobytes()) not in tables:
+            table = study.lead_results(leads, fit_of(leads), corrector.full_fits)
+            tables[key] = table.assign(block=blocks.names_of(leads, table.variant.to_numpy()))
+    main_fit = fit_of(leads := correctors[0].prepared.leads)
+    return Resampled(
+        correctors,
+        [tables[corrector.prepared.leads.tobytes()] for corrector in correctors],
+        study.leads_ld(leads, main_fit, merged.strong),
+        study.warnings(leads, main_fit, fit.status) + examination.warnings,
+        {"variants": count_variants(fit.status, "the trait")} | examination.findings(),
+    )
