@@ -8,7 +8,8 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from studies import by_bin, judge_matrix, run_studies
+from simulation.scoring import judge_matrix
+from studies import by_bin, run_studies
 
 # Features, samples, and the correlation that one shared factor gives every pair of features.
 CASES = [

@@ -8,10 +8,11 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-import gwas_coverage
 import numpy as np
 import pandas as pd
-from studies import by_bin, judge, run_studies
+from simulation import gwas
+from simulation.scoring import judge
+from studies import by_bin, run_studies
 
 from rcc_dask.analysis.in_memory import analyse
 from rcc_dask.execution.graphs import sum_over
@@ -31,9 +32,9 @@ NAMES = [
 def study(options: argparse.Namespace, panel, index: int) -> pd.DataFrame:
     rng, tables = np.random.default_rng([options.seed, index]), []
     genotypes = panel.draw_people(rng, options.people)
-    matrix = gwas_coverage.as_matrix(genotypes)
-    architectures = gwas_coverage.STANDARD
-    for name, design, truth in gwas_coverage.draw_traits(rng, panel, genotypes, architectures):
+    matrix = gwas.as_matrix(genotypes)
+    architectures = gwas.STANDARD
+    for name, design, truth in gwas.draw_traits(rng, panel, genotypes, architectures):
         seed = int(rng.integers(2**31))
         settings = Settings(options.replicates, seed, Ranking(top=100), sum_over)
         table = judge(analyse(matrix, design, NAMES, settings, buckets=512), NAMES, truth)
@@ -59,7 +60,7 @@ def main() -> None:
     parser.add_argument("--cores", type=int)
     options = parser.parse_args()
 
-    panel = gwas_coverage.read_panel(options.panel, options.blocks)
+    panel = gwas.read_panel(options.panel, options.blocks)
     results = run_studies(partial(study, options, panel), options.studies, options.cores)
     everywhere = (
         results.groupby("method").coverage.transform(lambda held: held.notna().mean()) > 0.5

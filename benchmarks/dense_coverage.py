@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from dense import judging, traits
-from dense.genome import Genome, coalescent_regions, real_regions
-from dense.picture import plot
-from dense.summaries import PANEL_PEOPLE, WithPanel, cut_by_ld, draw_panel, without_panel
+from dense_plot import plot
+from simulation.dense import judging, traits
+from simulation.dense.genome import Genome, coalescent_regions, real_regions
+from simulation.dense.summaries import PANEL_PEOPLE, WithPanel, cut_by_ld, draw_panel, without_panel
 from studies import by_bin, run_studies
 
 from rcc_dask.execution.graphs import sum_over

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from dense import judging, traits
-from dense.genome import Genome, real_regions
+from simulation.dense import judging, traits
+from simulation.dense.genome import Genome, real_regions
 from studies import by_bin, run_studies
 
 from rcc_dask.analysis.in_memory import Matrix, analyse

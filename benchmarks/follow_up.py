@@ -13,10 +13,10 @@ from pathlib import Path
 import dense_coverage
 import numpy as np
 import pandas as pd
-from dense import traits
-from dense.genome import Genome
-from dense.summaries import PANEL_PEOPLE, WithPanel, draw_panel, without_panel
 from scipy import special
+from simulation.dense import traits
+from simulation.dense.genome import Genome
+from simulation.dense.summaries import PANEL_PEOPLE, WithPanel, draw_panel, without_panel
 from studies import run_studies
 
 from rcc_dask.analysis.correction import Corrector, Prepared

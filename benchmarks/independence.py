@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from bed_reader import open_bed, to_bed
-from dense import judging, traits
-from dense.genome import Genome, coalescent_regions, real_regions
-from dense.summaries import PANEL_PEOPLE, cut_by_ld
+from simulation.dense import judging, traits
+from simulation.dense.genome import Genome, coalescent_regions, real_regions
+from simulation.dense.summaries import PANEL_PEOPLE, cut_by_ld
 from studies import run_studies
 
 from rcc_dask.ld.between_leads import LeadsLd

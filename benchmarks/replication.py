@@ -12,54 +12,9 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import gwas_coverage
-import numpy as np
 import pandas as pd
+from simulation import gwas, replication
 from studies import run_studies
-
-from rcc_dask.analysis.in_memory import analyse
-from rcc_dask.execution.graphs import sum_over
-from rcc_dask.methods.interface import Settings
-from rcc_dask.methods.prediction import CHANCES, Forecast
-from rcc_dask.methods.selection import GENOME_WIDE
-from rcc_dask.ranking.lead_errors import Ranking
-
-SIZES = (0.25, 1)  # of the replication, as a share of the first study
-
-
-def study(
-    options: argparse.Namespace, panel, index: int, kinds=gwas_coverage.STANDARD
-) -> pd.DataFrame:
-    rng, tables = np.random.default_rng([options.seed, index]), []
-    genotypes = panel.draw_people(rng, options.people)
-    matrix = gwas_coverage.as_matrix(genotypes)
-    for name, design, truth in gwas_coverage.draw_traits(rng, panel, genotypes, kinds):
-        settings = Settings(options.replicates, index, Ranking(top=100), sum_over)
-        analysis = analyse(matrix, design, ["auto"], settings, buckets=512)
-        [corrector] = analysis.correctors
-        leads = corrector.prepared.leads
-        beta, se = analysis.fit.beta[leads], analysis.fit.standard_error[leads]
-        ours = Forecast(corrector.truths(CHANCES, corrector.at(0.9), 0.9), np.sign(beta), 0.05)
-        naive = Forecast(beta[None], np.sign(beta), 0.05)
-        for size in SIZES:
-            new_se = se / np.sqrt(size)
-            new = rng.normal(truth[leads], new_se)
-            lower, upper = ours.interval(new_se, 0.9)
-            columns = {"observed": ours.replicated(new, new_se), "predicted": ours.power(new_se)}
-            columns |= {"naive": naive.power(new_se), "inside": (lower <= new) & (new <= upper)}
-            table = pd.DataFrame(columns).assign(causal=name, size=size, count=1)
-            groups = {"hits": table[abs(beta / se) > GENOME_WIDE], "top 10": table.head(10)}
-            tables += [own.assign(leads=key) for key, own in (groups | {"top 100": table}).items()]
-    return pd.concat(tables)
-
-
-def summarise(results: pd.DataFrame) -> pd.DataFrame:
-    sums = results.groupby(["causal", "size", "leads"], sort=False).sum()
-    return sums[["count", "observed"]].assign(
-        predicted=sums.predicted / sums.observed,
-        naive=sums.naive / sums.observed,
-        inside=sums.inside / sums["count"],
-    )
 
 
 def bmi_halves(file: Path, half: int) -> pd.DataFrame:
@@ -86,10 +41,16 @@ def main() -> None:
     if options.bmi:
         table = pd.concat(bmi_halves(options.bmi, half) for half in (1, 2))
     else:
-        panel = gwas_coverage.read_panel(options.panel, options.blocks)
-        table = summarise(
-            run_studies(partial(study, options, panel), options.studies, options.cores)
+        panel = gwas.read_panel(options.panel, options.blocks)
+        study = partial(
+            replication.study,
+            panel=panel,
+            architectures=gwas.STANDARD,
+            people=options.people,
+            replicates=options.replicates,
+            seed=options.seed,
         )
+        table = replication.summarise(run_studies(study, options.studies, options.cores))
         print("predicted and naive are multiples of the observed number")
     print(table.round(3).to_string())
 

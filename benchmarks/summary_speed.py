@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from dense import traits
-from dense.genome import MEGABASE, Genome, coalescent_regions, real_regions
 from isal import igzip
+from simulation.dense import traits
+from simulation.dense.genome import MEGABASE, Genome, coalescent_regions, real_regions
 from timing import RCC_DASK, measure, print_stages
 
 from rcc_dask import simulate

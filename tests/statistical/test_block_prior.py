@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 import dask
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
-from dense import judging
-from dense.summaries import PANEL_PEOPLE, WithPanel, as_fit, draw_panel, without_panel
 from helpers import Study, assert_same_table
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
+from simulation.dense import judging, small, traits
+from simulation.dense.summaries import PANEL_PEOPLE, WithPanel, as_fit, draw_panel, without_panel
 
 from rcc_dask.analysis.in_memory import analyse_summary
 from rcc_dask.errors import InputError
@@ -53,9 +52,9 @@ def summarise(correctors, studies):
 
 @pytest.mark.slow
 def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
-    genome = dense_study.genome(20)
+    genome = small.genome(20)
     panel = draw_panel(genome, np.random.default_rng(0))
-    studies = [dense_study.draw(genome, "sparse", seed) for seed in range(30)]
+    studies = [small.draw(genome, "sparse", seed) for seed in range(30)]
     default = WithPanel(genome, studies[0], panel, SETTINGS)
     assert default.choice.method == "block-prior" and not default.examination.warnings
 
@@ -79,7 +78,7 @@ def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
 
 def independent_blocks(z, blocks, settings=SETTINGS):
     ones = np.ones(len(z))
-    study = dense_study.traits.Study(z, z, ones, ones)
+    study = traits.Study(z, z, ones, ones)
     return analyse_summary(as_fit(study), 0, blocks, ["auto"], settings).correctors[0]
 
 

@@ -3,19 +3,16 @@
 Bounds leave about three standard errors, taken across studies since ranks within one are alike.
 """
 
-import argparse
+from functools import partial
 
-import biobank_coverage
 import dask
-import gwas_coverage
 import numpy as np
 import pandas as pd
-import paper
 import pytest
-import summary_coverage
 from helpers import analyse
 from scipy import stats
-from studies import judge_matrix
+from simulation import biobank, gwas, paper, sumstats
+from simulation.scoring import judge_matrix
 
 NAIVE_WIDTH = 3.29  # in standard errors
 
@@ -48,17 +45,21 @@ def assert_fails(results, query, below=0.85):
     assert coverage_range(results, query)[1] < below, query
 
 
-def test_gwas_with_ld(monkeypatch):
+def test_gwas_with_ld():
     architectures = {
         "none": (0, lambda rng, f: 0),
         "polygenic": (200, lambda rng, f: rng.normal(size=len(f))),
     }
-    monkeypatch.setattr(gwas_coverage, "STANDARD", architectures)
-    monkeypatch.setattr(gwas_coverage, "BLOCK_SIZE", 20)
-    options = argparse.Namespace(seed=1, people=1000, replicates=200, buckets=256, unseen=False)
-    options.methods = ["auto", "oracle"]
-    panel = gwas_coverage.read_panel(None, 150)
-    results = repeat(lambda index: gwas_coverage.study(options, panel, index), 40)
+    study = partial(
+        gwas.study,
+        panel=gwas.read_panel(None, 150, block_size=20),
+        architectures=architectures,
+        methods=["auto", "oracle"],
+        people=1000,
+        replicates=200,
+        buckets=256,
+    )
+    results = repeat(study, 40)
 
     for name in architectures:
         top = f"architecture == '{name}' and level == 0.9 and rank <= 10"
@@ -73,21 +74,34 @@ def test_gwas_with_ld(monkeypatch):
 @pytest.mark.parametrize("scenario", ["1% cases", "sibling pairs"])
 @pytest.mark.slow
 def test_diseases_and_relatives(scenario):
-    sizes = "--people 6000 --blocks 100 --block-size 10 --replicates 200 --buckets 256"
-    options = biobank_coverage.parse([*sizes.split(), "--architectures", "sparse"])
-    results = repeat(lambda index: biobank_coverage.study(options, scenario, index), 80)
+    study = partial(
+        biobank.study,
+        scenario,
+        architectures=["sparse"],
+        methods=["auto"],
+        people=6000,
+        n_blocks=100,
+        block_size=10,
+        replicates=200,
+        bucket_counts=[256],
+    )
+    results = repeat(study, 80)
     assert_fails(results, "method == 'naive' and 5 < rank <= 30", below=0.7)
     # Where hits give way to noise, an honest interval is wider than the naive one.
     assert_holds(results, "method == 'auto' and rank <= 5", widest=1.55)
     assert_holds(results, "method == 'auto' and 5 < rank <= 30")
 
 
-def test_summary_statistics_with_dense_ld(monkeypatch):
-    sparse = {"sparse": (10, lambda rng, f: rng.normal(0, 6, len(f)))}
-    monkeypatch.setattr(gwas_coverage, "STANDARD", sparse)
-    options = summary_coverage.parse(["--people", "1000", "--replicates", "200", "--all"])
-    panel = summary_coverage.made_dense(gwas_coverage.read_panel(None, 30))
-    results = repeat(lambda index: summary_coverage.study(options, panel, index), 30)
+def test_summary_statistics_with_dense_ld():
+    study = partial(
+        sumstats.study,
+        panel=sumstats.made_dense(gwas.read_panel(None, 30)),
+        architectures={"sparse": (10, lambda rng, f: rng.normal(0, 6, len(f)))},
+        analyses=sumstats.USUAL | sumstats.OTHERS,
+        people=1000,
+        replicates=200,
+    )
+    results = repeat(study, 30)
     assert_fails(results, "method == 'naive' and rank > 5", below=0.7)
     for method in ("panel", "panel with 65% of the variants"):
         assert_holds(results, f"method == '{method}'")

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from dense_study import genome, write_people, write_traits
 from helpers import analyse, plink
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from simulation.dense.small import genome, write_people, write_traits
 
 from rcc_dask.ld import clumping
 from rcc_dask.ld.between_leads import LeadsLd, r2_with

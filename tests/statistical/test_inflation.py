@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-import structure
-from dense.summaries import PANEL_PEOPLE, as_fit, draw_panel
 from helpers import Study, analyse, assert_same_table
 from scipy import stats
+from simulation import structure
+from simulation.dense import small
+from simulation.dense.summaries import PANEL_PEOPLE, as_fit, draw_panel
 
 from rcc_dask import simulate
 from rcc_dask.analysis.examination import examine, ld_sample
@@ -28,9 +28,9 @@ from rcc_dask.workdir.layout import demo_options
 
 class Measured:
     def __init__(self):
-        self.genome = genome = dense_study.genome(30)
+        self.genome = genome = small.genome(30)
         self.panel = draw_panel(genome, np.random.default_rng(0))
-        fit = as_fit(dense_study.draw(genome, "none", 0), self.panel)
+        fit = as_fit(small.draw(genome, "none", 0), self.panel)
         self.observed = observe_summary(fit, PANEL_PEOPLE, genome.blocks, genome.blocks)
         self.sample = ld_sample(self.observed, genome.variants())
 
@@ -47,7 +47,7 @@ def measured():
     ("intercept", "warning"), [(0.7, "genomic control"), (1, None), (1.5, "Confounding")]
 )
 def test_the_intercept_is_the_noises_variance(measured, intercept, warning):
-    studies = (dense_study.draw(measured.genome, "moderate", seed, intercept) for seed in range(16))
+    studies = (small.draw(measured.genome, "moderate", seed, intercept) for seed in range(16))
     found = [measured.of(study.z) for study in studies]
     table = pd.DataFrame(found)
     estimates = table.ld_score_intercept
@@ -59,7 +59,7 @@ def test_the_intercept_is_the_noises_variance(measured, intercept, warning):
 
 def test_a_highly_polygenic_trait_gets_no_warning(measured):
     for seed in range(8):
-        found = measured.of(dense_study.draw(measured.genome, "height", seed).z)
+        found = measured.of(small.draw(measured.genome, "height", seed).z)
         assert found.lambda_gc > 1.1 and not found.warnings()
 
 
@@ -221,7 +221,7 @@ def test_the_demo_shows_no_inflation(tmp_path):
 
 
 def test_scores_and_regression_against_plain_ones(measured):
-    sample, z = measured.sample, dense_study.draw(measured.genome, "bmi", 0).z
+    sample, z = measured.sample, small.draw(measured.genome, "bmi", 0).z
     first = sample.window == 0
     near = measured.genome.blocks <= 1
     calls = stats.zscore(packing.unpack(measured.panel[near], PANEL_PEOPLE).astype(float), axis=1)
@@ -241,10 +241,10 @@ def test_scores_and_regression_against_plain_ones(measured):
 
 
 def test_a_panel_of_another_ancestry_is_noticed_without_frequencies():
-    genome = dense_study.genome(8)
+    genome = small.genome(8)
     for foreign in (False, True):
         panel = draw_panel(genome, np.random.default_rng(0), foreign=foreign)
-        fit = as_fit(dense_study.draw(genome, "bmi", 0), panel)
+        fit = as_fit(small.draw(genome, "bmi", 0), panel)
         observed = observe_summary(fit, PANEL_PEOPLE, genome.blocks, genome.blocks)
         found = examine(fit, observed, genome.variants(), None)
         assert found.panel_misfits == foreign
@@ -252,11 +252,11 @@ def test_a_panel_of_another_ancestry_is_noticed_without_frequencies():
 
 
 def test_auto_divides_by_the_intercept_that_the_run_warns_of(tmp_path):
-    genome = dense_study.genome(8)
-    dense_study.write_people(tmp_path / "panel.bed", genome, 300)
-    study = dense_study.draw(genome, "moderate", 0, intercept=2)
+    genome = small.genome(8)
+    small.write_people(tmp_path / "panel.bed", genome, 300)
+    study = small.draw(genome, "moderate", 0, intercept=2)
     config = {
-        "sumstats": dense_study.write_sumstats(tmp_path / "y.tsv", genome, study),
+        "sumstats": small.write_sumstats(tmp_path / "y.tsv", genome, study),
         "ld_reference": tmp_path / "panel.bed",
         "replicates": 100,
         "out": tmp_path / "out",

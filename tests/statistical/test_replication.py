@@ -1,14 +1,11 @@
 """Planning a replication, and judging one."""
 
-from argparse import Namespace
-
-import gwas_coverage
 import numpy as np
 import pandas as pd
 import pytest
-import replication
 from helpers import analyse
 from scipy import special, stats
+from simulation import gwas, replication
 from statsmodels.stats.power import NormalIndPower
 
 from rcc_dask import InputError, methods
@@ -40,10 +37,10 @@ def test_the_naive_plan_is_the_textbook_one(study):
 
 
 def test_the_predicted_number_is_the_observed_one():
-    kinds = {"some": (150, lambda rng, f: rng.normal(0, 1.5, len(f)))}
-    options = Namespace(seed=1, people=3000, replicates=100)
-    panel = gwas_coverage.read_panel(None, 40)
-    results = pd.concat(replication.study(options, panel, index, kinds) for index in range(20))
+    architectures = {"some": (150, lambda rng, f: rng.normal(0, 1.5, len(f)))}
+    options = {"architectures": architectures, "people": 3000, "replicates": 100}
+    panel = gwas.read_panel(None, 40)
+    results = pd.concat(replication.study(index, panel=panel, **options) for index in range(20))
     row = replication.summarise(results).loc["some", 1, "top 100"]
     assert abs(row.predicted - 1) < 3.5 / np.sqrt(row.observed) < row.naive - 1
 

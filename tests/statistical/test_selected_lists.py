@@ -1,10 +1,10 @@
 """Variants that were chosen by their results are never taken for a genome."""
 
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import Study, analyse, planned
+from simulation.dense import small
 
 from rcc_dask import InputError, from_estimates
 from rcc_dask.analysis.selected_lists import evidence_of_selection
@@ -72,10 +72,10 @@ def test_a_list_that_is_blind_to_the_results_works(cancer, tmp_path):
 @pytest.mark.parametrize("name", ["height", "bmi", "none"])
 def test_no_false_alarm_for_random_lists_or_whole_chromosomes(name):
     # The studies' seeds are lower. With one of them, a list would pick the causal variants.
-    genome, rng = dense_study.genome(30), np.random.default_rng(100)
+    genome, rng = small.genome(30), np.random.default_rng(100)
     places = genome.variants()
     for seed in range(3):
-        size = np.abs(dense_study.draw(genome, name, seed).z)
+        size = np.abs(small.draw(genome, name, seed).z)
         lists = [rng.random(len(size)) < share for share in (0.002, 0.02, 0.2, 0.6, 0.95)]
         lists += [(places.chromosome == c).to_numpy() for c in places.chromosome.unique()[:5]]
         assert not any(evidence_of_selection(size, is_kept, places) for is_kept in lists)

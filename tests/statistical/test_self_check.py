@@ -1,11 +1,11 @@
 """--self-check warns of methods that are wrong, and of no other."""
 
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import Study, analyse
 from scipy import integrate, stats
+from simulation.dense import small
 
 from rcc_dask.analysis.self_check import COLUMNS
 from rcc_dask.command.verify import verify
@@ -21,12 +21,12 @@ def checked(results):
 
 @pytest.mark.slow
 def test_a_sparse_trait_in_dense_ld(tmp_path):
-    genome, rng = dense_study.genome(10), np.random.default_rng(1)
-    calls = dense_study.write_people(tmp_path / "cohort.bed", genome, 500)
+    genome, rng = small.genome(10), np.random.default_rng(1)
+    calls = small.write_people(tmp_path / "cohort.bed", genome, 500)
     y = stats.zscore(calls[[5000, 40_000, 70_000]], axis=1).sum(axis=0) / 2 + rng.normal(size=500)
     config = {
         "genotypes": tmp_path / "cohort.bed",
-        "phenotypes": dense_study.write_traits(tmp_path / "traits.tsv", y=y),
+        "phenotypes": small.write_traits(tmp_path / "traits.tsv", y=y),
         "self_check": True,
         "replicates": 60,
         "out": tmp_path / "out",

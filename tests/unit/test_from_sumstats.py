@@ -2,11 +2,11 @@
 
 import warnings
 
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import analyse, assert_same_table
+from simulation.dense import small
 
 from rcc_dask import InputError, from_estimates, from_sumstats, open_results
 from rcc_dask.report.tables import as_text
@@ -14,9 +14,9 @@ from rcc_dask.report.tables import as_text
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder, genome = tmp_path_factory.mktemp("sumstats"), dense_study.genome(6)
-    dense_study.write_people(folder / "panel.bed", genome, 150)
-    path = dense_study.write_sumstats(folder / "y.tsv", genome, dense_study.draw(genome, "bmi", 0))
+    folder, genome = tmp_path_factory.mktemp("sumstats"), small.genome(6)
+    small.write_people(folder / "panel.bed", genome, 150)
+    path = small.write_sumstats(folder / "y.tsv", genome, small.draw(genome, "bmi", 0))
     table = pd.read_csv(path, sep="\t")
     table.loc[7, "standard_error"] = 0
     table.to_csv(path, sep="\t", index=False)

@@ -1,6 +1,5 @@
 """--blocks ld: where it cuts, and that every way in gives the same blocks."""
 
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +7,7 @@ import xarray as xr
 from helpers import analyse, assert_same_table, flags, rcc_dask
 from hypothesis import given
 from hypothesis import strategies as st
+from simulation.dense import small
 
 from rcc_dask import from_dataset
 from rcc_dask.errors import InputError
@@ -71,11 +71,11 @@ def test_rare_variants_alone_are_refused():
 
 
 def test_the_cohort_its_bed_file_a_panel_and_the_api_agree(tmp_path):
-    genome, rng, out = dense_study.genome(2), np.random.default_rng(0), tmp_path / "out"
-    calls = dense_study.write_people(tmp_path / "cohort.bed", genome, 400)
+    genome, rng, out = small.genome(2), np.random.default_rng(0), tmp_path / "out"
+    calls = small.write_people(tmp_path / "cohort.bed", genome, 400)
     y = calls[5000] + rng.normal(size=400)
     config = {"genotypes": [tmp_path / "cohort.bed"], "method": "posterior", "replicates": 60}
-    config |= {"phenotypes": dense_study.write_traits(tmp_path / "y.tsv", y=y), "no_report": True}
+    config |= {"phenotypes": small.write_traits(tmp_path / "y.tsv", y=y), "no_report": True}
     done = rcc_dask("run", *flags(config | {"blocks": "ld", "shards": 2, "out": out}))
     assert done.returncode == 0 and "in blocks to be cut by LD" in done.stdout, done.stderr
     assert "Cutting blocks by LD" in done.stderr

@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dense.genome import Genome
-from dense.traits import Study
 from rcc_dask.analysis.correction import Corrector, Prepared
 from rcc_dask.analysis.examination import examine, ld_sample
 from rcc_dask.analysis.in_memory import analyse_summary
@@ -20,6 +18,8 @@ from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.leads import rank_observed
+from simulation.dense.genome import Genome
+from simulation.dense.traits import Study
 
 PANEL_PEOPLE = 500
 

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
-
-from dense.judging import STRENGTHS
+from simulation.dense.judging import STRENGTHS
 
 _SHOWN = 5  # architectures
 _COLOURS = {"panel": "#0072B2", "no panel": "#009E73"}

@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 from bed_reader import to_bed
-from dense import traits
-from dense.genome import Genome, coalescent_regions
+
+from simulation.dense import traits
+from simulation.dense.genome import Genome, coalescent_regions
 
 
 @cache

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dense.genome import Genome
+from simulation.dense.genome import Genome
 
 PEOPLE = 100_000
 

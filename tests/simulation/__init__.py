@@ -1,0 +1,1 @@
+"""Simulated studies with a known truth. The tests run a few, and the benchmarks many."""
