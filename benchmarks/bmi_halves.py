@@ -41,9 +41,9 @@ def main() -> None:
     for half in (1, 2):
         errors = squared_errors(corrected(options.file, half, options.method), both, 3 - half)
         for top in TOPS:
-            own = errors.head(top)
-            means = "\t".join(f"{value:.2f}" for value in own.mean())
-            print(f"{half}\t{top}\t{means}\t{(own.naive - own.corrected).sem():.2f}")
+            top_errors = errors.head(top)
+            means = "\t".join(f"{value:.2f}" for value in top_errors.mean())
+            print(f"{half}\t{top}\t{means}\t{(top_errors.naive - top_errors.corrected).sem():.2f}")
 
 
 if __name__ == "__main__":

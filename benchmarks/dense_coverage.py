@@ -43,15 +43,15 @@ def settings(options: argparse.Namespace, index: int) -> Settings:
 
 
 def study(options, genome: Genome, panel: WithPanel, name: str, index: int) -> pd.DataFrame:
-    own = draw(options, genome, name, index)
-    inflation, correctors = panel.inflation(own), {}
+    simulated = draw(options, genome, name, index)
+    inflation, correctors = panel.inflation(simulated), {}
     if panel.is_used:
-        correctors["panel"] = panel.correct(own)
+        correctors["panel"] = panel.correct(simulated)
     if options.intercept != 1:
-        correctors["--inflation auto"] = panel.correct(own, inflation.ld_score_intercept)
+        correctors["--inflation auto"] = panel.correct(simulated, inflation.ld_score_intercept)
     elif not panel.is_used or (index < options.without_panel and not options.panel_from):
-        correctors["no panel"] = without_panel(genome, own, settings(options, index))
-    truth = own.true_z * own.standard_error
+        correctors["no panel"] = without_panel(genome, simulated, settings(options, index))
+    truth = simulated.true_z * simulated.standard_error
     tables = [judging.leads_of(c, truth).assign(data=data) for data, c in correctors.items()]
     return pd.concat(tables).assign(
         study=index, **vars(inflation), warned=bool(inflation.warnings())
@@ -62,8 +62,12 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
     genome, panels, results = make_genome(options), {}, []
     if options.ld_blocks:
         calls = genome.people(np.random.default_rng(0), PANEL_PEOPLE)
-        own = cut_by_ld(calls, genome.variants().head(len(calls)).astype({"chromosome": str}))[0]
-        genome.blocks = (own + (own.max() + 1) * np.arange(genome.chromosomes)[:, None]).ravel()
+        first_blocks = cut_by_ld(
+            calls, genome.variants().head(len(calls)).astype({"chromosome": str})
+        )[0]
+        genome.blocks = (
+            first_blocks + (first_blocks.max() + 1) * np.arange(genome.chromosomes)[:, None]
+        ).ravel()
     print(f"{len(genome.blocks):,} variants in {genome.blocks[-1] + 1:,} blocks")
     people = draw_panel(
         genome, np.random.default_rng(options.seed), foreign=bool(options.panel_from)

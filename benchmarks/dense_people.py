@@ -45,7 +45,7 @@ class DenseCohort:
         self._genome = genome = Genome(real_regions(options.haplotypes), options.chromosomes)
         rng, self.blocks, self._people = np.random.default_rng(0), genome.blocks, options.people
         calls = (genome.people(rng, options.people) for _ in range(genome.chromosomes))
-        self._packed = np.concatenate([packing.pack(own) for own in calls])
+        self._packed = np.concatenate([packing.pack(chromosome) for chromosome in calls])
 
     def draw(self, name: str, rng: np.random.Generator):
         """Return packed calls, the genetic part of the trait, and the true marginal effects."""
@@ -97,9 +97,9 @@ def study(options: argparse.Namespace, cohort, index: int) -> pd.DataFrame:
             settings,
             buckets=512,
         )
-        for own in analysis.correctors:
-            table = judging.leads_of(own, truth)
-            tables.append(table.assign(method=own.prepared.choice.method, architecture=name))
+        for corrector in analysis.correctors:
+            table = judging.leads_of(corrector, truth)
+            tables.append(table.assign(method=corrector.prepared.choice.method, architecture=name))
     return pd.concat(tables)
 
 

@@ -50,8 +50,8 @@ def start(folder: Path, arguments: str = RUN) -> psutil.Popen:
 
 def tables(folder: Path) -> dict[str, bytes]:
     paths = [folder / "out/y" / name for name in ("intervals.tsv", "marginal.tsv.gz")]
-    found = {path.name: path.read_bytes() for path in paths if path.exists()}
-    return {name: gzip.decompress(b) if name.endswith(".gz") else b for name, b in found.items()}
+    contents = {path.name: path.read_bytes() for path in paths if path.exists()}
+    return {name: gzip.decompress(b) if name.endswith(".gz") else b for name, b in contents.items()}
 
 
 def outcome(folder: Path, clean: dict[str, bytes], arguments: str = RUN) -> str:
@@ -115,8 +115,8 @@ def made_from(pattern: str) -> list[str]:
         return ["../store", *STAGES]
     if pattern.startswith(("store", "work/plan")):
         return OF_TRAITS
-    stages, own = list(STAGES), pattern.removeprefix("work/").partition("/")[0]
-    return stages[stages.index(own) + 1 :] if own in stages else []
+    stages, stage = list(STAGES), pattern.removeprefix("work/").partition("/")[0]
+    return stages[stages.index(stage) + 1 :] if stage in stages else []
 
 
 def fill_disk(root: Path, clean: dict[str, bytes], index: int) -> pd.DataFrame:

@@ -104,8 +104,8 @@ def main() -> None:
     variants = genome.variants().rename(columns={"position": "base_pair_location"})
     for name in options.architectures:
         one = partial(study, options, genome, variants, people, panel, name)
-        found = run_studies(one, options.studies, options.cores)
-        by_method = found.groupby(["architecture", "method"], sort=False)
+        results = run_studies(one, options.studies, options.cores)
+        by_method = results.groupby(["architecture", "method"], sort=False)
         table = by_method.mean()
         table.insert(2, "its standard error", by_method["estimate / truth"].sem())
         print(table.round(3).to_string(), end="\n\n", flush=True)

@@ -51,7 +51,9 @@ FILES = {
 def write_cohort(folder: Path, n_people: int, n_variants: int) -> None:
     rng = np.random.default_rng(1)
     panel = simulate.make_panel(rng, n_variants // BLOCK_SIZE, BLOCK_SIZE, n_haplotypes=200)
-    blocks = (simulate.Panel(own[None]).draw_people(rng, n_people) for own in panel.members)
+    blocks = (
+        simulate.Panel(haplotypes[None]).draw_people(rng, n_people) for haplotypes in panel.members
+    )
     ids = simulate.write_plink(folder / "calls", blocks, panel.variants())
     ids.assign(y=rng.normal(size=n_people)).to_csv(folder / "y.tsv", sep="\t", index=False)
 

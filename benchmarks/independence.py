@@ -47,9 +47,9 @@ def by_plink(table: pd.DataFrame, calls: np.ndarray, r2: float) -> np.ndarray:
     """Say which hits plink1.9 does not keep."""
     with tempfile.TemporaryDirectory() as folder:
         order = np.lexsort((table.base_pair_location, table.chromosome))
-        own = table.iloc[order]
-        places = {"chromosome": own.chromosome, "bp_position": own.base_pair_location}
-        to_bed(Path(folder, "p.bed"), calls[order].T.copy(), places | {"sid": own.variant})
+        ordered = table.iloc[order]
+        places = {"chromosome": ordered.chromosome, "bp_position": ordered.base_pair_location}
+        to_bed(Path(folder, "p.bed"), calls[order].T.copy(), places | {"sid": ordered.variant})
         ranked = pd.DataFrame({"SNP": table.variant, "P": 1e-12 * np.arange(1, len(table) + 1)})
         ranked.to_csv(Path(folder, "hits.txt"), sep=" ", index=False)
         command = (
@@ -67,15 +67,15 @@ def study(genome: Genome, variants: pd.DataFrame, seed: int, index: int) -> pd.D
     windows = ((genome.position + rng.random() * length) // length).astype(int)
     tables = []
     for name, architecture in ARCHITECTURES.items():
-        own = traits.draw_study(genome, architecture, rng)
+        simulated = traits.draw_study(genome, architecture, rng)
         for blocks, labels in (("ld", by_ld), ("windows", windows)):
             labels = labels + (labels.max() + 1) * np.arange(genome.chromosomes)[:, None]
-            truth = truth_of(genome, own, hits_of(own.z, labels.ravel()))
+            truth = truth_of(genome, simulated, hits_of(simulated.z, labels.ravel()))
             tables.append(truth.assign(architecture=name, blocks=blocks, megabases=length / 1e6))
 
-        hits = hits_of(own.z, genome.blocks)
+        hits = hits_of(simulated.z, genome.blocks)
         table = variants.iloc[hits].rename(columns={"position": "base_pair_location"})
-        table, calls = table.assign(z=own.z[hits]), people[hits % count]
+        table, calls = table.assign(z=simulated.z[hits]), people[hits % count]
         marks = {"distance": Clumping().echoes(table) >= 0}
         for size in (100, PANEL_PEOPLE, MANY_PEOPLE):
             ld = [LeadsLd(packing.pack(calls[:, :size]), np.ones((size, 1)))]
@@ -84,7 +84,9 @@ def study(genome: Genome, variants: pd.DataFrame, seed: int, index: int) -> pd.D
                 marks["--clump-r2 0.1"] = Clumping(r2=0.1).echoes(table, ld) >= 0
                 for r2 in (0.1, 0.01, 0.001):
                     marks[f"plink {r2}"] = by_plink(table, calls[:, :size], r2)
-        tables.append(truth_of(genome, own, hits).assign(architecture=name, blocks="1Mb", **marks))
+        tables.append(
+            truth_of(genome, simulated, hits).assign(architecture=name, blocks="1Mb", **marks)
+        )
     return pd.concat(tables)
 
 
@@ -100,7 +102,7 @@ def in_real_genotypes(path: Path) -> None:
     vectors = vectors.unit_vectors(np.arange(len(common)))
     chromosome, position = places.chromosome.to_numpy()[common], places.position.to_numpy()[common]
     lags = [np.flatnonzero(np.sum(vectors[k:] * vectors[:-k], 1) ** 2 > 0.2) for k in range(1, 200)]
-    first, second = np.concatenate(lags), np.concatenate([own + k for k, own in enumerate(lags, 1)])
+    first, second = np.concatenate(lags), np.concatenate([lag + k for k, lag in enumerate(lags, 1)])
     is_pair = chromosome[first] == chromosome[second]
 
     def share(block: np.ndarray) -> float:

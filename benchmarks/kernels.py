@@ -57,8 +57,8 @@ def main() -> None:
     for frequency in (0.3, 0.03, 0.003, 0.0003):
         dosages = np.array([imputed_steps(rng, PEOPLE, frequency) for _ in range(TILE)]) / 255
         stored[f"dosages at {frequency}"] = encode(of_dosages(dosages)[0], PEOPLE)
-    for name, own in stored.items():
-        records, rows = Records.of((own * VARIANTS)[:VARIANTS], PEOPLE), np.arange(VARIANTS)
+    for name, form in stored.items():
+        records, rows = Records.of((form * VARIANTS)[:VARIANTS], PEOPLE), np.arange(VARIANTS)
         passes = partial(fitter.fit, records, status), partial(noise.of, records, rows)
         cells = (f"{best(one, 3) / VARIANTS * 1e6:.1f}" for one in passes)
         print(name, len(records.buffer) // VARIANTS, *cells, sep="\t")

@@ -41,8 +41,11 @@ def write_inputs(folder: Path, each: int) -> None:
     plain = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
 
     def append(name: str, *columns: object) -> None:
-        size = max(len(own) for own in columns if not isinstance(own, str | int))
-        full = [pa.repeat(own, size) if isinstance(own, str | int) else own for own in columns]
+        size = max(len(column) for column in columns if not isinstance(column, str | int))
+        full = [
+            pa.repeat(column, size) if isinstance(column, str | int) else column
+            for column in columns
+        ]
         with (folder / name).open("ab") as stream:
             pa.csv.write_csv(pa.table(full, list(map(str, range(len(full))))), stream, plain)
 

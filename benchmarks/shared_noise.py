@@ -62,8 +62,8 @@ def study(options: argparse.Namespace, index: int) -> pd.DataFrame:
             analysis = analyse(matrix, design, options.methods, settings, buckets=about["buckets"])
             for m, corrector in enumerate(analysis.correctors):
                 with collecting():
-                    found, leads = corrector.at(0.9), corrector.prepared.leads
-                ends[side, k, m] = found["lower"], found["upper"]
+                    intervals, leads = corrector.at(0.9), corrector.prepared.leads
+                ends[side, k, m] = intervals["lower"], intervals["upper"]
                 ends[side, k, m] /= analysis.fit.standard_error[leads]
     variances, gaps = ends.var(axis=1, ddof=1), np.diff(ends.mean(axis=1), axis=0)[0]
     columns = {

@@ -14,9 +14,9 @@ PEOPLE, BLOCKS, BLOCK_SIZE = 20_000, 220, 40
 
 def write_genotypes(folder: Path, calls: np.ndarray, variants: pd.DataFrame, ids: np.ndarray):
     certain = np.eye(3)
-    for chromosome, own in variants.groupby("chromosome"):
+    for chromosome, on_chromosome in variants.groupby("chromosome"):
         with BgenWriter(folder / f"chr{chromosome}.bgen", PEOPLE, compression="zstd") as writer:
-            for site in own.itertuples():
+            for site in on_chromosome.itertuples():
                 place = site.variant, site.variant, str(chromosome), site.position
                 writer.add_variant(*place, ["G", "A"], certain[calls[site.Index]], bit_depth=8)
     rows = "".join(f"{eid} {eid} 0\n" for eid in ids)

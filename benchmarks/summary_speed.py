@@ -30,10 +30,10 @@ def chromosomes(genome: Genome) -> Iterator[tuple[Genome, pd.DataFrame]]:
     stride, start = int(genome.position[-1] // MEGABASE + 20) * MEGABASE, 0
     for number, copies in enumerate(np.array_split(range(genome.chromosomes), 22), 1):
         if len(copies):
-            own = genome.with_chromosomes(len(copies))
+            lap = genome.with_chromosomes(len(copies))
             position = (genome.position + stride * np.arange(len(copies))[:, None]).ravel()
             names = "rs" + pd.Series(start + np.arange(len(position))).astype("string[pyarrow]")
-            yield own, own.variants().assign(chromosome=number, position=position, variant=names)
+            yield lap, lap.variants().assign(chromosome=number, position=position, variant=names)
             start += len(position)
 
 
@@ -42,10 +42,10 @@ def write_results(path: Path, genome: Genome, seed: int) -> None:
     rng = np.random.default_rng(seed)
     plain = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     with igzip.open(path.with_suffix(".partial"), "wb", compresslevel=3) as stream:
-        for index, (own, variants) in enumerate(chromosomes(genome)):
-            study = traits.draw_study(own, traits.STANDARD["height"], rng)
+        for index, (lap, variants) in enumerate(chromosomes(genome)):
+            study = traits.draw_study(lap, traits.STANDARD["height"], rng)
             table = variants.drop(columns="cm").assign(
-                effect_allele_frequency=np.tile(own.frequency, own.chromosomes).round(4),
+                effect_allele_frequency=np.tile(lap.frequency, lap.chromosomes).round(4),
                 beta=_six_digits(study.z * study.standard_error),
                 standard_error=_six_digits(study.standard_error),
                 n=traits.PEOPLE,
@@ -64,7 +64,9 @@ def _six_digits(values: np.ndarray) -> np.ndarray:
 def write_panel(prefix: Path, genome: Genome) -> None:
     rng = np.random.default_rng(0)
     people = (genome.people(rng, PANEL) for _ in range(genome.chromosomes))
-    simulate.write_plink(prefix, people, pd.concat(own for _, own in chromosomes(genome)))
+    simulate.write_plink(
+        prefix, people, pd.concat(lap_variants for _, lap_variants in chromosomes(genome))
+    )
 
 
 def prepare(options: argparse.Namespace) -> dict[str, list[str]]:
@@ -119,7 +121,7 @@ def main() -> None:
     print("run\tall_seconds\tratio_of_medians\tcore_seconds\tpeak_gb")
     for name, rounds in results.items() if options.rounds else []:
         seconds, peaks, spent = zip(*rounds, strict=True)
-        ratio = statistics.median(seconds) / statistics.median(own[0] for own in results["pandas"])
+        ratio = statistics.median(seconds) / statistics.median(run[0] for run in results["pandas"])
         each = ",".join(f"{s:.1f}" for s in seconds)
         print(f"{name}\t{each}\t{ratio:.2f}\t{statistics.median(spent):.1f}\t{max(peaks):.2f}")
 

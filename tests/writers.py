@@ -69,8 +69,8 @@ def by_contig(source):
     """bio2zarr needs an index for a file with several."""
     lines = source.read_text().splitlines(True)
     header = [line for line in lines if line.startswith("#")]
-    for contig, own in groupby(lines[len(header) :], lambda line: line.split()[0]):
-        source.with_name(f"{contig}.part.vcf").write_text("".join([*header, *own]))
+    for contig, records in groupby(lines[len(header) :], lambda line: line.split()[0]):
+        source.with_name(f"{contig}.part.vcf").write_text("".join([*header, *records]))
         yield source.with_name(f"{contig}.part.vcf")
 
 

@@ -31,8 +31,8 @@ def known_variance(index: int) -> pd.DataFrame:
     }
     for theta in rng.normal(0, (m / (1 - m)) ** 0.5, (4000, 200)):
         x = rng.normal(theta, variance**0.5)
-        found = [bands[name](x, variance) for name in rows.method]
-        inside = np.array([(centre - theta) ** 2 <= 1.96**2 * spread for centre, spread in found])
+        fits = [bands[name](x, variance) for name in rows.method]
+        inside = np.array([(centre - theta) ** 2 <= 1.96**2 * spread for centre, spread in fits])
         held.append(inside[:, [np.argmax(x**2 / variance), 20]])
     return pd.DataFrame(
         cell(f"M={m} {row.method} {unit}", ours, theirs, 0.02 if theirs > 0.9 else 0.035)
@@ -82,8 +82,8 @@ def simulate(index: int, spread: float, m: float, names, *, df: int, top: int, a
 
 
 def length_cell(name: str, ours: float, theirs: float, share: float) -> dict:
-    found = cell(name, ours, theirs, share * theirs)
-    return found | {"met": bool(ours > 1)} if theirs > 1 and not found["met"] else found
+    row = cell(name, ours, theirs, share * theirs)
+    return row | {"met": bool(ours > 1)} if theirs > 1 and not row["met"] else row
 
 
 def top_1(index: int) -> pd.DataFrame:
@@ -130,9 +130,9 @@ def spike_in(data: Path, _: int) -> pd.DataFrame:
         for name, count in {"top1": 1, "top50": 50, "top100": 100, "bh_0.05": by_fdr}.items():
             rows = np.argsort(-size)[: max(count, 1)]
             plain = methods.naive(x[rows], se[rows], level=1 - ALPHA * len(rows) / P, df=4)
-            found = {"proposed": fitted.envelope(rows), "hqz": fitted.hqz(rows)}
-            found["bonferroni_t" if count == 1 else "by"] = plain
-            halves += [(name, key, np.mean(r.upper - r.lower) / 2) for key, r in found.items()]
+            intervals = {"proposed": fitted.envelope(rows), "hqz": fitted.hqz(rows)}
+            intervals["bonferroni_t" if count == 1 else "by"] = plain
+            halves += [(name, key, np.mean(r.upper - r.lower) / 2) for key, r in intervals.items()]
     ours = pd.DataFrame(halves).groupby([0, 1])[2].mean()
     return pd.DataFrame(
         cell(

@@ -111,7 +111,9 @@ def prostate(data: Path, _: int) -> pd.DataFrame:
         t = results.unadjusted.to_numpy()
         scores += [errors.iloc[extremes(t, k)].sum().rename(k) for k in (50, 25, 15)]
     rows = expected("tan_tables_6_7").query("data == 'prostate'").groupby("k")
-    return pd.concat(judged(pd.DataFrame(scores).loc[k], own, f"k={k}") for k, own in rows)
+    return pd.concat(
+        judged(pd.DataFrame(scores).loc[k], published, f"k={k}") for k, published in rows
+    )
 
 
 def judged(runs: pd.DataFrame, rows: pd.DataFrame, label: str) -> pd.DataFrame:

@@ -52,15 +52,15 @@ def parameters(function):
 
 def signatures():
     """Classes are made by the package alone, so only their methods count."""
-    found = {}
+    by_name = {}
     for module in (rcc_dask, methods):
         for name in module.__all__:
             value, full = getattr(module, name), f"{module.__name__}.{name}"
-            found[full] = [] if inspect.isclass(value) else parameters(value)
+            by_name[full] = [] if inspect.isclass(value) else parameters(value)
             for member, function in vars(value).items() if inspect.isclass(value) else []:
                 if inspect.isfunction(function) and not member.startswith("_"):
-                    found[f"{full}.{member}"] = parameters(function)
-    return found
+                    by_name[f"{full}.{member}"] = parameters(function)
+    return by_name
 
 
 def flags():
@@ -73,7 +73,8 @@ def flags():
 def config_defaults():
     schema = Path(rcc_dask.__file__).parents[1] / "workflow/schemas/config.schema.yaml"
     return {
-        key: own["default"] for key, own in yaml.safe_load(schema.read_text())["properties"].items()
+        key: declared["default"]
+        for key, declared in yaml.safe_load(schema.read_text())["properties"].items()
     }
 
 

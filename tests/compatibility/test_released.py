@@ -166,7 +166,7 @@ def test_a_released_store_is_kept_while_whole_and_made_anew_once_damaged(release
 def test_the_api_reads_a_released_store_as_it_does_a_new_one(released, name):
     analyse(record_of(released, name)["config"] | {"out": released / "new"})
     y = "samples", np.random.default_rng(0).normal(size=160)
-    old, new = (xr.open_zarr(released / own / "store").assign(y=y) for own in (name, "new"))
+    old, new = (xr.open_zarr(released / folder / "store").assign(y=y) for folder in (name, "new"))
     assert_same_table(
         *(from_dataset(ds, "y").table[["variant", "beta"]] for ds in (old, new)), 1e-3
     )

@@ -91,7 +91,7 @@ def study(
     for name, design, truth in draw_traits(rng, panel, genotypes, architectures):
         settings = Settings(replicates, int(rng.integers(2**31)), Ranking(top=100), sum_over)
         analysis = analyse(matrix, design, methods, settings, buckets=buckets, truth=truth)
-        names = [own.prepared.choice.method for own in analysis.correctors]
+        names = [corrector.prepared.choice.method for corrector in analysis.correctors]
         table = judge(analysis, names, truth, (0.9, 0.95))
         tables.append(table.assign(architecture=name))
     return pd.concat(tables)

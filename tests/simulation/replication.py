@@ -36,7 +36,9 @@ def study(
             columns |= {"naive": naive.power(new_se), "inside": (lower <= new) & (new <= upper)}
             table = pd.DataFrame(columns).assign(causal=name, size=size, count=1)
             groups = {"hits": table[abs(beta / se) > GENOME_WIDE], "top 10": table.head(10)}
-            tables += [own.assign(leads=key) for key, own in (groups | {"top 100": table}).items()]
+            tables += [
+                group.assign(leads=key) for key, group in (groups | {"top 100": table}).items()
+            ]
     return pd.concat(tables)
 
 

@@ -35,9 +35,13 @@ def judge(
         for name, corrector in zip(names, analysis.correctors, strict=True):
             with collecting():
                 columns = corrector.at(level)
-            own = corrector.prepared.leads
-            unit = se if np.array_equal(own, leads) else analysis.fit.standard_error[own]
-            table = score(*(columns[key] for key in CORRECTED), unit, truth[own])
+            method_leads = corrector.prepared.leads
+            unit = (
+                se
+                if np.array_equal(method_leads, leads)
+                else analysis.fit.standard_error[method_leads]
+            )
+            table = score(*(columns[key] for key in CORRECTED), unit, truth[method_leads])
             tables.append(table.assign(method=name, level=level))
     return pd.concat(tables)
 

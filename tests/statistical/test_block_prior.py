@@ -59,7 +59,7 @@ def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
     assert default.choice.method == "block-prior" and not default.examination.warnings
 
     with_panel = summarise(map(default.correct, studies), studies)
-    alone = summarise((without_panel(genome, own, SETTINGS) for own in studies[:8]), studies)
+    alone = summarise((without_panel(genome, study, SETTINGS) for study in studies[:8]), studies)
     for (mean, se), bias in ((with_panel, 0.25), (alone, 0.4)):
         assert se["at 0.90"] < 0.025 and se.error < 0.1
         assert (mean + 3 * se)["at 0.90"] > 0.9 and (mean + 3 * se)["at 0.95"] > 0.95
@@ -67,10 +67,10 @@ def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
 
     def by_variant(study):
         fit = as_fit(study, panel)
-        [own] = analyse_summary(
+        [corrector] = analyse_summary(
             fit, PANEL_PEOPLE, genome.blocks, ["calibrated"], SETTINGS
         ).correctors
-        return own
+        return corrector
 
     mean, se = summarise(map(by_variant, studies[:3]), studies)
     assert mean.error > 0.25 + 3 * se.error
@@ -108,8 +108,8 @@ def test_an_unusual_hit_gets_an_ordinary_interval_under_any_seed():
     z[-20:] = np.linspace(2, 6.5, 20)  # hardly any simulated block is raised so evenly
     rows = []
     for seed in range(4):
-        own = independent_blocks(z, np.arange(len(z)) // 20, replace(SETTINGS, seed=seed))
-        rows.append(pd.DataFrame(own.at(0.9), own.prepared.leads).loc[len(z) - 1])
+        corrector = independent_blocks(z, np.arange(len(z)) // 20, replace(SETTINGS, seed=seed))
+        rows.append(pd.DataFrame(corrector.at(0.9), corrector.prepared.leads).loc[len(z) - 1])
     table = pd.DataFrame(rows)
     # The simulated errors at this strength spread at least as widely as plain ones.
     assert (table.upper - table.lower).min() > 0.8 * 3.29
@@ -136,7 +136,8 @@ def test_binning_on_the_grid_equals_the_plain_sums():
     rng, shape = np.random.default_rng(0), (5, 3, 4, 6)
     places = rng.random((4, 50)) * (np.array(shape)[:, None] - 1)
     nearness = [
-        (1 - abs(own[:, None] - np.arange(n))).clip(0) for own, n in zip(places, shape, strict=True)
+        (1 - abs(axis[:, None] - np.arange(n))).clip(0)
+        for axis, n in zip(places, shape, strict=True)
     ]
     cells, weights, values = rng.integers(5, size=50), rng.random((5, 6)), rng.normal(size=50)
     by_column, by_fit = np.zeros((2, *shape))

@@ -78,8 +78,8 @@ def test_formulas_take_a_logistic_leads_full_fit(tmp_path):
     main, table = results.intervals["y"], comparison(results, "y")
     np.testing.assert_allclose(main[["lower", "upper"]], main[["naive_lower", "naive_upper"]])
     for name in ("split", "randomized"):
-        own = table[table.method == name].iloc[0]
-        assert (own.upper - own.lower) / own.standard_error == pytest.approx(4.65, rel=0.15)
+        row = table[table.method == name].iloc[0]
+        assert (row.upper - row.lower) / row.standard_error == pytest.approx(4.65, rel=0.15)
 
 
 @pytest.fixture
@@ -97,11 +97,11 @@ def hits(tmp_path):
 
 def test_threshold_methods_take_a_list_of_hits(hits):
     results = analyse(hits | {"compare": "all"})
-    table, found = results.intervals["hits"], results.record["traits"]["hits"]
+    table, record = results.intervals["hits"], results.record["traits"]["hits"]
     np.testing.assert_allclose(table[CORRECTED].T, methods.quantile(table.beta, 0.1), atol=1e-7)
-    assert 0 < found["ranks_corrected"] == (table.z > 5.45131).sum() < found["ranks"]
-    assert "shortest" in found["compared"] and "ash" not in found["compared"]
-    assert found["compared"]["top-k"]["ranks_corrected"] == 299
+    assert 0 < record["ranks_corrected"] == (table.z > 5.45131).sum() < record["ranks"]
+    assert "shortest" in record["compared"] and "ash" not in record["compared"]
+    assert record["compared"]["top-k"]["ranks_corrected"] == 299
     far = analyse(hits | {"threshold": "7.3e-350"}).intervals["hits"]
     assert list(far.estimate.dropna()) == [20]
 

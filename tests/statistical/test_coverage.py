@@ -177,8 +177,8 @@ def test_limmas_table_with_few_degrees_of_freedom(tmp_path):
         pd.DataFrame(table).to_csv(tmp_path / "f", index=False)
         config = {"sumstats": tmp_path / "f", "out": tmp_path / "out", "no_report": True}
         top = analyse(config | {"replicates": 200, "top": 10}, 1).intervals["f"]
-        own = truth[top.variant.astype(int)]
-        holds = (top.lower <= own) & (own <= top.upper)
+        true_effects = truth[top.variant.astype(int)]
+        holds = (top.lower <= true_effects) & (true_effects <= top.upper)
         return top.assign(coverage=holds, width=top.upper - top.lower)
 
     assert_holds(repeat(study, 30), "rank <= 10", widest=2.5)

@@ -12,8 +12,8 @@ ERROR = 4 / DRAWS**0.5  # a rank's error has a standard deviation of about 1 at 
 
 def draws(delta, rho=0.0, variance=1.0, seed=0):
     rng = np.random.default_rng(seed)
-    shared, own = rng.normal(size=(DRAWS, 1)), rng.normal(size=(DRAWS, len(delta)))
-    return delta + variance**0.5 * (rho**0.5 * shared + (1 - rho) ** 0.5 * own)
+    shared, independent = rng.normal(size=(DRAWS, 1)), rng.normal(size=(DRAWS, len(delta)))
+    return delta + variance**0.5 * (rho**0.5 * shared + (1 - rho) ** 0.5 * independent)
 
 
 def bias(delta, *arguments, **settings):
@@ -50,8 +50,8 @@ def test_lemma_4_3_with_equal_means_it_scales_the_bias():
 
 
 def test_lemma_4_4_distant_clusters_keep_their_own_bias():
-    found = bias(np.repeat([0.0, 20], 50), RHO)[[0, 49, 50, 99]]
-    assert found == pytest.approx([-1.422, 1.422, -1.422, 1.422], abs=ERROR)
+    biases = bias(np.repeat([0.0, 20], 50), RHO)[[0, 49, 50, 99]]
+    assert biases == pytest.approx([-1.422, 1.422, -1.422, 1.422], abs=ERROR)
 
 
 def test_lemma_4_5_the_cost_of_ignoring_correlation():

@@ -48,19 +48,19 @@ def measured():
 )
 def test_the_intercept_is_the_noises_variance(measured, intercept, warning):
     studies = (small.draw(measured.genome, "moderate", seed, intercept) for seed in range(16))
-    found = [measured.of(study.z) for study in studies]
-    table = pd.DataFrame(found)
+    inflations = [measured.of(study.z) for study in studies]
+    table = pd.DataFrame(inflations)
     estimates = table.ld_score_intercept
     assert estimates.mean() == pytest.approx(intercept, abs=3 * estimates.sem() + 0.01)
     assert 0.6 < table.ld_score_intercept_se.mean() / estimates.std() < 1.7
-    said = [text for own in found for text in own.warnings()]
+    said = [text for inflation in inflations for text in inflation.warnings()]
     assert sum(warning in text for text in said) > 12 if warning else not said
 
 
 def test_a_highly_polygenic_trait_gets_no_warning(measured):
     for seed in range(8):
-        found = measured.of(small.draw(measured.genome, "height", seed).z)
-        assert found.lambda_gc > 1.1 and not found.warnings()
+        inflation = measured.of(small.draw(measured.genome, "height", seed).z)
+        assert inflation.lambda_gc > 1.1 and not inflation.warnings()
 
 
 class Unlinked:
@@ -235,9 +235,9 @@ def test_scores_and_regression_against_plain_ones(measured):
     for _ in range(20):
         weights = 1 / ((line[0] + line[1] * score) ** 2 * score)
         line = sm.WLS(chi2, sm.add_constant(score), weights).fit().params
-    found = measured.of(z)
-    assert found.ld_score_intercept == pytest.approx(line[0], abs=1e-3)
-    assert found.lambda_gc == pytest.approx(np.median(z**2) / 0.454936, rel=1e-5)
+    inflation = measured.of(z)
+    assert inflation.ld_score_intercept == pytest.approx(line[0], abs=1e-3)
+    assert inflation.lambda_gc == pytest.approx(np.median(z**2) / 0.454936, rel=1e-5)
 
 
 def test_a_panel_of_another_ancestry_is_noticed_without_frequencies():
@@ -246,9 +246,9 @@ def test_a_panel_of_another_ancestry_is_noticed_without_frequencies():
         panel = draw_panel(genome, np.random.default_rng(0), foreign=foreign)
         fit = as_fit(small.draw(genome, "bmi", 0), panel)
         observed = observe_summary(fit, PANEL_PEOPLE, genome.blocks, genome.blocks)
-        found = examine(fit, observed, genome.variants(), None)
-        assert found.panel_misfits == foreign
-        assert ["ancestry" in text for text in found.warnings] == [True] * foreign
+        examination = examine(fit, observed, genome.variants(), None)
+        assert examination.panel_misfits == foreign
+        assert ["ancestry" in text for text in examination.warnings] == [True] * foreign
 
 
 def test_auto_divides_by_the_intercept_that_the_run_warns_of(tmp_path):
@@ -315,10 +315,10 @@ def test_a_value_that_is_no_divisor(study, value):
 
 def test_without_ld_scores_there_is_still_lambda_gc(study):
     results = study.analyse(inflation=100)
-    found, logs = results.record["traits"]["y"], results.marginal["y"].neg_log_10_p_value
+    record, logs = results.record["traits"]["y"], results.marginal["y"].neg_log_10_p_value
     expected = stats.chi2.isf(10 ** -logs.median(), 1) / stats.chi2.median(1)
-    assert found["lambda_gc"] == pytest.approx(expected, rel=0.01)
-    assert found["ld_score_intercept"] is found["ld_score_intercept_se"] is None
+    assert record["lambda_gc"] == pytest.approx(expected, rel=0.01)
+    assert record["ld_score_intercept"] is record["ld_score_intercept_se"] is None
     with pytest.raises(InputError, match="do not settle the LD score intercept"):
         study.analyse(inflation="auto")
     config = {"sumstats": study.out / "y/marginal.tsv.gz", "out": study.folder / "other"}

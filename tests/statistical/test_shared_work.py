@@ -38,7 +38,10 @@ def test_each_traits_estimates_are_those_of_its_own_people(whole, seed):
     cohort = Cohort(covariates, rng.permutation(n), None, np.ones(n, bool))
     # One trait lacks a whole category, and two have the same few people.
     gaps = [rng.random(n) < share for share in (0, 0.05, 0.2)] + [site == 2, age > 0, age > 0]
-    kinds = [TraitKind("linear", np.where(own, np.nan, rng.normal(size=n) + age)) for own in gaps]
+    kinds = [
+        TraitKind("linear", np.where(is_missing, np.nan, rng.normal(size=n) + age))
+        for is_missing in gaps
+    ]
     kinds.append(TraitKind("logistic", np.where(gaps[1], np.nan, rng.random(n) < 0.4)))
     first, *others = designs = [design_trait("", kind, cohort, Notes())[0] for kind in kinds]
     assert sorted(sorted(group) for group, _ in summers(designs)) == [[0, 1, 2, 3], [4, 5], [6]]
@@ -92,9 +95,9 @@ def test_the_noise_is_normal_and_correlated_as_estimates_are():
     assert np.corrcoef(calls)[20, 21] > 0.5 and np.corrcoef(residuals)[28, 29] > 0.49
     # 2,048 buckets give a correlation a standard error of 0.022 at most; this is the worst of 435.
     assert np.abs(np.corrcoef(noise) - np.corrcoef(residuals)).max() < 4 * 0.022
-    assert min(stats.kstest(own, "norm").pvalue for own in noise[:28]) > 0.001 / 28
+    assert min(stats.kstest(row, "norm").pvalue for row in noise[:28]) > 0.001 / 28
     # One carrier's values lie on a grid, so only the tails are judged: 186 ± 13 are beyond 2.
-    assert all(abs((np.abs(own) > 2).sum() - 186) < 4 * 13 for own in noise[28:])
+    assert all(abs((np.abs(row) > 2).sum() - 186) < 4 * 13 for row in noise[28:])
     assert np.abs(np.mean(noise[:, ::2] * noise[:, 1::2], axis=1)).max() < 4 * 0.022
     later = LdNoise(population, range(2000, 2100), 1).of(chunk, rows[5:])
     np.testing.assert_allclose(later, noise[5:, 2000:2100], atol=1e-5)
@@ -118,7 +121,9 @@ def test_a_trait_gets_among_others_what_it_gets_alone(tmp_path, ending):
     for trait in ("y1", "y2", "y3"):
         alone = analyse(config | {"out": tmp_path / trait, "trait": [trait]})
         columns = ["variant", "beta", "standard_error", "estimate", "lower", "upper"]
-        assert_same_table(*(own.intervals[trait][columns] for own in (together, alone)), 1e-5)
+        assert_same_table(
+            *(results.intervals[trait][columns] for results in (together, alone)), 1e-5
+        )
 
 
 @pytest.mark.parametrize(

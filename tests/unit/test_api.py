@@ -236,6 +236,6 @@ def test_plinks_codes_get_the_commands_treatment_and_warning(study, codes):
             for text in said
             if "it holds " in text
         ]
-        for said in ([str(own.message) for own in caught], command.record["warnings"])
+        for said in ([str(warning.message) for warning in caught], command.record["warnings"])
     )
     assert ours == theirs and len(ours) == (len(codes) > 2)

@@ -34,8 +34,8 @@ def test_a_folder_imports_only_from_below(folder):
     banned += ["dask"] * (depth > LAYERS.index(["execution"]))
     banned += ["rcc_dask.workdir", "rcc_dask.store"] * (folder == "analysis")
     banned += ["rcc_dask.files", "rcc_dask.options", "zarr"] * (folder in ARRAYS_ONLY)
-    found = list(imports(folder))
-    assert found and not [name for name in found if name.startswith(tuple(banned))]
+    imported = list(imports(folder))
+    assert imported and not [name for name in imported if name.startswith(tuple(banned))]
 
 
 def test_every_stage_has_a_module_and_a_rule():

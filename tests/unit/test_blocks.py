@@ -47,15 +47,15 @@ def test_bed_blocks_and_windows_for_the_rest(text, tmp_path):
 
 def test_overlapping_blocks_warn_and_the_first_wins(tmp_path):
     notes = Notes()
-    found = names("1 50 101\n1 0 500000\n1 400000 600000\nX 0 100\n", tmp_path, notes)
-    assert found[:4] == ["1:0-500000"] * 3 + ["1:400000-600000"]
+    block_names = names("1 50 101\n1 0 500000\n1 400000 600000\nX 0 100\n", tmp_path, notes)
+    assert block_names[:4] == ["1:0-500000"] * 3 + ["1:400000-600000"]
     assert "2 blocks overlap" in notes.warnings[0]
 
 
 @pytest.mark.parametrize("header", ["", "variant\tblock\n"])
 def test_a_table_of_labels(header, tmp_path):
-    found = names(header + "a\t007\nc\t007\nb\t7\nd\t7\nz\t8\n", tmp_path)
-    assert found == ["007", "7", "007", "7", "23:0-1000000(window)", None]
+    block_names = names(header + "a\t007\nc\t007\nb\t7\nd\t7\nz\t8\n", tmp_path)
+    assert block_names == ["007", "7", "007", "7", "23:0-1000000(window)", None]
 
 
 @pytest.mark.parametrize(

@@ -33,18 +33,18 @@ def test_stability_by_hand():
     variant = np.array([[0, 2]] * 6 + [[2, 1]] * 3 + [[3, -1]])
     scores = np.where(variant < 0, np.nan, [2.0, 1.0])
     ranked = Leads(variant, np.where(variant < 0, -1, blocks[variant]), scores, scores)
-    found = stability(ranked, np.array([0, 2, 3]), blocks, np.arange(4), 0.8)
-    np.testing.assert_equal(found["rank_lower"], [1, 1, np.nan])
-    np.testing.assert_equal(found["rank_upper"], [2, 2, np.nan])
-    assert found["lead_share"] == pytest.approx([6 / 9, 1, 1])
+    result = stability(ranked, np.array([0, 2, 3]), blocks, np.arange(4), 0.8)
+    np.testing.assert_equal(result["rank_lower"], [1, 1, np.nan])
+    np.testing.assert_equal(result["rank_upper"], [2, 2, np.nan])
+    assert result["lead_share"] == pytest.approx([6 / 9, 1, 1])
     assert stability(ranked, np.array([0]), blocks, np.ones(4), 0.8)["lead_share"] == [1]
 
 
 def test_blocks_that_differ_by_rounding_share_their_ranks():
     blocks, scores = np.arange(4), np.array([[5, 4 + 1e-6, 4, 3]] * 10)
     variant = np.tile(blocks, (10, 1))
-    found = stability(Leads(variant, variant, scores, scores), blocks, blocks, scores[0], 0.8)
-    assert list(found["rank_lower"]) == [1, 2, 2, 4] and list(found["rank_upper"]) == [1, 3, 3, 4]
+    result = stability(Leads(variant, variant, scores, scores), blocks, blocks, scores[0], 0.8)
+    assert list(result["rank_lower"]) == [1, 2, 2, 4] and list(result["rank_upper"]) == [1, 3, 3, 4]
 
 
 def test_stability_is_that_of_plain_ranks():
@@ -52,11 +52,11 @@ def test_stability_is_that_of_plain_ranks():
     scores = rng.integers(20, size=(41, 30)) + np.arange(30.0)
     variant = 2 * np.arange(30) + rng.integers(2, size=scores.shape)
     ranked = in_rank_order(Leads(variant, blocks[variant], scores, scores), 30)
-    found = stability(ranked, np.arange(0, 60, 2), blocks, np.arange(60.0), 0.9)
+    result = stability(ranked, np.arange(0, 60, 2), blocks, np.arange(60.0), 0.9)
     best, worst = (stats.rankdata(-scores, ties, axis=1) for ties in ("min", "max"))
-    np.testing.assert_equal(found["rank_lower"], np.sort(best, axis=0)[2])
-    np.testing.assert_equal(found["rank_upper"], np.sort(worst, axis=0)[-3])
-    np.testing.assert_allclose(found["lead_share"], (variant % 2 == 0).mean(axis=0))
+    np.testing.assert_equal(result["rank_lower"], np.sort(best, axis=0)[2])
+    np.testing.assert_equal(result["rank_upper"], np.sort(worst, axis=0)[-3])
+    np.testing.assert_allclose(result["lead_share"], (variant % 2 == 0).mean(axis=0))
 
 
 def test_one_signal_across_a_blocks_edge_is_flagged(study):

@@ -32,7 +32,9 @@ def documented_parameters(value):
 @pytest.mark.parametrize("name", [*FUNCTIONS, "Bootstrap"])
 def test_the_parameters_are_those_of_the_signature(name):
     value = (PUBLIC | FUNCTIONS)[name]
-    expected = [own for own in inspect.signature(value).parameters if own != "self"]
+    expected = [
+        parameter for parameter in inspect.signature(value).parameters if parameter != "self"
+    ]
     assert documented_parameters(value) == expected
 
 

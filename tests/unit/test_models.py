@@ -49,7 +49,7 @@ def test_kernels_equal_their_plain_versions(form, n_people, n_variants, seed):
         ("residual_sums", (rows, mean, coefficients, units), 1e-4),
         ("family_squares", (rows, mean, coefficients, families, mean - 1), 1e-4),
     ]:
-        fast, slow = (getattr(own, name)(*arguments) for own in (chunk, dense))
+        fast, slow = (getattr(version, name)(*arguments) for version in (chunk, dense))
         np.testing.assert_allclose(fast, slow, rtol=tolerance, atol=tolerance, err_msg=name)
     nearest = np.rint(values[:, people])
     np.testing.assert_equal(packing.unpack(chunk.subsample(people), len(people)), nearest)
@@ -59,8 +59,8 @@ def test_kernels_equal_their_plain_versions(form, n_people, n_variants, seed):
         some, centre = np.arange(len(places))[::2], rng.uniform(0, 2, len(places))[::2]
         for fast, slow in zip(
             *(
-                (*own.moments(people), *own.products(some, centre, wide))
-                for own in (part, dense.take(places))
+                (*version.moments(people), *version.products(some, centre, wide))
+                for version in (part, dense.take(places))
             ),
             strict=True,
         ):

@@ -34,9 +34,9 @@ def test_leads_merge_in_any_order_and_grouping(n_variants, n_blocks, top, rank_b
         count = rng.integers(2, len(parts) + 1)
         parts = [merge(parts[:count], top), *parts[count:]]
 
-    for column, found in zip(t.T, in_rank_order(parts[0], top).variant, strict=True):
+    for column, leads in zip(t.T, in_rank_order(parts[0], top).variant, strict=True):
         expected = plain.ranked_leads(column, blocks, rank_by)[:top]
-        assert list(found[found >= 0]) == expected
+        assert list(leads[leads >= 0]) == expected
         assert list(rank_observed(column, blocks, rank_by, top)) == expected
 
 

@@ -69,9 +69,11 @@ def export(tmp_path, capsys):
     def run(results, to, *options, status=0, name="exported.tsv"):
         capsys.readouterr()
         path = tmp_path / name
-        found = main(["export", str(results.out), "--to", to, "--output", str(path), *options])
+        exit_status = main(
+            ["export", str(results.out), "--to", to, "--output", str(path), *options]
+        )
         said = "".join(capsys.readouterr())
-        assert found == status, said
+        assert exit_status == status, said
         if status:
             assert not list(tmp_path.glob("exported*"))
             return said

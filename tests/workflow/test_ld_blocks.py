@@ -23,14 +23,16 @@ def cut(calls, position, chromosome="1", chunk_size=10**6):
         packing.pack(calls),
     )
     chunks, people = runs(range(len(calls)), chunk_size), np.arange(calls.shape[1])
-    return ld_regions(lambda own: PackedCalls(packed[own.start : own.stop]), chunks, places, people)
+    return ld_regions(
+        lambda rows: PackedCalls(packed[rows.start : rows.stop]), chunks, places, people
+    )
 
 
 def linked(rng, groups, n_people=300):
     """Variants of one group have an r² of 0.5, and others of none."""
     shared = rng.random((groups.max() + 1, 2, n_people)) < 0.3
-    own = rng.random((len(groups), 2, n_people)) < 0.3
-    return np.where(rng.random(own.shape) < 0.85, shared[groups], own).sum(axis=1)
+    independent = rng.random((len(groups), 2, n_people)) < 0.3
+    return np.where(rng.random(independent.shape) < 0.85, shared[groups], independent).sum(axis=1)
 
 
 @pytest.mark.parametrize("scale", [1, 8], ids=["as in people", "as in laboratory mice"])
@@ -53,8 +55,8 @@ def test_regions_hold_every_common_variant_once_in_any_order_and_chunks(seed, co
     regions = cut(calls, position, chromosome, chunk_size=1 + seed % 7)
     assert (regions.start < regions.stop).all() and (regions.start >= 0).all()
     for name, place in zip(chromosome, position, strict=True):
-        own = regions[regions.chromosome == name]
-        assert ((own.start < place) & (place <= own.stop)).sum() == 1
+        on_chromosome = regions[regions.chromosome == name]
+        assert ((on_chromosome.start < place) & (place <= on_chromosome.stop)).sum() == 1
 
 
 def test_blocks_keep_their_usual_length_where_no_cut_is_clean():

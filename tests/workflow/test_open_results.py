@@ -40,9 +40,9 @@ def test_traits_of_unequal_length_and_of_earlier_runs(mixed, tmp_path):
     assert dict(results.sizes) == {"trait": 2, "rank": len(written["NA"])}
     assert list(results.trait) == ["NA", "007"]
     for name, table in written.items():
-        own = results.sel(trait=name, rank=table["rank"].to_numpy())
+        of_trait = results.sel(trait=name, rank=table["rank"].to_numpy())
         for column in table.select_dtypes(["number", "bool"]):
-            np.testing.assert_allclose(own[column].astype(float), table[column].astype(float))
+            np.testing.assert_allclose(of_trait[column].astype(float), table[column].astype(float))
     beyond = results.sel(trait="007", rank=slice(5, None))
     assert beyond.variant.isnull().all() and beyond.estimate.isnull().all()
     assert results.independent.dtype == bool and not beyond.independent.any()
@@ -51,10 +51,12 @@ def test_traits_of_unequal_length_and_of_earlier_runs(mixed, tmp_path):
 
 
 def test_names_come_back_as_they_were(mixed):
-    own = open_results(str(mixed[0])).sel(trait="NA")
-    assert set(NAMES) <= set(own.variant.values) and own.chromosome.values[0] == "1"
-    assert (own.in_ld_with.notnull() == own.ld_r2.notnull()).all()
-    assert (own.echo_of.isnull() == own.independent).all() and "NA" in set(own.echo_of.values)
+    of_trait = open_results(str(mixed[0])).sel(trait="NA")
+    assert set(NAMES) <= set(of_trait.variant.values) and of_trait.chromosome.values[0] == "1"
+    assert (of_trait.in_ld_with.notnull() == of_trait.ld_r2.notnull()).all()
+    assert (of_trait.echo_of.isnull() == of_trait.independent).all() and "NA" in set(
+        of_trait.echo_of.values
+    )
 
 
 @given(st.lists(st.text("'\"=@+- \tNA07.x,", min_size=1, max_size=5), min_size=1, max_size=6))
@@ -101,8 +103,8 @@ def test_an_edit_a_deleted_trait_and_wrong_names(copied):
 def test_the_api_gives_the_same_form(mixed):
     z = np.random.default_rng(0).normal(size=300) * 2
     result = from_estimates(z, method="ash", top=6)
-    own = result.to_dataset("mine")
-    np.testing.assert_array_equal(own.estimate.sel(trait="mine"), result.table.estimate)
+    dataset = result.to_dataset("mine")
+    np.testing.assert_array_equal(dataset.estimate.sel(trait="mine"), result.table.estimate)
     folder = open_results(mixed[0])[tables.INTERVAL_COLUMNS[1:]]
-    both = xr.concat([folder, own[list(folder)]], "trait", join="outer")
+    both = xr.concat([folder, dataset[list(folder)]], "trait", join="outer")
     assert both.estimate.count("rank").values.tolist()[1:] == [4, 6]

@@ -47,9 +47,9 @@ def test_hits_has_every_traits_independent_hits(folder):
     for name, entry in entries.items():
         table = pd.read_csv(out / entry["folder"] / "intervals.tsv", sep="\t")
         expected = table[table.independent & (table.neg_log_10_p_value > -np.log10(0.04))]
-        own = hits[hits.trait == name][list(table)]
-        assert len(own) == entry["independent_hits"]
-        assert_same_table(*(t.astype(object).reset_index(drop=True) for t in (own, expected)))
+        of_trait = hits[hits.trait == name][list(table)]
+        assert len(of_trait) == entry["independent_hits"]
+        assert_same_table(*(t.astype(object).reset_index(drop=True) for t in (of_trait, expected)))
 
 
 def test_an_earlier_runs_damage_is_shown_and_fails_nothing(folder, tmp_path):
@@ -113,8 +113,8 @@ def test_a_thousand_traits_in_the_browser(folder, tmp_path, chromium):
         assert failed[0] == "few" and failed[-1].startswith("Failed: ") and odd[0] == ODD
         counts = [str(entry[key]) for key in ("hits", "independent_hits")]
         assert first[:5] == ["hits.tsv", "115", "", *counts]
-        own = hits[hits.trait == "hits.tsv"]
-        assert first[7] == f"{100 - 100 * (own.estimate / own.beta).median():.1f}"
+        of_trait = hits[hits.trait == "hits.tsv"]
+        assert first[7] == f"{100 - 100 * (of_trait.estimate / of_trait.beta).median():.1f}"
 
         heading = browser.find_element(By.XPATH, "//button[text()='People']")
         people = sorted([37 * i % 1009 + 5 for i in range(996)])

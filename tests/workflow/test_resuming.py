@@ -163,7 +163,9 @@ def test_many_chunks_share_a_file(study, monkeypatch):
     calls = study.out / "store/variant_record"
     assert len(list(calls.glob("c.*"))) == 3
     stored = xr.open_zarr(study.out / "store").variant_record.values
-    np.testing.assert_equal([read_record(own, len(study.ids)) for own in stored], study.genotypes.T)
+    np.testing.assert_equal(
+        [read_record(record, len(study.ids)) for record in stored], study.genotypes.T
+    )
     flip(calls / "c.1", 300)
     with pytest.raises(RunError, match=r"c\.1 is altered"):
         verify(study.out)
@@ -182,7 +184,7 @@ def test_a_killed_run_leaves_nothing_running_and_is_finished_by_the_same_command
     process.send_signal(sent)
     process.wait()
     alive = psutil.wait_procs(family, timeout=30 * (sent == signal.SIGKILL))[1]
-    assert len(family) > 1 and all(own.status() == psutil.STATUS_ZOMBIE for own in alive)
+    assert len(family) > 1 and all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
     assert not (study.out / "y").exists() and not list(study.out.glob("work/reduce/*/*.npz"))
 
     [kept] = study.out.glob("work/cache/traits/y/marginal-*")

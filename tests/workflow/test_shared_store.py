@@ -89,8 +89,8 @@ def test_planning_changes_no_store_whatever_it_finds(study, monkeypatch):
     store = study.folder / "shared"
     study.analyse(store=store, chunk_size=16)
     (store / "variant_record/c.2").unlink()
-    found, read = stamp(store), Path.read_bytes
-    assert planned(study.config(store=store)).imports and stamp(store) == found
+    before, read = stamp(store), Path.read_bytes
+    assert planned(study.config(store=store)).imports and stamp(store) == before
 
     def failing(path):
         if path.name.endswith("created.json"):
@@ -100,4 +100,4 @@ def test_planning_changes_no_store_whatever_it_finds(study, monkeypatch):
     monkeypatch.setattr(Path, "read_bytes", failing)
     with pytest.raises(OSError, match="Input/output"):
         planned(study.config(store=store))
-    assert stamp(store) == found
+    assert stamp(store) == before

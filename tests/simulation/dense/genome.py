@@ -27,8 +27,8 @@ def real_regions(files: Sequence[Path], repeats: int = 5) -> list[Region]:
     """Each file holds `position` and `h`. Shuffling the donors unlinks a region from its repeat."""
     rng, read = np.random.default_rng(0), [dict(np.load(file)) for file in files]
     return [
-        (own["position"], own["h"][:, rng.permutation(own["h"].shape[1])[:1000]])
-        for own in read * repeats
+        (region["position"], region["h"][:, rng.permutation(region["h"].shape[1])[:1000]])
+        for region in read * repeats
     ]
 
 
@@ -125,8 +125,8 @@ class Genome:
 
     def correlations(self, rows: np.ndarray) -> np.ndarray:
         """Return the population's r among a few variants of the whole genome."""
-        chromosome, own = np.divmod(rows, self.shape[1])
-        vectors, segment = self._unit_vectors[own], self._segment[own]
+        chromosome, within = np.divmod(rows, self.shape[1])
+        vectors, segment = self._unit_vectors[within], self._segment[within]
         stays = _STAY ** np.abs(segment[:, None] - segment)
         return (vectors @ vectors.T) * stays * (chromosome[:, None] == chromosome)
 
@@ -138,7 +138,7 @@ class Genome:
         for rows in self._segments:
             jumps = rng.random(copied.shape) > _STAY
             copied[jumps] = rng.integers(donors.shape[1], size=jumps.sum())
-            genotypes[rows] = sum(donors[rows].take(own, axis=1) for own in copied)
+            genotypes[rows] = sum(donors[rows].take(donor, axis=1) for donor in copied)
         return genotypes
 
     def variants(self) -> pd.DataFrame:

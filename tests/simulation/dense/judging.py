@@ -60,16 +60,16 @@ def with_oracle(leads: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_strength(leads: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    def summarise(own: pd.DataFrame) -> pd.Series:
-        row = {"leads": len(own), **own[["at 0.90", "at 0.95", "error"]].mean()}
-        row["naive at 0.90"] = (abs(own.z - own.truth) <= NAIVE_WIDTH / 2).mean()
-        row["naive error"] = (own.z - own.truth).mean()
-        if "oracle_error" in own:
-            squares = (own[["error", "oracle_error"]] ** 2).mean()
+    def summarise(group: pd.DataFrame) -> pd.Series:
+        row = {"leads": len(group), **group[["at 0.90", "at 0.95", "error"]].mean()}
+        row["naive at 0.90"] = (abs(group.z - group.truth) <= NAIVE_WIDTH / 2).mean()
+        row["naive error"] = (group.z - group.truth).mean()
+        if "oracle_error" in group:
+            squares = (group[["error", "oracle_error"]] ** 2).mean()
             row["rmse ratio"] = (
-                np.sqrt(squares.error / squares.oracle_error) if own.truth.any() else np.nan
+                np.sqrt(squares.error / squares.oracle_error) if group.truth.any() else np.nan
             )
-            row["width ratio"] = own.width.mean() / max(own.oracle_width.mean(), NAIVE_WIDTH)
+            row["width ratio"] = group.width.mean() / max(group.oracle_width.mean(), NAIVE_WIDTH)
         return pd.Series(row)
 
     edges = [*sorted(STRENGTHS.values()), np.inf]
@@ -83,9 +83,10 @@ def replications(leads: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     lists = {"hits": leads.z > STRENGTHS["5.45-7"]}
     lists |= {f"top {k}": leads["rank"] <= k for k in (10, 100, 500)}
     sums = {
-        name: leads[own].groupby(keys)[["predicted", "chance"]].sum() for name, own in lists.items()
+        name: leads[is_listed].groupby(keys)[["predicted", "chance"]].sum()
+        for name, is_listed in lists.items()
     }
-    return pd.DataFrame({name: own.predicted / own.chance for name, own in sums.items()})
+    return pd.DataFrame({name: total.predicted / total.chance for name, total in sums.items()})
 
 
 def show(table: pd.DataFrame) -> None:

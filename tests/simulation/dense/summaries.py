@@ -61,10 +61,10 @@ class WithPanel:
         self._sample, self._settings = ld_sample(observed, places), settings
         self.choice, self._posterior = choose("auto", self._observed), None
         if "matched to the z" not in self.choice.reason:
-            [own] = analyse_summary(fit, PANEL_PEOPLE, blocks, ["auto"], settings).correctors
-            prepared = own.prepared
+            [corrector] = analyse_summary(fit, PANEL_PEOPLE, blocks, ["auto"], settings).correctors
+            prepared = corrector.prepared
             self._posterior = prepared.method.posterior(
-                own.reference, prepared.state, observed, settings
+                corrector.reference, prepared.state, observed, settings
             )
 
     @property
