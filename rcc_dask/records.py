@@ -28,6 +28,12 @@ def pieces(values: np.ndarray) -> Iterator[np.ndarray]:
     return (values[rows] for rows in slices(len(values)))
 
 
+def spread_over(items: np.ndarray, most: int) -> np.ndarray:
+    """Return up to `most` evenly spaced items."""
+    count = min(len(items), most)
+    return items[np.arange(count) * len(items) // count]
+
+
 def runs_of_equals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where each run of equal values starts, and its length."""
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])

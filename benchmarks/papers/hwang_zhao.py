@@ -9,9 +9,9 @@ from scipy import special, stats
 
 from papers import cell, expected
 from rcc_dask import methods
-from rcc_dask.methods.comparators.bayes import known_variances
-from rcc_dask.methods.comparators.bayes.estimated_variances import TwoPriors
-from rcc_dask.methods.vectors import first_where
+from rcc_dask.methods.comparators import normal_prior
+from rcc_dask.methods.comparators.normal_prior import TwoPriors
+from rcc_dask.methods.vectors import bisect
 
 P, ALPHA = 3000, 0.05
 KNOWN = list(expected("hwang_zhao_known_variance").groupby("M"))
@@ -24,10 +24,10 @@ def known_variance(index: int) -> pd.DataFrame:
     (m, rows), rng = KNOWN[index], np.random.default_rng(index)
     variance, held = np.exp(special.ndtri((np.arange(200) + 0.5) / 200) - 0.5), []
     bands = {
-        "first": partial(known_variances.by_moments, allow_for_error=False),
-        "second": known_variances.by_moments,
-        "weighted": partial(known_variances.by_weights, power=2),
-        "morris": partial(known_variances.by_weights, power=1),
+        "first": partial(normal_prior.by_moments, allow_for_error=False),
+        "second": normal_prior.by_moments,
+        "weighted": partial(normal_prior.by_weights, power=2),
+        "morris": partial(normal_prior.by_weights, power=1),
     }
     for theta in rng.normal(0, (m / (1 - m)) ** 0.5, (4000, 200)):
         x = rng.normal(theta, variance**0.5)
@@ -52,7 +52,7 @@ def sim_crit(fitted: TwoPriors, rows: np.ndarray) -> list[np.ndarray]:
         )
         return WEIGHTS @ inside / WEIGHTS.sum() > 1 - fitted.alpha
 
-    margin, centre = first_where(is_enough, 0, 1e4, steps=30), fitted.centre(rows)
+    margin, centre = bisect(is_enough, 0, 1e4, steps=30), fitted.centre(rows)
     return [centre, centre - margin, centre + margin]
 
 

@@ -21,7 +21,7 @@ class Pairs(NamedTuple):
     """Each array is leads by other leads."""
 
     r: np.ndarray
-    beyond_chance: np.ndarray  # the normal deviate of r among unlinked variants; it has r's sign
+    deviate: np.ndarray  # the normal deviate of r among unlinked variants; it has r's sign
     is_measured: np.ndarray  # whether enough of the people carry both minor alleles
     degrees_of_freedom: int
 

@@ -9,7 +9,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.call_products import Weights
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.kernels.call_values import values_of_calls
-from rcc_dask.records import runs
+from rcc_dask.records import runs, spread_over
 
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
 _MOST_AT_ONCE = 4096
@@ -75,7 +75,8 @@ class Correlation:
         _, starts, sizes = np.unique(neighbourhoods[order], return_index=True, return_counts=True)
         for start, size in zip(starts[sizes > 1], sizes[sizes > 1], strict=True):
             members = order[start : start + size]
-            scores[members] = 1 + (size - 1) * self._mean_r2(members, spread_over(members))
+            partners = spread_over(members, _MOST_PARTNERS)
+            scores[members] = 1 + (size - 1) * self._mean_r2(members, partners)
         return scores
 
     def independent_count(self, ld_scores: np.ndarray) -> float:
@@ -89,7 +90,7 @@ class Correlation:
     def overall_count(self) -> float:
         """The bound on `independent_count` from correlation across the whole set."""
         count = len(self._rows)
-        sample = spread_over(np.arange(count))
+        sample = spread_over(np.arange(count), _MOST_PARTNERS)
         overall = max(self._mean_r2(sample, sample).mean(), 0) if len(sample) > 1 else 0
         return count / (1 + (count - 1) * overall)
 
@@ -127,8 +128,8 @@ class Correlation:
             return vectors @ self.vectors_of(rows).T
         # The few are orthogonal to the covariates, so the many need only their residual norms.
         products = Weights(np.vstack([vectors, self._basis.T])).times(rows, self._n_people)
-        r, loadings = np.hsplit(products, [len(few)])
-        residual = 1 - np.einsum("vc,vc->v", loadings, loadings)
+        r, coefficients = np.hsplit(products, [len(few)])
+        residual = 1 - np.einsum("vc,vc->v", coefficients, coefficients)
         r /= np.sqrt(np.where(residual > 1e-4, residual, np.inf))[:, None]
         return r.T
 
@@ -165,16 +166,11 @@ def _filled(rows: np.ndarray, n_people: int) -> np.ndarray:
 
 def _standardised(calls: np.ndarray, n_people: int) -> np.ndarray:
     """Centre and scale packed calls as they are unpacked, which is ten times as fast."""
-    mean, spread, _ = PackedCalls(calls).moments(np.arange(n_people))
-    scale = 1 / np.sqrt(np.where(spread > 0, spread, np.inf))
+    mean, sum_of_squares, _ = PackedCalls(calls).moments(np.arange(n_people))
+    scale = 1 / np.sqrt(np.where(sum_of_squares > 0, sum_of_squares, np.inf))
     return _unpacked(calls, np.nan_to_num((_DOSAGES - mean[:, None]) * scale[:, None]), n_people)
 
 
 def _unpacked(calls: np.ndarray, by_code: np.ndarray, n_people: int) -> np.ndarray:
     words = np.ascontiguousarray(calls).view(np.uint32)
     return values_of_calls(words, by_code.astype(np.float32))[:, :n_people]
-
-
-def spread_over(members: np.ndarray, most: int = _MOST_PARTNERS) -> np.ndarray:
-    count = min(len(members), most)
-    return members[np.arange(count) * len(members) // count]

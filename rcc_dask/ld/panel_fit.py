@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from rcc_dask.ld.correlation import spread_over
 from rcc_dask.ld.scores import FEWEST_SAMPLED, LdSample
-from rcc_dask.records import runs_of_equals
+from rcc_dask.records import runs_of_equals, spread_over
 
 _FAR_APART = 0.2  # in allele frequency
 _USUALLY_FAR_APART = 0.05

@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from rcc_dask.ld.correlation import Correlation, spread_over
-from rcc_dask.records import MapOver
+from rcc_dask.ld.correlation import Correlation
+from rcc_dask.records import MapOver, spread_over
 
 FEWEST_SAMPLED = 64  # in each window; in a large study, more of them add little
 _PAIRS_IN_ALL = 1 << 25  # of a sampled variant and another in its window; this bounds the time

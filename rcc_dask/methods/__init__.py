@@ -9,20 +9,24 @@ arrays named estimate, lower and upper.
 [0.253, nan]
 """
 
+from rcc_dask.methods.comparators.adaptive import ash
 from rcc_dask.methods.comparators.baselines import benjamini_yekutieli, bonferroni, naive
-from rcc_dask.methods.comparators.bayes.adaptive import ash
-from rcc_dask.methods.comparators.bayes.normal_prior import (
+from rcc_dask.methods.comparators.classical.bootstrap import Bootstrap, classical_bootstrap
+from rcc_dask.methods.comparators.classical.influence import abc, delta_method, jackknife
+from rcc_dask.methods.comparators.normal_prior import (
     hqz,
     hwang_zhao,
     morris,
     variance_mixture,
 )
-from rcc_dask.methods.comparators.classical.influence import abc, delta_method, jackknife
-from rcc_dask.methods.comparators.classical.intervals import Bootstrap
-from rcc_dask.methods.comparators.classical.resamples import classical_bootstrap
-from rcc_dask.methods.comparators.shrinkage.density import nlpden, tweedie
-from rcc_dask.methods.comparators.shrinkage.on_z import bootstrap_standard_errors
-from rcc_dask.methods.comparators.shrinkage.simple import br_ss, fdr_iqt, james_stein
+from rcc_dask.methods.comparators.shrinkage import (
+    bootstrap_standard_errors,
+    br_ss,
+    fdr_iqt,
+    james_stein,
+    nlpden,
+    tweedie,
+)
 from rcc_dask.methods.comparators.splitting import randomized, split
 from rcc_dask.methods.comparators.threshold.equal_tails import (
     for_correlations,
@@ -34,8 +38,11 @@ from rcc_dask.methods.comparators.threshold.likelihood import (
     conditional_likelihood,
     likelihood_ratio,
 )
-from rcc_dask.methods.comparators.threshold.pratt import modified_pratt
-from rcc_dask.methods.comparators.threshold.regions import quasi_conventional, shortest
+from rcc_dask.methods.comparators.threshold.regions import (
+    modified_pratt,
+    quasi_conventional,
+    shortest,
+)
 from rcc_dask.methods.rank.debiasing import debias
 from rcc_dask.methods.selection import cutoff_for_fdr, cutoff_for_p
 from rcc_dask.methods.two_stage import with_replication

@@ -113,7 +113,7 @@ class Observed:
     def among(self, rows: np.ndarray) -> "Observed":
         subset = {field.name: getattr(self, field.name) for field in fields(self)}
         subset |= {name: values[rows] for name, values in subset.items() if np.ndim(values)}
-        subset["correlation"] = self.correlation and self.correlation.among(rows)
+        subset["correlation"] = self.correlation.among(rows) if self.correlation else None
         return Observed(**subset)
 
     def with_estimates(self, beta: np.ndarray, standard_error: np.ndarray) -> "Observed":

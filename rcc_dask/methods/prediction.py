@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rcc_dask.methods.vectors import first_where
+from rcc_dask.methods.vectors import bisect
 
 POWER_SOUGHT = 0.8
 CHANCES = (np.arange(200) + 0.5) / 200  # the quantiles that represent an effect's uncertainty
@@ -32,7 +32,7 @@ class Forecast:
             return self.power(se_of_one * np.exp(-log_people / 2)) >= POWER_SOUGHT
 
         most = np.full(len(se_of_one), np.log(_MOST_PEOPLE))
-        people = np.ceil(np.exp(first_where(suffices, np.zeros_like(most), most, steps=26)))
+        people = np.ceil(np.exp(bisect(suffices, np.zeros_like(most), most, steps=26)))
         return np.where(suffices(most), people, np.nan)
 
     def interval(self, se: np.ndarray, level: float) -> list[np.ndarray]:
@@ -40,7 +40,7 @@ class Forecast:
 
         def quantile(probability: float) -> np.ndarray:
             shifted = self.truths + se * special.ndtri(probability)
-            return first_where(
+            return bisect(
                 lambda x: special.ndtr((x - self.truths) / se).mean(axis=0) >= probability,
                 shifted.min(axis=0),
                 shifted.max(axis=0),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rcc_dask.errors import InputError
-from rcc_dask.methods.vectors import checked_estimates, first_where
+from rcc_dask.methods.vectors import bisect, checked_estimates
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.ranking.pivot import Corrected
 
@@ -120,7 +120,7 @@ def _size_at(log_p: float, df: float) -> float:
     def is_beyond(log_size: np.ndarray) -> np.ndarray:
         return neg_log_10_p(np.exp(log_size), df) * np.log(10) > -log_p
 
-    return float(np.exp(first_where(is_beyond, [np.log(normal)], [300]))[0])
+    return float(np.exp(bisect(is_beyond, [np.log(normal)], [300]))[0])
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,14 @@ from functools import partial
 from rcc_dask.errors import InputError, did_you_mean
 from rcc_dask.methods.block_prior import measured_ld
 from rcc_dask.methods.block_prior import method as block_prior
-from rcc_dask.methods.comparators import formulas
-from rcc_dask.methods.comparators.bayes import adaptive, normal_prior
+from rcc_dask.methods.comparators import adaptive, formulas, normal_prior, shrinkage
 from rcc_dask.methods.comparators.formulas import (
     estimate_only,
     from_prior,
     given_threshold,
     likelihood_with,
 )
-from rcc_dask.methods.comparators.shrinkage import density, simple
-from rcc_dask.methods.comparators.threshold import likelihood, pratt, regions
+from rcc_dask.methods.comparators.threshold import likelihood, regions
 from rcc_dask.methods.interface import Method, Needs
 from rcc_dask.methods.rank import bootstrap, calibrated, debiasing, posterior_draws
 
@@ -96,7 +94,7 @@ FAMILIES: dict[str, dict[str, Method]] = {
         ),
         "modified-pratt": _for_hits(
             promise="at least the level; settles the sign soonest, but stays wide",
-            formula=partial(given_threshold, pratt.modified_pratt),
+            formula=partial(given_threshold, regions.modified_pratt),
         ),
         "likelihood-ratio": _for_hits(
             promise="about the level; the conditional likelihood's maximum",
@@ -171,23 +169,23 @@ FAMILIES: dict[str, dict[str, Method]] = {
     "Estimates with a bootstrap standard error, and no interval": {
         "tweedie": Method(
             promise="the posterior mean, from the density of z; rough in the tails",
-            formula=partial(estimate_only, density.tweedie),
+            formula=partial(estimate_only, shrinkage.tweedie),
         ),
         "nlpden": Method(
             promise="the posterior mean under the nearest normal mixture",
-            formula=partial(estimate_only, density.nlpden),
+            formula=partial(estimate_only, shrinkage.nlpden),
         ),
         "james-stein": Method(
             promise="one factor for every z; not for sparse effects",
-            formula=partial(estimate_only, simple.james_stein),
+            formula=partial(estimate_only, shrinkage.james_stein),
         ),
         "fdr-iqt": Method(
             promise="the z of the p adjusted for false discoveries",
-            formula=partial(estimate_only, simple.fdr_iqt),
+            formula=partial(estimate_only, shrinkage.fdr_iqt),
         ),
         "br-ss": Method(
             promise="one smoothed replicate; depends much on the seed",
-            formula=partial(estimate_only, simple.br_ss, is_random=True),
+            formula=partial(estimate_only, shrinkage.br_ss, is_random=True),
         ),
     },
 }

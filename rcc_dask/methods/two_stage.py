@@ -6,7 +6,7 @@ from scipy import special
 
 from rcc_dask.errors import InputError
 from rcc_dask.methods.comparators.baselines import naive
-from rcc_dask.methods.comparators.shrinkage.on_z import FEWEST_FOR_A_CURVE
+from rcc_dask.methods.comparators.shrinkage import FEWEST_FOR_A_CURVE
 from rcc_dask.methods.comparators.threshold.likelihood import contour
 from rcc_dask.methods.selection import GENOME_WIDE, log_difference, require_cutoff
 from rcc_dask.methods.smoothing import smoothing_spline

@@ -52,12 +52,12 @@ def critical_value(alpha: float, df: float = np.inf) -> float:
     return float(-special.ndtri(alpha / 2) if np.isinf(df) else -special.stdtrit(df, alpha / 2))
 
 
-def wanted(only: Positions | None, count: int) -> np.ndarray:
+def selected_rows(only: Positions | None, count: int) -> np.ndarray:
     """Return the positions to report: all of them, or those that `only` picks."""
     return np.arange(count) if only is None else np.atleast_1d(np.arange(count)[only])
 
 
-def first_where(
+def bisect(
     holds: Callable[[np.ndarray], np.ndarray], low: ArrayLike, high: ArrayLike, steps: int = 60
 ) -> np.ndarray:
     """Bisect, for whole arrays, to the point from which a condition holds.
@@ -84,4 +84,4 @@ def mixture_quantile(
     ends = means + deviations * special.ndtri(probability)
     matters = weights > 1e-14
     low, high = np.where(matters, ends, np.inf), np.where(matters, ends, -np.inf)
-    return first_where(is_beyond, low.min(axis=1), high.max(axis=1), steps=32)
+    return bisect(is_beyond, low.min(axis=1), high.max(axis=1), steps=32)

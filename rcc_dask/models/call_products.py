@@ -33,10 +33,8 @@ class Weights:
         """
         mean, sum_of_squares, called = PackedCalls(calls).moments(np.arange(n_people))
         present = np.packbits(np.arange(8 * calls.shape[1]) < 2 * n_people, bitorder="little")
-        words, people = (
-            np.ascontiguousarray(calls).view(np.uint64),
-            present.view(np.uint64) & _LOW_BITS,
-        )
+        words = np.ascontiguousarray(calls).view(np.uint64)
+        people = present.view(np.uint64) & _LOW_BITS
         low, high = words & people, words >> np.uint64(1) & people
         # Counting the rarer allele makes the sums short, and variants in LD alike.
         turn = np.where(mean[:, None] > 1, np.uint64(0), people)
@@ -47,11 +45,8 @@ class Weights:
 
         sums = summed(twos << np.uint64(1) | high & ~low)
         of_missing = summed(low & ~high) if called.min() < n_people else sums[:0]
-        scale = (
-            np.where(mean > 1, -1, 1)
-            / np.sqrt(np.where(sum_of_squares > 0, sum_of_squares, np.inf))
-            / _ONE
-        )
+        norm = np.sqrt(np.where(sum_of_squares > 0, sum_of_squares, np.inf))
+        scale = np.where(mean > 1, -1, 1) / norm / _ONE
         minor, of_all = np.nan_to_num(np.minimum(mean, 2 - mean)), summed(people[None])
         return _standardised(sums, of_missing, of_all[0, : self._count], minor, scale)
 

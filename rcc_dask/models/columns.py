@@ -26,7 +26,7 @@ class Columns:
     @cached_property
     def width(self) -> int:
         """Weights add two columns: one for the values, and the last for their squares."""
-        return self.values.shape[1] + 2 * (self.weights is not None)
+        return self.values.shape[1] + (0 if self.weights is None else 2)
 
     @cached_property
     def groups(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.records import spread_over
 
 if TYPE_CHECKING:
     from rcc_dask.models.interface import Model
@@ -71,8 +72,7 @@ class Design:
 
 
 def subsampled_among(people: np.ndarray, most: int = _SUBSAMPLED_PEOPLE) -> np.ndarray:
-    count = min(most, len(people))
-    return people[np.arange(count) * len(people) // count]
+    return spread_over(people, most)
 
 
 def require_variation(trait: np.ndarray) -> None:

@@ -14,15 +14,8 @@ TOO_FEW_TO_SPLIT = "there are too few people, or cases, to split in two."
 
 def split_design(design: Design, seed: int) -> list[Design]:
     """Families stay whole, and groups and cases are shared evenly."""
-    groups = design.groups
-    units = deal(
-        design.id_order,
-        groups,
-        2 * (groups.max() + 1),
-        seed,
-        design.families,
-        design.model.strata(),
-    )
+    groups, cases = design.groups, design.model.strata()
+    units = deal(design.id_order, groups, 2 * (groups.max() + 1), seed, design.families, cases)
     half = np.empty(len(groups), int)
     half[units.members] = np.repeat(np.arange(len(units)) % 2, np.diff(units.bounds))
     return [_among(design, np.flatnonzero(half == side)) for side in (0, 1)]

@@ -34,6 +34,7 @@ class Model:
     takes_families: ClassVar[bool] = True
     is_case_control: ClassVar[bool] = False  # then PLINK's coding of a disease is understood
     is_weighted: ClassVar[bool] = False  # whether the design's scale can differ from 1
+    has_full_fits: ClassVar[bool] = False  # whether `fit_in_full` refits the leads
     shares_sums: ClassVar[bool] = False  # with other traits, in the first pass
     bucket_refitter: ClassVar[type[BucketRefit]] = FastBucketRefit
     advice_if_rare: ClassVar[str] = rarity.ADVICE

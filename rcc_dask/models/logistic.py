@@ -12,7 +12,7 @@ from scipy import special
 
 from rcc_dask import records
 from rcc_dask.errors import InputError
-from rcc_dask.models import newton, score_test
+from rcc_dask.models import newton
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.design import Design
 from rcc_dask.models.families import small_sample_correction
@@ -26,6 +26,7 @@ _FEWEST_CASE_ALLELES = 5
 # A fit that runs off to infinity stops with a standard error far above this many of the score's.
 _SEPARATED = 100
 _DECODED_AT_ONCE = 8
+_SIGNS = np.array([1, -1, -1, 1])[:, None]
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Logistic(Model):
     suits = ("genotypes",)
     is_case_control = True
     is_weighted = True
+    has_full_fits = True
     advice_if_rare = (
         f"expect fewer than {_FEWEST_CASE_ALLELES} minor alleles among the cases, too few "
         "for the normal approximation; see the column too_rare_among_cases. Raise --min-maf."
@@ -106,7 +108,7 @@ class Logistic(Model):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         factor = sqrt_design_effect(None)
         score, variance = gy / factor**2, gg / factor**2
-        return *score_test.from_score(score, variance, mean / 2, self.typical_risk), factor
+        return *_from_score(score, variance, mean / 2, self.typical_risk), factor
 
     def refit(self, refitter: Refitter, tile: Tile, sums: Callable[[], UnitSums]) -> Estimates:
         """Take one Newton step from the observed estimate."""
@@ -166,3 +168,24 @@ class Logistic(Model):
         cases = record["cases"]
         counts = f"{cases:,} cases, {record['people']['analysed'] - cases:,} controls"
         return [f"logistic regression, {record['contrast']}: {counts}"]
+
+
+def _from_score(
+    score: np.ndarray, variance: np.ndarray, frequency: np.ndarray, risk: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a log odds ratio, and the standard error that makes their ratio nearly normal.
+
+    Both come from the 2 × 2 table of allele by outcome that has this score and variance. The
+    ratio is the signed root of its deviance, which corrects for the skew from few case alleles, and
+    tends to score / √variance as counts grow.
+    """
+    p, q = frequency, 1 - frequency
+    expected = variance / np.array([q * (1 - risk), q * risk, p * (1 - risk), p * risk])
+    excess = np.maximum(_SIGNS * score / expected, -1)
+    deviance = 2 * (expected * (special.xlog1py(1 + excess, excess) - excess)).sum(axis=0)
+    # An empty cell counts as half an allele, which keeps the odds ratio finite.
+    floor = np.minimum(0.5 / expected, 0.5) - 1
+    beta = (_SIGNS * np.log1p(np.maximum(excess, floor))).sum(axis=0)
+    return beta, np.where(
+        deviance > 1e-8, np.abs(beta) / np.sqrt(np.maximum(deviance, 1e-8)), variance**-0.5
+    )

@@ -10,7 +10,7 @@ from rcc_dask.models.chunks import TILE, Chunk, joined
 from rcc_dask.models.design import Design
 from rcc_dask.models.families import Relatives
 from rcc_dask.models.filters import Filters, Status, first_reason
-from rcc_dask.models.variant_sums import VariantSums, summers
+from rcc_dask.models.variant_sums import VariantSums, group_designs
 from rcc_dask.records import runs
 
 NEGLIGIBLE = 1e-9  # the share of a sum of squares below which only rounding is left
@@ -43,7 +43,7 @@ class Fitter:
 
     def __init__(self, design: Design, filters: Filters, others: Sequence[Design] = ()) -> None:
         self._designs, self._filters = [design, *others], filters
-        self._summers = summers(self._designs)
+        self._groups = group_designs(self._designs)
         self._relatives = [None if d.families is None else Relatives(d) for d in self._designs]
 
     def fit(self, chunk: Chunk, status: np.ndarray) -> Marginal:
@@ -53,8 +53,8 @@ class Fitter:
     def fit_each(self, chunk: Chunk, statuses: Sequence[np.ndarray]) -> list[Marginal]:
         by_part: list[list] = [[] for _ in self._designs]
         for places, part in chunk.parts():
-            for members, summer in self._summers:
-                by_member = summer.sums(part, [statuses[i][places] for i in members], self._filters)
+            for members, shared in self._groups:
+                by_member = shared.sums(part, [statuses[i][places] for i in members], self._filters)
                 for i, sums in zip(members, by_member, strict=True):
                     by_part[i].append((places, sums))
         return [

@@ -65,7 +65,9 @@ def classify_trait(
         numbers = np.where(trait.numbers == 0, np.nan, trait.numbers)
         return TraitKind(model.name, numbers, "2 versus 1", "0 is read as missing, as PLINK does.")
     if for_two_values.contrast and (codes := _codes_beside_two_groups(trait.numbers, distinct)):
-        also = ", with the codes that are missing now (by default -9)" * bool(trait.coded_missing)
+        also = (
+            ", with the codes that are missing now (by default -9)" if trait.coded_missing else ""
+        )
         raise InputError(
             f"it holds two groups, and also {codes}, which may stand for no answer. If so, "
             f"{advice.missing.format(codes)}{also}. If they are amounts, "
@@ -95,7 +97,7 @@ def _codes_beside_two_groups(numbers: np.ndarray, distinct: np.ndarray) -> str:
     groups, codes = list(distinct[~is_code]), distinct[is_code]
     if groups not in ([0, 1], [1, 2]) or not 0 < len(codes) <= _MOST_CODES:
         return ""
-    is_a_scale = (np.diff(distinct) == 1).all() and np.mean(numbers[numbers == numbers] < 0) > 0.2
+    is_a_scale = (np.diff(distinct) == 1).all() and np.mean(numbers[~np.isnan(numbers)] < 0) > 0.2
     return "" if is_a_scale else " ".join(f"{code:g}" for code in codes)
 
 

@@ -30,10 +30,10 @@ class _Member(NamedTuple):
     people: np.ndarray
     subsampled: np.ndarray
     absent: Columns | None  # the group's covariates, for those of its people whom the trait lacks
-    to_basis: np.ndarray | None  # from the group's covariates to the trait's own basis
+    to_basis: np.ndarray | None  # from the group's covariates to the trait's basis
 
 
-class Summer:
+class SharedSums:
     """Sums over all a group's people. Each trait then takes out the few whom it lacks."""
 
     def __init__(self, designs: Sequence[Design], maps: Sequence[np.ndarray | None]) -> None:
@@ -61,16 +61,11 @@ class Summer:
     ) -> list[VariantSums]:
         """`statuses` mark, for each trait, the variants that are left out already."""
         everyone = part.moments(self._columns.people)
-        absent_parts: list[Decoded | None] = []
-        moments = []
-        for member in self._members:
+        moments, absent_parts = [everyone] * len(self._members), {}
+        for i, member in enumerate(self._members):
             if member.absent:
-                absent_part = part.among(member.absent.people)
-                moments.append(everyone.without(absent_part.moments(member.absent.alone.people)))
-                absent_parts.append(absent_part)
-            else:
-                moments.append(everyone)
-                absent_parts.append(None)
+                absent_parts[i] = part.among(member.absent.people)
+                moments[i] = everyone.without(absent_parts[i].moments(member.absent.alone.people))
         sizes = (len(member.people) for member in self._members)
         statuses = list(map(filters.apply, statuses, moments, sizes))
         rows = np.flatnonzero(np.any(np.equal(statuses, Status.ANALYSED), axis=0))
@@ -82,8 +77,8 @@ class Summer:
             mean, sum_of_squares = moments[i].mean, moments[i].sum_of_squares.copy()
             columns, shift = [*range(n_terms), n_terms + i], (centre - mean[rows])[:, None]
             sums = whole.centred[:, columns] + shift * whole.called[:, columns]
-            if member.absent and (absent := absent_parts[i]):
-                excess = absent.products(rows, centre, member.absent.alone)
+            if member.absent:
+                excess = absent_parts[i].products(rows, centre, member.absent.alone)
                 sums[:, :-1] -= excess.centred + shift * excess.called
             if member.to_basis is not None:
                 sums = np.column_stack([sums[:, :-1] @ member.to_basis, sums[:, -1]])
@@ -108,7 +103,7 @@ def _subsample(part: Decoded, rows: np.ndarray, count: int, people: np.ndarray) 
     return subsample
 
 
-def summers(designs: Sequence[Design]) -> list[tuple[list[int], Summer]]:
+def group_designs(designs: Sequence[Design]) -> list[tuple[list[int], SharedSums]]:
     """Return groups of the designs, each with what makes its sums."""
     maps = [_from_population(design) if len(designs) > 1 else None for design in designs]
     groups: list[tuple[object, np.ndarray, list[int]]] = []
@@ -125,7 +120,7 @@ def summers(designs: Sequence[Design]) -> list[tuple[list[int], Summer]]:
         else:
             groups.append((key, design.people, [i]))
     return [
-        (members, Summer([designs[i] for i in members], [maps[i] for i in members]))
+        (members, SharedSums([designs[i] for i in members], [maps[i] for i in members]))
         for *_, members in groups
     ]
 

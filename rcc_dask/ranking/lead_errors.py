@@ -25,9 +25,15 @@ class Replicates:
             padded[rows] = values
         return Replicates(*arrays)
 
+    def at(self, rows: np.ndarray) -> "Replicates":
+        """Pick each replicate's `rows`. Both are replicates by leads; row -1 gives NaN."""
+        columns, shape = np.arange(len(rows))[:, None], self.estimate.shape
+        picked = (np.broadcast_to(values, shape)[rows, columns] for values in vars(self).values())
+        return Replicates(*(np.where(rows < 0, np.nan, values.astype(float)) for values in picked))
+
 
 class AtLeads(NamedTuple):
-    """Blocks by replicates."""
+    """Replicates by blocks."""
 
     rows: np.ndarray  # of the leads; -1 for none
     replicates: Replicates
@@ -50,8 +56,7 @@ def leads_of(
     """Choose each block's lead afresh in every replicate, and record its error."""
     scores = scores_of(replicates.estimate / replicates.standard_error, ranking.rank_by)
     rows = lead_rows(scores, blocks)
-    at_leads = Replicates(*(values.T for values in _values_at(rows, replicates)))
-    return as_leads(AtLeads(rows.T, at_leads), observed_se, variants, blocks, ranking)
+    return as_leads(AtLeads(rows, replicates.at(rows)), observed_se, variants, blocks, ranking)
 
 
 def as_leads(
@@ -62,13 +67,12 @@ def as_leads(
     ranking: Ranking,
 ) -> Leads:
     """As `leads_of`, for leads that are chosen already."""
-    rows = at_leads.rows.T
-    estimate, se, truth = (values.T for values in vars(at_leads.replicates).values())
+    rows, replicates = at_leads
     return Leads(
         np.where(rows < 0, -1, variants[rows]).astype(np.int32),
         np.where(rows < 0, -1, blocks[rows]).astype(np.int32),
-        scores_of(estimate / se, ranking.rank_by),
-        _errors(estimate, se, truth, observed_se[rows], ranking),
+        scores_of(replicates.estimate / replicates.standard_error, ranking.rank_by),
+        _errors(replicates, observed_se[rows], ranking),
     )
 
 
@@ -76,22 +80,11 @@ def errors_at(
     rows: np.ndarray, replicates: Replicates, observed_se: np.ndarray, ranking: Ranking
 ) -> np.ndarray:
     """Return the signed errors of the given variants, replicates by leads; NaN for row -1."""
-    estimate, se, truth = _values_at(rows, replicates)
-    return _errors(estimate, se, truth, observed_se[rows], ranking)
+    return _errors(replicates.at(rows), observed_se[rows], ranking)
 
 
-def _values_at(rows: np.ndarray, replicates: Replicates) -> list[np.ndarray]:
-    shape = replicates.estimate.shape
-    return [_at(np.broadcast_to(values, shape), rows) for values in vars(replicates).values()]
-
-
-def _errors(
-    estimate: np.ndarray,
-    se: np.ndarray,
-    truth: np.ndarray,
-    observed_se: np.ndarray,
-    ranking: Ranking,
-) -> np.ndarray:
+def _errors(at_leads: Replicates, observed_se: np.ndarray, ranking: Ranking) -> np.ndarray:
+    estimate, se, truth = at_leads.estimate, at_leads.standard_error, at_leads.truth
     if ranking.scale == "raw":
         error = estimate - truth
     elif ranking.scale == "studentized":
@@ -99,7 +92,3 @@ def _errors(
     else:
         error = estimate / se - truth / observed_se
     return signs_of(estimate, ranking.rank_by) * error
-
-
-def _at(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    return np.where(rows < 0, np.nan, values[rows, np.arange(len(rows))[:, None]].astype(float))

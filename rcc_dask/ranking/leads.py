@@ -105,16 +105,15 @@ def in_rank_order(leads: Leads, top: int) -> Leads:
 def rank_observed(statistics: np.ndarray, blocks: np.ndarray, rank_by: str, top: int) -> np.ndarray:
     """Return the rows of the leads in rank order, by the rule that ranks the replicates."""
 
+    def scores_at(rows: np.ndarray) -> np.ndarray:
+        return scores_of(statistics[rows], rank_by).astype(float)
+
     def leading(rows: np.ndarray) -> np.ndarray:
-        winners = lead_rows(
-            scores_of(statistics[rows], rank_by).astype(float)[:, None], blocks[rows]
-        )
+        winners = lead_rows(scores_at(rows)[:, None], blocks[rows])
         return rows[winners[winners >= 0]]
 
     batches = (np.arange(part.start, part.stop) for part in records.slices(len(blocks)))
-    rows = leading(np.concatenate([np.empty(0, int), *map(leading, batches)])).astype(np.int32)[
-        None
-    ]
-    scores = scores_of(statistics[rows], rank_by).astype(float)
-    leads = Leads(rows, blocks[rows], scores, np.zeros(rows.shape))
+    candidates = np.concatenate([np.empty(0, int), *map(leading, batches)])
+    rows = leading(candidates).astype(np.int32)[None]
+    leads = Leads(rows, blocks[rows], scores_at(rows), np.zeros(rows.shape))
     return in_rank_order(leads, top).variant[0]

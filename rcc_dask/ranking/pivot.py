@@ -94,12 +94,9 @@ def onto_full_fit(
     """
     z = score_beta / score_se
     clear = (np.abs(z) > 1) & (z * beta > 0)  # nearer zero, the ratio z / beta is only noise
-    z, z_per_beta = (
-        np.where(clear, z, np.inf),
-        np.where(clear, z / np.where(clear, beta, 1), 1 / se),
-    )
+    z_per_beta = np.where(clear, z / np.where(clear, beta, 1), 1 / se)
     step = (score_beta - corrected) / score_se
-    fraction = np.clip(step / z, 0, 1)
+    fraction = np.clip(step / np.where(clear, z, np.inf), 0, 1)
     return beta - step / ((1 - fraction) / se + fraction * z_per_beta)
 
 

@@ -9,8 +9,8 @@ from helpers import reference
 from scipy import special
 
 from rcc_dask import methods
-from rcc_dask.methods.comparators.bayes import adaptive, known_variances
-from rcc_dask.methods.comparators.bayes.estimated_variances import TwoPriors
+from rcc_dask.methods.comparators import adaptive, normal_prior
+from rcc_dask.methods.comparators.normal_prior import TwoPriors
 
 I = np.arange(1, 201)  # noqa: E741
 U = special.ndtri((I - 0.5) / 200)
@@ -30,8 +30,8 @@ def test_known_variances():
     assert_worked("second", *methods.hwang_zhao(x, variance**0.5, level=0.95)[1:])
     assert_worked("morris", *methods.morris(x, variance**0.5, level=0.95)[1:])
     for name, (centre, spread) in {
-        "first": known_variances.by_moments(x, variance, allow_for_error=False),
-        "weighted": known_variances.by_weights(x, variance, power=2),
+        "first": normal_prior.by_moments(x, variance, allow_for_error=False),
+        "weighted": normal_prior.by_weights(x, variance, power=2),
     }.items():
         assert_worked(name, centre - 1.959964 * spread**0.5, centre + 1.959964 * spread**0.5)
 

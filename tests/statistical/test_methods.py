@@ -8,7 +8,7 @@ from scipy import integrate, interpolate, optimize, stats
 import rcc_dask
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.methods.mixture_weights import fit_weights
-from rcc_dask.methods.rank.mixture import NOISE_GRID, Mixture
+from rcc_dask.methods.rank.calibrated import NOISE_GRID, Mixture
 from rcc_dask.methods.rank.posterior_kernel import draw_truth
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import DenseValues, PackedCalls

@@ -22,7 +22,7 @@ from rcc_dask.models.kernels.mixing import rotate
 from rcc_dask.models.marginal_fit import Fitter
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind
-from rcc_dask.models.variant_sums import summers
+from rcc_dask.models.variant_sums import group_designs
 from rcc_dask.notes import Notes
 
 
@@ -44,7 +44,11 @@ def test_each_traits_estimates_are_those_of_its_own_people(whole, seed):
     ]
     kinds.append(TraitKind("logistic", np.where(gaps[1], np.nan, rng.random(n) < 0.4)))
     first, *others = designs = [design_trait("", kind, cohort, Notes())[0] for kind in kinds]
-    assert sorted(sorted(group) for group, _ in summers(designs)) == [[0, 1, 2, 3], [4, 5], [6]]
+    assert sorted(sorted(group) for group, _ in group_designs(designs)) == [
+        [0, 1, 2, 3],
+        [4, 5],
+        [6],
+    ]
 
     status, filters = np.zeros(30, np.uint8), Filters(min_mac=3)
     fits = Fitter(first, filters, others).fit_each(chunk, [status] * len(designs))

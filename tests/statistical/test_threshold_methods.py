@@ -6,8 +6,7 @@ from helpers import reference
 from scipy import special, stats
 
 from rcc_dask import InputError, methods
-from rcc_dask.methods.comparators.threshold.pratt import Pratt
-from rcc_dask.methods.comparators.threshold.regions import QuasiConventional
+from rcc_dask.methods.comparators.threshold.regions import Pratt, QuasiConventional
 
 INTERVALS = {
     "Srt": methods.shortest,

@@ -12,7 +12,6 @@ from operator import call
 import numpy as np
 
 from rcc_dask import records
-from rcc_dask.ld.correlation import spread_over
 from rcc_dask.methods.block_prior.mixture import CANDIDATES, draw_effects
 from rcc_dask.methods.block_prior.reference_table import (
     ReferenceTable,
@@ -22,6 +21,7 @@ from rcc_dask.methods.block_prior.reference_table import (
 from rcc_dask.methods.block_prior.summaries import Summaries
 from rcc_dask.methods.interface import Observed, Settings
 from rcc_dask.models.chunks import TILE
+from rcc_dask.records import spread_over
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream, generator
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rcc_dask.ld.correlation import Correlation, spread_over
+from rcc_dask.ld.correlation import Correlation
 from rcc_dask.methods.block_prior.mixture import CANDIDATES, draw_effects
 from rcc_dask.methods.block_prior.reference_table import (
     ReferenceTable,
@@ -12,7 +12,7 @@ from rcc_dask.methods.block_prior.reference_table import (
     merge_reference_tables,
 )
 from rcc_dask.methods.interface import Batch, Observed, State
-from rcc_dask.records import as_run
+from rcc_dask.records import as_run, spread_over
 from rcc_dask.resampling.streams import Stream, generator
 
 MOST_BLOCKS = 1024
@@ -64,11 +64,11 @@ def simulate(batch: Batch, state: State) -> ReferenceTable:
         return ReferenceTable.none()
     assert batch.subsample is not None
     slots = state["slot"][batch.variants]
+    if not len(present := np.unique(slots[slots >= 0])):
+        return ReferenceTable.none()
     rounds = math.ceil(_COPIES_SOUGHT / len(state["mean_r2"]))
     effects = draw_effects(int(state["seed"].item()), batch.replicates)
     simulator, parts = Simulator(effects, min(rounds, _MOST_ROUNDS)), []
-    if not len(present := np.unique(slots[slots >= 0])):
-        return ReferenceTable.none()
     correlation = Correlation(batch.subsample, np.arange(len(slots)), state["covariates"])
     simulated, subsamples = np.flatnonzero(slots >= 0), state["subsamples"][present]
     variant_vectors = correlation.unit_vectors(simulated)

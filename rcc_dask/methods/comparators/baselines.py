@@ -27,7 +27,7 @@ def naive(
     Corrected
         The arrays ``estimate`` (unchanged), ``lower`` and ``upper``.
     """
-    return _around(*checked_estimates(estimate, standard_error), error_rate(level), df)
+    return symmetric(*checked_estimates(estimate, standard_error), error_rate(level), df)
 
 
 def bonferroni(
@@ -50,7 +50,7 @@ def bonferroni(
         The arrays ``estimate`` (unchanged), ``lower`` and ``upper``.
     """
     beta, se = checked_estimates(estimate, standard_error, 1)
-    return _around(beta, se, error_rate(level) / len(beta), df)
+    return symmetric(beta, se, error_rate(level) / len(beta), df)
 
 
 def benjamini_yekutieli(
@@ -90,9 +90,9 @@ def benjamini_yekutieli(
     beta, se = checked_estimates(estimate, standard_error, 1)
     selected = np.abs(beta / se) >= require_cutoff(cutoff)
     share = max(selected.sum(), 1) / len(beta)
-    return _around(np.where(selected, beta, np.nan), se, error_rate(level) * share, df)
+    return symmetric(np.where(selected, beta, np.nan), se, error_rate(level) * share, df)
 
 
-def _around(beta: np.ndarray, se: np.ndarray, alpha: float, df: float) -> Corrected:
+def symmetric(beta: np.ndarray, se: np.ndarray, alpha: float, df: float = np.inf) -> Corrected:
     margin = se * critical_value(alpha, df)
     return Corrected(beta, beta - margin, beta + margin)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rcc_dask.methods.comparators import baselines, splitting
-from rcc_dask.methods.comparators.shrinkage.on_z import bootstrap_standard_errors
+from rcc_dask.methods.comparators.shrinkage import bootstrap_standard_errors
 from rcc_dask.methods.comparators.threshold import equal_tails, likelihood
 from rcc_dask.methods.interface import FEW_DF, Columns, Observed, Question, Settings, State
 from rcc_dask.notes import caution, collecting

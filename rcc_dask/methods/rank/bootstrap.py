@@ -56,7 +56,7 @@ def debias(observed: Observed, settings: Settings) -> State:
 
 
 def _order(values: np.ndarray) -> np.ndarray:
-    """As np.argsort, several times faster: each value's lowest bits are replaced by its index."""
+    """As np.argsort, up to three times as fast: each value's lowest bits become its index."""
     low = (1 << len(values).bit_length()) - 1
     tagged = values.view(np.int64) & ~low | np.arange(len(values))
     return np.sort(tagged.view(np.float64)).view(np.int64) & low

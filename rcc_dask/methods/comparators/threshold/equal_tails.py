@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rcc_dask.errors import InputError
 from rcc_dask.methods.comparators.threshold.likelihood import most_likely
 from rcc_dask.methods.selection import GENOME_WIDE, for_hits, log_selected, log_tail, require_cutoff
-from rcc_dask.methods.vectors import checked_estimates, error_rate, first_where
+from rcc_dask.methods.vectors import bisect, checked_estimates, error_rate
 from rcc_dask.ranking.pivot import Corrected
 
 
@@ -176,7 +176,7 @@ def for_correlations(
 
 def _means(x: np.ndarray, cutoff: float, probabilities: np.ndarray) -> np.ndarray:
     """Return the means under which a selected z exceeds `x` with each probability."""
-    return first_where(
+    return bisect(
         lambda theta: log_tail(x - theta) - log_selected(theta, cutoff) > np.log(probabilities),
         -10,
         x + 10,
@@ -187,7 +187,7 @@ def _above(beta: np.ndarray, se: np.ndarray, cutoff: float, probabilities: np.nd
     hits = beta / se > require_cutoff(cutoff)
     x, results = (beta / se)[hits], np.full((3, len(beta)), np.nan)
     # Close to the cutoff the ends run off to the left, as log(probability) / distance.
-    results[:, hits] = first_where(
+    results[:, hits] = bisect(
         lambda theta: log_tail(x - theta) - log_tail(cutoff - theta) > np.log(probabilities),
         x - 10 + np.log(probabilities) / (x - cutoff),
         x + 10,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rcc_dask.methods.selection import GENOME_WIDE, for_hits, log_selected
-from rcc_dask.methods.vectors import checked_estimates, critical_value, error_rate, first_where
+from rcc_dask.methods.vectors import bisect, checked_estimates, critical_value, error_rate
 from rcc_dask.ranking.pivot import Corrected
 from rcc_dask.records import runs
 
@@ -111,7 +111,7 @@ def most_likely(x: np.ndarray, cutoff: float, variance: float | np.ndarray = 1.0
         near, far = (np.exp(-((cutoff + t) ** 2) / 2 - log_norm) for t in (-theta, theta))
         return theta + variance * (near - far) > x
 
-    return first_where(is_past, 0 * x, x)
+    return bisect(is_past, 0 * x, x)
 
 
 def contour(
@@ -120,8 +120,8 @@ def contour(
     """Return the maximum, and the points on either side where the log likelihood is `drop` less."""
     best = most_likely(x, cutoff, variance)
     floor = _log_likelihood(best, x, cutoff, variance) - drop
-    lower = first_where(lambda t: _log_likelihood(t, x, cutoff, variance) > floor, -10, best)
-    upper = first_where(lambda t: _log_likelihood(t, x, cutoff, variance) < floor, best, x + 10)
+    lower = bisect(lambda t: _log_likelihood(t, x, cutoff, variance) > floor, -10, best)
+    upper = bisect(lambda t: _log_likelihood(t, x, cutoff, variance) < floor, best, x + 10)
     return [best, lower, upper]
 
 

@@ -12,7 +12,7 @@ from rcc_dask.methods.vectors import (
     checked_estimates,
     error_rate,
     mixture_quantile,
-    wanted,
+    selected_rows,
 )
 from rcc_dask.records import runs
 
@@ -73,7 +73,7 @@ def ash(
     used = is_null | (prior > 1e-12)
     parts = [
         _posterior(x[rows, None], variance[rows, None], components[used], prior[used], alpha)
-        for rows in runs(wanted(only, len(x)), 10_000)
+        for rows in runs(selected_rows(only, len(x)), 10_000)
     ]
     results = np.hstack([np.empty((6, 0)), *parts])
     return AshResult(*unit * results[:4], *results[4:])
