@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-import structure
-from dense.summaries import PANEL_PEOPLE, as_fit, draw_panel
 from helpers import Study, analyse, assert_same_table
 from scipy import stats
+from simulation import structure
+from simulation.dense import small
+from simulation.dense.summaries import PANEL_PEOPLE, as_fit, draw_panel
 
 from rcc_dask import simulate
 from rcc_dask.analysis.examination import examine, ld_sample
@@ -28,9 +28,9 @@ from rcc_dask.workdir.layout import demo_options
 
 class Measured:
     def __init__(self):
-        self.genome = genome = dense_study.genome(30)
+        self.genome = genome = small.genome(30)
         self.panel = draw_panel(genome, np.random.default_rng(0))
-        fit = as_fit(dense_study.draw(genome, "none", 0), self.panel)
+        fit = as_fit(small.draw(genome, "none", 0), self.panel)
         self.observed = observe_summary(fit, PANEL_PEOPLE, genome.blocks, genome.blocks)
         self.sample = ld_sample(self.observed, genome.variants())
 
@@ -47,20 +47,20 @@ def measured():
     ("intercept", "warning"), [(0.7, "genomic control"), (1, None), (1.5, "Confounding")]
 )
 def test_the_intercept_is_the_noises_variance(measured, intercept, warning):
-    studies = (dense_study.draw(measured.genome, "moderate", seed, intercept) for seed in range(16))
-    found = [measured.of(study.z) for study in studies]
-    table = pd.DataFrame(found)
+    studies = (small.draw(measured.genome, "moderate", seed, intercept) for seed in range(16))
+    inflations = [measured.of(study.z) for study in studies]
+    table = pd.DataFrame(inflations)
     estimates = table.ld_score_intercept
     assert estimates.mean() == pytest.approx(intercept, abs=3 * estimates.sem() + 0.01)
     assert 0.6 < table.ld_score_intercept_se.mean() / estimates.std() < 1.7
-    said = [text for own in found for text in own.warnings()]
+    said = [text for inflation in inflations for text in inflation.warnings()]
     assert sum(warning in text for text in said) > 12 if warning else not said
 
 
 def test_a_highly_polygenic_trait_gets_no_warning(measured):
     for seed in range(8):
-        found = measured.of(dense_study.draw(measured.genome, "height", seed).z)
-        assert found.lambda_gc > 1.1 and not found.warnings()
+        inflation = measured.of(small.draw(measured.genome, "height", seed).z)
+        assert inflation.lambda_gc > 1.1 and not inflation.warnings()
 
 
 class Unlinked:
@@ -221,7 +221,7 @@ def test_the_demo_shows_no_inflation(tmp_path):
 
 
 def test_scores_and_regression_against_plain_ones(measured):
-    sample, z = measured.sample, dense_study.draw(measured.genome, "bmi", 0).z
+    sample, z = measured.sample, small.draw(measured.genome, "bmi", 0).z
     first = sample.window == 0
     near = measured.genome.blocks <= 1
     calls = stats.zscore(packing.unpack(measured.panel[near], PANEL_PEOPLE).astype(float), axis=1)
@@ -235,28 +235,28 @@ def test_scores_and_regression_against_plain_ones(measured):
     for _ in range(20):
         weights = 1 / ((line[0] + line[1] * score) ** 2 * score)
         line = sm.WLS(chi2, sm.add_constant(score), weights).fit().params
-    found = measured.of(z)
-    assert found.ld_score_intercept == pytest.approx(line[0], abs=1e-3)
-    assert found.lambda_gc == pytest.approx(np.median(z**2) / 0.454936, rel=1e-5)
+    inflation = measured.of(z)
+    assert inflation.ld_score_intercept == pytest.approx(line[0], abs=1e-3)
+    assert inflation.lambda_gc == pytest.approx(np.median(z**2) / 0.454936, rel=1e-5)
 
 
 def test_a_panel_of_another_ancestry_is_noticed_without_frequencies():
-    genome = dense_study.genome(8)
+    genome = small.genome(8)
     for foreign in (False, True):
         panel = draw_panel(genome, np.random.default_rng(0), foreign=foreign)
-        fit = as_fit(dense_study.draw(genome, "bmi", 0), panel)
+        fit = as_fit(small.draw(genome, "bmi", 0), panel)
         observed = observe_summary(fit, PANEL_PEOPLE, genome.blocks, genome.blocks)
-        found = examine(fit, observed, genome.variants(), None)
-        assert found.panel_misfits == foreign
-        assert ["ancestry" in text for text in found.warnings] == [True] * foreign
+        examination = examine(fit, observed, genome.variants(), None)
+        assert examination.panel_misfits == foreign
+        assert ["ancestry" in text for text in examination.warnings] == [True] * foreign
 
 
 def test_auto_divides_by_the_intercept_that_the_run_warns_of(tmp_path):
-    genome = dense_study.genome(8)
-    dense_study.write_people(tmp_path / "panel.bed", genome, 300)
-    study = dense_study.draw(genome, "moderate", 0, intercept=2)
+    genome = small.genome(8)
+    small.write_people(tmp_path / "panel.bed", genome, 300)
+    study = small.draw(genome, "moderate", 0, intercept=2)
     config = {
-        "sumstats": dense_study.write_sumstats(tmp_path / "y.tsv", genome, study),
+        "sumstats": small.write_sumstats(tmp_path / "y.tsv", genome, study),
         "ld_reference": tmp_path / "panel.bed",
         "replicates": 100,
         "out": tmp_path / "out",
@@ -315,10 +315,10 @@ def test_a_value_that_is_no_divisor(study, value):
 
 def test_without_ld_scores_there_is_still_lambda_gc(study):
     results = study.analyse(inflation=100)
-    found, logs = results.record["traits"]["y"], results.marginal["y"].neg_log_10_p_value
+    record, logs = results.record["traits"]["y"], results.marginal["y"].neg_log_10_p_value
     expected = stats.chi2.isf(10 ** -logs.median(), 1) / stats.chi2.median(1)
-    assert found["lambda_gc"] == pytest.approx(expected, rel=0.01)
-    assert found["ld_score_intercept"] is found["ld_score_intercept_se"] is None
+    assert record["lambda_gc"] == pytest.approx(expected, rel=0.01)
+    assert record["ld_score_intercept"] is record["ld_score_intercept_se"] is None
     with pytest.raises(InputError, match="do not settle the LD score intercept"):
         study.analyse(inflation="auto")
     config = {"sumstats": study.out / "y/marginal.tsv.gz", "out": study.folder / "other"}

@@ -1,6 +1,5 @@
 """--blocks ld: where it cuts, and that every way in gives the same blocks."""
 
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +7,7 @@ import xarray as xr
 from helpers import analyse, assert_same_table, flags, rcc_dask
 from hypothesis import given
 from hypothesis import strategies as st
+from simulation.dense import small
 
 from rcc_dask import from_dataset
 from rcc_dask.errors import InputError
@@ -23,14 +23,16 @@ def cut(calls, position, chromosome="1", chunk_size=10**6):
         packing.pack(calls),
     )
     chunks, people = runs(range(len(calls)), chunk_size), np.arange(calls.shape[1])
-    return ld_regions(lambda own: PackedCalls(packed[own.start : own.stop]), chunks, places, people)
+    return ld_regions(
+        lambda rows: PackedCalls(packed[rows.start : rows.stop]), chunks, places, people
+    )
 
 
 def linked(rng, groups, n_people=300):
     """Variants of one group have an r² of 0.5, and others of none."""
     shared = rng.random((groups.max() + 1, 2, n_people)) < 0.3
-    own = rng.random((len(groups), 2, n_people)) < 0.3
-    return np.where(rng.random(own.shape) < 0.85, shared[groups], own).sum(axis=1)
+    independent = rng.random((len(groups), 2, n_people)) < 0.3
+    return np.where(rng.random(independent.shape) < 0.85, shared[groups], independent).sum(axis=1)
 
 
 @pytest.mark.parametrize("scale", [1, 8], ids=["as in people", "as in laboratory mice"])
@@ -53,8 +55,8 @@ def test_regions_hold_every_common_variant_once_in_any_order_and_chunks(seed, co
     regions = cut(calls, position, chromosome, chunk_size=1 + seed % 7)
     assert (regions.start < regions.stop).all() and (regions.start >= 0).all()
     for name, place in zip(chromosome, position, strict=True):
-        own = regions[regions.chromosome == name]
-        assert ((own.start < place) & (place <= own.stop)).sum() == 1
+        on_chromosome = regions[regions.chromosome == name]
+        assert ((on_chromosome.start < place) & (place <= on_chromosome.stop)).sum() == 1
 
 
 def test_blocks_keep_their_usual_length_where_no_cut_is_clean():
@@ -71,11 +73,11 @@ def test_rare_variants_alone_are_refused():
 
 
 def test_the_cohort_its_bed_file_a_panel_and_the_api_agree(tmp_path):
-    genome, rng, out = dense_study.genome(2), np.random.default_rng(0), tmp_path / "out"
-    calls = dense_study.write_people(tmp_path / "cohort.bed", genome, 400)
+    genome, rng, out = small.genome(2), np.random.default_rng(0), tmp_path / "out"
+    calls = small.write_people(tmp_path / "cohort.bed", genome, 400)
     y = calls[5000] + rng.normal(size=400)
     config = {"genotypes": [tmp_path / "cohort.bed"], "method": "posterior", "replicates": 60}
-    config |= {"phenotypes": dense_study.write_traits(tmp_path / "y.tsv", y=y), "no_report": True}
+    config |= {"phenotypes": small.write_traits(tmp_path / "y.tsv", y=y), "no_report": True}
     done = rcc_dask("run", *flags(config | {"blocks": "ld", "shards": 2, "out": out}))
     assert done.returncode == 0 and "in blocks to be cut by LD" in done.stdout, done.stderr
     assert "Cutting blocks by LD" in done.stderr

@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from dense.genome import Genome
-from dense.traits import Study
 from rcc_dask.analysis.correction import Corrector, Prepared
 from rcc_dask.analysis.examination import examine, ld_sample
 from rcc_dask.analysis.in_memory import analyse_summary
@@ -20,6 +18,8 @@ from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.leads import rank_observed
+from simulation.dense.genome import Genome
+from simulation.dense.traits import Study
 
 PANEL_PEOPLE = 500
 
@@ -61,10 +61,10 @@ class WithPanel:
         self._sample, self._settings = ld_sample(observed, places), settings
         self.choice, self._posterior = choose("auto", self._observed), None
         if "matched to the z" not in self.choice.reason:
-            [own] = analyse_summary(fit, PANEL_PEOPLE, blocks, ["auto"], settings).correctors
-            prepared = own.prepared
+            [corrector] = analyse_summary(fit, PANEL_PEOPLE, blocks, ["auto"], settings).correctors
+            prepared = corrector.prepared
             self._posterior = prepared.method.posterior(
-                own.reference, prepared.state, observed, settings
+                corrector.reference, prepared.state, observed, settings
             )
 
     @property
