@@ -14,7 +14,7 @@ from simulation import gwas
 from simulation.scoring import judge
 from studies import by_bin, run_studies
 
-from rcc_dask.analysis.in_memory import analyse
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Needs, Settings
 from rcc_dask.methods.table import FAMILIES
@@ -37,7 +37,7 @@ def study(options: argparse.Namespace, panel, index: int) -> pd.DataFrame:
     for name, design, truth in gwas.draw_traits(rng, panel, genotypes, architectures):
         seed = int(rng.integers(2**31))
         settings = Settings(options.replicates, seed, Ranking(top=100), sum_over)
-        table = judge(analyse(matrix, design, NAMES, settings, buckets=512), NAMES, truth)
+        table = judge(analyse(matrix(design, 512), NAMES, settings, 1024), NAMES, truth)
         hits = table[table.method == "quantile"].coverage.notna().sum()
         tables.append(table.assign(architecture=name, is_hit=table["rank"] <= hits))
     return pd.concat(tables)

@@ -22,6 +22,7 @@ from rcc_dask.ranking.lead_errors import Ranking
 
 ARCHITECTURES = traits.STANDARD | traits.UNSEEN
 KEYS = ["data", "architecture"]
+INFLATION = ["lambda_gc", "mean_chi2", "ld_score_intercept", "ld_score_intercept_se"]
 
 
 def make_genome(options: argparse.Namespace) -> Genome:
@@ -44,17 +45,20 @@ def settings(options: argparse.Namespace, index: int) -> Settings:
 
 def study(options, genome: Genome, panel: WithPanel, name: str, index: int) -> pd.DataFrame:
     simulated = draw(options, genome, name, index)
-    inflation, correctors = panel.inflation(simulated), {}
-    if panel.is_used:
-        correctors["panel"] = panel.correct(simulated)
+    analyses = {"panel": panel.analyse(simulated)}
+    findings = analyses["panel"].findings
     if options.intercept != 1:
-        correctors["--inflation auto"] = panel.correct(simulated, inflation.ld_score_intercept)
-    elif not panel.is_used or (index < options.without_panel and not options.panel_from):
-        correctors["no panel"] = without_panel(genome, simulated, settings(options, index))
+        analyses["--inflation auto"] = panel.analyse(simulated, "auto")
+    elif index < options.without_panel and not options.panel_from:
+        analyses["no panel"] = without_panel(genome, simulated, settings(options, index))
     truth = simulated.true_z * simulated.standard_error
-    tables = [judging.leads_of(c, truth).assign(data=data) for data, c in correctors.items()]
+    tables = [
+        judging.leads_of(analysis.correctors[0], truth).assign(data=data)
+        for data, analysis in analyses.items()
+    ]
+    inflation = {name: findings[name] for name in INFLATION}
     return pd.concat(tables).assign(
-        study=index, **vars(inflation), warned=bool(inflation.warnings())
+        study=index, **inflation, warned=bool(analyses["panel"].warnings)
     )
 
 
@@ -75,8 +79,11 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
     for name in options.architectures:
         if (unequal := ARCHITECTURES[name].unequal) not in panels:
             first = draw(options, genome, "unequal" if unequal else "none", 10**6)
-            panels[unequal] = panel = WithPanel(genome, first, people, settings(options, 0))
-            print(panel.choice.reason, *panel.examination.warnings, sep="\n")
+            panels[unequal] = WithPanel(
+                genome, people, settings(options, 0), redraws=options.redraw
+            )
+            analysis = panels[unequal].analyse(first)  # before the workers are forked
+            print(analysis.correctors[0].prepared.choice.reason, *analysis.warnings, sep="\n")
         one = partial(study, options, genome, panels[unequal], name)
         leads = run_studies(one, options.studies, options.cores)
         results.append(judging.with_oracle(leads).assign(architecture=name))
@@ -96,6 +103,7 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
     add("--chromosomes", type=int, default=32, help="of 26 to 29 blocks each")
     add("--studies", type=int, default=60)
     add("--without-panel", type=int, default=30, help="how many of them to analyse that way too")
+    add("--redraw", action="store_true", help="draw the panel's replicates anew for each study")
     add("--replicates", type=int, default=400)
     add("--seed", type=int, default=1)
     add("--cores", type=int)
@@ -112,7 +120,7 @@ def main() -> None:
     judging.show(table)
     judging.show(by_bin(leads, KEYS, "at 0.90"))
     judging.show(judging.replications(leads, KEYS))
-    columns = ["lambda_gc", "mean_chi2", "ld_score_intercept", "ld_score_intercept_se", "warned"]
+    columns = [*INFLATION, "warned"]
     studies = leads.drop_duplicates(["architecture", "study"]).astype(dict.fromkeys(columns, float))
     judging.show(studies.groupby("architecture")[columns].mean())
     plot(table, options.out / "coverage.png")

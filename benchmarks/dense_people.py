@@ -13,16 +13,16 @@ import numpy as np
 import pandas as pd
 from simulation.dense import judging, traits
 from simulation.dense.genome import Genome, real_regions
+from simulation.studies import of_calls
 from studies import by_bin, run_studies
 
-from rcc_dask.analysis.in_memory import Matrix, analyse
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.inputs.block_files import read_blocks
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.design import Population
 from rcc_dask.models.table import make_design
 from rcc_dask.notes import Notes
@@ -86,16 +86,14 @@ def study(options: argparse.Namespace, cohort, index: int) -> pd.DataFrame:
         packed, genetic, truth = cohort.draw(name, rng)
         trait = genetic + rng.normal(size=len(genetic)) * np.sqrt(max(1 - genetic.var(), 0.05))
         people, blocks = np.arange(len(trait)), cohort.blocks
-        read = partial(lambda packed, rows: PackedCalls(packed[rows.start : rows.stop]), packed)
         settings = Settings(options.replicates, int(rng.integers(2**31)), Ranking(), sum_over)
         design = make_design(people, people, trait, {})
         everyone = Population(people, people, design.basis)
+        design = replace(
+            design, noise_from=everyone if len(people) >= 2 * DEFAULT_BUCKETS else None
+        )
         analysis = analyse(
-            Matrix(read, blocks, blocks, 4096, 0.01),
-            replace(design, noise_from=everyone if len(people) >= 2 * DEFAULT_BUCKETS else None),
-            options.methods,
-            settings,
-            buckets=512,
+            of_calls(packed, blocks, 0.01)(design, 512), options.methods, settings, 4096
         )
         for corrector in analysis.correctors:
             table = judging.leads_of(corrector, truth)

@@ -44,7 +44,7 @@ def study(
     options, genome, variants, people, panel: WithPanel, name: str, index: int
 ) -> pd.DataFrame:
     exposure = dense_coverage.draw(options, genome, name, index)
-    main = panel.correct(exposure)
+    [main] = panel.analyse(exposure).correctors
     hits = main.prepared.leads[abs(exposure.z[main.prepared.leads]) > HIT]
     table = variants.iloc[hits].assign(z=exposure.z[hits])
     by_ld = Clumping().echoes(table, [LeadsLd(people[hits], np.ones((PANEL_PEOPLE, 1)))]) < 0
@@ -52,7 +52,9 @@ def study(
     estimates = {"block-prior": (main.at(0.9)["estimate"][: len(hits)], by_ld)}
     estimates |= {other: (with_formula(main, other, hits), by_ld) for other in options.methods}
     if index < options.without_panel:
-        alone = without_panel(genome, exposure, dense_coverage.settings(options, index))
+        [alone] = without_panel(
+            genome, exposure, dense_coverage.settings(options, index)
+        ).correctors
         estimates["no panel"] = alone.at(0.9)["estimate"][: len(hits)], Clumping().echoes(table) < 0
     estimates["block-prior, echoes kept"] = estimates["block-prior"][0], np.ones(len(hits), bool)
     rows = [
@@ -100,7 +102,8 @@ def main() -> None:
     genome = dense_coverage.make_genome(options)
     people = draw_panel(genome, np.random.default_rng(options.seed))
     first = dense_coverage.draw(options, genome, "none", 10**6)
-    panel = WithPanel(genome, first, people, dense_coverage.settings(options, 0))
+    panel = WithPanel(genome, people, dense_coverage.settings(options, 0))
+    panel.analyse(first)  # before the workers are forked
     variants = genome.variants().rename(columns={"position": "base_pair_location"})
     for name in options.architectures:
         one = partial(study, options, genome, variants, people, panel, name)

@@ -33,11 +33,14 @@ def main() -> None:
         origin={"inputs": {"cohort.bgen": {"bytes": VARIANT_BYTES * VARIANTS}}},
         variant_bytes=VARIANT_BYTES,
     )
-    plan.record["cohort"] |= {"people": PEOPLE, "variants": VARIANTS}
-    plan.record["blocks"]["count"] = BLOCKS
-    plan.record["traits"] = {f"y{i}": plan.traits["y"] for i in range(TRAITS)}
-    shards = Division(VARIANTS, size, jobs)
-    plan = replace(plan, store=store, shards=shards, simulated_blocks=MOST_BLOCKS)
+    study = replace(
+        plan.studies["y"],
+        cohort=plan.studies["y"].cohort | {"people": PEOPLE, "variants": VARIANTS},
+        blocks={"count": BLOCKS},
+        shards=Division(VARIANTS, size, jobs),
+        simulated_blocks=MOST_BLOCKS,
+    )
+    plan = replace(plan, store=store, studies={f"y{i}": study for i in range(TRAITS)})
     print(*describe(estimate(replace(plan, batches=batches(plan)), 4)), sep="\n")
 
 

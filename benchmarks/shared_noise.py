@@ -10,20 +10,20 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from simulation import studies
 from studies import run_studies
 
 from rcc_dask import simulate
-from rcc_dask.analysis.designs import Cohort, design_trait
-from rcc_dask.analysis.in_memory import Matrix, analyse
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind
 from rcc_dask.notes import Notes, collecting
 from rcc_dask.ranking.lead_errors import Ranking
+from rcc_dask.studies.designs import Cohort, design_trait
 
 TRAITS = ["5% missing", "the other ancestry missing", "unequal variances", "skewed", "25% cases"]
 PEOPLE, BLOCKS, BLOCK_SIZE, RANKS = 10_000, 200, 40, 50
@@ -51,20 +51,18 @@ def study(options: argparse.Namespace, index: int) -> pd.DataFrame:
     shared, about = design_trait(name, kind, cohort, Notes())
     assert about["noise_from_ld_of"] == PEOPLE
     packed, blocks = packing.pack(calls), np.arange(len(calls)) // BLOCK_SIZE
-    matrix = Matrix(
-        lambda rows: PackedCalls(packed[rows.start : rows.stop]), blocks, blocks, 4096, 0.01
-    )
+    matrix = studies.of_calls(packed, blocks, 0.01)
 
     ends = np.empty((2, options.seeds, len(options.methods), 2, RANKS))
     for side, design in enumerate([replace(shared, noise_from=None), shared]):
         for k in range(options.seeds):
             settings = Settings(1000, 1 + 2 * k + side, Ranking(top=RANKS), sum_over)
-            analysis = analyse(matrix, design, options.methods, settings, buckets=about["buckets"])
+            analysis = analyse(matrix(design, about["buckets"]), options.methods, settings, 4096)
             for m, corrector in enumerate(analysis.correctors):
                 with collecting():
-                    intervals, leads = corrector.at(0.9), corrector.prepared.leads
+                    intervals = corrector.at(0.9)
                 ends[side, k, m] = intervals["lower"], intervals["upper"]
-                ends[side, k, m] /= analysis.fit.standard_error[leads]
+                ends[side, k, m] /= analysis.leads[m].standard_error.to_numpy()
     variances, gaps = ends.var(axis=1, ddof=1), np.diff(ends.mean(axis=1), axis=0)[0]
     columns = {
         # The seeds alone would make a gap of this size, so it is taken off.

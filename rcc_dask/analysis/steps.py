@@ -48,15 +48,22 @@ def analyse(
     on_selection: Callable[[str], None] = lambda evidence: None,
 ) -> Resampled:
     """`results.correct` turns what this returns into tables, at any level."""
-    everything = range(len(study.variants.selection.status))
-    chunks = records.runs(everything, chunk_size)
-    fit_chunk = fitter([study], everything, methods, settings.seed)
-    fit = records.concatenate([fits[0] for fits in run_tasks(each(fit_chunk, chunks))])
+    chunks = records.runs(range(len(study.variants.selection.status)), chunk_size)
+    fit = fit_all(study, chunks, methods, settings.seed)
     draws, examination = prepare(study, fit, methods, settings, inflation, on_selection)
+    return reduce(study, fit, draws, examination, resample_all(study, chunks, fit, draws))
+
+
+def fit_all(study: Study, chunks: list[range], methods: Sequence[str], seed: int) -> Marginal:
+    fit_chunk = fitter([study], range(chunks[-1].stop), methods, seed)
+    return records.concatenate([fit for [fit] in run_tasks(each(fit_chunk, chunks))])
+
+
+def resample_all(study: Study, chunks: list[range], fit: Marginal, draws: Draws) -> ReplicateLeads:
     find_leads = lead_finder([study], [draws], [draws.second_pass(chunks, fit)])
-    combine = partial(merge_each_study, top=settings.ranking.top)
+    combine = partial(merge_each_study, top=draws.settings.ranking.top)
     [[merged]] = run_tasks(each(find_leads, range(len(chunks))), combine=combine)
-    return reduce(study, fit, draws, examination, merged)
+    return merged
 
 
 def fitter(studies: Sequence[Study], shard: range, methods: Sequence[str], seed: int) -> Fitter:
@@ -76,7 +83,7 @@ def prepare(
 
     `on_selection` is given any evidence that the variants were chosen by their results.
     """
-    count_variants(fit.status, "the trait")  # which refuses a study that has none left
+    count_variants(fit.status, study.name)  # which refuses a study that has none left
     observed = study.observe(fit, study.variants.neighbourhoods)
     if evidence := study.evidence_of_selection(observed):
         on_selection(evidence)
@@ -142,5 +149,5 @@ def reduce(
         [tables[corrector.prepared.leads.tobytes()] for corrector in correctors],
         study.leads_ld(leads, main_fit, merged.strong),
         study.warnings(leads, main_fit, fit.status) + examination.warnings,
-        {"variants": count_variants(fit.status, "the trait")} | examination.findings(),
+        {"variants": count_variants(fit.status, study.name)} | examination.findings(),
     )

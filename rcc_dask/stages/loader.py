@@ -135,6 +135,7 @@ class Loader:
             Filters(**limits) if self.plan.kind == "genotypes" else Filters(),
             about["contrast"],
             has_variant_list=bool(options.variant_lists),
+            name=repr(trait),
         )
 
     @cached_property
@@ -157,6 +158,7 @@ class Loader:
             of_features=bool(reading.get("of_features")),
             has_odds_ratios=bool(ratio) and "hazard" not in ratio.lower(),
             block_positions=partial(self.store.read, "variant_position") if cuts_blocks else None,
+            name=repr(trait),
         )
 
     def fit(self, trait: str, shards: Sequence[int] | None = None) -> Marginal:

@@ -37,6 +37,7 @@ class CohortStudy(Study):
     contrast: str | None = None  # the groups that an effect compares
     has_variant_list: bool = False  # whether the user named variants to keep or leave out
     truth: np.ndarray | None = None  # known only in simulations
+    name: str = "the trait"
 
     fits_all_variants = False
 

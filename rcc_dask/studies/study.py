@@ -2,25 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from rcc_dask.inputs.block_files import DEFAULT_WINDOW
-from rcc_dask.inputs.chromosomes import canonical_names, outnumber_humans
 from rcc_dask.ld.between_leads import LeadsLd
-from rcc_dask.ld.scores import LdSample, sample_ld
+from rcc_dask.ld.scores import LdSample
 from rcc_dask.ld.strong_leads import StrongCalls
 from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.models import t_distribution
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import MapOver
+from rcc_dask.studies.ld_sample import ld_sample
 from rcc_dask.studies.variants import Variants
-
-_MHC = 25_000_000, 35_000_000  # on chromosome 6; wide enough for GRCh37 and GRCh38
 
 
 @dataclass(frozen=True)
@@ -59,6 +56,7 @@ class Study(ABC):
     """The two passes take several studies at once, so that they share their reading and noise."""
 
     variants: Variants
+    name: str  # for messages
     fits_all_variants: ClassVar[bool]  # whether a fit has numbers for those left out, too
 
     @classmethod
@@ -95,23 +93,11 @@ class Study(ABC):
         return None
 
     def ld_sample(self, observed: Observed, map_over: MapOver) -> LdSample | None:
-        """Return the variants for the LD score regression, with their LD."""
         if not observed.correlation or not observed.has_ld.any():
             return None
         if (places := self.variants.places()) is None:
             return None
-        rows = np.flatnonzero(observed.has_ld)
-        located = places.iloc[observed.variants[rows]]
-        chromosome = pd.factorize(located.chromosome)[0].astype(np.int64) << 40
-        order = np.argsort(chromosome + located.position.to_numpy(), kind="stable")
-        megabases = chromosome + located.position.to_numpy() // DEFAULT_WINDOW
-        correlation, for_pcs = observed.correlation, None
-        if observed.in_panel is None:
-            # A cohort's last covariate is the trait. Taking it out would hide its ancestry.
-            for_pcs = correlation.given(correlation.covariates[:, :-1])
-        sample = sample_ld(correlation, rows[order], megabases[order], map_over, for_pcs)
-        in_mhc = _in_human_mhc(places.iloc[observed.variants[sample.rows]])
-        return replace(sample, in_mhc=in_mhc) if in_mhc.any() else sample
+        return ld_sample(observed, places, map_over)
 
     def _marginal_results(self, rows: np.ndarray, fit: Marginal) -> pd.DataFrame:
         table = self.variants.describe(rows).reset_index(drop=True)
@@ -123,12 +109,3 @@ def estimate_columns(beta: np.ndarray, se: np.ndarray, df: float) -> dict[str, n
     z = beta / se
     p = t_distribution.neg_log_10_p(z, df)
     return {"beta": beta, "standard_error": se, "z": z, "neg_log_10_p_value": p}
-
-
-def _in_human_mhc(places: pd.DataFrame) -> np.ndarray:
-    """Its LD extends beyond the windows. In another species, the regression only loses 10 Mb."""
-    codes, names = pd.factorize(places.chromosome)
-    spelling = canonical_names(map(str, names))
-    is_sixth = np.array([spelling[str(name)] == "6" for name in names])[codes]
-    is_inside = is_sixth & places.position.between(*_MHC).to_numpy()
-    return is_inside & (not outnumber_humans(spelling.values()))

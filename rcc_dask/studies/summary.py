@@ -37,6 +37,7 @@ class SummaryStudy(Study):
     has_odds_ratios: bool = False
     # The panel's positions by row, if the blocks were cut by them.
     block_positions: Callable[[np.ndarray], np.ndarray] | None = None
+    name: str = "the trait"
 
     fits_all_variants = True
 

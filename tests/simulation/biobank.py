@@ -8,16 +8,16 @@ import pandas as pd
 from scipy import optimize, special
 
 from rcc_dask import simulate
-from rcc_dask.analysis.designs import Cohort, design_trait
-from rcc_dask.analysis.in_memory import Matrix, analyse
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import newton, packing
-from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.trait_kinds import TraitKind
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.lead_errors import Ranking
+from rcc_dask.studies.designs import Cohort, design_trait
+from simulation import studies
 from simulation.scoring import judge
 
 # The number of causal variants, and the standard deviation of their effects in z units.
@@ -137,7 +137,7 @@ def study(
     families = draw_families(rng, n, scenario.family_size)
     genotypes = panel.draw_siblings(rng, families)
     packed, blocks = packing.pack(genotypes), np.arange(panel.n_variants) // block_size
-    matrix = Matrix(lambda rows: PackedCalls(packed[rows.start : rows.stop]), blocks, blocks, 1024)
+    matrix = studies.of_calls(packed, blocks)
 
     tables = []
     for architecture in architectures:
@@ -152,7 +152,7 @@ def study(
         for buckets in bucket_counts:
             cohort = Cohort({}, np.arange(n), buckets, np.ones(n, bool), relatives, False, filters)
             design, about = design_trait(name, TraitKind(model, trait.values), cohort, Notes())
-            analysis = analyse(matrix, design, methods, settings, buckets=about["buckets"])
+            analysis = analyse(matrix(design, about["buckets"]), methods, settings, 1024)
             leads = analysis.correctors[0].prepared.leads
             truth = trait.truth(panel, genotypes, leads) if truth is None else truth
             table = judge(analysis, methods, truth)

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask import simulate
-from rcc_dask.analysis.in_memory import Matrix, analyse
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.table import make_design
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.lead_errors import Ranking
+from simulation import studies
 from simulation.scoring import judge
 
 BLOCK_SIZE = 100
@@ -66,11 +66,9 @@ def draw_traits(rng, panel: simulate.Panel, genotypes: np.ndarray, architectures
         yield name, design, panel.marginal_effects(effects)
 
 
-def as_matrix(genotypes: np.ndarray, block_size: int = BLOCK_SIZE) -> Matrix:
+def as_matrix(genotypes: np.ndarray, block_size: int = BLOCK_SIZE) -> studies.Matrix:
     packed, blocks = packing.pack(genotypes), np.arange(len(genotypes)) // block_size
-    return Matrix(
-        lambda rows: PackedCalls(packed[rows.start : rows.stop]), blocks, blocks, 1024, 0.01
-    )
+    return studies.of_calls(packed, blocks, 0.01)
 
 
 def study(
@@ -90,7 +88,7 @@ def study(
     tables = []
     for name, design, truth in draw_traits(rng, panel, genotypes, architectures):
         settings = Settings(replicates, int(rng.integers(2**31)), Ranking(top=100), sum_over)
-        analysis = analyse(matrix, design, methods, settings, buckets=buckets, truth=truth)
+        analysis = analyse(matrix(design, buckets, truth=truth), methods, settings, 1024)
         names = [corrector.prepared.choice.method for corrector in analysis.correctors]
         table = judge(analysis, names, truth, (0.9, 0.95))
         tables.append(table.assign(architecture=name))

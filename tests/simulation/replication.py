@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rcc_dask.analysis.in_memory import analyse
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.methods.prediction import CHANCES, Forecast
@@ -22,10 +22,10 @@ def study(
     matrix = gwas.as_matrix(genotypes)
     for name, design, truth in gwas.draw_traits(rng, panel, genotypes, architectures):
         settings = Settings(replicates, index, Ranking(top=100), sum_over)
-        analysis = analyse(matrix, design, ["auto"], settings, buckets=512)
+        analysis = analyse(matrix(design, 512), ["auto"], settings, 1024)
         [corrector] = analysis.correctors
         leads = corrector.prepared.leads
-        beta, se = analysis.fit.beta[leads], analysis.fit.standard_error[leads]
+        beta, se = analysis.leads[0][["beta", "standard_error"]].to_numpy().T
         ours = Forecast(corrector.truths(CHANCES, corrector.at(0.9), 0.9), np.sign(beta), 0.05)
         naive = Forecast(beta[None], np.sign(beta), 0.05)
         for size in SIZES:

@@ -3,15 +3,15 @@
 That is the mean χ² of the trait without its genetic part, in the same people.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from rcc_dask import simulate
 from rcc_dask.analysis.examination import Examination, examine
-from rcc_dask.analysis.lead_finder import observe
-from rcc_dask.analysis.summary_leads import observe_summary
+from rcc_dask.analysis.steps import fit_all
+from rcc_dask.ld.scores import LdSample
 from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
@@ -19,8 +19,8 @@ from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.marginal_fit import Fitter, Marginal
 from rcc_dask.models.table import make_design
+from simulation import studies
 
-PANEL_PEOPLE = 500
 BLOCK = 40  # variants, to a megabase
 TRACT = 10  # megabases of one local ancestry
 
@@ -110,7 +110,7 @@ class Study:
         excess = np.mean((null.beta / null.standard_error)[null.analysed] ** 2) - 1
         self.true_inflation = 1 + excess * environment.var() / self.trait.var()
         if scenario.panel:
-            people = populations.ancestry(PANEL_PEOPLE)
+            people = populations.ancestry(studies.PANEL_PEOPLE)
             if scenario.panel == "homogeneous":
                 people[:] = people[0]
             self.panel = packing.pack(populations.genotypes(people))
@@ -123,15 +123,22 @@ class Study:
         chunk, status = PackedCalls(packing.pack(self.calls)), np.zeros(len(self.calls), np.uint8)
         return Fitter(design, Filters(min_maf=0.01)).fit(chunk, status), design
 
-    def observed(self) -> tuple[Marginal, Observed]:
-        fit, blocks = self.fit, np.arange(len(self.calls)) // BLOCK
-        if not self.scenario.panel:
-            return fit, observe(fit, self.design, blocks, blocks)
-        fit = replace(fit, subsample=self.panel, people=np.full(len(blocks), self.scenario.people))
-        return fit, observe_summary(fit, PANEL_PEOPLE, blocks, blocks)
+    def observed(self) -> tuple[Marginal, Observed, LdSample | None]:
+        blocks, places = (
+            np.arange(len(self.calls)) // BLOCK,
+            self.places[["chromosome", "position"]],
+        )
+        study = studies.of_calls(packing.pack(self.calls), blocks, places=places)(self.design, 0)
+        fit = self.fit
+        if self.scenario.panel:
+            results = studies.results_of(fit).assign(n=self.scenario.people).join(places)
+            study = studies.of_results(results, blocks, studies.as_panel(self.panel))
+            fit = fit_all(study, [range(len(blocks))], [], 0)
+        observed = study.observe(fit, blocks)
+        return fit, observed, study.ld_sample(observed, map)
 
     def examine(self, inflation: str | None = None) -> Examination:
-        return examine(*self.observed(), self.places, inflation)
+        return examine(*self.observed(), inflation)
 
 
 def _scaled(values: np.ndarray, variance: float) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask import simulate
-from rcc_dask.analysis.in_memory import analyse_summary
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
@@ -14,10 +14,9 @@ from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.marginal_fit import Fitter
 from rcc_dask.ranking.lead_errors import Ranking
-from simulation import gwas
+from simulation import gwas, studies
 from simulation.scoring import judge
 
-PANEL_PEOPLE = 500
 # The share of the variants in the panel, and the method.
 USUAL = {"panel": (1, "auto"), "no panel": (0, "auto")}
 OTHERS = {
@@ -47,19 +46,23 @@ def study(
     rng, count = np.random.default_rng([seed, index]), panel.n_variants
     genotypes = panel.draw_people(rng, people)
     calls, blocks = PackedCalls(packing.pack(genotypes)), np.arange(count) // panel.members.shape[1]
-    reference, place = packing.pack(panel.draw_people(rng, PANEL_PEOPLE)), rng.random((count, 1))
+    reference, place = (
+        packing.pack(panel.draw_people(rng, studies.PANEL_PEOPLE)),
+        rng.random((count, 1)),
+    )
 
     tables = []
     traits = gwas.draw_traits(rng, panel, genotypes, architectures)
     for architecture, design, truth in traits:
         fit = Fitter(design, Filters(0.01)).fit(calls, np.zeros(count, np.uint8))
+        results = studies.results_of(fit)
         settings = Settings(replicates, int(rng.integers(2**31)), Ranking(top=100), sum_over)
         for name, (share, method) in analyses.items():
-            summary = replace(
-                fit, subsample=np.where(place < share, reference, packing.ALL_MISSING)
+            partial_panel = studies.as_panel(
+                np.where(place < share, reference, packing.ALL_MISSING)
             )
-            n_people = PANEL_PEOPLE if share else 0
-            analysis = analyse_summary(summary, n_people, blocks, [method], settings)
+            summary = studies.of_results(results, blocks, partial_panel if share else None)
+            analysis = analyse(summary, [method], settings, count)
             table = judge(analysis, [name], truth)
             tables.append(table.assign(architecture=architecture))
     return pd.concat(tables)

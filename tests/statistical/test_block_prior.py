@@ -10,10 +10,11 @@ from helpers import Study, assert_same_table
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
-from simulation.dense import judging, small, traits
-from simulation.dense.summaries import PANEL_PEOPLE, WithPanel, as_fit, draw_panel, without_panel
+from simulation.dense import judging, small
+from simulation.dense.summaries import CHUNK, WithPanel, as_study, draw_panel, without_panel
+from simulation.studies import as_panel, of_results
 
-from rcc_dask.analysis.in_memory import analyse_summary
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.block_prior.kernels import bin_values_by_fit, bin_weights
@@ -38,11 +39,13 @@ def one_thread():
         yield
 
 
-def summarise(correctors, studies):
+def summarise(analyses, studies):
     """Return the means over leads with |z| from 3.5 to 5.45, and their standard errors."""
     tables = [
-        judging.leads_of(corrector, study.true_z * study.standard_error).assign(study=index)
-        for index, (corrector, study) in enumerate(zip(correctors, studies, strict=False))
+        judging.leads_of(analysis.correctors[0], study.true_z * study.standard_error).assign(
+            study=index
+        )
+        for index, (analysis, study) in enumerate(zip(analyses, studies, strict=False))
     ]
     leads = pd.concat(tables).query("3.5 < z < 5.45").set_index("study")
     leads = leads[["at 0.90", "at 0.95", "error"]].astype(float)
@@ -55,10 +58,13 @@ def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
     genome = small.genome(20)
     panel = draw_panel(genome, np.random.default_rng(0))
     studies = [small.draw(genome, "sparse", seed) for seed in range(30)]
-    default = WithPanel(genome, studies[0], panel, SETTINGS)
-    assert default.choice.method == "block-prior" and not default.examination.warnings
+    with_ld = list(map(WithPanel(genome, panel, SETTINGS).analyse, studies))
+    assert {analysis.correctors[0].prepared.choice.method for analysis in with_ld} == {
+        "block-prior"
+    }
+    assert not with_ld[0].warnings
 
-    with_panel = summarise(map(default.correct, studies), studies)
+    with_panel = summarise(with_ld, studies)
     alone = summarise((without_panel(genome, study, SETTINGS) for study in studies[:8]), studies)
     for (mean, se), bias in ((with_panel, 0.25), (alone, 0.4)):
         assert se["at 0.90"] < 0.025 and se.error < 0.1
@@ -66,20 +72,15 @@ def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
         assert abs(mean.error) < bias + 3 * se.error
 
     def by_variant(study):
-        fit = as_fit(study, panel)
-        [corrector] = analyse_summary(
-            fit, PANEL_PEOPLE, genome.blocks, ["calibrated"], SETTINGS
-        ).correctors
-        return corrector
+        return analyse(as_study(genome, study, as_panel(panel)), ["calibrated"], SETTINGS, CHUNK)
 
     mean, se = summarise(map(by_variant, studies[:3]), studies)
     assert mean.error > 0.25 + 3 * se.error
 
 
 def independent_blocks(z, blocks, settings=SETTINGS):
-    ones = np.ones(len(z))
-    study = traits.Study(z, z, ones, ones)
-    return analyse_summary(as_fit(study), 0, blocks, ["auto"], settings).correctors[0]
+    study = of_results(pd.DataFrame({"beta": z, "standard_error": 1.0}), blocks)
+    return analyse(study, ["auto"], settings, CHUNK).correctors[0]
 
 
 def test_under_a_normal_prior_the_posterior_is_near_the_known_one():

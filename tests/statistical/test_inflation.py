@@ -10,11 +10,12 @@ from helpers import Study, analyse, assert_same_table
 from scipy import stats
 from simulation import structure
 from simulation.dense import small
-from simulation.dense.summaries import PANEL_PEOPLE, as_fit, draw_panel
+from simulation.dense.summaries import as_study, draw_panel
+from simulation.studies import PANEL_PEOPLE, as_panel
 
 from rcc_dask import simulate
-from rcc_dask.analysis.examination import examine, ld_sample
-from rcc_dask.analysis.summary_leads import observe_summary
+from rcc_dask.analysis.examination import examine
+from rcc_dask.analysis.steps import fit_all
 from rcc_dask.errors import InputError
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.ld.scores import LdSample
@@ -23,16 +24,22 @@ from rcc_dask.methods.interface import Observed
 from rcc_dask.models import packing
 from rcc_dask.report import wording
 from rcc_dask.stages import demo
+from rcc_dask.studies.ld_sample import ld_sample
 from rcc_dask.workdir.layout import demo_options
+
+
+def observe(genome, architecture, panel):
+    study = as_study(genome, small.draw(genome, architecture, 0), as_panel(panel))
+    fit = fit_all(study, [range(len(panel))], [], 0)
+    observed = study.observe(fit, genome.blocks)
+    return fit, observed, study.ld_sample(observed, map)
 
 
 class Measured:
     def __init__(self):
         self.genome = genome = small.genome(30)
         self.panel = draw_panel(genome, np.random.default_rng(0))
-        fit = as_fit(small.draw(genome, "none", 0), self.panel)
-        self.observed = observe_summary(fit, PANEL_PEOPLE, genome.blocks, genome.blocks)
-        self.sample = ld_sample(self.observed, genome.variants())
+        _, self.observed, self.sample = observe(genome, "none", self.panel)
 
     def of(self, z):
         return measure_inflation(self.observed.with_estimates(z, np.ones(len(z))), self.sample)
@@ -244,9 +251,7 @@ def test_a_panel_of_another_ancestry_is_noticed_without_frequencies():
     genome = small.genome(8)
     for foreign in (False, True):
         panel = draw_panel(genome, np.random.default_rng(0), foreign=foreign)
-        fit = as_fit(small.draw(genome, "bmi", 0), panel)
-        observed = observe_summary(fit, PANEL_PEOPLE, genome.blocks, genome.blocks)
-        examination = examine(fit, observed, genome.variants(), None)
+        examination = examine(*observe(genome, "bmi", panel), None)
         assert examination.panel_misfits == foreign
         assert ["ancestry" in text for text in examination.warnings] == [True] * foreign
 

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 from rcc_dask import simulate
-from rcc_dask.analysis.designs import Cohort, design_trait
 from rcc_dask.ld.noise import LdNoise
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
@@ -24,6 +23,7 @@ from rcc_dask.models.terms import Values
 from rcc_dask.models.trait_kinds import TraitKind
 from rcc_dask.models.variant_sums import group_designs
 from rcc_dask.notes import Notes
+from rcc_dask.studies.designs import Cohort, design_trait
 
 
 @pytest.mark.parametrize("whole", [True, False])

@@ -12,8 +12,8 @@ from rcc_dask.stages.stage_table import STAGES
 PACKAGE = Path(rcc_dask.__file__).parent
 ARRAYS_ONLY = ["methods", "ld", "models", "ranking", "resampling"]
 LAYERS = [
-    *(["api"], ["command"], ["stages"], ["planning", "studies"], ["analysis"], ["execution"]),
-    *(["workdir"], ["inputs", "store", "report"]),
+    *(["api"], ["command"], ["stages"], ["planning"], ["workdir"], ["report"]),
+    *(["analysis"], ["studies"], ["execution"], ["inputs", "store"]),
     *(["methods"], ["ld"], ["models", "ranking", "resampling"]),
 ]
 
@@ -32,7 +32,7 @@ def test_a_folder_imports_only_from_below(folder):
     banned = [f"rcc_dask.{name}." for layer in LAYERS[:depth] for name in layer]
     banned += ["snakemake"] * (folder != "command")
     banned += ["dask"] * (depth > LAYERS.index(["execution"]))
-    banned += ["rcc_dask.workdir", "rcc_dask.store"] * (folder == "analysis")
+    banned += ["rcc_dask.store"] * (folder in ("analysis", "studies"))
     banned += ["rcc_dask.files", "rcc_dask.options", "zarr"] * (folder in ARRAYS_ONLY)
     imported = list(imports(folder))
     assert imported and not [name for name in imported if name.startswith(tuple(banned))]

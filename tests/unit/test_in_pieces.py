@@ -21,7 +21,7 @@ from rcc_dask.ranking import blocks
 from rcc_dask.ranking.lead_errors import Ranking, as_leads, leads_of
 from rcc_dask.ranking.leads import rank_observed
 from rcc_dask.report.tables import for_marginal, marginal_piece
-from rcc_dask.workdir import archives, stored_rows
+from rcc_dask.workdir import archives
 from rcc_dask.workdir.work_files import WorkFile
 
 SEEDS = st.integers(0, 2**32)
@@ -119,8 +119,8 @@ def test_blocks_their_summaries_and_their_leads(seed, at_once):
 
 
 @settings(max_examples=25)
-@given(SEEDS, st.integers(1, 400))
-def test_stored_rows_are_those_of_the_joined_arrays(tmp_path_factory, seed, span):
+@given(SEEDS)
+def test_stored_rows_are_those_of_the_joined_arrays(tmp_path_factory, seed):
     rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("rows")
     whole = {"one": rng.normal(size=90), "wide": rng.integers(9, size=(3, 90)).T}
     whole["none"] = np.empty((90, 0))
@@ -129,26 +129,27 @@ def test_stored_rows_are_those_of_the_joined_arrays(tmp_path_factory, seed, span
         files, np.split(np.arange(90), np.sort(rng.integers(90, size=2))), strict=True
     ):
         parts = [{name: own[some] for name, own in whole.items()} for some in (rows[:3], rows[3:])]
-        archives.save_joined(file, parts, text=[b"o", b"dd"])
-        assert list(archives.attached(file, "text")) == [b"odd"]
-    limits = {"_BYTES_AT_ONCE": span, "_BYTES_WORTH_SKIPPING": 50, "_ROWS_AT_ONCE": 11}
-    with patch.multiple(stored_rows, **limits):
-        for name, stored in archives.join(files, dict).items():
-            for rows in (
-                slice(None),
-                slice(7, 7),
-                rng.integers(90, size=(2, 15)),
-                np.arange(0, 90, 13),
-            ):
-                np.testing.assert_array_equal(stored[rows], whole[name][rows], strict=True)
-        assert (2.5 * archives.join(files, dict)["one"])[5:6] == 2.5 * whole["one"][5]
+        archives.save_parts(file, parts, text=[b"o", b"dd"])
+        assert b"".join(archives.attached(file, "text")) == b"odd"
+    kept = np.sort(rng.choice(200, 90, replace=False))
+    for name, stored in archives.open_lazily(files).items():
+        for rows in (
+            slice(None),
+            slice(7, 7),
+            rng.integers(90, size=(2, 15)),
+            np.arange(0, 90, 13),
+        ):
+            np.testing.assert_array_equal(stored[rows], whole[name][rows], strict=True)
+        stored.scatter(kept, 200)
+        np.testing.assert_array_equal(stored[kept], whole[name])
+        assert not np.delete(stored[:], kept, axis=0).any()
 
 
 def test_the_marginal_tables_text():
     rows = {"variant": ["skipped", "rs12", "rs", "rs1\t2", "=rs3"], "n": [1, 5.0, 6.0, 7.0, 8.0]}
     rows |= {"beta": [0, 1.0, np.nan, -0.25, 3e-9], "effect_allele": ["A", "-", None, "+AC", "T"]}
     table = for_marginal(pd.DataFrame(rows))[1:]
-    text = gzip.decompress(marginal_piece(table, header=False)).decode()
+    text = gzip.decompress(marginal_piece(table, {}, header=False)).decode()
     assert [line.split("\t") for line in text.splitlines()] == [
         ["NA", "NA", allele, "NA", beta, "NA", "NA", "NA", rsid, name, n]
         for allele, beta, rsid, name, n in [

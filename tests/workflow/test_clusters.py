@@ -86,8 +86,9 @@ def test_a_biobank_needs_few_files(study, kind):
     size, jobs = store_format.default_chunk_size(each), default_jobs(n, each, m)
     parts = Division(m, store_format.file_size(each, m, size), jobs)
     store = plan.store._replace(parts=parts, chunk_size=size, variant_bytes=each)
-    plan = replace(plan, store=store, shards=Division(m, size, jobs), batches={"0": ["y"]})
-    plan.record["cohort"] |= {"people": n, "values": kind}
+    cohort = plan.studies["y"].cohort | {"people": n, "values": kind}
+    large = replace(plan.studies["y"], cohort=cohort, shards=Division(m, size, jobs))
+    plan = replace(plan, store=store, studies={"y": large}, batches={"0": ["y"]})
     assert 10_000 < estimate.estimate(plan, 8)[-1].files < 20_000
 
 

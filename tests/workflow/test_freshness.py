@@ -95,7 +95,7 @@ def test_an_option_that_is_not_declared_otherwise_invalidates_all_work(study, mo
 
 
 def work_times(study):
-    files = [*study.out.glob("work/*/batch-*/**/y.npz"), study.out / "y/intervals.tsv"]
+    files = [*study.out.glob("work/*/batch-*/**/y.arrow"), study.out / "y/intervals.tsv"]
     files.append(study.out / "store/variant_record/c.0")
     names = (path.relative_to(study.out).parts for path in files)
     # A work file is linked anew from the cache even if it is reused, and keeps this time.

@@ -12,12 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rcc_dask import InputError
-from rcc_dask.analysis import examination, files_leads
-from rcc_dask.analysis.files_leads import side_by_side
-from rcc_dask.analysis.shared_panel import RowCache
+from rcc_dask.analysis import examination
 from rcc_dask.records import content
 from rcc_dask.resampling.noise import PanelNoise
-from rcc_dask.studies.summary_data import SummaryStudy
+from rcc_dask.studies import ld_sample, summary_replicates
+from rcc_dask.studies.panel import ReferencePanel, RowCache
+from rcc_dask.studies.summary_replicates import side_by_side
 
 PLINK_NAMES = {"chromosome": "#CHROM", "base_pair_location": "POS", "variant_id": "ID"}
 PLINK_NAMES |= {"effect_allele": "ALT", "other_allele": "REF", "beta": "BETA"}
@@ -81,10 +81,10 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
         monkeypatch.setattr(owner, name, counted)
 
     count(PanelNoise, "of", lambda _, subsample, near: len(subsample))
-    count(SummaryStudy, "_subsample_panel", lambda _, sites, people: len(sites))
-    count(examination, "sample_ld", lambda *_: 1)
+    count(ReferencePanel, "calls", lambda _, sites, people: len(sites))
+    count(ld_sample, "sample_ld", lambda *_: 1)
     count(examination, "measure_inflation", lambda _, sample: samples.append(content(sample)) or 0)
-    monkeypatch.setattr(files_leads, "_IN_STEP", 40)
+    monkeypatch.setattr(summary_replicates, "_BATCH", 40)
     options = {"method": "block-prior", "compare": ["posterior"], "chunk_size": 150}
     together, shared = analyse(config(study, tmp_path / "all", **options)), work.copy()
     for name, file in zip(tables, study.files, strict=True):
@@ -93,7 +93,7 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
         assert_same_table(together.intervals[name], alone.intervals[name], 1e-5)
     assert shared["sample_ld"] == len(set(samples)) == 2
     assert sorted(samples[:3]) == sorted(samples[3:])
-    assert all(work[name] < shared[name] < 1.2 * work[name] for name in ("of", "_subsample_panel"))
+    assert all(work[name] < shared[name] < 1.2 * work[name] for name in ("of", "calls"))
 
 
 @settings(max_examples=25)
@@ -118,7 +118,8 @@ def test_recalled_rows_are_those_that_would_be_made(lists, count):
 def test_a_further_file_leaves_the_first_ones_work_alone(study, tmp_path):
     first = planned(config(study, tmp_path, sumstats=study.files[0]))
     both = planned(config(study, tmp_path))
-    assert both.fingerprints["y"] == first.fingerprints["y"] != both.fingerprints["w"]
+    assert both.studies["y"] == first.studies["y"]
+    assert both.studies["y"].fingerprints != both.studies["w"].fingerprints
 
 
 def test_refused_files_are_named_and_cost_the_others_nothing(study, tmp_path):

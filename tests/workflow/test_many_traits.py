@@ -7,13 +7,11 @@ import pandas as pd
 import pytest
 from helpers import Results, assert_same_table, flags, rcc_dask
 
-from rcc_dask.analysis.correction import prepare
+from rcc_dask.analysis import steps
 from rcc_dask.command.verify import verify
 from rcc_dask.errors import RunError
 from rcc_dask.files import stamp
 from rcc_dask.planning import division
-from rcc_dask.stages import prior
-from rcc_dask.studies.individual_data import FeatureStudy
 
 
 def add_traits(study, count):
@@ -55,16 +53,15 @@ def test_traits_that_fail_do_not_hold_back_the_others(study):
 @pytest.mark.parametrize("stage", ["marginal", "prior"])
 def test_a_fault_in_one_trait_is_found_within_its_batch(study, monkeypatch, stage):
     add_traits(study, 1)
-    fitter = FeatureStudy.fitter
+    name = {"marginal": "fitter", "prior": "prepare"}[stage]
+    step = getattr(steps, name)
+
+    def failing(given, *arguments):
+        names = [one.name for one in (given if stage == "marginal" else [given])]
+        return 1 / ("'w'" not in names) and step(given, *arguments)
+
     with monkeypatch.context() as patch:
-        if stage == "marginal":
-            patch.setattr(
-                FeatureStudy,
-                "fitter",
-                lambda s, ts, shard: 1 / ("w" not in ts) and fitter(s, ts, shard),
-            )
-        else:  # only w has so few people
-            patch.setattr(prior, "prepare", lambda m, o, *a: 1 / (o.df > 105) and prepare(m, o, *a))
+        patch.setattr(steps, name, failing)
         with pytest.raises(RunError, match=f"1 of 3.*\n.*{stage} failed for 'w': ZeroDivision"):
             study.analyse(trait=[])
     assert list(Results(study.out).intervals) == ["y", "t0"]

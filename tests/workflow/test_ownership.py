@@ -21,8 +21,8 @@ from rcc_dask.stages import publish
 BYSTANDERS = [
     *("y/notes.txt", "y/comparison.tsv", "y/figures/qq.pdf", "y/.draft.partial", "blocks.bed"),
     *("work/import-2024/a", "work/launch-scripts/a", "work/dask/a", "work/done/a", "work/lock"),
-    *("work/plan/a.json", "work/prior/a.npz", "work/reduce/batch-all/a", "work/run.lock"),
-    *("work/fits-0123456789abcdef/a", "work/.snakemake/locks/a", "work/cache/traits/y/a.npz"),
+    *("work/plan/a.json", "work/prior/a.arrow", "work/reduce/batch-all/a", "work/run.lock"),
+    *("work/fits-0123456789abcdef/a", "work/.snakemake/locks/a", "work/cache/traits/y/a.arrow"),
     *("logs/mine.log", "store/receipts/taxi.json", "store/receipts/0.lock", "store/thesis/a"),
     *("store/variant_id/notes", "other/intervals.tsv"),
 ]
@@ -56,7 +56,7 @@ def test_a_folder_with_other_files_is_used_and_they_stay(study):
     assert_same_table(Results(study.out).intervals["y"], expected)
     study.analyse(seed=2, chunk_size=16, shards=2)  # which makes the store anew
     prune(study.out)
-    assert not (study.out / "work/reduce/batch-all/y.npz").exists()
+    assert not (study.out / "work/reduce/batch-all/y.arrow").exists()
     assert "is whole" in verify(study.out)
     assert state_of(planted) == planted
 
@@ -73,7 +73,7 @@ def test_a_folder_with_other_files_is_used_and_they_stay(study):
             "y/intervals.tsv/a",
         ),
         *("logs/snakemake.log", "logs/analyse.log", "work/summary.txt", "work/plan/plan.json"),
-        *("work/plan/blocks.npz", "work/prior/batch-all/y.npz", "work/.rcc-dask/tmp/a"),
+        *("work/plan/blocks.arrow", "work/prior/batch-all/y.arrow", "work/.rcc-dask/tmp/a"),
         *("store/zarr.json", "store/.zgroup", "store/variant_id/c.0", "store/receipts"),
     ],
 )
@@ -271,7 +271,7 @@ def test_planted_files_survive_any_sequence_of_commands(study, our_paths, comman
 
     def plant_some(count, is_exact):
         for name in rng.sample(our_paths, count):
-            endings = [""] if is_exact else [".old", "-2024/a", "/../a.npz", "/notes.txt"]
+            endings = [""] if is_exact else [".old", "-2024/a", "/../a.arrow", "/notes.txt"]
             path = study.out / os.path.normpath(name + rng.choice(endings))
             nearest = next(folder for folder in [path, *path.parents] if folder.exists())
             # Our own files may be missing from the list by now, or are only about to be made.

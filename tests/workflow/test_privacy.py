@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from helpers import Results, Study, analyse
 
+from rcc_dask.analysis import steps
 from rcc_dask.errors import InputError, RunError
-from rcc_dask.stages import prior
 
 
 class MessyStudy(Study):
@@ -83,9 +83,9 @@ def test_an_error_in_a_job_reaches_the_terminal_and_no_log(tmp_path):
 
 
 def test_an_unexpected_error_may_quote_anything(tmp_path, monkeypatch):
-    study, prepare = MessyStudy(tmp_path), prior.prepare
+    study, prepare = MessyStudy(tmp_path), steps.prepare
     monkeypatch.setattr(  # only w has so few people
-        prior, "prepare", lambda m, o, *a: prepare(m, o, *a) if o.df > 103 else {}["ZQp1"]
+        steps, "prepare", lambda s, *a: prepare(s, *a) if s.name != "'w'" else {}["ZQp1"]
     )
     with pytest.raises(RunError, match=r"prior failed for 'w': KeyError. See (work/\S+)") as error:
         study.analyse(trait=["y", "w"])

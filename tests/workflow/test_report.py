@@ -104,7 +104,7 @@ def test_a_report_of_one_hit_without_positions(tmp_path):
 def test_a_spreadsheet_runs_no_cell(text, is_formula):
     table = pd.DataFrame({"variant": [text], "effect_allele": [text], "beta": [-0.5]})
     marginal = gzip.decompress(
-        tables.marginal_piece(tables.for_marginal(table), header=True)
+        tables.marginal_piece(tables.for_marginal(table), {}, header=True)
     ).decode()
     for written in (tables.as_text(table), marginal):
         row = pd.read_csv(io.StringIO(written), sep="\t", dtype=str).iloc[0]

@@ -55,7 +55,7 @@ def test_more_replicates_add_to_those_drawn(study, drawn, method):
 
 def test_a_new_trait_or_formula_leaves_earlier_work_alone(study, drawn):
     first = study.analyse().intervals["y"]
-    work = {path: path.stat().st_mtime_ns for path in study.out.glob("work/*/batch-*/**/y.npz")}
+    work = {path: path.stat().st_mtime_ns for path in study.out.glob("work/*/batch-*/**/y.arrow")}
     study.phenotypes["new"] = study.phenotypes.w * 2
     study.write()
     assert_same_table(study.analyse(trait=["new", "y"]).intervals["y"], first)
@@ -93,8 +93,8 @@ def test_pruning_frees_stale_work_and_keeps_the_rest(study, drawn):
     study.analyse(trait=["y", "w"], shards=2, chunk_size=30)
     study.analyse(seed=2, chunk_size=30)
     assert "Freed 0.1 MB" in prune(study.out)
-    names = [path.name for path in study.out.glob("work/**/*.npz")]
-    assert "w.npz" not in names and len(list(study.out.glob("work/cache/traits/*/*"))) == 4
+    names = [path.name for path in study.out.glob("work/**/*.arrow")]
+    assert "w.arrow" not in names and len(list(study.out.glob("work/cache/traits/*/*"))) == 4
     drawn.clear()
     study.analyse(seed=2, chunk_size=30, level=0.8)
     assert not drawn and "is whole" in verify(study.out)
@@ -102,7 +102,7 @@ def test_pruning_frees_stale_work_and_keeps_the_rest(study, drawn):
 
 @given(st.integers(0, 10**6), st.sampled_from(["flip", "cut", "outdate"]))
 def test_any_change_to_a_work_file_is_found(tmp_path_factory, place, harm):
-    file = WorkFile(path := tmp_path_factory.mktemp("work") / "0.npz", "one")
+    file = WorkFile(path := tmp_path_factory.mktemp("work") / "0.arrow", "one")
     archives.save(file, {"x": np.arange(500)})
     assert archives.load(file, dict)["x"][-1] == 499
     place %= path.stat().st_size
@@ -185,7 +185,7 @@ def test_a_killed_run_leaves_nothing_running_and_is_finished_by_the_same_command
     process.wait()
     alive = psutil.wait_procs(family, timeout=30 * (sent == signal.SIGKILL))[1]
     assert len(family) > 1 and all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
-    assert not (study.out / "y").exists() and not list(study.out.glob("work/reduce/*/*.npz"))
+    assert not (study.out / "y").exists() and not list(study.out.glob("work/reduce/*/*.arrow"))
 
     [kept] = study.out.glob("work/cache/traits/y/marginal-*")
     saved = kept.stat().st_mtime_ns

@@ -7,11 +7,12 @@ import writers
 from helpers import Results, Study, analyse, assert_same_table, rcc_dask
 from hypothesis import given
 from hypothesis import strategies as st
+from simulation.studies import as_panel, of_results
 
 import rcc_dask as api
 from rcc_dask.analysis.correction import Prepared
 from rcc_dask.analysis.draws import Draws
-from rcc_dask.analysis.summary_leads import SummaryLeadFinder
+from rcc_dask.analysis.steps import fit_all, resample_all
 from rcc_dask.inputs.source import VariantTable
 from rcc_dask.inputs.sumstats.panel import Panel, align
 from rcc_dask.inputs.sumstats.spilled import Spilled
@@ -19,7 +20,6 @@ from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.interface import Method, Settings
 from rcc_dask.methods.table import METHODS
 from rcc_dask.models import packing
-from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.notes import Notes
 from rcc_dask.ranking.lead_errors import Ranking
 
@@ -143,8 +143,9 @@ def test_noise_has_the_panels_ld_within_a_block_and_none_between(monkeypatch):
     rng, seen = np.random.default_rng(0), []
     g = rng.binomial(2, 0.4, (4, 300))
     g[1, :200], g[2], g[3] = 2 - g[0, :200], g[0], -1
-    ones, blocks = np.ones(4), np.array([0, 0, 1, 2])
-    fit = Marginal(np.zeros(4), ones, ones, ones, ones, ones, packing.pack(g))
+    results = pd.DataFrame({"beta": np.ones(4), "standard_error": 1.0})
+    blocks = np.array([0, 0, 1, 2])
+    study, chunks = of_results(results, blocks, as_panel(packing.pack(g), 300)), [range(4)]
 
     def replicate(batch, state):
         seen.append(batch.data_noise())
@@ -153,7 +154,7 @@ def test_noise_has_the_panels_ld_within_a_block_and_none_between(monkeypatch):
     settings = Settings(8000, 1, Ranking(), None)
     monkeypatch.setitem(METHODS, "spy", Method(promise="", replicate=replicate))
     draws = Draws([Prepared(Choice("spy", "", []), {}, np.array([3]))], blocks, settings)
-    SummaryLeadFinder(draws, 300, blocks).in_chunk(range(4), fit)
+    resample_all(study, chunks, fit_all(study, chunks, [], 1), draws)
     expected = np.eye(4)
     expected[0, 1] = expected[1, 0] = np.corrcoef(g[:2])[0, 1]
     np.testing.assert_allclose(np.cov(seen[0]), expected, atol=0.06)  # 4 standard errors

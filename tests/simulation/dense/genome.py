@@ -82,6 +82,8 @@ class Genome:
     def with_chromosomes(self, count: int) -> "Genome":
         other = copy(self)
         other.chromosomes = count
+        for name in ("blocks", "places"):
+            vars(other).pop(name, None)
         return other
 
     @property
@@ -155,6 +157,10 @@ class Genome:
                 "other_allele": "G",
             }
         )
+
+    @cached_property
+    def places(self) -> pd.DataFrame:
+        return self.variants()[["chromosome", "position"]]
 
     @cached_property
     def _unit_vectors(self) -> np.ndarray:

@@ -1,27 +1,23 @@
 """The default method on a genome's summary statistics, in many studies."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from rcc_dask.analysis.correction import Corrector, Prepared
-from rcc_dask.analysis.examination import examine, ld_sample
-from rcc_dask.analysis.in_memory import analyse_summary
-from rcc_dask.analysis.summary_leads import observe_summary
+from rcc_dask.analysis import steps
+from rcc_dask.analysis.results import Resampled
 from rcc_dask.inputs.block_files import in_regions
 from rcc_dask.ld.regions import ld_regions
-from rcc_dask.methods.choice import choose
-from rcc_dask.methods.inflation import measure_inflation
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.ranking.leads import rank_observed
+from rcc_dask.records import runs
+from rcc_dask.studies.panel import ReferencePanel
+from rcc_dask.studies.summary import SummaryStudy
 from simulation.dense.genome import Genome
 from simulation.dense.traits import Study
+from simulation.studies import PANEL_PEOPLE, as_panel, of_results
 
-PANEL_PEOPLE = 500
+CHUNK = 2**16  # variants, as the command takes them
 
 
 def draw_panel(genome: Genome, rng: np.random.Generator, *, foreign: bool = False) -> np.ndarray:
@@ -37,47 +33,34 @@ def cut_by_ld(calls: np.ndarray, places: pd.DataFrame) -> tuple[np.ndarray, floa
     return blocks.index, spans.sum() / blocks.counts()["count"]
 
 
-def as_fit(study: Study, panel: np.ndarray | None = None) -> Marginal:
+def as_study(genome: Genome, study: Study, panel: ReferencePanel | None = None) -> SummaryStudy:
     """As from a file with no allele frequencies, which would give a wrong panel away."""
-    count, se = len(study.z), study.standard_error
-    nothing, unknown = np.empty((count, 0), np.uint8), np.full(count, np.nan)
-    subsample = nothing if panel is None else panel
-    columns = unknown, study.z * se, se, np.ones(count), nothing, subsample
-    return Marginal(np.zeros(count, np.uint8), *columns, people=study.people)
+    se = study.standard_error
+    results = genome.places.assign(beta=study.z * se, standard_error=se, n=study.people)
+    return of_results(results, genome.blocks, panel)
 
 
-def without_panel(genome: Genome, study: Study, settings: Settings) -> Corrector:
-    return analyse_summary(as_fit(study), 0, genome.blocks, ["auto"], settings).correctors[0]
+def without_panel(genome: Genome, study: Study, settings: Settings) -> Resampled:
+    return steps.analyse(as_study(genome, study), ["auto"], settings, CHUNK)
 
 
 class WithPanel:
-    """What depends on the panel alone is worked out once, from a first study, and then reused."""
+    """Takes the analysis's own steps. Its reference table depends on the panel alone, so unless
+    `redraws` is set, the first study's replicates serve the later ones too."""
 
-    def __init__(self, genome: Genome, first: Study, panel: np.ndarray, settings: Settings) -> None:
-        fit, blocks, places = as_fit(first, panel), genome.blocks, genome.variants()
-        observed = observe_summary(fit, PANEL_PEOPLE, blocks, blocks)
-        self.examination = examine(fit, observed, places, None)
-        self._observed = replace(observed, panel_misfits=self.examination.panel_misfits)
-        self._sample, self._settings = ld_sample(observed, places), settings
-        self.choice, self._posterior = choose("auto", self._observed), None
-        if "matched to the z" not in self.choice.reason:
-            [corrector] = analyse_summary(fit, PANEL_PEOPLE, blocks, ["auto"], settings).correctors
-            prepared = corrector.prepared
-            self._posterior = prepared.method.posterior(
-                corrector.reference, prepared.state, observed, settings
-            )
+    def __init__(
+        self, genome: Genome, panel: np.ndarray, settings: Settings, *, redraws: bool = False
+    ) -> None:
+        self._genome, self._panel, self._settings = genome, as_panel(panel), settings
+        self._redraws, self._merged = redraws, None
 
-    @property
-    def is_used(self) -> bool:
-        return self._posterior is not None
-
-    def inflation(self, study: Study):
-        se = study.standard_error
-        return measure_inflation(self._observed.with_estimates(study.z * se, se), self._sample)
-
-    def correct(self, study: Study, divisor: float = 1) -> Corrector:
-        se, settings = study.standard_error, self._settings
-        observed = self._observed.with_estimates(study.z * se, se * np.sqrt(divisor))
-        leads = rank_observed(observed.z, observed.blocks, "abs", settings.ranking.top)
-        errors = self._posterior.errors(observed.z, leads, settings.replicates)
-        return Corrector(Prepared(self.choice, {}, leads), observed, settings, errors)
+    def analyse(self, simulated: Study, inflation: str | None = None) -> Resampled:
+        study, settings = as_study(self._genome, simulated, self._panel), self._settings
+        chunks = runs(range(len(simulated.z)), CHUNK)
+        fit = steps.fit_all(study, chunks, ["auto"], settings.seed)
+        draws, examination = steps.prepare(study, fit, ["auto"], settings, inflation, print)
+        if self._redraws or examination.panel_misfits:
+            merged = steps.resample_all(study, chunks, fit, draws)
+        else:
+            merged = self._merged = self._merged or steps.resample_all(study, chunks, fit, draws)
+        return steps.reduce(study, fit, draws, examination, merged)
