@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from dense import judging, traits
-from dense.genome import Genome, real_regions
+from simulation.dense import judging, traits
+from simulation.dense.genome import Genome, real_regions
+from simulation.studies import of_calls
 from studies import by_bin, run_studies
 
-from rcc_dask.analysis.in_memory import Matrix, analyse
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.inputs.block_files import read_blocks
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
-from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.design import Population
 from rcc_dask.models.table import make_design
 from rcc_dask.notes import Notes
@@ -45,7 +45,7 @@ class DenseCohort:
         self._genome = genome = Genome(real_regions(options.haplotypes), options.chromosomes)
         rng, self.blocks, self._people = np.random.default_rng(0), genome.blocks, options.people
         calls = (genome.people(rng, options.people) for _ in range(genome.chromosomes))
-        self._packed = np.concatenate([packing.pack(own) for own in calls])
+        self._packed = np.concatenate([packing.pack(chromosome) for chromosome in calls])
 
     def draw(self, name: str, rng: np.random.Generator):
         """Return packed calls, the genetic part of the trait, and the true marginal effects."""
@@ -86,20 +86,18 @@ def study(options: argparse.Namespace, cohort, index: int) -> pd.DataFrame:
         packed, genetic, truth = cohort.draw(name, rng)
         trait = genetic + rng.normal(size=len(genetic)) * np.sqrt(max(1 - genetic.var(), 0.05))
         people, blocks = np.arange(len(trait)), cohort.blocks
-        read = partial(lambda packed, rows: PackedCalls(packed[rows.start : rows.stop]), packed)
         settings = Settings(options.replicates, int(rng.integers(2**31)), Ranking(), sum_over)
         design = make_design(people, people, trait, {})
         everyone = Population(people, people, design.basis)
-        analysis = analyse(
-            Matrix(read, blocks, blocks, 4096, 0.01),
-            replace(design, noise_from=everyone if len(people) >= 2 * DEFAULT_BUCKETS else None),
-            options.methods,
-            settings,
-            buckets=512,
+        design = replace(
+            design, noise_from=everyone if len(people) >= 2 * DEFAULT_BUCKETS else None
         )
-        for own in analysis.correctors:
-            table = judging.leads_of(own, truth)
-            tables.append(table.assign(method=own.prepared.choice.method, architecture=name))
+        analysis = analyse(
+            of_calls(packed, blocks, 0.01)(design, 512), options.methods, settings, 4096
+        )
+        for corrector in analysis.correctors:
+            table = judging.leads_of(corrector, truth)
+            tables.append(table.assign(method=corrector.prepared.choice.method, architecture=name))
     return pd.concat(tables)
 
 

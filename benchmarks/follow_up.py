@@ -13,10 +13,10 @@ from pathlib import Path
 import dense_coverage
 import numpy as np
 import pandas as pd
-from dense import traits
-from dense.genome import Genome
-from dense.summaries import PANEL_PEOPLE, WithPanel, draw_panel, without_panel
 from scipy import special
+from simulation.dense import traits
+from simulation.dense.genome import Genome
+from simulation.dense.summaries import PANEL_PEOPLE, WithPanel, draw_panel, without_panel
 from studies import run_studies
 
 from rcc_dask.analysis.correction import Corrector, Prepared
@@ -44,7 +44,7 @@ def study(
     options, genome, variants, people, panel: WithPanel, name: str, index: int
 ) -> pd.DataFrame:
     exposure = dense_coverage.draw(options, genome, name, index)
-    main = panel.correct(exposure)
+    [main] = panel.analyse(exposure).correctors
     hits = main.prepared.leads[abs(exposure.z[main.prepared.leads]) > HIT]
     table = variants.iloc[hits].assign(z=exposure.z[hits])
     by_ld = Clumping().echoes(table, [LeadsLd(people[hits], np.ones((PANEL_PEOPLE, 1)))]) < 0
@@ -52,7 +52,9 @@ def study(
     estimates = {"block-prior": (main.at(0.9)["estimate"][: len(hits)], by_ld)}
     estimates |= {other: (with_formula(main, other, hits), by_ld) for other in options.methods}
     if index < options.without_panel:
-        alone = without_panel(genome, exposure, dense_coverage.settings(options, index))
+        [alone] = without_panel(
+            genome, exposure, dense_coverage.settings(options, index)
+        ).correctors
         estimates["no panel"] = alone.at(0.9)["estimate"][: len(hits)], Clumping().echoes(table) < 0
     estimates["block-prior, echoes kept"] = estimates["block-prior"][0], np.ones(len(hits), bool)
     rows = [
@@ -100,12 +102,13 @@ def main() -> None:
     genome = dense_coverage.make_genome(options)
     people = draw_panel(genome, np.random.default_rng(options.seed))
     first = dense_coverage.draw(options, genome, "none", 10**6)
-    panel = WithPanel(genome, first, people, dense_coverage.settings(options, 0))
+    panel = WithPanel(genome, people, dense_coverage.settings(options, 0))
+    panel.analyse(first)  # before the workers are forked
     variants = genome.variants().rename(columns={"position": "base_pair_location"})
     for name in options.architectures:
         one = partial(study, options, genome, variants, people, panel, name)
-        found = run_studies(one, options.studies, options.cores)
-        by_method = found.groupby(["architecture", "method"], sort=False)
+        results = run_studies(one, options.studies, options.cores)
+        by_method = results.groupby(["architecture", "method"], sort=False)
         table = by_method.mean()
         table.insert(2, "its standard error", by_method["estimate / truth"].sem())
         print(table.round(3).to_string(), end="\n\n", flush=True)

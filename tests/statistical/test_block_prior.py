@@ -3,18 +3,18 @@
 from dataclasses import replace
 
 import dask
-import dense_study
 import numpy as np
 import pandas as pd
 import pytest
-from dense import judging
-from dense.summaries import PANEL_PEOPLE, WithPanel, as_fit, draw_panel, without_panel
 from helpers import Study, assert_same_table
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
+from simulation.dense import judging, small
+from simulation.dense.summaries import CHUNK, WithPanel, as_study, draw_panel, without_panel
+from simulation.studies import as_panel, of_results
 
-from rcc_dask.analysis.in_memory import analyse_summary
+from rcc_dask.analysis.steps import analyse
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.block_prior.kernels import bin_values_by_fit, bin_weights
@@ -39,11 +39,13 @@ def one_thread():
         yield
 
 
-def summarise(correctors, studies):
+def summarise(analyses, studies):
     """Return the means over leads with |z| from 3.5 to 5.45, and their standard errors."""
     tables = [
-        judging.leads_of(corrector, study.true_z * study.standard_error).assign(study=index)
-        for index, (corrector, study) in enumerate(zip(correctors, studies, strict=False))
+        judging.leads_of(analysis.correctors[0], study.true_z * study.standard_error).assign(
+            study=index
+        )
+        for index, (analysis, study) in enumerate(zip(analyses, studies, strict=False))
     ]
     leads = pd.concat(tables).query("3.5 < z < 5.45").set_index("study")
     leads = leads[["at 0.90", "at 0.95", "error"]].astype(float)
@@ -53,34 +55,32 @@ def summarise(correctors, studies):
 
 @pytest.mark.slow
 def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
-    genome = dense_study.genome(20)
+    genome = small.genome(20)
     panel = draw_panel(genome, np.random.default_rng(0))
-    studies = [dense_study.draw(genome, "sparse", seed) for seed in range(30)]
-    default = WithPanel(genome, studies[0], panel, SETTINGS)
-    assert default.choice.method == "block-prior" and not default.examination.warnings
+    studies = [small.draw(genome, "sparse", seed) for seed in range(30)]
+    with_ld = list(map(WithPanel(genome, panel, SETTINGS).analyse, studies))
+    assert {analysis.correctors[0].prepared.choice.method for analysis in with_ld} == {
+        "block-prior"
+    }
+    assert not with_ld[0].warnings
 
-    with_panel = summarise(map(default.correct, studies), studies)
-    alone = summarise((without_panel(genome, own, SETTINGS) for own in studies[:8]), studies)
+    with_panel = summarise(with_ld, studies)
+    alone = summarise((without_panel(genome, study, SETTINGS) for study in studies[:8]), studies)
     for (mean, se), bias in ((with_panel, 0.25), (alone, 0.4)):
         assert se["at 0.90"] < 0.025 and se.error < 0.1
         assert (mean + 3 * se)["at 0.90"] > 0.9 and (mean + 3 * se)["at 0.95"] > 0.95
         assert abs(mean.error) < bias + 3 * se.error
 
     def by_variant(study):
-        fit = as_fit(study, panel)
-        [own] = analyse_summary(
-            fit, PANEL_PEOPLE, genome.blocks, ["calibrated"], SETTINGS
-        ).correctors
-        return own
+        return analyse(as_study(genome, study, as_panel(panel)), ["calibrated"], SETTINGS, CHUNK)
 
     mean, se = summarise(map(by_variant, studies[:3]), studies)
     assert mean.error > 0.25 + 3 * se.error
 
 
 def independent_blocks(z, blocks, settings=SETTINGS):
-    ones = np.ones(len(z))
-    study = dense_study.traits.Study(z, z, ones, ones)
-    return analyse_summary(as_fit(study), 0, blocks, ["auto"], settings).correctors[0]
+    study = of_results(pd.DataFrame({"beta": z, "standard_error": 1.0}), blocks)
+    return analyse(study, ["auto"], settings, CHUNK).correctors[0]
 
 
 def test_under_a_normal_prior_the_posterior_is_near_the_known_one():
@@ -109,8 +109,8 @@ def test_an_unusual_hit_gets_an_ordinary_interval_under_any_seed():
     z[-20:] = np.linspace(2, 6.5, 20)  # hardly any simulated block is raised so evenly
     rows = []
     for seed in range(4):
-        own = independent_blocks(z, np.arange(len(z)) // 20, replace(SETTINGS, seed=seed))
-        rows.append(pd.DataFrame(own.at(0.9), own.prepared.leads).loc[len(z) - 1])
+        corrector = independent_blocks(z, np.arange(len(z)) // 20, replace(SETTINGS, seed=seed))
+        rows.append(pd.DataFrame(corrector.at(0.9), corrector.prepared.leads).loc[len(z) - 1])
     table = pd.DataFrame(rows)
     # The simulated errors at this strength spread at least as widely as plain ones.
     assert (table.upper - table.lower).min() > 0.8 * 3.29
@@ -137,7 +137,8 @@ def test_binning_on_the_grid_equals_the_plain_sums():
     rng, shape = np.random.default_rng(0), (5, 3, 4, 6)
     places = rng.random((4, 50)) * (np.array(shape)[:, None] - 1)
     nearness = [
-        (1 - abs(own[:, None] - np.arange(n))).clip(0) for own, n in zip(places, shape, strict=True)
+        (1 - abs(axis[:, None] - np.arange(n))).clip(0)
+        for axis, n in zip(places, shape, strict=True)
     ]
     cells, weights, values = rng.integers(5, size=50), rng.random((5, 6)), rng.normal(size=50)
     by_column, by_fit = np.zeros((2, *shape))

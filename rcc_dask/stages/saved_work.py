@@ -1,0 +1,86 @@
+"""How the results of the steps are kept in work files."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcc_dask import records
+from rcc_dask.analysis.correction import Prepared
+from rcc_dask.analysis.draws import Draws, ReplicateLeads
+from rcc_dask.analysis.examination import Examination
+from rcc_dask.ld.strong_leads import StrongCalls
+from rcc_dask.methods.block_prior.reference_table import ReferenceTable
+from rcc_dask.methods.choice import Choice
+from rcc_dask.methods.inflation import Inflation
+from rcc_dask.models.full_fit import FullFits
+from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.ranking.leads import Leads
+from rcc_dask.workdir import archives
+from rcc_dask.workdir.work_files import WorkFile
+
+
+def save_regions(file: WorkFile, regions: pd.DataFrame) -> None:
+    columns = {name: regions[name].to_numpy() for name in ("start", "stop")}
+    archives.save(file, {"chromosome": regions.chromosome.to_numpy(str), **columns})
+
+
+def load_regions(file: WorkFile) -> pd.DataFrame:
+    return pd.DataFrame(archives.load(file, dict))
+
+
+def load_fit(files: Sequence[WorkFile]) -> Marginal:
+    """Join the shards' fits. Only the status is read; other fields must be asked for rows."""
+    stored: dict[str, Any] = archives.open_lazily(files)
+    status = np.concatenate(list(records.pieces(stored.pop("status"))))
+    fit = Marginal(status, **stored)
+    if len(fit.beta) < len(status):  # only the analysed variants' numbers were saved
+        analysed = fit.analysed
+        for rows in stored.values():
+            rows.scatter(analysed, len(status))
+    return fit
+
+
+def save_prepared(file: WorkFile, methods: Sequence[Prepared], examination: Examination) -> None:
+    choices = json.dumps([vars(prepared.choice) for prepared in methods]).encode()
+    parts = [{"leads": prepared.leads, **prepared.state} for prepared in methods]
+    archives.save_list(
+        file, parts, choices=choices, examination=json.dumps(asdict(examination)).encode()
+    )
+
+
+def load_prepared(file: WorkFile) -> list[Prepared]:
+    choices = json.loads(archives.attachments(file)["choices"])
+    return [
+        Prepared(Choice(**choice), leads=part.pop("leads"), state=part)
+        for choice, part in zip(choices, archives.load_list(file), strict=True)
+    ]
+
+
+def load_examination(file: WorkFile) -> Examination:
+    fields = json.loads(archives.attachments(file)["examination"])
+    return Examination(**fields | {"inflation": Inflation(**fields["inflation"])})
+
+
+def signature(draws: Draws) -> str:
+    """Name what the second pass depends on, but for the number of replicates."""
+    replicating = [prepared for prepared in draws.methods if prepared.method.replicate]
+    names = [prepared.choice.method for prepared in replicating]
+    states = (prepared.state for prepared in replicating)
+    return records.content(names, draws.reported, draws.widening, *states)
+
+
+def save_leads(file: WorkFile, drawn: ReplicateLeads) -> None:
+    parts = drawn.full_fits, drawn.reference, drawn.strong, *drawn.leads
+    archives.save_list(file, [vars(record) for record in parts])
+
+
+def load_leads(file: WorkFile, replicates: int | None = None) -> ReplicateLeads:
+    """Return the first `replicates`, or all that there are."""
+    fits, reference, strong, *leads = archives.load_list(file)
+    first = [records.select(Leads(**fields), slice(replicates)) for fields in leads]
+    simulated = ReferenceTable(**reference).first(replicates)
+    return ReplicateLeads(first, FullFits(**fits), simulated, StrongCalls(**strong))
