@@ -141,3 +141,13 @@ def test_progress_and_errors_come_from_a_cluster(tmp_path):
         assert seen == [(done, 9) for done in range(1, 10)]
         with pytest.raises(ValueError, match="invalid literal"):
             run_tasks(each(int, "12x"), **given)
+
+
+def test_tasks_follow_an_active_client_or_go_to_processes(tmp_path):
+    in_processes = {"threads": 2, "in_processes": True}
+    with schedulers.connected("local", Layout(tmp_path), 1) as client, client.as_current():
+        assert run_tasks([os.getpid]) == list(client.run(os.getpid).values())
+    assert os.getpid() not in run_tasks([os.getpid] * 2, **in_processes)
+    with pytest.raises(ValueError) as raised:
+        run_tasks(each(int, "12x"), **in_processes)
+    assert "Traceback" not in str(raised.value)
