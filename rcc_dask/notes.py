@@ -1,5 +1,6 @@
 """What a step has to tell the user besides its result."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator
@@ -100,3 +101,8 @@ def collecting() -> Iterator[Notes]:
         yield notes
     finally:
         _collector.reset(token)
+
+
+def strength(z_from: float, z_to: float | None) -> str:
+    """Name a range of z, for a message or a figure."""
+    return f"z of {z_from:g} to {z_to:g}" if z_to and z_to < math.inf else f"z above {z_from:g}"

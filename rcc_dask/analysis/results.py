@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.analysis import replication
+from rcc_dask.analysis.columns import CORRECTED
 from rcc_dask.analysis.correction import Corrector
 from rcc_dask.analysis.diagnostics import roughness_warnings, with_diagnostics, with_linkage
 from rcc_dask.analysis.self_check import self_check, self_check_warnings
-from rcc_dask.analysis.tables import CORRECTED, comparison_table, interval_table
+from rcc_dask.analysis.tables import comparison_table, interval_table
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.inputs.sumstats.replication_file import Replication

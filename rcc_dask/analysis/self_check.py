@@ -17,9 +17,8 @@ from rcc_dask.analysis.draws import Draws
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.models.chunks import TILE
-from rcc_dask.notes import collecting
+from rcc_dask.notes import collecting, strength
 from rcc_dask.ranking.leads import rank_observed, scores_of, signs_of
-from rcc_dask.report.wording import strength
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream, generator
 from rcc_dask.studies.study import ChunkReplicates

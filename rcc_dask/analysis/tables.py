@@ -1,20 +1,14 @@
-"""The columns of the result tables."""
+"""From the leads' marginal results and their corrections to the result tables."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from rcc_dask.analysis.columns import CORRECTED, INTERVAL_COLUMNS
 from rcc_dask.models import t_distribution
 from rcc_dask.models.table import MODELS
 
-INTERVAL_COLUMNS = [
-    *("rank", "block", "variant", "chromosome", "base_pair_location"),
-    *("effect_allele", "other_allele", "effect_allele_frequency", "n"),
-    *("beta", "standard_error", "z", "neg_log_10_p_value", "naive_lower", "naive_upper"),
-    *("estimate", "lower", "upper", "method", "level"),
-]
-CORRECTED = ["estimate", "lower", "upper"]
 _OPTIONAL_COLUMNS = [
     *("contrast", "cases", "controls", "odds_ratio", "selection_z", "bootstrap_standard_error"),
 ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rcc_dask.analysis.tables import INTERVAL_COLUMNS
+from rcc_dask.analysis.columns import INTERVAL_COLUMNS
 from rcc_dask.report.tables import TEXT_COLUMNS
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import xarray as xr
 
+from rcc_dask.analysis.columns import CORRECTED
 from rcc_dask.analysis.results import Resampled, correct
-from rcc_dask.analysis.tables import CORRECTED
 from rcc_dask.api.labelled import by_trait_and_rank
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options, checked

@@ -16,9 +16,9 @@ from rcc_dask.command.profiles import usable_cores
 from rcc_dask.command.progress import Progress
 from rcc_dask.command.snakemake_process import SECONDS_TO_STOP
 from rcc_dask.errors import RunError
+from rcc_dask.execution import status
 from rcc_dask.files import temporary_folder, write_json
 from rcc_dask.options import Options
-from rcc_dask.workdir import status
 from rcc_dask.workdir.layout import LINK_TO_OUT, Layout
 from rcc_dask.workdir.ownership import open_log
 

@@ -58,7 +58,7 @@ def run(
     if options.profile:
         require_submittable(layout.out)
 
-    ending = _run_and_mend(options, layout, for_snakemake, earlier, is_demo=is_demo)
+    ending = _run_with_repairs(options, layout, for_snakemake, earlier, is_demo=is_demo)
     if ending.has_results:
         out, record = layout.out, read_json(layout.record)
         shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
@@ -69,7 +69,7 @@ def run(
         raise ending.error
 
 
-def _run_and_mend(
+def _run_with_repairs(
     options: Options,
     layout: Layout,
     for_snakemake: Sequence[str],
@@ -78,7 +78,7 @@ def _run_and_mend(
     is_demo: bool,
 ) -> Ending:
     """Restart the workflow whenever a damaged file can be rebuilt."""
-    is_described, mended = False, set[str]()
+    is_described, repaired = False, set[str]()
 
     def describe(plan: Plan | None) -> None:
         nonlocal is_described
@@ -111,9 +111,9 @@ def _run_and_mend(
             ending = launch(
                 options, layout, for_snakemake, lambda: describe(Plan.find(layout.plan))
             )
-            if not isinstance(damage := ending.error, Damaged) or str(damage) in mended:
+            if not isinstance(damage := ending.error, Damaged) or str(damage) in repaired:
                 return ending
-            mended.add(str(damage))
+            repaired.add(str(damage))
             _say([f"Warning: {damage} It is being made again."])
 
 

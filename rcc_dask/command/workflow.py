@@ -14,7 +14,7 @@ from typing import Any
 from rcc_dask.bundle import PACKAGE, STAGE_SCRIPT, software
 from rcc_dask.command.snakemake_internals import Workflow, on_job_error
 from rcc_dask.errors import InputError, RunError
-from rcc_dask.execution import slurm_jobs
+from rcc_dask.execution import slurm_jobs, status
 from rcc_dask.execution.schedulers import check_scheduler
 from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
 from rcc_dask.options import Config, declarations, resolve
@@ -23,7 +23,6 @@ from rcc_dask.stages.forcing import discard_forced_work
 from rcc_dask.stages.job_records import RECORD, outdated_jobs, record_of
 from rcc_dask.stages.outputs import require_free_results_and_logs
 from rcc_dask.stages.stage_table import OF_STORE, cost_of
-from rcc_dask.workdir import status
 from rcc_dask.workdir.layout import (
     DEMO_OUT,
     LINK_TO_OUT,

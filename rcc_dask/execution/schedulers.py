@@ -8,14 +8,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 from urllib.parse import urlsplit
 
 from rcc_dask.errors import InputError, RunError, did_you_mean
+from rcc_dask.execution import status
 from rcc_dask.files import read_json, temporary_folder
 from rcc_dask.options import Options, declarations, flag
-from rcc_dask.workdir import status
-from rcc_dask.workdir.layout import Layout
 
 THREADS = "threads"
 GIVEN_UP = "given-up.json"  # in the cluster's folder: why it will have no workers
@@ -34,6 +33,17 @@ _PRIVATE = {
     "distributed.worker.http.routes": [],
     "distributed.comm.require-encryption": True,
 }
+
+
+class RunFolders(Protocol):
+    """Those of a run's layout that its workers use."""
+
+    @property
+    def private(self) -> Path: ...
+    @property
+    def dask(self) -> Path: ...
+    @property
+    def temporary(self) -> Path: ...
 
 
 def check_scheduler(options: Options) -> None:
@@ -82,7 +92,7 @@ def _check_address(address: str) -> None:
 
 
 @contextmanager
-def connected(kind: str, layout: Layout, threads: int) -> Iterator[Any]:
+def connected(kind: str, folders: RunFolders, threads: int) -> Iterator[Any]:
     """Yield a client of the scheduler that the option --dask names, or None for threads."""
     if kind == THREADS:
         yield None
@@ -93,9 +103,9 @@ def connected(kind: str, layout: Layout, threads: int) -> Iterator[Any]:
     with ExitStack() as stack:
         target = kind
         if kind == "slurm":
-            target = stack.enter_context(_slurm_scheduler(layout.dask))
+            target = stack.enter_context(_slurm_scheduler(folders.dask))
         elif kind == "local":
-            scratch = stack.enter_context(temporary_folder(layout.temporary))
+            scratch = stack.enter_context(temporary_folder(folders.temporary))
             stack.enter_context(dask.config.set(_PRIVATE | {"temporary-directory": str(scratch)}))
             cluster = LocalCluster(
                 host=_LOOPBACK,

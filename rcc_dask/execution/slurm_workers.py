@@ -20,12 +20,11 @@ from dask_jobqueue.slurm import SLURMJob
 from distributed import SchedulerPlugin, Security, Status
 
 from rcc_dask.errors import InputError
-from rcc_dask.execution.schedulers import GIVEN_UP, NO_DASHBOARD, tls_settings
+from rcc_dask.execution import status
+from rcc_dask.execution.schedulers import GIVEN_UP, NO_DASHBOARD, RunFolders, tls_settings
 from rcc_dask.execution.slurm_jobs import queued_jobs, why_ended
 from rcc_dask.files import write_json
 from rcc_dask.options import Options
-from rcc_dask.workdir import status
-from rcc_dask.workdir.layout import Layout
 
 _WORKER = {"cores": "8", "memory": "16GB", "walltime": "04:00:00"}
 _WORKER_OPTIONS = [*_WORKER, "queue", "account", "qos"]
@@ -61,18 +60,18 @@ def _worker_options(options: Options) -> dict[str, str]:
 
 
 @contextmanager
-def slurm_workers(options: Options, layout: Layout) -> Iterator[None]:
+def slurm_workers(options: Options, folders: RunFolders) -> Iterator[None]:
     """Keep workers alive for a whole run."""
     with ExitStack() as stack:
-        shutil.rmtree(layout.dask, ignore_errors=True)
-        layout.dask.mkdir(mode=0o700)
-        stack.callback(shutil.rmtree, layout.dask, ignore_errors=True)
+        shutil.rmtree(folders.dask, ignore_errors=True)
+        folders.dask.mkdir(mode=0o700)
+        stack.callback(shutil.rmtree, folders.dask, ignore_errors=True)
         keys = Security.temporary()
-        (layout.dask / "cert.pem").write_text(keys.tls_ca_file)
-        (layout.dask / "key.pem").write_text(keys.tls_worker_key)
-        stack.enter_context(dask.config.set(tls_settings(layout.dask)))
+        (folders.dask / "cert.pem").write_text(keys.tls_ca_file)
+        (folders.dask / "key.pem").write_text(keys.tls_worker_key)
+        stack.enter_context(dask.config.set(tls_settings(folders.dask)))
 
-        watchdog = _Watchdog(layout)
+        watchdog = _Watchdog(folders)
         cluster = SLURMCluster(
             n_workers=options.dask_workers,
             job_cls=_WorkerJob,
@@ -80,14 +79,14 @@ def slurm_workers(options: Options, layout: Layout) -> Iterator[None]:
             protocol="tls://",
             interface=options.dask_interface,
             scheduler_options=NO_DASHBOARD | {"plugins": [watchdog]},
-            **_job_settings(options, layout),
+            **_job_settings(options, folders),
         )
         stack.enter_context(cluster)  # which waits for sbatch's answers
         for job in list(watchdog.unconnected.values()):
             if job.refusal:
                 raise InputError(job.refusal)
         cluster.adapt(minimum=options.dask_workers, maximum=options.dask_workers)
-        write_json(layout.dask / "address.json", cluster.scheduler_address)
+        write_json(folders.dask / "address.json", cluster.scheduler_address)
         has_ended = threading.Event()
         thread = threading.Thread(target=watchdog.watch, args=[cluster, has_ended], daemon=True)
         thread.start()
@@ -96,7 +95,7 @@ def slurm_workers(options: Options, layout: Layout) -> Iterator[None]:
         yield
 
 
-def _job_settings(options: Options, layout: Layout) -> dict[str, Any]:
+def _job_settings(options: Options, folders: RunFolders) -> dict[str, Any]:
     """dask-jobqueue quotes nothing in its script, so the worker's paths are relative."""
     given = _worker_options(options)
     directives = ["--output=/dev/null"]
@@ -109,8 +108,8 @@ def _job_settings(options: Options, layout: Layout) -> dict[str, Any]:
         "job_name": _JOB_NAME,
         "job_extra_directives": directives,
         "job_script_prologue": [  # a task's error may name people, so these are not among the logs
-            f"exec >{shlex.quote(str(layout.private))}/dask-worker.$SLURM_JOB_ID.log 2>&1",
-            f"cd {shlex.quote(str(layout.dask))}",
+            f"exec >{shlex.quote(str(folders.private))}/dask-worker.$SLURM_JOB_ID.log 2>&1",
+            f"cd {shlex.quote(str(folders.dask))}",
             "export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'",
             "export DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True",
         ],
@@ -149,9 +148,9 @@ class _WorkerJob(SLURMJob):
 class _Watchdog(SchedulerPlugin):
     """Has jobs replaced that end without a worker, and stops a run that will never get one."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, folders: RunFolders) -> None:
         self.unconnected: dict[str, _WorkerJob] = {}  # by the worker's name
-        self._layout, self._failed_starts = layout, 0
+        self._folders, self._failed_starts = folders, 0
 
     def add_worker(self, scheduler: Any, worker: str) -> None:
         self.unconnected.pop(scheduler.workers[worker].name, None)
@@ -160,7 +159,7 @@ class _Watchdog(SchedulerPlugin):
     def watch(self, cluster: SLURMCluster, has_ended: threading.Event) -> None:
         while not has_ended.wait(_SECONDS_BETWEEN_POLLS):
             if why := self._poll(cluster):
-                write_json(self._layout.dask / GIVEN_UP, why)
+                write_json(self._folders.dask / GIVEN_UP, why)
                 status.post("error.workers", error=why, exit_status=1, is_final=True)
                 return cluster.close()  # which ends the jobs that wait for it
 
@@ -177,7 +176,7 @@ class _Watchdog(SchedulerPlugin):
         if cluster.scheduler.workers:
             self._failed_starts = 0
         elif failed and self._failed_starts >= _MOST_FAILED_STARTS:
-            log = self._layout.private / f"dask-worker.{failed[-1].job_id}.log"
+            log = self._folders.private / f"dask-worker.{failed[-1].job_id}.log"
             why = why_ended("", [log]) or "it exited"
             where = f"See {log}" if log.exists() else f"Can the nodes write in {log.parent}?"
             return f"Dask's workers end before they connect: {why}. {where}"

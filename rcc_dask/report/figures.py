@@ -7,6 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy import special
 
+from rcc_dask.notes import strength
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content, short
 from rcc_dask.report.plot_points import Locus
@@ -220,7 +221,7 @@ def self_check(content: Content) -> Drawn | None:
         places, excess = np.arange(len(table)) + shift, table[f"{label}_excess"]
         axes.errorbar(places, excess, 2 * table.standard_error, label=label, elinewidth=1, **style)
     names = [
-        f"{wording.strength(z_from, z_to)}\nleads: {round(leads, 1 if leads < 10 else 0):,g}"
+        f"{strength(z_from, z_to)}\nleads: {round(leads, 1 if leads < 10 else 0):,g}"
         for z_from, z_to, leads in zip(table.z_from, table.z_to, table.leads, strict=True)
     ]
     axes.set_xticks(range(len(table)), names)

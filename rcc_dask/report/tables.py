@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from isal import igzip
 
-from rcc_dask.analysis.tables import INTERVAL_COLUMNS
+from rcc_dask.analysis.columns import INTERVAL_COLUMNS
 from rcc_dask.inputs.escaping import bytes_of, defused, escaped, restored
 
 TEXT_COLUMNS = [

@@ -1,11 +1,11 @@
 """Phrases that the terminal and the report share."""
 
-import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from rcc_dask.errors import examples
+from rcc_dask.notes import strength
 
 _MOSTLY_NOISE = 0.4  # the mean power below which benchmarks/replication.py can find it overstated
 
@@ -59,10 +59,6 @@ def inflation(trait: Mapping[str, Any]) -> str:
     if (divisor := trait["chi2_divided_by"]) != 1:
         text += f". Every χ² was then divided by {divisor:.3f}"
     return f"{text}."
-
-
-def strength(z_from: float, z_to: float | None) -> str:
-    return f"z of {z_from:g} to {z_to:g}" if z_to and z_to < math.inf else f"z above {z_from:g}"
 
 
 def self_check(trait: Mapping[str, Any]) -> Iterator[str]:

@@ -4,10 +4,10 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from rcc_dask.execution import status
 from rcc_dask.files import read_json
 from rcc_dask.report import terminal
 from rcc_dask.stages.job_records import Failure, failures_in, raise_failures, read_records
-from rcc_dask.workdir import status
 from rcc_dask.workdir.layout import demo_options
 from rcc_dask.workdir.ownership import open_log
 from rcc_dask.workdir.saved_plan import Plan

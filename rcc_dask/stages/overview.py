@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from rcc_dask.analysis.tables import INTERVAL_COLUMNS
+from rcc_dask.analysis.columns import INTERVAL_COLUMNS
 from rcc_dask.errors import InputError
 from rcc_dask.notes import Notes, without_folders
 from rcc_dask.report import tables, wording

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from rcc_dask.errors import InputError
+from rcc_dask.execution import status
 from rcc_dask.options import Options
 from rcc_dask.planning.planner import make_plan
 from rcc_dask.planning.study_kind import PlanFile
@@ -15,7 +16,6 @@ from rcc_dask.report import terminal
 from rcc_dask.stages.job_records import JobOutputs, record_of, write_record
 from rcc_dask.stages.outputs import WorkFolder, require_free_outputs
 from rcc_dask.stages.stage_table import OF_STORE, jobs_of
-from rcc_dask.workdir import status
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.ownership import make_private_folder
 from rcc_dask.workdir.saved_plan import Plan

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import TextIO
 
 from rcc_dask.errors import DISK_FULL, LESS_MEMORY, Damaged, InputError, RunError, is_disk_full
+from rcc_dask.execution import status
 from rcc_dask.execution.process import limit_threads, release_memory
 from rcc_dask.execution.schedulers import THREADS, connected
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Failure, failures_before, write_record
 from rcc_dask.stages.stage_table import OF_TRAITS, STAGES, Wildcards, jobs_of, stages_of
-from rcc_dask.workdir import status
 from rcc_dask.workdir.cleanup import remove_temporary_files
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.ownership import make_private_folder, open_log

@@ -10,7 +10,6 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.files import read_json, sha256
-from rcc_dask.ld.clumping import independent_leads
 from rcc_dask.notes import Notes
 from rcc_dask.report import tables
 from rcc_dask.workdir.layout import Layout, require_known_format
@@ -54,6 +53,8 @@ class FinishedTrait:
             f"{self.folder / 'intervals.tsv'} is older than the column independent, so echoes were "
             f"told by distance{' and by in_ld_with' * ('in_ld_with' in table)}."
         )
+        from rcc_dask.ld.clumping import independent_leads  # slow to import
+
         return independent_leads(table)
 
     def are_hits(self, table: pd.DataFrame) -> np.ndarray:

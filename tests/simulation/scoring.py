@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from rcc_dask.analysis.columns import CORRECTED
 from rcc_dask.analysis.results import Resampled
 from rcc_dask.analysis.steps import analyse
-from rcc_dask.analysis.tables import CORRECTED
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import t_distribution

@@ -15,10 +15,9 @@ import pytest
 from helpers import Results, assert_same_table
 
 from rcc_dask.errors import InputError, RunError
-from rcc_dask.execution import schedulers, slurm_jobs, slurm_workers
+from rcc_dask.execution import schedulers, slurm_jobs, slurm_workers, status
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.options import resolve
-from rcc_dask.workdir import status
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.ownership import make_private_folder
 
