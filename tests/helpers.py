@@ -11,7 +11,7 @@ import pandas as pd
 from bed_reader import to_bed
 
 from rcc_dask import simulate
-from rcc_dask.inputs.source import VariantTable
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.marginal_fit import Fitter
 from rcc_dask.options import resolve
@@ -188,4 +188,4 @@ def random_dosages(rng, n_variants, n_people, *, whole=False):
 
 def in_pieces(table, size):
     parts = [table[start : start + size] for start in range(0, len(table), size)]
-    return VariantTable(list(table), list(map(len, parts)), lambda piece, _: parts[piece])
+    return Pieces(list(table), list(map(len, parts)), lambda piece, keys: parts[piece][keys])

@@ -12,7 +12,6 @@ from rcc_dask.inputs.chromosomes import canonical_names, outnumber_humans
 from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.named_rows import composed, rows_named
 from rcc_dask.inputs.pieces import Pieces
-from rcc_dask.inputs.source import VariantTable
 from rcc_dask.inputs.values import Column, parse
 from rcc_dask.notes import Notes
 from rcc_dask.options import WINDOW, names_a_file
@@ -28,7 +27,7 @@ def read_blocks(
     spec: str, variants: pd.DataFrame, notes: Notes, named: Pieces | None = None
 ) -> Blocks:
     """`named` is the same variants with their ids, if `variants` has only positions."""
-    named = VariantTable.of(variants) if named is None else named
+    named = Pieces.of(variants) if named is None else named
     if spec.lower() == "none":
         return blocks.singletons(len(variants))
     table = open_table(Path(spec), notes, _is_region) if names_a_file("blocks", spec) else None
@@ -167,7 +166,7 @@ def _from_labels(table: Table, variants: Pieces) -> Blocks:
     # A header needs no special case: it is a row that names no variant.
     numbers: dict[str, int] = {}
     index = np.full(len(variants), -1, np.int32)
-    for lines, (names, labels) in table.in_runs():
+    for lines, (names, labels) in table.large_batches():
         coded_names, coded_labels = composed(names).dictionary_encode(), labels.dictionary_encode()
         label_numbers = [
             -1 if label in ("", "NA") else numbers.setdefault(label, len(numbers))

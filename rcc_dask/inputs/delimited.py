@@ -1,36 +1,79 @@
-"""The one reader for tables that people save or type. Every cell stays text."""
+"""The one reader for delimited text, whether a program wrote it or a person. Cells stay text.
+
+`Table.rows` defines what a file holds, and can say what is wrong where. `Table.map_batches` gives
+the same cells ten times faster: Arrow parses the file for as long as its lines are regular.
+"""
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, replace
-from itertools import islice
-from operator import itemgetter
+from itertools import chain, islice
 from pathlib import Path
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.text import lines_of, open_text
+from rcc_dask.inputs.escaping import bytes_of
+from rcc_dask.inputs.text import lines_of, open_bytes, open_text
 from rcc_dask.inputs.values import MISSING_WORDS
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
+T = TypeVar("T")
 Row = tuple[int, list[str]]  # line number and cells
 
-_SPACES = " "
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", _SPACES: "spaces"}
+SPACES = " "
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "spaces"}
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _PADDING = " \t\n\xa0\u200b\ufeff\x1a"
 _PREAMBLE = re.compile(r'##|# |#$|"?sep=.?"?$|track .*=|browser (position|hide|pack|full) ')
+_CONTROL_SPACES = b"\t\v\f\x1a\x1c\x1d\x1e\x1f"
+_SPACE_OR_PADDING = re.compile(rf"[\s{_PADDING}]")
+_HASH_LINE = re.compile(rb'\n[ \t"]*#[^\r\n]*')
 _LINES_SAMPLED = 200
 _COMMENTS_SAMPLED = 5000
 _LINES_IN_A_ROW = 20
-_CELLS_AT_ONCE = 4_000_000
 _CHARACTERS_SAMPLED = 100_000
+_BYTES_AT_ONCE = _LONGEST_FOR_ARROW = 16 << 20  # a block, and a line
+_ROWS_AT_ONCE, _STRINGS_AT_ONCE = 100_000, 1_000_000  # as Python objects, which take much memory
+_CELLS_AT_ONCE = 4_000_000
+
+
+class Batch(NamedTuple):
+    """Some rows' line numbers, and their cells by column."""
+
+    lines: np.ndarray
+    columns: list[pa.Array]
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[tuple[int, Sequence[str]]]) -> "Batch":
+        lines, cells = zip(*rows, strict=True)
+        columns = [pa.array(column, pa.large_string()) for column in zip(*cells, strict=True)]
+        return cls(np.array(lines), columns)
+
+    @classmethod
+    def concat(cls, batches: Sequence["Batch"]) -> "Batch":
+        lines, columns = zip(*batches, strict=True)
+        return cls(np.concatenate(lines), list(map(pa.concat_arrays, zip(*columns, strict=True))))
+
+    def frame(self, names: Sequence[str]) -> pd.DataFrame:
+        """The index holds the line numbers."""
+        columns = [pd.array(column, "string[pyarrow]") for column in self.columns]
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), self.lines)
+
+
+class _Irregular(Exception):
+    """Arrow might not read the text as `Table.rows` does."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +90,7 @@ class Table:
     # If so, a row that starts with # is a comment only when it has the wrong number of cells.
     names_may_start_with_hash: bool = True
     last_line: int | None = None  # if other text follows the table
+    has_quoting: ClassVar[bool] = True
 
     def sampled(self, column: int) -> list[str]:
         return [
@@ -82,18 +126,12 @@ class Table:
             return True
         return not self.names_may_start_with_hash and cells[0].lower() not in MISSING_WORDS
 
-    def note_comments(self, lines: list[int]) -> None:
-        if lines:
-            self.notes.remark(
-                f"{self.path}: {len(lines):,} lines that start with # are skipped as comments "
-                f"(the first is line {lines[0]})."
-            )
+    def rows(self, start: int | None = None, comments: Iterable[int] = ()) -> Iterator[Row]:
+        """Yield the rows below the first that are not blank, each as wide as the first.
 
-    def rows(self, *, header: bool) -> Iterator[Row]:
-        """Yield the rows that are not blank, each as wide as the first."""
-        width, start, comments = len(self.first_row), self.first_line + 1, []
-        if not header:
-            yield self.first_line, self.first_row
+        To resume, give the line to `start` at, and the lines of the `comments` above it.
+        """
+        width, start, comments = len(self.first_row), start or self.first_line + 1, list(comments)
         with open_text(self.path, self.notes) as stream:
             lines = islice(lines_of(stream, self.path), start - 1, self.last_line)
             for line, cells in _split(lines, self.separator, self.path, self.notes, start):
@@ -111,31 +149,166 @@ class Table:
                         f"{self.first_line} has {width}. Give every row the same columns, with "
                         "NA for a missing value, and check that the file is not cut short."
                     )
-        self.note_comments(comments)
+        self._note_comments(comments)
+
+    def map_batches(
+        self, columns: Sequence[int], convert: Callable[[Batch], T], threads: int = 1
+    ) -> Iterator[T]:
+        """Convert the given columns of `rows`, a batch at a time. The results come in order."""
+
+        def parse(block: bytes, lines: range) -> tuple[list[T], list[int], int]:
+            block, skipped = self._blank_comments(block, lines.start)
+            batch = self._parse_block(block, lines, columns)
+            return [convert(batch)] if len(batch.lines) else [], skipped, lines.stop
+
+        next_line, comments = self.first_line + 1, []
+        try:
+            for converted, skipped, stop in _in_threads(parse, self._blocks(), threads):
+                yield from converted
+                next_line = stop
+                comments += skipped
+            self._note_comments(comments)
+        except _Irregular:
+            rows = self.rows(next_line, comments)
+            picked = ((line, tuple(cells[i] for i in columns)) for line, cells in rows)
+            size = min(_ROWS_AT_ONCE, _STRINGS_AT_ONCE // len(columns) + 1)
+            while batch := list(islice(picked, size)):
+                yield convert(Batch.of_rows(batch))
+
+    def batches(self, columns: Sequence[int], *, header: bool) -> Iterator[Batch]:
+        """Yield the given columns. If there is no `header`, the first row is among them."""
+        first = [(self.first_line, [self.first_row[i] for i in columns])]
+        below = self.map_batches(columns, lambda batch: batch)
+        batch = None
+        for batch in below if header else chain([Batch.of_rows(first)], below):
+            require_within(batch.lines[-1], "rows in a table", self.path, "Check the file.")
+            yield batch
+        if batch is None:
+            raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
 
     def read(self, columns: Sequence[int], *, header: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows' line numbers, and their cells in the given columns."""
-        lines, kept, pick = [], [], itemgetter(*columns)
-        for line, cells in self.rows(header=header):
-            lines.append(line)
-            kept.append(pick(cells))
-        if not kept:
-            raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
-        return np.array(lines), np.array(kept, dtype=object).reshape(len(kept), -1)
+        lines, cells = Batch.concat(list(self.batches(columns, header=header)))
+        return lines, np.column_stack([column.to_numpy(zero_copy_only=False) for column in cells])
 
-    def in_runs(self) -> Iterator[tuple[np.ndarray, list[pa.Array]]]:
-        """Yield line numbers and columns, a batch of rows at a time, including the header."""
-        rows, size = self.rows(header=False), max(_CELLS_AT_ONCE // len(self.first_row), 2)
-        while True:
-            parts, run = [], islice(rows, size)
-            while batch := list(islice(run, 10_000)):  # Python strings take much memory
-                lines, cells = zip(*batch, strict=True)
-                texts = (pa.array(column, pa.large_string()) for column in zip(*cells, strict=True))
-                parts.append([pa.array(lines), *texts])
-            if not parts:
-                return
-            numbers, *columns = map(pa.concat_arrays, zip(*parts, strict=True))
-            yield numbers.to_numpy(), columns
+    def large_batches(self) -> Iterator[Batch]:
+        """Yield every row and column in few batches, for a caller to whom each is costly."""
+        width, pending = len(self.first_row), []
+        for batch in self.batches(range(width), header=False):
+            pending.append(batch)
+            if sum(len(part.lines) for part in pending) > max(_CELLS_AT_ONCE // width, 1):
+                yield Batch.concat(pending)
+                pending = []
+        if pending:
+            yield Batch.concat(pending)
+
+    def _note_comments(self, lines: list[int]) -> None:
+        if lines:
+            self.notes.remark(
+                f"{self.path}: {len(lines):,} lines that start with # are skipped as comments "
+                f"(the first is line {lines[0]})."
+            )
+
+    def _blocks(self) -> Iterator[tuple[bytes, range]]:
+        """Yield whole lines with their numbers. Arrow's own streaming reads too far ahead."""
+        if self.last_line is not None:
+            raise _Irregular
+        with open_bytes(self.path) as stream:
+            for _ in range(self.first_line):
+                line = stream.readline(_LONGEST_FOR_ARROW)
+                if not line.endswith(b"\n") or b"\r" in line[:-2] or b"\0" in line:
+                    raise _Irregular  # other line ends, or UTF-16
+            start = self.first_line + 1
+            while block := stream.read(_BYTES_AT_ONCE) + stream.readline(_LONGEST_FOR_ARROW):
+                if b"\0" in block or (not block.endswith(b"\n") and stream.read(1)):
+                    raise _Irregular
+                block = block if block.endswith(b"\n") else block + b"\n"
+                count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+                yield block, range(start, start + count)
+                start += count
+
+    def _blank_comments(self, block: bytes, line: int) -> tuple[bytes, list[int]]:
+        """Make the comments blank, so that the other lines keep their numbers, and list them."""
+        if b"#" not in block:
+            return block, []
+        text, kept, comments, end = b"\n" + block, [], [], 1
+        for match in _HASH_LINE.finditer(text):
+            candidate = match[0][1:].decode(errors="replace")
+            [(_, cells)] = _split([candidate], self.separator, self.path, Notes())
+            if self.is_comment(cells):
+                kept.append(text[end : match.start() + 1])
+                line, end = line + kept[-1].count(b"\n"), match.end()
+                comments.append(line)
+        return b"".join([*kept, text[end:]]), comments
+
+    def _parse_block(self, block: bytes, lines: range, columns: Sequence[int]) -> Batch:
+        is_spaced, has_quotes = self.separator == SPACES, self.has_quoting and b'"' in block
+        if is_spaced and not has_quotes:
+            block = _single_spaced(block)
+        names = [str(column) for column in range(len(self.first_row))]
+        # White space in any cell would shift the cells that follow it.
+        parsed = names if is_spaced else [names[column] for column in sorted(set(columns))]
+        quote = '"' if has_quotes else False
+        try:
+            table = pa.csv.read_csv(
+                pa.py_buffer(block),
+                pa.csv.ReadOptions(column_names=names, block_size=len(block), use_threads=False),
+                pa.csv.ParseOptions(
+                    delimiter=self.separator, quote_char=quote, ignore_empty_lines=False
+                ),
+                pa.csv.ConvertOptions(
+                    include_columns=parsed, column_types=dict.fromkeys(parsed, pa.large_string())
+                ),
+            )
+        except pa.ArrowInvalid:
+            raise _Irregular from None
+        if len(table) != len(lines) or (has_quotes and block.count(b'"') % 2):
+            raise _Irregular  # a stray quote may have merged lines
+        cells = [column.chunk(0) for column in table.combine_chunks().columns]
+
+        spaces = (b" " + _CONTROL_SPACES).replace(self.separator.encode(), b"")
+        if has_quotes or not block.isascii() or any(space in block for space in spaces):
+            for text in map(bytes_of, cells):
+                has_inner_space = is_spaced and _SPACE_OR_PADDING.search(text.decode())
+                if has_inner_space or (has_quotes and (b'"' in text or b"\n" in text)):
+                    raise _Irregular
+            cells = [pc.utf8_trim(column, _PADDING) for column in cells]
+
+        is_empty = np.array([pc.binary_length(column).to_numpy() == 0 for column in cells])
+        is_blank = is_empty.any(axis=0) if is_spaced else is_empty.all(axis=0)
+        if is_blank.any():
+            texts, filler = block.split(b"\n"), b" \t\r" + self.separator.encode()
+            if any(texts[row].strip(filler) for row in np.flatnonzero(is_blank)):
+                raise _Irregular
+            cells = [column.filter(~is_blank) for column in cells]
+        by_name = dict(zip(parsed, cells, strict=True))
+        numbers = np.arange(lines.start, lines.stop)[~is_blank]
+        return Batch(numbers, [by_name[names[column]] for column in columns])
+
+
+def _single_spaced(block: bytes) -> bytes:
+    """Leave one space between cells, and none around them."""
+    block = block.replace(b"\t", b" ").lstrip(b" ")
+    is_space = np.frombuffer(block, np.uint8) <= ord(" ")
+    if not (is_space[1:] & is_space[:-1]).any():  # as is usual; searching the bytes is slower
+        return block
+    while b"  " in block:
+        block = block.replace(b"  ", b" ")
+    return block.replace(b"\n ", b"\n").replace(b" \n", b"\n").replace(b" \r", b"\r")
+
+
+def _in_threads(
+    function: Callable[..., T], arguments: Iterable[tuple], threads: int
+) -> Iterator[T]:
+    """As `starmap`. An executor's own `map` would hold all the arguments in memory."""
+    pending = deque[Future[T]]()
+    with ThreadPoolExecutor(threads) as pool:
+        for call in arguments:
+            pending.append(pool.submit(copy_context().run, function, *call))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
 
 def open_table(
@@ -220,14 +393,14 @@ def _split(
     needs_care = re.compile(f"[{padding}]").search  # most lines need only be split
     while row := ahead.pop(0) if ahead else next(numbered, None):
         number, line = row
-        if separator != _SPACES and not needs_care(bare := line.rstrip("\n")):
+        if separator != SPACES and not needs_care(bare := line.rstrip("\n")):
             cells = bare.split(separator)
             if any(cells):
                 yield number, cells
             continue
-        if separator == _SPACES and '"' in line:
+        if separator == SPACES and '"' in line:
             cells = _words(line)
-        elif separator == _SPACES:
+        elif separator == SPACES:
             cells = line.split()
         elif '"' in line:
             if line.count('"') % 2:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.matrices import Matrix, is_annotation, read_matrix
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sample_tables import open_sample_table
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.source import Source, VariantTable
+from rcc_dask.inputs.source import Source
 from rcc_dask.notes import Notes
 
 # Summary rows from spreadsheets, HTSeq and STAR, which are not features.
@@ -66,7 +67,7 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
         )
     if (n_missing := np.isnan(matrix.values).sum(axis=1)).any():
         notes.warn(f"{path}: {missing_values_warning(n_missing)}")
-    table = VariantTable.of(variants)
+    table = Pieces.of(variants)
     return Source(samples, table, FeatureRows(matrix.values))
 
 

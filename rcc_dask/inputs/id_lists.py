@@ -56,7 +56,7 @@ def listed_variants(path: Path, variants: Pieces, notes: Notes, *, to_keep: bool
         return _nothing(path, len(variants), notes)
     table = open_table(path, notes)
     choices: defaultdict[int, _Choice] = defaultdict(lambda: _Choice(np.zeros(len(variants), bool)))
-    for lines, columns in table.in_runs():
+    for lines, columns in table.large_batches():
         if len(lines) == 1 and not choices:
             columns = [pa.concat_arrays(columns)]
         elif len(columns) > 1:  # a name may itself hold the separator, as rs1;rs2 does

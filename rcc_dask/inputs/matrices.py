@@ -88,7 +88,7 @@ def _read_text(path: Path, notes: Notes) -> Matrix:
     # These may hold numbers in the first rows, and text further down.
     doubtful = [i for i, name in enumerate(header[kept]) if is_annotation(name)]
     names, values, is_text = [np.empty(0, object)], [np.empty((0, len(kept)))], set[int]()
-    rows = islice(table.rows(header=True), frame.annotation_rows, None)
+    rows = islice(table.rows(), frame.annotation_rows, None)
     for batch in _batches(rows, _CELLS_AT_ONCE // len(header) + 1):
         cells = np.array([cells for _, cells in batch], object)
         names.append(cells[:, name_column].copy())

@@ -5,11 +5,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.pieces import Pieces, as_arrow_text
 
 _AT_ONCE = 5_000_000  # of the table's names; Arrow hashes those sought again for each batch
 
@@ -36,13 +35,8 @@ def _runs(table: Pieces) -> Iterable[pa.ChunkedArray]:
         if sum(map(len, run)) >= _AT_ONCE:
             yield pa.chunked_array(run)
             run = []
-        run.append(composed(as_arrow(piece.variant)))
+        run.append(composed(as_arrow_text(piece.variant)))
     yield pa.chunked_array(run)
-
-
-def as_arrow(column: pd.Series) -> pa.Array:
-    text = pa.array(column.astype("string[pyarrow]")).cast(pa.large_string())
-    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
 
 
 def composed(names: pa.Array) -> pa.Array:

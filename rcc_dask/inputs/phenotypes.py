@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.sample_tables import SampleTable, open_sample_table
 from rcc_dask.inputs.samples import Samples, join
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.values import parse
 from rcc_dask.limits import require_within
 from rcc_dask.models.terms import Values

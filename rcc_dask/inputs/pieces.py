@@ -1,27 +1,48 @@
-"""A table that may be too large for memory, and is worked on a piece or a column at a time."""
+"""Tables that may be too large for memory, and are worked on a piece or a column at a time.
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+On disk they are in Arrow's IPC format: in a temporary file while they are built and checked
+(`SpilledTable`), and in a work file from then on (`write_table` and `read_table`).
+"""
+
+import json
+import os
+import weakref
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from tempfile import TemporaryFile
+from threading import Lock
+from typing import IO, Any, TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rcc_dask.records import runs
 
+T = TypeVar("T")
+Loader = Callable[[], pa.Array]
+TEXT = "string[pyarrow]"
 
-class Pieces(ABC):
+_BYTES_IN_MEMORY = 64 << 20
+_SORTED_AT_ONCE, _ROWS_IN_PIECE = 1 << 21, 1 << 18
+_INDEX = ""  # the key of a spilled piece's index
+
+
+class Pieces:
     """Methods take the names of the columns that they need, and skip any that the table lacks."""
 
-    columns: list[str]
+    def __init__(
+        self, columns: list[str], sizes: list[int], fetch: Callable[[int, list[str]], pd.DataFrame]
+    ) -> None:
+        """`sizes` has the rows of each piece. `fetch` takes a piece's number and some columns."""
+        self.columns, self.sizes, self._fetch = columns, sizes, fetch
 
-    @property
-    @abstractmethod
-    def sizes(self) -> list[int]:
-        """The rows of each piece."""
-
-    @abstractmethod
-    def _read(self, piece: int, keys: list[str]) -> pd.DataFrame: ...
+    @staticmethod
+    def of(table: pd.DataFrame) -> "Pieces":
+        return Pieces(list(table), [len(table)], lambda _, keys: table[keys])
 
     def __len__(self) -> int:
         return sum(self.sizes)
@@ -33,15 +54,10 @@ class Pieces(ABC):
         return [key for key in dict.fromkeys(keys) if key in self]
 
     def piece(self, index: int, *keys: str) -> pd.DataFrame:
-        return self._read(index, self._present(keys))
+        return self._fetch(index, self._present(keys))
 
     def pieces(self, *keys: str) -> Iterator[pd.DataFrame]:
         return (self.piece(index, *keys) for index in range(len(self.sizes)))
-
-    def in_runs(self, size: int, *keys: str) -> Iterator[pd.DataFrame]:
-        """As `pieces`, but in batches of `size` rows."""
-        for rows in runs(range(len(self)), size):
-            yield self.take(np.arange(rows.start, rows.stop), *keys)
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Split an array with a value for each row at the boundaries of the pieces."""
@@ -88,6 +104,163 @@ class Pieces(ABC):
             parts.append(frame.iloc[local[0] : local[-1] + 1] if is_range else frame.iloc[local])
         columns = {key: _joined([part[key] for part in parts]) for key in parts[0]}
         return pd.DataFrame(columns, np.concatenate([part.index for part in parts]), copy=False)
+
+
+class SpillFile:
+    """Keeps its first arrays in memory, and the rest in an unlinked temporary file."""
+
+    def __init__(self, folder: Path | None = None, bytes_in_memory: int = _BYTES_IN_MEMORY) -> None:
+        self._folder, self._bytes_in_memory, self._bytes = folder, bytes_in_memory, 0
+        self._lock = Lock()
+        self._file: IO[bytes] | None = None
+
+    def empty_like(self) -> "SpillFile":
+        return SpillFile(self._folder, self._bytes_in_memory)
+
+    def put_array(self, array: pa.Array) -> Loader:
+        """Return a function that loads the array."""
+        with self._lock:
+            self._bytes += array.nbytes
+            if self._bytes <= self._bytes_in_memory:
+                return lambda: array
+            if self._file is None:
+                self._file = TemporaryFile(dir=self._folder)  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            start, batch = self._file.seek(0, os.SEEK_END), pa.record_batch({"": array})
+            with pa.ipc.new_stream(self._file, batch.schema) as writer:
+                writer.write_batch(batch)
+            return partial(self._load, self._file, start, self._file.tell() - start)
+
+    def put(self, record: T) -> Callable[[], T]:
+        """Spill the arrays and lists of a dataclass. Return a function that loads a copy of it."""
+        loaders: dict[str, Callable[[], Any]] = {}
+        for field in fields(record):  # type: ignore[arg-type]
+            if isinstance(value := getattr(record, field.name), np.ndarray):
+                load = self.put_array(pa.array(value.flatten()))
+                loaders[field.name] = partial(_as_numpy, load, value.shape)
+            elif isinstance(value, list):
+                loaders[field.name] = partial(_as_list, self.put_array(pa.array(value)))
+        rest: Any = replace(record, **dict.fromkeys(loaders))  # type: ignore[type-var]
+        return lambda: replace(rest, **{name: load() for name, load in loaders.items()})
+
+    def _load(self, file: IO[bytes], start: int, size: int) -> pa.Array:
+        with self._lock:
+            file.seek(start)
+            return pa.ipc.open_stream(file.read(size)).read_next_batch()[0]
+
+
+class SpilledTable(Pieces):
+    """A table that can be changed. Each piece keeps its index, such as a file's line numbers."""
+
+    def __init__(self, spill: SpillFile) -> None:
+        self._spill, self._loaders = spill, list[dict[str, Loader]]()
+        super().__init__([], [], partial(_load_piece, self._loaders))
+
+    def append(self, rows: pd.DataFrame) -> None:
+        self.columns = list(rows)
+        self._loaders.append(self._put({_INDEX: rows.index, **rows}))
+        self.sizes.append(len(rows))
+
+    def assign(self, function: Callable[[pd.DataFrame], Mapping[str, Any]], *keys: str) -> None:
+        """Set the columns that a function returns for each piece."""
+        for loaders, rows in zip(self._loaders, self.pieces(*keys), strict=True):
+            added = self._put(function(rows))
+            loaders |= added
+        self.columns += [key for key in added if key not in self]
+
+    def put(self, **columns: np.ndarray) -> None:
+        parts = {key: iter(self.split(values)) for key, values in columns.items()}
+        self.assign(lambda _: {key: next(part) for key, part in parts.items()})
+
+    def remove(self, *keys: str) -> None:
+        self.columns = [key for key in self.columns if key not in keys]
+
+    def drop(self, marked: np.ndarray) -> None:
+        """Nothing is written again: the marked rows are filtered out whenever a piece is loaded."""
+        for index, dropped in reversed(list(enumerate(self.split(marked)))):
+            if dropped.all():
+                del self._loaders[index], self.sizes[index]
+            elif dropped.any():
+                kept, loaders = pa.array(~dropped), self._loaders[index]
+                loaders |= {key: partial(_filtered, load, kept) for key, load in loaders.items()}
+                self.sizes[index] -= int(dropped.sum())
+
+    def in_order(self, order: np.ndarray) -> "SpilledTable":
+        other = SpilledTable(self._spill.empty_like())
+        for batch in runs(order, _SORTED_AT_ONCE):
+            rows = self.take(batch, *self.columns)
+            for start in range(0, len(rows), _ROWS_IN_PIECE):
+                other.append(rows.iloc[start : start + _ROWS_IN_PIECE])
+        return other
+
+    def _put(self, columns: Mapping[str, Any]) -> dict[str, Loader]:
+        return {key: self._spill.put_array(_as_array(values)) for key, values in columns.items()}
+
+
+def write_table(table: Pieces, metadata: Any, stream: IO[bytes]) -> None:
+    """Write a record batch for each piece, uncompressed, and the metadata as JSON.
+
+    A categorical column must have the same categories in every piece.
+    """
+    batches = (
+        pa.record_batch({key: _as_array(column) for key, column in piece.items()})
+        for piece in table.pieces(*table.columns)
+    )
+    first = next(batches)
+    schema = first.schema.with_metadata({"rcc_dask": json.dumps([table.sizes, metadata])})
+    with pa.ipc.new_file(stream, schema) as writer:
+        for batch in chain([first], batches):
+            writer.write_batch(batch)
+
+
+def read_table(mapped: Callable[[], memoryview]) -> tuple[Pieces, Any]:
+    """Undo `write_table`. The file is mapped anew for each piece, or it would stay in memory."""
+
+    def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
+        batch = pa.ipc.open_file(mapped()).get_batch(piece)
+        columns = {key: _as_pandas(batch[key]) for key in keys}
+        return pd.DataFrame(columns, pd.RangeIndex(len(batch)), copy=False)
+
+    schema = pa.ipc.open_file(mapped()).schema
+    sizes, metadata = json.loads(schema.metadata[b"rcc_dask"])
+    return Pieces(schema.names, sizes, fetch), metadata
+
+
+def as_arrow_text(column: pd.Series) -> pa.Array:
+    return _as_array(column.astype(TEXT)).cast(pa.large_string())
+
+
+def _as_array(values: Any) -> pa.Array:
+    """NaN stays a number, so that floats convert back without a copy."""
+    values = pd.Series(values, copy=False)
+    array = pa.array(values, from_pandas=values.dtype.kind != "f")
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def _as_pandas(array: pa.Array) -> Any:
+    if array.type in (pa.string(), pa.large_string()):
+        return pd.arrays.ArrowStringArray(array.cast(pa.large_string()))
+    if pa.types.is_dictionary(array.type):
+        return array.to_pandas().array
+    return array.to_numpy(zero_copy_only=False)
+
+
+def _load_piece(loaders: list[dict[str, Loader]], piece: int, keys: list[str]) -> pd.DataFrame:
+    columns = {key: _as_pandas(loaders[piece][key]()) for key in keys}
+    index = pd.Index(loaders[piece][_INDEX]().to_numpy(), copy=False)
+    return pd.DataFrame(columns, index, copy=False)
+
+
+def _filtered(load: Loader, kept: pa.Array) -> pa.Array:
+    return load().filter(kept)
+
+
+def _as_numpy(load: Loader, shape: tuple[int, ...]) -> np.ndarray:
+    return load().to_numpy(zero_copy_only=False, writable=True).reshape(shape)
+
+
+def _as_list(load: Loader) -> list:
+    return load().to_pylist()
 
 
 def _joined(parts: list[pd.Series]) -> Any:

@@ -1,11 +1,10 @@
 """Tables with a row for each person, under a header that shows where the ids are."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, repeat
-from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +13,11 @@ import pyarrow as pa
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.delimited import Table, open_table
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.values import Column
 from rcc_dask.notes import Notes
 
-_CELLS_AT_ONCE = 1_000_000
 _FAMILY_NAMES = {"fid", "id_1", "family", "family_id", "famid"}
 _PERSON_NAMES = {"iid", "id_2", "eid", "f.eid", "id", "sample", "sample_id", "individual_id"}
 _SURE_NAMES = ["iid", "eid", "f.eid"]
@@ -56,8 +54,13 @@ class SampleTable:
     ) -> tuple[Iterator[Column], Samples]:
         """Return the named columns, which are fetched one by one, and the people in their rows."""
         positions = [self.value_columns[self.position(name)] for name in names]
-        lines, pieces = self._spill([*self.id_columns, *positions], spill or SpillFile())
-        cells = (pa.chunked_array([fetch() for fetch in loaders]) for loaders in pieces)
+        spill, batch_lines, loaders = spill or SpillFile(), [], []
+        for batch in self.table.batches([*self.id_columns, *positions], header=True):
+            batch_lines.append(batch.lines)
+            loaders.append([spill.put_array(column) for column in batch.columns])
+        lines = np.concatenate(batch_lines)
+        by_column = zip(*loaders, strict=True)
+        cells = (pa.chunked_array([load() for load in parts]) for parts in by_column)
         *families, ids = (column.to_numpy() for column in islice(cells, len(self.id_columns)))
         listed = Samples(self.path, ids, *families)
         if (unnamed := listed.ids == "").any():
@@ -68,22 +71,6 @@ class SampleTable:
         listed.require_unique(lines)
         texts = map(pd.arrays.ArrowStringArray, cells)
         return map(Column, repeat(self.path), names, texts, repeat(lines)), listed
-
-    def _spill(
-        self, columns: list[int], spill: SpillFile
-    ) -> tuple[np.ndarray, list[list[Callable]]]:
-        """Return the rows' line numbers, and each column in pieces. The file is read once."""
-        rows, lines, pick = self.table.rows(header=True), [], itemgetter(*columns)
-        pieces: list[list[Callable]] = [[] for _ in columns]
-        count = max(_CELLS_AT_ONCE // len(columns), 1)
-        while batch := [(line, pick(cells)) for line, cells in islice(rows, count)]:
-            lines += [line for line, _ in batch]
-            matrix = np.array([cells for _, cells in batch], object).reshape(len(batch), -1)
-            for loaders, column in zip(pieces, matrix.T, strict=True):
-                loaders.append(spill.put(pa.array(column, pa.large_string())))
-        if not lines:
-            raise InputError(f"{self.path} has a header but no rows. Check that it is whole.")
-        return np.array(lines), pieces
 
     def ids(self) -> set[str]:
         return set(self.table.read(self.id_columns[-1:], header=True)[1][:, 0])
@@ -131,7 +118,7 @@ def open_sample_table(
     )
     if is_oxford and is_type_line(second):
         types = dict(zip(header, second, strict=False))
-        line = next(table.rows(header=True))[0]
+        line = next(table.rows())[0]
         table = replace(table, first_line=line, sample=table.sample[1:])
     ids = _choose_ids(table, known, where)
     is_value = [types.get(name) != "0" for name in header]

@@ -1,6 +1,6 @@
 """The matrix that a run analyses, whether genotypes or features."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -31,31 +31,10 @@ class Rows(Protocol):
         """Yield the variants, a few at a time: as features, packed calls or dosages' carriers."""
 
 
-class VariantTable(Pieces):
-    """`variant`; for genotypes also chromosome, position, effect_allele and other_allele."""
-
-    def __init__(
-        self, columns: list[str], sizes: list[int], fetch: Callable[[int, list[str]], pd.DataFrame]
-    ) -> None:
-        """`fetch` takes a piece's number, and returns the given columns at least."""
-        self.columns, self._sizes, self._fetch = columns, sizes, fetch
-
-    @classmethod
-    def of(cls, variants: pd.DataFrame) -> "VariantTable":
-        return cls(list(variants), [len(variants)], lambda *_: variants)
-
-    @property
-    def sizes(self) -> list[int]:
-        return self._sizes
-
-    def _read(self, piece: int, keys: list[str]) -> pd.DataFrame:
-        return self._fetch(piece, keys)[keys]
-
-
 @dataclass(frozen=True)
 class Source:
     samples: Samples
-    table: VariantTable
+    table: Pieces  # `variant`; for genotypes also chromosome, position and the two alleles
     rows: Rows
 
     @cached_property

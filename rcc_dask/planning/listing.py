@@ -9,22 +9,24 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.bundle import READERS, installed_versions
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.source import Rows, Source, VariantTable
+from rcc_dask.inputs.source import Rows, Source
 from rcc_dask.notes import Notes, summarise
 from rcc_dask.records import runs
 from rcc_dask.store.contents import Contents
 from rcc_dask.store.format import ROWS_PER_TABLE_CHUNK
+from rcc_dask.workdir.saved_table import load_table, save_table
 from rcc_dask.workdir.work_files import WorkFile
 
 # Every import job reads the second, and only the one that lays out the store reads the first.
-LISTED, ROWS = "listing/listed.pickle", "listing/rows.pickle"
+LISTED, ROWS = "listing/listed.arrow", "listing/rows.pickle"
 
 
 @dataclass(frozen=True)
 class Listed:
     samples: Samples
-    variants: VariantTable
+    variants: Pieces
     kind: str
     origin: dict[str, Any]  # the files, and what reading them showed
     rows: Rows | None = None  # None if the store has them all
@@ -46,34 +48,25 @@ def list_store(path: Path, stored: Contents, *, can_rebuild: bool) -> Listed:
     pieces = runs(range(store.array("variant_id").shape[0]), ROWS_PER_TABLE_CHUNK)
 
     def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
-        return store.variants(np.arange(pieces[piece].start, pieces[piece].stop), keys)
+        return store.variants(np.arange(pieces[piece].start, pieces[piece].stop), keys)[keys]
 
     columns = list(store.variants(np.arange(1)))
-    table = VariantTable(columns, list(map(len, pieces)), fetch)
+    table = Pieces(columns, list(map(len, pieces)), fetch)
     return Listed(samples, table, stored.kind, stored.origin)
 
 
 def save_listed(listed: Listed, file: WorkFile) -> None:
-    """The variants come first, in pieces; the last 8 bytes give the offset of the metadata."""
-    table, starts = listed.variants, []
-    with file.writing() as stream:
-        for piece in table.pieces(*table.columns):
-            starts.append(stream.tell())
-            pickle.dump(piece, stream)
-        rest = stream.tell()
-        about = listed.samples, listed.kind, listed.origin
-        pickle.dump((about, table.columns, table.sizes, starts), stream)
-        stream.write(rest.to_bytes(8, "little"))
+    samples = listed.samples
+    ids = [column.tolist() for column in (samples.ids, samples.families) if column is not None]
+    metadata = {"path": str(samples.path), "ids": ids, "kind": listed.kind, "origin": listed.origin}
+    save_table(listed.variants, metadata, file)
 
 
 def load_listed(file: WorkFile) -> Listed:
-    content = file.mapped()
-    about, columns, sizes, starts = pickle.loads(content[int.from_bytes(content[-8:], "little") :])
-
-    def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
-        return pickle.loads(file.mapped(verify=False)[starts[piece] :])
-
-    return Listed(about[0], VariantTable(columns, sizes, fetch), *about[1:])
+    variants, metadata = load_table(file)
+    ids = [np.array(column, object) for column in metadata["ids"]]
+    samples = Samples(Path(metadata["path"]), *ids)
+    return Listed(samples, variants, metadata["kind"], metadata["origin"])
 
 
 def save_pickle(content: object, file: WorkFile) -> None:

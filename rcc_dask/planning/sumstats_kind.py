@@ -39,7 +39,7 @@ from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import list_methods
 from rcc_dask.planning.study_kind import CheckedStudy, PlanFile, StudyKind, Trait, all_refused
 from rcc_dask.workdir.layout import Layout, trait_folders
-from rcc_dask.workdir.saved_table import TABLE, SavedTable, save_table
+from rcc_dask.workdir.saved_table import TABLE, load_table, save_table
 from rcc_dask.workdir.work_files import WorkFile
 
 _CHUNK = 2**16
@@ -180,7 +180,7 @@ class Sumstats(StudyKind):
     def _read(self, saved: WorkFile) -> tuple[Pieces, dict[str, Any]]:
         """Return the rows, and the metadata from parsing them."""
         if saved.is_whole():
-            return (earlier := SavedTable(saved)), earlier.found
+            return load_table(saved)
         notes, scratch = Notes(), Layout(Path(str(self.options.out))).scratch
         summary = read_summary(*self._asked, notes, partial(list_methods, self), scratch=scratch)
         if self.panel:

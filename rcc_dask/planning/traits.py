@@ -13,8 +13,8 @@ from rcc_dask.errors import InputError, with_place
 from rcc_dask.inputs.family_files import read_families
 from rcc_dask.inputs.loco_files import Predictions
 from rcc_dask.inputs.phenotypes import Measurements, choose_columns, read_columns
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.models.filters import Filters
 from rcc_dask.models.table import model_named
 from rcc_dask.models.terms import Values

@@ -12,7 +12,7 @@ from rcc_dask.errors import Damaged, RunError
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import Carriers, of_dense_codes
 from rcc_dask.models.chunks import Chunk, DenseValues, PackedCalls
-from rcc_dask.store import plain_chunks, record_files
+from rcc_dask.store import record_files
 from rcc_dask.store.contents import contents
 from rcc_dask.store.format import CALLS, DOSAGES, FEATURES, RECORDS, chunk_file
 from rcc_dask.store.receipts import mark_of, receipt
@@ -43,14 +43,7 @@ class Store:
     def chunk(self, variants: range) -> Chunk:
         if (name := self.matrix) == RECORDS:
             return self._records(variants)
-        array, rows = self.array(name), np.arange(variants.start, variants.stop)
-        index, start = divmod(variants.start, array.chunks[0])
-        if not plain_chunks.is_plain(array) or start + len(rows) > array.chunks[0]:
-            return _CHUNKS[name](self.read(name, rows))
-        self._require(file := chunk_file(name, index))
-        if (values := plain_chunks.read(array, self.path / file)) is None:
-            raise self._damaged(file, "its checksum does not match")
-        return _CHUNKS[name](values[start : start + len(rows)])
+        return _CHUNKS[name](self.read(name, np.arange(variants.start, variants.stop)))
 
     def dosages(self, rows: np.ndarray) -> np.ndarray:
         """Return those variants by people, with NaN for whatever is missing or filtered out."""

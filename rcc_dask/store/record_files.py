@@ -16,7 +16,6 @@ from rcc_dask.compiled import kernel
 from rcc_dask.files import read_span, replacing
 from rcc_dask.records import runs
 from rcc_dask.store.framing import LENGTH, Frames
-from rcc_dask.store.plain_chunks import checksum
 
 
 def write(path: Path, records: Frames, count: int, chunk_size: int, file_size: int) -> None:
@@ -28,7 +27,7 @@ def write(path: Path, records: Frames, count: int, chunk_size: int, file_size: i
             _write_chunk(stream, records.take(len(rows)), chunk_size, chunk_size - len(rows))
             entry[:] = start, stream.tell() - start
         if len(index) > 1:
-            stream.write(index.tobytes() + checksum(index.view(np.uint8).ravel()))
+            stream.write(index.tobytes() + _checksum(index.view(np.uint8).ravel()))
 
 
 def _write_chunk(stream: BinaryIO, framed: Iterator[Any], count: int, n_empty: int) -> None:
@@ -78,5 +77,9 @@ def _spans(chunk: np.ndarray) -> np.ndarray:
 
 def _checked(stream: BinaryIO, start: int, size: int) -> np.ndarray | None:
     data = np.frombuffer(read_span(stream, start, size), np.uint8)
-    is_valid = len(data) == size > 4 and checksum(data[:-4]) == data[-4:].tobytes()
+    is_valid = len(data) == size > 4 and _checksum(data[:-4]) == data[-4:].tobytes()
     return data[:-4] if is_valid else None
+
+
+def _checksum(data: np.ndarray) -> bytes:
+    return LENGTH.pack(google_crc32c.value(data))

@@ -1,24 +1,21 @@
 """Creating a store, and filling it one chunk at a time."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import zarr
-from numcodecs import zstd
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.dtype import VariableLengthBytes
 from zarr.storage import MemoryStore
 
 from rcc_dask.files import replacing, write_json
-from rcc_dask.inputs.named_rows import as_arrow
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.manifest import remove_empty_folders
-from rcc_dask.store import plain_chunks
+from rcc_dask.records import runs
 from rcc_dask.store.format import (
     FEATURES,
     FORMAT_VERSION,
@@ -28,9 +25,7 @@ from rcc_dask.store.format import (
     SAMPLE_INDEX,
     SOURCE_ATTRIBUTE,
     VERSION_ATTRIBUTE,
-    chunk_file,
 )
-from rcc_dask.store.framing import LENGTH, frame_spans
 from rcc_dask.store.ownership import require_free_store, store_files
 
 
@@ -71,9 +66,7 @@ def create_store(
     _add(group, "sample_id", sample_ids, "samples")
     if family_ids is not None:
         _add(group, "sample_family_id", family_ids, "samples")
-    for name, content in _add_variants(group, variants):
-        write(name, content)
-        write_chunks()
+    _add_variants(group, variants, write_chunks)
     rows = len(variants), chunk_size, file_size
     across: tuple[int, ...] = (len(sample_ids),)
     layout: dict[str, Any] = {"dimension_names": ["variants", "samples"], "dtype": float}
@@ -107,11 +100,7 @@ def create_store(
 def write_features(path: Path, variants: range, values: np.ndarray) -> None:
     """Write all the features of one file."""
     array = zarr.open_array(path / FEATURES, mode="r+").with_config({"write_empty_chunks": True})
-    if plain_chunks.is_plain(array) and values.shape == array.chunks:
-        file = chunk_file(FEATURES, variants.start // len(values))
-        plain_chunks.write(array, path / file, values)
-    else:
-        array[variants.start : variants.stop] = values
+    array[variants.start : variants.stop] = values
 
 
 def _clear(path: Path, before_writing: Callable[[], None]) -> None:
@@ -128,45 +117,32 @@ def _clear(path: Path, before_writing: Callable[[], None]) -> None:
         remove_empty_folders(file.parent, up_to=path)
 
 
-def _add_variants(group: zarr.Group, variants: Pieces) -> Iterator[tuple[str, bytes]]:
-    """Add the arrays. The chunks of text are yielded, by name, for the caller to write."""
+def _add_variants(group: zarr.Group, variants: Pieces, flush: Callable[[], None]) -> None:
+    """`flush` is called after each chunk of rows, so that memory stays flat."""
     arrays: dict[str, zarr.Array] = {}
     contigs: dict[str, int] = {}  # numbered as they appear
-    size = min(len(variants), ROWS_PER_TABLE_CHUNK)
-    for index, piece in enumerate(variants.in_runs(size, *variants.columns)):
-        texts, numbers = {"variant_id": [piece.variant]}, {}
-        if "chromosome" in piece:
-            codes, names = pd.factorize(piece.chromosome)
-            known = np.array([contigs.setdefault(name, len(contigs)) for name in names], np.int32)
-            numbers = {
-                "variant_contig": known[codes],
-                "variant_position": piece.position.to_numpy(),
-            }
-            texts["variant_allele"] = [piece.other_allele, piece.effect_allele]
-        for name, columns in texts.items():
-            like = np.empty((0, 2) if len(columns) > 1 else 0, object)
-            if not index:
-                _new(group, name, like, len(variants), "variants", "alleles")
-            yield chunk_file(name, index, like.ndim), _text_chunk(columns, size)
-        for name, values in numbers.items():
-            if not index:
-                arrays[name] = _new(group, name, values, len(variants), "variants")
-            arrays[name][index * size : index * size + len(piece)] = values
+    for rows in runs(range(len(variants)), ROWS_PER_TABLE_CHUNK):
+        piece = variants.take(np.arange(rows.start, rows.stop), *variants.columns)
+        for name, values in _variant_arrays(piece, contigs).items():
+            if name not in arrays:
+                arrays[name] = _new(group, name, values, len(variants), "variants", "alleles")
+            arrays[name][rows.start : rows.stop] = values
+        flush()
     if contigs:
         _add(group, "contig_id", np.array(list(contigs), object), "contigs")
 
 
-def _text_chunk(columns: list[pd.Series], size: int) -> bytes:
-    """Encode a chunk as Zarr would, which makes a Python string of each cell on the way."""
-    text = pa.concat_arrays([as_arrow(column).fill_null("") for column in columns])
-    width = len(columns)
-    _, offsets, content = text.buffers()
-    bounds = np.frombuffer(offsets, np.int64, len(text) + 1)
-    starts, sizes = (array.reshape(width, -1).T.ravel() for array in (bounds[:-1], np.diff(bounds)))
-    cells = frame_spans(np.frombuffer(content, np.uint8), starts, sizes).data
-    padding = LENGTH.pack(0) * (size * width - len(text))
-    packed = zstd.compress(b"".join([LENGTH.pack(size * width), cells.data, padding]), 1, False)
-    return packed + plain_chunks.checksum(np.frombuffer(packed, np.uint8))
+def _variant_arrays(piece: pd.DataFrame, contigs: dict[str, int]) -> dict[str, np.ndarray]:
+    """New chromosomes are added to `contigs`."""
+    arrays = {"variant_id": piece.variant.to_numpy(object, na_value="")}
+    if "chromosome" in piece:
+        codes, names = pd.factorize(piece.chromosome)
+        numbers = np.array([contigs.setdefault(name, len(contigs)) for name in names], np.int32)
+        alleles = piece[["other_allele", "effect_allele"]].to_numpy(object, na_value="")
+        arrays["variant_contig"] = numbers[codes]
+        arrays["variant_position"] = piece.position.to_numpy()
+        arrays["variant_allele"] = np.ascontiguousarray(alleles)
+    return arrays
 
 
 def _add(group: zarr.Group, name: str, values: np.ndarray, dimension: str) -> None:

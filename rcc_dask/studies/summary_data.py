@@ -13,6 +13,7 @@ from rcc_dask.analysis.files_leads import FileInShard, FilesLeadFinder
 from rcc_dask.analysis.shared_panel import RowCache, sites_of
 from rcc_dask.analysis.summary_leads import SummaryLeadFinder, observe_summary
 from rcc_dask.execution.graphs import each, run_tasks
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.scores import LdSample
 from rcc_dask.ld.strong_leads import are_strong, count_strong
@@ -24,7 +25,7 @@ from rcc_dask.records import content, within
 from rcc_dask.report import tables
 from rcc_dask.studies.study import ChunkFitter, ChunkLeadFinder, Study
 from rcc_dask.workdir import archives
-from rcc_dask.workdir.saved_table import TABLE, SavedTable
+from rcc_dask.workdir.saved_table import TABLE, load_table
 
 _SAME_PLACE = 100  # base pairs; programs place an indel differently
 
@@ -162,8 +163,8 @@ class SummaryStudy(Study):
         return about["reading"].get("degrees_of_freedom") or np.inf
 
     @cached_property
-    def _table(self) -> SavedTable:
-        return SavedTable(self.plan.file(TABLE))
+    def _table(self) -> Pieces:
+        return load_table(self.plan.file(TABLE))[0]
 
     def _sites(self, rows: np.ndarray) -> np.ndarray:
         if not self._in_panel:

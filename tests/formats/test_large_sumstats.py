@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from rcc_dask.inputs import named_rows
-from rcc_dask.inputs.sumstats import cells, matching, spilled
+from rcc_dask.inputs import delimited, named_rows, pieces
+from rcc_dask.inputs.sumstats import matching, results_file
 from rcc_dask.inputs.sumstats.matching import Catalogue
 from rcc_dask.inputs.sumstats.results_file import read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.notes import Notes
-from rcc_dask.workdir.saved_table import SavedTable, save_table
+from rcc_dask.workdir.saved_table import load_table, save_table
 from rcc_dask.workdir.work_files import WorkFile
 
 SEEDS = st.integers(0, 2**32)
@@ -54,12 +54,15 @@ def test_pieces_and_the_disk_change_nothing(tmp_path_factory, seed, size, has_po
         notes, file = Notes(), WorkFile(folder / "saved", "")
         summary = read_summary(folder / "f", ["effect_allele=ALLELE1"], None, notes, print)
         save_table(in_genome_order(summary.rows), {}, file)
-        saved = SavedTable(file)
+        saved, _ = load_table(file)
         return saved.frame(*saved.columns), summary.left_out, notes, len(summary.rows.sizes)
 
     whole, *said, _ = read()
-    small = {"_BYTES_IN_MEMORY": size, "_SORTED_AT_ONCE": 50, "_ROWS_IN_PIECE": 20}
-    with patch.object(cells, "_BYTES_AT_ONCE", size), patch.multiple(spilled, **small):
+    with (
+        patch.object(delimited, "_BYTES_AT_ONCE", size),
+        patch.object(results_file, "_BYTES_IN_MEMORY", size),
+        patch.multiple(pieces, _SORTED_AT_ONCE=50, _ROWS_IN_PIECE=20),
+    ):
         pieced, *said_of_pieces, n_pieces = read()
     pd.testing.assert_frame_equal(pieced, whole)
     assert said_of_pieces == said and n_pieces > 3

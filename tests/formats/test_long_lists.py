@@ -14,7 +14,7 @@ from rcc_dask.inputs import delimited, named_rows
 from rcc_dask.inputs.block_files import read_blocks
 from rcc_dask.inputs.genotypes import plink_text
 from rcc_dask.inputs.id_lists import listed_variants
-from rcc_dask.inputs.spill_file import SpillFile
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.notes import Notes
 
 SEEDS = st.integers(0, 2**32)
@@ -24,9 +24,8 @@ NAMES = np.array([f"rs{i}" for i in range(40)])
 @pytest.fixture(scope="module", autouse=True)
 def small_pieces():
     with (
-        patch.object(delimited, "_CELLS_AT_ONCE", 14),
+        patch.multiple(delimited, _CELLS_AT_ONCE=14, _BYTES_AT_ONCE=60, _ROWS_AT_ONCE=4),
         patch.object(named_rows, "_AT_ONCE", 10),
-        patch.multiple(plink_text, _BYTES_IN_PIECE=60, SITES_IN_PIECE=4),
     ):
         yield
 

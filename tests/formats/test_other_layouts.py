@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rcc_dask import InputError
-from rcc_dask.inputs.sumstats import cells
+from rcc_dask.inputs import delimited
 from rcc_dask.inputs.sumstats.results_file import read_summary
 from rcc_dask.notes import Notes
 
@@ -119,7 +119,7 @@ def test_separators_comments_order_and_quotes(
         numbered.insert(place, text)
     path.write_text("\n".join(numbered) + "\n")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cells, "_BYTES_AT_ONCE", 600)
+        patch.setattr(delimited, "_BYTES_AT_ONCE", 600)
         found = read(path)[0].table
     assert list(found.variant) == list(study().rs[:40])
     assert list(found.index) == [numbered.index(line) + 1 for line in lines[1:41]]
@@ -315,7 +315,7 @@ def test_comments_are_counted_and_spare_the_slow_reader(tmp_path, monkeypatch):
     lines[0] = lines[0].replace("\t", " ")
     lines[7:7] = ["#one", "# two"]
     (tmp_path / "f").write_text("\n".join([*lines, "#three"]))
-    monkeypatch.delattr(cells, "_careful_batches")
+    monkeypatch.delattr(delimited.Table, "rows")
     summary, notes = read(tmp_path / "f")
     assert len(summary.table) == ROWS
     assert re.search(r"3 lines .* comments \(the first is line 8\)", notes.remarks[0])

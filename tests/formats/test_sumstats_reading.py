@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from rcc_dask import InputError
-from rcc_dask.inputs.sumstats import cells
+from rcc_dask.inputs import delimited
 from rcc_dask.inputs.sumstats.results_file import read_summary
 from rcc_dask.notes import Notes
 from rcc_dask.options import resolve
@@ -218,8 +218,8 @@ def test_a_file_reads_alike_however_it_was_saved(separator, end, encoding, title
     text = "".join(separator.join(f'"{c}"' if quoted else c for c in row) + end for row in rows)
     content = (title + (text.replace(".", ",") if separator == ";" else text)).encode(encoding)
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cells, "_BYTES_AT_ONCE", 1000)
-        patch.setattr(cells, "_ROWS_AT_ONCE", 7)
+        patch.setattr(delimited, "_BYTES_AT_ONCE", 1000)
+        patch.setattr(delimited, "_ROWS_AT_ONCE", 7)
         (path := Path(folder) / "f").write_bytes(gzip.compress(content) if zipped else content)
         found = read(path)[0].table
     assert list(found.variant) == list(table.SNP) and list(found.position) == list(table.BP)

@@ -8,8 +8,8 @@ from helpers import assert_same_table, plink
 
 from rcc_dask import InputError
 from rcc_dask.inputs.id_lists import listed_people, listed_variants
+from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.source import VariantTable
 from rcc_dask.notes import Notes
 
 IDS = np.array(["007", "07", "7", "1e5"], object)
@@ -55,7 +55,7 @@ def test_a_list_of_people_however_it_was_saved(tmp_path, content, spelling):
 )
 def test_a_list_of_variants_however_it_was_saved(tmp_path, text):
     (tmp_path / "list").write_text(text)
-    names = VariantTable.of(pd.DataFrame({"variant": ["rs1", "rs2", "a;b", "rs2"]}))
+    names = Pieces.of(pd.DataFrame({"variant": ["rs1", "rs2", "a;b", "rs2"]}))
     assert list(listed_variants(tmp_path / "list", names, Notes(), to_keep=True)) == [0, 1, 1, 1]
 
 

@@ -123,17 +123,17 @@ def test_the_conda_environment_has_all_that_a_job_imports():
 
 def test_a_builder_that_lost_its_lease_stops_writing(study, monkeypatch):
     expected = study.analyse(out=study.folder / "clean").intervals["y"]
-    store, text_chunk, times = study.out / "store", write._text_chunk, {}
+    store, variant_arrays, times = study.out / "store", write._variant_arrays, {}
 
     def stalled(*arguments):
-        monkeypatch.setattr(write, "_text_chunk", text_chunk)
+        monkeypatch.setattr(write, "_variant_arrays", variant_arrays)
         lock_file(store, "created").unlink()  # as another run does, after 20 seconds of silence
         with ThreadPoolExecutor() as pool:
             pool.submit(study.analyse, out=study.folder / "other", store=store).result()
         times.update({path: path.stat().st_mtime_ns for path in store.glob("*/c.*")})
-        return text_chunk(*arguments)
+        return variant_arrays(*arguments)
 
-    monkeypatch.setattr(write, "_text_chunk", stalled)
+    monkeypatch.setattr(write, "_variant_arrays", stalled)
     assert_same_table(study.analyse(store=store).intervals["y"], expected)
     assert times and {path: path.stat().st_mtime_ns for path in times} == times
 

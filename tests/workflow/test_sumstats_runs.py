@@ -12,9 +12,8 @@ import rcc_dask as api
 from rcc_dask.analysis.correction import Prepared
 from rcc_dask.analysis.draws import Draws
 from rcc_dask.analysis.summary_leads import SummaryLeadFinder
-from rcc_dask.inputs.source import VariantTable
+from rcc_dask.inputs.pieces import Pieces, SpilledTable, SpillFile
 from rcc_dask.inputs.sumstats.panel import Panel, align
-from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.interface import Method, Settings
 from rcc_dask.methods.table import METHODS
@@ -115,9 +114,10 @@ def test_alignment():
         return table.astype({"position": int}).assign(chromosome="1")
 
     def aligned_with(ours, panel):
-        table = Spilled(None)
-        table.hold([table.store(ours[:1]), table.store(ours[1:])])
-        align(table, Panel(VariantTable.of(panel), None), "f", Notes())
+        table = SpilledTable(SpillFile())
+        table.append(ours[:1])
+        table.append(ours[1:])
+        align(table, Panel(Pieces.of(panel), None), "f", Notes())
         return table.frame("panel_row", "swapped")
 
     panel = variants("a 1 A G,b 2 C T,b 2 G T,c 3 A T,d 4 A C,e 5 AT A,f 6 A G")

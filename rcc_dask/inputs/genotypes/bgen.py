@@ -29,8 +29,8 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     spill_sites,
 )
 from rcc_dask.inputs.genotypes.oxford_sample import read_sample_file, require_same_order
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 

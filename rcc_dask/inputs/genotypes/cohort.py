@@ -14,9 +14,9 @@ from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.genotypes.cohort_rows import GenotypeRows, Piece
 from rcc_dask.inputs.genotypes.formats import open_fileset
 from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, GenotypeFile, chromosomes_of
+from rcc_dask.inputs.pieces import Pieces, SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.source import Source, VariantTable
-from rcc_dask.inputs.spill_file import SpillFile
+from rcc_dask.inputs.source import Source
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 
@@ -28,7 +28,7 @@ class _Listed(NamedTuple):
 
     file: GenotypeFile
     samples: Callable[[], Samples]
-    sites: VariantTable
+    sites: Pieces
     chromosomes: set[str]
     first_site: tuple
     has_places: bool
@@ -87,7 +87,7 @@ def _split_sites(sites: pd.DataFrame, counts: np.ndarray) -> pd.DataFrame:
     return table
 
 
-def _table(listings: list[_Listed], names: dict[str, str]) -> VariantTable:
+def _table(listings: list[_Listed], names: dict[str, str]) -> Pieces:
     """`names` has the canonical chromosome names. A variant with no id gets chr:pos:ref:alt."""
     chromosomes = pd.Index(sorted(set(names.values())), object)
     pieces = [
@@ -99,7 +99,7 @@ def _table(listings: list[_Listed], names: dict[str, str]) -> VariantTable:
     def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
         sites, index, counts = pieces[piece]
         needed = SITE_COLUMNS if "variant" in keys else ["chromosome", *keys]
-        table = _split_sites(sites.piece(index, *needed), counts)
+        table = _split_sites(sites.piece(index, *needed).reset_index(drop=True), counts)
         given = table.chromosome.cat
         codes = chromosomes.get_indexer(given.categories.map(names))[given.codes]
         table = table.assign(chromosome=pd.Categorical.from_codes(codes, chromosomes))
@@ -107,9 +107,9 @@ def _table(listings: list[_Listed], names: dict[str, str]) -> VariantTable:
             parts = table.loc[nameless, ["chromosome", "position", "other_allele", "effect_allele"]]
             parts = parts.astype("string[pyarrow]")
             table.loc[nameless, "variant"] = parts.chromosome.str.cat(parts.iloc[:, 1:], sep=":")
-        return table
+        return table[keys]
 
-    return VariantTable(SITE_COLUMNS, [int(counts.sum()) for *_, counts in pieces], fetch)
+    return Pieces(SITE_COLUMNS, [int(counts.sum()) for *_, counts in pieces], fetch)
 
 
 def _order(cohort: Samples, listed: Samples, notes: Notes) -> np.ndarray | None:

@@ -7,8 +7,8 @@ from types import ModuleType
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
 from rcc_dask.inputs.genotypes.genotype_file import Listing
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.text import require_file
 from rcc_dask.notes import Notes
 

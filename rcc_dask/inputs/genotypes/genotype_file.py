@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.pieces import Pieces, SpilledTable, SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.source import VariantTable
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.limits import require_within
 from rcc_dask.models.carriers import Carriers
 
@@ -46,7 +45,7 @@ class GenotypeFile:
 class Listing(NamedTuple):
     file: GenotypeFile
     samples: Samples
-    sites: VariantTable
+    sites: Pieces
 
 
 def site_pieces(sites: Iterable[Site]) -> Iterator[pd.DataFrame]:
@@ -57,24 +56,17 @@ def site_pieces(sites: Iterable[Site]) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(batch, columns=SITE_COLUMNS).astype(dtypes)
 
 
-def spill_sites(pieces: Iterable[pd.DataFrame], path: Path, spill: SpillFile) -> VariantTable:
-    """Spill each column separately, so that variant ids are loaded only where needed."""
-    sizes, loaders = [], []
+def spill_sites(pieces: Iterable[pd.DataFrame], path: Path, spill: SpillFile) -> Pieces:
+    sites = SpilledTable(spill)
     for piece in pieces:
-        columns = piece.astype({"chromosome": "category"}).items()
-        loaders.append({key: spill.put(column.array) for key, column in columns})
-        sizes.append(len(piece))
-        require_within(sum(sizes), "variants", path, "Filter them first.")
-    if not sizes:
+        sites.append(piece.astype({"chromosome": "category"}))
+        require_within(len(sites), "variants", path, "Filter them first.")
+    if not len(sites):
         raise InputError(f"{path} holds no variants. Check that it is whole.")
-
-    def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
-        return pd.DataFrame({key: loaders[piece][key]() for key in keys}, copy=False)
-
-    return VariantTable(SITE_COLUMNS, sizes, fetch)
+    return sites
 
 
-def count_alternates(sites: VariantTable, path: Path) -> np.ndarray:
+def count_alternates(sites: Pieces, path: Path) -> np.ndarray:
     counts = sites.each(
         lambda piece: piece.effect_allele.str.count(",").to_numpy(np.int32) + 1, "effect_allele"
     )
@@ -84,12 +76,12 @@ def count_alternates(sites: VariantTable, path: Path) -> np.ndarray:
     return counts.astype(np.uint8)
 
 
-def names_at(sites: VariantTable, rows: np.ndarray) -> list[str]:
+def names_at(sites: Pieces, rows: np.ndarray) -> list[str]:
     """Return the names of the first few, for a message."""
     return list(sites.take(rows[:4], "variant").variant)
 
 
-def chromosomes_of(sites: VariantTable) -> set[str]:
+def chromosomes_of(sites: Pieces) -> set[str]:
     return {name for part in sites.pieces("chromosome") for name in part.chromosome.cat.categories}
 
 

@@ -19,8 +19,8 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     require_companion,
 )
 from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.notes import Notes
 from rcc_dask.records import runs
 

@@ -28,8 +28,8 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     spill_sites,
 )
 from rcc_dask.inputs.genotypes.vcf_text import SiteCells
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.inputs.text import open_bytes
 from rcc_dask.notes import Notes
 

@@ -29,8 +29,8 @@ from rcc_dask.inputs.genotypes.genotype_file import (
 )
 from rcc_dask.inputs.genotypes.zarr_chunks import require_no_loss
 from rcc_dask.inputs.matrices import as_names
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.notes import Notes
 
 _CALLS = "call_genotype"

@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Any
 
+from rcc_dask.inputs.pieces import SpilledTable
 from rcc_dask.inputs.sumstats import checks, p_values
 from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.reading import P_VALUES, Reading
-from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
 
 def check_columns(
-    table: Spilled, reading: Reading, effect: str, spread: str | None, path: Path, notes: Notes
+    table: SpilledTable, reading: Reading, effect: str, spread: str | None, path: Path, notes: Notes
 ) -> dict[str, Any]:
     """Check each column against the others. Return what that adds to the record."""
     names = {key: headers[0] for key, headers in reading.columns.items()}
@@ -50,13 +50,13 @@ def check_columns(
     return {"degrees_of_freedom": df, "standard_errors_from_p": changed}
 
 
-def advice_on_alleles(table: Spilled, reading: Reading) -> str:
+def advice_on_alleles(table: SpilledTable, reading: Reading) -> str:
     is_lacking = "effect_allele" in table and "other_allele" not in {*table.columns, *reading.given}
     return reading.unused.advice("other_allele") if is_lacking else ""
 
 
 def name_what_is_lacking(
-    table: Spilled, reading: Reading, path: Path, notes: Notes
+    table: SpilledTable, reading: Reading, path: Path, notes: Notes
 ) -> dict[str, str]:
     """Warn of what an unused column may hold. Return the advice for what options may ask for."""
     advice, has = reading.unused.advice, {*table.columns, *reading.given}

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
-from rcc_dask.inputs.named_rows import as_arrow, composed, rows_named
-from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.named_rows import composed, rows_named
+from rcc_dask.inputs.pieces import Pieces, as_arrow_text
 from rcc_dask.records import runs
 
 ALLELES = ("effect_allele", "other_allele")
@@ -82,7 +82,7 @@ class Catalogue:
         return chromosomes, span, _keyed(table.each(keys_of, "chromosome", "position"))
 
     def _by_name(self, query: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
-        names = composed(as_arrow(query.variant))
+        names = composed(as_arrow_text(query.variant))
         distinct = pc.unique(names.filter(pc.not_equal(names, "")))
         rows, places = rows_named(self._variants, distinct)
         keys, order = _keyed(places)
@@ -97,7 +97,7 @@ class Catalogue:
         distinct: list[pa.Array] = []
         for index, piece in enumerate(table.pieces(*codes)):
             for key, into in parts.items():  # numbered within the piece, and renumbered below
-                column = as_arrow(piece[key]).dictionary_encode(null_encoding="encode")
+                column = as_arrow_text(piece[key]).dictionary_encode(null_encoding="encode")
                 into[index][:] = column.indices.to_numpy() + sum(map(len, distinct))
                 distinct.append(column.dictionary)
         joined = pa.concat_arrays(distinct).dictionary_encode()
@@ -113,7 +113,7 @@ class Catalogue:
             return np.zeros(len(query_rows), np.int64)
         columns, names = self._alleles
         a, b = (column[candidates] for column in columns)
-        given = [as_arrow(query[key]) for key in ALLELES if key in query]
+        given = [as_arrow_text(query[key]) for key in ALLELES if key in query]
         effect, *others = (_codes(alleles, names)[query_rows] for alleles in given)
         if not others or "other_allele" not in self._variants:
             cases = [effect == a, (effect == b) | (others[0] == a if others else False)]

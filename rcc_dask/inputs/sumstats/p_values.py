@@ -7,11 +7,10 @@ import pandas as pd
 from scipy import optimize, special
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.pieces import Pieces, SpilledTable
 from rcc_dask.inputs.sumstats.checks import ESTIMATES, named
 from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.numbers import z_of
-from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.methods.interface import FEW_DF
 from rcc_dask.methods.selection import cutoff_for_p
 from rcc_dask.models import t_distribution
@@ -32,7 +31,9 @@ def sizes_of_z(table: Pieces) -> np.ndarray:
     return table.each(size_of_z, *ESTIMATES)
 
 
-def settle_base(table: Spilled, has_own_z: bool, column: str, path: Path, notes: Notes) -> None:
+def settle_base(
+    table: SpilledTable, has_own_z: bool, column: str, path: Path, notes: Notes
+) -> None:
     """The column was read as log10 p. Read it as ln p if that agrees with beta / se."""
     if not has_own_z:
         raise InputError(
@@ -65,7 +66,7 @@ def students_df(table: Pieces) -> float | None:
     return df if df < FEW_DF and np.mean(gaps(df) < gaps(np.inf) / 5) > 0.9 else None
 
 
-def adopt_own_test(table: Spilled, df: float | None, path: Path, notes: Notes) -> int:
+def adopt_own_test(table: SpilledTable, df: float | None, path: Path, notes: Notes) -> int:
     """Set the standard errors so that beta / se gives the file's p. Return how many changed."""
 
     def differ(piece: pd.DataFrame) -> np.ndarray:

@@ -8,9 +8,8 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import natural_order
-from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.pieces import Pieces, SpilledTable
 from rcc_dask.inputs.sumstats.matching import Catalogue
-from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
 
@@ -22,7 +21,7 @@ class Panel:
         self.variants, self.people, self.catalogue = variants, people, Catalogue(variants)
 
 
-def align(table: Spilled, panel: Panel, path: Path, notes: Notes) -> None:
+def align(table: SpilledTable, panel: Panel, path: Path, notes: Notes) -> None:
     """Add `panel_row` (-1 for none) and `swapped`, and positions if the file has none."""
     if "effect_allele" not in table:
         raise InputError(
@@ -47,7 +46,7 @@ def align(table: Spilled, panel: Panel, path: Path, notes: Notes) -> None:
 
 
 def _add_positions(
-    table: Spilled, row: np.ndarray, panel: pd.DataFrame, path: Path, notes: Notes
+    table: SpilledTable, row: np.ndarray, panel: pd.DataFrame, path: Path, notes: Notes
 ) -> None:
     notes.remark(f"{path} has no positions, so those of the panel are used.")
     if (lacking := row < 0).any():

@@ -7,25 +7,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from rcc_dask.errors import InputError
-from rcc_dask.inputs.delimited import Table, open_table
-from rcc_dask.inputs.sumstats import analyses, cells, checks, cross_checks, p_values, rows, sites
+from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.delimited import Batch, Table, open_table
+from rcc_dask.inputs.pieces import TEXT, SpilledTable, SpillFile
+from rcc_dask.inputs.sumstats import analyses, checks, cross_checks, p_values, rows, sites
 from rcc_dask.inputs.sumstats.dialects import COMMON, plain, recognise
 from rcc_dask.inputs.sumstats.reading import Reading, choose_reading
-from rcc_dask.inputs.sumstats.spilled import Spilled, Stored
 from rcc_dask.limits import require_within
 from rcc_dask.methods.completeness import evidence_of_a_cut
 from rcc_dask.notes import Notes
 
 _HEADER_NAMES = {name for names in COMMON.values() for name in names.split()}
+_VCF_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT"]
+_VCF_KEYS = ["ES", "SE", "LP", "AF", "SS", "NC", "EZ", "SI"]
+_BYTES_IN_MEMORY = 600_000_000  # of the rows; the rest are spilled
+_MOST_THREADS = 4  # one stream of decompressed text feeds no more
 
 
 @dataclass(frozen=True)
 class Summary:
     # variant, beta and standard_error; and whichever the file gives of chromosome, position,
     # effect_allele, other_allele, effect_allele_frequency, maf, info, n, cases and controls.
-    rows: Spilled
+    rows: SpilledTable
     reading: dict[str, Any]  # how the file was read
     left_out: dict[str, int]  # rows, by reason
     cut: str | None  # a sentence that says why the file seems to hold only hits
@@ -51,7 +56,7 @@ def read_summary(
     The rows of a large file are spilled to a temporary file in the folder `scratch`.
     """
     file, reading = read_header(path, mapped, trait, notes, must_have_trait=must_have_trait)
-    table, left_out = _read(file, reading, trait, Spilled(scratch)), {}
+    table, left_out = _read(file, reading, trait, scratch), {}
 
     def drop(reason: str, marked: np.ndarray, problem: str = "") -> None:
         left_out[reason] = int(marked.sum())
@@ -121,8 +126,8 @@ def read_header(
     file = replace(
         open_table(path, notes, is_header, start_only=True), names_may_start_with_hash=False
     )
-    if cells.is_vcf(file):
-        header = cells.vcf_header()
+    if _is_vcf(file):
+        header = [*_VCF_COLUMNS, *_VCF_KEYS]
         return file, choose_reading(path, header, [[] for _ in header], mapped, trait, False)
     first = file.sampled(0)
     if len(file.first_row) == file.usual_width - 1 and len(set(first)) == len(first):
@@ -133,27 +138,56 @@ def read_header(
     return file, choose_reading(path, file.first_row, sample, mapped, trait, must_have_trait)
 
 
-def _read(file: Table, reading: Reading, trait: str | None, table: Spilled) -> Spilled:
-    path, notes = file.path, file.notes
-
-    def convert(text: pd.DataFrame) -> tuple[pd.DataFrame, Notes]:
-        batch_notes = Notes()
-        return rows.convert(text, reading, path, batch_notes), batch_notes
-
-    def keep(converted: tuple[pd.DataFrame, Notes]) -> Stored:
-        notes.add(*converted[1].messages)
-        return table.store(converted[0])
-
-    if cells.is_vcf(file):
-        batches = cells.map_vcf_batches(file, trait, convert, keep)
+def _read(file: Table, reading: Reading, trait: str | None, scratch: Path | None) -> SpilledTable:
+    if is_vcf := _is_vcf(file):
+        names = [*_VCF_COLUMNS, "FORMAT", _vcf_sample(file, trait)]
     else:
         names = list({name: None for headers in reading.columns.values() for name in headers})
-        batches = cells.map_batches(file, names, convert, keep)
-    table.hold(batches)
-    if not (count := len(table)):
-        raise InputError(f"{path} has a header but no rows. Check that it is whole.")
-    require_within(count, "variants", path, "Check the file.")
+
+    def convert(batch: Batch) -> tuple[pd.DataFrame, Notes]:
+        """Each batch has its own notes, so that their order does not depend on the threads."""
+        text, notes = batch.frame(names), Notes()
+        text = _with_format_fields(text, names[-1]) if is_vcf else text
+        return rows.convert(text, reading, file.path, notes), notes
+
+    table = SpilledTable(SpillFile(scratch, _BYTES_IN_MEMORY))
+    columns = [file.first_row.index(name) for name in names]
+    for piece, notes in file.map_batches(columns, convert, min(pa.cpu_count(), _MOST_THREADS)):
+        file.notes.add(*notes.messages)
+        table.append(piece)
+    if not len(table):
+        raise InputError(f"{file.path} has a header but no rows. Check that it is whole.")
+    require_within(len(table), "variants", file.path, "Check the file.")
     return table
+
+
+def _is_vcf(file: Table) -> bool:
+    return file.first_row[:5] == _VCF_COLUMNS and file.first_row[8:9] == ["FORMAT"]
+
+
+def _vcf_sample(file: Table, trait: str | None) -> str:
+    """A GWAS-VCF has a sample column for each trait."""
+    traits = file.first_row[9:]
+    if trait not in traits and len(traits) != 1:
+        raise InputError(
+            f"{file.path} has the sample columns {examples(traits, 8)}. If it is a GWAS-VCF, "
+            "choose one with --trait. If it holds genotypes, give it with --genotypes."
+        )
+    sample = trait if trait in traits else traits[0]
+    if trait and trait != sample:
+        file.notes.warn(f"{file.path} is about {sample!r}. {trait!r} only names the results.")
+    return sample
+
+
+def _with_format_fields(text: pd.DataFrame, sample: str) -> pd.DataFrame:
+    """Add a column for each field of a GWAS-VCF's FORMAT, which may differ from row to row."""
+    values = text[sample].str.split(":", expand=True)
+    text = text.assign(**dict.fromkeys(_VCF_KEYS, pd.Series("", text.index, TEXT)))
+    for keys in text.FORMAT.unique():
+        for index, key in enumerate(keys.split(":")[: values.shape[1]]):
+            if key in _VCF_KEYS:
+                text[key] = text[key].mask(keys == text.FORMAT, values[index].fillna(""))
+    return text
 
 
 def _describe(

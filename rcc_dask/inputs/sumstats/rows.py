@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.escaping import restored
+from rcc_dask.inputs.pieces import SpilledTable
 from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.numbers import (
@@ -20,7 +21,6 @@ from rcc_dask.inputs.sumstats.numbers import (
     z_of,
 )
 from rcc_dask.inputs.sumstats.reading import Reading
-from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
 _NUMBERS = [
@@ -147,7 +147,7 @@ def _upper_case_bases(text: pd.Series) -> pd.Series:
     return text.mask(text.str.fullmatch("[acgt]+"), text.str.upper())
 
 
-def settle_effects(table: Spilled) -> tuple[str, str | None]:
+def settle_effects(table: SpilledTable) -> tuple[str, str | None]:
     """Set beta and its standard error. Return the columns that each came from."""
     sources = {key: key for key in _NUMBERS[:4]} | {"p_value": "z_of_p"}
     # Some layouts have every column, and leave those that do not apply empty.

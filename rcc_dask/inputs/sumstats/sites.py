@@ -7,17 +7,16 @@ import pandas as pd
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
-from rcc_dask.inputs.pieces import Pieces
-from rcc_dask.inputs.sumstats import cells, checks
+from rcc_dask.inputs.pieces import TEXT, Pieces, SpilledTable
+from rcc_dask.inputs.sumstats import checks
 from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.inputs.sumstats.column_option import column_option
-from rcc_dask.inputs.sumstats.spilled import Spilled
 from rcc_dask.notes import Notes
 
 _NAMES = ("variant", "effect_allele", "other_allele")
 
 
-def place_and_name(table: Spilled, path: Path, notes: Notes) -> None:
+def place_and_name(table: SpilledTable, path: Path, notes: Notes) -> None:
     if "position" not in table:
         if not all(piece.variant.str.match(PLACE).all() for piece in table.pieces("variant")):
             return
@@ -41,16 +40,16 @@ def place_and_name(table: Spilled, path: Path, notes: Notes) -> None:
 def _places_in_names(piece: pd.DataFrame) -> dict[str, pd.Series]:
     place = piece.variant.astype("large_string[pyarrow]").str.extract(PLACE)
     return {
-        "chromosome": place.chromosome.astype(cells.TEXT).astype("category"),
+        "chromosome": place.chromosome.astype(TEXT).astype("category"),
         "position": place.position.astype("int64[pyarrow]").astype(np.int64),
     }
 
 
 def _names_from_places(piece: pd.DataFrame) -> dict[str, pd.Series]:
-    given = piece.variant if "variant" in piece else pd.Series("", piece.index, cells.TEXT)
+    given = piece.variant if "variant" in piece else pd.Series("", piece.index, TEXT)
     nameless = (given == "").to_numpy(bool)
     keys = [key for key in ("position", "other_allele", "effect_allele") if key in piece]
-    parts = piece.loc[nameless, ["chromosome", *keys]].astype(cells.TEXT)
+    parts = piece.loc[nameless, ["chromosome", *keys]].astype(TEXT)
     generated = sum((":" + parts[key] for key in keys), parts.chromosome)
     return {"variant": given.mask(nameless, generated) if nameless.any() else given}
 
@@ -114,7 +113,7 @@ def duplicates(
     return repeated, conflicting
 
 
-def in_genome_order(table: Spilled) -> Spilled:
+def in_genome_order(table: SpilledTable) -> SpilledTable:
     """Sort, so that results do not depend on the order of a file's rows."""
     keys = sorted(key for key in _NAMES if key in table)
     if "position" in table:
