@@ -128,7 +128,7 @@ def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
             f"{lines[overlapping.idxmax()]}. A variant in both goes to the one that starts first."
         )
     variants = _on_x(variants, set(regions.chromosome))
-    _warn_of_bare_chromosomes(table, variants, regions)
+    _warn_of_uncovered_chromosomes(table, variants, regions)
     return blocks.from_regions(variants, regions)
 
 
@@ -143,14 +143,17 @@ def _on_x(variants: pd.DataFrame, with_blocks: set[str]) -> pd.DataFrame:
     return variants.assign(chromosome=names.mask(names.isin(others), x))
 
 
-def _warn_of_bare_chromosomes(table: Table, variants: pd.DataFrame, regions: pd.DataFrame) -> None:
+def _warn_of_uncovered_chromosomes(
+    table: Table, variants: pd.DataFrame, regions: pd.DataFrame
+) -> None:
     placed = variants.chromosome[variants.position >= 0]
-    bare = placed[~placed.isin(regions.chromosome.unique())]
-    if len(bare):
-        names = ["23 (X)" if name == "23" else name for name in bare.unique()]
+    uncovered = placed[~placed.isin(regions.chromosome.unique())]
+    if len(uncovered):
+        names = ["23 (X)" if name == "23" else name for name in uncovered.unique()]
         table.notes.warn(
-            f"{table.path} has no block on chromosome {examples(names, 6)}, whose {len(bare):,} "
-            "variants get windows of 1 Mb. Add blocks there, or read those ranks with care."
+            f"{table.path} has no block on chromosome {examples(names, 6)}, "
+            f"whose {len(uncovered):,} variants get windows of 1 Mb. Add blocks there, or read "
+            "those ranks with care."
         )
 
 
@@ -178,14 +181,14 @@ def _from_labels(table: Table, variants: Pieces) -> Blocks:
         # Each name keeps its first block, which may be from an earlier batch of rows.
         first = np.full(len(coded_names.dictionary), -1, np.int32)
         first[name[::-1]] = block[::-1]
-        rows, places = rows_named(variants, coded_names.dictionary)
-        first[places] = np.where(index[rows] < 0, first[places], index[rows])
+        rows, indices = rows_named(variants, coded_names.dictionary)
+        first[indices] = np.where(index[rows] < 0, first[indices], index[rows])
         if len(clashes := listed[first[name] != block]):
             raise InputError(
                 f"{table.path}, line {lines[clashes[0]]}: {names[clashes[0]].as_py()!r} is given a "
                 "second block. Give each variant one."
             )
-        index[rows] = first[places]
+        index[rows] = first[indices]
     return blocks.from_labels(pd.Categorical.from_codes(index, pd.Index(numbers, object)))
 
 

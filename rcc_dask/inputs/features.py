@@ -48,8 +48,7 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
         described = [is_annotation(name) and name not in ids for name in matrix.columns]
         matrix = matrix.without(np.array(described), path, notes)
 
-    samples = Samples(path, matrix.columns)
-    samples.require_unique(np.arange(1, len(samples) + 1), "samples")
+    samples = Samples.distinct(path, matrix.columns)
     variants = pd.DataFrame({"variant": matrix.rows})
     if (repeated := variants.variant.duplicated()).any():
         notes.warn(
@@ -67,8 +66,7 @@ def open_features(path: Path, samples_in: str, phenotypes: Path | None, notes: N
         )
     if (n_missing := np.isnan(matrix.values).sum(axis=1)).any():
         notes.warn(f"{path}: {missing_values_warning(n_missing)}")
-    table = Pieces.of(variants)
-    return Source(samples, table, FeatureRows(matrix.values))
+    return Source(samples, Pieces.of(variants), FeatureRows(matrix.values))
 
 
 def _are_counts(values: np.ndarray) -> bool:

@@ -55,7 +55,9 @@ def listed_variants(path: Path, variants: Pieces, notes: Notes, *, to_keep: bool
     if not to_keep and is_blank(path, notes):
         return _nothing(path, len(variants), notes)
     table = open_table(path, notes)
-    choices: defaultdict[int, _Choice] = defaultdict(lambda: _Choice(np.zeros(len(variants), bool)))
+    choices: defaultdict[int, _ColumnMatches] = defaultdict(
+        lambda: _ColumnMatches(np.zeros(len(variants), bool))
+    )
     for lines, columns in table.large_batches():
         if len(lines) == 1 and not choices:
             columns = [pa.concat_arrays(columns)]
@@ -77,7 +79,7 @@ def listed_variants(path: Path, variants: Pieces, notes: Notes, *, to_keep: bool
 
 
 @dataclass
-class _Choice:
+class _ColumnMatches:
     """What one column of a list names, among the rows that are read so far."""
 
     is_listed: np.ndarray  # by variant
@@ -88,10 +90,10 @@ class _Choice:
 
     def add(self, names: pa.Array, variants: Pieces) -> None:
         coded = names.dictionary_encode()
-        rows, places = rows_named(variants, coded.dictionary)
+        rows, indices = rows_named(variants, coded.dictionary)
         is_new, is_matched = np.zeros((2, len(coded.dictionary)), bool)
-        is_new[places] = ~self.is_listed[rows]
-        is_matched[places] = True
+        is_new[indices] = ~self.is_listed[rows]
+        is_matched[indices] = True
         self.count += int(is_new.sum())
         self.is_listed[rows] = True
         unmatched = names.filter(~is_matched[coded.indices.to_numpy()])

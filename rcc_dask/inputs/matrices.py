@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -13,9 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.delimited import Row, Table, open_table
-from rcc_dask.inputs.expression_formats import Frame, find_frame
+from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.sample_tables import ID_LIKE
+from rcc_dask.inputs.text import lines_of, open_text
 from rcc_dask.inputs.values import MISSING_WORDS, Column, parse
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
@@ -32,6 +31,9 @@ _ANNOTATION = re.compile(
     r"width|ids?|name|symbol|title|(bio)?type)|(entrez|ensembl|ncbi|hgnc|refseq).*|description|"
     r"identifier|pos|position|tss|gid|gc([ _.]content)?|gweight"
 )
+_GCT = re.compile(r'"?#1\.[23]"?')
+_GEO_STARTS = ("!series_", "^database", "^dataset", "^series")
+_GEO_TABLES = ("!series_matrix_table_begin", "!dataset_table_begin")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,18 @@ class Matrix:
         names = examples(self.columns[columns], 8)
         notes.remark(f"{path}: these columns describe the rows, and are not analysed: {names}.")
         return Matrix(self.rows, self.columns[~columns], self.values[:, ~columns])
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where the table lies in a GCT file, a GEO series matrix or a GEO data set (SOFT)."""
+
+    lines_above: int = 0  # the header
+    annotation_columns: int = 0  # after the names
+    annotation_rows: int = 0  # below the header
+    shape: tuple[int, int] | None = None  # of the values, if the file states it
+    last_line: int | None = None
+    sample_names: str = ".*"  # a pattern; other columns describe the features
 
 
 def read_matrix(path: Path, notes: Notes) -> Matrix:
@@ -72,54 +86,56 @@ def _name_columns(header: list[str]) -> int:
 
 
 def _read_text(path: Path, notes: Notes) -> Matrix:
-    frame = find_frame(path, notes)
-    is_framed = frame.lines_above > 0
-    table = open_table(path, notes, lambda cells: is_framed, frame.lines_above, frame.last_line)
+    layout = _find_layout(path, notes)
+    has_preamble = layout.lines_above > 0
+    table = open_table(
+        path, notes, lambda cells: has_preamble, layout.lines_above, layout.last_line
+    )
     # A header that has a name for the rows' names lacks some other name.
     if len(table.first_row) == table.usual_width - 1 and not _CORNER.fullmatch(table.first_row[0]):
         table = table.with_row_names()
-    if not is_framed and table.lacks_header():
+    if not has_preamble and table.lacks_header():
         raise InputError(
             f"{path}, line {table.first_line}: found data ({examples(table.first_row)}) where the "
             "header should be. Add a first line that names the columns."
         )
     header = np.array(table.first_row, object)
-    name_column, kept = _choose_columns(table, frame)
+    name_column, kept = _choose_columns(table, layout)
     # These may hold numbers in the first rows, and text further down.
-    doubtful = [i for i, name in enumerate(header[kept]) if is_annotation(name)]
+    annotations = [i for i, name in enumerate(header[kept]) if is_annotation(name)]
     names, values, is_text = [np.empty(0, object)], [np.empty((0, len(kept)))], set[int]()
-    rows = islice(table.rows(), frame.annotation_rows, None)
-    for batch in _batches(rows, _CELLS_AT_ONCE // len(header) + 1):
+    rows = islice(table.rows(), layout.annotation_rows, None)
+    while batch := list(islice(rows, _CELLS_AT_ONCE // len(header) + 1)):
         cells = np.array([cells for _, cells in batch], object)
         names.append(cells[:, name_column].copy())
         require_within(sum(map(len, names)) * len(kept), "values in a matrix", path, _SPLIT_IT)
         cells = cells[:, kept]
-        is_text |= {i for i in doubtful if not all(map(_is_value, cells[:, i]))}
+        is_text |= {i for i in annotations if not all(map(_is_value, cells[:, i]))}
         cells[:, list(is_text)] = "0"
         values.append(_numbers(cells, np.array([line for line, _ in batch]), header[kept], path))
     matrix = Matrix(np.concatenate(names), header[kept], np.concatenate(values))
-    if frame.shape and frame.shape != matrix.values.shape:
+    if layout.shape and layout.shape != matrix.values.shape:
         raise InputError(
-            f"{path}, line 2: it states {frame.shape[0]:,} rows and {frame.shape[1]:,} samples, "
+            f"{path}, line 2: it states {layout.shape[0]:,} rows and {layout.shape[1]:,} samples, "
             f"but there are {len(matrix.rows):,} and {len(kept):,}. Correct the line, and check "
             "that the file is not cut short."
         )
     return matrix.without(np.isin(range(len(kept)), list(is_text)), path, notes)
 
 
-def _choose_columns(table: Table, frame: Frame) -> tuple[int, list[int]]:
+def _choose_columns(table: Table, layout: _Layout) -> tuple[int, list[int]]:
     """Return the column of the rows' names, and those that may hold values."""
     header, first = table.first_row, _name_columns(table.first_row)
-    name_column, others = first - 1, range(first + frame.annotation_columns, len(header))
-    if frame.lines_above:
-        return name_column, [i for i in others if re.fullmatch(frame.sample_names, header[i])]
+    name_column, others = first - 1, range(first + layout.annotation_columns, len(header))
+    if layout.lines_above:
+        return name_column, [i for i in others if re.fullmatch(layout.sample_names, header[i])]
     named = [i for i in others if _FEATURE_ID.fullmatch(header[i]) and _is_text(table.sampled(i))]
     row_names = table.sampled(name_column)
     if are_row_numbers := table.counts_its_rows(name_column):
         named += [i for i in others[:2] if ID_LIKE.search(header[i].lower())][-1:]
     if named and first == 1 and (are_row_numbers or _CHROMOSOME.fullmatch(header[0])):
         name_column = named[0]
-        others = others[header[1].upper() == "FID" :]
+        others = others[1:] if header[1].upper() == "FID" else others
     elif named and first == 1 and not _CORNER.fullmatch(header[0]) and not _is_text(row_names):
         name_column, others = named[0], range(len(header))
     text = [i for i in others if i != name_column and _is_text(table.sampled(i))]
@@ -155,11 +171,6 @@ def _is_text(cells: list[str]) -> bool:
     present = [cell for cell in cells if cell.lower() not in MISSING_WORDS]
     words = [c for c in present if not re.match(r"(?i)[-+−<>=$€£ ]*([.,]?[0-9]|inf)", c)]
     return len(words) > len(present) / 2
-
-
-def _batches(rows: Iterator[Row], size: int) -> Iterator[list[Row]]:
-    while batch := list(islice(rows, size)):
-        yield batch
 
 
 def _numbers(cells: np.ndarray, lines: np.ndarray, columns: np.ndarray, path: Path) -> np.ndarray:
@@ -225,3 +236,46 @@ def _read_zarr(path: Path) -> Matrix:
 
 def as_names(names: np.ndarray | pd.Index) -> np.ndarray:
     return pd.Series(np.asarray(names, object)).astype("string").fillna("").to_numpy(object)
+
+
+def _find_layout(path: Path, notes: Notes) -> _Layout:
+    with open_text(path, notes) as stream:
+        first, second = [*(line.strip() for line in islice(lines_of(stream, path), 2)), "", ""][:2]
+    if _GCT.fullmatch(first.rstrip(",;\t")):
+        return _of_gct(path, second)
+    return _of_geo(path, notes) if first.lower().lstrip('"').startswith(_GEO_STARTS) else _Layout()
+
+
+def _of_gct(path: Path, line: str) -> _Layout:
+    counts = re.split(r"[\s,;]+", line.rstrip(",;"))
+    if len(counts) not in (2, 4) or not all(map(str.isdecimal, counts)):
+        raise InputError(
+            f"{path}, line 2: found {line[:60]!r}, where a GCT file gives its numbers of rows and "
+            "columns. Correct the line."
+        )
+    rows, columns, *annotations = map(int, counts)
+    # Version 1.2 has one annotation column, Description.
+    annotation_columns, annotation_rows = annotations or (1, 0)
+    return _Layout(2, annotation_columns, annotation_rows, (rows, columns))
+
+
+def _of_geo(path: Path, notes: Notes) -> _Layout:
+    begin = None
+    with open_text(path, notes) as stream:
+        for number, line in enumerate(lines_of(stream, path), 1):
+            mark = line[:40].lower().strip('"')
+            if mark.startswith(_GEO_TABLES):
+                begin = number
+            elif begin and mark.startswith("!"):
+                if number - begin < 3:
+                    raise InputError(
+                        f"{path}, line {begin}: its table has no rows, as is usual for sequencing "
+                        "studies. Use the matrix among the series' supplementary files."
+                    )
+                return _Layout(begin, last_line=number - 1, sample_names=r"GSM\d+")
+    if begin:
+        raise InputError(f"{path} ends inside its table, so it is cut short. Download it again.")
+    raise InputError(
+        f"{path} is from GEO, but has no table of all samples. Use the series matrix, or the SOFT "
+        "file of a data set (GDS)."
+    )

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,34 +12,35 @@ from rcc_dask.inputs.pieces import Pieces, as_arrow_text
 _AT_ONCE = 5_000_000  # of the table's names; Arrow hashes those sought again for each batch
 
 
-class Named(NamedTuple):
-    rows: np.ndarray  # of the table, ascending
-    places: np.ndarray  # of their names among those sought
+def rows_named(table: Pieces, sought: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return the table's rows that match, ascending, and the indices of their names in `sought`.
 
-
-def rows_named(table: Pieces, sought: pa.Array) -> Named:
-    """`sought` must be `composed`, so that accents match in any Unicode normal form."""
-    matches, start = [], 0
-    for names in _runs(table):
-        places = pc.index_in(names, sought).fill_null(-1).to_numpy()
-        rows = np.flatnonzero(places >= 0)
-        matches.append(((start + rows).astype(np.int32), places[rows]))
+    `sought` must be `composed`, so that accents match in any Unicode normal form.
+    """
+    rows, indices, start = [], [], 0
+    for names in _batches(table):
+        in_sought = pc.index_in(names, sought).fill_null(-1).to_numpy()
+        matched = np.flatnonzero(in_sought >= 0)
+        rows.append((start + matched).astype(np.int32))
+        indices.append(in_sought[matched])
         start += len(names)
-    return Named(*map(np.concatenate, zip(*matches, strict=True)))
+    return np.concatenate(rows), np.concatenate(indices)
 
 
-def _runs(table: Pieces) -> Iterable[pa.ChunkedArray]:
-    run: list[pa.Array] = []
+def _batches(table: Pieces) -> Iterable[pa.ChunkedArray]:
+    batch: list[pa.Array] = []
     for piece in table.pieces("variant"):
-        if sum(map(len, run)) >= _AT_ONCE:
-            yield pa.chunked_array(run)
-            run = []
-        run.append(composed(as_arrow_text(piece.variant)))
-    yield pa.chunked_array(run)
+        if sum(map(len, batch)) >= _AT_ONCE:
+            yield pa.chunked_array(batch)
+            batch = []
+        batch.append(composed(as_arrow_text(piece.variant)))
+    yield pa.chunked_array(batch)
 
 
 def composed(names: pa.Array) -> pa.Array:
     if pc.all(pc.string_is_ascii(names), min_count=0).as_py():
         return names
-    normalised = [name and unicodedata.normalize("NFC", name) for name in names.to_pylist()]
+    normalised = [
+        unicodedata.normalize("NFC", name) if name else name for name in names.to_pylist()
+    ]
     return pa.array(normalised, names.type)

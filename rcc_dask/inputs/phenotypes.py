@@ -100,7 +100,7 @@ def read_columns(
             and (warning := doubt_about_codes(values.numbers))
         ):
             notes.warn(f"{where}: {warning}")
-        _report_look_alikes(where, values.levels or [], column_notes)
+        _warn_of_similar_levels(where, values.levels or [], column_notes)
         numbers = np.where(rows >= 0, values.numbers[rows], np.nan)
         aligned[name] = spill.put(replace(values, numbers=numbers))
     return Measurements(table.path, aligned, rows >= 0, _as_spelled(cohort, listed, rows))
@@ -115,7 +115,7 @@ def _as_spelled(cohort: Samples, listed: Samples, rows: np.ndarray) -> Samples:
     return Samples(listed.path, ids, np.where(rows >= 0, listed.families[rows], "0"))
 
 
-def _report_look_alikes(where: str, levels: list[str], notes: Notes) -> None:
+def _warn_of_similar_levels(where: str, levels: list[str], notes: Notes) -> None:
     seen: dict[str, str] = {}
     for level in levels:
         earlier = seen.setdefault(re.sub(r"[\s_]|\.$", "", level.casefold()), level)

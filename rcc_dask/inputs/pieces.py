@@ -93,8 +93,8 @@ class Pieces:
     def take(self, rows: np.ndarray, *keys: str) -> pd.DataFrame:
         """Return some rows, in the order given."""
         if (np.diff(rows) < 0).any():
-            ascending, places = np.unique(rows, return_inverse=True)
-            return self.take(ascending, *keys).iloc[places]
+            ascending, inverse = np.unique(rows, return_inverse=True)
+            return self.take(ascending, *keys).iloc[inverse]
         starts, parts = np.cumsum([0, *self.sizes]), []
         cuts = np.searchsorted(rows, starts)
         for piece in np.flatnonzero(np.diff(cuts)).tolist() or [0]:

@@ -26,6 +26,13 @@ class Samples:
     ids: np.ndarray
     families: np.ndarray | None = None
 
+    @classmethod
+    def distinct(cls, path: Path, ids: np.ndarray) -> "Samples":
+        """Refuse a duplicate id, by its number among the samples."""
+        samples = cls(path, ids)
+        samples.require_unique(np.arange(1, len(ids) + 1), "samples")
+        return samples
+
     def __len__(self) -> int:
         return len(self.ids)
 
@@ -81,13 +88,13 @@ class Samples:
         """Biobanks give a negative id to a person who has withdrawn consent."""
         return pd.Series(self.ids).str.fullmatch("(-[0-9]+_|0_)?-[0-9]+").to_numpy(bool)
 
-    def require_unique(self, places: np.ndarray, kind: str = "lines") -> None:
+    def require_unique(self, numbers: np.ndarray, kind: str = "lines") -> None:
         keys = self.keys()
         repeated = keys.duplicated(keep=False) & ~self.withdrawn
         if repeated.any():
             first, second = np.flatnonzero(keys == keys[repeated][0])[:2]
             raise InputError(
-                f"{self.path}, {kind} {places[first]} and {places[second]}: duplicate id "
+                f"{self.path}, {kind} {numbers[first]} and {numbers[second]}: duplicate id "
                 f"{_shown(keys[first : first + 1])} ({repeated.sum():,} entries share an id with "
                 "another). Keep one per person."
             )

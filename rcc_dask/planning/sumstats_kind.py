@@ -20,8 +20,8 @@ from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import FREQUENCIES, require_down_to
+from rcc_dask.inputs.sumstats.matching import Panel, align
 from rcc_dask.inputs.sumstats.p_values import sizes_of_z
-from rcc_dask.inputs.sumstats.panel import Panel, align
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.ld.strong_leads import MANY_PEOPLE

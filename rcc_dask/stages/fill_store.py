@@ -19,8 +19,8 @@ from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.store import record_files, variant_records
 from rcc_dask.store.audit import is_imported
 from rcc_dask.store.format import FEATURES, FEWEST_COPIES, RECORDS, chunk_file
-from rcc_dask.store.framing import Frames
 from rcc_dask.store.receipts import lock_file, read_receipt, receipt, write_receipt
+from rcc_dask.store.record_files import Frames
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.locks import Claim, do_once
 from rcc_dask.workdir.saved_plan import Plan, StorePlan

@@ -31,13 +31,13 @@ class Store:
         """If the source files are at hand, damage voids the receipt of the part that it hit."""
         self.path, self._key, self._can_rebuild = path, source_key, can_rebuild
         self._marks: dict[str, tuple[int | str, str]] = {}
-        found = contents(path)
-        if not found or found.key != source_key or not found.is_whole:
+        stored = contents(path)
+        if not stored or stored.key != source_key or not stored.is_whole:
             raise self._damaged("its receipts", "they are incomplete, or for other input files")
-        self.kind, self._marks = found.kind, found.marks
+        self.kind, self._marks = stored.kind, stored.marks
         self.matrix = next(n for n in (RECORDS, *_CHUNKS) if f"{n}/zarr.json" in self._marks)
-        self.kept = found.origin.get("kept")  # which variants, if it is filtered
-        self._sizes = found.chunk_size, found.file_size
+        self.kept = stored.origin.get("kept")  # which variants, if it is filtered
+        self._sizes = stored.chunk_size, stored.file_size
         self._arrays: dict[str, zarr.Array] = {}
 
     def chunk(self, variants: range) -> Chunk:
@@ -69,9 +69,9 @@ class Store:
         place, start = divmod(in_file, chunk_size)
         assert start + len(variants) <= chunk_size
         self._require(file := chunk_file(RECORDS, index, 1))
-        if not (found := record_files.read(self.path / file, place, file_size // chunk_size)):
+        if not (chunk := record_files.read(self.path / file, place, file_size // chunk_size)):
             raise self._damaged(file, "its checksum does not match")
-        return Records(found[0], found[1][start : start + len(variants)], n_people)
+        return Records(chunk[0], chunk[1][start : start + len(variants)], n_people)
 
     def samples(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the people's ids, and their families' if they have any."""
@@ -134,8 +134,8 @@ class Store:
         return values.astype(object) if values.dtype.kind == "T" else values
 
     def _require(self, file: str) -> None:
-        if (found := mark_of(self.path / file)) != self._marks[file][1]:
-            cause = "the file is missing" if found == "missing" else "its checksum does not match"
+        if (mark := mark_of(self.path / file)) != self._marks[file][1]:
+            cause = "the file is missing" if mark == "missing" else "its checksum does not match"
             raise self._damaged(file, cause)
 
     def _damaged(self, file: str, cause: str) -> RunError:

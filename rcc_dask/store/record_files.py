@@ -1,13 +1,14 @@
-"""Files of records, in the layout of Zarr's codecs, but written as a stream and memory-mapped.
+"""Files of genotype records, laid out as by Zarr's codecs, but streamed and memory-mapped.
 
 A chunk is a count, the length-prefixed records, and a CRC-32C. A file that holds several chunks
 ends in an index of their offsets and sizes, with a CRC-32C of its own.
 """
 
-from collections.abc import Iterator
-from itertools import chain
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import google_crc32c
 import numpy as np
@@ -15,7 +16,65 @@ import numpy as np
 from rcc_dask.compiled import kernel
 from rcc_dask.files import read_span, replacing
 from rcc_dask.records import runs
-from rcc_dask.store.framing import LENGTH, Frames
+
+LENGTH = struct.Struct("<I")
+
+
+class Framed(NamedTuple):
+    """Length-prefixed byte strings, concatenated as in Zarr's variable-length codecs."""
+
+    data: np.ndarray
+    bounds: Any  # where each string's frame starts, and where the last one stops
+
+
+def frame(strings: Sequence[bytes | memoryview]) -> Framed:
+    data = b"".join([part for string in strings for part in (LENGTH.pack(len(string)), string)])
+    sizes = (LENGTH.size + len(string) for string in strings)
+    return Framed(np.frombuffer(data, np.uint8), [0, *accumulate(sizes)])
+
+
+def frame_spans(source: np.ndarray, starts: np.ndarray, sizes: np.ndarray) -> Framed:
+    """As `frame`, for parts of an array. Short strings are many times faster this way."""
+    bounds = np.append(0, np.cumsum(LENGTH.size + sizes))
+    data, source = np.empty(bounds[-1], np.uint8), source.view()
+    source.flags.writeable = False  # else Numba compiles once more for read-only input
+    _copy_framed(source, np.ascontiguousarray(starts, np.int64), bounds, data)
+    data.flags.writeable = False  # google_crc32c needs a read-only buffer
+    return Framed(data, bounds)
+
+
+@kernel
+def _copy_framed(
+    source: np.ndarray, starts: np.ndarray, bounds: np.ndarray, data: np.ndarray
+) -> None:
+    for string in range(len(starts)):
+        tail, target = source[starts[string] :], data[bounds[string] + 4 : bounds[string + 1]]
+        for byte in range(4):
+            data[bounds[string] + byte] = len(target) >> 8 * byte & 255
+        for i in range(len(target)):
+            target[i] = tail[i]
+
+
+class Frames:
+    """Regroups framed strings into batches of other sizes."""
+
+    def __init__(self, batches: Iterable[Framed]) -> None:
+        self._batches, self._batch, self._taken = iter(batches), frame([]), 0
+
+    def take(self, count: int) -> Iterator[np.ndarray]:
+        """Yield the bytes of the next `count` strings."""
+        while count:
+            if not (left := len(self._batch.bounds) - 1 - self._taken):
+                self._batch, self._taken = next(self._batches), 0
+                continue
+            data, bounds = self._batch
+            start, size = self._taken, min(left, count)
+            self._taken, count = start + size, count - size
+            yield data[bounds[start] : bounds[start + size]]
+
+    def are_spent(self) -> bool:
+        is_left = self._taken < len(self._batch.bounds) - 1
+        return not is_left and all(len(batch.bounds) == 1 for batch in self._batches)
 
 
 def write(path: Path, records: Frames, count: int, chunk_size: int, file_size: int) -> None:

@@ -15,7 +15,7 @@ from rcc_dask.models.chunks import PACKED_PART, Decoded, PackedCalls, Pair, Unit
 from rcc_dask.models.filters import most_minor_copies
 from rcc_dask.records import runs
 from rcc_dask.store import record_kernels
-from rcc_dask.store.framing import Framed, frame, frame_spans
+from rcc_dask.store.record_files import Framed, frame, frame_spans
 
 PACKED, LISTED, COMPRESSED, LEFT_OUT = range(4)  # the forms of a record
 _HEADER = np.dtype(

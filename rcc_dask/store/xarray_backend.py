@@ -12,6 +12,7 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from rcc_dask.errors import InputError
+from rcc_dask.files import read_json
 
 _DOSAGE = "call_dosage"
 _VALUES_PER_CHUNK = 2**24  # of Dask's: 128 MB
@@ -64,7 +65,7 @@ class StoreBackend(BackendEntrypoint):
         variables = {}
         for name in sorted({file.partition("/")[0] for file in stored.marks} - {SAMPLE_INDEX}):
             array = store.array(name)
-            dimensions = array.metadata.to_dict()["dimension_names"]
+            dimensions = read_json(path / name / "zarr.json")["dimension_names"]
             if name == store.matrix and name != FEATURES:
                 shape = array.shape[0], store.array("sample_id").shape[0]
                 rows = min(stored.chunk_size, max(_VALUES_PER_CHUNK // shape[1], 1))

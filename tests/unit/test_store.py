@@ -14,8 +14,8 @@ from rcc_dask.models.carriers import of_dosages
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.records import runs
 from rcc_dask.store import variant_records, write
-from rcc_dask.store.framing import Frames, frame, frame_spans
 from rcc_dask.store.read import Store
+from rcc_dask.store.record_files import Frames, frame, frame_spans
 from rcc_dask.store.variant_records import Records, encode
 
 

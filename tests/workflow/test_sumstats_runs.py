@@ -13,7 +13,7 @@ from rcc_dask.analysis.correction import Prepared
 from rcc_dask.analysis.draws import Draws
 from rcc_dask.analysis.summary_leads import SummaryLeadFinder
 from rcc_dask.inputs.pieces import Pieces, SpilledTable, SpillFile
-from rcc_dask.inputs.sumstats.panel import Panel, align
+from rcc_dask.inputs.sumstats.matching import Panel, align
 from rcc_dask.methods.choice import Choice
 from rcc_dask.methods.interface import Method, Settings
 from rcc_dask.methods.table import METHODS

@@ -14,22 +14,21 @@ import pandas as pd
 from bgen import BgenReader
 
 from rcc_dask.errors import InputError, examples
+from rcc_dask.inputs.delimited import open_table
 from rcc_dask.inputs.genotypes import coding
-from rcc_dask.inputs.genotypes.dosage_fields import genotype_copies
+from rcc_dask.inputs.genotypes.coding import genotype_copies
 from rcc_dask.inputs.genotypes.genotype_file import (
     SITE_COLUMNS,
     GenotypeFile,
     Listing,
     Site,
+    Sites,
     Variants,
-    count_alternates,
     damaged,
-    names_at,
     site_pieces,
-    spill_sites,
 )
-from rcc_dask.inputs.genotypes.oxford_sample import read_sample_file, require_same_order
 from rcc_dask.inputs.pieces import SpillFile
+from rcc_dask.inputs.sample_tables import is_type_line
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
@@ -37,6 +36,7 @@ from rcc_dask.notes import Notes
 _INDEXED = """SELECT CAST(chromosome AS TEXT), rsid, position, allele1, allele2,
     number_of_alleles, file_start_position + size_in_bytes
     FROM Variant ORDER BY file_start_position"""
+_ID_NAMES = {"id_1", "id_2", "id", "fid", "iid", "eid", "sample_id"}
 
 
 def _refuse_malformed(record: logging.LogRecord) -> bool:
@@ -95,22 +95,22 @@ def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
     with _reader(path) as reader:
         is_indexed = _index(path).exists()
         listed = (_from_index if is_indexed else _from_records)(reader, path)
-        sites = spill_sites(site_pieces(listed), path, spill)
+        sites = Sites(site_pieces(listed), path, spill)
     is_unplaced = sites.each(lambda piece: piece.chromosome.isin(["", "NA"]), "chromosome")
     if len(unplaced := np.flatnonzero(is_unplaced)):
         raise InputError(
-            f"{path}: the variant {names_at(sites, unplaced)[0]!r} has no chromosome. "
+            f"{path}: the variant {sites.names_at(unplaced)[0]!r} has no chromosome. "
             "Add it with plink2 --oxford-single-chr."
         )
     is_monomorphic = sites.each(lambda piece: piece.effect_allele.isin(["."]), "effect_allele")
     if len(rows := np.flatnonzero(is_monomorphic)):
         notes.remark(
-            f"{path}: {len(rows):,} variants have one allele ({examples(names_at(sites, rows))}), "
+            f"{path}: {len(rows):,} variants have one allele ({examples(sites.names_at(rows))}), "
             "and are left out as constant."
         )
     notes.remark("In BGEN files the effect allele is the second one.")
     indexed = sites.each(_digests, *SITE_COLUMNS) if is_indexed else None
-    file = BgenFile(path, len(samples), True, count_alternates(sites, path), indexed)
+    file = BgenFile(path, len(samples), True, sites.count_alternates(), indexed)
     return Listing(file, samples, sites)
 
 
@@ -137,16 +137,15 @@ def _people(reader: BgenReader, files: list[Path], notes: Notes) -> Samples:
                 f"{path} holds no sample ids, and {path.with_suffix('.sample').name} is not "
                 "beside it. Give the file that names its people with --sample."
             )
-        embedded.require_unique(np.arange(1, len(embedded) + 1), "samples")
-        return embedded
-    named = read_sample_file(files[1], notes)
+        return Samples.distinct(path, embedded.ids)
+    named = _read_sample_file(files[1], notes)
     if len(named) != header.nsamples:
         raise InputError(
             f"{files[1]} lists {len(named):,} people, but {path} holds {header.nsamples:,}. "
             "Use the .sample file that was written with this BGEN, with every row in place."
         )
     if embedded:
-        require_same_order(named, embedded)
+        _require_same_order(named, embedded)
     return named
 
 
@@ -212,3 +211,31 @@ def _split(record: Any, n_alleles: int, ploidy: np.ndarray) -> np.ndarray:
         )
         expected[diploid] = probabilities[diploid] @ copies
     return expected.T[1:]
+
+
+def _read_sample_file(path: Path, notes: Notes) -> Samples:
+    """An Oxford .sample file names the people of a BGEN by their order alone."""
+    table = open_table(path, notes, lambda cells: cells[0].lower() in _ID_NAMES)
+    lines, cells = table.read(range(len(table.first_row)), header=False)
+    names = [name.lstrip("#").lower() for name in table.first_row]
+    has_types = len(cells) > 1 and is_type_line(list(cells[1]))
+    has_header = names[0] in _ID_NAMES or (has_types and len(names) > 1)
+    if has_header:
+        above = 2 if has_types else 1
+        lines, cells = lines[above:], cells[above:]
+    has_two_ids = len(names) > 1 and (not has_header or names[1] in _ID_NAMES)
+    samples = Samples(path, cells[:, 1], cells[:, 0]) if has_two_ids else Samples(path, cells[:, 0])
+    samples.require_unique(lines)
+    return samples
+
+
+def _require_same_order(named: Samples, embedded: Samples) -> None:
+    """Other ids are fine, as biobanks give each project its own. The same ids must agree."""
+    rows = embedded.rows_in(named)
+    if (rows >= 0).all() and (moved := rows != np.arange(len(rows))).any():
+        first = int(moved.argmax())
+        raise InputError(
+            f"{named.path} lists the people of {embedded.path} in another order: person "
+            f"{first + 1:,} is {named.ids[first]!r} in one and {embedded.ids[first]!r} in the "
+            "other. Use the .sample file that was written with this BGEN, or none."
+        )

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
+from rcc_dask.compiled import kernel
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.genotypes.coding_kernels import count_copies, pack_calls
-from rcc_dask.inputs.genotypes.dosage_fields import from_field
 from rcc_dask.inputs.genotypes.genotype_file import Variants
 from rcc_dask.models.carriers import Carriers, of_dosages
 
 _SLACK = 0.010001  # printed and quantised dosages may stray this far beyond 0 and 2
 _MAY_BE_HAPLOID = re.compile(r"(?i)(chr)?(X|Y|MT?|Z|W|23|24)")
+FIELDS = ["DS", "HDS", "GP"]  # a VCF's dosages, the preferred one first
+_ROUNDING = 0.01
 
 
 def may_be_haploid(chromosome: str) -> bool:
@@ -35,18 +37,18 @@ def packed(copies: np.ndarray) -> np.ndarray:
     if padding := -copies.shape[1] % 4:
         copies = np.pad(copies, [(0, 0), (0, padding)], constant_values=-1)
     rows = np.empty((len(copies), copies.shape[1] // 4), np.uint8)
-    pack_calls(copies.ravel(), rows.ravel())
+    _pack_calls(copies.ravel(), rows.ravel())
     return rows
 
 
-def from_calls(calls: np.ndarray, alternates: int, where: str) -> np.ndarray:
+def _from_calls(calls: np.ndarray, alternates: int, where: str) -> np.ndarray:
     """Return alternates by people of 0, 1, 2 or -1, from people by allele indices."""
     if (calls[:, 2:] >= 0).any():
         raise too_many_copies(where)
     copies = np.empty((alternates, len(calls)), np.int8)
     first, second = (calls[:, place].copy() for place in (0, min(calls.shape[1], 2) - 1))
     for allele, row in enumerate(copies, 1):
-        largest = count_copies(first, second, allele, row)
+        largest = _count_copies(first, second, allele, row)
     if largest > alternates:
         raise InputError(
             f"{where}: a call names allele {largest}, but the site has {alternates} besides "
@@ -69,7 +71,7 @@ def from_fields(
     """
     values = None
     for key, field in fields:
-        dosages = from_field(key, field, alternates, where)
+        dosages = _DOSAGES_OF[key](field, alternates, where).astype(np.float32, order="C")
         if key == "DS" and calls is not None:
             haploid = calls[:, 1] == -2 if calls.shape[1] > 1 else np.ones(len(calls), bool)
             if haploid.any():
@@ -79,7 +81,7 @@ def from_fields(
         if not np.isnan(values).any():
             return from_dosages(values, where)
     if calls is not None:
-        copies = from_calls(calls, alternates, where)
+        copies = _from_calls(calls, alternates, where)
         if values is None:
             return packed(copies)
         np.copyto(values, copies, where=np.isnan(values) & (copies >= 0))
@@ -105,3 +107,81 @@ def dosages_without_ploidy(path: object) -> str:
         f"{path} has DS without GT on a sex chromosome, so nothing says who is haploid. Its "
         "dosages are used as they are; check that males run from 0 to 2."
     )
+
+
+def _as_given(values: np.ndarray, alternates: int, where: str) -> np.ndarray:
+    if values.shape[1] < alternates or not np.isnan(values[:, alternates:]).all():
+        raise InputError(
+            f"{where}: DS must have one value for each of the {alternates} alternate alleles. "
+            "Correct the file, or split its sites with bcftools norm -m-."
+        )
+    return values.T[:alternates]
+
+
+def _of_haplotypes(values: np.ndarray, alternates: int, where: str) -> np.ndarray:
+    if np.isnan(values).all():  # VCF Zarr has every field at every site
+        return np.full((alternates, len(values)), np.nan)
+    if alternates > 1 or not np.isnan(values[:, 2:]).all():
+        raise InputError(
+            f"{where}: HDS is read only for sites with one alternate allele, and up to two "
+            "haplotypes. Add DS, or remove the site."
+        )
+    first, second = values[:, 0], values[:, min(values.shape[1], 2) - 1]
+    return (first + np.where(np.isnan(second), first, second))[None]
+
+
+def _expected(probs: np.ndarray, alternates: int, where: str) -> np.ndarray:
+    """A haploid person has a value for each allele, and a diploid one for each genotype."""
+    copies, counts = genotype_copies(alternates + 1), (~np.isnan(probs)).sum(axis=1)
+    is_haploid, is_diploid = counts == alternates + 1, counts == len(copies)
+    if ((counts > 0) & ~is_haploid & ~is_diploid).any() or (probs < 0).any():
+        raise InputError(
+            f"{where}: GP must have {len(copies)} values that are not negative, one for each "
+            "genotype. Correct the file."
+        )
+    if (probs > 1 + _ROUNDING).any():  # VCF 4.2 and earlier define it on the phred scale
+        probs = 10 ** (-probs / 10)
+    probs = np.nan_to_num(probs[:, : len(copies)])
+    probs = np.pad(probs, [(0, 0), (0, len(copies) - probs.shape[1])])
+    sums = np.where(is_haploid[:, None], 2 * probs[:, : alternates + 1], probs @ copies)
+    with np.errstate(invalid="ignore"):  # nothing but zeros means missing
+        return (sums[:, 1:] / probs.sum(axis=1, keepdims=True)).T.clip(max=2)
+
+
+# Each returns alternates by people, from people by values. Haploid DS is not yet doubled.
+_DOSAGES_OF = {"DS": _as_given, "HDS": _of_haplotypes, "GP": _expected}
+
+
+@cache
+def genotype_copies(n_alleles: int) -> np.ndarray:
+    """Return genotypes by alleles, in the order of VCF and BGEN: AA, AB, BB, AC, BC, CC."""
+    one = np.eye(n_alleles, dtype=np.float32)
+    return np.array([one[a] + one[b] for b in range(n_alleles) for a in range(b + 1)])
+
+
+@kernel
+def _count_copies(first: np.ndarray, second: np.ndarray, allele: int, out: np.ndarray) -> int:
+    """Count an allele, given each person's two allele indices, and return the largest index.
+
+    A haploid call, padded with -2, counts twice. A call with a missing half gets -1.
+    """
+    largest, wanted = np.int16(0), np.int16(allele)
+    for i in range(len(out)):
+        a, b = np.int16(first[i]), np.int16(second[i])
+        b = a if b == -2 else b
+        largest = max(largest, a, b)
+        copies = np.int8(np.int8(a == wanted) + np.int8(b == wanted))
+        out[i] = copies | -np.int8((a | b) < 0)
+    return int(largest)
+
+
+@kernel
+def _pack_calls(copies: np.ndarray, out: np.ndarray) -> None:
+    """As `packing.pack`, for a row whose length is a multiple of four."""
+    words = copies.view(np.uint32)
+    for i in range(len(words)):
+        # In each byte, the low two bits are 0, 1, 2 or, for -1 and -9 alike, 3.
+        low = np.uint32(words[i] & 0x01010101)
+        high = np.uint32(words[i] >> 1 & 0x01010101)
+        codes = np.uint32((high ^ 0x01010101) << 1 | (low ^ high ^ 0x01010101))
+        out[i] = np.uint32(codes * 0x01041040) >> 24

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.pieces import Pieces, SpilledTable, SpillFile
+from rcc_dask.inputs.pieces import SpilledTable, SpillFile
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.limits import require_within
 from rcc_dask.models.carriers import Carriers
@@ -19,7 +19,7 @@ SITE_COLUMNS = ["chromosome", "variant", "position", "other_allele", "effect_all
 Site = tuple[str, str, int, str, str]  # those columns, with commas between alternate alleles
 Variants = np.ndarray | Carriers  # rows of packed calls, or dosages
 
-SITES_IN_PIECE = 200_000
+_SITES_IN_PIECE = 200_000
 _VALUES_PER_BATCH = 2**20  # small enough to stay in the processor's cache
 
 
@@ -42,47 +42,47 @@ class GenotypeFile:
         return max(_VALUES_PER_BATCH // self.n_samples, 1)
 
 
-class Listing(NamedTuple):
-    file: GenotypeFile
-    samples: Samples
-    sites: Pieces
-
-
 def site_pieces(sites: Iterable[Site]) -> Iterator[pd.DataFrame]:
     """Gather sites in batches, since Python strings take ten times the memory."""
     dtypes = dict.fromkeys(SITE_COLUMNS, "string[pyarrow]") | {"position": "int64"}
     remaining = iter(sites)
-    while batch := list(islice(remaining, SITES_IN_PIECE)):
+    while batch := list(islice(remaining, _SITES_IN_PIECE)):
         yield pd.DataFrame(batch, columns=SITE_COLUMNS).astype(dtypes)
 
 
-def spill_sites(pieces: Iterable[pd.DataFrame], path: Path, spill: SpillFile) -> Pieces:
-    sites = SpilledTable(spill)
-    for piece in pieces:
-        sites.append(piece.astype({"chromosome": "category"}))
-        require_within(len(sites), "variants", path, "Filter them first.")
-    if not len(sites):
-        raise InputError(f"{path} holds no variants. Check that it is whole.")
-    return sites
+class Sites(SpilledTable):
+    """A file's sites, with the columns `SITE_COLUMNS`."""
+
+    def __init__(self, pieces: Iterable[pd.DataFrame], path: Path, spill: SpillFile) -> None:
+        super().__init__(spill)
+        self._path = path
+        for piece in pieces:
+            self.append(piece.astype({"chromosome": "category"}))
+            require_within(len(self), "variants", path, "Filter them first.")
+        if not len(self):
+            raise InputError(f"{path} holds no variants. Check that it is whole.")
+
+    def count_alternates(self) -> np.ndarray:
+        counts = self.each(
+            lambda piece: piece.effect_allele.str.count(",").to_numpy(np.int32) + 1, "effect_allele"
+        )
+        most = int(counts.argmax())
+        where = f"{self._path}, variant {self.names_at(np.array([most]))[0]!r}"
+        require_within(counts[most] + 1, "alleles at one site", where, "Remove or split that site.")
+        return counts.astype(np.uint8)
+
+    def names_at(self, rows: np.ndarray) -> list[str]:
+        """Return the names of the first few, for a message."""
+        return list(self.take(rows[:4], "variant").variant)
+
+    def chromosomes(self) -> set[str]:
+        return {name for part in self.pieces("chromosome") for name in part.chromosome.unique()}
 
 
-def count_alternates(sites: Pieces, path: Path) -> np.ndarray:
-    counts = sites.each(
-        lambda piece: piece.effect_allele.str.count(",").to_numpy(np.int32) + 1, "effect_allele"
-    )
-    most = int(counts.argmax())
-    where = f"{path}, variant {names_at(sites, np.array([most]))[0]!r}"
-    require_within(counts[most] + 1, "alleles at one site", where, "Remove or split that site.")
-    return counts.astype(np.uint8)
-
-
-def names_at(sites: Pieces, rows: np.ndarray) -> list[str]:
-    """Return the names of the first few, for a message."""
-    return list(sites.take(rows[:4], "variant").variant)
-
-
-def chromosomes_of(sites: Pieces) -> set[str]:
-    return {name for part in sites.pieces("chromosome") for name in part.chromosome.cat.categories}
+class Listing(NamedTuple):
+    file: GenotypeFile
+    samples: Samples
+    sites: Sites
 
 
 def damaged(path: Path, cause: object, place: str = "") -> InputError:

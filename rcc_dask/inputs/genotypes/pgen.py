@@ -14,7 +14,6 @@ from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     Variants,
-    count_alternates,
     damaged,
     require_companion,
 )
@@ -100,7 +99,7 @@ def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
             "not belong together. Copy them again."
         )
     has_dosages = _has_dosages(pgen, header[2], header[11], len(sites))
-    file = PgenFile(pgen, len(samples), has_dosages, count_alternates(sites, pvar))
+    file = PgenFile(pgen, len(samples), has_dosages, sites.count_alternates())
     list(file.stream(range(len(sites) - 1, len(sites)), pgen.parent))  # detects truncation early
     return Listing(file, samples, sites)
 

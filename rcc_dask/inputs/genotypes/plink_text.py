@@ -11,8 +11,8 @@ import pandas as pd
 
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.delimited import SPACES, Row, Table
-from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, spill_sites
-from rcc_dask.inputs.pieces import Pieces, SpillFile
+from rcc_dask.inputs.genotypes.genotype_file import SITE_COLUMNS, Sites
+from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.text import lines_of, open_text
 from rcc_dask.notes import Notes
@@ -59,11 +59,11 @@ def read_people(path: Path, notes: Notes) -> Samples:
     return samples
 
 
-def read_sites(path: Path, notes: Notes, spill: SpillFile) -> Pieces:
+def read_sites(path: Path, notes: Notes, spill: SpillFile) -> Sites:
     names = ["CHROM", "ID", "POS", "REF", "ALT"]
     pieces = _read_columns(path, notes, _BIM, names)
     tables = (piece[names].set_axis(SITE_COLUMNS, axis=1) for piece in pieces)
-    return spill_sites((_with_positions(table, path) for table in tables), path, spill)
+    return Sites((_with_positions(table, path) for table in tables), path, spill)
 
 
 def _with_positions(table: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -99,7 +99,7 @@ def _read_columns(
         path,
         SPACES,
         first,
-        first_line=above + has_header,
+        first_line=above + 1 if has_header else above,
         notes=notes,
         usual_width=len(first),
         sample=[],

@@ -16,16 +16,15 @@ from cyvcf2.cyvcf2 import set_htslib_log_level
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes import coding, vcf_text
-from rcc_dask.inputs.genotypes.dosage_fields import FIELDS
+from rcc_dask.inputs.genotypes.coding import FIELDS
 from rcc_dask.inputs.genotypes.genotype_file import (
     GenotypeFile,
     Listing,
     Site,
+    Sites,
     Variants,
-    count_alternates,
     damaged,
     site_pieces,
-    spill_sites,
 )
 from rcc_dask.inputs.genotypes.vcf_text import SiteCells
 from rcc_dask.inputs.pieces import SpillFile
@@ -123,9 +122,7 @@ def read_samples(files: list[Path], notes: Notes) -> Samples:
         raise InputError(
             f"{path} has no sample columns, and so no genotypes. Give a file that has."
         )
-    samples = Samples(path, np.array(ids, object))
-    samples.require_unique(np.arange(1, len(ids) + 1), "samples")
-    return samples
+    return Samples.distinct(path, np.array(ids, object))
 
 
 def _is_text(path: Path) -> bool:
@@ -147,10 +144,10 @@ def open_file(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
             used.update(keys)
             yield site
 
-    sites = spill_sites(site_pieces(sites_with_genotypes()), path, spill)
+    sites = Sites(site_pieces(sites_with_genotypes()), path, spill)
     if (fields := [key for key in FIELDS if key in used]) and fields[0] != "DS":
         notes.remark(f"{path}: the dosages are worked out from {' or '.join(fields)}.")
-    file = VcfFile(path, len(ids), bool(fields), count_alternates(sites, path), is_text)
+    file = VcfFile(path, len(ids), bool(fields), sites.count_alternates(), is_text)
     return Listing(file, samples, sites)
 
 

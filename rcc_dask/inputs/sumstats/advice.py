@@ -35,7 +35,7 @@ def _are_signed(cells: list[str]) -> bool:
     return bool(len(x := numbers_in(cells)) and x.min() < 0 < x.max())
 
 
-def _are_spreads(cells: list[str]) -> bool:
+def _are_standard_errors(cells: list[str]) -> bool:
     return bool(len(x := numbers_in(cells)) and x.min() >= 0 and (x % 1).any())
 
 
@@ -62,7 +62,7 @@ def _are_alleles(cells: list[str]) -> bool:
 
 
 # For each key: what its name tends to hold, and what its cells must look like.
-_SIGNS: dict[str, tuple[str, Callable[[list[str]], bool]]] = {
+_CRITERIA: dict[str, tuple[str, Callable[[list[str]], bool]]] = {
     "variant": ("id|name|marker|snp|rs|gene|probe", _are_names),
     "chromosome": ("chr|contig|scaffold", _are_chromosomes),
     "trait": ("gene|pheno|trait|prot|probe", _are_labels),
@@ -74,7 +74,7 @@ _SIGNS: dict[str, tuple[str, Callable[[list[str]], bool]]] = {
     "info": ("info|r2|rsq|qual", _within(0, 1.5)),
     "n": ("^n(?!.*(stud|cohort|ca|co|ctrl))|size|samples|total", _within(20, 1e9)),
     "beta": ("beta|eff|est|coef|slope|fc", _are_signed),
-    "standard_error": ("se|err|sd|std", _are_spreads),
+    "standard_error": ("se|err|sd|std", _are_standard_errors),
     "p_value": ("^p|pval", _within(0, 1)),
 }
 
@@ -87,7 +87,7 @@ class Unused:
 
     def could_be(self, key: str, *, by_content: bool = False) -> list[str]:
         """Name the columns that fit; with `by_content`, even if no name suggests it."""
-        pattern, fits = _SIGNS[key]
+        pattern, fits = _CRITERIA[key]
         fitting = [name for name, cells in self.columns.items() if name and cells and fits(cells)]
         named = [name for name in fitting if re.search(pattern, name.lower())]
         if by_content and not named:

@@ -14,43 +14,43 @@ from rcc_dask.notes import Notes
 
 _COMBINED = ["_meta_hq", "_meta"]  # Pan-UKB's analyses of all ancestries, the better first
 _ANCESTRIES = {"afr", "amr", "csa", "eas", "eur", "his", "mid", "sas", "meta", "meta_hq"}
-_SPREADS = ("p_value", "neg_log_10_p_value", "ln_p_value", "standard_error")
+_SE_SOURCES = ("p_value", "neg_log_10_p_value", "ln_p_value", "standard_error")
 _ADDITIVE = ["ADD", "ADD-CONDTL"]
 
 
 def side_by_side(effects: list[str], names: list[str]) -> dict[str, str]:
     """Return the effects' columns by their suffixes, such as beta_EUR under _EUR."""
-    spreads = [name for key in _SPREADS for name in COMMON[key].split()]
+    sources = [name for key in _SE_SOURCES for name in COMMON[key].split()]
     return {
         match[1]: name
         for name in effects
         if (match := re.fullmatch("(?:beta|b|or|effect)([._].+)", name))
-        and any(spread + match[1] in names for spread in spreads)
+        and any(source + match[1] in names for source in sources)
     }
 
 
-def choose_ending(
-    path: Path, endings: dict[str, str], trait: str | None, *, has_plain: bool, must_have: bool
+def choose_suffix(
+    path: Path, suffixes: dict[str, str], trait: str | None, *, has_plain: bool, must_have: bool
 ) -> str:
     """`has_plain` says that some effect has no suffix, and `must_have` that a trait chooses."""
-    suffix = (trait or "").lower()
-    if named := [ending for ending in endings if ending[1:] == suffix]:
+    wanted = (trait or "").lower()
+    if named := [suffix for suffix in suffixes if suffix[1:] == wanted]:
         return named[0]
-    is_a_choice = must_have and len(endings) > 1 and not has_plain
-    if trait and endings and (is_a_choice or suffix in _ANCESTRIES):
+    is_a_choice = must_have and len(suffixes) > 1 and not has_plain
+    if trait and suffixes and (is_a_choice or wanted in _ANCESTRIES):
         raise InputError(
             f"{path} has no columns for {trait!r}. Its analyses are "
-            f"{examples(endings.values(), 12)}. Choose one by its ending, as in --trait "
-            f"{next(iter(endings))[1:]}. For --trait to name only the results' folder, choose with "
-            f"{column_option()} beta={next(iter(endings.values()))}."
+            f"{examples(suffixes.values(), 12)}. Choose one by its ending, as in --trait "
+            f"{next(iter(suffixes))[1:]}. For --trait to name only the results' folder, choose "
+            f"with {column_option()} beta={next(iter(suffixes.values()))}."
         )
     if has_plain:
         return ""
-    choices = [ending for ending in _COMBINED if ending in endings][:1] or list(endings)
+    choices = [suffix for suffix in _COMBINED if suffix in suffixes][:1] or list(suffixes)
     if len(choices) > 1:
         raise InputError(
-            f"{path} holds several analyses ({examples(endings.values(), 8)}). Choose one, as in "
-            f"{column_option()} beta={next(iter(endings.values()))}; its other columns are then "
+            f"{path} holds several analyses ({examples(suffixes.values(), 8)}). Choose one, as in "
+            f"{column_option()} beta={next(iter(suffixes.values()))}; its other columns are then "
             "found."
         )
     return choices[0] if choices else ""

@@ -58,7 +58,7 @@ def require_an_effect(beta: np.ndarray, size: np.ndarray, name: str, path: Path)
         )
 
 
-def doubt_about_n(table: Pieces, is_log_odds: bool) -> str | None:
+def evidence_against_n(table: Pieces, is_log_odds: bool) -> str | None:
     """Say why n cannot be the number of people, if the standard errors show that."""
     rows = np.arange(0, len(table), len(table) // 10_000 + 1)
     sample = table.take(rows, "n", "standard_error", *FREQUENCIES)
@@ -69,7 +69,8 @@ def doubt_about_n(table: Pieces, is_log_odds: bool) -> str | None:
     frequency = sample.get("effect_allele_frequency", maf)
     frequency = frequency.where((frequency > 0) & (frequency < 1), 0.5)
     # What a trait of variance 1 would need. A log odds ratio needs at least four times as many.
-    implied = (1 + 3 * is_log_odds) / (2 * frequency * (1 - frequency) * sample.standard_error**2)
+    factor = 4 if is_log_odds else 1
+    implied = factor / (2 * frequency * (1 - frequency) * sample.standard_error**2)
     stated, ratio = sample.n.median(), (implied / sample.n).median()
     if not (stated < 10 or (ratio > 3 if is_log_odds else ratio > 20 and stated < 500)):
         return None

@@ -74,7 +74,7 @@ class Dialect:
     failure: str = "true"  # what the column `failed` holds in a row that must not be used
     missing: str | None = None  # its code for an unknown frequency or n
     alleles_in_name: str | None = None  # a pattern for the other allele, then the effect allele
-    has_own_test: bool = False  # whether p may be from a better test than beta / se
+    has_non_wald_p: bool = False  # whether p may be from a better test than beta / se
     of_features: bool = False  # if so, its rows have no alleles or positions
     refusal: str | None = None  # why such a file cannot be corrected
 
@@ -125,17 +125,20 @@ DIALECTS = [
         "chrom genpos allele0 allele1",
         _ALLELE1 | {"base_pair_location": "genpos", "failed": "extra"},
         failure="test_fail",
-        has_own_test=True,
+        has_non_wald_p=True,
     ),
     Dialect(
-        "SAIGE", "allele1 allele2 af_allele2 tstat", {"effect_allele": "allele2"}, has_own_test=True
+        "SAIGE",
+        "allele1 allele2 af_allele2 tstat",
+        {"effect_allele": "allele2"},
+        has_non_wald_p=True,
     ),
     Dialect(
         "fastGWA",
         "chr snp pos a1 a2 n af1",
         _A1 | {"failed": "converge", "z": ""},  # its T is a score
         failure="0",
-        has_own_test=True,
+        has_non_wald_p=True,
     ),
     Dialect("GEMMA", "rs ps allele1 allele0", _ALLELE1 | {"effect_allele_frequency": "af"}),
     Dialect("METAL", "markername allele1 allele2 direction", _ALLELE1 | {"n": "weight n"}),
@@ -147,7 +150,7 @@ DIALECTS = [
     ),
     Dialect("RAREMETAL", "ref alt direction_by_study effect_size", _ALT),
     Dialect("GWAMA", "reference_allele other_allele q_statistic", _REFERENCE, missing="-9"),
-    Dialect("FinnGen", "ref alt sebeta mlogp", _ALT, has_own_test=True),
+    Dialect("FinnGen", "ref alt sebeta mlogp", _ALT, has_non_wald_p=True),
     Dialect(
         "Neale lab",
         "variant minor_allele n_complete_samples",
@@ -188,9 +191,9 @@ DIALECTS = [
         "MVP",
         "snp_id ref alt ea af num_samples",
         {"effect_allele_frequency": "af", "info": "r2"},
-        has_own_test=True,
+        has_non_wald_p=True,
     ),
-    Dialect("Pan-UKB", "chr pos ref alt beta_* se_* *pval_*", _PAN_UKB, has_own_test=True),
+    Dialect("Pan-UKB", "chr pos ref alt beta_* se_* *pval_*", _PAN_UKB, has_non_wald_p=True),
     Dialect(
         "GTEx",
         "variant_id slope slope_se",
@@ -207,7 +210,7 @@ DIALECTS = [
         "limma",
         "logfc t p.value",
         {"variant": _FEATURE, "beta": "logfc"},
-        has_own_test=True,
+        has_non_wald_p=True,
         of_features=True,
     ),
     Dialect("edgeR", "logfc logcpm pvalue", {"variant": _FEATURE}, of_features=True),

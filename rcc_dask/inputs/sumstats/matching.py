@@ -1,16 +1,19 @@
-"""Finding one list's variants in another, by position or by name, with their alleles aligned."""
+"""Finding variants in another list, such as a reference panel, with their alleles aligned."""
 
 from functools import cached_property
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.named_rows import composed, rows_named
-from rcc_dask.inputs.pieces import Pieces, as_arrow_text
+from rcc_dask.inputs.pieces import Pieces, SpilledTable, as_arrow_text
+from rcc_dask.notes import Notes
 from rcc_dask.records import runs
 
 ALLELES = ("effect_allele", "other_allele")
@@ -25,8 +28,8 @@ Keyed = tuple[np.ndarray, np.ndarray]  # ascending keys, and the row of each
 class Matches(NamedTuple):
     row: np.ndarray  # in the other list, or -1
     swapped: np.ndarray  # whether that counts the other allele
-    turned: int  # variants on the opposite strand, if they are enough to cast doubt on the rest
-    doubtful: int  # A/T and C/G variants, which are then left unmatched
+    n_flipped: int  # variants on the opposite strand, if they are enough to cast doubt on the rest
+    n_ambiguous: int  # A/T and C/G variants, which are then left unmatched
 
 
 class Catalogue:
@@ -38,8 +41,8 @@ class Catalogue:
     def match(self, other: Pieces) -> Matches:
         """Lists without alleles, as of features, are matched by name alone."""
         row, agreement = np.full(len(other), -1, np.int32), np.zeros(len(other), np.int8)
-        has_places = "position" in self._variants and "position" in other
-        lookups = [(self._by_site, ["chromosome", "position"])] if has_places else []
+        has_positions = "position" in self._variants and "position" in other
+        lookups = [(self._by_site, ["chromosome", "position"])] if has_positions else []
         for keys_of, columns in [*lookups, (self._by_name, ["variant"])]:
             for unmatched in runs(np.flatnonzero(row < 0), _AT_ONCE):
                 query = other.take(unmatched, *columns, *ALLELES)
@@ -84,8 +87,8 @@ class Catalogue:
     def _by_name(self, query: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
         names = composed(as_arrow_text(query.variant))
         distinct = pc.unique(names.filter(pc.not_equal(names, "")))
-        rows, places = rows_named(self._variants, distinct)
-        keys, order = _keyed(places)
+        rows, indices = rows_named(self._variants, distinct)
+        keys, order = _keyed(indices)
         return _codes(names, distinct), (keys, rows[order])
 
     @cached_property
@@ -157,3 +160,55 @@ def _complement(alleles: pa.Array) -> pa.Array:
     names = coded.dictionary.to_pylist()
     flipped = [name.translate(_COMPLEMENT) if len(name) == 1 else None for name in names]
     return pa.array(flipped, alleles.type).take(coded.indices)
+
+
+class Panel:
+    """An LD reference panel, shared by every results file of a run."""
+
+    def __init__(self, variants: Pieces, people: np.ndarray) -> None:
+        """`people` are those in whom LD is measured."""
+        self.variants, self.people, self.catalogue = variants, people, Catalogue(variants)
+
+
+def align(table: SpilledTable, panel: Panel, path: Path, notes: Notes) -> None:
+    """Add `panel_row` (-1 for none) and `swapped`, and positions if the file has none."""
+    if "effect_allele" not in table:
+        raise InputError(
+            f"{path} has no alleles to align with the panel. Leave out --ld-reference."
+        )
+    row, swapped, n_flipped, n_ambiguous = panel.catalogue.match(table)
+    if not (row >= 0).any():
+        ours, theirs = (side.piece(0, "variant").variant for side in (table, panel.variants))
+        raise InputError(
+            f"No variant of {path} is in the reference panel, by position or by name, with the "
+            f"same alleles. They start {examples(ours)} and {examples(theirs)}. "
+            "Use a panel of the same genome build."
+        )
+    if n_flipped:
+        notes.warn(
+            f"{path}: {n_flipped:,} variants are on the opposite strand in the panel. So its "
+            f"{n_ambiguous:,} A/T and C/G variants cannot be aligned, and count as lacking."
+        )
+    table.put(panel_row=row, swapped=swapped)
+    if "position" not in table:
+        _add_positions(table, row, panel.variants.frame("chromosome", "position"), path, notes)
+
+
+def _add_positions(
+    table: SpilledTable, row: np.ndarray, panel: pd.DataFrame, path: Path, notes: Notes
+) -> None:
+    notes.remark(f"{path} has no positions, so those of the panel are used.")
+    if (lacking := row < 0).any():
+        notes.warn(
+            f"{path}: {lacking.sum():,} variants that the panel lacks are left out as unplaced."
+        )
+    in_order = pd.CategoricalDtype(sorted(panel.chromosome.unique(), key=natural_order))
+
+    def positions(piece: pd.DataFrame) -> dict[str, Any]:
+        sites = panel.iloc[piece.panel_row]
+        return {
+            "chromosome": pd.Categorical(sites.chromosome.to_numpy(object), dtype=in_order),
+            "position": np.where(piece.panel_row < 0, -1, sites.position.to_numpy(np.int64)),
+        }
+
+    table.assign(positions, "panel_row")

@@ -10,7 +10,6 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import Pieces, SpilledTable
 from rcc_dask.inputs.sumstats.checks import ESTIMATES, named
 from rcc_dask.inputs.sumstats.column_option import column_option
-from rcc_dask.inputs.sumstats.numbers import z_of
 from rcc_dask.methods.interface import FEW_DF
 from rcc_dask.methods.selection import cutoff_for_p
 from rcc_dask.models import t_distribution
@@ -23,15 +22,15 @@ _COMPARED = (*ESTIMATES, "z_of_p")
 _CLEAR, _FAR, _OFF = 1, 2, 4  # what a row can show, as bits
 
 
-def size_of_z(table: pd.DataFrame) -> np.ndarray:
+def abs_z(table: pd.DataFrame) -> np.ndarray:
     return np.abs(table.beta.to_numpy() / table.standard_error.to_numpy())
 
 
 def sizes_of_z(table: Pieces) -> np.ndarray:
-    return table.each(size_of_z, *ESTIMATES)
+    return table.each(abs_z, *ESTIMATES)
 
 
-def settle_base(
+def infer_log_base(
     table: SpilledTable, has_own_z: bool, column: str, path: Path, notes: Notes
 ) -> None:
     """The column was read as log10 p. Read it as ln p if that agrees with beta / se."""
@@ -66,11 +65,13 @@ def students_df(table: Pieces) -> float | None:
     return df if df < FEW_DF and np.mean(gaps(df) < gaps(np.inf) / 5) > 0.9 else None
 
 
-def adopt_own_test(table: SpilledTable, df: float | None, path: Path, notes: Notes) -> int:
+def match_standard_errors_to_p(
+    table: SpilledTable, df: float | None, path: Path, notes: Notes
+) -> int:
     """Set the standard errors so that beta / se gives the file's p. Return how many changed."""
 
     def differ(piece: pd.DataFrame) -> np.ndarray:
-        size, stated = _as_normal(size_of_z(piece), df), piece.z_of_p.to_numpy()
+        size, stated = _as_normal(abs_z(piece), df), piece.z_of_p.to_numpy()
         is_usable = np.isfinite(stated) & (stated > 0) & (size > 0) & (np.fmax(size, stated) > 1)
         is_floor = (stated > _SMALLEST_DOUBLE) & (stated < _SMALLEST_DOUBLE + 2) & (size > stated)
         return is_usable & ~is_floor & (np.abs(size - stated) > 0.01 + 0.002 * size)
@@ -95,7 +96,7 @@ def adopt_own_test(table: SpilledTable, df: float | None, path: Path, notes: Not
 
 def _disagreement(piece: pd.DataFrame, df: float | None) -> np.ndarray:
     """p may come from Student's t or from the normal, so anything between the two agrees."""
-    z, stated = _as_normal(size_of_z(piece), df), piece.z_of_p.to_numpy()
+    z, stated = _as_normal(abs_z(piece), df), piece.z_of_p.to_numpy()
     clear = np.isfinite(stated) & (np.fmax(z, stated) > 1)
     z, stated = z[clear], stated[clear]
     fewest = np.fmax(piece.n.to_numpy()[clear] / 2, 1) if "n" in piece else FEW_DF
@@ -133,9 +134,12 @@ def _as_normal(size: np.ndarray, df: float | None) -> np.ndarray:
 
 def _sample(table: Pieces, least: float) -> tuple[np.ndarray, np.ndarray]:
     """Return |beta / se| and the z of p, for some of the rows where the first exceeds `least`."""
-    marked = table.each(
-        lambda part: np.isfinite(part.z_of_p) & (size_of_z(part) > least), *_COMPARED
-    )
+    marked = table.each(lambda part: np.isfinite(part.z_of_p) & (abs_z(part) > least), *_COMPARED)
     rows = np.flatnonzero(marked)
     sample = table.take(rows[:: len(rows) // _ROWS_COMPARED + 1], *_COMPARED)
-    return size_of_z(sample), sample.z_of_p.to_numpy()
+    return abs_z(sample), sample.z_of_p.to_numpy()
+
+
+def z_of(neg_log_10_p: np.ndarray) -> np.ndarray:
+    """Return |z| for a two-sided p."""
+    return np.abs(special.ndtri_exp(-neg_log_10_p * np.log(10) - np.log(2)))

@@ -43,11 +43,11 @@ def choose_reading(
     if dialect.refusal:
         raise InputError(f"{path} is from {dialect.name}, but {dialect.refusal}")
     wanted = _candidates(dialect, given, plain)
-    ending, columns = _analysis(path, plain, wanted, given, trait, must_have_trait), {}
+    suffix, columns = _analysis(path, plain, wanted, given, trait, must_have_trait), {}
     for key, names in wanted.items():
-        if ending and key not in given:
+        if suffix and key not in given:
             shared = [] if key in _RESULTS else names
-            names = [name + ending for name in names] + shared
+            names = [name + suffix for name in names] + shared
         present = names if key in given else dialects.find(names, plain)
         present = present[: 2 if key == "variant" else 1]  # a second id column fills in missing ids
         if twice := [name for name in present if plain.count(name) > 1]:
@@ -137,8 +137,8 @@ def _analysis(
     if chosen := [name for key in _EFFECTS for name in given.get(key, [])]:
         return next(iter(analyses.side_by_side(chosen, plain)), "")
     has_plain = any(dialects.find(wanted[key], plain) for key in _EFFECTS)
-    endings = analyses.side_by_side(plain, plain)
-    return analyses.choose_ending(path, endings, trait, has_plain=has_plain, must_have=must_have)
+    suffixes = analyses.side_by_side(plain, plain)
+    return analyses.choose_suffix(path, suffixes, trait, has_plain=has_plain, must_have=must_have)
 
 
 def _require_enough(

@@ -12,9 +12,10 @@ import pyarrow as pa
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.delimited import Batch, Table, open_table
 from rcc_dask.inputs.pieces import TEXT, SpilledTable, SpillFile
-from rcc_dask.inputs.sumstats import analyses, checks, cross_checks, p_values, rows, sites
+from rcc_dask.inputs.sumstats import analyses, checks, p_values, rows, sites
+from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.dialects import COMMON, plain, recognise
-from rcc_dask.inputs.sumstats.reading import Reading, choose_reading
+from rcc_dask.inputs.sumstats.reading import P_VALUES, Reading, choose_reading
 from rcc_dask.limits import require_within
 from rcc_dask.methods.completeness import evidence_of_a_cut
 from rcc_dask.notes import Notes
@@ -70,7 +71,7 @@ def read_summary(
     if "test" in table:
         drop("of_another_test", analyses.of_another_test(table, path, notes))
     sites.place_and_name(table, path, notes)
-    effect, spread = rows.settle_effects(table)
+    effect, se_source = rows.derive_effects(table)
     for key in filter(table.__contains__, ["trait", "gene"]):
         others = analyses.of_another_trait(table, key, reading.columns[key][0], trait, path, notes)
         if others is not None:
@@ -84,27 +85,27 @@ def read_summary(
         "have a standard error that is zero, negative, infinite or missing (the strongest hit may "
         "be among them)",
     )
-    on_alleles = cross_checks.advice_on_alleles(table, reading)
+    on_alleles = _advice_on_alleles(table, reading)
     on_traits = reading.unused.advice("trait", by_content=True)
     repeated, conflicting = sites.duplicates(table, path, on_alleles, on_traits)
     drop("duplicate", repeated, "repeat an earlier row")
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
-    checked = cross_checks.check_columns(table, reading, effect, spread, path, notes)
+    checked = _check_columns(table, reading, effect, se_source, path, notes)
     if cut := evidence_of_a_cut(p_values.sizes_of_z(table)):
         cut = f"{path} seems to have been cut at a p-value: {cut}."
         judge_cut(cut)
     if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
         raise InputError(reading.asks_for_allele)
-    described = _describe(reading, effect, spread, path, notes) | checked
-    advice = cross_checks.name_what_is_lacking(table, reading, path, notes)
+    described = _describe(reading, effect, se_source, path, notes) | checked
+    advice = _warn_of_unrecognised_columns(table, reading, path, notes)
     table.remove("z", "z_of_p", "test", "trait", "gene", "failed")
     return Summary(table, described, left_out, cut, advice)
 
 
 def _lacks_standard_error(piece: pd.DataFrame) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        se, z = piece.standard_error.to_numpy(), p_values.size_of_z(piece)
+        se, z = piece.standard_error.to_numpy(), p_values.abs_z(piece)
     return ~((se > 0) & np.isfinite(se) & np.isfinite(z))
 
 
@@ -191,9 +192,9 @@ def _with_format_fields(text: pd.DataFrame, sample: str) -> pd.DataFrame:
 
 
 def _describe(
-    reading: Reading, effect: str, spread: str | None, path: Path, notes: Notes
+    reading: Reading, effect: str, se_source: str | None, path: Path, notes: Notes
 ) -> dict[str, Any]:
-    unused = {"beta", "odds_ratio", "z", "standard_error"} - {effect, spread}
+    unused = {"beta", "odds_ratio", "z", "standard_error"} - {effect, se_source}
     shown = {"place": "base_pair_location", "log_p_value": "p_value"}
     shown |= {
         key: key for key in [*COMMON, "case_frequency", "control_frequency"] if key not in unused
@@ -202,12 +203,92 @@ def _describe(
     allele = columns.get("effect_allele")
     if "alleles_in_name" in reading.columns and not allele:
         allele = "the last allele in the variant's name"
-    if effect == "z" and not spread:
+    if effect == "z" and not se_source:
         notes.warn(
             f"{path} gives z but no effect size, so beta and the intervals are in units of z."
         )
-    elif spread != "standard_error":
-        source = "z" if spread == "z" else "p"
+    elif se_source != "standard_error":
+        source = "z" if se_source == "z" else "p"
         notes.remark(f"{path}: the standard errors are worked out from the effects and {source}.")
     described = {"format": reading.dialect.name, "effect_allele": allele, "columns": columns}
     return described | {"of_features": reading.dialect.of_features}
+
+
+def _check_columns(
+    table: SpilledTable,
+    reading: Reading,
+    effect: str,
+    se_source: str | None,
+    path: Path,
+    notes: Notes,
+) -> dict[str, Any]:
+    """Check each column against the others. Return what that adds to the record."""
+    names = {key: headers[0] for key, headers in reading.columns.items()}
+    checks.require_frequencies(table, path)
+    if effect == "beta":
+        checks.refuse_ratios(table.column("beta"), names["beta"], path)
+    if effect != "z" and se_source != "standard_error":
+        sizes = p_values.sizes_of_z(table)
+        checks.require_an_effect(table.column("beta"), sizes, names[effect], path)
+    if effect != "z" and "z" in table:
+        # A column T may hold a score. Where there is a p, that checks the size.
+        checks.compare_with_z(table, names["z"], path, by_sign_alone="z_of_p" in table)
+    is_n_guessed = "n" in names and "n" not in reading.given and not reading.dialect.of_features
+    if is_n_guessed and (reason := checks.evidence_against_n(table, effect == "odds_ratio")):
+        table.remove("n")
+        del reading.columns["n"]
+        notes.warn(
+            f"{path}, column {names['n']!r}: it is not taken for the number of people, since "
+            f"{reason}. If it is that, pass {column_option()} "
+            f"n={names['n']}.{reading.unused.advice('n')}"
+        )
+    logarithms = {"log_p_value", "neg_log_10_p_value"} & names.keys()
+    if "log_p_value" in names or (logarithms and se_source != "p_value" and "p_value" not in names):
+        p_values.infer_log_base(table, se_source != "p_value", names[min(logarithms)], path, notes)
+    if "z_of_p" not in table or se_source == "p_value":
+        return {}
+    if df := p_values.students_df(table):
+        notes.remark(
+            f"{path}: p is from Student's t with {df:g} degrees of freedom, which is used."
+        )
+    # A column that the user named may be the wrong one, and p would then hide that.
+    is_trusted = reading.dialect.has_non_wald_p
+    if not is_trusted or reading.given & {"beta", "odds_ratio", "standard_error", *P_VALUES}:
+        p_values.compare_with_p(table, df, path, Notes() if is_trusted else notes)
+    changed = p_values.match_standard_errors_to_p(table, df, path, notes) if is_trusted else 0
+    return {"degrees_of_freedom": df, "standard_errors_from_p": changed}
+
+
+def _advice_on_alleles(table: SpilledTable, reading: Reading) -> str:
+    is_lacking = "effect_allele" in table and "other_allele" not in {*table.columns, *reading.given}
+    return reading.unused.advice("other_allele") if is_lacking else ""
+
+
+def _warn_of_unrecognised_columns(
+    table: SpilledTable, reading: Reading, path: Path, notes: Notes
+) -> dict[str, str]:
+    """Warn of what an unused column may hold. Return the advice for what options may ask for."""
+    advice, has = reading.unused.advice, {*table.columns, *reading.given}
+    if reading.dialect.of_features:
+        return {}
+    half = reading.columns.keys() & {"chromosome", "base_pair_location"}
+    place = advice(*sorted({"chromosome", "base_pair_location"} - half))
+    if half == {"base_pair_location"}:
+        place = (
+            advice("chromosome", by_content=True)
+            or f" Name its column with {column_option()} chromosome=NAME."
+        )
+    has_ids = "variant" in reading.columns or "variant" in reading.given
+    lacking = {
+        "the other allele": _advice_on_alleles(table, reading),
+        "the allele's frequency, so --min-maf leaves nothing out": (
+            advice(*checks.FREQUENCIES) if has.isdisjoint(checks.FREQUENCIES) else ""
+        ),
+        "the number of people": "" if "n" in has else advice("n"),
+        "the variants' names": "" if has_ids else advice("variant"),
+    }
+    for what, sentence in lacking.items():
+        if sentence:
+            notes.warn(f"{path}: no column was recognised for {what}.{sentence}")
+    by_key = {key: advice(key, by_content=True) for key in ("n", "info", "effect_allele_frequency")}
+    return by_key | {"position": "" if "position" in has else place}

@@ -1,6 +1,7 @@
 """From a batch of text to variants with a beta and a standard error."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,27 +14,17 @@ from rcc_dask.inputs.escaping import restored
 from rcc_dask.inputs.pieces import SpilledTable
 from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.inputs.sumstats.column_option import column_option
-from rcc_dask.inputs.sumstats.numbers import (
-    is_missing,
-    neg_log_10_p,
-    numbers,
-    warn_of_unreadable,
-    z_of,
-)
+from rcc_dask.inputs.sumstats.p_values import z_of
 from rcc_dask.inputs.sumstats.reading import Reading
+from rcc_dask.inputs.values import MISSING_WORDS, Column, with_decimal_points
 from rcc_dask.notes import Notes
 
-_NUMBERS = [
-    "beta",
-    "odds_ratio",
-    "standard_error",
-    "z",
-    "effect_allele_frequency",
-    "maf",
-    "info",
-    "n",
-]
+_ESTIMATES = ["beta", "odds_ratio", "standard_error", "z"]
+_NUMBERS = [*_ESTIMATES, "effect_allele_frequency", "maf", "info", "n"]
 _GROUPS = ("cases", "controls")
+_CELLS_TRIED = 2000
+_SPELLINGS = [*MISSING_WORDS, *map(str.upper, MISSING_WORDS), "NaN"]
+_MOST_UNREADABLE = 0.2  # beyond this share, the column is the wrong one
 
 
 def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> pd.DataFrame:
@@ -42,12 +33,12 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
     if reading.dialect.missing:
         for key in cells.keys() & {"effect_allele_frequency", "n"}:
             cells[key] = cells[key].mask(cells[key] == reading.dialect.missing, "")
-    rows = {key: numbers(cells[key], path, notes) for key in _NUMBERS if key in cells}
+    rows = {key: _numbers(cells[key], path, notes) for key in _NUMBERS if key in cells}
     rows |= _from_cases_and_controls(cells, path, notes) | _z_of_p(cells, path, notes)
     if "variant" in cells:
         name, fallback = cells["variant"], text[reading.columns["variant"][-1]]
-        if (lacking := is_missing(name)).any():
-            name = name.mask(lacking, fallback.mask(is_missing(fallback), ""))
+        if (lacking := _is_missing(name)).any():
+            name = name.mask(lacking, fallback.mask(_is_missing(fallback), ""))
         rows["variant"] = _restored(name)
     if "place" in cells:
         place = cells["place"].str.extract(PLACE).fillna("")
@@ -71,9 +62,9 @@ def _z_of_p(cells: dict[str, pd.Series], path: Path, notes: Notes) -> dict[str, 
     """Logarithms come first, since they do not underflow. Some programs leave out their sign."""
     bases = {"neg_log_10_p_value": 1, "ln_p_value": np.log(10), "log_p_value": 1}
     key = next((key for key in bases if key in cells), None)
-    z = z_of(np.abs(numbers(cells[key], path, notes)) / bases[key]) if key else None
+    z = z_of(np.abs(_numbers(cells[key], path, notes)) / bases[key]) if key else None
     if "p_value" in cells:
-        from_p = z_of(neg_log_10_p(cells["p_value"], path, notes))
+        from_p = z_of(_neg_log_10_p(cells["p_value"], path, notes))
         z = from_p if z is None else np.where(np.isnan(z), from_p, z)
     return {} if z is None else {"z_of_p": z}
 
@@ -93,7 +84,7 @@ def _from_cases_and_controls(
     if total is not None and "n" not in cells:
         columns["n"] = total
     if len(by_group) == 2 and "effect_allele_frequency" not in cells:
-        cases, controls = (numbers(column, path, notes) for column in by_group)
+        cases, controls = (_numbers(column, path, notes) for column in by_group)
         with np.errstate(invalid="ignore"):  # with no counts, the controls stand for everyone
             share = 0 if total is None else np.nan_to_num(sizes["cases"] / total)
         columns["effect_allele_frequency"] = controls + share * np.nan_to_num(cases - controls)
@@ -103,16 +94,16 @@ def _from_cases_and_controls(
 def _counts(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
     """The correction needs no counts, so a column such as one of lists must not stop it."""
     try:
-        return numbers(text, path, notes)
+        return _numbers(text, path, notes)
     except InputError:
         example = text[~text.str.fullmatch(r"[0-9]*")].iloc[0]
-        warn_of_unreadable(path, text.name, repr(example[:60]), notes)
-        return numbers(text.where(text.str.fullmatch("[0-9]+"), ""), path, notes)
+        _warn_of_unreadable(path, text.name, repr(example[:60]), notes)
+        return _numbers(text.where(text.str.fullmatch("[0-9]+"), ""), path, notes)
 
 
 def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes) -> np.ndarray:
     """Return -1 for a variant that is unplaced."""
-    values = numbers(text, path, notes)
+    values = _numbers(text, path, notes)
     if (bad := ~np.isnan(values) & ~((values == values.round()) & (np.abs(values) < 1e15))).any():
         line = text.index[bad.argmax()]
         raise InputError(
@@ -120,7 +111,7 @@ def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes)
             f"pairs. Correct it, or name the right column with {column_option()} "
             "base_pair_location=NAME."
         )
-    return np.where(np.isnan(values) | is_missing(chromosome), -1, values).astype(np.int64)
+    return np.where(np.isnan(values) | _is_missing(chromosome), -1, values).astype(np.int64)
 
 
 def _alleles(cells: dict[str, pd.Series], reading: Reading) -> dict[str, pd.Series]:
@@ -147,28 +138,90 @@ def _upper_case_bases(text: pd.Series) -> pd.Series:
     return text.mask(text.str.fullmatch("[acgt]+"), text.str.upper())
 
 
-def settle_effects(table: SpilledTable) -> tuple[str, str | None]:
+def derive_effects(table: SpilledTable) -> tuple[str, str | None]:
     """Set beta and its standard error. Return the columns that each came from."""
-    sources = {key: key for key in _NUMBERS[:4]} | {"p_value": "z_of_p"}
+    sources = {key: key for key in _ESTIMATES} | {"p_value": "z_of_p"}
     # Some layouts have every column, and leave those that do not apply empty.
     present = {key: column for key, column in sources.items() if table.has_values(column)}
     effect = next((key for key in ("beta", "odds_ratio", "z") if key in present), "beta")
-    spreads = ["standard_error"] if effect == "z" else ["standard_error", "z", "p_value"]
-    spread = next((key for key in spreads if key in present), None)
+    se_sources = ["standard_error"] if effect == "z" else ["standard_error", "z", "p_value"]
+    se_source = next((key for key in se_sources if key in present), None)
 
-    def settle(piece: pd.DataFrame) -> dict[str, np.ndarray]:
+    def derive(piece: pd.DataFrame) -> dict[str, np.ndarray]:
         values = {key: piece[column].to_numpy() for key, column in present.items()}
         absent = np.full(len(piece), np.nan)
         beta, se = values.get(effect, absent), values.get("standard_error", absent)
         with np.errstate(divide="ignore", invalid="ignore"):
             if effect == "z":
-                se = se if spread else np.ones(len(piece))
+                se = se if se_source else np.ones(len(piece))
                 return {"beta": beta * se, "standard_error": se}
             beta = np.log(beta) if effect == "odds_ratio" else beta
-            se = np.abs(beta / values[spread]) if spread in ("z", "p_value") else se
+            se = np.abs(beta / values[se_source]) if se_source in ("z", "p_value") else se
         return {"beta": beta, "standard_error": se}
 
     if not {"beta", "standard_error"} <= present.keys():
-        table.assign(settle, *present.values())
+        table.assign(derive, *present.values())
     table.remove("odds_ratio")
-    return effect, spread
+    return effect, se_source
+
+
+def _is_missing(text: pd.Series) -> np.ndarray:
+    return text.isin(_SPELLINGS).to_numpy(bool)
+
+
+def _numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
+    """What is not a number becomes NaN, with a warning."""
+    with suppress(pa.ArrowInvalid):
+        _cast(text[:_CELLS_TRIED])  # a cast that fails is slow
+        return _cast(text)
+    missing = _is_missing(text)
+    try:
+        return _cast(text.mask(missing))
+    except pa.ArrowInvalid:
+        column = Column(path, str(text.name), text.to_numpy(object), text.index.to_numpy())
+    plain = with_decimal_points(text.str.replace("\u2212", "-"), column)
+    values = pd.to_numeric(plain.astype(object), errors="coerce").to_numpy(float, copy=True)
+    unreadable = np.isnan(values) & ~missing
+    first = int(unreadable.argmax())
+    if unreadable.sum() > max(_MOST_UNREADABLE * len(text), 1):
+        raise column.refuse(
+            first,
+            "is not a number, nor are many others. Correct them, or name the right column with "
+            f"{column_option()}.",
+        )
+    if unreadable.any():
+        example = f"{column.cells[first][:60]!r} in line {column.lines[first]}"
+        _warn_of_unreadable(path, text.name, example, notes)
+    return values
+
+
+def _warn_of_unreadable(path: Path, column: str, example: str, notes: Notes) -> None:
+    notes.warn(
+        f"{path}, column {column!r}: cells that are not numbers are read as missing, such as "
+        f"{example}.",
+        kind=f"unreadable {path} {column}",
+    )
+
+
+def _cast(text: pd.Series) -> np.ndarray:
+    return np.array(pc.cast(pa.array(text), pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _neg_log_10_p(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
+    """A p below the smallest double is read from its exponent. A p printed as 0 gives infinity."""
+    p = _numbers(text, path, notes)
+    if (impossible := (p < 0) | (p > 1.001)).any():
+        line = text.index[impossible.argmax()]
+        raise InputError(
+            f"{path}, line {line}, column {text.name!r}: {text[line]!r} is not a p-value. If the "
+            f"column holds logarithms, pass {column_option()} neg_log_10_p_value={text.name}."
+        )
+    with np.errstate(divide="ignore"):
+        result = -np.log10(p)
+        if (tiny := p < 1e-300).any():
+            parts = (
+                text[tiny].str.replace(",", ".").str.extract(r"(?i)([0-9.]+)(?:e([+-]?[0-9]+))?")
+            )
+            mantissa, exponent = parts.fillna("0").to_numpy(object).astype(float).T
+            result[tiny] = -np.log10(mantissa) - exponent
+    return np.maximum(result, 0)

@@ -21,7 +21,7 @@ def place_and_name(table: SpilledTable, path: Path, notes: Notes) -> None:
         if not all(piece.variant.str.match(PLACE).all() for piece in table.pieces("variant")):
             return
         notes.remark(f"{path}: positions are taken from the variants' names.")
-        table.assign(_places_in_names, "variant")
+        table.assign(_positions_in_names, "variant")
     given = {name for part in table.pieces("chromosome") for name in part.chromosome.cat.categories}
     names = canonical_names(given)
     ordered = pd.CategoricalDtype(sorted(set(names.values()), key=natural_order))
@@ -34,10 +34,10 @@ def place_and_name(table: SpilledTable, path: Path, notes: Notes) -> None:
     table.assign(respell, "chromosome")
     blank_by_piece = ((part.variant == "").any() for part in table.pieces("variant"))
     if "variant" not in table or any(blank_by_piece):
-        table.assign(_names_from_places, "chromosome", "position", *_NAMES)
+        table.assign(_names_from_positions, "chromosome", "position", *_NAMES)
 
 
-def _places_in_names(piece: pd.DataFrame) -> dict[str, pd.Series]:
+def _positions_in_names(piece: pd.DataFrame) -> dict[str, pd.Series]:
     place = piece.variant.astype("large_string[pyarrow]").str.extract(PLACE)
     return {
         "chromosome": place.chromosome.astype(TEXT).astype("category"),
@@ -45,7 +45,7 @@ def _places_in_names(piece: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
-def _names_from_places(piece: pd.DataFrame) -> dict[str, pd.Series]:
+def _names_from_positions(piece: pd.DataFrame) -> dict[str, pd.Series]:
     given = piece.variant if "variant" in piece else pd.Series("", piece.index, TEXT)
     nameless = (given == "").to_numpy(bool)
     keys = [key for key in ("position", "other_allele", "effect_allele") if key in piece]
