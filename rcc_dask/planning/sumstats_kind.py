@@ -20,8 +20,8 @@ from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import FREQUENCIES, require_down_to
+from rcc_dask.inputs.sumstats.matching import Panel, align
 from rcc_dask.inputs.sumstats.p_values import sizes_of_z
-from rcc_dask.inputs.sumstats.panel import Panel, align
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.ld.strong_leads import MANY_PEOPLE
@@ -46,7 +46,7 @@ from rcc_dask.planning.study_kind import (
     archived,
 )
 from rcc_dask.workdir.layout import Layout, trait_folders
-from rcc_dask.workdir.saved_table import TABLE, SavedTable, save_table
+from rcc_dask.workdir.saved_table import TABLE, load_table, save_table
 from rcc_dask.workdir.work_files import WorkFile
 
 _CHUNK = 2**16
@@ -189,7 +189,7 @@ class Sumstats(StudyKind):
     def _read(self, saved: WorkFile) -> tuple[Pieces, dict[str, Any]]:
         """Return the rows, and the metadata from parsing them."""
         if saved.is_whole():
-            return (earlier := SavedTable(saved)), earlier.found
+            return load_table(saved)
         notes, scratch = Notes(), Layout(Path(str(self.options.out))).scratch
         summary = read_summary(
             *self._file_request, notes, partial(list_methods, self), scratch=scratch

@@ -29,7 +29,7 @@ from rcc_dask.studies.summary import SummaryStudy
 from rcc_dask.studies.variants import Variants
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.saved_plan import BLOCKS, COHORT, NEIGHBOURHOODS, SELECTION, Plan
-from rcc_dask.workdir.saved_table import TABLE, SavedTable
+from rcc_dask.workdir.saved_table import TABLE, load_table
 from rcc_dask.workdir.work_files import WorkFile
 
 _USUALLY_OUTSIDE = 0.05  # the share of variants in no block of --blocks ld
@@ -77,7 +77,7 @@ class _StoredVariants(_PlannedVariants):
 class _FileVariants(_PlannedVariants):
     def __init__(self, plan: Plan, trait: str) -> None:
         super().__init__(plan, trait)
-        self._table = SavedTable(self._file(TABLE))
+        self._table = load_table(self._file(TABLE))[0]
         self.columns = self._table.columns
 
     def describe(self, rows: np.ndarray, *columns: str) -> pd.DataFrame:

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError
+from rcc_dask.inputs.pieces import SpilledTable, SpillFile
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.source import VariantTable
-from rcc_dask.inputs.spill_file import SpillFile
 from rcc_dask.limits import require_within
 from rcc_dask.models.carriers import Carriers
 
@@ -20,7 +19,7 @@ SITE_COLUMNS = ["chromosome", "variant", "position", "other_allele", "effect_all
 Site = tuple[str, str, int, str, str]  # those columns, with commas between alternate alleles
 Variants = np.ndarray | Carriers  # rows of packed calls, or dosages
 
-SITES_IN_PIECE = 200_000
+_SITES_IN_PIECE = 200_000
 _VALUES_PER_BATCH = 2**20  # small enough to stay in the processor's cache
 
 
@@ -43,54 +42,47 @@ class GenotypeFile:
         return max(_VALUES_PER_BATCH // self.n_samples, 1)
 
 
-class Listing(NamedTuple):
-    file: GenotypeFile
-    samples: Samples
-    sites: VariantTable
-
-
 def site_pieces(sites: Iterable[Site]) -> Iterator[pd.DataFrame]:
     """Gather sites in batches, since Python strings take ten times the memory."""
     dtypes = dict.fromkeys(SITE_COLUMNS, "string[pyarrow]") | {"position": "int64"}
     remaining = iter(sites)
-    while batch := list(islice(remaining, SITES_IN_PIECE)):
+    while batch := list(islice(remaining, _SITES_IN_PIECE)):
         yield pd.DataFrame(batch, columns=SITE_COLUMNS).astype(dtypes)
 
 
-def spill_sites(pieces: Iterable[pd.DataFrame], path: Path, spill: SpillFile) -> VariantTable:
-    """Spill each column separately, so that variant ids are loaded only where needed."""
-    sizes, loaders = [], []
-    for piece in pieces:
-        columns = piece.astype({"chromosome": "category"}).items()
-        loaders.append({key: spill.put(column.array) for key, column in columns})
-        sizes.append(len(piece))
-        require_within(sum(sizes), "variants", path, "Filter them first.")
-    if not sizes:
-        raise InputError(f"{path} holds no variants. Check that it is whole.")
+class Sites(SpilledTable):
+    """A file's sites, with the columns `SITE_COLUMNS`."""
 
-    def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
-        return pd.DataFrame({key: loaders[piece][key]() for key in keys}, copy=False)
+    def __init__(self, pieces: Iterable[pd.DataFrame], path: Path, spill: SpillFile) -> None:
+        super().__init__(spill)
+        self._path = path
+        for piece in pieces:
+            self.append(piece.astype({"chromosome": "category"}))
+            require_within(len(self), "variants", path, "Filter them first.")
+        if not len(self):
+            raise InputError(f"{path} holds no variants. Check that it is whole.")
 
-    return VariantTable(SITE_COLUMNS, sizes, fetch)
+    def count_alternates(self) -> np.ndarray:
+        counts = self.each(
+            lambda piece: piece.effect_allele.str.count(",").to_numpy(np.int32) + 1, "effect_allele"
+        )
+        most = int(counts.argmax())
+        where = f"{self._path}, variant {self.names_at(np.array([most]))[0]!r}"
+        require_within(counts[most] + 1, "alleles at one site", where, "Remove or split that site.")
+        return counts.astype(np.uint8)
 
+    def names_at(self, rows: np.ndarray) -> list[str]:
+        """Return the names of the first few, for a message."""
+        return list(self.take(rows[:4], "variant").variant)
 
-def count_alternates(sites: VariantTable, path: Path) -> np.ndarray:
-    counts = sites.each(
-        lambda piece: piece.effect_allele.str.count(",").to_numpy(np.int32) + 1, "effect_allele"
-    )
-    most = int(counts.argmax())
-    where = f"{path}, variant {names_at(sites, np.array([most]))[0]!r}"
-    require_within(counts[most] + 1, "alleles at one site", where, "Remove or split that site.")
-    return counts.astype(np.uint8)
-
-
-def names_at(sites: VariantTable, rows: np.ndarray) -> list[str]:
-    """Return the names of the first few, for a message."""
-    return list(sites.take(rows[:4], "variant").variant)
+    def chromosomes(self) -> set[str]:
+        return {name for part in self.pieces("chromosome") for name in part.chromosome.unique()}
 
 
-def chromosomes_of(sites: VariantTable) -> set[str]:
-    return {name for part in sites.pieces("chromosome") for name in part.chromosome.cat.categories}
+class Listing(NamedTuple):
+    file: GenotypeFile
+    samples: Samples
+    sites: Sites
 
 
 def damaged(path: Path, cause: object, place: str = "") -> InputError:
