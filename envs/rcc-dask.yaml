@@ -24,7 +24,7 @@ dependencies:
   - xarray >=2025.7
   - zarr >=3.1.6,<4
   - pip:
-      - bgen>=1.10
-      - cyvcf2>=0.33
+      - bgen>=1.10,<1.11
+      - cyvcf2>=0.33,<0.36
       - filelock>=4.7
       - pgenlib>=0.94

@@ -14,14 +14,14 @@ MapOver = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 _ROWS_AT_ONCE = 1 << 18
 
 
-def runs(items: S, size: int) -> list[S]:
+def batched(items: S, size: int) -> list[S]:
     """Split a range, list or array into batches of at most `size`."""
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def slices(count: int) -> list[slice]:
     """Split rows into batches large enough to amortise a NumPy call, with small temporaries."""
-    return [slice(rows.start, rows.stop) for rows in runs(range(count), _ROWS_AT_ONCE)]
+    return [slice(rows.start, rows.stop) for rows in batched(range(count), _ROWS_AT_ONCE)]
 
 
 def pieces(values: np.ndarray) -> Iterator[np.ndarray]:
@@ -34,13 +34,13 @@ def spread_over(items: np.ndarray, most: int) -> np.ndarray:
     return items[np.arange(count) * len(items) // count]
 
 
-def runs_of_equals(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def run_lengths_of(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return where each run of equal values starts, and its length."""
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
     return starts, np.diff(starts, append=len(values))
 
 
-def as_run(rows: np.ndarray) -> np.ndarray | slice:
+def as_slice(rows: np.ndarray) -> np.ndarray | slice:
     """Return a slice for ascending rows that have no gap, which avoids a copy."""
     return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
 
@@ -64,7 +64,7 @@ def _rebuilt(record: R, field: Callable[[str], np.ndarray]) -> R:
     return type(record)(**{k: None if v is None else field(k) for k, v in vars(record).items()})
 
 
-def content(*records: Any) -> str:
+def content_hash(*records: Any) -> str:
     """Hash arrays, plain values, and dataclasses or dicts of them."""
     digest = hashlib.sha256()
     for record in records:

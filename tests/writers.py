@@ -13,7 +13,7 @@ import plain
 from rcc_dask.inputs.genotypes.cohort import open_cohort
 from rcc_dask.inputs.genotypes.formats import fileset
 from rcc_dask.notes import Notes
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.store import variant_records
 
 VCF_HEADER = """##fileformat=VCFv4.2
@@ -119,7 +119,7 @@ def read(paths, chunk_size=7, tasks=2, notes=None):
     """Return the cohort, and its genotypes as read in several separate passes."""
     cohort = open_cohort([fileset(path) for path in paths], notes or Notes())
     count, n_people = len(cohort.variants), len(cohort.samples)
-    passes = runs(range(count), chunk_size * -(-count // (chunk_size * tasks)))
+    passes = batched(range(count), chunk_size * -(-count // (chunk_size * tasks)))
     batches = [batch for some in passes for batch in cohort.rows.read(some, paths[0].parent)]
     stored = [record for batch in batches for record in variant_records.encode(batch, n_people)]
     return cohort, np.array([plain.read_record(bytes(record), n_people) for record in stored])

@@ -22,7 +22,7 @@ def with_diagnostics(table: pd.DataFrame, corrector: Corrector, level: float) ->
         errors = corrector.monte_carlo_errors(level)
         columns = dict(zip(["lower_mc_error", "upper_mc_error"], errors, strict=True))
     if corrector.ranked and blocks is not None:
-        sizes = corrector.observed.by_variant(corrector.observed.size_of_z)
+        sizes = corrector.observed.by_variant(corrector.observed.abs_z)
         columns |= stability(corrector.ranked, leads, blocks, sizes, level)
     return table.assign(**columns)
 

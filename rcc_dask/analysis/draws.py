@@ -120,7 +120,7 @@ class Draws:
                 ChunkReplicates(lambda _: [batch(replicates)])
             )
 
-        return join_replicates(run_tasks(each(find, records.runs(self.replicates, at_once))))
+        return join_replicates(run_tasks(each(find, records.batched(self.replicates, at_once))))
 
     def _leads(self, prepared: Prepared, batch: Batch) -> dict[Ranking, Leads]:
         method, requested, blocks = (

@@ -50,7 +50,7 @@ def self_check(corrector: Corrector) -> pd.DataFrame:
     estimator = (
         _by_posterior(corrector, observed)
         if method.posterior
-        else partial(_afresh, corrector, noise[:, _DRAWS:])
+        else partial(_by_rerunning, corrector, noise[:, _DRAWS:])
     )
     se, block, judged = observed.standard_error, observed.partition.block, []
     if corrector.prepared.choice.method == "calibrated":
@@ -94,7 +94,7 @@ def _noise(observed: Observed, count: int, seed: int) -> np.ndarray:
     # All the variants share the weights, so a chance excess in their norm would not average out.
     weights = (weights / np.sqrt(np.mean(weights**2, axis=0))).astype(np.float32)
     noise = np.empty((len(variants), count), np.float16)
-    for rows in records.runs(np.arange(len(variants)), 8 * TILE):
+    for rows in records.batched(np.arange(len(variants)), 8 * TILE):
         vectors = observed.correlation.unit_vectors(rows)
         shared = np.sqrt(observed.information[rows, None]) * vectors.any(axis=1, keepdims=True)
         independent = independent_noise(variants[rows], range(count), seed, Stream.SELF_CHECK)
@@ -117,7 +117,7 @@ def _by_posterior(corrector: Corrector, observed: Observed) -> Estimator:
     return estimate
 
 
-def _afresh(
+def _by_rerunning(
     corrector: Corrector, noise: np.ndarray, noisier: Observed, draw: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Run the method from its start. A resample's estimate is taken as linear in its noise."""
@@ -150,7 +150,8 @@ def _afresh(
 
     def batches(everything: bool) -> Iterator[Batch]:
         return map(
-            batch, records.runs(np.arange(len(noise)) if everything else np.sort(leads), 64 * TILE)
+            batch,
+            records.batched(np.arange(len(noise)) if everything else np.sort(leads), 64 * TILE),
         )
 
     [rerun] = draws.correctors(draws.find(ChunkReplicates(batches)), noisier)

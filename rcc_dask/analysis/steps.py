@@ -48,7 +48,7 @@ def analyse(
     on_selection: Callable[[str], None] = lambda evidence: None,
 ) -> Resampled:
     """`results.correct` turns what this returns into tables, at any level."""
-    chunks = records.runs(range(len(study.variants.selection.status)), chunk_size)
+    chunks = records.batched(range(len(study.variants.selection.status)), chunk_size)
     fit = fit_all(study, chunks, methods, settings.seed)
     draws, examination = prepare(study, fit, methods, settings, inflation, on_selection)
     return reduce(study, fit, draws, examination, resample_all(study, chunks, fit, draws))

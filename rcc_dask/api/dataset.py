@@ -26,7 +26,7 @@ from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.table import MODELS
 from rcc_dask.notes import Notes
 from rcc_dask.options import means_by_ld
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.store.format import (
     CALLS,
     DOSAGES,
@@ -163,7 +163,7 @@ def from_dataset(
         labels = _variable(dataset, str(blocks), "variants").values
         chosen = arguments.labelled_blocks(labels, variants.variant.to_numpy())
     elif means_by_ld(spec) and "position" in variants:
-        chunks = runs(range(len(variants)), size)
+        chunks = batched(range(len(variants)), size)
         chosen = in_regions(
             ld_regions(read, chunks, variants, subsampled_among(id_order)), variants
         )

@@ -71,7 +71,7 @@ def analyse_vectors(
             f"{unusable.sum():,} estimates are left out, for lack of a finite value and a positive "
             f"standard error: {examples(names[unusable], 5)}."
         )
-    if has_standard_errors and (evidence := evidence_of_a_cut(observed.size_of_z)):
+    if has_standard_errors and (evidence := evidence_of_a_cut(observed.abs_z)):
         warn_of_selection(prepared.choice.method, notes, evidence)
     correctors = draws.correctors(draws.find_in_vectors(batch, at_once), observed)
     left_out = {"features_unusable": int(unusable.sum())}

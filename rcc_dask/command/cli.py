@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from rcc_dask import __version__
 from rcc_dask.command.exports import FORMATS
 from rcc_dask.errors import DISK_FULL, InputError, RunError, did_you_mean, is_disk_full
-from rcc_dask.execution.process import collect_seldom
+from rcc_dask.execution.process import relax_garbage_collection
 from rcc_dask.options import Config, declarations, flag, read_config, read_record, resolve, types_of
 
 
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     split = arguments.index("--") if "--" in arguments else len(arguments)
     if argv is None:  # the process is ours
-        collect_seldom()
+        relax_garbage_collection()
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would spin during the imports
     try:
         _do(*_parse(arguments[:split]), arguments[split + 1 :])

@@ -9,7 +9,7 @@ import threading
 import time
 
 from rcc_dask.command.snakemake_internals import run_snakemake
-from rcc_dask.execution.process import collect_seldom
+from rcc_dask.execution.process import relax_garbage_collection
 
 SECONDS_TO_STOP = 30  # for Snakemake to cancel its cluster jobs
 
@@ -23,7 +23,7 @@ def _stop_with_the_command(pipe: int) -> None:
 
 
 if __name__ == "__main__":
-    collect_seldom()
+    relax_garbage_collection()
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & would have it ignored
     threading.Thread(target=_stop_with_the_command, args=[os.dup(0)], daemon=True).start()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

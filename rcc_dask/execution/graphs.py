@@ -14,7 +14,7 @@ from dask.callbacks import Callback
 from dask.delayed import Delayed
 from threadpoolctl import threadpool_limits
 
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 T = TypeVar("T")
 Progress = Callable[[int, int], None]
@@ -40,7 +40,7 @@ def run_tasks(
     graph: dict[Any, Any] = {(task_name, i): (task,) for i, task in enumerate(tasks)}
     keys = list(graph)
     while combine and len(keys) > 1:
-        groups = runs(keys, _FAN_IN)
+        groups = batched(keys, _FAN_IN)
         keys = [(combine_name, len(graph) + i) for i in range(len(groups))]
         graph |= {key: (combine, group) for key, group in zip(keys, groups, strict=True)}
 

@@ -7,7 +7,7 @@ import os
 import sys
 
 
-def collect_seldom() -> None:
+def relax_garbage_collection() -> None:
     """Python's cyclic garbage collector would slow the imports and the reading of tables."""
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)  # skips a needless collection at exit

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.chromosomes import canonical_names, outnumber_humans
+from rcc_dask.inputs.chromosomes import canonical_names, has_nonhuman_chromosomes
 from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.named_rows import composed, rows_named
 from rcc_dask.inputs.pieces import Pieces
@@ -136,7 +136,7 @@ def _on_x(variants: pd.DataFrame, with_blocks: set[str]) -> pd.DataFrame:
     """PLINK gives the pseudoautosomal regions positions on X, but the name 25, XY, PAR1 or PAR2."""
     x = next((name for name in ("X", "23") if name in with_blocks), None)
     present = set(variants.chromosome.unique())
-    is_human = not outnumber_humans(present | with_blocks)
+    is_human = not has_nonhuman_chromosomes(present | with_blocks)
     if not (x and is_human and (others := (present - with_blocks) & {"X", "23", "25"})):
         return variants
     names = variants.chromosome.astype(object)

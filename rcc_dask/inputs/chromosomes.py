@@ -23,12 +23,12 @@ def canonical_names(names: Iterable[str], context: Iterable[str] = ()) -> dict[s
     """
     plain = {name: _plain(name) for name in names}
     seen = {*plain.values(), *map(_plain, context)}
-    if outnumber_humans(seen) or {"X", "23"} <= {*plain.values()}:
+    if has_nonhuman_chromosomes(seen) or {"X", "23"} <= {*plain.values()}:
         return plain
     return {name: _HUMAN_SEX_CHROMOSOMES.get(short, short) for name, short in plain.items()}
 
 
-def outnumber_humans(names: Iterable[str]) -> bool:
+def has_nonhuman_chromosomes(names: Iterable[str]) -> bool:
     """PLINK's codes for a human go up to 26."""
     return any(name.isdecimal() and int(name) > 26 for name in names)
 

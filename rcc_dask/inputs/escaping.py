@@ -9,14 +9,14 @@ import pyarrow.compute as pc
 _FORMULA = r"""'*[\s"]*(?:[=@]|[-+].*[^0-9.])"""
 
 
-def defused(text: pa.Array) -> pa.Array:
+def escape_formulas(text: pa.Array) -> pa.Array:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not _may_hold(text, b"=@+-"):
         return text
     return pc.replace_substring_regex(text, f"^{_FORMULA}", r"'\0")
 
 
-def restored(text: pa.Array) -> pa.Array:
+def unescape_formulas(text: pa.Array) -> pa.Array:
     """Undo `defused`."""
     if not _may_hold(text, b"'"):
         return text
@@ -27,7 +27,7 @@ def escaped(text: pa.Array) -> pa.Array:
     """Return cells for a tab-separated line: defused, on one line, and quoted as in CSV."""
     if _may_hold(text, b"\t\r\n"):
         text = pc.replace_substring_regex(text, r"[\t\r\n]", " ")
-    text = defused(text)
+    text = escape_formulas(text)
     if not _may_hold(text, b'"'):
         return text
     return pc.replace_substring_regex(pc.replace_substring(text, '"', '""'), '^.*".*$', r'"\0"')
@@ -39,7 +39,7 @@ def unescaped(cells: pa.Array) -> pa.Array:
         is_quoted = pc.match_substring_regex(cells, '^"[^"]*(""[^"]*)+"$')
         unquoted = pc.replace_substring(pc.utf8_slice_codeunits(cells, 1, -1), '""', '"')
         cells = pc.if_else(is_quoted, unquoted, cells)
-    return restored(cells)
+    return unescape_formulas(cells)
 
 
 def bytes_of(text: pa.Array) -> bytes:

@@ -24,7 +24,7 @@ _TOTAL = re.compile("(?i)total|sum|mean|average|__alignment_not_unique|N_unmappe
 class FeatureRows:
     values: np.ndarray  # features by samples
     kind = "features"
-    locked_nanoseconds = 0
+    gil_nanoseconds = 0
 
     @property
     def large_files(self) -> dict[Path, int]:

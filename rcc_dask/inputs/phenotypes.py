@@ -14,7 +14,7 @@ from rcc_dask.inputs.samples import Samples, join
 from rcc_dask.inputs.values import parse
 from rcc_dask.limits import require_within
 from rcc_dask.models.terms import Values
-from rcc_dask.models.trait_kinds import doubt_about_codes
+from rcc_dask.models.trait_kinds import warning_about_codes
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 
@@ -97,7 +97,7 @@ def read_columns(
         if (
             is_covariate
             and values.levels is None
-            and (warning := doubt_about_codes(values.numbers))
+            and (warning := warning_about_codes(values.numbers))
         ):
             notes.warn(f"{where}: {warning}")
         _warn_of_similar_levels(where, values.levels or [], column_notes)

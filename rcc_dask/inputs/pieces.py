@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 T = TypeVar("T")
 Loader = Callable[[], pa.Array]
@@ -187,7 +187,7 @@ class SpilledTable(Pieces):
 
     def in_order(self, order: np.ndarray) -> "SpilledTable":
         other = SpilledTable(self._spill.empty_like())
-        for batch in runs(order, _SORTED_AT_ONCE):
+        for batch in batched(order, _SORTED_AT_ONCE):
             rows = self.take(batch, *self.columns)
             for start in range(0, len(rows), _ROWS_IN_PIECE):
                 other.append(rows.iloc[start : start + _ROWS_IN_PIECE])

@@ -24,7 +24,7 @@ class Rows(Protocol):
         """Files whose checksum waits for the import, with the first variant of each."""
 
     @property
-    def locked_nanoseconds(self) -> float:
+    def gil_nanoseconds(self) -> float:
         """About how long reading a value holds the GIL."""
 
     def read(self, variants: range, scratch: Path) -> Iterator[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 LEAST_R2 = 0.1
 # Among thousands of pairs, chance gives a high r² if the people, or the carriers, are few.
@@ -79,7 +79,7 @@ def linked_leads(ld: LeadsLd, chromosomes: np.ndarray) -> tuple[np.ndarray, np.n
     for chromosome in np.unique(chromosomes):
         leads = np.flatnonzero(chromosomes == chromosome)
         vectors = ld.unit_vectors(leads)
-        for rows in runs(np.arange(len(leads)), _AT_ONCE):
+        for rows in batched(np.arange(len(leads)), _AT_ONCE):
             r2 = (vectors[rows] @ vectors.T) ** 2
             shared = r2 * np.outer(alleles[leads[rows]], alleles[leads]) >= _FEWEST_ALLELES**2
             r2 *= shared & (r2 >= least) & (np.arange(len(leads)) < rows[:, None])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.ld.between_leads import LEAST_R2, LeadsLd, Pairs
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 USUAL_R2 = 0.01
 WITH_LD = 10_000_000  # base pairs
@@ -43,7 +43,7 @@ class Clumping:
         for rows in table.groupby("chromosome", observed=True).indices.values():
             above = rows[:0]
             for index, ld in enumerate(list(measures) or [None]):
-                for leads in runs(rows[tier[rows] == index], _AT_ONCE):
+                for leads in batched(rows[tier[rows] == index], _AT_ONCE):
                     above = np.append(above[echo_of[above] < 0], leads)
                     distance = np.abs(position[leads, None] - position[above])
                     pairs = None if ld is None else ld.pairs(leads, above)

@@ -9,7 +9,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.call_products import Weights
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.kernels.call_values import values_of_calls
-from rcc_dask.records import runs, spread_over
+from rcc_dask.records import batched, spread_over
 
 _MOST_PARTNERS = 512  # variants with which each is compared; more cost time and add little
 _MOST_AT_ONCE = 4096
@@ -59,7 +59,7 @@ class Correlation:
     def _excess_relationship(self, members: np.ndarray) -> np.ndarray:
         """Return the LD-weighted relationship matrix, less what unrelated people would have."""
         vectors = self.unit_vectors(members)
-        for neighbours in runs(vectors, _NEIGHBOURS):  # or one inversion could dominate
+        for neighbours in batched(vectors, _NEIGHBOURS):  # or one inversion could dominate
             ld_scores = np.square(neighbours @ neighbours.T).sum(axis=1, keepdims=True)
             neighbours /= np.sqrt(np.maximum(ld_scores, 1))
         relationship = vectors.T @ vectors
@@ -97,14 +97,14 @@ class Correlation:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return normal noise with these correlations, and 0 for a variant that has none."""
         weights = rng.normal(size=self._n_people)
-        batches = runs(np.arange(len(self._rows)), _MOST_AT_ONCE)
+        batches = batched(np.arange(len(self._rows)), _MOST_AT_ONCE)
         return np.concatenate([self.unit_vectors(batch) @ weights for batch in batches])
 
     def _mean_r2(self, members: np.ndarray, partners: np.ndarray) -> np.ndarray:
         """Average each member's r² with the partners other than itself, less that due to chance."""
         partner_vectors = self.unit_vectors(partners)
         means = []
-        for batch in runs(members, _MOST_AT_ONCE):
+        for batch in batched(members, _MOST_AT_ONCE):
             if len(batch) == len(members) == len(partners):
                 vectors = partner_vectors
             else:

@@ -11,9 +11,9 @@ from scipy import linalg
 from rcc_dask.models.chunks import TILE, Chunk, UnitRows, joined
 from rcc_dask.models.design import Population
 from rcc_dask.models.kernels.mixing import rotate
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.resampling.streams import Stream, generator
-from rcc_dask.resampling.units import DEFAULT_BUCKETS, deal
+from rcc_dask.resampling.units import DEFAULT_BUCKETS, assign_units
 
 _BUCKETS = DEFAULT_BUCKETS  # each rotation gives as many replicates
 _SIGNS = np.array([-1, 1], np.float32)
@@ -23,7 +23,7 @@ class LdNoise:
     def __init__(self, population: Population, replicates: range, seed: int) -> None:
         self._people, self._replicates = population.people, replicates
         count = len(self._people)
-        units = deal(population.id_order, np.zeros(count, int), _BUCKETS, seed)
+        units = assign_units(population.id_order, np.zeros(count, int), _BUCKETS, seed)
         signs, ones = generator(seed, Stream.SIGNS).choice(_SIGNS, count), np.ones(count, "f4")
         members, bounds = units.members, units.bounds
         self._units = UnitRows(self._people[members], bounds, ones[:, None], signs, ones)
@@ -40,7 +40,7 @@ class LdNoise:
         """Return variants by replicates, in standard errors."""
         noise = np.empty((len(rows), len(self._replicates)), np.float32)
         first = self._replicates.start
-        for tile in runs(range(len(rows)), TILE):
+        for tile in batched(range(len(rows)), TILE):
             tile_rows = slice(tile.start, tile.stop)
             scores = self.scores(chunk.take(rows[tile_rows]))
             for start, orders, signs in self._rotations:

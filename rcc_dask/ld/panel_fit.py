@@ -3,7 +3,7 @@
 import numpy as np
 
 from rcc_dask.ld.scores import FEWEST_SAMPLED, LdSample
-from rcc_dask.records import runs_of_equals, spread_over
+from rcc_dask.records import run_lengths_of, spread_over
 
 _FAR_APART = 0.2  # in allele frequency
 _USUALLY_FAR_APART = 0.05
@@ -33,7 +33,7 @@ def ld_warnings(z: np.ndarray, in_all: np.ndarray, sample: LdSample, intercept: 
     Inflation also makes their z differ, so the variance allows for it.
     """
     # The pairs of one window are correlated, so more of them would add no evidence.
-    starts, sizes = runs_of_equals(sample.window)
+    starts, sizes = run_lengths_of(sample.window)
     windows = map(np.arange, starts, starts + sizes)
     thinned = np.concatenate([spread_over(window, FEWEST_SAMPLED) for window in windows])
     is_usable = (sample.r**2 > _TIGHT) & in_all[sample.rows] & in_all[sample.partner]

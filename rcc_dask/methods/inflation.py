@@ -72,7 +72,7 @@ class Inflation:
 def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
     if observed.is_cut:
         return Inflation()
-    median = np.median(observed.size_of_z, keepdims=True, overwrite_input=True)
+    median = np.median(observed.abs_z, keepdims=True, overwrite_input=True)
     lambda_gc = float(_as_normal(median, observed.df)[0] ** 2 / special.chdtri(1, 0.5))
     if sample is None:
         return Inflation(lambda_gc)

@@ -68,7 +68,7 @@ class Observed:
         return self.beta / self.standard_error
 
     @property
-    def size_of_z(self) -> np.ndarray:
+    def abs_z(self) -> np.ndarray:
         z = self.z
         return np.abs(z, out=z)
 

@@ -9,7 +9,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.chunks import CompiledGenotypes, Moments, Pair, UnitRows
 from rcc_dask.models.columns import Columns
 from rcc_dask.models.kernels import carrier_sums, tiles
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Carriers(CompiledGenotypes):
 
     def reorder(self, people: np.ndarray) -> "Carriers":
         """Return the same variants in the given people."""
-        row_runs = runs(np.arange(len(self)), self._VARIANTS_IN_TILE)
+        row_runs = batched(np.arange(len(self)), self._VARIANTS_IN_TILE)
         return concatenate([of_dosages(self[rows].values()[:, people])[0] for rows in row_runs])
 
     def moments(self, people: np.ndarray) -> Moments:
@@ -119,7 +119,7 @@ def of_dense_codes(codes: np.ndarray) -> Carriers:
     """List variants by people, as the first format of the store holds dosages."""
     step = np.float32(1 / packing.ONE_COPY)
     missing = packing.MISSING_DOSAGE / packing.ONE_COPY
-    return concatenate([of_dosages(run * step, missing)[0] for run in runs(codes, 16)])
+    return concatenate([of_dosages(run * step, missing)[0] for run in batched(codes, 16)])
 
 
 def concatenate(parts: Sequence[Carriers]) -> Carriers:

@@ -10,7 +10,7 @@ import numpy as np
 from rcc_dask.models import packing
 from rcc_dask.models.columns import COLUMNS, Columns, Products, aligned_zeros
 from rcc_dask.models.kernels import packed_sums, tiles
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 TILE = 256  # variants handled at once, which bounds every variants-by-replicates array
 PACKED_PART = 1024  # variants that share the making of look-up tables
@@ -126,7 +126,7 @@ class DenseValues:
         return DenseValues(self.values[:, people])
 
     def parts(self) -> Iterator[tuple[np.ndarray, "DenseValues"]]:
-        for rows in runs(np.arange(len(self.values)), TILE):
+        for rows in batched(np.arange(len(self.values)), TILE):
             yield rows, DenseValues(self.values[rows[0] : rows[-1] + 1])
 
     def moments(self, people: np.ndarray) -> Moments:
@@ -216,7 +216,7 @@ class CompiledGenotypes(ABC):
     ) -> Pair:
         precision, parts = units.basis.dtype, []
         people, bounds, *columns = units
-        for run in runs(np.arange(len(rows)), self._VARIANTS_IN_TILE):
+        for run in batched(np.arange(len(rows)), self._VARIANTS_IN_TILE):
             tile = self._tile(rows[run], mean[run])
             fit = mean[run].astype(precision), np.ascontiguousarray(coefficients[run].T, precision)
             rest = [values[run] for values in more]
@@ -246,7 +246,7 @@ class PackedCalls(CompiledGenotypes):
         return PackedCalls(self.packed[rows])
 
     def parts(self) -> Iterator[tuple[np.ndarray, "PackedCalls"]]:
-        for rows in runs(np.arange(len(self.packed)), PACKED_PART):
+        for rows in batched(np.arange(len(self.packed)), PACKED_PART):
             yield rows, PackedCalls(self.packed[rows[0] : rows[-1] + 1])
 
     def moments(self, people: np.ndarray) -> Moments:

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from rcc_dask.errors import InputError
 from rcc_dask.models.design import Design
-from rcc_dask.resampling.units import deal
+from rcc_dask.resampling.units import assign_units
 
 TOO_FEW_TO_SPLIT = "there are too few people, or cases, to split in two."
 
@@ -15,7 +15,9 @@ TOO_FEW_TO_SPLIT = "there are too few people, or cases, to split in two."
 def split_design(design: Design, seed: int) -> list[Design]:
     """Families stay whole, and groups and cases are shared evenly."""
     groups, cases = design.groups, design.model.strata()
-    units = deal(design.id_order, groups, 2 * (groups.max() + 1), seed, design.families, cases)
+    units = assign_units(
+        design.id_order, groups, 2 * (groups.max() + 1), seed, design.families, cases
+    )
     half = np.empty(len(groups), int)
     half[units.members] = np.repeat(np.arange(len(units)) % 2, np.diff(units.bounds))
     return [_among(design, np.flatnonzero(half == side)) for side in (0, 1)]

@@ -123,7 +123,7 @@ class Logistic(Model):
         columns = np.empty((design.basis.shape[1] + 1, len(design.people)))
         columns[1:] = design.covariates.T
         results = []
-        for run in records.runs(rows, _DECODED_AT_ONCE):
+        for run in records.batched(rows, _DECODED_AT_ONCE):
             centred = chunk.centred(run, fit.mean[run], design.people)
             for row, columns[0] in zip(run, centred.T, strict=True):
                 results.append(self._fit_one(columns, design, fit, row))

@@ -11,7 +11,7 @@ from rcc_dask.models.design import Design
 from rcc_dask.models.families import Relatives
 from rcc_dask.models.filters import Filters, Status, first_reason
 from rcc_dask.models.variant_sums import VariantSums, group_designs
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 NEGLIGIBLE = 1e-9  # the share of a sum of squares below which only rounding is left
 # Of each variant, given its standard errors by least squares if the model has such.
@@ -98,7 +98,7 @@ def _sqrt_design_effect(
     if relatives is None:
         return np.ones(len(mean))
     totals, scores = np.full((2, len(mean)), np.nan)
-    for rows in runs(np.flatnonzero(~np.isnan(gg)), TILE):
+    for rows in batched(np.flatnonzero(~np.isnan(gg)), TILE):
         totals[rows], scores[rows] = chunk.family_squares(
             rows, mean[rows], coefficients[rows], relatives.rows, gy[rows] / gg[rows]
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 ALL_MISSING = 0b01010101
 LOW_BITS = np.uint64(0x5555_5555_5555_5555)  # of each call in a word
@@ -61,7 +61,7 @@ def reorder(packed: np.ndarray, people: np.ndarray) -> np.ndarray:
 def _by_slices(codes_of: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
     """Pack a few rows at a time, which keeps the unpacked codes small."""
     at_once = max(64, _CODES_AT_ONCE // max(codes_of(rows[:1]).size, 1))
-    return np.concatenate([_pack_codes(codes_of(run)) for run in runs(rows, at_once)])
+    return np.concatenate([_pack_codes(codes_of(run)) for run in batched(rows, at_once)])
 
 
 def _pack_codes(codes: np.ndarray) -> np.ndarray:

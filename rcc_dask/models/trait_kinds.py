@@ -87,7 +87,7 @@ def classify_trait(
             f"control and case, {remedy}."
         )
     if requested == "auto":
-        warning = warning or doubt_about_codes(distinct, advice)
+        warning = warning or warning_about_codes(distinct, advice)
     return TraitKind(model.name, trait.numbers, None, warning)
 
 
@@ -101,7 +101,7 @@ def _codes_beside_two_groups(numbers: np.ndarray, distinct: np.ndarray) -> str:
     return "" if is_a_scale else " ".join(f"{code:g}" for code in codes)
 
 
-def doubt_about_codes(numbers: np.ndarray, advice: Advice = OF_COMMAND) -> str | None:
+def warning_about_codes(numbers: np.ndarray, advice: Advice = OF_COMMAND) -> str | None:
     """Notice a few negative whole numbers among values that are otherwise never negative."""
     codes, rest = np.unique(numbers[numbers < 0]), np.unique(numbers[numbers >= 0])
     if not 0 < len(codes) <= _MOST_CODES or (codes % 1).any() or not len(rest):

@@ -9,7 +9,7 @@ from rcc_dask.models.chunks import Decoded
 from rcc_dask.models.columns import Columns
 from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters, Status
-from rcc_dask.records import content
+from rcc_dask.records import content_hash
 
 # A trait joins a group if it lacks under this share of the group's people.
 _MOST_ABSENT = 1 / 3
@@ -111,7 +111,7 @@ def group_designs(designs: Sequence[Design]) -> list[tuple[list[int], SharedSums
         design = designs[i]
         key: object = i if maps[i] is None else id(design.population)
         if design.model.shares_sums and not design.population and len(designs) > 1:
-            key = content(design.people, design.basis)
+            key = content_hash(design.people, design.basis)
         for index, (other, people, members) in enumerate(groups):
             both = _union(people, design.people) if other == key else None
             if both is not None and len(design.people) > (1 - _MOST_ABSENT) * len(both):

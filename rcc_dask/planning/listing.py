@@ -13,7 +13,7 @@ from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.source import Rows, Source
 from rcc_dask.notes import Notes, summarise
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.store.contents import Contents
 from rcc_dask.store.format import ROWS_PER_TABLE_CHUNK
 from rcc_dask.workdir.saved_table import load_table, save_table
@@ -45,7 +45,7 @@ def list_store(path: Path, stored: Contents, *, can_rebuild: bool) -> Listed:
 
     store = Store(path, stored.key, can_rebuild=can_rebuild)
     samples = Samples(Path(stored.origin["samples_from"]), *store.samples())
-    pieces = runs(range(store.array("variant_id").shape[0]), ROWS_PER_TABLE_CHUNK)
+    pieces = batched(range(store.array("variant_id").shape[0]), ROWS_PER_TABLE_CHUNK)
 
     def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
         return store.variants(np.arange(pieces[piece].start, pieces[piece].stop), keys)[keys]

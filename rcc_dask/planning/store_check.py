@@ -18,7 +18,7 @@ from rcc_dask.planning.listing import LISTED, ROWS, Listed
 from rcc_dask.planning.option_checks import Stamps
 from rcc_dask.planning.study_kind import PlanFile, StudyKind
 from rcc_dask.store import format as store_format
-from rcc_dask.store.audit import sound_contents
+from rcc_dask.store.audit import intact_contents
 from rcc_dask.store.contents import Contents, contents
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.saved_plan import Division, StorePlan
@@ -39,7 +39,7 @@ class CheckedStore:
 
 def require_whole_store(path: Path) -> Contents:
     stored = contents(path)
-    if not stored or not stored.is_whole or stored.kind == "features":
+    if not stored or not stored.is_complete or stored.kind == "features":
         raise InputError(
             f"{path} holds no whole store of genotypes. To build or finish it, give their "
             "files with --genotypes, and this folder with --store."
@@ -59,7 +59,7 @@ def check_store(
     read_with.append(kind.layout_evidence())
     key, stored = _find_store(layout, source, read_with, checksum)
     files: dict[str, PlanFile] = {}
-    if stored and stored.is_whole:
+    if stored and stored.is_complete:
         listed = listing.list_store(layout.store, stored, can_rebuild=bool(source))
     else:
         listed, files = _list_files(kind, layout, source, read_with, checksum)
@@ -69,7 +69,7 @@ def check_store(
     in_source = sum(file["bytes"] for file in origin["inputs"].values()) / len(listed.variants)
     each = store_format.bytes_per_variant(listed.kind, len(listed.samples), in_source)
     chunk_size, parts = _divide(listed, each, stored, options)
-    reading = listed.rows.locked_nanoseconds if listed.rows else 0
+    reading = listed.rows.gil_nanoseconds if listed.rows else 0
     plan = StorePlan(key, chunk_size, parts, reading, origin, known_as, each)
     return CheckedStore(plan, listed, inputs, files, layout.store, not stored)
 
@@ -86,15 +86,15 @@ def _find_store(
     if not (stored := contents(layout.store)):
         return key, None
     # Format 1 is read, but not written. So one that lacks a part is made anew.
-    sound = sound_contents(layout.store)
-    if stored.version < store_format.FORMAT_VERSION and not (sound and sound.is_whole):
-        sound = None
+    intact = intact_contents(layout.store)
+    if stored.version < store_format.FORMAT_VERSION and not (intact and intact.is_complete):
+        intact = None
     first = bool(layout.shared_store)
     is_read_alike = stored.origin.get("read_with", _PLAINLY_READ)[first:] == read_with[first:]
     is_untouched = stored.key == digest(stored.version, *made_from)
     if is_untouched or (is_read_alike and _is_made_from(stored, source, checksum)):
-        return stored.key if sound else key, sound
-    if stored.is_whole and layout.shared_store:
+        return stored.key if intact else key, intact
+    if stored.is_complete and layout.shared_store:
         raise InputError(
             f"The store {layout.store} was built from other files, or from these before they were "
             "changed. To use it as it is, leave out --genotypes. To build it anew, delete it."
@@ -119,7 +119,7 @@ def _list_files(
     """Listing a VCF means reading all of it, so an earlier plan's listing is reused if valid."""
     made_from = fingerprint(source, read_with, installed_versions(READERS))
     saved = [WorkFile(layout.plan.parent / name, made_from) for name in (LISTED, ROWS)]
-    if all(file.is_whole() for file in saved):
+    if all(file.is_intact() for file in saved):
         listed = replace(listing.load_listed(saved[0]), rows=listing.load_pickle(saved[1]))
     else:
         notes = Notes()

@@ -21,7 +21,7 @@ from rcc_dask.models.design import Design
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.listing import Listed
-from rcc_dask.records import content
+from rcc_dask.records import content_hash
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.work_files import WorkFile
@@ -38,7 +38,7 @@ class PlanFile:
 
 
 def archived(record: Any) -> PlanFile:
-    return PlanFile(content(record), partial(archives.save, record=record))
+    return PlanFile(content_hash(record), partial(archives.save, record=record))
 
 
 @dataclass(frozen=True)

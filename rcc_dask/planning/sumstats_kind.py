@@ -21,7 +21,7 @@ from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import FREQUENCIES, require_down_to
 from rcc_dask.inputs.sumstats.matching import Panel, align
-from rcc_dask.inputs.sumstats.p_values import sizes_of_z
+from rcc_dask.inputs.sumstats.p_values import abs_z_scores
 from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.ld.strong_leads import MANY_PEOPLE
@@ -188,7 +188,7 @@ class Sumstats(StudyKind):
 
     def _read(self, saved: WorkFile) -> tuple[Pieces, dict[str, Any]]:
         """Return the rows, and the metadata from parsing them."""
-        if saved.is_whole():
+        if saved.is_intact():
             return load_table(saved)
         notes, scratch = Notes(), Layout(Path(str(self.options.out))).scratch
         summary = read_summary(
@@ -220,7 +220,7 @@ def _selection_by_lists(
         is_usable &= ~is_marked
     places = table.frame("chromosome", "position")[is_usable] if "position" in table else None
     is_kept = status[is_usable] == Status.ANALYSED
-    evidence = evidence_of_selection(sizes_of_z(table)[is_usable], is_kept, places)
+    evidence = evidence_of_selection(abs_z_scores(table)[is_usable], is_kept, places)
     return describe_selection(options, evidence)
 
 
@@ -241,7 +241,7 @@ def _check_completeness(
     source = f"{path}, after {lists}," if lists else path
     if cut:
         if methods != ["naive"] or not lists:
-            require_down_to(cutoff_for_p(options.threshold), sizes_of_z(table)[is_listed], source)
+            require_down_to(cutoff_for_p(options.threshold), abs_z_scores(table)[is_listed], source)
         notes.remark(f"{cut} The threshold methods hold if it has every variant that passes.")
     elif needs != {Needs.HITS} and is_listed.sum() < FEW_FOR_A_GWAS:
         notes.warn(too_few_variants(f"{source} has", int(is_listed.sum())))

@@ -24,7 +24,7 @@ from rcc_dask.planning.exclusions import unwanted_people
 from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import save_pickle
 from rcc_dask.planning.study_kind import PlanFile, Trait
-from rcc_dask.records import content
+from rcc_dask.records import content_hash
 from rcc_dask.studies.designs import Cohort, TraitValues, design_trait
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.layout import Layout, trait_folders
@@ -45,7 +45,7 @@ class Phenotypes:
     @cached_property
     def cohort_file(self) -> PlanFile:
         bare = replace(self.cohort)  # without what it has cached
-        values = content(replace(bare, covariates={}), *bare.covariates.values())
+        values = content_hash(replace(bare, covariates={}), *bare.covariates.values())
         # A pickle names its classes, so it is valid only for the code that wrote it.
         return PlanFile(fingerprint(values), partial(save_pickle, bare))
 
@@ -128,7 +128,8 @@ def _design(
     numbers[design.people] = kind.numbers[design.people]
     fetch = read.spill.put(values := TraitValues(kind.model, numbers, predicted))
     saved = PlanFile(
-        content(values, read.cohort_file.fingerprint), lambda file: archives.save(file, fetch())
+        content_hash(values, read.cohort_file.fingerprint),
+        lambda file: archives.save(file, fetch()),
     )
     record = {"folder": folder} | record
     return Trait(saved, record, design.residual_df, lambda: fetch().design(read.cohort))

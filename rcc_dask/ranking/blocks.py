@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rcc_dask.records import runs_of_equals, slices
+from rcc_dask.records import run_lengths_of, slices
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def with_windows(blocks: Blocks, variants: pd.DataFrame, width: int) -> Blocks:
     for rows in slices(len(pending)):  # only runs of variants in one window are kept
         window = (position[rows][pending[rows]] - 1).clip(min=0) // width
         key = numbers[rows][pending[rows]].astype(np.int64) * n_windows + window
-        starts, run_lengths = runs_of_equals(key)
+        starts, run_lengths = run_lengths_of(key)
         keys.append(key[starts])
         lengths.append(run_lengths)
     codes, windows = pd.factorize(np.concatenate(keys))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.ranking.lead_kernels import TIE_TOLERANCE, best_rows, picked, survivors
-from rcc_dask.records import runs_of_equals
+from rcc_dask.records import run_lengths_of
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def signs_of(estimates: np.ndarray, rank_by: str) -> np.ndarray:
 
 def numbered(blocks: np.ndarray) -> tuple[np.ndarray, int]:
     """Number the blocks that are present from 0, in their order, and count them."""
-    starts, lengths = runs_of_equals(blocks)
+    starts, lengths = run_lengths_of(blocks)
     present, local = np.unique(blocks[starts], return_inverse=True)
     return np.repeat(local, lengths), len(present)
 

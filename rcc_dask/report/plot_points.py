@@ -99,7 +99,7 @@ def quantiles(observed: Observed) -> np.ndarray | None:
     """Return ranks, and the −log₁₀ p at each. A file cut to its hits has no known ranks."""
     if observed.is_cut:
         return None
-    size = observed.size_of_z
+    size = observed.abs_z
     size.sort()
     ranks = np.unique(np.geomspace(1, len(size), _COLUMNS).round().astype(int))
     return np.array([ranks, neg_log_10_p(size[-ranks], observed.df)])

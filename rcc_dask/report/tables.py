@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from isal import igzip
 
 from rcc_dask.analysis.columns import INTERVAL_COLUMNS
-from rcc_dask.inputs.escaping import bytes_of, defused, escaped, restored
+from rcc_dask.inputs.escaping import bytes_of, escape_formulas, escaped, unescape_formulas
 
 TEXT_COLUMNS = [
     *("block", "variant", "chromosome", "effect_allele", "other_allele", "method"),
@@ -27,7 +27,9 @@ MARGINAL_COLUMNS = [
 def as_text(table: pd.DataFrame, missing: str = "NA") -> str:
     texts = table.select_dtypes(exclude=["number", "bool", "boolean"]).dropna(axis=1, how="all")
     safe = {
-        name: defused(pa.array(column.astype("string[pyarrow]"))).to_numpy(zero_copy_only=False)
+        name: escape_formulas(pa.array(column.astype("string[pyarrow]"))).to_numpy(
+            zero_copy_only=False
+        )
         for name, column in texts.items()
     }
     return table.assign(**safe).to_csv(sep="\t", index=False, na_rep=missing, float_format="%.10g")
@@ -57,7 +59,9 @@ def read_intervals(path: Path) -> pd.DataFrame:
         is_name["echo_of"] = table.independent == 0
     for name in texts:
         is_missing = (table[name] == "NA").to_numpy() & np.logical_not(is_name.get(name, False))
-        cells = restored(pa.array(table[name].to_numpy(), pa.string(), mask=np.array(is_missing)))
+        cells = unescape_formulas(
+            pa.array(table[name].to_numpy(), pa.string(), mask=np.array(is_missing))
+        )
         table[name] = pd.Series(cells, dtype=pd.StringDtype("pyarrow"))
     return table
 

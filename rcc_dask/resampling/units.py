@@ -65,7 +65,7 @@ def choose_buckets(
     return buckets
 
 
-def deal(
+def assign_units(
     id_order: np.ndarray,
     groups: np.ndarray,
     buckets: int,

@@ -9,7 +9,7 @@ from rcc_dask.planning.listing import LISTED, load_listed
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.store import write
-from rcc_dask.store.audit import changed_files, is_imported, sound_contents
+from rcc_dask.store.audit import changed_files, intact_contents, is_imported
 from rcc_dask.store.contents import contents
 from rcc_dask.store.receipts import lock_file, read_receipt, write_receipt
 from rcc_dask.workdir.locks import Claim, do_once, exclusive
@@ -70,8 +70,8 @@ def _require_unused(plan: Plan, key: str) -> None:
     path = plan.layout.store
     if not (stored := contents(path)) or stored.key == key:
         return
-    sound = sound_contents(path)
-    if sound and sound.is_whole and plan.layout.shared_store:
+    intact = intact_contents(path)
+    if intact and intact.is_complete and plan.layout.shared_store:
         raise RunError(f"Another run has just built {path}. Run the command again.")
     for part in range(stored.n_parts):
         with exclusive(lock_file(path, part), f"building {path}. Wait until the store is whole"):

@@ -4,7 +4,7 @@ from functools import partial
 
 from rcc_dask.execution.graphs import map_over
 from rcc_dask.ld.regions import ld_regions
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.saved_work import load_regions, save_regions
@@ -19,7 +19,7 @@ def run(job: Job) -> JobOutputs:
     if not file.reuse():
         people = archives.load(plan.file(LD_PEOPLE, next(iter(plan.studies))), dict)
         store, mapper = job.loader.store, partial(map_over, threads=job.threads)
-        chunks = runs(range(plan.store.parts.n_variants), plan.store.chunk_size)
+        chunks = batched(range(plan.store.parts.n_variants), plan.store.chunk_size)
         save_regions(file, ld_regions(store.chunk, chunks, store.places(), people["rows"], mapper))
     text = load_regions(file).to_csv(sep="\t", header=False, index=False)
     Results(plan.layout).of_run().write(plan.layout.blocks.name, text.encode())

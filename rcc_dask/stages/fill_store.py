@@ -12,7 +12,7 @@ from rcc_dask.files import sha256, stamp, temporary_folder
 from rcc_dask.inputs.source import Rows
 from rcc_dask.models.filters import Selection, Status
 from rcc_dask.planning.listing import ROWS, load_pickle
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.stages.create_store import require_source
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
@@ -66,13 +66,13 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     variants = range(chunks[0].start, chunks[-1].stop)
     files = [file for file, first in rows.large_files.items() if first in variants]
     # A format's library may have to pass over all that comes before a task's first chunk.
-    per_thread = 1 if rows.locked_nanoseconds and len(files) < 2 else 4
+    per_thread = 1 if rows.gil_nanoseconds and len(files) < 2 else 4
     n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
-    seconds = len(variants) * task.n_people * rows.locked_nanoseconds / 1e9
+    seconds = len(variants) * task.n_people * rows.gil_nanoseconds / 1e9
     with temporary_folder(plan.layout.temporary) as scratch:
         tasks = [partial(_checksum, task, file) for file in files] + [
             partial(_copy, task, task_chunks, scratch)
-            for task_chunks in runs(chunks, -(-len(chunks) // n_tasks))
+            for task_chunks in batched(chunks, -(-len(chunks) // n_tasks))
         ]
         try:
             in_processes = seconds > WORTH_PROCESSES and job.threads > 1
@@ -135,5 +135,5 @@ def _copy(task: _Import, files: list[range], scratch: Path) -> str:
     for file in files:
         task.claim.require_held()
         record_files.write(path / _name(rows, store, file), records, len(file), *sizes)
-    assert records.are_spent()  # a reader makes its last checks as it ends
+    assert records.is_exhausted()  # a reader makes its last checks as it ends
     return ""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rcc_dask.options import Options
 from rcc_dask.stages.stage_table import OF_STORE, STAGES
-from rcc_dask.store.receipts import sound_receipts
+from rcc_dask.store.receipts import intact_receipts
 from rcc_dask.workdir import cleanup
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.saved_plan import Plan, last_plan
@@ -19,7 +19,7 @@ def discard_forced_work(options: Options, rules: Collection[str]) -> None:
         return
     cleanup.discard_cached(layout, stages[stages.index(first) :])
     if forced & {*OF_STORE} and _can_import_again(options, last_plan(layout)):
-        for receipt in sound_receipts(layout.store):
+        for receipt in intact_receipts(layout.store):
             receipt.unlink()
     if "plan" in forced:
         cleanup.discard_plan_files(layout)

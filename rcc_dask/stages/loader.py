@@ -145,7 +145,7 @@ class Loader:
     def _summary(self, trait: str) -> SummaryStudy:
         plan, about = self.plan, self.plan.studies[trait].about
         if plan.store and not self._panel:
-            chunks = records.runs(range(plan.store.parts.n_variants), plan.store.chunk_size)
+            chunks = records.batched(range(plan.store.parts.n_variants), plan.store.chunk_size)
             people = archives.load(plan.design(trait), dict)["people"]
             self._panel = ReferencePanel(self.store.chunk, chunks, people, self.threads)
         reading, cuts_blocks = about["reading"], plan.options.cuts_blocks

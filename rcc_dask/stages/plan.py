@@ -50,7 +50,7 @@ def save_plan(options: Options) -> Plan:
 
 def _save_if_lacking(work: WorkFolder, content: PlanFile, file: WorkFile) -> None:
     with _needing_permission(_MAY_NOT_WRITE):
-        if not file.is_whole():
+        if not file.is_intact():
             work.require_free(file.path)
             content.save(file)
 

@@ -70,7 +70,7 @@ def signature(draws: Draws) -> str:
     replicating = [prepared for prepared in draws.methods if prepared.method.replicate]
     names = [prepared.choice.method for prepared in replicating]
     states = (prepared.state for prepared in replicating)
-    return records.content(names, draws.reported, draws.widening, *states)
+    return records.content_hash(names, draws.reported, draws.widening, *states)
 
 
 def save_leads(file: WorkFile, drawn: ReplicateLeads) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from rcc_dask.store.contents import Contents, contents, described_key
-from rcc_dask.store.receipts import mark_of, read_receipt
+from rcc_dask.store.contents import Contents, contents, declared_key
+from rcc_dask.store.receipts import read_receipt, signature_of
 
 
-def sound_contents(path: Path) -> Contents | None:
+def intact_contents(path: Path) -> Contents | None:
     """As `contents`, but without the parts that have lost a file or had one replaced."""
     if not (stored := contents(path)):
         return None
@@ -18,8 +18,10 @@ def sound_contents(path: Path) -> Contents | None:
 
 
 def is_imported(path: Path, key: str, part: int | str) -> bool:
-    receipt = read_receipt(path, key, part) if described_key(path) == key else None
-    return bool(receipt and all(mark_of(path / f) == mark for f, mark in receipt["files"].items()))
+    receipt = read_receipt(path, key, part) if declared_key(path) == key else None
+    return bool(
+        receipt and all(signature_of(path / f) == mark for f, mark in receipt["files"].items())
+    )
 
 
 def changed_files(path: Path) -> list[str]:
@@ -39,12 +41,12 @@ def problems(path: Path) -> Iterator[str]:
         return
     for file in (changed := changed_files(path)):
         yield f"{file} is {'altered' if (path / file).exists() else 'missing'}"
-    if not stored.is_whole:
+    if not stored.is_complete:
         lacking = stored.n_parts + 1 - len(stored.receipts)
-        yield f"{lacking} of the import's {stored.n_parts} parts have no sound receipt"
+        yield f"{lacking} of the import's {stored.n_parts} parts have no valid receipt"
         return
     store = Store(path, stored.key)
-    for file in stored.marks.keys() - set(changed):
+    for file in stored.signatures.keys() - set(changed):
         name, _, leaf = file.partition("/")
         try:
             array = store.array(name)
@@ -60,4 +62,6 @@ def problems(path: Path) -> Iterator[str]:
 
 def _changed(path: Path, stored: Contents) -> list[tuple[str, int | str]]:
     """This reads only each file's size and end."""
-    return [(f, part) for f, (part, mark) in stored.marks.items() if mark_of(path / f) != mark]
+    return [
+        (f, part) for f, (part, mark) in stored.signatures.items() if signature_of(path / f) != mark
+    ]

@@ -8,7 +8,7 @@ from typing import Any
 from rcc_dask.errors import InputError
 from rcc_dask.files import NO_FILE, read_json
 from rcc_dask.store.format import FORMAT_VERSION, SOURCE_ATTRIBUTE, VERSION_ATTRIBUTE
-from rcc_dask.store.receipts import read_receipt, sound_receipts
+from rcc_dask.store.receipts import intact_receipts, read_receipt
 
 
 def is_store(path: Path) -> bool:
@@ -16,7 +16,7 @@ def is_store(path: Path) -> bool:
     with suppress(OSError, ValueError, KeyError, TypeError):
         if VERSION_ATTRIBUTE in _attributes(path):
             return True
-    return bool(sound_receipts(path))
+    return bool(intact_receipts(path))
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Contents:
     receipts: dict[int | str, dict[str, Any]]  # the valid ones, by part
 
     @property
-    def is_whole(self) -> bool:
+    def is_complete(self) -> bool:
         return len(self.receipts) == self.n_parts + 1
 
     @property
@@ -43,7 +43,7 @@ class Contents:
         return known
 
     @property
-    def marks(self) -> dict[str, tuple[int | str, str]]:
+    def signatures(self) -> dict[str, tuple[int | str, str]]:
         """For each file, the part that wrote it and the mark that it must have."""
         return {
             file: (part, mark)
@@ -52,7 +52,7 @@ class Contents:
         }
 
 
-def described_key(path: Path) -> str | None:
+def declared_key(path: Path) -> str | None:
     """Return the key in the store's metadata, or None if that is lost or damaged."""
     try:
         attributes = _attributes(path)
@@ -69,7 +69,7 @@ def described_key(path: Path) -> str | None:
 
 def contents(path: Path) -> Contents | None:
     """Return None if no store has been created here. A failure to read is an error."""
-    if not (key := described_key(path)) or not (created := read_receipt(path, key, "created")):
+    if not (key := declared_key(path)) or not (created := read_receipt(path, key, "created")):
         return None
     receipts: dict[int | str, dict[str, Any]] = {"created": created}
     for part in range(created["parts"]):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from rcc_dask.files import is_temporary
 from rcc_dask.manifest import require_free
-from rcc_dask.store.contents import described_key, is_store
+from rcc_dask.store.contents import declared_key, is_store
 from rcc_dask.store.format import ARRAYS, RECEIPTS
-from rcc_dask.store.receipts import sound_receipts
+from rcc_dask.store.receipts import intact_receipts
 
 _OF_AN_ARRAY = re.compile(r"zarr\.json|c(\.\d+)+")  # Zarr's keys for its metadata and chunks
 _OF_ZARR_2 = [".zgroup", ".zarray"]
@@ -17,7 +17,7 @@ def store_files(path: Path) -> list[Path]:
     """List the store's arrays' files, and then its receipts. The root zarr.json is left out."""
     if not is_store(path):
         return []
-    receipts, key = sound_receipts(path), described_key(path)
+    receipts, key = intact_receipts(path), declared_key(path)
     created = receipts.get(path / RECEIPTS / f"{key}.created.json")
     # Until it has that receipt, the store's metadata claims every array that it may have.
     arrays = {name.partition("/")[0] for name in created["files"]} if created else ARRAYS

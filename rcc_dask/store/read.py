@@ -15,7 +15,7 @@ from rcc_dask.models.chunks import Chunk, DenseValues, PackedCalls
 from rcc_dask.store import record_files
 from rcc_dask.store.contents import contents
 from rcc_dask.store.format import CALLS, DOSAGES, FEATURES, RECORDS, chunk_file
-from rcc_dask.store.receipts import mark_of, receipt
+from rcc_dask.store.receipts import receipt, signature_of
 from rcc_dask.store.variant_records import Records
 
 _COLUMNS = ("variant", "chromosome", "position", "effect_allele", "other_allele")
@@ -30,12 +30,12 @@ class Store:
     def __init__(self, path: Path, source_key: str, *, can_rebuild: bool = False) -> None:
         """If the source files are at hand, damage voids the receipt of the part that it hit."""
         self.path, self._key, self._can_rebuild = path, source_key, can_rebuild
-        self._marks: dict[str, tuple[int | str, str]] = {}
+        self._signatures: dict[str, tuple[int | str, str]] = {}
         stored = contents(path)
-        if not stored or stored.key != source_key or not stored.is_whole:
+        if not stored or stored.key != source_key or not stored.is_complete:
             raise self._damaged("its receipts", "they are incomplete, or for other input files")
-        self.kind, self._marks = stored.kind, stored.marks
-        self.matrix = next(n for n in (RECORDS, *_CHUNKS) if f"{n}/zarr.json" in self._marks)
+        self.kind, self._signatures = stored.kind, stored.signatures
+        self.matrix = next(n for n in (RECORDS, *_CHUNKS) if f"{n}/zarr.json" in self._signatures)
         self.kept = stored.origin.get("kept")  # which variants, if it is filtered
         self._sizes = stored.chunk_size, stored.file_size
         self._arrays: dict[str, zarr.Array] = {}
@@ -75,7 +75,7 @@ class Store:
 
     def samples(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the people's ids, and their families' if they have any."""
-        has_families = "sample_family_id/zarr.json" in self._marks
+        has_families = "sample_family_id/zarr.json" in self._signatures
         return self.read("sample_id"), self.read("sample_family_id") if has_families else None
 
     def variants(self, rows: np.ndarray, wanted: Collection[str] = _COLUMNS) -> pd.DataFrame:
@@ -134,7 +134,7 @@ class Store:
         return values.astype(object) if values.dtype.kind == "T" else values
 
     def _require(self, file: str) -> None:
-        if (mark := mark_of(self.path / file)) != self._marks[file][1]:
+        if (mark := signature_of(self.path / file)) != self._signatures[file][1]:
             cause = "the file is missing" if mark == "missing" else "its checksum does not match"
             raise self._damaged(file, cause)
 
@@ -145,7 +145,7 @@ class Store:
                 f"{message} Restore it from a copy, or give the original files with --genotypes "
                 "and this folder with --store, and the damaged part is built again."
             )
-        if not self._marks:  # a new start sees for itself which receipts are void
+        if not self._signatures:  # a new start sees for itself which receipts are void
             return Damaged(f"{message} Another run may be building it. Run the command again.")
-        parts = {self._marks[name][0] for name in file.split(" or ")}
+        parts = {self._signatures[name][0] for name in file.split(" or ")}
         return Damaged(message, [receipt(self.path, self._key, part) for part in parts])

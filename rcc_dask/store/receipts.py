@@ -22,7 +22,7 @@ def lock_file(store: Path, part: int | str) -> Path:
 def write_receipt(
     store: Path, key: str, part: int | str, files: Iterable[str], **facts: Any
 ) -> None:
-    content = facts | {"part": part, "files": {name: mark_of(store / name) for name in files}}
+    content = facts | {"part": part, "files": {name: signature_of(store / name) for name in files}}
     write_checked_json(receipt(store, key, part), content)
 
 
@@ -32,13 +32,13 @@ def read_receipt(store: Path, key: str, part: int | str) -> dict[str, Any] | Non
     return content if content and content.pop("part", None) == part else None
 
 
-def sound_receipts(store: Path) -> dict[Path, dict[str, Any]]:
+def intact_receipts(store: Path) -> dict[Path, dict[str, Any]]:
     """Return those of any source, by their files."""
     files = store.glob(f"{RECEIPTS}/{'[0-9a-f]' * 16}.*.json")
     return {file: content for file in files if (content := read_checked_json(file))}
 
 
-def mark_of(path: Path) -> str:
+def signature_of(path: Path) -> str:
     """A chunk ends in its own checksum, which tells it from any other whole chunk."""
     try:
         if path.name == "zarr.json":

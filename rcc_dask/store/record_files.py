@@ -15,7 +15,7 @@ import numpy as np
 
 from rcc_dask.compiled import kernel
 from rcc_dask.files import read_span, replacing
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 LENGTH = struct.Struct("<I")
 
@@ -72,7 +72,7 @@ class Frames:
             self._taken, count = start + size, count - size
             yield data[bounds[start] : bounds[start + size]]
 
-    def are_spent(self) -> bool:
+    def is_exhausted(self) -> bool:
         is_left = self._taken < len(self._batch.bounds) - 1
         return not is_left and all(len(batch.bounds) == 1 for batch in self._batches)
 
@@ -81,7 +81,7 @@ def write(path: Path, records: Frames, count: int, chunk_size: int, file_size: i
     """Take the next `count` records."""
     index = np.full((file_size // chunk_size, 2), 2**64 - 1, "<u8")  # Zarr's mark of no chunk
     with replacing(path) as stream:
-        for entry, rows in zip(index, runs(range(count), chunk_size), strict=False):
+        for entry, rows in zip(index, batched(range(count), chunk_size), strict=False):
             start = stream.tell()
             _write_chunk(stream, records.take(len(rows)), chunk_size, chunk_size - len(rows))
             entry[:] = start, stream.tell() - start

@@ -13,7 +13,7 @@ from rcc_dask.models import packing
 from rcc_dask.models.carriers import Carriers
 from rcc_dask.models.chunks import PACKED_PART, Decoded, PackedCalls, Pair, UnitRows, joined
 from rcc_dask.models.filters import most_minor_copies
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.store import record_kernels
 from rcc_dask.store.record_files import Framed, frame, frame_spans
 
@@ -109,7 +109,7 @@ class Records:
 
     def parts(self) -> Iterator[tuple[np.ndarray, Decoded]]:
         headers, people = self._headers(), self.people
-        for rows in runs(np.flatnonzero(headers["form"] == PACKED), PACKED_PART):
+        for rows in batched(np.flatnonzero(headers["form"] == PACKED), PACKED_PART):
             calls = self._calls(self.spans[rows])
             yield rows, PackedCalls(calls if people is None else packing.reorder(calls, people))
         listed = np.flatnonzero(headers["form"] != PACKED)

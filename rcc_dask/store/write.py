@@ -15,7 +15,7 @@ from zarr.storage import MemoryStore
 from rcc_dask.files import replacing, write_json
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.manifest import remove_empty_folders
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.store.format import (
     FEATURES,
     FORMAT_VERSION,
@@ -121,7 +121,7 @@ def _add_variants(group: zarr.Group, variants: Pieces, flush: Callable[[], None]
     """`flush` is called after each chunk of rows, so that memory stays flat."""
     arrays: dict[str, zarr.Array] = {}
     contigs: dict[str, int] = {}  # numbered as they appear
-    for rows in runs(range(len(variants)), ROWS_PER_TABLE_CHUNK):
+    for rows in batched(range(len(variants)), ROWS_PER_TABLE_CHUNK):
         piece = variants.take(np.arange(rows.start, rows.stop), *variants.columns)
         for name, values in _variant_arrays(piece, contigs).items():
             if name not in arrays:

@@ -57,13 +57,13 @@ class StoreBackend(BackendEntrypoint):
         from rcc_dask.store.read import Store
 
         path = Path(filename_or_obj).expanduser().absolute()
-        if not (stored := contents(path)) or not stored.is_whole:
+        if not (stored := contents(path)) or not stored.is_complete:
             raise InputError(
                 f"{path} holds no whole store. Give a run's store folder, or that of its --store."
             )
         store = Store(path, stored.key)
         variables = {}
-        for name in sorted({file.partition("/")[0] for file in stored.marks} - {SAMPLE_INDEX}):
+        for name in sorted({file.partition("/")[0] for file in stored.signatures} - {SAMPLE_INDEX}):
             array = store.array(name)
             dimensions = read_json(path / name / "zarr.json")["dimension_names"]
             if name == store.matrix and name != FEATURES:

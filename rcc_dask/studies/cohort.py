@@ -74,9 +74,9 @@ class CohortStudy(Study):
         if not self.design.model.takes_trait:  # every feature's mean may well be far from zero
             return None
         if self.has_variant_list:
-            return evidence_of_a_cut(observed.size_of_z)
+            return evidence_of_a_cut(observed.abs_z)
         # Without a list, only the clearest evidence counts. In one region all z may be large by LD.
-        gap = gap_at_zero(observed.size_of_z)
+        gap = gap_at_zero(observed.abs_z)
         return gap if gap and len(observed.partition.sizes) >= _FEWEST_LOCI else None
 
     def marginal_columns(self, fit: Marginal) -> dict[str, np.ndarray]:

@@ -18,7 +18,7 @@ from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.refit import Refitter, Tile, make_refitter
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.noise import independent_noise
-from rcc_dask.resampling.units import Units, deal
+from rcc_dask.resampling.units import Units, assign_units
 from rcc_dask.studies.study import ChunkReplicates, Resampler, SecondPass
 
 _BATCH_WITH_LD_NOISE = 4 * TILE  # variants; the remaining cost is mostly Python overhead per batch
@@ -35,7 +35,9 @@ class TraitReplicates:
         @cache  # every chromosome has the same ones
         def resamples() -> tuple[Units, np.ndarray]:
             strata = design.model.strata()
-            units = deal(design.id_order, design.groups, buckets, seed, design.families, strata)
+            units = assign_units(
+                design.id_order, design.groups, buckets, seed, design.families, strata
+            )
             return units, draw_counts(units.per_group, replicates.stop, seed)[replicates.start :]
 
         def refitter(chromosome_design: Design) -> Refitter:
@@ -50,7 +52,7 @@ class TraitReplicates:
         """Traits with the same key have the same `ld_noise`. One with None has its own noise."""
         if not self._population:
             return None
-        return records.content(self._population, self._request.replicates)
+        return records.content_hash(self._population, self._request.replicates)
 
     def fit_of(self, variants: range) -> Marginal:
         return records.select(self._request.fit, records.within(self._request.variants, variants))
@@ -67,7 +69,7 @@ class TraitReplicates:
         def batches(everything: bool) -> Iterator[Batch]:
             for places, (_, refitter) in self._by_chromosome.over(variants):
                 wanted = fit.analysed if everything else self._request.plain_leads - start
-                for rows in records.runs(np.intersect1d(places, wanted), self._batch_size):
+                for rows in records.batched(np.intersect1d(places, wanted), self._batch_size):
                     tile = Tile(chunk, rows, records.select(fit, rows))
                     yield self._batch(tile, start + rows, refitter, noise)
 
@@ -125,4 +127,4 @@ def traits_resampler(
 def _shared_noise(trait: TraitReplicates, chunk: Chunk, fits: Sequence[Marginal]) -> NoiseOfRows:
     needed = np.unique(np.concatenate([fit.analysed for fit in fits]))
     noise = cache(lambda: trait.ld_noise().of(chunk, needed))
-    return lambda rows: noise()[records.as_run(np.searchsorted(needed, rows))]
+    return lambda rows: noise()[records.as_slice(np.searchsorted(needed, rows))]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.inputs.block_files import DEFAULT_WINDOW
-from rcc_dask.inputs.chromosomes import canonical_names, outnumber_humans
+from rcc_dask.inputs.chromosomes import canonical_names, has_nonhuman_chromosomes
 from rcc_dask.ld.scores import LdSample, sample_ld
 from rcc_dask.methods.interface import Observed
 from rcc_dask.records import MapOver
@@ -37,4 +37,4 @@ def _in_human_mhc(places: pd.DataFrame) -> np.ndarray:
     spelling = canonical_names(map(str, names))
     is_sixth = np.array([spelling[str(name)] == "6" for name in names])[codes]
     is_inside = is_sixth & places.position.between(*_MHC).to_numpy()
-    return is_inside & (not outnumber_humans(spelling.values()))
+    return is_inside & (not has_nonhuman_chromosomes(spelling.values()))

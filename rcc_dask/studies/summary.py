@@ -15,7 +15,7 @@ from rcc_dask.methods.interface import Observed
 from rcc_dask.models.filters import Status
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.records import MapOver, content, pieces, within
+from rcc_dask.records import MapOver, content_hash, pieces, within
 from rcc_dask.studies.panel import ReferencePanel, sites_of, varies_in_panel
 from rcc_dask.studies.study import Fitter, Resampler, SecondPass, Study, estimate_columns
 from rcc_dask.studies.summary_replicates import FileReplicates, files_resampler
@@ -100,7 +100,7 @@ class SummaryStudy(Study):
         if not self.panel or (places := self.variants.places()) is None:
             return None
         rows, chromosomes = observed.variants, pd.factorize(places.chromosome)[0]
-        key = content(self._sites(rows), chromosomes[rows], places.position.to_numpy()[rows])
+        key = content_hash(self._sites(rows), chromosomes[rows], places.position.to_numpy()[rows])
         if key not in self.panel.ld_samples:
             self.panel.ld_samples[key] = super().ld_sample(observed, map_over)
         return self.panel.ld_samples[key]

@@ -11,7 +11,7 @@ import numpy as np
 from rcc_dask.execution.graphs import once
 from rcc_dask.methods.interface import Batch
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.records import runs, select, within
+from rcc_dask.records import batched, select, within
 from rcc_dask.resampling.noise import PanelNoise, independent_noise
 from rcc_dask.studies.panel import RowCache, varies_in_panel
 from rcc_dask.studies.study import ChunkReplicates, Resampler, SecondPass
@@ -63,7 +63,7 @@ class FileReplicates:
             noise[~has_ld] = independent_noise(variants.start + rows[~has_ld], replicates, seed)
             return noise
 
-        for rows in runs(analysed[wanted], 4 * _BATCH if shared else _BATCH):
+        for rows in batched(analysed[wanted], 4 * _BATCH if shared else _BATCH):
             indices = variants.start + rows
             yield Batch(
                 indices,

@@ -95,10 +95,10 @@ def _runs(plan: Plan) -> list[dict[str, Any]]:
     try:
         last = read_json(plan.layout.record)
         runs = [last, *last.pop("earlier_runs")]
-        is_sound = all(entry["folder"] for run in runs for entry in run["traits"].values())
+        is_valid = all(entry["folder"] for run in runs for entry in run["traits"].values())
     except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
         return []
-    return runs if is_sound else []
+    return runs if is_valid else []
 
 
 def _inputs(plan: Plan) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from rcc_dask.errors import Damaged
 from rcc_dask.files import digest, stamp, write_checked_json
 from rcc_dask.notes import Message, summarise, without_folders
 from rcc_dask.options import Options
-from rcc_dask.store.audit import sound_contents
+from rcc_dask.store.audit import intact_contents
 from rcc_dask.workdir.layout import RESULT_FORMAT_VERSION, Layout
 from rcc_dask.workdir.work_files import WorkFile, load_json
 
@@ -154,11 +154,11 @@ class Plan:
     def _fits_store(self) -> bool:
         if not self.store:
             return True
-        if not (stored := sound_contents(self.layout.store)):
+        if not (stored := intact_contents(self.layout.store)):
             return self.imports
         sizes = stored.chunk_size, stored.file_size, stored.n_parts
         is_planned = (stored.key, *sizes) == (*self.store[:2], *self.store.parts[1:])
-        return is_planned and (stored.is_whole or self.imports)
+        return is_planned and (stored.is_complete or self.imports)
 
     @cached_property
     def imports(self) -> bool:

@@ -40,18 +40,18 @@ class WorkFile:
 
     def reuse(self) -> bool:
         """Link an earlier job's file into place, if the cache has an intact copy."""
-        if self.cached and self._is_whole(self.cached):
+        if self.cached and self._is_intact(self.cached):
             _link(self.cached, self.path)
             return True
         if self.cached and _are_one_file(self.cached, self.path):  # it is damaged, and ours
             self.cached.unlink()
         return False
 
-    def is_whole(self) -> bool:
-        return self._is_whole(self.path)
+    def is_intact(self) -> bool:
+        return self._is_intact(self.path)
 
     def verified(self) -> Path:
-        if not self.is_whole():
+        if not self.is_intact():
             raise _damaged(self.path)
         return self.path
 
@@ -60,7 +60,7 @@ class WorkFile:
             content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
         return memoryview(content)[:-_TRAILER_BYTES]
 
-    def _is_whole(self, path: Path) -> bool:
+    def _is_intact(self, path: Path) -> bool:
         try:
             size = max(path.stat().st_size - _TRAILER_BYTES, 0)
             with path.open("rb") as stream:

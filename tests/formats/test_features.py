@@ -49,8 +49,8 @@ def test_every_format_and_layout_gives_the_same_table(expression, tmp_path, name
     matrix, _, config = expression
     expected = analyse(config).intervals["state"]
     write(matrix, tmp_path / name)
-    found = analyse(config | {"features": tmp_path / name, "chunk_size": 7, "shards": 2})
-    assert_same_table(found.intervals["state"], expected)
+    actual = analyse(config | {"features": tmp_path / name, "chunk_size": 7, "shards": 2})
+    assert_same_table(actual.intervals["state"], expected)
 
 
 def pooled(values, is_case):

@@ -94,8 +94,8 @@ def test_what_was_written_is_read_whatever_the_chunks(name, hard, n_people, coun
     ids = [f"{i:03}" for i in range(n_people)]
     with tempfile.TemporaryDirectory() as folder:
         path = writers.write(Path(folder) / name, g, variants, ids)
-        cohort, found = writers.read([path], size, tasks=rng.integers(1, 5))
-    np.testing.assert_allclose(found, g, atol=2**-14)
+        cohort, actual = writers.read([path], size, tasks=rng.integers(1, 5))
+    np.testing.assert_allclose(actual, g, atol=2**-14)
     assert list(cohort.samples.ids) == ids and list(cohort.variants.variant) == list(
         variants.variant
     )
@@ -118,8 +118,8 @@ SPLIT = [
 
 
 def assert_is_the_awkward_cohort(path, size):
-    cohort, found = writers.read([path], size, tasks=6)
-    np.testing.assert_equal(found, SPLIT)
+    cohort, actual = writers.read([path], size, tasks=6)
+    np.testing.assert_equal(actual, SPLIT)
     table = cohort.variants
     assert list(table.variant) == ["tri", "tri", "1:20:A:T", "x1", "x2", "x2"]
     assert list(table.chromosome) == ["1"] * 3 + ["23"] * 3
@@ -174,9 +174,9 @@ def test_dosages_beside_calls(tmp_path):
         "X 4 d A C . . . DS 2 1 0 .",
     ]
     notes = Notes()
-    found = writers.read([writers.vcf_of(tmp_path / "d.vcf", "abcd", lines)], notes=notes)[1]
+    actual = writers.read([writers.vcf_of(tmp_path / "d.vcf", "abcd", lines)], notes=notes)[1]
     expected = [[0.75, 1, NAN, 0.5], [0.25, 1, NAN, 0], [1, 2, NAN, 0], [1.5, 1.25, 1, 2]]
-    np.testing.assert_equal(found, [*expected, [2, 1, 0, NAN]])
+    np.testing.assert_equal(actual, [*expected, [2, 1, 0, NAN]])
     assert "nothing says who is haploid" in notes.warnings[0]
 
 
@@ -264,7 +264,7 @@ def test_our_reading_of_vcf_lines_is_that_of_htslib(tmp_path_factory, keys, cont
     formats = {"GT": "1,Type=String", "DS": "A,Type=Float", "DP": "1,Type=Integer"}
     formats["HDS"] = "2,Type=Float"
     lines = ["##fileformat=VCFv4.2", f"##contig=<ID={contig}>"]
-    lines += [f'##FORMAT=<ID={key},Number={own},Description="">' for key, own in formats.items()]
+    lines += [f'##FORMAT=<ID={key},Number={ours},Description="">' for key, ours in formats.items()]
     lines.append("#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c".replace(" ", "\t"))
     for position in range(1, 5):
         fixed = f"{contig} {position} . A G . . . {keys}".split()

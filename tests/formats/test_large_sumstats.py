@@ -11,7 +11,7 @@ from scipy import special
 
 from rcc_dask.inputs import delimited, named_rows, pieces
 from rcc_dask.inputs.sumstats import matching, results_file
-from rcc_dask.inputs.sumstats.matching import Catalogue
+from rcc_dask.inputs.sumstats.matching import VariantIndex
 from rcc_dask.inputs.sumstats.results_file import read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.notes import Notes
@@ -75,22 +75,22 @@ def test_pieces_and_the_disk_change_nothing(tmp_path_factory, seed, size, has_po
 def plain_match(ours, theirs):
     """By position and then by name; of the ways to agree the first, and of the rows the first."""
     turn = dict(zip("ACGT", "TGCA", strict=True)).get
-    for own in ours.itertuples():
-        e, o = own.effect_allele, own.other_allele
+    for row in row.itertuples():
+        e, o = row.effect_allele, row.other_allele
         ways = [(e, o), (o, e), (turn(e), turn(o)), (turn(o), turn(e))]
-        found = [
+        actual = [
             (by_name, ways.index((other.effect_allele, other.other_allele)), other.Index)
             for other in theirs.itertuples()
             for by_name, is_same in enumerate(
                 [
-                    (own.chromosome, own.position) == (other.chromosome, other.position)
-                    and own.position >= 0,
-                    own.variant == other.variant != "",
+                    (row.chromosome, row.position) == (other.chromosome, other.position)
+                    and row.position >= 0,
+                    row.variant == other.variant != "",
                 ]
             )
             if is_same and (other.effect_allele, other.other_allele) in ways
         ]
-        yield min(found, default=(0, 0, -1))[1:]
+        yield min(actual, default=(0, 0, -1))[1:]
 
 
 @settings(max_examples=25)
@@ -106,6 +106,6 @@ def test_matching_equals_a_plain_search(seed):
         patch.multiple(matching, _AT_ONCE=7, _ONE_STRAND=1),
         patch.object(named_rows, "_AT_ONCE", 20),
     ):
-        found = Catalogue(in_pieces(theirs, 9)).match(in_pieces(ours, 4))
+        actual = VariantIndex(in_pieces(theirs, 9)).match(in_pieces(ours, 4))
     way, row = np.array(list(plain_match(ours, theirs))).T
-    assert list(found.row) == list(row) and list(found.swapped) == list(way % 2 == 1)
+    assert list(actual.row) == list(row) and list(actual.swapped) == list(way % 2 == 1)

@@ -41,8 +41,8 @@ def test_a_list_marks_its_variants_and_counts_the_strangers(tmp_path_factory, se
     rng, path, notes = np.random.default_rng(seed), tmp_path_factory.mktemp("l") / "list", Notes()
     ours, listed = rng.choice(NAMES[:30], 50), [*rng.choice(NAMES, 35), "rs39"]
     path.write_text("\n".join(map(line.format, [ours[0], *listed])))
-    found = listed_variants(path, study_of(ours)[1], notes, to_keep=True)
-    assert list(found) == [name in [ours[0], *listed] for name in ours]
+    actual = listed_variants(path, study_of(ours)[1], notes, to_keep=True)
+    assert list(actual) == [name in [ours[0], *listed] for name in ours]
     assert f": {sum(name not in ours for name in listed)} entries match none" in notes.remarks[0]
     assert not notes.warnings
 

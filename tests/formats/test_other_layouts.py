@@ -80,7 +80,7 @@ LAYOUTS = [
 ]  # fmt: skip
 
 
-@pytest.mark.parametrize(("dialect", "layout", "gives"), LAYOUTS, ids=[own[0] for own in LAYOUTS])
+@pytest.mark.parametrize(("dialect", "layout", "gives"), LAYOUTS, ids=[ours[0] for ours in LAYOUTS])
 def test_known_layouts(tmp_path, dialect, layout, gives):
     summary, notes = read(saved(tmp_path, layout))
     row = summary.table.iloc[0].dropna()
@@ -88,8 +88,8 @@ def test_known_layouts(tmp_path, dialect, layout, gives):
     assert (row.effect_allele, row.other_allele) == ("A", "G")
     assert (row.beta, row.standard_error) == pytest.approx((0.16, 0.02), rel=1e-5)
     right = {"af": 0.3, "maf": 0.3, "n": 30_000, "position": 1000}
-    found = row.rename({"effect_allele_frequency": "af"}).filter(right)
-    assert dict(found) == pytest.approx({key: right[key] for key in gives.split()})
+    actual = row.rename({"effect_allele_frequency": "af"}).filter(right)
+    assert dict(actual) == pytest.approx({key: right[key] for key in gives.split()})
 
 
 @given(
@@ -120,10 +120,10 @@ def test_separators_comments_order_and_quotes(
     path.write_text("\n".join(numbered) + "\n")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "_BYTES_AT_ONCE", 600)
-        found = read(path)[0].table
-    assert list(found.variant) == list(study().rs[:40])
-    assert list(found.index) == [numbered.index(line) + 1 for line in lines[1:41]]
-    np.testing.assert_allclose(found.beta, study().beta[:40], rtol=1e-6)
+        actual = read(path)[0].table
+    assert list(actual.variant) == list(study().rs[:40])
+    assert list(actual.index) == [numbered.index(line) + 1 for line in lines[1:41]]
+    np.testing.assert_allclose(actual.beta, study().beta[:40], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -221,16 +221,18 @@ def test_a_file_reads_alike_however_it_was_saved(separator, end, encoding, title
         patch.setattr(delimited, "_BYTES_AT_ONCE", 1000)
         patch.setattr(delimited, "_ROWS_AT_ONCE", 7)
         (path := Path(folder) / "f").write_bytes(gzip.compress(content) if zipped else content)
-        found = read(path)[0].table
-    assert list(found.variant) == list(table.SNP) and list(found.position) == list(table.BP)
-    np.testing.assert_allclose(found[["beta", "standard_error"]], table[["BETA", "SE"]], rtol=1e-12)
+        actual = read(path)[0].table
+    assert list(actual.variant) == list(table.SNP) and list(actual.position) == list(table.BP)
+    np.testing.assert_allclose(
+        actual[["beta", "standard_error"]], table[["BETA", "SE"]], rtol=1e-12
+    )
 
 
 def test_a_p_that_underflows_still_gives_the_standard_error(tmp_path):
     table = results().drop(columns="SE").astype({"P": str})
     table.loc[0, ["BETA", "P"]] = [-2.0, "2.1616e-545"]  # z = 50, by mpmath
-    found = read(saved(table, tmp_path / "f"))[0].table
-    np.testing.assert_allclose(found.standard_error, [0.04, *results().SE[1:]], rtol=1e-6)
+    actual = read(saved(table, tmp_path / "f"))[0].table
+    np.testing.assert_allclose(actual.standard_error, [0.04, *results().SE[1:]], rtol=1e-6)
 
 
 def test_unusable_rows_are_named_with_the_strongest_first(tmp_path):

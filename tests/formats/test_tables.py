@@ -57,8 +57,8 @@ def test_every_way_of_saving_gives_the_same_values(
     rows = [[*ids, "größe", "k"], *([*[IDS[i]] * len(ids), cells[i], str(i)] for i in order)]
     template = '"{}"' if quote or ids == [""] else "{}"
     text = title + line_end.join(separator.join(map(template.format, row)) for row in rows)
-    found = read(tmp_path_factory.mktemp("table"), compress(text.encode(encoding)))
-    np.testing.assert_equal(found, {"größe": values, "k": [0, 1, 2, 3]})
+    actual = read(tmp_path_factory.mktemp("table"), compress(text.encode(encoding)))
+    np.testing.assert_equal(actual, {"größe": values, "k": [0, 1, 2, 3]})
 
 
 @pytest.mark.parametrize(
@@ -101,8 +101,8 @@ def test_an_id_that_two_families_share_needs_the_family(tmp_path):
 
 def test_rows_that_match_nobody_are_reported(tmp_path):
     notes = Notes()
-    found = read(tmp_path, "FID IID y\n7 7 1\nother 07 2\nx x 3\n", notes=notes)
-    np.testing.assert_equal(found["y"], [np.nan, np.nan, 1, np.nan])
+    actual = read(tmp_path, "FID IID y\n7 7 1\nother 07 2\nx x 3\n", notes=notes)
+    np.testing.assert_equal(actual["y"], [np.nan, np.nan, 1, np.nan])
     assert "2 of 3 rows match nobody" in notes.remarks[0]
     assert "under another FID" in notes.warnings[0]
 

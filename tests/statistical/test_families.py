@@ -8,7 +8,7 @@ from helpers import Study, analyse, assert_same_table
 
 from rcc_dask import InputError
 from rcc_dask.resampling.counts import draw_counts
-from rcc_dask.resampling.units import deal
+from rcc_dask.resampling.units import assign_units
 
 
 @pytest.fixture
@@ -86,7 +86,7 @@ def test_the_bootstrap_equals_plain_refits_of_whole_families(related):
 
 
 def test_families_stay_whole_in_buckets(related):
-    units = deal(np.arange(300), np.zeros(300, int), 32, 1, related.family)
+    units = assign_units(np.arange(300), np.zeros(300, int), 32, 1, related.family)
     bucket = np.repeat(np.arange(32), np.diff(units.bounds))
     assert pd.Series(bucket).groupby(related.family[units.members]).nunique().max() == 1
 

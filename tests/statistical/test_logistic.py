@@ -10,7 +10,7 @@ from rcc_dask.models import newton, packing
 from rcc_dask.models.chunks import PackedCalls
 from rcc_dask.models.table import make_design
 from rcc_dask.ranking.pivot import onto_full_fit
-from rcc_dask.resampling.units import deal
+from rcc_dask.resampling.units import assign_units
 
 
 @pytest.fixture
@@ -148,5 +148,5 @@ def test_codings_that_are_doubtful_or_forced(disease):
 
 def test_cases_are_spread_evenly_over_the_buckets():
     cases = np.random.default_rng(0).random(5000) < 0.1
-    units = deal(np.arange(5000), np.zeros(5000, int), 64, 1, cases=cases)
+    units = assign_units(np.arange(5000), np.zeros(5000, int), 64, 1, cases=cases)
     assert np.ptp(units.sum(1 * cases)) == 1 and np.ptp(np.diff(units.bounds)) == 1

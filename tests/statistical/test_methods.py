@@ -17,7 +17,7 @@ from rcc_dask.models.table import make_design
 from rcc_dask.resampling.counts import draw_counts
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream
-from rcc_dask.resampling.units import deal
+from rcc_dask.resampling.units import assign_units
 
 
 def test_independent_noise_is_standard_normal_whatever_the_chunking():
@@ -120,7 +120,7 @@ def test_noise_has_unit_variance_and_the_datas_correlation(buckets):
     design = make_design(
         np.arange(n), np.arange(n), shared + rng.normal(size=n) * 5, {"c": covariate}
     )
-    chunk, units = DenseValues(values), deal(design.id_order, design.groups, buckets, 1)
+    chunk, units = DenseValues(values), assign_units(design.id_order, design.groups, buckets, 1)
     tile = Tile(chunk, np.arange(3), fit_marginal(chunk, design, 3))
     refitter = make_refitter(design, units, draw_counts(units.per_group, 4000, 1))
     noise = refitter.noise(tile, refitter.unit_sums(tile))

@@ -17,7 +17,7 @@ from rcc_dask.models.refit import Refitter, Tile, make_refitter
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.models.table import make_design
 from rcc_dask.resampling.counts import draw_counts
-from rcc_dask.resampling.units import deal
+from rcc_dask.resampling.units import assign_units
 from rcc_dask.store.variant_records import Records, encode
 
 
@@ -98,7 +98,7 @@ def test_bucket_refit_is_near_the_exact_refit_of_the_same_rows():
     covariates = {"a": rng.normal(size=n) + calls[0], "b": rng.normal(size=n)}
     y = rng.normal(size=n) + covariates["a"] + 0.3 * calls[1]
     design, chunk = design_of(y, **covariates), PackedCalls(packing.pack(calls))
-    units, counts = deal(design.id_order, design.groups, 512, 1), draw_counts([512], 30, 1)
+    units, counts = assign_units(design.id_order, design.groups, 512, 1), draw_counts([512], 30, 1)
     tile = Tile(chunk, np.arange(6), fit_marginal(chunk, design, 6))
     refitter = make_refitter(design, units, counts)
     beta, se = refitter.refit(tile, lambda: refitter.unit_sums(tile))
@@ -122,7 +122,10 @@ def test_the_fast_bucket_noise_is_the_plain_one(model):
     calls[rng.random(calls.shape) < 0.01] = -1
     y = y if model == "linear" else 1.0 * (y > 2)
     design = make_design(np.arange(n), np.arange(n), y, dict(enumerate(x)), model)
-    chunk, units = PackedCalls(packing.pack(calls)), deal(design.id_order, design.groups, 301, 1)
+    chunk, units = (
+        PackedCalls(packing.pack(calls)),
+        assign_units(design.id_order, design.groups, 301, 1),
+    )
     tile = Tile(chunk, np.arange(37), fit_marginal(chunk, design, 37))
     refitter = make_refitter(design, units, draw_counts([301], 402, 1))
     fast = refitter.noise(tile, refitter.unit_sums(tile))
@@ -155,7 +158,9 @@ def test_a_replicate_depends_on_the_seed_and_its_index_alone():
 
 @given(st.integers(1, 500), st.integers(1, 500))
 def test_buckets_are_equal_and_hold_everyone_once(buckets, extra):
-    units = deal(np.arange(buckets + extra), np.zeros(buckets + extra, int), buckets, seed=1)
+    units = assign_units(
+        np.arange(buckets + extra), np.zeros(buckets + extra, int), buckets, seed=1
+    )
     assert len(units) == buckets and np.ptp(np.diff(units.bounds)) <= 1
     assert sorted(units.members) == list(range(units.bounds[-1])) == list(range(buckets + extra))
 

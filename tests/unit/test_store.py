@@ -12,7 +12,7 @@ from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dosages
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.store import variant_records, write
 from rcc_dask.store.read import Store
 from rcc_dask.store.record_files import Frames, frame, frame_spans
@@ -73,11 +73,11 @@ def test_framed_strings_are_handed_out_in_any_counts(batches, count):
     strings = [own for batch in batches for own in batch]
     for framed in (frame, by_kernel):
         frames = Frames(map(framed, batches))
-        for some in runs(strings, count):
+        for some in batched(strings, count):
             expected = b"".join(len(own).to_bytes(4, "little") + own for own in some)
             assert b"".join(map(bytes, frames.take(len(some)))) == expected
-        assert frames.are_spent()
-    assert not strings or not Frames(map(frame, batches)).are_spent()
+        assert frames.is_exhausted()
+    assert not strings or not Frames(map(frame, batches)).is_exhausted()
 
 
 def test_names_in_several_chunks_are_what_zarr_reads(study, monkeypatch):

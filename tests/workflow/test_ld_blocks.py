@@ -14,7 +14,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.ld.regions import ld_regions
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 
 def cut(calls, position, chromosome="1", chunk_size=10**6):
@@ -22,7 +22,7 @@ def cut(calls, position, chromosome="1", chunk_size=10**6):
         pd.DataFrame({"chromosome": chromosome, "position": position}),
         packing.pack(calls),
     )
-    chunks, people = runs(range(len(calls)), chunk_size), np.arange(calls.shape[1])
+    chunks, people = batched(range(len(calls)), chunk_size), np.arange(calls.shape[1])
     return ld_regions(
         lambda rows: PackedCalls(packed[rows.start : rows.stop]), chunks, places, people
     )

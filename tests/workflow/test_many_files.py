@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from rcc_dask import InputError
 from rcc_dask.analysis import examination
-from rcc_dask.records import content
+from rcc_dask.records import content_hash
 from rcc_dask.resampling.noise import PanelNoise
 from rcc_dask.studies import ld_sample, summary_replicates
 from rcc_dask.studies.panel import ReferencePanel, RowCache
@@ -83,7 +83,11 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
     count(PanelNoise, "of", lambda _, subsample, near: len(subsample))
     count(ReferencePanel, "calls", lambda _, sites, people: len(sites))
     count(ld_sample, "sample_ld", lambda *_: 1)
-    count(examination, "measure_inflation", lambda _, sample: samples.append(content(sample)) or 0)
+    count(
+        examination,
+        "measure_inflation",
+        lambda _, sample: samples.append(content_hash(sample)) or 0,
+    )
     monkeypatch.setattr(summary_replicates, "_BATCH", 40)
     options = {"method": "block-prior", "compare": ["posterior"], "chunk_size": 150}
     together, shared = analyse(config(study, tmp_path / "all", **options)), work.copy()

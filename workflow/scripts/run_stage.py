@@ -25,7 +25,7 @@ spec = importlib.util.spec_from_file_location("rcc_dask", Path(sys.argv[1]) / "_
 assert spec and spec.loader
 sys.modules["rcc_dask"] = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(sys.modules["rcc_dask"])
-importlib.import_module("rcc_dask.execution.process").collect_seldom()
+importlib.import_module("rcc_dask.execution.process").relax_garbage_collection()
 
 if __name__ == "__main__":  # a job's worker processes load this file too
     sys.exit(importlib.import_module("rcc_dask.stages.runner").main(sys.argv[2:]))

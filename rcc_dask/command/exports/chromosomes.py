@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcc_dask.command.exports.request import Export
 from rcc_dask.errors import examples
-from rcc_dask.inputs.chromosomes import outnumber_humans
+from rcc_dask.inputs.chromosomes import has_nonhuman_chromosomes
 
 _LETTERS = {"23": "X", "24": "Y", "26": "MT"}
 _NAMES = {name: name for name in [*map(str, range(1, 23)), *_LETTERS.values()]} | _LETTERS
@@ -33,7 +33,7 @@ def haploid_and_x(export: Export, leads: pd.DataFrame) -> tuple[pd.Series, pd.Se
     positions_on_26 = leads.base_pair_location[leads.chromosome == "26"]
     is_26_an_autosome = (positions_on_26 > _MITOCHONDRIAL_BASES).any()
     # X and Y keep their letters only where 23 and beyond are autosomes.
-    has_other_numbering = outnumber_humans(names) or is_26_an_autosome or names & {"X", "Y"}
+    has_other_numbering = has_nonhuman_chromosomes(names) or is_26_an_autosome or names & {"X", "Y"}
     chromosomes = leads.chromosome if has_other_numbering else human_chromosomes(export, leads)
     return chromosomes.isin(["Y", "MT"]), chromosomes.isin(["X"])
 

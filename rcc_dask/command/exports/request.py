@@ -12,7 +12,7 @@ import pyarrow as pa
 from isal import igzip
 
 from rcc_dask.errors import InputError, did_you_mean, examples
-from rcc_dask.inputs.escaping import defused
+from rcc_dask.inputs.escaping import escape_formulas
 from rcc_dask.manifest import EXPORTS, Manifest
 from rcc_dask.notes import Notes
 from rcc_dask.report.tables import as_text
@@ -128,7 +128,9 @@ class Export:
         self.require_rows(len(table))
         texts = table.select_dtypes(exclude="number").astype("string").fillna("")
         cells = texts.to_numpy().ravel()
-        is_formula = defused(pa.array(cells, pa.string())).to_numpy(zero_copy_only=False) != cells
+        is_formula = (
+            escape_formulas(pa.array(cells, pa.string())).to_numpy(zero_copy_only=False) != cells
+        )
         if formulas := sorted(set(cells[is_formula])):
             self.notes.warn(
                 f"A spreadsheet would run {examples(formulas)} as a formula, so an apostrophe was "

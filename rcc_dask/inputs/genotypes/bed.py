@@ -17,7 +17,7 @@ from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
 from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.notes import Notes
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 BED_MAGIC = b"\x6c\x1b\x01"
 
@@ -26,7 +26,7 @@ class BedFile(GenotypeFile):
     def stream(self, sites: range, scratch: Path) -> Iterator[np.ndarray]:
         width = -(-self.n_samples // 4)
         with self.path.open("rb") as stream:
-            for batch in runs(sites, 4 * self.rows_per_batch):
+            for batch in batched(sites, 4 * self.rows_per_batch):
                 rows = read_span(stream, len(BED_MAGIC) + batch.start * width, len(batch) * width)
                 if len(rows) < len(batch) * width:
                     raise damaged(self.path, "it shrank while it was read")

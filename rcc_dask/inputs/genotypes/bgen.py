@@ -53,7 +53,7 @@ logging.getLogger().addFilter(_refuse_malformed)
 class BgenFile(GenotypeFile):
     # If the sites were listed from the index, their digests, by which a stale one is caught.
     indexed: np.ndarray | None
-    locked_nanoseconds = 5
+    gil_nanoseconds = 5
 
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         with _reader(self.path) as reader:

@@ -206,8 +206,8 @@ class GenotypeRows:
         return {part.file.path: part.variants.start for part in self.ranges}
 
     @property
-    def locked_nanoseconds(self) -> float:
-        return max(part.file.locked_nanoseconds for part in self.ranges)
+    def gil_nanoseconds(self) -> float:
+        return max(part.file.gil_nanoseconds for part in self.ranges)
 
     def read(self, variants: range, scratch: Path) -> Iterator[Variants]:
         """This is one pass, since some files can only be read forward."""

@@ -31,7 +31,7 @@ class GenotypeFile:
     n_samples: int
     has_dosages: bool
     alternates: np.ndarray  # per site; each alternate allele becomes a variant
-    locked_nanoseconds: ClassVar[float] = 0  # about how long reading a genotype holds the GIL
+    gil_nanoseconds: ClassVar[float] = 0  # about how long reading a genotype holds the GIL
 
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         """Yield the sites' variants, a few rows at a time."""

@@ -21,7 +21,7 @@ from rcc_dask.inputs.genotypes.plink_text import read_people, read_sites
 from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.notes import Notes
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 _MISSING = -9
 _RECORDS_PER_BLOCK = 2**16
@@ -29,14 +29,14 @@ _DOSAGE_BITS = 0b0110_0000
 
 
 class PgenFile(GenotypeFile):
-    locked_nanoseconds = 1
+    gil_nanoseconds = 1
 
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         with self._reader() as reader:
             # Hard calls of imputed data would turn every uncertain genotype into a missing one.
             read = reader.read_dosages if self.has_dosages else reader.read
             dtype = np.float32 if self.has_dosages else np.int8
-            for batch in runs(sites, self.rows_per_batch):
+            for batch in batched(sites, self.rows_per_batch):
                 variants = [(s, a + 1) for s in batch for a in range(self.alternates[s])]
                 rows = np.empty((len(variants), self.n_samples), dtype)
                 for row, (site, allele) in zip(rows, variants, strict=True):
@@ -111,7 +111,7 @@ def _has_dosages(path: Path, mode: int, layout: int, n_sites: int) -> bool:
     if not 4 <= layout & 15 < 8:  # four bits to a type leave no room for dosages
         return False
     bytes_after_type = (layout & 3) + 1 + (layout >> 4 & 3)
-    blocks = runs(range(n_sites), _RECORDS_PER_BLOCK)
+    blocks = batched(range(n_sites), _RECORDS_PER_BLOCK)
     with path.open("rb") as stream:
         stream.seek(12 + 8 * len(blocks))
         for block in blocks:

@@ -40,7 +40,7 @@ _FLOAT_DS = re.compile(rb"(?m)^##FORMAT=<ID=DS,Number=\w+,Type=Float,")
 @dataclass(frozen=True)
 class VcfFile(GenotypeFile):
     is_text: bool
-    locked_nanoseconds = 10
+    gil_nanoseconds = 10
 
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         records = self._from_text(sites, scratch) if self.is_text else self._from_binary(sites)

@@ -41,7 +41,7 @@ _MOST_CARRIERS_BY_CHANCE = 30  # that a chunk may be expected to have, and yet h
 
 @dataclass(frozen=True)
 class VcfZarr(GenotypeFile):
-    locked_nanoseconds = 2
+    gil_nanoseconds = 2
 
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         with _opened(self.path) as group:

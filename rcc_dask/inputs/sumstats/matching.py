@@ -14,7 +14,7 @@ from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.named_rows import composed, rows_named
 from rcc_dask.inputs.pieces import Pieces, SpilledTable, as_arrow_text
 from rcc_dask.notes import Notes
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 ALLELES = ("effect_allele", "other_allele")
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
@@ -32,7 +32,7 @@ class Matches(NamedTuple):
     n_ambiguous: int  # A/T and C/G variants, which are then left unmatched
 
 
-class Catalogue:
+class VariantIndex:
     """A list of variants, indexed once for all that are looked up in it. Ids are streamed."""
 
     def __init__(self, variants: Pieces) -> None:
@@ -44,7 +44,7 @@ class Catalogue:
         has_positions = "position" in self._variants and "position" in other
         lookups = [(self._by_site, ["chromosome", "position"])] if has_positions else []
         for keys_of, columns in [*lookups, (self._by_name, ["variant"])]:
-            for unmatched in runs(np.flatnonzero(row < 0), _AT_ONCE):
+            for unmatched in batched(np.flatnonzero(row < 0), _AT_ONCE):
                 query = other.take(unmatched, *columns, *ALLELES)
                 query_rows, candidates = _pairs(*keys_of(query))
                 # The best allele match wins, and the first row breaks ties.
@@ -167,7 +167,7 @@ class Panel:
 
     def __init__(self, variants: Pieces, people: np.ndarray) -> None:
         """`people` are those in whom LD is measured."""
-        self.variants, self.people, self.catalogue = variants, people, Catalogue(variants)
+        self.variants, self.people, self.catalogue = variants, people, VariantIndex(variants)
 
 
 def align(table: SpilledTable, panel: Panel, path: Path, notes: Notes) -> None:

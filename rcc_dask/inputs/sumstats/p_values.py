@@ -26,7 +26,7 @@ def abs_z(table: pd.DataFrame) -> np.ndarray:
     return np.abs(table.beta.to_numpy() / table.standard_error.to_numpy())
 
 
-def sizes_of_z(table: Pieces) -> np.ndarray:
+def abs_z_scores(table: Pieces) -> np.ndarray:
     return table.each(abs_z, *ESTIMATES)
 
 

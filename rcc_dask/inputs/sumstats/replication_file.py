@@ -10,7 +10,7 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import ESTIMATES
 from rcc_dask.inputs.sumstats.column_option import reading_a_replication
-from rcc_dask.inputs.sumstats.matching import Catalogue
+from rcc_dask.inputs.sumstats.matching import VariantIndex
 from rcc_dask.inputs.sumstats.results_file import Summary, is_in_z_units, read_summary
 from rcc_dask.notes import Notes
 
@@ -45,7 +45,7 @@ def read_replication(
         raise InputError(f"{path} gives z but no effect sizes. A replication needs them.")
     if not is_features and "effect_allele" not in table:
         raise InputError(f"{path} has no effect allele, so its signs cannot be compared. Name one.")
-    row, swapped, n_flipped, n_ambiguous = Catalogue(table).match(variants)
+    row, swapped, n_flipped, n_ambiguous = VariantIndex(table).match(variants)
     if not (row >= 0).any():
         theirs, ours = (side.piece(0, "variant").variant for side in (table, variants))
         raise InputError(

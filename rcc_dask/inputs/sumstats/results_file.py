@@ -92,7 +92,7 @@ def read_summary(
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
     checked = _check_columns(table, reading, effect, se_source, path, notes)
-    if cut := evidence_of_a_cut(p_values.sizes_of_z(table)):
+    if cut := evidence_of_a_cut(p_values.abs_z_scores(table)):
         cut = f"{path} seems to have been cut at a p-value: {cut}."
         judge_cut(cut)
     if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
@@ -228,7 +228,7 @@ def _check_columns(
     if effect == "beta":
         checks.refuse_ratios(table.column("beta"), names["beta"], path)
     if effect != "z" and se_source != "standard_error":
-        sizes = p_values.sizes_of_z(table)
+        sizes = p_values.abs_z_scores(table)
         checks.require_an_effect(table.column("beta"), sizes, names[effect], path)
     if effect != "z" and "z" in table:
         # A column T may hold a score. Where there is a p, that checks the size.

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.escaping import restored
+from rcc_dask.inputs.escaping import unescape_formulas
 from rcc_dask.inputs.pieces import SpilledTable
 from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.inputs.sumstats.column_option import column_option
@@ -128,7 +128,7 @@ def _alleles(cells: dict[str, pd.Series], reading: Reading) -> dict[str, pd.Seri
 
 def _restored(text: pd.Series) -> pd.Series:
     """The file may be a marginal.tsv.gz, in which a formula has an apostrophe in front."""
-    return pd.Series(restored(pa.array(text)), text.index, text.dtype, text.name)
+    return pd.Series(unescape_formulas(pa.array(text)), text.index, text.dtype, text.name)
 
 
 def _upper_case_bases(text: pd.Series) -> pd.Series:

@@ -12,7 +12,7 @@ from rcc_dask.methods.block_prior.reference_table import (
     merge_reference_tables,
 )
 from rcc_dask.methods.interface import Batch, Observed, State
-from rcc_dask.records import as_run, spread_over
+from rcc_dask.records import as_slice, spread_over
 from rcc_dask.resampling.streams import Stream, generator
 
 MOST_BLOCKS = 1024
@@ -78,11 +78,11 @@ def simulate(batch: Batch, state: State) -> ReferenceTable:
     ):
         in_block = np.flatnonzero(slots[simulated] == slot)
         rows = simulated[in_block]
-        r = _shrunken(variant_vectors[as_run(in_block)] @ vectors.T, correlation)
+        r = _shrunken(variant_vectors[as_slice(in_block)] @ vectors.T, correlation)
         # A candidate tags itself, even if it is constant in the LD subsample.
         r[batch.variants[rows, None] == state["candidates"][slot]] = 1
         r *= state["signs"][slot]
-        noise = batch.data_noise()[as_run(rows)]
+        noise = batch.data_noise()[as_slice(rows)]
         information = state["information"][batch.variants[rows]]
         parts.append(simulator.simulate(slot, noise, r, state["mean_r2"][slot], information))
     return merge_reference_tables(parts)

@@ -75,7 +75,7 @@ class Posterior:
             probabilities = matched.grid.error_probabilities(matched.matches)
             inflation = _VARIANCE_INFLATION + _VARIANCE_INFLATION_AT_TOP / (1 + matched.ranks)
             added_variance = inflation * matched.matches.mean_errors.var(axis=1)
-            for rows in records.runs(np.arange(len(probabilities)), _AT_ONCE):
+            for rows in records.batched(np.arange(len(probabilities)), _AT_ONCE):
                 ranks, lead_z = matched.ranks[rows], matched.summaries.lead[rows]
                 quantiles = _quantiles(probabilities[rows], lead_z, added_variance[rows], count)
                 errors[ranks] = self._on_t_scale(quantiles.T, z[leads[ranks]]).T

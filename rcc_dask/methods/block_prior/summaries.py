@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rcc_dask.records import runs_of_equals, slices
+from rcc_dask.records import run_lengths_of, slices
 
 PEAK_POWER = 16  # as in `tally`: near |z| = 4, z to this power grows as the likelihood ratio does
 _TINY = 1e-30
@@ -34,7 +34,7 @@ class Partition:
 
     def __init__(self, blocks: np.ndarray) -> None:
         # A block is mostly one run of variants, so the work is done on runs.
-        self._starts, self._lengths = runs_of_equals(blocks)
+        self._starts, self._lengths = run_lengths_of(blocks)
         _, first, block = np.unique(blocks[self._starts], return_index=True, return_inverse=True)
         block = first.argsort().argsort()[block]
         self._block_of_run = block.astype(np.int32)

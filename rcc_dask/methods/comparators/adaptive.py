@@ -14,7 +14,7 @@ from rcc_dask.methods.vectors import (
     mixture_quantile,
     selected_rows,
 )
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 _NULL_PENALTY = 9  # a pseudocount on the null component
 _MOST_UNBINNED = 20_000
@@ -73,7 +73,7 @@ def ash(
     used = is_null | (prior > 1e-12)
     parts = [
         _posterior(x[rows, None], variance[rows, None], components[used], prior[used], alpha)
-        for rows in runs(selected_rows(only, len(x)), 10_000)
+        for rows in batched(selected_rows(only, len(x)), 10_000)
     ]
     results = np.hstack([np.empty((6, 0)), *parts])
     return AshResult(*unit * results[:4], *results[4:])

@@ -5,7 +5,7 @@ import numpy as np
 from rcc_dask.methods.interface import Batch, Observed, Settings, State
 from rcc_dask.ranking.lead_errors import Replicates
 from rcc_dask.ranking.leads import rank_observed, scores_of, signs_of
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream
 
@@ -48,7 +48,7 @@ def debias(observed: Observed, settings: Settings) -> State:
             total += (signs_of(z, rank_by) * errors * per_unit)[_order(-scores_of(z, rank_by))]
         return total
 
-    batches = runs(range(settings.replicates), max(_NUMBERS_AT_ONCE // count, 1))
+    batches = batched(range(settings.replicates), max(_NUMBERS_AT_ONCE // count, 1))
     bias = np.empty(count)
     ranked = rank_observed(beta / se, np.arange(count), rank_by, count)
     bias[ranked] = settings.sum_over(total_error, batches) / settings.replicates

@@ -32,7 +32,7 @@ def fit_priors(
     observed: Observed, settings: Settings, scores: np.ndarray, refits: int = PRIORS
 ) -> State:
     """Fit priors to each third of the variants by `scores`."""
-    size = observed.size_of_z
+    size = observed.abs_z
     mixture, strata = Mixture(size.max(), observed.df), _strata(scores)
     # A Bayesian bootstrap of neighbourhoods carries the prior's uncertainty into the replicates.
     neighbourhoods = Partition(observed.neighbourhoods)

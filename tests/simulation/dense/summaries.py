@@ -10,7 +10,7 @@ from rcc_dask.ld.regions import ld_regions
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import PackedCalls
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 from rcc_dask.studies.panel import ReferencePanel
 from rcc_dask.studies.summary import SummaryStudy
 from simulation.dense.genome import Genome
@@ -56,7 +56,7 @@ class WithPanel:
 
     def analyse(self, simulated: Study, inflation: str | None = None) -> Resampled:
         study, settings = as_study(self._genome, simulated, self._panel), self._settings
-        chunks = runs(range(len(simulated.z)), CHUNK)
+        chunks = batched(range(len(simulated.z)), CHUNK)
         fit = steps.fit_all(study, chunks, ["auto"], settings.seed)
         draws, examination = steps.prepare(study, fit, ["auto"], settings, inflation, print)
         if self._redraws or examination.panel_misfits:

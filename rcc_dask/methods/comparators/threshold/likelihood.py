@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rcc_dask.methods.selection import GENOME_WIDE, for_hits, log_selected
 from rcc_dask.methods.vectors import bisect, checked_estimates, critical_value, error_rate
 from rcc_dask.ranking.pivot import Corrected
-from rcc_dask.records import runs
+from rcc_dask.records import batched
 
 _GRID = np.linspace(0, 1, 2001)
 _NEGLIGIBLE_DROP = 20  # in log likelihood
@@ -96,7 +96,7 @@ def conditional_likelihood(
     alpha = error_rate(level)
 
     def integrate(size: np.ndarray) -> list[np.ndarray]:
-        return list(np.hstack([_flat_prior(batch, cutoff, alpha) for batch in runs(size, 500)]))
+        return list(np.hstack([_flat_prior(batch, cutoff, alpha) for batch in batched(size, 500)]))
 
     mean, lower, upper = for_hits(beta, se, cutoff, integrate)
     best = for_hits(beta, se, cutoff, lambda size: [most_likely(size, cutoff)] * 3).estimate
