@@ -75,7 +75,7 @@ def test_pieces_and_the_disk_change_nothing(tmp_path_factory, seed, size, has_po
 def plain_match(ours, theirs):
     """By position and then by name; of the ways to agree the first, and of the rows the first."""
     turn = dict(zip("ACGT", "TGCA", strict=True)).get
-    for row in row.itertuples():
+    for row in ours.itertuples():
         e, o = row.effect_allele, row.other_allele
         ways = [(e, o), (o, e), (turn(e), turn(o)), (turn(o), turn(e))]
         actual = [

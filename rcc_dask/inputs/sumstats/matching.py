@@ -167,7 +167,7 @@ class Panel:
 
     def __init__(self, variants: Pieces, people: np.ndarray) -> None:
         """`people` are those in whom LD is measured."""
-        self.variants, self.people, self.catalogue = variants, people, VariantIndex(variants)
+        self.variants, self.people, self.index = variants, people, VariantIndex(variants)
 
 
 def align(table: SpilledTable, panel: Panel, path: Path, notes: Notes) -> None:
@@ -176,7 +176,7 @@ def align(table: SpilledTable, panel: Panel, path: Path, notes: Notes) -> None:
         raise InputError(
             f"{path} has no alleles to align with the panel. Leave out --ld-reference."
         )
-    row, swapped, n_flipped, n_ambiguous = panel.catalogue.match(table)
+    row, swapped, n_flipped, n_ambiguous = panel.index.match(table)
     if not (row >= 0).any():
         ours, theirs = (side.piece(0, "variant").variant for side in (table, panel.variants))
         raise InputError(
