@@ -7,14 +7,25 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.choice import Choice, choose
-from rcc_dask.methods.interface import Columns, Method, Observed, Question, Settings, State
+from rcc_dask.methods.interface import (
+    Columns,
+    Method,
+    Observed,
+    Posteriors,
+    Question,
+    Settings,
+    State,
+)
 from rcc_dask.methods.table import METHODS
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.ranking.leads import Leads, rank_observed
 from rcc_dask.ranking.pivot import Corrected, onto_full_fit, pivot, truth_quantiles
+from rcc_dask.records import batched
+from rcc_dask.resampling.streams import Stream, generator
+
+_AT_ONCE = 256  # variants, whose quantiles then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -58,7 +69,7 @@ class Corrector:
     errors: np.ndarray  # replicates by leads; a formula has no replicates
     full_fits: FullFits = field(default_factory=FullFits.none)  # of the leads, if logistic
     ranked: Leads | None = None  # the replicates' own leads, if they are ranked as the data are
-    reference: ReferenceTable = field(default_factory=ReferenceTable.none)  # of a block prior
+    posteriors: Posteriors | None = None  # of a block prior
     blocks: np.ndarray | None = None  # of all the variants
 
     def at(self, level: float) -> Columns:
@@ -123,21 +134,28 @@ class Corrector:
         )
 
 
+def posterior_errors(
+    posteriors: Posteriors, rows: np.ndarray, observed: Observed, settings: Settings
+) -> np.ndarray:
+    """Return equally likely errors, as many as there are replicates, by the rows' variants."""
+    levels = (np.arange(settings.replicates) + 0.5) / settings.replicates
+    errors = np.hstack(
+        [posteriors.errors(batch).quantiles(levels) for batch in batched(rows, _AT_ONCE)]
+    )
+    if settings.ranking.scale == "raw":
+        errors *= observed.standard_error[rows]
+    return generator(settings.seed, Stream.ORDER_OF_DRAWS).permuted(errors, axis=0, out=errors)
+
+
 def errors_of_leads(
     prepared: Prepared,
     by_ranking: Sequence[np.ndarray],
     observed: Observed,
     blocks: np.ndarray,
     settings: Settings,
-    reference: ReferenceTable,
 ) -> np.ndarray:
     """Given replicates by ranks for each of the method's rankings, return replicates by leads."""
     method, leads = prepared.method, prepared.leads
-    if method.posterior:
-        posterior = method.posterior(reference, prepared.state, observed, settings)
-        rows = np.searchsorted(observed.variants, leads)
-        unit = observed.standard_error[rows] if settings.ranking.scale == "raw" else 1
-        return unit * posterior.errors(observed.z, rows, settings.replicates)
     by_ranking = [method.adjust(errors[: settings.replicates]) for errors in by_ranking]
     if not by_ranking:
         return np.empty((0, len(leads)))

@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from rcc_dask import records
-from rcc_dask.analysis.correction import Corrector, Prepared, errors_of_leads
+from rcc_dask.analysis.correction import Corrector, Prepared, errors_of_leads, posterior_errors
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.ld.strong_leads import StrongCalls
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable, merge_reference_tables
@@ -147,11 +147,15 @@ class Draws:
         for prepared in self.methods:
             rankings = prepared.method.rankings(requested)
             ranked = [in_rank_order(next(leads), requested.top) for _ in rankings]
-            by_ranking = [ranked_leads.error for ranked_leads in ranked]
-            reference = merged.reference if prepared.method.simulate else ReferenceTable.none()
-            errors = errors_of_leads(
-                prepared, by_ranking, observed, self.blocks, self.settings, reference
-            )
+            method, settings, posteriors = prepared.method, self.settings, None
+            if method.posterior:
+                reference = merged.reference if method.simulate else ReferenceTable.none()
+                posteriors = method.posterior(reference, prepared.state, observed, settings)
+                rows = np.searchsorted(observed.variants, prepared.leads)
+                errors = posterior_errors(posteriors, rows, observed, settings)
+            else:
+                by_ranking = [ranked_leads.error for ranked_leads in ranked]
+                errors = errors_of_leads(prepared, by_ranking, observed, self.blocks, settings)
             fits = merged.full_fits.of(prepared.leads)
             fits = replace(fits, standard_error=self.widening * fits.standard_error)
             main = None
@@ -159,7 +163,7 @@ class Draws:
                 main = records.select(ranked[0], slice(self.settings.replicates))
             correctors.append(
                 Corrector(
-                    prepared, observed, self.settings, errors, fits, main, reference, self.blocks
+                    prepared, observed, self.settings, errors, fits, main, posteriors, self.blocks
                 )
             )
         return correctors

@@ -104,15 +104,14 @@ def _noise(observed: Observed, count: int, seed: int) -> np.ndarray:
 
 def _by_posterior(corrector: Corrector, observed: Observed) -> Estimator:
     """The reference table depends on the LD alone, so it serves every draw."""
-    prepared, settings = corrector.prepared, corrector.settings
-    assert prepared.method.posterior
-    posterior = prepared.method.posterior(corrector.reference, prepared.state, observed, settings)
+    assert corrector.posteriors
+    prior, settings = corrector.posteriors.prior, corrector.settings
 
     def estimate(noisier: Observed, draw: int) -> tuple[np.ndarray, np.ndarray]:
-        z = noisier.z
+        z, se = noisier.z, noisier.standard_error
         rows = rank_observed(z, noisier.partition.block, "abs", settings.ranking.top)
-        corrected = z[rows] - signs_of(z[rows], "abs") * posterior.mean_errors(z, rows)
-        return rows, corrected * noisier.standard_error[rows]
+        errors = prior.fit(z, se).of_leads(rows, z[rows], se[rows]).means()
+        return rows, (z[rows] - signs_of(z[rows], "abs") * errors) * se[rows]
 
     return estimate
 

@@ -5,13 +5,13 @@ from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
 
 from rcc_dask.ld.correlation import Correlation
-from rcc_dask.methods.block_prior.posterior import Posterior
+from rcc_dask.methods.block_prior.posterior import BlockPrior, ErrorDistributions
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.block_prior.summaries import Partition
 from rcc_dask.methods.selection import Threshold
@@ -66,6 +66,9 @@ class Observed:
     @property
     def z(self) -> np.ndarray:
         return self.beta / self.standard_error
+
+    def z_of(self, rows: np.ndarray) -> np.ndarray:
+        return self.beta[rows] / self.standard_error[rows]
 
     @property
     def abs_z(self) -> np.ndarray:
@@ -166,6 +169,16 @@ class Question:
     level: float
 
 
+class Posteriors(Protocol):
+    """Of any analysed variant. Rows are positions among the observed."""
+
+    prior: BlockPrior
+
+    def are_leads(self, rows: np.ndarray) -> np.ndarray: ...
+
+    def errors(self, rows: np.ndarray) -> ErrorDistributions: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """A method has a `formula`, a `posterior`, or only a way to `replicate` the study."""
@@ -187,7 +200,7 @@ class Method:
     by_signed_z: bool = False  # whether it corrects z by signed rank, whatever the options say
 
     # With a posterior, the replicates only measure the ranks' stability.
-    posterior: Callable[[ReferenceTable, State, Observed, Settings], Posterior] | None = None
+    posterior: Callable[[ReferenceTable, State, Observed, Settings], Posteriors] | None = None
     simulate: Callable[[Batch, State], ReferenceTable] | None = None  # for the posterior
 
     def rankings(self, requested: Ranking) -> list[Ranking]:

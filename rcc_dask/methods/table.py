@@ -27,14 +27,14 @@ FAMILIES: dict[str, dict[str, Method]] = {
             needs=Needs.CORRELATION,
             prepare=block_prior.prepare,
             simulate=measured_ld.simulate,
-            posterior=block_prior.posterior,
+            posterior=block_prior.FittedPrior,
             replicate=calibrated.draw_replicates,
             at_leads=calibrated.draw_leads,
         ),
         "block-prior-generic": Method(
             promise="the same where LD is unknown, with LD that is matched to the z",
             prepare=block_prior.prepare_generic,
-            posterior=block_prior.posterior,
+            posterior=block_prior.FittedPrior,
         ),
         "calibrated": Method(
             promise="the default without blocks: replicates around truths from the posterior",

@@ -24,6 +24,7 @@ class Stream(IntEnum):
     SELF_CHECK = 15
     SIGNS = 16
     ROTATIONS = 17
+    OTHER_VARIANTS = 18
 
 
 def generator(seed: int, stream: Stream, *index: int) -> np.random.Generator:

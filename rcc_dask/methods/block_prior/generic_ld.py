@@ -5,14 +5,14 @@ their correlation decays along the block, in uneven steps as at recombination ho
 free parameter is the block's length, in units over which correlation falls by a factor of e.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from operator import call
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rcc_dask import records
 from rcc_dask.methods.block_prior.mixture import CANDIDATES, draw_effects
+from rcc_dask.methods.block_prior.other_variants import Correlations, SimulatedBlock
 from rcc_dask.methods.block_prior.reference_table import (
     ReferenceTable,
     Simulator,
@@ -50,24 +50,38 @@ class SyntheticBlocks:
     def simulate(
         self, slot: int, information: np.ndarray, length: float, rounds: int
     ) -> ReferenceTable:
-        rng, count = generator(self._seed, Stream.GENERIC_LD, slot), len(information)
-        length *= np.exp(_LOG_LENGTH_SD * rng.normal())
-        n_steps = min(count, int(np.clip(5 * length, 16, 200)))
-        steps = rng.gamma(_STEP_SHAPE, length / n_steps / _STEP_SHAPE, n_steps)
-        step_of = np.arange(count) * n_steps // count
-        position = np.cumsum(steps)[step_of]
-        vectors = self._mutations(rng, position)
-        candidates = rng.integers(count, size=CANDIDATES)
-        decay = np.exp(-np.abs(position[:, None] - position[candidates]))
-        r = vectors @ vectors[candidates].T * decay
+        r, _, noises = self._draw(slot, len(information), length)
         simulator = Simulator(draw_effects(self._seed, self._replicates), rounds)
         mean_r2 = float(np.mean(r * r))
         return merge_reference_tables(
             [
                 simulator.simulate(slot, noise, r[rows], mean_r2, information[rows])
-                for rows, noise in self._noise_along(rng, vectors, steps, step_of)
+                for rows, noise in noises
             ]
         )
+
+    def whole(self, slot: int, information: np.ndarray, length: float) -> SimulatedBlock:
+        r, correlations, noises = self._draw(slot, len(information), length)
+        noise = np.concatenate([part for _, part in noises])
+        return SimulatedBlock(noise, r, information, correlations, is_measured=False)
+
+    def _draw(
+        self, slot: int, count: int, length: float
+    ) -> tuple[np.ndarray, Correlations, Iterator[tuple[slice, np.ndarray]]]:
+        """Return a block's r with its candidates, its r with any variants, and its noise."""
+        rng = generator(self._seed, Stream.GENERIC_LD, slot)
+        length *= np.exp(_LOG_LENGTH_SD * rng.normal())
+        n_steps = min(count, int(np.clip(5 * length, 16, 200)))
+        steps = rng.gamma(_STEP_SHAPE, length / n_steps / _STEP_SHAPE, n_steps)
+        step_of = np.arange(count) * n_steps // count
+        position = np.cumsum(steps)[step_of].astype(np.float32)
+        vectors = self._mutations(rng, position)
+
+        def correlations(rows: np.ndarray) -> np.ndarray:
+            return vectors[rows] @ vectors.T * np.exp(-np.abs(position[rows, None] - position))
+
+        r = np.ascontiguousarray(correlations(rng.integers(count, size=CANDIDATES)).T)
+        return r, correlations, self._noise_along(rng, vectors, steps, step_of)
 
     def _mutations(self, rng: np.random.Generator, position: np.ndarray) -> np.ndarray:
         """Return variants by leaves. Each unit of length has a tree of its own."""
@@ -111,31 +125,43 @@ def _branches(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     return centred / np.linalg.norm(centred, axis=1, keepdims=True), total / total[-1]
 
 
-def synthetic_reference_table(
-    observed: Observed, settings: Settings
-) -> tuple[ReferenceTable, np.ndarray]:
-    """Also return each synthetic block's size class."""
+class Design(NamedTuple):
+    """What a synthetic block takes from the study."""
+
+    size_class: int
+    information: np.ndarray  # of a real block's variants
+    length: float
+
+
+def design_blocks(observed: Observed, seed: int) -> list[Design]:
     partition, summaries = observed.partition, observed.partition.summaries(observed.z)
-    trial = SyntheticBlocks(settings.seed, _TRIAL_REPLICATES)
-    synthetic = SyntheticBlocks(settings.seed, settings.replicates)
+    trial = SyntheticBlocks(seed, _TRIAL_REPLICATES)
     count = np.clip(_VARIANTS_SOUGHT / partition.sizes.mean(), _FEWEST_BLOCKS, _MOST_BLOCKS)
-    tasks: list[Callable[[], ReferenceTable]] = []
-    size_classes: list[int] = []
+
+    def information_of(blocks: np.ndarray, count: int) -> list[np.ndarray]:
+        by_size = blocks[np.argsort(partition.sizes[blocks], kind="stable")]
+        chosen = np.resize(spread_over(by_size, count), count)
+        return [observed.information[partition.members(block)] for block in chosen]
+
+    designs = []
     for size_class in range(partition.size_classes.max() + 1):
         blocks = np.flatnonzero(partition.size_classes == size_class)
-        by_size = blocks[np.argsort(partition.sizes[blocks], kind="stable")]
-
-        def sampled_information(count: int, by_size: np.ndarray = by_size) -> list[np.ndarray]:
-            chosen = np.resize(spread_over(by_size, count), count)
-            return [observed.information[partition.members(block)] for block in chosen]
-
         in_class = records.select(summaries, blocks)
-        length = _match_length(in_class, sampled_information(_TRIAL_BLOCKS), trial)
+        length = _match_length(in_class, information_of(blocks, _TRIAL_BLOCKS), trial)
         n_simulated = max(round(count * len(blocks) / len(partition.sizes)), 12)
-        for information in sampled_information(n_simulated):
-            tasks.append(partial(synthetic.simulate, len(tasks), information, length, _ROUNDS))
-            size_classes.append(size_class)
-    return merge_reference_tables(list(settings.map_over(call, tasks))), np.array(size_classes)
+        designs += [
+            Design(size_class, each, length) for each in information_of(blocks, n_simulated)
+        ]
+    return designs
+
+
+def synthetic_reference_table(designs: list[Design], settings: Settings) -> ReferenceTable:
+    synthetic = SyntheticBlocks(settings.seed, settings.replicates)
+
+    def simulate(slot: int) -> ReferenceTable:
+        return synthetic.simulate(slot, designs[slot].information, designs[slot].length, _ROUNDS)
+
+    return merge_reference_tables(list(settings.map_over(simulate, range(len(designs)))))
 
 
 def _match_length(

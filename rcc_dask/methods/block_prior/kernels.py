@@ -61,6 +61,34 @@ def bin_weights(
 
 
 @kernel
+def bin_truths(
+    coordinates: np.ndarray,
+    cells: np.ndarray,
+    weights: np.ndarray,
+    leads: np.ndarray,
+    truths: np.ndarray,
+    nodes: np.ndarray,
+    grid: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Add each row's weight around its truth, on an even grid. `weights` is nodes by cells.
+
+    A row's lead is moved to each of the first axis's `nodes`. A large truth moves with it, which
+    keeps its error, and a truth of zero stays.
+    """
+    for row in range(len(cells)):
+        x, y, z, cell = coordinates[0, row], coordinates[1, row], coordinates[2, row], cells[row]
+        mobility = min(max(truths[row] / 3, 0.0), 1.0)
+        for corner in range(8):
+            i, j, k, fraction = _corner(x, y, z, corner)
+            truth = truths[row] + mobility * (nodes[i] - leads[row])
+            place = min(max((truth - grid[0]) / (grid[1] - grid[0]), 0.0), len(grid) - 1.001)
+            column, fraction = int(place), fraction * weights[i, cell]
+            table[i, j, k, column] += fraction * (column + 1 - place)
+            table[i, j, k, column + 1] += fraction * (place - column)
+
+
+@kernel
 def bin_values_by_fit(
     coordinates: np.ndarray,
     cells: np.ndarray,
@@ -84,3 +112,64 @@ def _corner(x: float, y: float, z: float, corner: int) -> tuple[int, int, int, f
     """Return one of the eight nodes around a point, and its trilinear weight."""
     i, j, k = int(x) + (corner >> 2), int(y) + (corner >> 1 & 1), int(z) + (corner & 1)
     return i, j, k, (1 - abs(x - i)) * (1 - abs(y - j)) * (1 - abs(z - k))
+
+
+@kernel
+def local_summaries(size: np.ndarray, decays: np.ndarray) -> np.ndarray:
+    """Return variants by two columns for each window, whose weights decay along the block.
+
+    They are the weighted mean z², and Σ weight · (z / the variant's z)⁸.
+    """
+    count, squares = len(size), size * size
+    powers = (squares * squares) ** 2
+    summaries = np.empty((count, 2 * len(decays)))
+    sums = np.empty((count, 3))
+    for window, decay in enumerate(decays):
+        weight = square = power = 0.0
+        for row in range(count):
+            weight, square, power = (
+                decay * weight + 1,
+                decay * square + squares[row],
+                decay * power + powers[row],
+            )
+            sums[row, 0], sums[row, 1], sums[row, 2] = weight, square, power
+        weight = square = power = 0.0
+        for row in range(count - 1, -1, -1):
+            summaries[row, 2 * window] = (sums[row, 1] + square) / (sums[row, 0] + weight)
+            summaries[row, 2 * window + 1] = (sums[row, 2] + power) / powers[row]
+            weight, square, power = (
+                decay * (weight + 1),
+                decay * (square + squares[row]),
+                decay * (power + powers[row]),
+            )
+    return summaries
+
+
+@kernel
+def ld_summaries(z: np.ndarray, rows: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """Describe variants by their LD proxies. `z` and `r` have a row of its block for each.
+
+    The columns are: its |z| less the most that one stronger variant predicts for it; that variant's
+    r²; its largest r² with a stronger variant; and how far its weak and its strong proxies' z
+    exceed what it predicts for them.
+    """
+    summaries = np.zeros((len(rows), 5))
+    for index, row in enumerate(rows):
+        size, sign = abs(z[index, row]), np.sign(z[index, row])
+        predicted, excess, weights = 0.0, np.zeros(2), np.ones(2)
+        for other in range(z.shape[1]):
+            correlation = r[index, other]
+            r2 = min(correlation * correlation, 1.0)
+            if r2 < 0.01 or other == row:
+                continue
+            other_z = sign * z[index, other]
+            band = int(r2 > 0.3)
+            excess[band] += correlation * (other_z - correlation * size)
+            weights[band] += r2
+            if abs(other_z) >= size:
+                summaries[index, 2] = max(summaries[index, 2], r2)
+                if correlation * other_z > predicted:
+                    predicted, summaries[index, 1] = correlation * other_z, r2
+        summaries[index, 0] = size - predicted
+        summaries[index, 3:] = excess / weights
+    return summaries

@@ -6,6 +6,7 @@ import numpy as np
 
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.methods.block_prior.mixture import CANDIDATES, draw_effects
+from rcc_dask.methods.block_prior.other_variants import COPIES, Correlations, SimulatedBlock
 from rcc_dask.methods.block_prior.reference_table import (
     ReferenceTable,
     Simulator,
@@ -86,6 +87,29 @@ def simulate(batch: Batch, state: State) -> ReferenceTable:
         information = state["information"][batch.variants[rows]]
         parts.append(simulator.simulate(slot, noise, r, state["mean_r2"][slot], information))
     return merge_reference_tables(parts)
+
+
+def block_correlations(vectors: np.ndarray, correlation: Correlation) -> Correlations:
+    return lambda rows: _shrunken(vectors[rows] @ vectors.T, correlation)
+
+
+def simulated_block(observed: Observed, block: int, rng: np.random.Generator) -> SimulatedBlock:
+    """The LD subsample stands for the population, and a bootstrap sample of it for the panel."""
+    correlation, members = observed.correlation, observed.partition.members(block)
+    assert correlation is not None
+    members = members[observed.has_ld[members]]
+    vectors = correlation.unit_vectors(members)
+    vectors *= np.where(observed.z_of(members) < 0, -1, 1)[
+        :, None
+    ]  # so allele coding is immaterial
+    members, vectors = members[varies := vectors.any(axis=1)], vectors[varies]
+    people = vectors.shape[1]
+    r = block_correlations(vectors, correlation)(rng.integers(len(members), size=CANDIDATES)).T
+    noise = vectors @ rng.standard_normal((people, COPIES), np.float32)
+    resampled = vectors * np.sqrt(rng.standard_exponential(people, np.float32))
+    resampled /= np.linalg.norm(resampled, axis=1, keepdims=True)
+    correlations = block_correlations(resampled, correlation)
+    return SimulatedBlock(noise, r, observed.information[members], correlations, is_measured=True)
 
 
 def _shrunken(r: np.ndarray, correlation: Correlation) -> np.ndarray:

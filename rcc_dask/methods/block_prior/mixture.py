@@ -18,10 +18,10 @@ CANDIDATES = 32  # the variants of a block that can be causal
 _SPARSE = [0, 0.04, 0.1, 0.22, 0.5, 1.1, 2.5, 7]
 _INFINITESIMAL = [0.1, 0.25, 0.55, 1.2, 3]
 BACKGROUNDS = np.array(_SPARSE + _INFINITESIMAL)
-_SIZE_EDGES = 4 * np.sinh(np.linspace(0, np.arcsinh(8), 29))  # of the larger effect; up to 32
+SIZES = 4 * np.sinh(np.linspace(0, np.arcsinh(8), 29))  # of the larger effect; up to 32
 # A cell is a background and a bin of the larger effect's size; the first bin is no effect.
 # Each component is a distribution over the cells.
-N_CELLS = len(BACKGROUNDS) * len(_SIZE_EDGES)
+N_CELLS = len(BACKGROUNDS) * len(SIZES)
 
 _NORMAL_SDS = [1, 1.5, 2.2, 3.3, 5, 7.5, 11, 17, 25]
 _UNIFORM_LIMITS = [1.5, 2.2, 3, 3.7, 4.5, 5.5, 6.7, 8.2, 10]  # for effects with an upper bound
@@ -42,7 +42,7 @@ _BATCH_SIZE = 128  # blocks, which BLAS multiplies within the processor's cache
 
 def _components() -> np.ndarray:
     """Return components by cells. The first is the null component, with no effect at all."""
-    middle, width = (_SIZE_EDGES[1:] + _SIZE_EDGES[:-1]) / 2, np.diff(_SIZE_EDGES)
+    middle, width = (SIZES[1:] + SIZES[:-1]) / 2, np.diff(SIZES)
     densities = [np.exp(-((middle / sd) ** 2) / 2) for sd in _NORMAL_SDS]
     densities += [middle < limit for limit in _UNIFORM_LIMITS]
     densities += [np.exp(-50 * ((middle - size) / (size + 1)) ** 2) for size in _TYPICAL_SIZES]
@@ -87,10 +87,10 @@ def draw_effects(seed: int, replicates: range) -> Effects:
     sd = np.sqrt((BACKGROUNDS[level] - infinitesimal) / (causal_fraction * CANDIDATES))
     background = normals * (uniforms[:, :CANDIDATES] < causal_fraction[:, None]) * sd[:, None]
 
-    size = np.interp(size, np.linspace(0, 1, len(_SIZE_EDGES)), _SIZE_EDGES)
+    size = np.interp(size, np.linspace(0, 1, len(SIZES)), SIZES)
     size *= presence > _WITHOUT_LARGER_EFFECT
     is_causal = np.arange(CANDIDATES)[:, None] == (position[:, None] * CANDIDATES).astype(int)
-    cell = level * len(_SIZE_EDGES) + np.searchsorted(_SIZE_EDGES, size)
+    cell = level * len(SIZES) + np.searchsorted(SIZES, size)
     larger = is_causal * size[:, None] * np.sign(normals)
     infinitesimal_sd = np.sqrt(infinitesimal, dtype=np.float32)
     return Effects(background.astype(np.float32), larger.astype(np.float32), infinitesimal_sd, cell)

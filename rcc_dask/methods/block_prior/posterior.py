@@ -1,14 +1,15 @@
-"""Each lead's posterior, from the reference table and the study's blocks."""
+"""The fitted prior and each lead's posterior, from the reference table and the study's blocks."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from rcc_dask import records
+from rcc_dask.methods.block_prior.density import LARGEST_Z, TRUTHS
+from rcc_dask.methods.block_prior.grid import LEADS, Grid, LeadModel
 from rcc_dask.methods.block_prior.mixture import COMPONENTS, draw_effects, fit_component_weights
-from rcc_dask.methods.block_prior.neighbours import ERRORS, LEADS, Matches, NeighbourGrid
+from rcc_dask.methods.block_prior.precision import PrecisionModel, fit_precision
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.block_prior.summaries import Partition, Summaries
 from rcc_dask.ranking.pivot import onto_full_fit
@@ -21,21 +22,77 @@ _RESOLUTION = 0.05
 # weight blocks that the study lacks. So it is added this many more times. Both are from simulation.
 _VARIANCE_INFLATION = 2
 _VARIANCE_INFLATION_AT_TOP = 6  # further times, divided by the rank
-_AT_ONCE = 64  # leads, whose quantiles then stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class _MatchedLeads:
-    """The leads of one size class, and their nearest neighbours."""
+class ErrorDistributions:
+    """The posteriors of some variants' errors: how far each |z| exceeds its true z."""
 
-    grid: NeighbourGrid
-    ranks: np.ndarray  # from 0
-    summaries: Summaries
-    matches: Matches
+    probabilities: np.ndarray  # variants by TRUTHS
+    added_variance: np.ndarray
+    size: np.ndarray  # |z|, or |t|
+    df: float
+
+    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+        """Return levels by variants."""
+        cdf, step = self.probabilities.cumsum(axis=1), TRUTHS[1] - TRUTHS[0]
+        # Offsets put the rows end to end, so that one interpolation serves them all.
+        offsets = 2 * np.arange(len(cdf))[:, None]
+        edges = np.tile(TRUTHS + step / 2, len(cdf))
+        truths = np.interp(1 - levels + offsets, (cdf + offsets).ravel(), edges).T
+        variance, normal = _variance(self.probabilities), special.ndtri(levels)[:, None]
+        added_sd = _RESOLUTION + np.sqrt(variance + self.added_variance) - np.sqrt(variance)
+        return self._as_errors(truths - added_sd * normal, normal)
+
+    def means(self) -> np.ndarray:
+        return self._as_errors(self.probabilities @ TRUTHS, 0)
+
+    def _as_errors(self, truths: np.ndarray, without_selection: np.ndarray | float) -> np.ndarray:
+        z, ones = as_normal(self.size, self.df), np.ones(len(self.size))
+        # From the grid's last lead on, selection no longer matters and errors are standard normal.
+        plain = np.interp(z, LEADS[-2:], [0, 1])
+        errors = (1 - plain) * (np.minimum(z, LARGEST_Z) - truths) + plain * without_selection
+        if np.isinf(self.df):
+            return errors
+        return self.size - onto_full_fit(z - errors, z, ones, self.size, ones)
 
 
+@dataclass(frozen=True)
 class Posterior:
-    """The leads' posteriors, for any z of the same variants."""
+    """The prior that was fitted to one study's z, and what follows for its leads."""
+
+    partition: Partition
+    df: float
+    priors: np.ndarray  # size classes by cells by fits
+    models: list[LeadModel]  # by size class
+    precision: PrecisionModel
+    # These are by block.
+    leads: np.ndarray
+    summaries: Summaries
+    mean_precision: np.ndarray
+
+    def of_leads(self, rows: np.ndarray, z: np.ndarray, se: np.ndarray) -> ErrorDistributions:
+        """Each of the rows leads its block. `z` and `se` are theirs."""
+        blocks = self.partition.block_of(rows)
+        summaries = records.select(self.summaries, blocks)
+        classes = self.partition.size_classes[blocks]
+        before, between_fits = _by_size_class(self.models, summaries, classes)
+        probabilities = self.given_precision(before, blocks, se, summaries.support)
+        rank = 1 + np.searchsorted(np.sort(-self.summaries.lead), -summaries.lead)
+        added = between_fits * (_VARIANCE_INFLATION + _VARIANCE_INFLATION_AT_TOP / rank)
+        added *= np.minimum(_variance(probabilities) / _variance(before), 1)
+        return ErrorDistributions(probabilities, added, np.abs(z), self.df)
+
+    def given_precision(
+        self, probabilities: np.ndarray, blocks: np.ndarray, se: np.ndarray, support: np.ndarray
+    ) -> np.ndarray:
+        log_precision = -np.log(se**2 * self.mean_precision[blocks])
+        updated = probabilities * self.precision.likelihoods(log_precision, support)
+        return updated / updated.sum(axis=1, keepdims=True)
+
+
+class BlockPrior:
+    """The likelihood of the blocks, which serves any z of the same variants."""
 
     def __init__(
         self,
@@ -58,62 +115,53 @@ class Posterior:
             if size_class in size_classes:
                 simulated = records.select(reference, size_classes == size_class)
             self._grids.append(
-                NeighbourGrid(simulated.summaries(), simulated.errors(), simulated.cells(effects))
+                Grid(simulated.summaries(), simulated.errors(), simulated.cells(effects))
             )
 
-    def mean_errors(self, z: np.ndarray, leads: np.ndarray) -> np.ndarray:
-        """Return by how much each lead's |z| is expected to exceed its truth."""
-        errors = np.empty(len(leads))
-        for matched in self._match(z, leads):
-            errors[matched.ranks] = matched.matches.mean_errors.mean(axis=1)
-        return self._on_t_scale(errors, z[leads])
-
-    def errors(self, z: np.ndarray, leads: np.ndarray, count: int) -> np.ndarray:
-        """Return `count` equally likely errors of each lead, as values by leads in rank order."""
-        errors, rng = np.empty((len(leads), count)), generator(self._seed, Stream.ORDER_OF_DRAWS)
-        for matched in self._match(z, leads):
-            probabilities = matched.grid.error_probabilities(matched.matches)
-            inflation = _VARIANCE_INFLATION + _VARIANCE_INFLATION_AT_TOP / (1 + matched.ranks)
-            added_variance = inflation * matched.matches.mean_errors.var(axis=1)
-            for rows in records.batched(np.arange(len(probabilities)), _AT_ONCE):
-                ranks, lead_z = matched.ranks[rows], matched.summaries.lead[rows]
-                quantiles = _quantiles(probabilities[rows], lead_z, added_variance[rows], count)
-                errors[ranks] = self._on_t_scale(quantiles.T, z[leads[ranks]]).T
-        return rng.permuted(errors, axis=1, out=errors).T
-
-    def _match(self, z: np.ndarray, leads: np.ndarray) -> Iterator[_MatchedLeads]:
-        partition = self._partition
-        summaries = partition.summaries(z, lambda t: _as_normal(t, self._df))
-        blocks = partition.block_of(leads)
-        for size_class, weights in enumerate(self._component_weights(summaries)):
-            ranks = np.flatnonzero(partition.size_classes[blocks] == size_class)
-            grid = self._grids[size_class]
-            of_leads = records.select(summaries, blocks[ranks])
-            yield _MatchedLeads(grid, ranks, of_leads, grid.match(of_leads, COMPONENTS.T @ weights))
-
-    def _component_weights(self, summaries: Summaries) -> np.ndarray:
+    def fit(self, z: np.ndarray, se: np.ndarray) -> Posterior:
+        partition, classes = self._partition, self._partition.size_classes
+        summaries = partition.summaries(z, lambda t: as_normal(t, self._df))
+        leads, mean_precision = partition.leads(z), partition.mean_precision(se)
         counts = self._block_weight * _counts(summaries.lead)
         likelihoods, fitted_counts = [], []
         for size_class, grid in enumerate(self._grids):
-            blocks = np.flatnonzero((counts > 0) & (self._partition.size_classes == size_class))
+            blocks = np.flatnonzero((counts > 0) & (classes == size_class))
             by_cell = grid.likelihoods(records.select(summaries, blocks))
             likelihoods.append(by_cell @ COMPONENTS.T + 1e-20)
             fitted_counts.append(counts[blocks])
         rng = generator(self._seed, Stream.PRIOR_WEIGHTS)
-        return fit_component_weights(likelihoods, fitted_counts, rng)
+        priors = COMPONENTS.T @ fit_component_weights(likelihoods, fitted_counts, rng)
+        models = [grid.regress(prior) for grid, prior in zip(self._grids, priors, strict=True)]
 
-    def _on_t_scale(self, errors: np.ndarray, t: np.ndarray) -> np.ndarray:
-        """Convert errors of the normal statistic to errors of Student's t."""
-        if np.isinf(self._df):
-            return errors
-        size, ones = np.abs(t), np.ones(len(t))
-        normal = _as_normal(size, self._df)
-        return size - onto_full_fit(normal - errors, normal, ones, size, ones)
+        fitted = np.flatnonzero(counts)
+        sample = records.select(summaries, fitted)
+        log_precision = -np.log(se[leads[fitted]] ** 2 * mean_precision[fitted])
+        probabilities = _by_size_class(models, sample, classes[fitted])[0]
+        precision = fit_precision(probabilities, log_precision, sample.support, counts[fitted])
+        return Posterior(
+            partition, self._df, priors, models, precision, leads, summaries, mean_precision
+        )
 
 
-def _as_normal(t: np.ndarray, df: float) -> np.ndarray:
+def as_normal(t: np.ndarray, df: float) -> np.ndarray:
     """Approximate the |z| that has the same p-value."""
     return np.abs(t) if np.isinf(df) else np.sqrt((df - 0.5) * np.log1p(t * t / df))
+
+
+def _by_size_class(
+    models: list[LeadModel], summaries: Summaries, classes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return blocks by TRUTHS, and the variance of each block's mean between the fits."""
+    probabilities, variance = np.empty((len(classes), len(TRUTHS))), np.empty(len(classes))
+    for size_class, model in enumerate(models):
+        in_class = records.select(summaries, rows := np.flatnonzero(classes == size_class))
+        probabilities[rows] = model.probabilities(in_class)
+        variance[rows] = model.variance_between_fits(in_class)
+    return probabilities, variance
+
+
+def _variance(probabilities: np.ndarray) -> np.ndarray:
+    return np.maximum(probabilities @ TRUTHS**2 - (probabilities @ TRUTHS) ** 2, 1e-12)
 
 
 def _counts(leads: np.ndarray) -> np.ndarray:
@@ -124,17 +172,3 @@ def _counts(leads: np.ndarray) -> np.ndarray:
         middles = (2 * np.arange(_MOST_FITTED) + 1) * len(weak) // (2 * _MOST_FITTED)
         counts[weak[middles]] = len(weak) / _MOST_FITTED
     return counts
-
-
-def _quantiles(
-    probabilities: np.ndarray, leads: np.ndarray, added_variance: np.ndarray, count: int
-) -> np.ndarray:
-    """Return leads by `count` evenly spaced quantiles, widened by the added variance."""
-    levels, step = (np.arange(count) + 0.5) / count, ERRORS[1] - ERRORS[0]
-    quantiles = np.empty((len(probabilities), count))
-    for row, cdf in zip(quantiles, probabilities.cumsum(axis=1), strict=True):
-        row[:] = np.interp(levels, cdf, ERRORS + step / 2)
-    variance = quantiles.var(axis=1)
-    blur = np.interp(leads, LEADS[-2:], [_RESOLUTION, 0])
-    added_sd = blur + np.sqrt(variance + added_variance) - np.sqrt(variance)
-    return quantiles + added_sd[:, None] * special.ndtri(levels)

@@ -64,11 +64,7 @@ class Simulator:
         noise = np.ascontiguousarray(with_partial_overlap(noise, information), np.float32)
         tallies = np.zeros((1 + self.rounds, _ROWS_OF_TALLY, noise.shape[1]), np.float32)
         signal = np.sqrt(information)[:, None].astype(np.float32)
-        # Infinitesimal effects give true z that are normal with the LD's correlation, so the paired
-        # replicate's noise serves for them. Their variance grows with the LD score; here with its
-        # square root, since the score is estimated from so few candidates.
-        relative_ld_score = np.mean(r * r, axis=1, keepdims=True) / mean_r2
-        scales = (signal * relative_ld_score**0.25).astype(np.float32)
+        scales = background_scales(r, mean_r2, information).astype(np.float32)
         r, zeros = (r * signal).astype(np.float32), np.zeros_like(noise[:1])
         draws = range(self.rounds * slot, self.rounds * (slot + 1))
         effects = [self.effects.of(draw, mean_r2) for draw in draws]
@@ -79,6 +75,17 @@ class Simulator:
                 sds = self.effects.infinitesimal_sd_of(draw)
                 tally(noise[rows], r[rows] @ causal, scales[rows, 0], sds, copy_tally)
         return ReferenceTable(np.array([slot]), np.array([len(noise)]), tallies[None])
+
+
+def background_scales(r: np.ndarray, mean_r2: float, information: np.ndarray) -> np.ndarray:
+    """Return a column: the relative size of each variant's true z from infinitesimal effects.
+
+    Those are normal with the LD's correlation, so the paired replicate's noise serves for them.
+    Their variance grows with the LD score; here with its square root, since the score is estimated
+    from so few candidates.
+    """
+    relative_ld_score = np.mean(r * r, axis=1, keepdims=True) / mean_r2
+    return np.sqrt(information)[:, None].astype(np.float32) * relative_ld_score**0.25
 
 
 def with_partial_overlap(noise: np.ndarray, information: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A block's three summary statistics for ABC. They need no LD, and accumulate over chunks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from rcc_dask.records import run_lengths_of, slices
 PEAK_POWER = 16  # as in `tally`: near |z| = 4, z to this power grows as the likelihood ratio does
 _TINY = 1e-30
 _FEWEST_IN_CLASS = 40
+_PSEUDOCOUNT = 2  # variants
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,39 @@ class Partition:
         self, z: np.ndarray, to_abs_z: Callable[[np.ndarray], np.ndarray] = np.abs
     ) -> Summaries:
         lead, abs_sums, power_sums = np.zeros((3, len(self.sizes)))
-        for rows in slices(len(z)):
-            inner = slice(*np.searchsorted(self._starts, [rows.start + 1, rows.stop]))
-            starts = np.append(0, self._starts[inner] - rows.start)
+        for rows, starts, blocks in self._in_slices():
             abs_z = to_abs_z(z[rows]).clip(max=1e15)
-            blocks = self.block_of(rows.start + starts)
             np.maximum.at(lead, blocks, np.maximum.reduceat(abs_z, starts))
             np.add.at(abs_sums, blocks, np.add.reduceat(abs_z, starts))
             powers = np.square(np.square(np.square(abs_z * abs_z)))  # z ** PEAK_POWER
             np.add.at(power_sums, blocks, np.add.reduceat(powers, starts))
         return Summaries.from_sums(lead, abs_sums / self.sizes, power_sums)
+
+    def leads(self, z: np.ndarray) -> np.ndarray:
+        """Return the first of each block's variants with its largest |z|."""
+        largest, leads = np.zeros(len(self.sizes)), np.full(len(self.sizes), len(z))
+        for rows, starts, blocks in self._in_slices():
+            np.maximum.at(largest, blocks, np.maximum.reduceat(np.abs(z[rows]), starts))
+        for rows, starts, blocks in self._in_slices():
+            block = np.repeat(blocks, np.diff(starts, append=rows.stop - rows.start))
+            at_peak = np.flatnonzero(np.abs(z[rows]) == largest[block])
+            np.minimum.at(leads, block[at_peak], rows.start + at_peak)
+        return leads
+
+    def mean_precision(self, se: np.ndarray) -> np.ndarray:
+        """Return each block's mean 1 / se². A small block's leans on that of all the variants."""
+        sums = np.zeros(len(self.sizes))
+        for rows, starts, blocks in self._in_slices():
+            np.add.at(sums, blocks, np.add.reduceat(se[rows] ** -2.0, starts))
+        typical = np.median(sums / self.sizes)
+        return (sums + _PSEUDOCOUNT * typical) / (self.sizes + _PSEUDOCOUNT)
+
+    def _in_slices(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """Yield some of the variants, where each run of one block starts in them, and its block."""
+        for rows in slices(int(self.sizes.sum())):
+            inner = slice(*np.searchsorted(self._starts, [rows.start + 1, rows.stop]))
+            starts = np.append(0, self._starts[inner] - rows.start)
+            yield rows, starts, self.block_of(rows.start + starts)
 
 
 def _size_classes(sizes: np.ndarray) -> np.ndarray:

@@ -63,15 +63,36 @@ def coalescent_regions(
     return regions
 
 
+def growing_regions(count: int, seed: int = 1) -> list[Region]:
+    """Regions of 2 Mb in 2,000 donors, of a population that has grown, so many variants are rare."""
+    import msprime
+
+    rng, regions, history = np.random.default_rng(seed), [], msprime.Demography()
+    history.add_population(initial_size=300_000, growth_rate=np.log(30) / 300)
+    history.add_population_parameters_change(300, initial_size=10_000, growth_rate=0)
+    edges = np.linspace(0, 2 * MEGABASE, 401)
+    for _ in range(count):
+        hotspots = msprime.RateMap(position=edges, rate=rng.gamma(0.2, 6e-8, len(edges) - 1))
+        seeds = rng.integers(1, 2**31, 2)
+        trees = msprime.sim_ancestry(
+            1000, demography=history, recombination_rate=hotspots, random_seed=seeds[0]
+        )
+        trees = msprime.sim_mutations(trees, 1.3e-8, model="binary", random_seed=seeds[1])
+        regions.append((trees.sites_position.astype(int), trees.genotype_matrix().astype(np.int8)))
+    return regions
+
+
 class Genome:
-    def __init__(self, regions: Sequence[Region], chromosomes: int, foreign: int = 0) -> None:
+    def __init__(
+        self, regions: Sequence[Region], chromosomes: int, foreign: int = 0, min_maf: float = 0.0105
+    ) -> None:
         """The last `foreign` donors are no part of the population."""
         lengths = [np.ptp(places) + 70_000 for places, _ in regions]
         starts = np.cumsum([1, *lengths[:-1]])
         position = np.concatenate([p - p[0] + s for (p, _), s in zip(regions, starts, strict=True)])
         donors = np.concatenate([alleles for _, alleles in regions])
         donors, foreigners = np.hsplit(donors, [donors.shape[1] - foreign])
-        is_common = np.abs(donors.mean(axis=1) - 0.5) < 0.4895
+        is_common = np.abs(donors.mean(axis=1) - 0.5) < 0.5 - min_maf
         self.position, self.donors = position[is_common], donors[is_common]
         self.foreigners = foreigners[is_common]
         self.frequency, self.chromosomes = self.donors.mean(axis=1), chromosomes
