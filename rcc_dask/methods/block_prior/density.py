@@ -15,7 +15,7 @@ LARGEST_Z = 9
 TRUTHS = np.arange(-35, 146) / 10
 
 _KNOTS = np.array([-3.5, -1, 0, 1, 2, 3, 4.25, 5.5, 7, 9, 11, 14.5])
-_PRIOR_SD, _INTERCEPT_SD = 2, 30  # of each coefficient
+_INTERCEPT_SD = 30  # the prior's, for the coefficients of the constant feature
 _MOST_STEPS, _CONVERGED = 40, 1e-6
 
 
@@ -38,10 +38,10 @@ class Density:
 
 
 def fit_density(
-    features: np.ndarray, z: np.ndarray, weights: np.ndarray, sums: np.ndarray
+    features: np.ndarray, z: np.ndarray, weights: np.ndarray, sums: np.ndarray, prior_sd: np.ndarray | float
 ) -> Density:
     """Fit by Newton's method. A row stands for `weights` variants, with these `basis_sums`."""
-    precision = np.full((features.shape[1], _BASIS.shape[1]), _PRIOR_SD**-2.0)
+    precision = np.ones((features.shape[1], _BASIS.shape[1])) / np.square(prior_sd).reshape(-1, 1)
     precision[0] = _INTERCEPT_SD**-2.0
     observed = features.T @ sums
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from rcc_dask import records
 from rcc_dask.methods.block_prior.mixture import CANDIDATES, draw_effects
@@ -29,14 +30,16 @@ _LEAVES = 100  # so that the rarest variant has a frequency of 1%
 _TREES = 16
 _STEP_SHAPE = 0.3  # of the steps' gamma distribution
 _LOG_LENGTH_SD = 0.5  # between blocks
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _LENGTHS = 0.1 * 3.0 ** np.arange(8)  # those tried
 _USUAL_LENGTH = 10  # of a human megabase, within a factor of e
 _TOLERANCES = np.array([0.02, 0.1])  # how well synthetic blocks can match real ones
 _EXCESS_THAT_DOUBLES = 0.05  # the tolerances; it is the log of mean |z| over that of noise
 _LOG_MEAN_OF_NOISE = np.log(2 / np.pi) / 2
 _TRIAL_BLOCKS, _TRIAL_REPLICATES = 16, 64
-_VARIANTS_SOUGHT, _FEWEST_BLOCKS, _MOST_BLOCKS, _ROUNDS = 200_000, 24, 96, 4
+_VARIANTS_SOUGHT, _FEWEST_BLOCKS, _MOST_BLOCKS, _ROUNDS = 200_000, 24, 384, 4
 _NOISE_ROWS = 2048
+_SMALL_BLOCK = 256  # variants; up to here the noise is quickest from the whole correlation matrix
 
 
 class SyntheticBlocks:
@@ -70,7 +73,8 @@ class SyntheticBlocks:
     ) -> tuple[np.ndarray, Correlations, Iterator[tuple[slice, np.ndarray]]]:
         """Return a block's r with its candidates, its r with any variants, and its noise."""
         rng = generator(self._seed, Stream.GENERIC_LD, slot)
-        length *= np.exp(_LOG_LENGTH_SD * rng.normal())
+        # Successive blocks' lengths are spread evenly over a lognormal, which random ones are not.
+        length *= np.exp(_LOG_LENGTH_SD * special.ndtri((0.5 + slot * _GOLDEN_RATIO) % 1))
         n_steps = min(count, int(np.clip(5 * length, 16, 200)))
         steps = rng.gamma(_STEP_SHAPE, length / n_steps / _STEP_SHAPE, n_steps)
         step_of = np.arange(count) * n_steps // count
@@ -81,7 +85,11 @@ class SyntheticBlocks:
             return vectors[rows] @ vectors.T * np.exp(-np.abs(position[rows, None] - position))
 
         r = np.ascontiguousarray(correlations(rng.integers(count, size=CANDIDATES)).T)
-        return r, correlations, self._noise_along(rng, vectors, steps, step_of)
+        if count > _SMALL_BLOCK:
+            return r, correlations, self._noise_along(rng, vectors, steps, step_of)
+        root = np.linalg.cholesky(correlations(np.arange(count)) + 1e-4 * np.eye(count))
+        normals = rng.standard_normal((count, len(self._replicates)), np.float32)
+        return r, correlations, iter([(slice(count), root.astype(np.float32) @ normals)])
 
     def _mutations(self, rng: np.random.Generator, position: np.ndarray) -> np.ndarray:
         """Return variants by leaves. Each unit of length has a tree of its own."""

@@ -23,8 +23,10 @@ _PROMINENCES = np.arange(100) * 0.04
 _SUPPORT_QUANTILES = [0.15, 0.5, 0.85]
 _GRID = len(LEADS), len(_SUPPORT_QUANTILES), len(_PROMINENCES)
 _MOST_WEIGHT = 5000  # of one lead of the grid in the regression, in simulated blocks
+_POOLED, _LEAST_COUNT = 2, 1e-3
 Z_KNOTS = [0, 2.5, 3.5, 4.5, 5.5, 7, 10, 24]
 M_KNOTS = [-0.6, -0.25, -0.1, 0.1, 0.4, 0.9, 2]
+_PRIOR_SD = np.array([1, 2, 1, 0.3, 0.15, 0.15, 0.15, 0.3, *[0.5] * 8, *[0.2] * 4])
 
 
 def features_of(summaries: Summaries, supports: np.ndarray) -> np.ndarray:
@@ -101,19 +103,20 @@ class Grid:
         bin_truths(
             self._coordinates, self._cells, weights, self._leads, truths, nodes, TRUTHS, table
         )
-        counts = table.sum(axis=-1)
-        lead, support, prominence = used = np.nonzero(counts > 1e-3)
-        at_nodes = Summaries(LEADS[lead], _PROMINENCES[prominence], self._supports[support])
+        counts, sums = _pooled(table.sum(axis=-1)), _pooled(basis_sums(table))
+        lead, support, _ = used = np.nonzero(counts > _LEAST_COUNT)
+        prominences = _pooled(table.sum(axis=-1) * _PROMINENCES)[used] / counts[used]
+        at_nodes = Summaries(LEADS[lead], prominences, self._supports[support])
         features = features_of(at_nodes, self._supports)
-        density = fit_density(features, at_nodes.lead, counts[used], basis_sums(table[used]))
+        density = fit_density(features, at_nodes.lead, counts[used], sums[used], _PRIOR_SD)
 
         moments = np.zeros((*_GRID, priors.shape[1]))
         by_fit = priors * self._row_weights[:, None]
         bin_values_by_fit(self._coordinates, self._cells, by_fit, self._errors, moments)
         scale = effective[lead, None] / totals[lead]
-        masses = (self._likelihoods[used] @ priors) * scale
+        masses = _pooled(self._likelihoods @ priors)[used] * scale
         mean_errors = nodes[lead] - density.probabilities(features, at_nodes.lead) @ TRUTHS
-        residuals = moments[used] * scale - masses * mean_errors[:, None]
+        residuals = _pooled(moments)[used] * scale - masses * mean_errors[:, None]
         ridge = np.eye(features.shape[1])
         deviations = [
             np.linalg.solve((features.T * mass) @ features + ridge, residual @ features)
@@ -129,6 +132,11 @@ class Grid:
             coordinates[1, rows] = _on_grid(summaries.support[rows], self._supports)
             coordinates[2, rows] = _on_grid(summaries.prominence[rows], _PROMINENCES)
         return coordinates
+
+
+def _pooled(table: np.ndarray) -> np.ndarray:
+    """Add up neighbouring prominences, since the regression needs no finer grid."""
+    return table.reshape(*_GRID[:2], -1, _POOLED, *table.shape[3:]).sum(axis=3)
 
 
 def _triangular_kernel(coordinates: np.ndarray, n_nodes: int) -> np.ndarray:

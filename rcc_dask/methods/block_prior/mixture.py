@@ -16,7 +16,7 @@ from rcc_dask.resampling.streams import Stream
 CANDIDATES = 32  # the variants of a block that can be causal
 # What a background adds to the mean χ². It is sparse (a few small effects) or infinitesimal.
 _SPARSE = [0, 0.04, 0.1, 0.22, 0.5, 1.1, 2.5, 7]
-_INFINITESIMAL = [0.1, 0.25, 0.55, 1.2, 3]
+_INFINITESIMAL = [0.1, 0.25, 0.55, 1.2, 2.5, 5, 11]
 BACKGROUNDS = np.array(_SPARSE + _INFINITESIMAL)
 SIZES = 4 * np.sinh(np.linspace(0, np.arcsinh(8), 29))  # of the larger effect; up to 32
 # A cell is a background and a bin of the larger effect's size; the first bin is no effect.

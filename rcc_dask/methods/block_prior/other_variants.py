@@ -27,6 +27,7 @@ _CLUMP_R2, _MOST_CLUMPS = 0.1, 8
 # have this weight in the regression, relative to that of all variants of the same strength.
 _CLUMPED_WEIGHT = 0.5
 _WITHOUT_LD = 0.1  # the share of the simulated variants that stand for those that a panel lacks
+_PRIOR_SD = 1  # of the regression's coefficients
 _AT_ONCE = 256  # variants, whose correlations with their block are held at once
 
 # From some of a block's variants to their correlations with all of them.
@@ -129,7 +130,7 @@ def fit_variants(samples: Sequence[Sample], *, with_ld: bool) -> Density:
     weight = weight * (effective / totals)[stratum]
     shifted = truth - np.maximum(summaries.z - LARGEST_Z, 0)
     features = features_of(summaries, with_ld=with_ld)
-    return fit_density(features, summaries.z, weight, weight[:, None] * basis_at(shifted))
+    return fit_density(features, summaries.z, weight, weight[:, None] * basis_at(shifted), _PRIOR_SD)
 
 
 def sample_variants(
