@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import Study
+from helpers import GenomeStudy, Study
 from hypothesis import settings
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
@@ -44,5 +44,6 @@ def chromium():
 
 
 @pytest.fixture
-def study(tmp_path):
-    return Study(tmp_path)
+def study(request, tmp_path):
+    """The workflow is tested with the method that users get. Other tests need fewer variants."""
+    return GenomeStudy(tmp_path) if request.path.parent.name == "workflow" else Study(tmp_path)

@@ -27,10 +27,10 @@ ROOT = Path(__file__).resolve().parents[1]
 class Study:
     """Has missing calls, perfect LD, rare and constant variants, and a category of two people."""
 
-    def __init__(self, folder, n_people=121, n_blocks=6, seed=0):
+    def __init__(self, folder, n_people=121, n_blocks=6, seed=0, block_size=10):
         rng = np.random.default_rng(seed)
         self.folder = folder
-        panel = simulate.make_panel(rng, n_blocks, 10)
+        panel = simulate.make_panel(rng, n_blocks, block_size)
         g = panel.draw_people(rng, n_people).T.astype(float)
         signal = 0.6 * g[:, 3] - 0.5 * g[:, 27]
         g[rng.random(g.shape) < 0.02] = np.nan
@@ -87,7 +87,6 @@ class Study:
             "covariates": self.folder / "covariates.tsv",
             "trait": ["y"],
             "out": self.out,
-            "method": "bootstrap",
             "replicates": 60,
             "no_report": True,
         } | options
@@ -97,6 +96,13 @@ class Study:
 
     def command(self, *extra, **options):
         return rcc_dask("run", *flags(self.config(**options)), *extra, cwd=self.folder)
+
+
+class GenomeStudy(Study):
+    """Has just enough blocks, variants and people for `auto` to choose the block prior."""
+
+    def __init__(self, folder):
+        super().__init__(folder, n_blocks=42, block_size=5)
 
 
 class Results:
@@ -161,7 +167,11 @@ def rules_run(said):
     return set(re.findall(r"^local(?:rule|checkpoint) (\w+):", said, re.MULTILINE))
 
 
-def assert_same_table(ours, theirs, tolerance=1e-8):
+def assert_same_table(ours, theirs, tolerance=None):
+    """By default, allow for rounding. The block prior simulates in single precision."""
+    if tolerance is None:
+        is_single = "method" in ours and ours.method.isin(["block-prior"]).any()
+        tolerance = 1e-5 if is_single else 1e-8
     pd.testing.assert_frame_equal(ours, theirs, rtol=tolerance, atol=tolerance)
 
 

@@ -129,6 +129,7 @@ def study(
     block_size: int,
     replicates: int,
     bucket_counts: list[int | None],
+    top: int = 100,
     seed: int = 1,
 ) -> pd.DataFrame:
     rng, scenario = np.random.default_rng([seed, index]), SCENARIOS[name]
@@ -147,7 +148,7 @@ def study(
             families if scenario.family_size > 1 else None,
             Filters(scenario.frequencies[0]),
         )
-        settings = Settings(replicates, int(rng.integers(2**31)), Ranking(top=100), sum_over)
+        settings = Settings(replicates, int(rng.integers(2**31)), Ranking(top=top), sum_over)
         truth = None
         for buckets in bucket_counts:
             cohort = Cohort({}, np.arange(n), buckets, np.ones(n, bool), relatives, False, filters)

@@ -1,5 +1,6 @@
 """The three simulations of Morrison and Simon's paper, at level 0.9."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -23,7 +24,11 @@ def judged(results: dict[str, rcc_dask.RankedIntervals], truth: np.ndarray) -> p
     return pd.concat(tables)
 
 
-def independent_means(replicates: int, index: int) -> pd.DataFrame:
+def independent_means(
+    replicates: int,
+    index: int,
+    methods: Sequence[str] = ("parametric", "parametric-debiased", "calibrated"),
+) -> pd.DataFrame:
     once, rng, first = (
         np.random.default_rng(0),
         np.random.default_rng([1, index]),
@@ -39,13 +44,15 @@ def independent_means(replicates: int, index: int) -> pd.DataFrame:
     for name, truth in truths.items():
         z = truth + rng.normal(size=1000)
         run = partial(rcc_dask.from_estimates, z, replicates=replicates, seed=index, top=100)
-        results = {m: run(method=m) for m in ("parametric", "parametric-debiased", "calibrated")}
+        results = {m: run(method=m) for m in methods}
         results["oracle"] = run(method="oracle", truth=truth)
         tables.append(judged(results, truth).assign(case=name))
     return pd.concat(tables)
 
 
-def correlated_regression(replicates: int, index: int) -> pd.DataFrame:
+def correlated_regression(
+    replicates: int, index: int, methods: Sequence[str] = ("parametric", "bootstrap", "calibrated")
+) -> pd.DataFrame:
     effects = np.zeros((100, 10))
     effects[:, 4] = np.random.default_rng(0).normal(size=100)
     rng, tables = np.random.default_rng([2, index]), []
@@ -58,7 +65,7 @@ def correlated_regression(replicates: int, index: int) -> pd.DataFrame:
                 x.T,
                 y,
                 (effects @ covariance).ravel(),
-                ["parametric", "bootstrap", "calibrated"],
+                methods,
                 index,
                 model="linear",
                 blocks=blocks,
@@ -71,11 +78,16 @@ def correlated_regression(replicates: int, index: int) -> pd.DataFrame:
 def interactions(trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Least squares for treatment × (biomarker > cut), at every cut: a contrast of four means."""
     biomarker, treated, outcome = trial.T
-    above, arm = biomarker > CUTS[:, None], treated == 1
-    cells = np.array([above & arm, above & ~arm, ~above & arm, ~above & ~arm])
+    # Each arm's count and sum between the cuts, accumulated to those at or below each cut.
+    bins = np.searchsorted(CUTS, biomarker) + (len(CUTS) + 1) * (treated == 0)
+
+    def by_cell(values: np.ndarray | None) -> np.ndarray:
+        below = np.bincount(bins, values, 2 * (len(CUTS) + 1)).reshape(2, -1).cumsum(axis=1)
+        return np.vstack([below[:, -1:] - below[:, :-1], below[:, :-1]])
+
     with np.errstate(invalid="ignore", divide="ignore"):  # an empty cell gives NaN
-        sizes = cells.sum(axis=2)
-        means = cells @ outcome / sizes
+        sizes = by_cell(None)
+        means = by_cell(outcome) / sizes
         variance = (outcome @ outcome - (sizes * means**2).sum(axis=0)) / (len(trial) - 4)
         return np.array([1, -1, -1, 1]) @ means, np.sqrt(variance * (1 / sizes).sum(axis=0))
 

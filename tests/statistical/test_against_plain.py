@@ -41,7 +41,9 @@ def test_table_equals_plain_refits(refitted, scale, rank_by, blocks):
         plain.fit_all(*data), refits, labels, scale=scale, rank_by=rank_by, level=0.9
     )
     options = {"scale": scale, "rank_by": rank_by, "blocks": blocks, "replicates": REPLICATES}
-    table = study.analyse(min_maf=0, chunk_size=7, shards=3, **options).intervals["y"]
+    table = study.analyse(
+        min_maf=0, chunk_size=7, shards=3, method="bootstrap", **options
+    ).intervals["y"]
 
     assert list(table.variant) == list(variants.variant.iloc[expected[:, 0].astype(int)])
     np.testing.assert_allclose(table[["estimate", "lower", "upper"]], expected[:, 1:], atol=1e-8)

@@ -6,7 +6,7 @@ import dask
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Study, assert_same_table
+from helpers import Study
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
@@ -222,12 +222,10 @@ def test_auto_says_what_rules_it_out(n_variants, n_blocks, df, rank_by, obstacle
     assert (obstacles[0] in choice.reason) == (n_blocks < n_variants)
 
 
-def test_from_genotypes_it_fills_the_whole_table_and_replicates_can_be_added(tmp_path):
+def test_from_genotypes_it_fills_the_whole_table(tmp_path):
     study = Study(tmp_path, n_people=300, n_blocks=50)
-    whole = study.analyse(method="auto", replicates=120, out=tmp_path / "whole").intervals["y"]
+    whole = study.analyse(replicates=120).intervals["y"]
     assert set(whole.method) == {"block-prior"}
     assert whole[["estimate", "rank_lower", "lead_share"]].notna().all().all()
-    study.analyse(method="auto", replicates=60)
-    assert_same_table(study.analyse(method="auto", replicates=120).intervals["y"], whole, 1e-5)
     with pytest.raises(InputError, match="needs --rank-by abs"):
         study.analyse(method="block-prior", rank_by="signed")

@@ -1,4 +1,4 @@
-"""Small versions of the benchmarks: the ranking is redone in every simulated study.
+"""Small runs of the benchmarks' simulations: the ranking is redone in every simulated study.
 
 Bounds leave about three standard errors, taken across studies since ranks within one are alike.
 """
@@ -84,6 +84,7 @@ def test_diseases_and_relatives(scenario):
         block_size=10,
         replicates=200,
         bucket_counts=[256],
+        top=30,
     )
     results = repeat(study, 80)
     assert_fails(results, "method == 'naive' and 5 < rank <= 30", below=0.7)
@@ -92,6 +93,7 @@ def test_diseases_and_relatives(scenario):
     assert_holds(results, "method == 'auto' and 5 < rank <= 30")
 
 
+@pytest.mark.slow
 def test_summary_statistics_with_dense_ld():
     study = partial(
         sumstats.study,
@@ -112,7 +114,7 @@ def test_summary_statistics_with_dense_ld():
 
 @pytest.mark.slow
 def test_independent_means():
-    results = repeat(lambda index: paper.independent_means(200, index), 40)
+    results = repeat(lambda index: paper.independent_means(200, index, ["parametric"]), 40)
     assert (
         results.query("case == 'all 0' and method == 'naive' and rank <= 65").coverage.mean() < 0.01
     )
@@ -123,7 +125,7 @@ def test_independent_means():
 
 
 def test_correlated_regression():
-    results = repeat(lambda index: paper.correlated_regression(100, index), 12)
+    results = repeat(lambda index: paper.correlated_regression(100, index, ["bootstrap"]), 12)
     for case in ("ρ = 0, all", "ρ = 0.8, by block"):
         assert_fails(results, f"case == '{case}' and method == 'naive' and rank <= 10")
         assert_holds(results, f"case == '{case}' and method == 'bootstrap'", 0.85)

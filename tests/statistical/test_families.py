@@ -67,7 +67,7 @@ def test_logistic_standard_errors_are_at_least_the_cluster_robust_ones(related):
 
 def test_the_bootstrap_equals_plain_refits_of_whole_families(related):
     options = {"families": related.groups, "covariate": "age", "blocks": "none", "scale": "raw"}
-    results = related.analyse(**options)
+    results = related.analyse(method="bootstrap", **options)
     marginal = results.marginal["y"].rename(columns={"variant_id": "variant"})
     g, y = columns_of(related, marginal), related.phenotypes.y.to_numpy()
     x = sm.add_constant(related.covariates.age.to_numpy())

@@ -86,7 +86,7 @@ def test_haploid_half_and_other_calls():
 def test_arrays_give_the_commands_table(study):
     study.variants.loc[41, "position"] = 5
     study.write()
-    expected = study.analyse(min_maf=0, replicates=200).intervals["y"]
+    expected = study.analyse(method="bootstrap", min_maf=0, replicates=200).intervals["y"]
     order = np.argsort(study.ids)
     with pytest.warns(UserWarning, match="values are missing"):
         result = from_arrays(
@@ -205,13 +205,12 @@ def test_bad_arguments(call, message):
 def test_families_and_diagnostics_are_those_of_the_command(study):
     groups = study.phenotypes[["IID"]].assign(group=np.arange(len(study.ids)) // 2)
     groups.to_csv(study.folder / "groups.tsv", sep="\t", index=False)
-    options = {"method": "bootstrap", "replicates": 60}
     expected = study.analyse(covariates=None, families=study.folder / "groups.tsv").intervals["y"]
     dataset = xr.open_zarr(study.out / "store").assign(
         y=("samples", study.phenotypes.y.values), family=("samples", groups.group.values)
     )
     with pytest.warns(UserWarning, match="families count as"):
-        table = from_dataset(dataset, "y", families="family", **options).table
+        table = from_dataset(dataset, "y", families="family", replicates=60).table
     columns = [*NUMBERS, "lower_mc_error", "rank_lower", "rank_upper", "lead_share", "ld_r2"]
     assert_same_table(table[columns], expected[columns].astype(float))
     assert (
@@ -228,7 +227,7 @@ def test_plinks_codes_get_the_commands_treatment_and_warning(study, codes):
     dataset = xr.open_zarr(study.out / "store").assign(y=("samples", study.phenotypes.y.values))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        table = from_dataset(dataset, "y", method="bootstrap", replicates=60).table
+        table = from_dataset(dataset, "y", replicates=60).table
     assert_same_table(table[NUMBERS], command.intervals["y"][NUMBERS])
     ours, theirs = (
         [

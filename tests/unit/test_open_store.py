@@ -60,7 +60,7 @@ def test_sgkits_regression_and_our_own_give_the_commands_numbers(analysed):
 
     study, results = analysed
     dataset = open_store(study.out / "store").assign(y=("samples", study.phenotypes.y))
-    ours = from_dataset(dataset, "y", method="bootstrap", replicates=60).table
+    ours = from_dataset(dataset, "y", replicates=60).table
     assert_same_table(
         *(t[["variant", "beta", "lower"]] for t in (ours, results.intervals["y"])), 1e-5
     )

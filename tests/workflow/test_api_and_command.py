@@ -22,7 +22,7 @@ def test_genotypes(tmp_path, is_binary):
     y = study.phenotypes.y
     study.phenotypes["y"] = y = (y > y.median()).where(y.notna()).astype(float) if is_binary else y
     study.write()
-    command = study.analyse(method="auto", covariates=None, replicates=200).intervals["y"]
+    command = study.analyse(covariates=None, replicates=200).intervals["y"]
     of_records, of_dosages = (
         from_dataset(dataset.assign(y=("samples", y)), "y", replicates=200).table
         for dataset in (xr.open_zarr(study.out / "store"), open_store(study.out / "store"))

@@ -1,6 +1,5 @@
 """The workflow from a clone and from an installed wheel, alone and as a module of another."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -9,26 +8,49 @@ import sysconfig
 
 import pandas as pd
 import pytest
-from helpers import ROOT, Study, rules_run, snakemake
+from helpers import ROOT, GenomeStudy, rules_run, snakemake
 
 from rcc_dask.files import stamp
 
 
+@pytest.fixture(autouse=True)
+def no_checkout_on_the_path(monkeypatch, request):
+    if "wheel" in request.fixturenames:
+        monkeypatch.delenv("PYTHONPATH", raising=False)
+
+
+def run_in(folder, *command):
+    subprocess.run(command, check=True, capture_output=True, cwd=folder)
+
+
 @pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """An environment that has the wheel. It borrows this one's libraries, but not the checkout."""
-    folder = tmp_path_factory.mktemp("installed")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    run_in(folder, sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl"))
 
-    def run(*command):
-        subprocess.run(command, check=True, capture_output=True, cwd=folder)
 
-    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", ROOT)
-    run(sys.executable, "-m", "venv", "--without-pip", "env")
+def install(wheel, folder):
+    """Make an environment that borrows this one's libraries, but not the checkout."""
+    run_in(folder, sys.executable, "-m", "venv", "--without-pip", "env")
     site = next(folder.glob("env/lib/*/site-packages"))
     (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
     pip = ["env/bin/python", "-m", "pip", "install", "--no-deps", "--ignore-installed"]
-    run(*pip, "--no-index", next(folder.glob("dist/*.whl")))
-    return folder / "env"
+    run_in(folder, *pip, "--no-index", "--no-compile", wheel)
+    return folder / "env", site / "rcc_dask"
+
+
+@pytest.fixture(scope="module")
+def installed(wheel, tmp_path_factory):
+    """It gets the checkout's compiled kernels. Numba accepts them if the sources' times match."""
+    environment, package = install(wheel, tmp_path_factory.mktemp("installed"))
+    for source in package.rglob("*.py"):
+        original = ROOT / source.relative_to(package.parent)
+        for cached in original.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+            (source.parent / "__pycache__").mkdir(exist_ok=True)
+            shutil.copy(cached, source.parent / "__pycache__")
+            shutil.copystat(original, source)
+    return environment
 
 
 def assert_demo_ran(done):
@@ -51,29 +73,35 @@ def test_the_catalogs_trial_builds_its_graph_of_jobs(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_read_only_install_compiles_its_kernels_once(installed, tmp_path):
+def test_the_installed_command_runs_the_demo(installed, tmp_path):
+    command = [installed / "bin/rcc-dask", "demo", "--out", tmp_path, "--no-report"]
+    command += ["--", "--printshellcmds"]
+    assert_demo_ran(subprocess.run(command, cwd=tmp_path, capture_output=True, text=True))
     package = next(installed.glob("lib/*/site-packages/rcc_dask"))
-    for folder in [path.parent for path in package.rglob("__init__.py")]:
-        shutil.rmtree(folder / "__pycache__", ignore_errors=True)
-        (folder / "__pycache__").touch()  # which stops even root from writing there
+    assert str(package / "_bundle") in (tmp_path / "logs/snakemake.log").read_text()
 
-    def demo(out):
-        command = [installed / "bin/rcc-dask", "demo", "--out", out, "--no-report", "--"]
-        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
-        settings = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
-        assert_demo_ran(subprocess.run([*command, "--printshellcmds"], **settings))
+
+@pytest.mark.slow
+def test_a_read_only_install_compiles_its_kernels_once(wheel, tmp_path, monkeypatch):
+    """The naive method on summary statistics needs the fewest kernels."""
+    environment, package = install(wheel, tmp_path)
+    for module in package.rglob("__init__.py"):
+        (module.parent / "__pycache__").touch()  # which stops even root from writing there
+    (tmp_path / "hit.tsv").write_text("SNP\tEA\tNEA\tBETA\tSE\nrs1\tA\tG\t0.5\t0.05\n")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+    def compiled_by_run(out):
+        options = ["--sumstats", "hit.tsv", "--method", "naive", "--no-report", "--out", out]
+        run_in(tmp_path, environment / "bin/rcc-dask", "run", *options)
         return {path: stamp(path) for path in tmp_path.rglob("*.nbc")}
 
-    compiled = demo("first")
-    assert compiled and demo("second") == compiled
-    assert str(package / "_bundle") in (tmp_path / "first/logs/snakemake.log").read_text()
+    compiled = compiled_by_run("first")
+    assert compiled and compiled_by_run("second") == compiled
 
 
+@pytest.mark.slow
 def test_the_manuals_module_runs_between_a_users_own_rules(installed, tmp_path, plink2):
-    study, page = (
-        Study(tmp_path, n_people=300, n_blocks=8),
-        (ROOT / "docs/snakemake.md").read_text(),
-    )
+    study, page = GenomeStudy(tmp_path), (ROOT / "docs/snakemake.md").read_text()
     study.variants.loc[41, "position"] = 1
     study.phenotypes = study.phenotypes.rename(columns={"y": "height"})
     study.write()

@@ -7,13 +7,22 @@ from helpers import Study, analyse, assert_same_table
 
 @pytest.mark.parametrize(("buckets", "tolerance"), [(0, 1e-8), (40, 1e-5)])
 @pytest.mark.parametrize("options", [{}, {"blocks": "none", "top": 9}, {"blocks": "300kb"}])
-def test_division_of_work_changes_only_rounding(study, buckets, tolerance, options):
+def test_division_of_work_changes_a_refit_only_by_rounding(tmp_path, buckets, tolerance, options):
+    study, options = Study(tmp_path), options | {"method": "bootstrap"}
     whole = analyse(study.config(buckets=buckets, **options), threads=1)
     for chunk_size, shards, threads in [(1, 4, 2), (7, 9, 1), (13, 2, 3)]:
         config = study.config(buckets=buckets, chunk_size=chunk_size, shards=shards, **options)
         divided = analyse(config, threads)
         assert_same_table(divided.intervals["y"], whole.intervals["y"], tolerance)
         assert_same_table(divided.marginal["y"], whole.marginal["y"])
+
+
+@pytest.mark.parametrize("buckets", [0, 40])
+def test_division_of_work_changes_the_default_only_by_rounding(study, buckets):
+    whole = analyse(study.config(buckets=buckets), threads=1).intervals["y"]
+    divided = study.analyse(buckets=buckets, chunk_size=13, shards=4).intervals["y"]
+    assert set(whole.method) == {"block-prior"}
+    assert_same_table(divided, whole, 1e-5)
 
 
 @pytest.mark.parametrize(
@@ -50,14 +59,15 @@ def test_each_trait_gets_the_table_that_it_gets_alone(study):
         assert_same_table(together.intervals[trait], study.analyse(trait=[trait]).intervals[trait])
 
 
+@pytest.mark.slow
 def test_many_traits_share_sums_and_processes_and_get_their_own_tables(study):
     names = ["a", "b", "c", "w"]
     y = study.phenotypes.y
     study.phenotypes = study.phenotypes.assign(a=y**2, b=-y, c=y + study.covariates.age.fillna(0))
     study.write()
-    together = study.analyse(trait=names, method="calibrated", out=study.folder / "all").intervals
+    together = study.analyse(trait=names, out=study.folder / "all").intervals
     for name in names:
-        alone = study.analyse(trait=[name], method="calibrated").intervals[name]
+        alone = study.analyse(trait=[name]).intervals[name]
         assert_same_table(together[name], alone)
 
 
@@ -81,9 +91,10 @@ def test_traits_that_share_buckets_get_their_own_tables(tmp_path, method):
 
 
 def test_top_only_cuts_the_table(study):
-    whole = study.analyse(blocks="none").intervals["y"]
-    cut = study.analyse(blocks="none", top=2).intervals["y"]
-    assert_same_table(*(t.drop(columns=["rank_lower", "rank_upper"]) for t in (cut, whole.head(2))))
+    whole = study.analyse().intervals["y"]
+    cut = study.analyse(top=2).intervals["y"]
+    of_reported_ranks = ["rank_lower", "rank_upper", "lead_share"]
+    assert_same_table(*(t.drop(columns=of_reported_ranks) for t in (cut, whole.head(2))))
 
 
 @pytest.mark.parametrize("factor", [1e-25, 1e25])
@@ -95,11 +106,11 @@ def test_the_traits_units_only_scale_the_table(study, factor):
     assert_same_table(study.analyse(buckets=40).intervals["y"][columns] / factor, before, 1e-5)
 
 
-def test_buckets_agree_with_people_within_monte_carlo_error(tmp_path):
+def test_resampled_buckets_agree_with_people_within_monte_carlo_error(tmp_path):
     study = Study(tmp_path, n_people=4200, n_blocks=60)
 
     def ends(**options):
-        results = study.analyse(replicates=2000, **options)
+        results = study.analyse(method="bootstrap", replicates=2000, **options)
         table = results.intervals["y"]
         scaled = table[["estimate", "lower", "upper"]].div(table.standard_error, axis=0)
         return scaled.to_numpy(), results.record["traits"]["y"]["buckets"]

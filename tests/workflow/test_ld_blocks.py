@@ -72,11 +72,12 @@ def test_rare_variants_alone_are_refused():
         cut(np.eye(3, 200, dtype=int), [1, 2, 3])
 
 
+@pytest.mark.slow
 def test_the_cohort_its_bed_file_a_panel_and_the_api_agree(tmp_path):
     genome, rng, out = small.genome(2), np.random.default_rng(0), tmp_path / "out"
     calls = small.write_people(tmp_path / "cohort.bed", genome, 400)
     y = calls[5000] + rng.normal(size=400)
-    config = {"genotypes": [tmp_path / "cohort.bed"], "method": "posterior", "replicates": 60}
+    config = {"genotypes": [tmp_path / "cohort.bed"], "replicates": 60}
     config |= {"phenotypes": small.write_traits(tmp_path / "y.tsv", y=y), "no_report": True}
     done = rcc_dask("run", *flags(config | {"blocks": "ld", "shards": 2, "out": out}))
     assert done.returncode == 0 and "in blocks to be cut by LD" in done.stdout, done.stderr
@@ -90,13 +91,13 @@ def test_the_cohort_its_bed_file_a_panel_and_the_api_agree(tmp_path):
     again = analyse(config | {"blocks": out / "blocks.bed", "out": tmp_path / "again"})
     assert_same_table(again.intervals["y"], table)
     dataset = xr.open_zarr(out / "store", consolidated=False).assign(y=("samples", y))
-    by_api = from_dataset(dataset, "y", blocks="ld", method="posterior").table
+    by_api = from_dataset(dataset, "y", blocks="ld", replicates=60).table
     assert list(by_api.block) == list(table.block)
 
     summary = {"sumstats": out / "y/marginal.tsv.gz", "blocks": "ld", "out": tmp_path / "panel"}
     with pytest.raises(InputError, match="needs genotypes, or a panel"):
         analyse(summary)
-    summary |= {"ld_reference": config["genotypes"], "method": "posterior"}
+    summary |= {"ld_reference": config["genotypes"], "replicates": 60}
     record = analyse(summary).record
     assert (tmp_path / "panel/blocks.bed").read_text() == written
     assert record["blocks"] == {"count": len(table), "variants_outside": 0}

@@ -27,7 +27,7 @@ PLINK_NAMES |= {"standard_error": "SE", "n": "OBS_CT"}
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     """The second file has another layout, a third of the variants, and another order."""
-    study = Study(tmp_path_factory.mktemp("files"), n_people=220, n_blocks=12)
+    study = Study(tmp_path_factory.mktemp("files"), n_people=220, n_blocks=50)
     tables = study.analyse(trait=["y", "w"], method="naive").marginal
     study.files = [study.folder / "y.tsv.gz", study.folder / "w.glm"]
     tables["y"].to_csv(study.files[0], sep="\t", index=False, na_rep="NA")
@@ -37,13 +37,13 @@ def study(tmp_path_factory):
 
 
 def config(study, out, **options):
-    panel = {"ld_reference": study.folder / "cohort.bed", "method": "calibrated"}
+    panel = {"ld_reference": study.folder / "cohort.bed"}
     return {"sumstats": study.files, "out": out, "replicates": 60} | panel | options
 
 
 def test_each_file_gets_what_it_gets_alone(study, tmp_path):
     # The smaller file has one chunk, and so fills only one of the shards.
-    together = analyse(config(study, tmp_path / "all", chunk_size=50, shards=3))
+    together = analyse(config(study, tmp_path / "all", chunk_size=200, shards=3))
     assert together.record["cohort"]["variants"] is None
     for path, name in zip(study.files, ["y", "w"], strict=True):
         alone = analyse(config(study, tmp_path / name, sumstats=path))
@@ -85,7 +85,7 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
     count(examination, "sample_ld", lambda *_: 1)
     count(examination, "measure_inflation", lambda _, sample: samples.append(content(sample)) or 0)
     monkeypatch.setattr(files_leads, "_IN_STEP", 40)
-    options = {"method": "block-prior", "compare": ["posterior"], "chunk_size": 150}
+    options = {"compare": ["posterior"], "chunk_size": 150}
     together, shared = analyse(config(study, tmp_path / "all", **options)), work.copy()
     for name, file in zip(tables, study.files, strict=True):
         work.clear()
@@ -124,7 +124,8 @@ def test_a_further_file_leaves_the_first_ones_work_alone(study, tmp_path):
 def test_refused_files_are_named_and_cost_the_others_nothing(study, tmp_path):
     (tmp_path / "torn.gz").write_bytes(study.files[0].read_bytes()[:-200])
     files = [tmp_path / "torn.gz", study.files[0], tmp_path / "late.glm"]
-    done = rcc_dask("run", "--sumstats", *files, "--out", tmp_path / "out", "--no-report")
+    options = "--out", tmp_path / "out", "--no-report", "--replicates", 60
+    done = rcc_dask("run", "--sumstats", *files, *options)
     assert done.returncode == 2 and "2 of 3 traits failed" in done.stderr
     assert "torn.gz is damaged" in done.stderr and "late.glm does not exist" in done.stderr
     results = Results(tmp_path / "out")
@@ -169,6 +170,7 @@ def test_options_that_cannot_serve_several_files(study, tmp_path, options, messa
         planned(config(study, tmp_path, **options))
 
 
+@pytest.mark.slow
 def test_two_real_files_with_different_blocks_into_a_folder_with_other_files(data, tmp_path):
     whole = data / "genome_wide/breast_cancer_100k_GRCh37.tsv.gz"
     table = pd.read_csv(whole, sep="\t", dtype=str)

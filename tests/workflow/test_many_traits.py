@@ -5,7 +5,7 @@ import resource
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Results, assert_same_table, flags, rcc_dask
+from helpers import Results, Study, assert_same_table, flags, rcc_dask
 
 from rcc_dask.analysis.correction import prepare
 from rcc_dask.command.verify import verify
@@ -23,8 +23,9 @@ def add_traits(study, count):
 
 
 @pytest.mark.slow
-def test_more_traits_than_open_files_get_a_short_summary(study):
-    """benchmarks/many_traits.py has a thousand."""
+def test_more_traits_than_open_files_get_a_short_summary(tmp_path):
+    """They fill two batches. benchmarks/many_traits.py has a thousand."""
+    study = Study(tmp_path)
     add_traits(study, 108)
     config = study.config(trait=[], method="naive")
     done = rcc_dask(

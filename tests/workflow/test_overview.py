@@ -11,6 +11,7 @@ from browser import opened, requests
 from helpers import Study, assert_same_table, planned
 from selenium.webdriver.common.by import By
 
+from rcc_dask import InputError
 from rcc_dask.stages import results as one_trait
 from rcc_dask.stages.overview import write_overview
 
@@ -28,7 +29,7 @@ def folder(tmp_path_factory):
     study.write()
     options = {"threshold": "0.04", "blocks": "none"}
     first = study.analyse(trait=["disease"], **options)
-    with pytest.raises(ValueError, match="1 of 3 traits failed"):
+    with pytest.raises(InputError, match="1 of 3 traits failed"):
         study.analyse(trait=["hits.tsv", ODD, "few"], **options)
     record = json.loads((study.out / "run.json").read_text())
     return study.out, record, record["traits"] | first.record["traits"]
@@ -61,8 +62,8 @@ def test_an_earlier_runs_damage_is_shown_and_fails_nothing(folder, tmp_path):
 
 
 def test_a_trait_that_is_published_alone_leaves_no_stale_hits(study):
-    study.analyse(method="naive")
-    plan = planned(study.config(method="naive"))
+    study.analyse()
+    plan = planned(study.config())
     one_trait.run(plan.layout.plan, "y")
     assert plan.layout.hits.exists()
     plan.layout.record.unlink()

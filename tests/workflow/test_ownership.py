@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import pytest
 import xarray as xr
-from helpers import ROOT, Results, Study, assert_same_table, flags, rcc_dask, snakemake
+from helpers import ROOT, GenomeStudy, Results, assert_same_table, flags, rcc_dask, snakemake
 
 from rcc_dask import InputError
 from rcc_dask.command.cli import main
@@ -207,7 +207,7 @@ def test_the_demo_leaves_a_folder_named_simulated_alone(tmp_path):
 
 @pytest.fixture(scope="module")
 def our_paths(tmp_path_factory):
-    study = Study(tmp_path_factory.mktemp("paths"))
+    study = GenomeStudy(tmp_path_factory.mktemp("paths"))
     for options in ({"shards": 2, "chunk_size": 30}, {"compare": ["naive"], "blocks": "ld"}):
         study.analyse(trait=["y", "w"], **options)
     paths = {

@@ -6,13 +6,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Results, Study, analyse
+from helpers import GenomeStudy, Results, analyse
 
 from rcc_dask.errors import InputError, RunError
 from rcc_dask.stages import prior
 
 
-class MessyStudy(Study):
+class MessyStudy(GenomeStudy):
     """Every id starts with ZQ, and so does every text that a person has."""
 
     def __init__(self, folder):

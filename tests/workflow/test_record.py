@@ -25,7 +25,7 @@ def test_the_record_accounts_for_every_person_variant_and_file(study):
     }
     left_out = {why: n for why, n in trait["variants"]["left_out"].items() if n}
     assert left_out == {"unplaced": 1, "all_missing": 1, "constant": 2, "below_min_maf": 1}
-    assert trait["variants"]["analysed"] == 55
+    assert trait["variants"]["analysed"] == 205
     assert any("-9 is read as missing (1 found)" in note for note in record["notes"])
     files = [path for path in study.folder.iterdir() if path.is_file()]
     assert {path: file["sha256"] for path, file in record["inputs"].items()} == {

@@ -1,6 +1,7 @@
 """Reusing work, mending damage, locks, and repeating a run from its record."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -20,6 +21,7 @@ from plain import read_record
 
 from rcc_dask import bundle
 from rcc_dask.analysis.draws import Draws
+from rcc_dask.command.cli import main
 from rcc_dask.command.run import prune
 from rcc_dask.command.verify import verify
 from rcc_dask.errors import Damaged, InputError, RunError
@@ -42,7 +44,7 @@ def drawn(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize("method", ["calibrated", "bootstrap", "tan-correlated"])
+@pytest.mark.parametrize("method", ["auto", "calibrated", "bootstrap", "tan-correlated"])
 def test_more_replicates_add_to_those_drawn(study, drawn, method):
     options = {"method": method, "shards": 2, "chunk_size": 16}
     few = study.analyse(replicates=61, **options).intervals["y"]
@@ -89,10 +91,18 @@ def test_new_code_redoes_only_what_it_can_change(study, monkeypatch):
         bundle.code_checksum.cache_clear()
 
 
+def megabytes_in(folder):
+    """Hard links count once."""
+    files = [path.stat() for path in folder.rglob("*") if path.is_file()]
+    return sum({file.st_ino: file.st_size for file in files}.values()) / 1e6
+
+
 def test_pruning_frees_stale_work_and_keeps_the_rest(study, drawn):
     study.analyse(trait=["y", "w"], shards=2, chunk_size=30)
     study.analyse(seed=2, chunk_size=30)
-    assert "Freed 0.1 MB" in prune(study.out)
+    before = megabytes_in(study.out / "work")
+    freed = float(re.search(r"Freed (\S+) MB", prune(study.out))[1])
+    assert 0 < freed == pytest.approx(before - megabytes_in(study.out / "work"), abs=0.06)
     names = [path.name for path in study.out.glob("work/**/*.npz")]
     assert "w.npz" not in names and len(list(study.out.glob("work/cache/traits/*/*"))) == 4
     drawn.clear()
@@ -114,15 +124,15 @@ def test_any_change_to_a_work_file_is_found(tmp_path_factory, place, harm):
 
 
 @pytest.mark.slow
-def test_damage_is_reported_by_verify_and_mended_by_the_same_command(study):
+def test_damage_is_reported_by_verify_and_mended_by_the_same_command(study, capsys):
     expected = study.analyse(chunk_size=16).intervals["y"]
     assert "is whole" in verify(study.out) and "is whole" in verify(study.out / "store")
     calls = study.out / "store/variant_record"
     flip(calls / "c.1")
     flip(study.out / "y/intervals.tsv")
-    done = rcc_dask("verify", study.out)
-    assert done.returncode == 1 and "c.1 is altered" in done.stderr
-    assert "y/intervals.tsv is altered" in done.stderr
+    assert main(["verify", str(study.out)]) == 1
+    said = capsys.readouterr().err
+    assert "c.1 is altered" in said and "y/intervals.tsv is altered" in said
 
     for stage in ("cache", "replicates", "reduce"):
         shutil.rmtree(study.out / "work" / stage)
@@ -175,7 +185,7 @@ def test_many_chunks_share_a_file(study, monkeypatch):
 @pytest.mark.slow
 def test_a_killed_run_leaves_nothing_running_and_is_finished_by_the_same_command(study, sent):
     expected = study.analyse(out=study.folder / "clean").intervals["y"]
-    command = [sys.executable, "-m", "rcc_dask", "run", *flags(study.config(replicates=100_000))]
+    command = [sys.executable, "-m", "rcc_dask", "run", *flags(study.config(replicates=20_000))]
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while not list(study.out.glob("work/marginal/*/*/job.json")):
         assert process.poll() is None
@@ -227,7 +237,7 @@ def test_a_store_that_lost_its_description_is_made_again(study):
 
 @pytest.mark.slow
 def test_a_job_that_is_killed_ends_the_run_with_its_cause(study):
-    command = [sys.executable, "-m", "rcc_dask", "run", *flags(study.config(replicates=100_000))]
+    command = [sys.executable, "-m", "rcc_dask", "run", *flags(study.config(replicates=20_000))]
     run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
     while not list(study.out.glob("work/marginal/*/*/job.json")):
         assert run.poll() is None

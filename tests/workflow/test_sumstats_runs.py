@@ -30,7 +30,7 @@ def gwas(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("gwas"), n_people=500, n_blocks=60)
     study.variants.loc[41, "position"] = 1_100_001
     study.write()
-    study.results = study.analyse(method="auto", replicates=2000)
+    study.results = study.analyse(replicates=2000)
     study.table = study.results.marginal["y"]
     return study
 

@@ -6,7 +6,7 @@ import shutil
 from functools import partial
 
 import pytest
-from helpers import ROOT, Results, Study, assert_same_table, rcc_dask, rules_run, snakemake
+from helpers import ROOT, GenomeStudy, Results, assert_same_table, rcc_dask, rules_run, snakemake
 
 from rcc_dask.files import stamp
 from rcc_dask.workdir.layout import Layout
@@ -32,7 +32,7 @@ def test_a_run_with_awkward_names_writes_only_in_its_folder(tmp_path, monkeypatc
     folder, home = tmp_path / 'it\'s {a} "café"', tmp_path / "home"
     folder.mkdir(), home.mkdir()
     monkeypatch.setenv("HOME", str(home))
-    study, name = Study(folder), "../a b;{c}"
+    study, name = GenomeStudy(folder), "../a b;{c}"
     expected = study.analyse(out=tmp_path / "direct").intervals["y"]
     study.phenotypes = study.phenotypes.rename(columns={"y": name, "w": "store"})
     study.write()
@@ -124,7 +124,7 @@ def test_one_config_file_serves_both_commands(study):
 def test_one_table_is_asked_for_by_name_and_is_never_stale(study):
     expected = study.analyse(out=study.folder / "direct").intervals["y"]
     config = {"genotypes": "cohort", "phenotypes": "phenotypes.tsv", "covariates": "covariates.tsv"}
-    config |= {"out": "out", "replicates": 60, "method": "bootstrap", "no_report": True}
+    config |= {"out": "out", "replicates": 60, "no_report": True}
 
     def build(**changes):
         (study.folder / "my.yaml").write_text(json.dumps(config | changes))
