@@ -123,7 +123,10 @@ def planned(config):
 
 
 def analyse(config, threads=2):
-    """Run the stages in this process, which saves the seconds that Snakemake takes to start."""
+    """Run the stages in this process, which saves the seconds that Snakemake takes to start.
+
+    With several threads and four traits or more, a stage starts processes, which takes seconds too.
+    """
     plan = planned(config)
     with open_log(plan.layout.log("stages")) as log:
         for stage in STAGES:

@@ -93,7 +93,6 @@ def test_diseases_and_relatives(scenario):
     assert_holds(results, "method == 'auto' and 5 < rank <= 30")
 
 
-@pytest.mark.slow
 def test_summary_statistics_with_dense_ld():
     study = partial(
         sumstats.study,

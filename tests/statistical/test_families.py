@@ -129,8 +129,8 @@ def test_the_mice_with_traits_that_run_in_families_but_owe_nothing_to_genes(data
         fits = pd.concat(results.marginal.values())
         return np.mean((fits.beta / fits.standard_error) ** 2)
 
-    alone = analyse(config | {"out": tmp_path / "a"})
-    together = analyse(config | {"out": tmp_path / "b", "families": "FID"})
+    alone = analyse(config | {"out": tmp_path / "a"}, threads=1)
+    together = analyse(config | {"out": tmp_path / "b", "families": "FID"}, threads=1)
     assert any("--families FID" in warning for warning in alone.record["warnings"])
     assert together.record["traits"]["t0"]["families"] == 85
     # A null z has a mean square of 1. One family has 351 mice, so its standard error here is 0.1.

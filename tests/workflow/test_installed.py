@@ -99,7 +99,6 @@ def test_a_read_only_install_compiles_its_kernels_once(wheel, tmp_path, monkeypa
     assert compiled and compiled_by_run("second") == compiled
 
 
-@pytest.mark.slow
 def test_the_manuals_module_runs_between_a_users_own_rules(installed, tmp_path, plink2):
     study, page = GenomeStudy(tmp_path), (ROOT / "docs/snakemake.md").read_text()
     study.variants.loc[41, "position"] = 1

@@ -59,7 +59,6 @@ def test_each_trait_gets_the_table_that_it_gets_alone(study):
         assert_same_table(together.intervals[trait], study.analyse(trait=[trait]).intervals[trait])
 
 
-@pytest.mark.slow
 def test_many_traits_share_sums_and_processes_and_get_their_own_tables(study):
     names = ["a", "b", "c", "w"]
     y = study.phenotypes.y
@@ -83,7 +82,9 @@ def test_traits_that_share_buckets_get_their_own_tables(tmp_path, method):
     study.phenotypes = study.phenotypes.assign(**traits)
     study.write()
     options = {"method": method, "buckets": 40, "chunk_size": 600}
-    together = study.analyse(trait=[*traits, "w"], out=tmp_path / "all", **options)
+    together = analyse(
+        study.config(trait=[*traits, "w"], out=tmp_path / "all", **options), threads=1
+    )
     assert len(together.marginal["e"]) == len(together.marginal["a"]) - 1
     for name in ("a", "d", "e", "w"):
         alone = study.analyse(trait=[name], **options).intervals[name]
