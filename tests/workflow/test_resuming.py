@@ -171,7 +171,7 @@ def test_many_chunks_share_a_file(study, monkeypatch):
     monkeypatch.setattr(store_format, "_MOST_FILES", 4)
     assert_same_table(study.analyse(chunk_size=7, shards=2).intervals["y"], expected)
     calls = study.out / "store/variant_record"
-    assert len(list(calls.glob("c.*"))) == 3
+    assert len(list(calls.glob("c.*"))) == 4
     stored = xr.open_zarr(study.out / "store").variant_record.values
     np.testing.assert_equal(
         [read_record(record, len(study.ids)) for record in stored], study.genotypes.T
