@@ -146,4 +146,5 @@ def test_a_job_finds_bad_input_in_a_large_file(study):
         stream.write("1\tpadding\t0\t5\tA\tG\n" * 150_000 + "1\tlast\t0\tlost\tA\tG\n")
     done = study.command()
     assert done.returncode == 2 and "The headers are in order" in done.stdout
-    assert "line 150061: the position 'lost'" in done.stderr and done.stderr.count("\n") < 3
+    line = len(study.variants) + 150_001
+    assert f"line {line}: the position 'lost'" in done.stderr and done.stderr.count("\n") < 3
