@@ -9,7 +9,7 @@ from scipy import special
 from rcc_dask import records
 from rcc_dask.analysis.correction import Corrector
 from rcc_dask.inputs.sumstats.replication_file import Replication
-from rcc_dask.methods.prediction import CHANCES, Forecast
+from rcc_dask.methods.prediction import QUANTILE_LEVELS, Forecast
 from rcc_dask.methods.two_stage import with_replication
 from rcc_dask.options import Options
 from rcc_dask.ranking.leads import scores_of, signs_of
@@ -36,7 +36,9 @@ def follow_up(
     if not options.replication_n and not second_study:
         return {}
     corrected = {name: column.to_numpy() for name, column in table.items()}
-    foreseen = forecasts(table, corrector.truths(CHANCES, corrected, options.level), options)
+    foreseen = forecasts(
+        table, corrector.truths(QUANTILE_LEVELS, corrected, options.level), options
+    )
     is_hit = are_hits(table, cutoff, options.rank_by)
     if options.replication_n:
         results["intervals.tsv"] = extended = planned(table, foreseen, options)

@@ -8,7 +8,9 @@ from scipy import special
 from rcc_dask.methods.vectors import bisect
 
 POWER_SOUGHT = 0.8
-CHANCES = (np.arange(200) + 0.5) / 200  # the quantiles that represent an effect's uncertainty
+QUANTILE_LEVELS = (
+    np.arange(200) + 0.5
+) / 200  # the quantiles that represent an effect's uncertainty
 _MOST_PEOPLE = 1e10
 
 

@@ -29,7 +29,7 @@ def batches(plan: Plan) -> dict[str, list[str]]:
         most = min(_RESULTS_IN_TURN / largest, _MEMORY_FOR_FILES / held)
     else:
         held_for = Costs(plan, traits).held_for
-        most = _MEMORY_FOR_TRAITS / max(held_for(study.about) for study in plan.studies.values())
+        most = _MEMORY_FOR_TRAITS / max(map(held_for, plan.studies.values()))
     count = -(-len(traits) // min(max(int(most), 1), MOST_TRAITS_IN_BATCH))
     if count == 1 and plan.n_shards == 1 and plan.n_parts <= 1:
         return {ONE_JOB: traits}

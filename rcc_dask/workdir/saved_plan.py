@@ -18,7 +18,7 @@ from rcc_dask.workdir.work_files import WorkFile, load_json
 
 ONE_JOB = "all"  # the name of the only batch, when one job does everything
 RESULTS_AT_ONCE = 4_000_000  # variants times traits, in one job's memory
-_WORTH_PROCESSES = 4  # traits
+_WORTH_PROCESSES = 8  # seconds of work, against the three or so that a process takes to start
 
 # Files beside the plan
 SELECTION, BLOCKS, NEIGHBOURHOODS = "selection.arrow", "blocks.arrow", "neighbourhoods.arrow"
@@ -68,6 +68,8 @@ class StudyPlan:
     shards: Division
     simulated_blocks: int  # for the block prior's reference table
     files_in: str  # the folder beside the plan that describes its variants
+    is_weighted: bool  # as its model says, and the next too; the costs depend on them
+    has_full_fits: bool
     fingerprints: dict[str, str] = field(default_factory=dict)  # by stage
 
 
@@ -185,9 +187,11 @@ class Plan:
 
     def trait_processes(self, traits: Sequence[str]) -> int:
         """Count the processes that may each hold a trait's results for all the variants."""
-        if len(traits) < _WORTH_PROCESSES:
+        n_variants = max(self.studies[trait].shards.n_variants for trait in traits)
+        seconds_each = (0.3 if self.options.no_report else 2) + n_variants / 100_000
+        if len(traits) < 4 or len(traits) * seconds_each < _WORTH_PROCESSES:
             return 1
-        return max(RESULTS_AT_ONCE // max(self.studies[t].shards.n_variants for t in traits), 1)
+        return max(RESULTS_AT_ONCE // n_variants, 1)
 
     @cached_property
     def batch_of(self) -> dict[str, str]:
