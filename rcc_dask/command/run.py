@@ -14,8 +14,8 @@ from rcc_dask.command.profiles import find_profile, most_threads, require_submit
 from rcc_dask.errors import Damaged, InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.execution.schedulers import check_scheduler
-from rcc_dask.files import read_json, temporary_folder
-from rcc_dask.options import Options, read_record
+from rcc_dask.files import read_json, stamp, temporary_folder
+from rcc_dask.options import Options, read_record, resolve
 from rcc_dask.report import terminal
 from rcc_dask.stages.outputs import require_free_outputs, work_paths
 from rcc_dask.stages.stage_table import STAGES
@@ -23,12 +23,13 @@ from rcc_dask.workdir import cleanup
 from rcc_dask.workdir.layout import DEMO_FILES, DEMO_OUT, Layout, demo_options
 from rcc_dask.workdir.locks import output_lock
 from rcc_dask.workdir.ownership import require_free_demo
-from rcc_dask.workdir.saved_plan import Plan, last_plan
+from rcc_dask.workdir.saved_plan import Plan, last_plan, request_of
 from rcc_dask.workdir.work_files import has_valid_checksum
 
 # The most bytes that are read to check the inputs at once. The job that reads them all starts in
 # a moment, unless it has to queue.
 _CHECKED_AT_ONCE, _CHECKED_BEFORE_QUEUING = 2e6, 1e8
+_PLANNED_WITHOUT_A_JOB = 5e7  # bytes of input
 # These take a second to load, which mistyped options and --unlock need not wait for.
 _PLANNER, _DEMO = "rcc_dask.planning.planner", "rcc_dask.stages.demo"
 _DRY_RUN = re.compile(r"--dry-?run|-[pqkfF]*n[a-zA-Z0-9]*")  # as Snakemake spells it
@@ -108,6 +109,8 @@ def _run_with_repairs(
         held.callback(cleanup.clear_temporary_folders, layout)
         while True:
             cleanup.clear_after_dead_run(layout)
+            if not options.profile and not for_snakemake:  # which may deploy other software
+                _plan_if_small(options, layout)
             ending = launch(
                 options, layout, for_snakemake, lambda: describe(Plan.find(layout.plan))
             )
@@ -115,6 +118,21 @@ def _run_with_repairs(
                 return ending
             repaired.add(str(damage))
             _say([f"Warning: {damage} It is being made again."])
+
+
+def _plan_if_small(options: Options, layout: Layout) -> None:
+    """Do what the rule plan would, where that takes less time than starting its job."""
+    from rcc_dask.inputs.input_files import input_files
+    from rcc_dask.stages.plan import save_plan
+
+    options, files = resolve(options.without("snakemake"), Path.cwd()), input_files(options)
+    is_small = (
+        all(map(Path.is_file, files)) and sum(stamp(f)[0] for f in files) <= _PLANNED_WITHOUT_A_JOB
+    )
+    earlier = Plan.find(layout.plan)
+    if files and is_small and not (earlier and earlier.answers(request_of(options))):
+        save_plan(options)
+        release_memory()
 
 
 def show_plan(options: Options) -> None:

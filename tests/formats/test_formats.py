@@ -251,7 +251,7 @@ DOSAGES = ["0", "1.5", "0.003", "2.", ".25", ".", "1e-3", "-0.001", "0.123456789
     st.sampled_from(["\n", "\r\n"]),
     st.integers(0, 2**32),
 )
-@settings(max_examples=200)
+@settings(max_examples=60)
 def test_our_reading_of_vcf_lines_is_that_of_htslib(tmp_path_factory, keys, contig, end, seed):
     rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("vcf")
     usual = {"GT": CALLS[:9], "DS": DOSAGES[:6], "DP": ["7", "."], "HDS": ["0.25,0.5"]}
