@@ -6,7 +6,7 @@ The rates are for one core of the machine in docs/speed.md; benchmarks/plan.py c
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rcc_dask.store.format import table_files
 from rcc_dask.workdir.saved_plan import Plan, StorePlan, StudyPlan
@@ -115,16 +115,20 @@ class Costs:
 
     def replicates(self) -> Cost:
         m, replicates = self._shard, self.plan.options.replicates
-        populations = {trait.get("noise_from_ld_of") for trait in self._traits} - {None}
+        populations = {trait.about.get("noise_from_ld_of") for trait in self._traits} - {None}
         sums = len(populations) * (self._reading + 10 * self._per_column)
         for trait in self._traits if self._people else []:
             each = 3 + 10 * self._simulated_share  # for an analysed variant in one replicate
-            if not trait.get("noise_from_ld_of"):
-                units = trait.get("buckets") or trait.get("people_in_panel") or 2 * self._people
-                each += (0.015 if trait.get("buckets") else 0.025) * units
+            if not trait.about.get("noise_from_ld_of"):
+                units = (
+                    trait.about.get("buckets")
+                    or trait.about.get("people_in_panel")
+                    or 2 * self._people
+                )
+                each += (0.015 if trait.about.get("buckets") else 0.025) * units
                 sums += self._reading + 10 * self._per_column
             sums += replicates * each * self._analysed_share
-            if trait.get("cases"):  # the leads' full fits
+            if trait.has_full_fits:
                 sums += (
                     3.5 * _terms(trait) * self._people * self._ranks / self._study.shards.n_variants
                 )
@@ -133,7 +137,7 @@ class Costs:
         seconds, disk = _NANO * (m * sums + self._designing), len(self._traits) * self._leads_bytes
         return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(self._traits))
 
-    def held_for(self, trait: dict[str, Any]) -> float:
+    def held_for(self, trait: StudyPlan) -> float:
         """Return the most memory that a trait takes in either pass."""
         first = 2 * self._design_bytes(trait) + self._shard * self._result_bytes(trait)
         return max(first, self._design_bytes(trait) + 2 * self._leads_bytes)
@@ -178,8 +182,8 @@ class Costs:
         return Cost(1e-6 * results, 0, disk=disk, files=traits * (3 + 10 * report) + 1)
 
     @property
-    def _traits(self) -> list[dict[str, Any]]:
-        return [self.plan.studies[name].about for name in self.traits]
+    def _traits(self) -> list[StudyPlan]:
+        return [self.plan.studies[name] for name in self.traits]
 
     @property
     def _study(self) -> StudyPlan:
@@ -229,24 +233,26 @@ class Costs:
 
     @property
     def _designing(self) -> float:
-        return sum(self._people * _terms(t) * (60 if t.get("cases") else 25) for t in self._traits)
+        return sum(self._people * _terms(t) * (60 if t.is_weighted else 25) for t in self._traits)
 
-    def _design_bytes(self, trait: dict[str, Any]) -> float:
+    def _design_bytes(self, trait: StudyPlan) -> float:
         """Return the bytes of a design. LOCO keeps two more, and 23 predictions."""
-        terms = _terms(trait) * (2 if trait.get("cases") else 1)
-        loco = (100 + 16 * terms * bool(trait.get("cases"))) * bool(self.plan.options.loco)
-        return self._people * (8 * terms + 40 + loco) * ("people" in trait)
+        terms = _terms(trait) * (2 if trait.is_weighted else 1)
+        loco = (100 + 16 * terms * trait.is_weighted) * bool(self.plan.options.loco)
+        return self._people * (8 * terms + 40 + loco) * ("people" in trait.about)
 
-    def _result_bytes(self, trait: dict[str, Any]) -> float:
+    def _result_bytes(self, trait: StudyPlan) -> float:
         """Return the bytes that the first pass saves for each variant."""
-        coefficients = 8 * _terms(trait) * (not trait.get("noise_from_ld_of"))
+        coefficients = 8 * _terms(trait) * (not trait.about.get("noise_from_ld_of"))
         return 1 + self._analysed_share * (90 + self._subsample_bytes + coefficients)
 
-    def _columns(self, trait: dict[str, Any]) -> float:
+    def _columns(self, trait: StudyPlan) -> float:
         """Return what a trait adds to the first pass. Quantitative ones share the covariates."""
-        if "people" not in trait or len(self._traits) == 1:
-            return 24 * bool(trait.get("families"))
-        return (_terms(trait) + 8 if trait.get("cases") else 4) + 24 * bool(trait.get("families"))
+        if "people" not in trait.about or len(self._traits) == 1:
+            return 24 * bool(trait.about.get("families"))
+        return (_terms(trait) + 8 if trait.is_weighted else 4) + 24 * bool(
+            trait.about.get("families")
+        )
 
     @property
     def _leads_bytes(self) -> float:
@@ -298,6 +304,6 @@ class Costs:
         return (memory + _START_BYTES) * (self.plan.trait_processes(self.traits) > 1)
 
 
-def _terms(trait: dict[str, Any]) -> int:
+def _terms(trait: StudyPlan) -> int:
     """Count the intercept, the covariates, and their further categories."""
-    return 1 + trait.get("covariate_terms", 0)
+    return 1 + trait.about.get("covariate_terms", 0)

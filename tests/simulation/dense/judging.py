@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from rcc_dask.analysis.correction import Corrector
-from rcc_dask.methods.prediction import CHANCES, Forecast
+from rcc_dask.methods.prediction import QUANTILE_LEVELS, Forecast
 
 STRENGTHS = {"above 7": 7, "5.45-7": 5.45, "4.5-5.45": 4.5, "3.5-4.5": 3.5}
 NAIVE_WIDTH = 2 * special.ndtri(0.95)
@@ -19,7 +19,7 @@ def leads_of(corrector: Corrector, true_beta: np.ndarray) -> pd.DataFrame:
     unit = observed.standard_error[rows] * np.sign(observed.beta[rows])
     truth, at_90, at_95 = true_beta[leads], corrector.at(0.9), corrector.at(0.95)
     ones = np.ones(len(leads))
-    foreseen = Forecast(corrector.truths(CHANCES, at_90, 0.9) / unit, ones, 0.05)
+    foreseen = Forecast(corrector.truths(QUANTILE_LEVELS, at_90, 0.9) / unit, ones, 0.05)
     return pd.DataFrame(
         {
             "rank": np.arange(1, len(leads) + 1),
