@@ -15,19 +15,18 @@ import numpy as np
 import pandas as pd
 from bed_reader import open_bed
 from scipy import linalg
-
 from simulation import studies
+
 from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
-from rcc_dask.methods.prediction import CHANCES, Forecast
+from rcc_dask.methods.prediction import QUANTILE_LEVELS, Forecast
 from rcc_dask.models import packing
 from rcc_dask.models.table import make_design
 from rcc_dask.models.trait_kinds import inverse_normal
 from rcc_dask.notes import collecting
 from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.studies.study import Study
-
 
 METHODS = ["auto", "naive", "fdr-iqt", "ash"]
 STRENGTHS = [3.5, 4.5, 5.45, 10, np.inf]
@@ -59,7 +58,9 @@ def geuvadis(folder: Path, rng: np.random.Generator) -> Iterator[Split]:
     genes = pd.read_csv(folder / "eqtl/geuvadis_expression.tsv.gz", sep="\t")
     covariates = pd.read_csv(folder / "eqtl/geuvadis_covariates.tsv.gz", sep="\t", index_col=0)
     covariates = covariates.loc[people].to_numpy()
-    starts, stops = (np.searchsorted(donors["position"], genes.tss + side * CIS_WINDOW) for side in (-1, 1))
+    starts, stops = (
+        np.searchsorted(donors["position"], genes.tss + side * CIS_WINDOW) for side in (-1, 1)
+    )
     traits = [inverse_normal(values) for values in genes[people].to_numpy()]
     parts = []
     for half in np.array_split(rng.permutation(len(people)), 2):
@@ -85,19 +86,29 @@ def ukb(folder: Path, rng: np.random.Generator) -> Iterator[Split]:
 
     for trait in ("bmd", "t2d"):
         for first, second in ("ab", "ba"):
-            study = studies.of_results(results(f"{trait}_{first}"), table.position.to_numpy() // 500_000)
+            study = studies.of_results(
+                results(f"{trait}_{first}"), table.position.to_numpy() // 500_000
+            )
             yield Split("UK Biobank", f"{trait} block", study, results(f"{trait}_{second}"))
 
 
 def cross(
-    name: str, bed: Path, phenotypes: Path, window: int, people: int, rng: np.random.Generator, unit: str
+    name: str,
+    bed: Path,
+    phenotypes: Path,
+    window: int,
+    people: int,
+    rng: np.random.Generator,
+    unit: str,
 ) -> Iterator[Split]:
     """About so many `people` discover, and the rest judge. Those of one `unit` stay together."""
     genotypes = open_bed(bed)
     places = pd.DataFrame({"chromosome": genotypes.chromosome, "position": genotypes.bp_position})
     calls = genotypes.read(dtype="int8").T[is_placed := (places.position > 0).to_numpy()]
     places = places[is_placed].reset_index(drop=True)
-    blocks = places.groupby(["chromosome", places.position // window], sort=False).ngroup().to_numpy()
+    blocks = (
+        places.groupby(["chromosome", places.position // window], sort=False).ngroup().to_numpy()
+    )
     table = pd.read_csv(phenotypes, sep="\t", dtype={"FID": str, "IID": str})
     table = table.set_index("IID", drop=False).reindex(genotypes.iid)
     matrix = studies.of_calls(packing.pack(calls), blocks, 0.05, places)
@@ -106,11 +117,16 @@ def cross(
         measured = np.flatnonzero(~np.isnan(values))
         order = measured[np.argsort(rng.random(units.max() + 1)[units[measured]], kind="stable")]
         first, second = np.sort(order[:people]), order[people:]
-        results = [regress(calls[:, part].astype(float), values[part], np.empty((len(part), 0))) for part in (first, second)]
+        results = [
+            regress(calls[:, part].astype(float), values[part], np.empty((len(part), 0)))
+            for part in (first, second)
+        ]
         design = make_design(first, np.arange(len(first)), values[first], {})
         yield Split(f"{name}, genotypes", f"{trait} chromosome", matrix(design, 0), results[1])
         is_common = np.abs(calls[:, first].mean(axis=1) - 1) < 0.9
-        alone = studies.of_results(results[0].where(pd.Series(is_common), axis=0).join(places), blocks)
+        alone = studies.of_results(
+            results[0].where(pd.Series(is_common), axis=0).join(places), blocks
+        )
         yield Split(f"{name}, no panel", f"{trait} chromosome", alone, results[1])
 
 
@@ -120,7 +136,15 @@ def mice(folder: Path, rng: np.random.Generator) -> Iterator[Split]:
 
 
 def yeast(folder: Path, rng: np.random.Generator) -> Iterator[Split]:
-    return cross("yeast", folder / "yeast/yeast.bed", folder / "yeast/phenotypes.tsv", 100_000, 800, rng, "FID")
+    return cross(
+        "yeast",
+        folder / "yeast/yeast.bed",
+        folder / "yeast/phenotypes.tsv",
+        100_000,
+        800,
+        rng,
+        "FID",
+    )
 
 
 STUDIES = {study.__name__: study for study in (geuvadis, ukb, mice, yeast)}
@@ -133,7 +157,9 @@ def judge(split: Split, settings: Settings) -> pd.DataFrame:
             corrected = corrector.at(0.9)
         beta, se = split.judge.iloc[corrector.prepared.leads].to_numpy().T
         signs = np.sign(leads.beta.to_numpy())
-        lower, upper = Forecast(corrector.truths(CHANCES, corrected, 0.9), signs, 0.05).interval(se, 0.9)
+        lower, upper = Forecast(
+            corrector.truths(QUANTILE_LEVELS, corrected, 0.9), signs, 0.05
+        ).interval(se, 0.9)
         label, _, column = split.locus.rpartition(" ")
         table = pd.DataFrame({"z": leads.z.abs(), "locus": label + leads[column].astype(str)})
         table["overstated"] = signs * (corrected["estimate"] - beta) / leads.standard_error
@@ -159,10 +185,16 @@ def main() -> None:
         tables = []
         for index in range(1 if name == "ukb" else options.splits):
             settings = Settings(options.replicates, 1 + index, Ranking(), sum_over)
-            tables += [judge(s, settings) for s in STUDIES[name](options.data, np.random.default_rng(index))]
+            tables += [
+                judge(s, settings)
+                for s in STUDIES[name](options.data, np.random.default_rng(index))
+            ]
         leads = pd.concat(tables, ignore_index=True)
         groups = leads.groupby(["data", pd.cut(leads.z, STRENGTHS), "method"], observed=True)
-        print(groups[["overstated", "covered", "locus"]].apply(summarise).round(2).to_string(), flush=True)
+        print(
+            groups[["overstated", "covered", "locus"]].apply(summarise).round(2).to_string(),
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

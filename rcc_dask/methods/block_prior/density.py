@@ -38,7 +38,11 @@ class Density:
 
 
 def fit_density(
-    features: np.ndarray, z: np.ndarray, weights: np.ndarray, sums: np.ndarray, prior_sd: np.ndarray | float
+    features: np.ndarray,
+    z: np.ndarray,
+    weights: np.ndarray,
+    sums: np.ndarray,
+    prior_sd: np.ndarray | float,
 ) -> Density:
     """Fit by Newton's method. A row stands for `weights` variants, with these `basis_sums`."""
     precision = np.ones((features.shape[1], _BASIS.shape[1])) / np.square(prior_sd).reshape(-1, 1)

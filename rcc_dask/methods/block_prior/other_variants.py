@@ -130,7 +130,9 @@ def fit_variants(samples: Sequence[Sample], *, with_ld: bool) -> Density:
     weight = weight * (effective / totals)[stratum]
     shifted = truth - np.maximum(summaries.z - LARGEST_Z, 0)
     features = features_of(summaries, with_ld=with_ld)
-    return fit_density(features, summaries.z, weight, weight[:, None] * basis_at(shifted), _PRIOR_SD)
+    return fit_density(
+        features, summaries.z, weight, weight[:, None] * basis_at(shifted), _PRIOR_SD
+    )
 
 
 def sample_variants(
