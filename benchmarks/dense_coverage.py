@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from dense_plot import plot
 from simulation.dense import judging, traits
-from simulation.dense.genome import Genome, coalescent_regions, real_regions
+from simulation.dense.genome import Genome, coalescent_regions, growing_regions, real_regions
 from simulation.dense.summaries import PANEL_PEOPLE, WithPanel, cut_by_ld, draw_panel, without_panel
 from studies import by_bin, run_studies
 
@@ -26,6 +26,8 @@ INFLATION = ["lambda_gc", "mean_chi2", "ld_score_intercept", "ld_score_intercept
 
 
 def make_genome(options: argparse.Namespace) -> Genome:
+    if options.rare:
+        return Genome(growing_regions(5), options.chromosomes, min_maf=0.0012)
     if options.haplotypes:
         return Genome(real_regions(options.haplotypes), options.chromosomes)
     if not options.panel_from:
@@ -62,6 +64,14 @@ def study(options, genome: Genome, panel: WithPanel, name: str, index: int) -> p
     )
 
 
+def first_analysed(options, genome: Genome, people: np.ndarray, unequal: bool) -> WithPanel:
+    """Analyse a study with no effects, so that the workers inherit its replicates."""
+    panel = WithPanel(genome, people, settings(options, 0), redraws=options.redraw)
+    analysis = panel.analyse(draw(options, genome, "unequal" if unequal else "none", 10**6))
+    print(analysis.correctors[0].prepared.choice.reason, *analysis.warnings, sep="\n")
+    return panel
+
+
 def measure(options: argparse.Namespace) -> pd.DataFrame:
     genome, panels, results = make_genome(options), {}, []
     if options.ld_blocks:
@@ -78,12 +88,7 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
     )
     for name in options.architectures:
         if (unequal := ARCHITECTURES[name].unequal) not in panels:
-            first = draw(options, genome, "unequal" if unequal else "none", 10**6)
-            panels[unequal] = WithPanel(
-                genome, people, settings(options, 0), redraws=options.redraw
-            )
-            analysis = panels[unequal].analyse(first)  # before the workers are forked
-            print(analysis.correctors[0].prepared.choice.reason, *analysis.warnings, sep="\n")
+            panels[unequal] = first_analysed(options, genome, people, unequal)
         one = partial(study, options, genome, panels[unequal], name)
         leads = run_studies(one, options.studies, options.cores)
         results.append(judging.with_oracle(leads).assign(architecture=name))
@@ -91,11 +96,12 @@ def measure(options: argparse.Namespace) -> pd.DataFrame:
     return results.assign(architecture=pd.Categorical(results.architecture, options.architectures))
 
 
-def parse(arguments: list[str] | None = None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__)
+def parser(description: str | None = __doc__) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
     add = parser.add_argument
     add("--haplotypes", type=Path, nargs="+", help=".npz files of real LD (default: coalescent LD)")
     add("--uneven", action="store_true", help="coalescent regions of very unequal LD and density")
+    add("--rare", action="store_true", help="coalescent regions with frequencies down to 0.12%%")
     add("--ld-blocks", action="store_true", help="as --blocks ld cuts them, instead of 1 Mb")
     add("--panel-from", choices=["large", "small"], help="the panel's ancestry, not the study's")
     add("--architectures", nargs="+", choices=ARCHITECTURES, default=list(traits.STANDARD))
@@ -108,11 +114,11 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
     add("--seed", type=int, default=1)
     add("--cores", type=int)
     add("--out", type=Path, default=Path("results/dense"))
-    return parser.parse_args(arguments)
+    return parser
 
 
 def main() -> None:
-    options = parse()
+    options = parser().parse_args()
     leads = measure(options)
     options.out.mkdir(parents=True, exist_ok=True)
     leads.to_parquet(options.out / "leads.parquet")

@@ -169,9 +169,11 @@ def judge(split: Split, settings: Settings) -> pd.DataFrame:
 
 
 def summarise(leads: pd.DataFrame) -> pd.Series:
-    by_locus = (leads.overstated - leads.overstated.mean()).groupby(leads.locus).sum()
-    row = {"leads": len(leads), "loci": len(by_locus), **leads[["overstated", "covered"]].mean()}
-    return pd.Series(row | {"sampling error": np.sqrt(np.sum(by_locus**2)) / len(leads)})
+    """The sampling error is clustered by locus or by split, whichever makes it larger."""
+    residuals = leads.overstated - leads.overstated.mean()
+    squares = max(np.sum(residuals.groupby(leads[key]).sum() ** 2) for key in ("locus", "split"))
+    row = {"leads": len(leads), **leads[["overstated", "covered"]].mean()}
+    return pd.Series(row | {"sampling error": np.sqrt(squares) / len(leads)})
 
 
 def main() -> None:
@@ -185,16 +187,11 @@ def main() -> None:
         tables = []
         for index in range(1 if name == "ukb" else options.splits):
             settings = Settings(options.replicates, 1 + index, Ranking(), sum_over)
-            tables += [
-                judge(s, settings)
-                for s in STUDIES[name](options.data, np.random.default_rng(index))
-            ]
+            splits = STUDIES[name](options.data, np.random.default_rng(index))
+            tables += [judge(split, settings).assign(split=index) for split in splits]
         leads = pd.concat(tables, ignore_index=True)
         groups = leads.groupby(["data", pd.cut(leads.z, STRENGTHS), "method"], observed=True)
-        print(
-            groups[["overstated", "covered", "locus"]].apply(summarise).round(2).to_string(),
-            flush=True,
-        )
+        print(groups.apply(summarise, include_groups=False).round(2).to_string(), flush=True)
 
 
 if __name__ == "__main__":

@@ -100,7 +100,12 @@ class Corrector:
         return estimate + z * corrected.get("bootstrap_standard_error", spread)
 
     def monte_carlo_errors(self, level: float) -> np.ndarray:
-        """Return the standard errors of the lower and upper ends, from the quantiles near them."""
+        """Return the standard errors of the lower and upper ends, between seeds."""
+        if self.posteriors:
+            beta, se = self._plain
+            errors = self.posteriors.monte_carlo_errors(self._rows, level)
+            unit = self.full_fits.standard_error if len(self.full_fits.beta) else se
+            return unit * np.where(beta < 0, errors[::-1], errors)
         tail = (1 - level) / 2
         error = np.sqrt(tail * (1 - tail) / len(self.errors))
         near = np.clip([tail - 2 * error, tail + 2 * error], 0, 1)

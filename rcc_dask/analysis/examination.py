@@ -46,7 +46,8 @@ def examine(
         misfits = frequency_warnings(fit.mean[:] / 2, means / 2)
         if sample and not misfits:
             in_all, intercept = observed.information == 1, inflation.ld_score_intercept or 1
-            misfits = ld_warnings(observed.z, in_all, sample, intercept)
+            copies = len(people) * np.minimum(means, 2 - means)[observed.variants]
+            misfits = ld_warnings(observed.z, in_all, copies, sample, intercept)
     if misfits and inflation.ld_score_verdict in ("high", "unknown"):
         misfits[-1] += " The noise may be inflated too, which cannot be measured with this panel."
         inflation = replace(inflation, ld_score_verdict="unknown")

@@ -12,6 +12,7 @@ _SLACK = 0.02  # in r², for the panel's sampling error and for rounded z
 _DISCORDANT = 3  # standard deviations
 _USUALLY_DISCORDANT = 0.02
 _FEWEST_PAIRS = 200
+_FEWEST_COPIES = 10  # two rarer variants often have the same few carriers by chance
 _ADVICE = "Check that the panel is of the study's ancestry, and the effect allele."
 
 
@@ -26,17 +27,21 @@ def frequency_warnings(stated: np.ndarray, in_panel: np.ndarray) -> list[str]:
     ]
 
 
-def ld_warnings(z: np.ndarray, in_all: np.ndarray, sample: LdSample, intercept: float) -> list[str]:
+def ld_warnings(
+    z: np.ndarray, in_all: np.ndarray, copies: np.ndarray, sample: LdSample, intercept: float
+) -> list[str]:
     """Variants in tight LD, and measured in the same people, must have nearly the same z.
 
-    `in_all` marks the variants that were measured in all the study's people.
-    Inflation also makes their z differ, so the variance allows for it.
+    `in_all` marks the variants that were measured in all the study's people, and `copies`
+    counts their minor alleles in the panel. Inflation also makes their z differ, so the variance
+    allows for it.
     """
     # The pairs of one window are correlated, so more of them would add no evidence.
     starts, sizes = run_lengths_of(sample.window)
     windows = map(np.arange, starts, starts + sizes)
     thinned = np.concatenate([spread_over(window, FEWEST_SAMPLED) for window in windows])
-    is_usable = (sample.r**2 > _TIGHT) & in_all[sample.rows] & in_all[sample.partner]
+    is_comparable = in_all & (copies >= _FEWEST_COPIES)
+    is_usable = (sample.r**2 > _TIGHT) & is_comparable[sample.rows] & is_comparable[sample.partner]
     kept = thinned[is_usable[thinned]]
     r = sample.r[kept]
     first, second = z[sample.rows[kept]], z[sample.partner[kept]]

@@ -178,6 +178,8 @@ class Posteriors(Protocol):
 
     def errors(self, rows: np.ndarray) -> ErrorDistributions: ...
 
+    def monte_carlo_errors(self, rows: np.ndarray, level: float) -> np.ndarray: ...
+
 
 @dataclass(frozen=True, kw_only=True)
 class Method:

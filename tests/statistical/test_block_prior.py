@@ -19,7 +19,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.block_prior.kernels import bin_values_by_fit, bin_weights
 from rcc_dask.methods.block_prior.mixture import CANDIDATES, draw_effects, fit_component_weights
-from rcc_dask.methods.block_prior.posterior import Posterior
+from rcc_dask.methods.block_prior.posterior import BlockPrior
 from rcc_dask.methods.block_prior.reference_table import (
     ReferenceTable,
     Simulator,
@@ -114,7 +114,7 @@ def test_an_unusual_hit_gets_an_ordinary_interval_under_any_seed():
     table = pd.DataFrame(rows)
     # The simulated errors at this strength spread at least as widely as plain ones.
     assert (table.upper - table.lower).min() > 0.8 * 3.29
-    assert table.estimate.std() < 0.25  # 4 standard errors of 250 neighbours
+    assert table.estimate.std() < 0.25  # 4 standard errors of a mean of 250 draws
 
 
 def test_if_summaries_say_nothing_every_lead_gets_the_simulated_errors():
@@ -126,9 +126,12 @@ def test_if_summaries_say_nothing_every_lead_gets_the_simulated_errors():
     reference = ReferenceTable(np.arange(100), np.full(100, 20), tallies)
     z = rng.uniform(4, 15, (300, 1)) * np.linspace(1, 0.01, 20) ** rng.lognormal(1, 2, (300, 1))
     partition = Partition(np.arange(z.size) // 20)
-    posterior = Posterior(reference, np.zeros(100, int), partition, np.inf, np.inf, 1)
-    errors = posterior.errors(z.ravel(), np.arange(0, z.size, 20), 400)
-    # 4 standard errors of 250 neighbours. Variance inflation and blur add a tenth to the spread.
+    prior = BlockPrior(reference, np.zeros(100, int), partition, np.inf, np.inf, 1)
+    leads = prior.fit(z.ravel(), np.ones(z.size)).of_leads(
+        np.arange(0, z.size, 20), z[:, 0], np.ones(300)
+    )
+    errors = leads.quantiles((np.arange(400) + 0.5) / 400)
+    # 4 standard errors of 250 draws. Variance inflation and blur add a tenth to the spread.
     assert np.abs(errors.mean(axis=0)).max() < 0.25
     assert errors.std(axis=0).min() > 0.82 and errors.std(axis=0).max() < 1.28
 

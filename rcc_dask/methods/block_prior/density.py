@@ -16,7 +16,8 @@ TRUTHS = np.arange(-35, 146) / 10
 
 _KNOTS = np.array([-3.5, -1, 0, 1, 2, 3, 4.25, 5.5, 7, 9, 11, 14.5])
 _INTERCEPT_SD = 30  # the prior's, for the coefficients of the constant feature
-_MOST_STEPS, _CONVERGED = 40, 1e-6
+_MOST_STEPS, _CONVERGED = 40, 1e-3
+_WORTH_A_PILOT = 8000  # rows
 
 
 def ramps(values: np.ndarray, knots: np.ndarray | list[float]) -> np.ndarray:
@@ -31,10 +32,22 @@ _BASIS = np.column_stack([ramps(TRUTHS, _KNOTS), TRUTHS == 0, np.exp(-np.abs(TRU
 @dataclass(frozen=True)
 class Density:
     coefficients: np.ndarray  # features by basis functions; the first feature is constant
+    covariance: np.ndarray  # of the flattened coefficients, between simulations
 
     def probabilities(self, features: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Return variants by TRUTHS, which are shifted where z is above LARGEST_Z."""
         return _normalised(_log_weights(features @ self.coefficients, z))[0]
+
+    def variance_of_chance(
+        self, features: np.ndarray, probabilities: np.ndarray, event: np.ndarray
+    ) -> np.ndarray:
+        """Return the Monte Carlo variance of each row's chance of an event, by the delta method."""
+        chance = np.sum(probabilities * event, axis=1, keepdims=True)
+        by_basis = (probabilities * (event - chance)) @ _BASIS
+        gradient = (features[:, :, None] * by_basis[:, None]).reshape(
+            len(features), self.coefficients.size
+        )
+        return np.sum(gradient @ self.covariance * gradient, axis=1).clip(0)
 
 
 def fit_density(
@@ -55,6 +68,10 @@ def fit_density(
         return np.sum(observed * coefficients) - weights @ log_totals - penalty, probabilities
 
     coefficients = np.zeros_like(precision)
+    if len(z) > _WORTH_A_PILOT:  # most steps are then taken on a fraction of the rows
+        few = slice(None, None, 7)
+        pilot = fit_density(features[few], z[few], 7 * weights[few], 7 * sums[few], prior_sd)
+        coefficients = pilot.coefficients
     value, probabilities = evaluate(coefficients)
     for _ in range(_MOST_STEPS):
         means = probabilities @ _BASIS
@@ -62,12 +79,14 @@ def fit_density(
         curvature = _curvature(features, weights, probabilities, means) + np.diag(precision.ravel())
         step = linalg.solve(curvature, gradient.ravel(), assume_a="sym").reshape(gradient.shape)
         if np.sum(step * gradient) < _CONVERGED:
-            return Density(coefficients + step)
+            coefficients += step
+            break
         step *= min(1, 4 / np.abs(step).max())
         while (trial := evaluate(coefficients + step))[0] < value - 1e-9 * abs(value):
             step /= 2
         coefficients, (value, probabilities) = coefficients + step, trial
-    return Density(coefficients)
+    inverse = linalg.inv(curvature)
+    return Density(coefficients, inverse - (inverse * precision.ravel()) @ inverse)
 
 
 def basis_sums(histograms: np.ndarray) -> np.ndarray:

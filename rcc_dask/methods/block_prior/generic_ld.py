@@ -27,6 +27,7 @@ from rcc_dask.resampling.noise import independent_noise
 from rcc_dask.resampling.streams import Stream, generator
 
 _LEAVES = 100  # so that the rarest variant has a frequency of 1%
+_SINGLETONS = (np.eye(_LEAVES, dtype=np.float32) - 1 / _LEAVES) / (1 - 1 / _LEAVES) ** 0.5
 _TREES = 16
 _STEP_SHAPE = 0.3  # of the steps' gamma distribution
 _LOG_LENGTH_SD = 0.5  # between blocks
@@ -37,9 +38,19 @@ _TOLERANCES = np.array([0.02, 0.1])  # how well synthetic blocks can match real 
 _EXCESS_THAT_DOUBLES = 0.05  # the tolerances; it is the log of mean |z| over that of noise
 _LOG_MEAN_OF_NOISE = np.log(2 / np.pi) / 2
 _TRIAL_BLOCKS, _TRIAL_REPLICATES = 16, 64
-_VARIANTS_SOUGHT, _FEWEST_BLOCKS, _MOST_BLOCKS, _ROUNDS = 200_000, 24, 384, 4
+_VARIANTS_SOUGHT, _FEWEST_BLOCKS, _MOST_BLOCKS, _ROUNDS = 200_000, 24, 256, 4
 _NOISE_ROWS = 2048
 _SMALL_BLOCK = 256  # variants; up to here the noise is quickest from the whole correlation matrix
+
+
+class Design(NamedTuple):
+    """What a synthetic block takes from a real one."""
+
+    size_class: int
+    information: np.ndarray  # of each variant
+    # A variant that is rarer than the trees allow is on this share of one leaf's haplotypes.
+    share_of_leaf: np.ndarray
+    length: float = _USUAL_LENGTH
 
 
 class SyntheticBlocks:
@@ -50,46 +61,59 @@ class SyntheticBlocks:
         noise = independent_noise(np.arange(_NOISE_ROWS), self._replicates, seed, Stream.GENERIC_LD)
         self._noise = noise.astype(np.float32)
 
-    def simulate(
-        self, slot: int, information: np.ndarray, length: float, rounds: int
-    ) -> ReferenceTable:
-        r, _, noises = self._draw(slot, len(information), length)
+    def simulate(self, slot: int, design: Design, rounds: int) -> ReferenceTable:
+        r, _, noises = self._draw(slot, design)
         simulator = Simulator(draw_effects(self._seed, self._replicates), rounds)
         mean_r2 = float(np.mean(r * r))
         return merge_reference_tables(
             [
-                simulator.simulate(slot, noise, r[rows], mean_r2, information[rows])
+                simulator.simulate(slot, noise, r[rows], mean_r2, design.information[rows])
                 for rows, noise in noises
             ]
         )
 
-    def whole(self, slot: int, information: np.ndarray, length: float) -> SimulatedBlock:
-        r, correlations, noises = self._draw(slot, len(information), length)
+    def whole(self, slot: int, design: Design) -> SimulatedBlock:
+        r, correlations, noises = self._draw(slot, design)
         noise = np.concatenate([part for _, part in noises])
-        return SimulatedBlock(noise, r, information, correlations, is_measured=False)
+        return SimulatedBlock(noise, r, design.information, correlations, is_measured=False)
 
     def _draw(
-        self, slot: int, count: int, length: float
+        self, slot: int, design: Design
     ) -> tuple[np.ndarray, Correlations, Iterator[tuple[slice, np.ndarray]]]:
         """Return a block's r with its candidates, its r with any variants, and its noise."""
-        rng = generator(self._seed, Stream.GENERIC_LD, slot)
+        rng, count = generator(self._seed, Stream.GENERIC_LD, slot), len(design.information)
         # Successive blocks' lengths are spread evenly over a lognormal, which random ones are not.
-        length *= np.exp(_LOG_LENGTH_SD * special.ndtri((0.5 + slot * _GOLDEN_RATIO) % 1))
+        deviate = special.ndtri((0.5 + slot * _GOLDEN_RATIO) % 1)
+        length = design.length * np.exp(_LOG_LENGTH_SD * deviate)
         n_steps = min(count, int(np.clip(5 * length, 16, 200)))
         steps = rng.gamma(_STEP_SHAPE, length / n_steps / _STEP_SHAPE, n_steps)
         step_of = np.arange(count) * n_steps // count
         position = np.cumsum(steps)[step_of].astype(np.float32)
-        vectors = self._mutations(rng, position)
+        vectors, share = self._mutations(rng, position), design.share_of_leaf
+        rare = np.flatnonzero(share < 1)
+        vectors[rare] = (
+            np.sqrt(share[rare, None]) * _SINGLETONS[rng.integers(_LEAVES, size=len(rare))]
+        )
 
         def correlations(rows: np.ndarray) -> np.ndarray:
-            return vectors[rows] @ vectors.T * np.exp(-np.abs(position[rows, None] - position))
+            r = vectors[rows] @ vectors.T * np.exp(-np.abs(position[rows, None] - position))
+            r[np.arange(len(rows)), rows] = 1
+            return r
+
+        def noises() -> Iterator[tuple[slice, np.ndarray]]:
+            if count <= _SMALL_BLOCK:
+                root = np.linalg.cholesky(correlations(np.arange(count)) + 1e-4 * np.eye(count))
+                normals = rng.standard_normal((count, len(self._replicates)), np.float32)
+                yield slice(count), root.astype(np.float32) @ normals
+                return
+            for rows, noise in self._noise_along(rng, vectors, steps, step_of):
+                is_rare = share[rows] < 1
+                independent = self._noise[rng.integers(_NOISE_ROWS, size=is_rare.sum())]
+                noise[is_rare] += np.sqrt(1 - share[rows][is_rare, None]) * independent
+                yield rows, noise
 
         r = np.ascontiguousarray(correlations(rng.integers(count, size=CANDIDATES)).T)
-        if count > _SMALL_BLOCK:
-            return r, correlations, self._noise_along(rng, vectors, steps, step_of)
-        root = np.linalg.cholesky(correlations(np.arange(count)) + 1e-4 * np.eye(count))
-        normals = rng.standard_normal((count, len(self._replicates)), np.float32)
-        return r, correlations, iter([(slice(count), root.astype(np.float32) @ normals)])
+        return r, correlations, noises()
 
     def _mutations(self, rng: np.random.Generator, position: np.ndarray) -> np.ndarray:
         """Return variants by leaves. Each unit of length has a tree of its own."""
@@ -133,33 +157,31 @@ def _branches(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     return centred / np.linalg.norm(centred, axis=1, keepdims=True), total / total[-1]
 
 
-class Design(NamedTuple):
-    """What a synthetic block takes from the study."""
-
-    size_class: int
-    information: np.ndarray  # of a real block's variants
-    length: float
-
-
 def design_blocks(observed: Observed, seed: int) -> list[Design]:
     partition, summaries = observed.partition, observed.partition.summaries(observed.z)
     trial = SyntheticBlocks(seed, _TRIAL_REPLICATES)
     count = np.clip(_VARIANTS_SOUGHT / partition.sizes.mean(), _FEWEST_BLOCKS, _MOST_BLOCKS)
 
-    def information_of(blocks: np.ndarray, count: int) -> list[np.ndarray]:
+    def design_of(block: int) -> Design:
+        members = partition.members(block)
+        information = observed.information[members]
+        # For a given sample size the precision is proportional to the heterozygosity.
+        precision = 1 / (observed.standard_error[members] ** 2 * information)
+        heterozygosity = 0.5 * precision / np.quantile(precision, 0.95)
+        share = np.minimum(heterozygosity * _LEAVES / 2, 1).astype(np.float32)
+        return Design(partition.size_classes[block], information, share)
+
+    def sample(blocks: np.ndarray, count: int) -> list[Design]:
         by_size = blocks[np.argsort(partition.sizes[blocks], kind="stable")]
-        chosen = np.resize(spread_over(by_size, count), count)
-        return [observed.information[partition.members(block)] for block in chosen]
+        return list(map(design_of, np.resize(spread_over(by_size, count), count)))
 
     designs = []
     for size_class in range(partition.size_classes.max() + 1):
         blocks = np.flatnonzero(partition.size_classes == size_class)
         in_class = records.select(summaries, blocks)
-        length = _match_length(in_class, information_of(blocks, _TRIAL_BLOCKS), trial)
+        length = _match_length(in_class, sample(blocks, _TRIAL_BLOCKS), trial)
         n_simulated = max(round(count * len(blocks) / len(partition.sizes)), 12)
-        designs += [
-            Design(size_class, each, length) for each in information_of(blocks, n_simulated)
-        ]
+        designs += [design._replace(length=length) for design in sample(blocks, n_simulated)]
     return designs
 
 
@@ -167,19 +189,17 @@ def synthetic_reference_table(designs: list[Design], settings: Settings) -> Refe
     synthetic = SyntheticBlocks(settings.seed, settings.replicates)
 
     def simulate(slot: int) -> ReferenceTable:
-        return synthetic.simulate(slot, designs[slot].information, designs[slot].length, _ROUNDS)
+        return synthetic.simulate(slot, designs[slot], _ROUNDS)
 
     return merge_reference_tables(list(settings.map_over(simulate, range(len(designs)))))
 
 
-def _match_length(
-    summaries: Summaries, blocks: list[np.ndarray], synthetic: SyntheticBlocks
-) -> float:
+def _match_length(summaries: Summaries, designs: list[Design], synthetic: SyntheticBlocks) -> float:
     trials = []
     for length in _LENGTHS:
         parts = [
-            synthetic.simulate(slot, information, length, 0)
-            for slot, information in enumerate(blocks)
+            synthetic.simulate(slot, design._replace(length=length), 0)
+            for slot, design in enumerate(designs)
         ]
         trials.append(_ld_statistics(merge_reference_tables(parts).summaries()))
     return _likely_length(summaries, np.array(trials))

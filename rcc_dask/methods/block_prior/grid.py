@@ -22,24 +22,27 @@ LEADS = np.append(np.arange(40) / 8, 5 + np.cumsum(1.13 ** np.arange(25)) / 8)
 _PROMINENCES = np.arange(100) * 0.04
 _SUPPORT_QUANTILES = [0.15, 0.5, 0.85]
 _GRID = len(LEADS), len(_SUPPORT_QUANTILES), len(_PROMINENCES)
-_MOST_WEIGHT = 5000  # of one lead of the grid in the regression, in simulated blocks
-_POOLED, _LEAST_COUNT = 2, 1e-3
-Z_KNOTS = [0, 2.5, 3.5, 4.5, 5.5, 7, 10, 24]
-M_KNOTS = [-0.6, -0.25, -0.1, 0.1, 0.4, 0.9, 2]
+_POOLED = 2  # prominences, for the regression
+# In simulated blocks: the most that a lead of the grid counts for, and the least of any row.
+_MOST_WEIGHT, _LEAST_WEIGHT = 5000, 2e-4
+
+_LEAD_KNOTS = [0, 2.5, 3.5, 4.5, 5.5, 7, 10, 24]
+_MEAN_KNOTS = [-0.6, -0.25, -0.1, 0.1, 0.4, 0.9, 2]  # of the block's log mean |z|
+# Of each feature's coefficients. Above a z of 3.5 nearly any variant leads its block, so the normal
+# likelihood says almost all that z does. That gives the chance of a null lead where none was drawn.
 _PRIOR_SD = np.array([1, 2, 1, 0.3, 0.15, 0.15, 0.15, 0.3, *[0.5] * 8, *[0.2] * 4])
 
 
 def features_of(summaries: Summaries, supports: np.ndarray) -> np.ndarray:
+    """Return blocks by features: splines in each statistic, and two of them times the lead's."""
     lead = summaries.lead.clip(0.1)
-    log_mean = np.log(lead) - summaries.prominence
-    by_mean = ramps(log_mean, M_KNOTS)
+    by_mean = ramps(np.log(lead) - summaries.prominence, _MEAN_KNOTS)
     by_support = ramps(summaries.support, supports) - 0.5
     strength = ramps(lead, [3, 5, 9]) - [1, 0]
     slopes = np.column_stack([by_mean.sum(axis=1) - 1.5, by_support.sum(axis=1)])
     products = (strength[:, :, None] * slopes[:, None]).reshape(len(lead), 4)
-    return np.column_stack(
-        [np.ones(len(lead)), ramps(lead, Z_KNOTS), by_mean, by_support, products]
-    )
+    columns = np.ones(len(lead)), ramps(lead, _LEAD_KNOTS), by_mean, by_support, products
+    return np.column_stack(columns)
 
 
 @dataclass(frozen=True)
@@ -95,27 +98,29 @@ class Grid:
         # Each lead of the grid has its own blend of the fits, in which they all count equally.
         totals = by_lead @ priors + 1e-30
         prior = (1 / totals) @ priors.T / priors.shape[1]
-        # It counts for its effective sample size, so that rare strong leads are fitted too.
+        # It counts for its effective sample size, so that the few strong leads are fitted too.
         effective = 1 / (np.sum(by_lead * prior**2 * self._row_weights, axis=1) + 1 / _MOST_WEIGHT)
-        table, nodes = np.zeros((*_GRID, len(TRUTHS))), np.minimum(LEADS, LARGEST_Z)
         weights = prior * effective[:, None] * self._row_weights
-        truths = self._leads - self._errors
-        bin_truths(
-            self._coordinates, self._cells, weights, self._leads, truths, nodes, TRUTHS, table
-        )
-        counts, sums = _pooled(table.sum(axis=-1)), _pooled(basis_sums(table))
-        lead, support, _ = used = np.nonzero(counts > _LEAST_COUNT)
-        prominences = _pooled(table.sum(axis=-1) * _PROMINENCES)[used] / counts[used]
-        at_nodes = Summaries(LEADS[lead], prominences, self._supports[support])
-        features = features_of(at_nodes, self._supports)
-        density = fit_density(features, at_nodes.lead, counts[used], sums[used], _PRIOR_SD)
+        matters = np.maximum(weights[:-1], weights[1:]) > _LEAST_WEIGHT
+        rows = np.flatnonzero(matters[self._coordinates[0].astype(int), self._cells])
+        coordinates, cells = self._coordinates[:, rows], self._cells[rows]
+        leads, errors = self._leads[rows], self._errors[rows]
 
+        table, shifted = np.zeros((*_GRID, len(TRUTHS))), np.minimum(LEADS, LARGEST_Z)
+        bin_truths(coordinates, cells, weights, leads, leads - errors, shifted, TRUTHS, table)
+        counts = table.sum(axis=-1)
+        lead, support, _ = used = np.nonzero(_pooled(counts) > _LEAST_WEIGHT)
+        prominences, counts = _pooled(counts * _PROMINENCES)[used], _pooled(counts)[used]
+        nodes = Summaries(LEADS[lead], prominences / counts, self._supports[support])
+        features, sums = features_of(nodes, self._supports), _pooled(basis_sums(table))[used]
+        density = fit_density(features, nodes.lead, counts, sums, _PRIOR_SD)
+
+        # Each fit's departure from that mean error is smoothed by least squares.
         moments = np.zeros((*_GRID, priors.shape[1]))
-        by_fit = priors * self._row_weights[:, None]
-        bin_values_by_fit(self._coordinates, self._cells, by_fit, self._errors, moments)
+        bin_values_by_fit(coordinates, cells, priors * self._row_weights[:, None], errors, moments)
         scale = effective[lead, None] / totals[lead]
         masses = _pooled(self._likelihoods @ priors)[used] * scale
-        mean_errors = nodes[lead] - density.probabilities(features, at_nodes.lead) @ TRUTHS
+        mean_errors = shifted[lead] - density.probabilities(features, nodes.lead) @ TRUTHS
         residuals = _pooled(moments)[used] * scale - masses * mean_errors[:, None]
         ridge = np.eye(features.shape[1])
         deviations = [

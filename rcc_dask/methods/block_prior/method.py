@@ -110,6 +110,10 @@ class FittedPrior:
             added_variance[~is_lead] = _ADDED_VARIANCE
         return ErrorDistributions(probabilities, added_variance, np.abs(z), observed.df)
 
+    def monte_carlo_errors(self, rows: np.ndarray, level: float) -> np.ndarray:
+        """Return those of the leads' lower and upper true z."""
+        return self.posterior.monte_carlo_errors(rows, self.errors(rows), level)
+
     def _of_others(self, rows: np.ndarray) -> np.ndarray:
         blocks = self._observed.partition.block_of(rows)
         order = np.argsort(blocks, kind="stable")
@@ -151,7 +155,7 @@ class FittedPrior:
         def sample(index: int) -> Sample:
             slot, rng = slots[index], generator(seed, Stream.OTHER_VARIANTS, index)
             if synthetic:
-                block = synthetic.whole(index, *self._designs[slot][1:])
+                block = synthetic.whole(index, self._designs[slot])
             else:
                 block = simulated_block(observed, self._blocks[slot], rng)
             prior = self.posterior.priors[self._size_classes[slot]].mean(axis=1)

@@ -7,14 +7,20 @@ from scipy import special
 
 from rcc_dask import records
 from rcc_dask.methods.block_prior.density import LARGEST_Z, TRUTHS
-from rcc_dask.methods.block_prior.grid import LEADS, Grid, LeadModel
-from rcc_dask.methods.block_prior.mixture import COMPONENTS, draw_effects, fit_component_weights
+from rcc_dask.methods.block_prior.grid import LEADS, Grid, LeadModel, features_of
+from rcc_dask.methods.block_prior.mixture import (
+    COMPONENTS,
+    FITS,
+    draw_effects,
+    fit_component_weights,
+)
 from rcc_dask.methods.block_prior.precision import PrecisionModel, fit_precision
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.block_prior.summaries import Partition, Summaries
 from rcc_dask.ranking.pivot import onto_full_fit
 from rcc_dask.resampling.streams import Stream, generator
 
+_EDGES = np.append(TRUTHS - 0.05, TRUTHS[-1] + 0.05)
 _MOST_FITTED = 4096  # of the strongest blocks, and as many again to stand for the rest
 # In standard errors. The grid blurs a truth of zero by about this much, so the ends allow for it.
 _RESOLUTION = 0.05
@@ -22,6 +28,9 @@ _RESOLUTION = 0.05
 # weight blocks that the study lacks. So it is added this many more times. Both are from simulation.
 _VARIANCE_INFLATION = 2
 _VARIANCE_INFLATION_AT_TOP = 6  # further times, divided by the rank
+# The seed also moves the likelihoods, and the copies of a block share their noise. The Monte Carlo
+# variance of the regression and of the bootstrap leaves that out, and is multiplied by this.
+_SEED_FACTOR = 2
 
 
 @dataclass(frozen=True)
@@ -35,11 +44,7 @@ class ErrorDistributions:
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """Return levels by variants."""
-        cdf, step = self.probabilities.cumsum(axis=1), TRUTHS[1] - TRUTHS[0]
-        # Offsets put the rows end to end, so that one interpolation serves them all.
-        offsets = 2 * np.arange(len(cdf))[:, None]
-        edges = np.tile(TRUTHS + step / 2, len(cdf))
-        truths = np.interp(1 - levels + offsets, (cdf + offsets).ravel(), edges).T
+        truths = _quantiles(self.probabilities, 1 - levels).T
         variance, normal = _variance(self.probabilities), special.ndtri(levels)[:, None]
         added_sd = _RESOLUTION + np.sqrt(variance + self.added_variance) - np.sqrt(variance)
         return self._as_errors(truths - added_sd * normal, normal)
@@ -82,6 +87,36 @@ class Posterior:
         added = between_fits * (_VARIANCE_INFLATION + _VARIANCE_INFLATION_AT_TOP / rank)
         added *= np.minimum(_variance(probabilities) / _variance(before), 1)
         return ErrorDistributions(probabilities, added, np.abs(z), self.df)
+
+    def monte_carlo_errors(
+        self, rows: np.ndarray, errors: ErrorDistributions, level: float
+    ) -> np.ndarray:
+        """Return the standard errors of the leads' lower and upper true z, between seeds."""
+        blocks = self.partition.block_of(rows)
+        summaries, classes = (
+            records.select(self.summaries, blocks),
+            self.partition.size_classes[blocks],
+        )
+        between_fits, ends = _by_size_class(self.models, summaries, classes)[1], []
+        for chance in ((1 - level) / 2, (1 + level) / 2):
+            is_below = _quantiles(errors.probabilities, np.array([chance])) >= TRUTHS
+            variance = np.empty(len(rows))
+            for size_class, model in enumerate(self.models):
+                features = features_of(
+                    records.select(summaries, here := classes == size_class), model.supports
+                )
+                variance[here] = model.density.variance_of_chance(
+                    features, errors.probabilities[here], is_below[here]
+                )
+            # The chance varies about lognormally, which keeps it within bounds.
+            tail = min(chance, 1 - chance)
+            factor = np.exp(np.sqrt(_SEED_FACTOR * variance)[:, None] / tail * [-1, 1])
+            near = np.minimum(tail * factor, 0.5)
+            spread = np.ptp(
+                _quantiles(errors.probabilities, near if chance < 0.5 else 1 - near), axis=1
+            )
+            ends.append(np.sqrt(spread**2 / 4 + _SEED_FACTOR * between_fits / FITS))
+        return np.array(ends) * np.interp(summaries.lead, LEADS[-2:], [1, 0])
 
     def given_precision(
         self, probabilities: np.ndarray, blocks: np.ndarray, se: np.ndarray, support: np.ndarray
@@ -158,6 +193,14 @@ def _by_size_class(
         probabilities[rows] = model.probabilities(in_class)
         variance[rows] = model.variance_between_fits(in_class)
     return probabilities, variance
+
+
+def _quantiles(probabilities: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return the true z, variants by levels. Each variant may have levels of its own."""
+    # Offsets put the rows end to end, so that one interpolation serves them all.
+    offsets = 2 * np.arange(len(probabilities))[:, None]
+    cdf = np.pad(probabilities.cumsum(axis=1), [(0, 0), (1, 0)]) + offsets
+    return np.interp(levels + offsets, cdf.ravel(), np.tile(_EDGES, len(cdf)))
 
 
 def _variance(probabilities: np.ndarray) -> np.ndarray:

@@ -13,8 +13,10 @@ from scipy import optimize
 from rcc_dask.methods.block_prior.density import TRUTHS
 
 _STEP, _LIMITS = 0.25, (-8, 2)  # of the grid of log precisions
-_SHAPES = np.column_stack([TRUTHS**2 / (TRUTHS**2 + scale**2) for scale in (1, 4)])
-_PRIOR_MEAN, _PRIOR_SD = np.array([0.4, 0.6, 0]), np.array([0.5, 0.8, 1])  # by shape, and support
+# The functions of θ: one rises from zero at once, the other where a z starts to stand out.
+_SHAPES = np.column_stack([TRUTHS**2 / (TRUTHS**2 + 1), TRUTHS**4 / (TRUTHS**4 + 3**4)])
+# The slopes' prior, for each shape and last for the support. The means are usual in simulations.
+_PRIOR_MEAN, _PRIOR_SD = np.array([0.7, 0.8, 0]), np.array([0.6, 1.2, 1])
 _BASELINE_SD = 3
 _COARSE = slice(None, None, 5)  # the truths on which the fit is made
 _POOLED = np.abs(TRUTHS[:, None] - TRUTHS[_COARSE]) < 0.25

@@ -64,7 +64,7 @@ def coalescent_regions(
 
 
 def growing_regions(count: int, seed: int = 1) -> list[Region]:
-    """Regions of 2 Mb in 2,000 donors, of a population that has grown, so many variants are rare."""
+    """Regions of 2 Mb in 2,000 donors, of a population that has grown, with many rare variants."""
     import msprime
 
     rng, regions, history = np.random.default_rng(seed), [], msprime.Demography()
@@ -146,12 +146,25 @@ class Genome:
                 tagged[:, rows] += (carried if direction == 1 else before) @ vectors[rows].T
         return tagged
 
-    def correlations(self, rows: np.ndarray) -> np.ndarray:
-        """Return the population's r among a few variants of the whole genome."""
+    def correlations(self, rows: np.ndarray, others: np.ndarray | None = None) -> np.ndarray:
+        """Return the population's r of a few variants of the genome, with each other by default."""
         chromosome, within = np.divmod(rows, self.shape[1])
-        vectors, segment = self._unit_vectors[within], self._segment[within]
-        stays = _STAY ** np.abs(segment[:, None] - segment)
-        return (vectors @ vectors.T) * stays * (chromosome[:, None] == chromosome)
+        other_chromosome, other = np.divmod(rows if others is None else others, self.shape[1])
+        stays = np.float32(_STAY) ** np.abs(
+            self._segment[within, None] - self._segment[other], dtype=np.float32
+        )
+        r = self._unit_vectors[within] @ self._unit_vectors[other].T
+        return r * stays * (chromosome[:, None] == other_chromosome)
+
+    def clump(self, z: np.ndarray, rows: np.ndarray, r2: float = 0.1) -> np.ndarray:
+        """Return those of the ascending rows that clumping by the population's LD leaves."""
+        is_left, kept = np.ones(len(rows), bool), []
+        for index in np.argsort(-abs(z[rows])):
+            if is_left[index]:
+                kept.append(rows[index])
+                near = np.flatnonzero(is_left & (abs(rows - rows[index]) < 5000))
+                is_left[near] = self.correlations(rows[[index]], rows[near])[0] ** 2 < r2
+        return np.array(kept, int)
 
     def people(self, rng: np.random.Generator, count: int, *, foreign: bool = False) -> np.ndarray:
         """Return one chromosome's genotypes, variants by people."""

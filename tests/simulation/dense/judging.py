@@ -6,6 +6,7 @@ from scipy import special
 
 from rcc_dask.analysis.correction import Corrector
 from rcc_dask.methods.prediction import QUANTILE_LEVELS, Forecast
+from simulation.dense.traits import Study
 
 STRENGTHS = {"above 7": 7, "5.45-7": 5.45, "4.5-5.45": 4.5, "3.5-4.5": 3.5}
 NAIVE_WIDTH = 2 * special.ndtri(0.95)
@@ -34,6 +35,20 @@ def leads_of(corrector: Corrector, true_beta: np.ndarray) -> pd.DataFrame:
             "chance": Forecast(truth[None] / unit, ones, 0.05).power(ones),
         }
     )
+
+
+def variants_of(corrector: Corrector, study: Study, rows: np.ndarray) -> pd.DataFrame:
+    """Judge any variants of a study in which all are analysed."""
+    posterior, z = corrector.posteriors.errors(rows), study.z[rows]
+    plain = (z - study.true_z[rows]) * np.sign(z)
+    (least, most), error = posterior.quantiles(np.array([0.05, 0.95])), plain - posterior.means()
+    columns = {"row": rows, "z": abs(z), "covered": (least <= plain) & (plain <= most)}
+    columns |= {"error": error, "square": error**2, "plain_square": plain**2, "width": most - least}
+    return pd.DataFrame(columns)
+
+
+def strength_of(z: pd.Series) -> pd.Series:
+    return pd.cut(z, [*sorted(STRENGTHS.values()), np.inf], labels=list(STRENGTHS)[::-1])
 
 
 def with_oracle(leads: pd.DataFrame) -> pd.DataFrame:
@@ -72,8 +87,7 @@ def by_strength(leads: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             row["width ratio"] = group.width.mean() / max(group.oracle_width.mean(), NAIVE_WIDTH)
         return pd.Series(row)
 
-    edges = [*sorted(STRENGTHS.values()), np.inf]
-    strength = pd.cut(leads.z, edges, labels=list(STRENGTHS)[::-1]).rename("|z|")
+    strength = strength_of(leads.z).rename("|z|")
     groups = leads.groupby([*keys, strength], observed=True)
     return groups.apply(summarise, include_groups=False).astype({"leads": int})
 

@@ -46,6 +46,7 @@ UNSEEN = {
     "any frequency": Architecture(1.5, lambda rng, count: rng.normal(0, 2.5, count), 0),
     "one size": Architecture(0.3, lambda rng, count: rng.choice([-5, 5], count), 0.1),
     "unequal disease": Architecture(1, _disease, unequal=True),
+    "steep": Architecture(2, lambda rng, count: rng.laplace(0, 1.5, count), 0.75),
 }
 
 
