@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from rcc_dask.errors import examples
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.ld.scores import LdSample
@@ -22,6 +23,7 @@ from rcc_dask.studies.summary_replicates import FileReplicates, files_resampler
 from rcc_dask.studies.variants import Variants
 
 _NEARLY_ALL = 0.8  # of the people; missing calls and imputation take about the rest
+_SMALL_SAMPLE = 0.1  # of the people
 _SAME_PLACE = 100  # base pairs; programs place an indel differently
 _FITTED = ("beta", "standard_error", "effect_allele_frequency", "n")
 
@@ -127,6 +129,23 @@ class SummaryStudy(Study):
         return [LeadsLd(calls, np.ones((len(people), 1))), all_leads]
 
     def warnings(self, leads: np.ndarray, fit: Marginal, status: np.ndarray) -> list[str]:
+        return self._small_sample_warnings(leads, fit) + self._build_warnings(leads)
+
+    def _small_sample_warnings(self, leads: np.ndarray, fit: Marginal) -> list[str]:
+        """A study has too few such leads to show how seldom they are real."""
+        if fit.people is None or not (fit.people > 0).any():
+            return []
+        is_small = (fit.people > 0) & (fit.people < _SMALL_SAMPLE * np.nanquantile(fit.people, 0.9))
+        if not len(rows := leads[is_small & are_strong(fit, np.arange(len(leads)))]):
+            return []
+        return [
+            f"{len(rows):,} strong leads were measured in under {_SMALL_SAMPLE:.0%} of the people: "
+            f"{examples(self.variants.describe(rows, 'variant').variant, 5)}. Such a z is more "
+            "often noise than their correction allows for. Check them, or --exclude every variant "
+            "with so small an n."
+        ]
+
+    def _build_warnings(self, leads: np.ndarray) -> list[str]:
         if not self.block_positions:
             return []
         matched = self.variants.describe(leads, "panel_row", "position").query("panel_row >= 0")

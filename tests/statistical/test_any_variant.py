@@ -124,9 +124,11 @@ def test_a_hit_that_few_people_measured_is_shrunk_more():
     )
     z[[0, 20]], share[[0, 20]] = 4.6, [1, 0.01]
     results = pd.DataFrame({"beta": z / np.sqrt(share), "standard_error": share**-0.5})
+    results["n"] = 100_000 * share
     study = of_results(results, np.arange(count) // 20)
-    [corrector] = analyse(study, ["auto"], SETTINGS, CHUNK).correctors
-    well, thinly = 4.6 - corrector.posteriors.errors(np.array([0, 20])).means()
+    analysis = analyse(study, ["auto"], SETTINGS, CHUNK)
+    assert "under 10% of the people: 20" in " ".join(analysis.warnings).replace("'", "")
+    well, thinly = 4.6 - analysis.correctors[0].posteriors.errors(np.array([0, 20])).means()
     assert well == pytest.approx(0.9 * 4.6, abs=0.4) and thinly < well - 1.5
 
 
