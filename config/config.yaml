@@ -48,6 +48,8 @@ blocks: null
 out: null
 # The most ranks to report.
 top: 5000
+# Variants to correct besides the leads, in variants.tsv: a file that lists them, clumped, or all.
+variants: null
 # Write the tables alone, without report.html and its figures.
 no_report: false
 

@@ -20,8 +20,9 @@ WINDOW = re.compile(r"(?i)([0-9]+(?:\.[0-9]+)?(?:e[0-9])?) ?(bp|kb|mb|b|k|m)?")
 _TOO_DEEP = "is nested too deeply. Give each option one value, or a plain list of values."
 _TABLES = [
     *("features", "phenotypes", "covariates", "loco", "replication"),
-    *("keep", "remove", "extract", "exclude", "blocks", "families"),
+    *("keep", "remove", "extract", "exclude", "blocks", "families", "variants"),
 ]
+VARIANT_KEYWORDS = ("clumped", "all")
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Options:
     blocks: str | None
     out: str | None
     top: int
+    variants: str | None
     no_report: bool
     model: str
     method: str
@@ -109,6 +111,10 @@ class Options:
         return " with ".join(flag(key) for key in ("extract", "exclude") if getattr(self, key))
 
     @property
+    def variants_table(self) -> str:
+        return "variants.tsv.gz" if self.variants == "all" else "variants.tsv"
+
+    @property
     def cuts_blocks(self) -> bool:
         return means_by_ld(self.blocks)
 
@@ -123,9 +129,11 @@ def means_by_ld(blocks: object) -> bool:
 
 
 def names_a_file(key: str, text: str) -> bool:
-    """Two options take a keyword in place of a file."""
+    """Three options take a keyword in place of a file."""
     if key == "blocks":
         return text.lower() != "none" and not means_by_ld(text) and not WINDOW.fullmatch(text)
+    if key == "variants":
+        return text.lower() not in VARIANT_KEYWORDS
     return key != "families" or text.upper() != "FID"
 
 
@@ -196,6 +204,9 @@ def resolve(given: Mapping[str, Any], base: Path) -> Options:
             )
     if means_by_ld(config["blocks"]) and (base / config["blocks"]).is_file():
         config["blocks"] = absolute(config["blocks"], base)  # as it was before ld was a keyword
+    if variants := config["variants"]:
+        is_file = names_a_file("variants", variants) or (base / variants).is_file()
+        config["variants"] = absolute(variants, base) if is_file else variants.lower()
     for key in ("blocks", "families"):
         if config[key] and names_a_file(key, config[key]):
             config[key] = absolute(config[key], base)

@@ -16,7 +16,10 @@ from rcc_dask.options import declarations, flag, types_of
 
 CONTENTS = {
     "Start": "tutorial example-consortium example-biobank example-expression glossary",
-    "Use": "inputs genotypes sumstats outputs safety independence checks replication follow-up",
+    "Use": (
+        "inputs genotypes sumstats outputs safety variants independence checks replication "
+        "follow-up"
+    ),
     "Run": "snakemake clusters api",
     "Methods": "choosing block-prior methods threshold bayes benchmarks speed",
     "Reference": "options functions /CHANGELOG",

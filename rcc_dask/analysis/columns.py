@@ -7,3 +7,5 @@ INTERVAL_COLUMNS = [
     *("estimate", "lower", "upper", "method", "level"),
 ]
 CORRECTED = ["estimate", "lower", "upper"]
+VARIANT_COLUMNS = [*INTERVAL_COLUMNS[1:], "is_lead", "status"]
+OK = "ok"  # the status of a row that has a result

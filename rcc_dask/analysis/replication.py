@@ -15,6 +15,7 @@ from rcc_dask.options import Options
 from rcc_dask.ranking.leads import scores_of, signs_of
 
 _SHOWN = ["rank", "variant", "effect_allele", "other_allele", "beta", "standard_error", "estimate"]
+REQUESTED = "variants asked for"  # a group in the totals
 _TOPS = (10, 100)
 _NO_INTERVAL = ("umvcue", "mse_minimizer")
 
@@ -37,16 +38,27 @@ def follow_up(
         return {}
     corrected = {name: column.to_numpy() for name, column in table.items()}
     foreseen = forecasts(table, corrector.truths(CHANCES, corrected, options.level), options)
-    is_hit = are_hits(table, cutoff, options.rank_by)
+    groups = {"hits": are_hits(table, cutoff, options.rank_by)}
+    groups |= {f"top {k}": table["rank"].to_numpy() <= k for k in _TOPS if k <= len(table)}
     if options.replication_n:
         results["intervals.tsv"] = extended = planned(table, foreseen, options)
-        findings["replication_plan"] = totals(extended, is_hit)
+        findings["replication_plan"] = totals(extended, groups)
     if second_study:
         second_study = records.select(second_study, corrector.prepared.leads)
-        results["replication.tsv"] = extended = judged(table, foreseen, second_study, cutoff)
-        findings["replication"] = rows = totals(extended, is_hit)
-        findings["warnings"] += _mismatch_warnings(extended, rows, options.level)
+        results["replication.tsv"] = judged(table, foreseen, second_study, cutoff, options.level)
+        add_findings(results["replication.tsv"], groups, options.level, findings)
     return results
+
+
+def add_findings(
+    table: pd.DataFrame, groups: dict[str, np.ndarray], level: float, findings: dict[str, Any]
+) -> None:
+    """`table` is from `judged`."""
+    findings["replication"] = rows = totals(table, groups)
+    if table.replication_beta.isna().all():
+        lacking = REQUESTED if REQUESTED in groups else "leads"
+        findings["warnings"].append(f"the replication has none of the {lacking}.")
+    findings["warnings"] += _mismatch_warnings(rows, level)
 
 
 def forecasts(table: pd.DataFrame, truths: np.ndarray, options: Options) -> dict[str, Forecast]:
@@ -72,10 +84,14 @@ def planned(table: pd.DataFrame, foreseen: dict[str, Forecast], options: Options
 
 
 def judged(
-    table: pd.DataFrame, foreseen: dict[str, Forecast], second_study: Replication, cutoff: float
+    table: pd.DataFrame,
+    foreseen: dict[str, Forecast],
+    second_study: Replication,
+    cutoff: float,
+    level: float,
 ) -> pd.DataFrame:
     """`second_study` is for the table's leads. Those that it lacks keep their rows."""
-    level, beta, se = table.level.iloc[0], second_study.beta, second_study.standard_error
+    beta, se = second_study.beta, second_study.standard_error
     is_matched = ~np.isnan(beta)
     columns: dict[str, Any] = {"replication_beta": beta, "replication_standard_error": se}
     columns["replicated"] = _known(foreseen[""].replicated(beta, se), is_matched)
@@ -104,11 +120,10 @@ def _known(marks: np.ndarray, is_known: np.ndarray) -> pd.arrays.BooleanArray:
     return pd.arrays.BooleanArray(marks, ~is_known)
 
 
-def totals(table: pd.DataFrame, is_hit: np.ndarray) -> list[dict[str, Any]]:
-    """Add up, over the hits and over the top ranks, the leads that have a prediction."""
+def totals(table: pd.DataFrame, groups: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    """Add up, over each group, the rows that have a prediction."""
     sums = {"replication_power": "expected", "naive_replication_power": "naive_expected"}
     sums |= {name: name for name in table.filter(regex="^replicated$|in_prediction_interval$")}
-    groups = {"hits": is_hit} | {f"top {k}": table["rank"] <= k for k in _TOPS if k <= len(table)}
     rows = []
     for name, inside in groups.items():
         if len(predicted := table[inside & table.replication_power.notna()]):
@@ -124,9 +139,7 @@ def totals(table: pd.DataFrame, is_hit: np.ndarray) -> list[dict[str, Any]]:
     return rows
 
 
-def _mismatch_warnings(table: pd.DataFrame, rows: list[dict[str, Any]], level: float) -> list[str]:
-    if table.replication_beta.isna().all():
-        return ["the replication has none of the leads."]
+def _mismatch_warnings(rows: list[dict[str, Any]], level: float) -> list[str]:
     for row in rows:
         # Allow 5% for the intervals' undercoverage.
         if special.bdtr(row["in_prediction_interval"], row["count"], 0.95 * level) < 1e-3:

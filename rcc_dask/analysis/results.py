@@ -1,23 +1,27 @@
 """The last step: from a trait's merged replicates to its tables, and what they show."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rcc_dask import records
 from rcc_dask.analysis import replication
 from rcc_dask.analysis.columns import CORRECTED
 from rcc_dask.analysis.correction import Corrector
 from rcc_dask.analysis.diagnostics import roughness_warnings, with_diagnostics, with_linkage
+from rcc_dask.analysis.requested_variants import Requested
 from rcc_dask.analysis.self_check import self_check, self_check_warnings
 from rcc_dask.analysis.tables import comparison_table, interval_table
+from rcc_dask.analysis.variant_table import VariantCorrector, counted, in_list_order
 from rcc_dask.errors import InputError
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.inputs.sumstats.replication_file import Replication
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.clumping import Clumping
+from rcc_dask.methods.prediction import CHANCES
 from rcc_dask.notes import collecting
 from rcc_dask.options import Options
 
@@ -31,6 +35,7 @@ class Resampled:
     ld: list[LeadsLd] = field(default_factory=list)  # among the main method's leads
     warnings: list[str] = field(default_factory=list)
     findings: dict[str, Any] = field(default_factory=dict)  # for run.json
+    requested: Requested | None = None  # by --variants
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ class TraitResults:
     findings: dict[str, Any]  # for run.json
     is_hit: np.ndarray  # by rank
     cutoff: float  # the z that a hit must reach
+    # The pieces of variants.tsv, which may be made on demand. The last completes the findings.
+    variants: Iterable[pd.DataFrame] = ()
 
 
 def correct(
@@ -66,15 +73,51 @@ def correct(
     findings = _findings(resampled, outcomes) | _hit_counts(intervals, is_hit, resampled.ld)
     findings["warnings"] += resampled.warnings + roughness_warnings(intervals, options.replicates)
 
-    tables = {"intervals.tsv": intervals}
-    tables |= replication.follow_up(intervals, main, cutoff, options, second_study, findings)
+    tables, requested = {"intervals.tsv": intervals}, resampled.requested
+    is_list = requested is not None and requested.order is not None
+    of_leads = None if is_list else second_study
+    tables |= replication.follow_up(intervals, main, cutoff, options, of_leads, findings)
+    variants: Iterable[pd.DataFrame] = ()
+    if requested:
+        corrector = VariantCorrector(main, outcomes[0][0], level, cutoff)
+        if is_list:
+            tables |= _of_list(corrector, requested, options, second_study, findings)
+            variants = [tables.pop("variants.tsv")]
+        else:
+            variants = map(corrector.correct, requested.marginal)
+        variants = counted(variants, requested, cutoff, findings)
     if options.self_check:
         tables["self_check.tsv"] = checked = self_check(main)
         findings["self_check"] = checked.replace(np.inf, None).to_dict("records")
         findings["warnings"] += self_check_warnings(checked)
     if options.compare:
         tables["comparison.tsv"] = comparison_table([table for table, _ in outcomes])
-    return TraitResults(tables, findings, is_hit, cutoff)
+    return TraitResults(tables, findings, is_hit, cutoff, variants)
+
+
+def _of_list(
+    corrector: VariantCorrector,
+    requested: Requested,
+    options: Options,
+    second_study: Replication | None,
+    findings: dict[str, Any],
+) -> dict[str, pd.DataFrame]:
+    """Return the tables with a row for each entry. In the totals, a repeated entry counts once."""
+    table = corrector.table(requested.marginal)
+    tables, groups = {"variants.tsv": table}, {replication.REQUESTED: np.ones(len(table), bool)}
+    if options.replication_n or second_study:
+        foreseen = replication.forecasts(table, corrector.truths(table, CHANCES), options)
+    if options.replication_n:
+        tables["variants.tsv"] = planned = replication.planned(table, foreseen, options)
+        findings["replication_plan"] += replication.totals(planned, groups)
+    if second_study:
+        ranks = corrector.ranks(table)
+        ranked = table.assign(rank=np.where(ranks > 0, ranks, np.nan))
+        second_study = records.select(second_study, table.index.to_numpy())
+        judged = replication.judged(ranked, foreseen, second_study, corrector.cutoff, options.level)
+        tables["replication.tsv"] = judged.assign(status=table.status)
+        replication.add_findings(judged, groups, options.level, findings)
+    return {name: in_list_order(rows, requested) for name, rows in tables.items()}
 
 
 def _ranked_table(

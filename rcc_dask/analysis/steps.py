@@ -14,6 +14,7 @@ from rcc_dask import records
 from rcc_dask.analysis.correction import prepare_methods
 from rcc_dask.analysis.draws import Draws, ReplicateLeads, merge_leads
 from rcc_dask.analysis.examination import Examination, as_examined, examine
+from rcc_dask.analysis.requested_variants import Request, find_requested
 from rcc_dask.analysis.results import Resampled
 from rcc_dask.execution.graphs import each, map_over, run_tasks, sum_over
 from rcc_dask.methods.interface import Settings
@@ -46,12 +47,14 @@ def analyse(
     *,
     inflation: str | None = None,
     on_selection: Callable[[str], None] = lambda evidence: None,
+    variants: Request | None = None,
 ) -> Resampled:
     """`results.correct` turns what this returns into tables, at any level."""
     chunks = records.batched(range(len(study.variants.selection.status)), chunk_size)
     fit = fit_all(study, chunks, methods, settings.seed)
     draws, examination = prepare(study, fit, methods, settings, inflation, on_selection)
-    return reduce(study, fit, draws, examination, resample_all(study, chunks, fit, draws))
+    merged = resample_all(study, chunks, fit, draws)
+    return reduce(study, fit, draws, examination, merged, variants=variants)
 
 
 def fit_all(study: Study, chunks: list[range], methods: Sequence[str], seed: int) -> Marginal:
@@ -121,13 +124,14 @@ def reduce(
     merged: ReplicateLeads,
     *,
     with_ld: bool = True,
+    variants: Request | None = None,
 ) -> Resampled:
     """Step 4: from the merged replicates to each lead's errors, which `results.correct` applies.
 
-    The LD subsample is large, and of what follows only the self-check needs it `with_ld`.
+    The LD subsample is large, and of what follows only the self-check and `variants` need it.
     """
     blocks = study.variants.blocks
-    if with_ld:
+    if with_ld or variants:
         observed = study.observe(fit, study.variants.neighbourhoods)
     else:
         unused: dict[str, Any] = {"subsample": None}
@@ -150,4 +154,5 @@ def reduce(
         study.leads_ld(leads, main_fit, merged.strong),
         study.warnings(leads, main_fit, fit.status) + examination.warnings,
         {"variants": count_variants(fit.status, study.name)} | examination.findings(),
+        find_requested(variants, study, fit.status, fit_of, correctors[0]) if variants else None,
     )

@@ -1,6 +1,7 @@
 """Intervals from an xarray Dataset in sgkit's layout."""
 
-from collections.abc import Hashable, Sequence
+import os
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from rcc_dask.analysis.requested_variants import Request, request_for
 from rcc_dask.api import arguments
 from rcc_dask.api.matrix import analyse_matrix, chunk_size, dense_chunk
 from rcc_dask.api.result import RankedIntervals
@@ -18,6 +20,8 @@ from rcc_dask.inputs.block_files import in_regions, read_blocks
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.features import missing_values_warning
 from rcc_dask.inputs.matrices import as_names
+from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.variant_lists import ListFile, match_names
 from rcc_dask.ld.regions import ld_regions
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import of_dense_codes
@@ -25,7 +29,7 @@ from rcc_dask.models.chunks import Chunk, PackedCalls
 from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.table import MODELS
 from rcc_dask.notes import Notes
-from rcc_dask.options import means_by_ld
+from rcc_dask.options import means_by_ld, resolve
 from rcc_dask.records import batched
 from rcc_dask.store.format import (
     CALLS,
@@ -64,6 +68,7 @@ def from_dataset(
     top: int = 5000,
     threshold: float | str = 5e-8,
     buckets: int | None = None,
+    variants: str | os.PathLike[str] | Iterable[str] | None = None,
 ) -> RankedIntervals:
     """Fit each variant of an xarray Dataset in turn, rank them, and correct every rank.
 
@@ -98,6 +103,9 @@ def from_dataset(
         For the oracle, each variant's true effect.
     level, replicates, seed, scale, rank_by, top, threshold, buckets
         As for `from_arrays`.
+    variants : str, path or iterable of str, optional
+        More variants to correct, for the result's ``variants``: a list of names or ``chr:pos``, a
+        file that holds one, ``"clumped"`` or ``"all"``.
 
     Returns
     -------
@@ -145,7 +153,7 @@ def from_dataset(
     notes, is_genotypes = Notes(), name in _GENOTYPES
     if is_genotypes and model in MODELS and "genotypes" not in MODELS[model].suits:
         raise InputError(f"model={model!r} is for features, not for genotypes.")
-    variants = _describe_variants(dataset, is_genotypes, notes)
+    table = _describe_variants(dataset, is_genotypes, notes)
     if not is_genotypes and (gaps := array.isnull().sum("samples").values).any():
         notes.warn(missing_values_warning(gaps))
 
@@ -156,21 +164,19 @@ def from_dataset(
     read = partial(_read, array, _stored_people(dataset, array))
     ids = as_names(dataset.sample_id.values) if "sample_id" in dataset else np.arange(n_samples)
     id_order = np.argsort(ids, kind="stable")
-    spec = str(blocks or ("1Mb" if "position" in variants else "none"))
+    spec = str(blocks or ("1Mb" if "position" in table else "none"))
     if means_by_ld(spec) and Path(spec).is_file():  # as for the command, such a file comes first
         spec = f"./{spec}"
     if blocks in dataset.variables:
         labels = _variable(dataset, str(blocks), "variants").values
-        chosen = arguments.labelled_blocks(labels, variants.variant.to_numpy())
-    elif means_by_ld(spec) and "position" in variants:
-        chunks = batched(range(len(variants)), size)
-        chosen = in_regions(
-            ld_regions(read, chunks, variants, subsampled_among(id_order)), variants
-        )
+        chosen = arguments.labelled_blocks(labels, table.variant.to_numpy())
+    elif means_by_ld(spec) and "position" in table:
+        chunks = batched(range(len(table)), size)
+        chosen = in_regions(ld_regions(read, chunks, table, subsampled_among(id_order)), table)
     else:
-        chosen = read_blocks(spec, variants, notes)
+        chosen = read_blocks(spec, table, notes)
     return analyse_matrix(
-        VariantsInMemory(variants, chosen),
+        VariantsInMemory(table, chosen),
         read,
         size,
         np.argsort(id_order),
@@ -182,7 +188,19 @@ def from_dataset(
         options=options,
         notes=notes,
         fewest_stored=array.attrs.get(FEWEST_COPIES, 0),
+        request=None if variants is None else _request(variants, Pieces.of(table), ids, notes),
     )
+
+
+def _request(
+    given: str | os.PathLike[str] | Iterable[str], variants: Pieces, ids: np.ndarray, notes: Notes
+) -> Request | None:
+    if not isinstance(given, str | os.PathLike):
+        return match_names(given, variants, notes)
+    options, listed = resolve({"variants": os.fspath(given)}, Path.cwd()), None
+    if path := options.tables.get("variants"):
+        listed = ListFile.read(path, notes).match(variants, ids, notes)
+    return request_for(options, listed)
 
 
 def _variable(dataset: xr.Dataset, name: str, *dimensions: Hashable) -> xr.DataArray:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rcc_dask.analysis.requested_variants import Request
 from rcc_dask.analysis.steps import analyse, settings_of
 from rcc_dask.api.arguments import check_method, numbers, vector, warn_of_selection
 from rcc_dask.api.result import RankedIntervals
@@ -55,6 +56,7 @@ def analyse_matrix(
     options: Options,
     notes: Notes,
     fewest_stored: float = 0,
+    request: Request | None = None,
 ) -> RankedIntervals:
     """`size` is a chunk's, and `id_rank` gives each sample's position when sorted by id.
 
@@ -91,7 +93,9 @@ def analyse_matrix(
         variants, read, design, about["buckets"], filters, kind.contrast, truth=truth
     )
     on_selection = partial(warn_of_selection, method, notes)
-    resampled = analyse(study, [method], settings_of(options), size, on_selection=on_selection)
+    resampled = analyse(
+        study, [method], settings_of(options), size, on_selection=on_selection, variants=request
+    )
     left_out = {f"samples_{why}": count for why, count in about["people"]["left_out"].items()}
     return RankedIntervals(resampled, options, left_out, notes)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 
+import pandas as pd
 import xarray as xr
 
 from rcc_dask.analysis.columns import CORRECTED
@@ -26,6 +27,8 @@ class RankedIntervals:
     ----------
     table : DataFrame
         One row per rank, with those columns of ``intervals.tsv`` that apply.
+    variants : DataFrame or None
+        The rows of ``variants.tsv``, if the keyword ``variants`` was given.
     level : float
         The intervals' coverage.
     method, reason : str
@@ -46,6 +49,9 @@ class RankedIntervals:
         *,
         all_columns: bool = False,
     ) -> None:
+        if requested := resampled.requested:  # they are needed again at each level
+            requested = replace(requested, marginal=list(requested.marginal))
+            resampled = replace(resampled, requested=requested)
         self._resampled, self._all_columns = replace(resampled, warnings=[]), all_columns
         corrector = resampled.correctors[0]
         self.errors, choice = corrector.errors, corrector.prepared.choice
@@ -106,5 +112,7 @@ class RankedIntervals:
             # A column that may be empty by chance stays, so that programs can count on it.
             table = table.loc[:, table.notna().any() | table.columns.isin(_ALWAYS_KEPT)]
         self.table, self.level, self._options = table, options.level, options
+        pieces = list(results.variants)
+        self.variants = pd.concat(pieces, ignore_index=True) if pieces else None
         for text in dict.fromkeys(notes.warnings + results.findings["warnings"]):
             warnings.warn(text, stacklevel=3)

@@ -52,6 +52,7 @@ def from_sumstats(
     replication_n: int | None = None,
     replication_alpha: float = 0.05,
     discovery_n: int | None = None,
+    variants: PathLike | Iterable[str] | None = None,
 ) -> RankedIntervals:
     """Correct a GWAS's results, as ``rcc-dask run --sumstats`` does.
 
@@ -93,6 +94,9 @@ def from_sumstats(
         The one-sided p that counts as a replication.
     discovery_n : int, optional
         The study's size, in place of what the table says.
+    variants : str, path or iterable of str, optional
+        More variants to correct, for the result's ``variants``: a list of names or ``chr:pos``, a
+        file that holds one, ``"clumped"`` or ``"all"``.
 
     Returns
     -------
@@ -114,7 +118,7 @@ def from_sumstats(
     if isinstance(column, Mapping):
         config["column"] = [f"{key}={name}" for key, name in column.items()]
     with temporary_folder() as folder:
-        for key in ("sumstats", "extract", "exclude"):
+        for key in ("sumstats", "extract", "exclude", "variants"):
             config[key] = _as_file(config[key], folder / {"sumstats": "table"}.get(key, key))
         options = resolve(config | {"out": folder / "out", "no_report": True}, Path.cwd())
         try:
@@ -129,7 +133,8 @@ def _as_file(given: Any, path: Path) -> Any:
     if isinstance(given, pd.DataFrame):
         given.to_csv(path, sep="\t", index=any(given.index.names), na_rep="NA")
     elif path.name != "table":
-        path.write_text("".join(f"{name}\n" for name in given), encoding="utf-8")
+        names = ["variant", *given] if path.name == "variants" else given
+        path.write_text("".join(f"{name}\n" for name in names), encoding="utf-8")
     else:
         raise InputError(f"Give a DataFrame or one file's path, not a {type(given).__name__}.")
     return path
@@ -148,6 +153,6 @@ def _correct(plan: Plan, folder: Path) -> RankedIntervals:
     notes, unread = Notes(), plan.studies[trait].about["rows_left_out"]
     for message in plan.messages:
         notes.add(message._replace(text=without_folders(message.text, [folder])))
-    resampled = Loader(plan, CPU_COUNT).resampled(trait)
+    resampled = Loader(plan, CPU_COUNT).resampled(trait, outlives_files=True)
     left_out = {f"rows_{why}": count for why, count in unread.items()}
     return RankedIntervals(resampled, plan.options, left_out, notes, all_columns=True)

@@ -113,7 +113,12 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
     add("--to", metavar="FORMAT", required=True, help=formats)
     add("--output", metavar="FILE", required=True, help="the file to write; .gz compresses it")
     add("--trait", metavar="NAME", help="the trait, if the folder has several")
-    add("--threshold", metavar="P", help="the p-value that a hit must pass (default: the run's)")
+    text = (
+        "the rows to export: the independent leads (the default), or those of the run's --variants"
+    )
+    add("--from", choices=["leads", "variants"], help=text)
+    text = "the p-value that a hit must pass (default: the run's; none with --from variants)"
+    add("--threshold", metavar="P", help=text)
     text = "for the two catalogues, the genome build of the positions: GRCh38, GRCh37 or NCBI36"
     add("--build", metavar="BUILD", help=text)
     text = "what a run cannot know, such as case_count=5000 or sample_ancestry_category=European"

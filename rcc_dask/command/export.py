@@ -25,7 +25,8 @@ def export(folder: str, to: str, output: str, trait: str | None = None, **given:
     _require_effects_of_alleles(chosen)
     _require_free(Path(output), run)
 
-    request = Export(chosen, Path(output), notes, **given)
+    of_variants = given.pop("from", "leads") == "variants"
+    request = Export(chosen, Path(output), notes, of_variants, **given)
     try:
         count = import_module(f"rcc_dask.command.exports.{to.replace('-', '_')}").write(request)
     except (PermissionError, FileExistsError, NotADirectoryError) as error:

@@ -27,10 +27,15 @@ def escaped(text: pa.Array) -> pa.Array:
     """Return cells for a tab-separated line: defused, on one line, and quoted as in CSV."""
     if _may_hold(text, b"\t\r\n"):
         text = pc.replace_substring_regex(text, r"[\t\r\n]", " ")
-    text = escape_formulas(text)
-    if not _may_hold(text, b'"'):
+    return quoted(escape_formulas(text))
+
+
+def quoted(text: pa.Array) -> pa.Array:
+    """Quote the cells that need it, as in CSV."""
+    if not _may_hold(text, b'"\t\r\n'):
         return text
-    return pc.replace_substring_regex(pc.replace_substring(text, '"', '""'), '^.*".*$', r'"\0"')
+    doubled = pc.replace_substring(text, '"', '""')
+    return pc.replace_substring_regex(doubled, r'(?s)^.*["\t\r\n].*$', r'"\0"')
 
 
 def unescaped(cells: pa.Array) -> pa.Array:

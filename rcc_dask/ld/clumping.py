@@ -22,6 +22,8 @@ _SIGNIFICANT, _SIGNIFICANT_ANYWHERE = 3.5, 5  # normal deviates beyond which an 
 # Few pairs can pass that, and close ones are likelier to be echoes.
 _WEAK_LD, _WEAK_LD_NEARBY = (1 / 2, 1.645), (1 / 3, 1.282)
 _DETECTABLE = 2.5  # if an echo's expected deviate is below this, distance decides
+_PLINK_R2, _PLINK_KB = 0.1, 1000
+_FAR_STRONGER = 3  # times the z; from about here, LD below that r² can explain a hit in full
 _AT_ONCE = 256
 
 
@@ -83,6 +85,26 @@ class Clumping:
         is_strong = (r * r > LEAST_R2) & (abs(deviate) > _SIGNIFICANT_ANYWHERE)
         at_any_distance = is_measured & is_linked & is_strong  # as in a mouse cross
         return ((by_ld | by_distance) & (distance < WITH_LD)) | at_any_distance
+
+
+@dataclass(frozen=True)
+class SignalClumping(Clumping):
+    """For all the hits, and not only the leads. Its looser defaults leave secondary signals."""
+
+    def _may_be_proxy(
+        self, z: np.ndarray, higher: np.ndarray, distance: np.ndarray, pairs: Pairs | None
+    ) -> np.ndarray:
+        if pairs is None:
+            return super()._may_be_proxy(z, higher, distance, pairs)
+        r, deviate, is_measured, _ = pairs
+        least_r2 = _PLINK_R2 if self.r2 is None else self.r2
+        is_proxy = (r * r > least_r2) & (abs(deviate) > _SIGNIFICANT)
+        if self.r2 is None:
+            (share, least), z_ratio = _WEAK_LD, higher / z
+            explains = (r * z_ratio > share) & (abs(deviate) > least)
+            is_proxy |= explains & (abs(z_ratio) > _FAR_STRONGER)
+        is_proxy = np.where(is_measured, is_proxy, distance < WITHOUT_LD)
+        return is_proxy & (distance <= 1000 * (_PLINK_KB if self.kb is None else self.kb))
 
 
 def independent_leads(table: pd.DataFrame) -> np.ndarray:

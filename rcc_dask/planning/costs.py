@@ -16,6 +16,8 @@ MOST_THREADS = 64  # Snakemake lowers this to the cores that it was given
 _START_SECONDS, _START_BYTES = 2.0, 0.3e9
 _SUBSAMPLE_BYTES = 128
 _MOST_COPIES = 2048  # of blocks, in each replicate of the block prior's reference table
+_NON_LEAD_SECONDS = 5  # to fit the posterior of variants that lead no block
+_VARIANT_ROW_BYTES = 90
 _NANO = 1e-9
 
 
@@ -162,6 +164,9 @@ class Costs:
         seconds += _NANO * 600 * self._simulated_blocks
         if plan.options.self_check:
             seconds, memory = seconds + 4 + _NANO * 4000 * m, memory + 250 * m
+        if plan.options.variants:
+            seconds += _NON_LEAD_SECONDS + _NANO * (300 * m + 15_000 * self._variant_rows)
+            memory, disk = memory + 0.2e9, disk + traits * _VARIANT_ROW_BYTES * self._variant_rows
         return Cost(
             traits * seconds,
             memory,
@@ -175,7 +180,16 @@ class Costs:
         results = self._analysed * len(self._traits)
         traits, report = len(self._traits), not self.plan.options.no_report
         disk = 45 * results + traits * (1e6 + 2e6 * report)
-        return Cost(1e-6 * results, 0, disk=disk, files=traits * (3 + 10 * report) + 1)
+        disk += traits * _VARIANT_ROW_BYTES * self._variant_rows
+        files = 3 + 10 * report + bool(self.plan.options.variants)
+        return Cost(1e-6 * results, 0, disk=disk, files=traits * files + 1)
+
+    @property
+    def _variant_rows(self) -> float:
+        """Of --variants. A list, or the clumped hits, are taken to be as many as the ranks."""
+        if not self.plan.options.variants:
+            return 0
+        return self._analysed if self.plan.options.variants == "all" else self._ranks
 
     @property
     def _traits(self) -> list[dict[str, Any]]:

@@ -16,6 +16,7 @@ from rcc_dask.workdir.saved_plan import (
     NEIGHBOURHOODS,
     REPLICATION,
     SELECTION,
+    VARIANT_LIST,
     Plan,
     StudyPlan,
 )
@@ -29,6 +30,7 @@ _AFTER_THE_REPLICATES = (
         f"analysis/{name}.py"
         for name in ("results", "tables", "diagnostics", "replication", "self_check")
     ),
+    *("analysis/requested_variants.py", "analysis/variant_table.py", "inputs/variant_lists.py"),
 )
 
 
@@ -66,7 +68,7 @@ def with_fingerprints(plan: Plan) -> dict[str, StudyPlan]:
             "draws": draws,
             "prior": prepared,
             "replicates": prepared,
-            "reduce": digest(prepared, shown, files(REPLICATION), code_checksum()),
+            "reduce": digest(prepared, shown, files(REPLICATION, VARIANT_LIST), code_checksum()),
         }
 
     return {

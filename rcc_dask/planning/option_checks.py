@@ -34,6 +34,7 @@ _COLUMNS_OF = {
 _WORD_ADVICE = {
     "blocks": "a file, a window such as 500kb, ld, or none",
     "families": "FID, or a table of people and their groups",
+    "variants": "a file that lists variants, clumped, or all",
 }
 
 

@@ -12,6 +12,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.files import sha256
 from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
+from rcc_dask.inputs.variant_lists import ListFile
 from rcc_dask.methods.block_prior.measured_ld import MOST_BLOCKS
 from rcc_dask.methods.choice import FEWEST_BLOCKS
 from rcc_dask.models.design import subsampled_among
@@ -45,6 +46,7 @@ from rcc_dask.workdir.saved_plan import (
     NEIGHBOURHOODS,
     REPLICATION,
     SELECTION,
+    VARIANT_LIST,
     Division,
     Plan,
     StudyPlan,
@@ -71,6 +73,8 @@ def check_quickly(given: Options, most_bytes: float) -> Plan | None:
     folders = trait_folders(kind.check_headers(most_bytes))
     require_free_traits(layout, kind.options, folders, source | others)
     check_replication_header(kind.options)
+    if (path := kind.options.tables.get("variants")) and path.stat().st_size <= most_bytes:
+        ListFile.read(path, Notes())
     return None
 
 
@@ -148,14 +152,16 @@ def _check_studies(
     origin, notes = store.listed.origin if store else {}, Notes()
     notes.add(*(Message("note", text) for text in origin.get("notes", [])))
     notes.add(*(Message("warning", text) for text in origin.get("warnings", [])))
+    path = kind.options.tables.get("variants")
+    list_file = ListFile.read(path, notes) if path else None
     if not (files := kind.by_file(store.listed if store else None, notes)):
-        return _check_variants(kind, store, inputs, notes, add_file), notes.messages
+        return _check_variants(kind, store, inputs, list_file, notes, add_file), notes.messages
     studies: dict[str, StudyPlan] = {}
     failed = {}
     for trait, of_file in files.items():
         file_notes = Notes()
         try:
-            studies |= _check_variants(of_file, store, inputs, file_notes, add_file)
+            studies |= _check_variants(of_file, store, inputs, list_file, file_notes, add_file)
             notes.messages += [message._replace(trait=trait) for message in file_notes.messages]
         except InputError as error:
             failed[trait] = error
@@ -179,6 +185,7 @@ def _check_variants(
     kind: StudyKind,
     store: CheckedStore | None,
     inputs: dict[str, Any],
+    list_file: ListFile | None,
     notes: Notes,
     add_file: AddFile,
 ) -> dict[str, StudyPlan]:
@@ -201,6 +208,9 @@ def _check_variants(
     files |= {design_file(t.record["folder"]): t.design for t in checked.traits.values()}
     if replication := check_replication(options, variants, traits, notes):
         files[REPLICATION] = archived(replication)
+    if list_file:
+        ids = listed.samples.ids if listed else ()
+        files[VARIANT_LIST] = archived(list_file.match(variants, ids, notes))
     if options.cuts_blocks and listed:
         people = subsampled_among(wanted_people(options, listed.samples, Notes()))
         files[LD_PEOPLE] = archived({"rows": people})

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy import special
 
 from rcc_dask.notes import strength
+from rcc_dask.ranking.leads import signs_of
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content, short
 from rcc_dask.report.plot_points import Locus
@@ -294,7 +295,9 @@ def power(content: Content) -> Drawn | None:
 def replication(content: Content) -> Drawn | None:
     if (table := content.tables.get("replication.tsv")) is None:
         return None
-    top = table.assign(sign=content.signs).dropna(subset="replication_power").head(_RANKS_DRAWN)
+    signs = signs_of(table.beta.to_numpy(), content.config["rank_by"])
+    table = table.assign(sign=signs, row=np.arange(len(table)) + 1)
+    top = table.dropna(subset="replication_power").head(_RANKS_DRAWN)
     if top.empty:
         return None
     figure, axes = new_figure()
@@ -307,9 +310,10 @@ def replication(content: Content) -> Drawn | None:
     axes.plot(places[inside], observed[inside], label="replication, inside", **CORRECTED)
     outside = CORRECTED | {"color": "black", "marker": "x", "markersize": 4}
     axes.plot(places[~inside], observed[~inside], label="replication, outside", **outside)
-    axes.set(xlabel="Rank", ylabel=f"Size of the {content.effect}", xlim=(-0.8, len(top) - 0.2))
+    label = "Row of variants.tsv" if "status" in table else "Rank"
+    axes.set(xlabel=label, ylabel=f"Size of the {content.effect}", xlim=(-0.8, len(top) - 0.2))
     ticks = [0, *places[4::5]]
-    axes.set_xticks(ticks, top["rank"].iloc[ticks])
+    axes.set_xticks(ticks, top.row.iloc[ticks])
     add_legend(figure, axes)
     caption = (
         f"The replication's estimates in their {content.percent} prediction intervals. {_SIGNS}"

@@ -26,6 +26,7 @@ def findings(content: Content) -> list[str]:
         *_excluding_zero(table.head(100), content),
         *filter(None, [wording.inflation(content.trait)]),
         *wording.self_check(content.trait),
+        *wording.requested_variants(content.trait, config),
         *wording.replication(content.trait, content.record),
     ]
 

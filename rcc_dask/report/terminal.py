@@ -132,9 +132,15 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
         if trait["compared"]:
             others = f"{len(trait['compared'])} more methods"
             lines.append(f"  {others} are beside it in {table.with_name('comparison.tsv')}")
+        for text in wording.requested_variants(trait, record["config"]):
+            lines += [f"  {text}", f"  They are in {table.with_name(_variants_table(trait))}"]
         if "report.html" in trait["sha256"]:
             lines.append(f"  The report is {table.with_name('report.html')}")
     return lines + _about_the_folder(record, out)
+
+
+def _variants_table(trait: Mapping[str, Any]) -> str:
+    return next((name for name in trait["sha256"] if name.startswith("variants.")), "")
 
 
 def _about_the_folder(record: Mapping[str, Any], out: Path) -> list[str]:
@@ -166,13 +172,16 @@ def _of_many_traits(record: Mapping[str, Any], out: Path) -> list[str]:
     for text, names in sorted(warned.items(), key=lambda item: -len(item[1])):
         total = f" ({len(names):,} traits)" if len(names) > 3 else ""
         warnings.append(f"  Warning for {examples(names)}{total}: {text}")
+    where = f"  Each has its ranks in {out / 'TRAIT' / 'intervals.tsv'}"
+    if name := _variants_table(next(iter(traits.values()))):
+        where += f", and the rows of --variants in {name}"
     return [
         "",
         f"{len(traits):,} traits are corrected, by method: {_tally(traits.values(), 'method')}",
         f"  {len(by_hits):,} have a hit at {wording.threshold(record['config'])}"
         + (f"; the most independent hits: {most}" if most else ""),
         *_truncated(warnings, record),
-        f"  Each has its ranks in {out / 'TRAIT' / 'intervals.tsv'}",
+        where,
         *_about_the_folder(record, out),
     ]
 

@@ -47,6 +47,23 @@ def hits(trait: Mapping[str, Any], config: Mapping[str, Any]) -> str:
     )
 
 
+def requested_variants(trait: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]:
+    if not (counts := trait.get("requested_variants")):
+        return
+    text = (
+        f"Variants asked for: {counts['rows']:,}; with a result: {counts['corrected']:,}; "
+        f"leads among them: {counts['leads']:,}."
+    )
+    if counts["clumped_by"] == "ld":
+        text += f" They are the hits at {threshold(config)}, clumped by LD."
+    elif counts["clumped_by"] == "distance":
+        text += (
+            f" They are the hits at {threshold(config)}, clumped by distance; to keep secondary "
+            "signals, give --ld-reference."
+        )
+    yield text
+
+
 def inflation(trait: Mapping[str, Any]) -> str:
     if trait["lambda_gc"] is None:
         return ""
@@ -99,4 +116,5 @@ def _leads(row: Mapping[str, Any]) -> str:
         return (
             f"{row['count']:,} of the {row['leads']} ({row['left_out']:,} more have no prediction)"
         )
-    return f"the {row['count']:,} hits" if row["leads"] == "hits" else f"the {row['leads']}"
+    is_top = row["leads"].startswith("top")
+    return f"the {row['leads']}" if is_top else f"the {row['count']:,} {row['leads']}"

@@ -10,10 +10,12 @@ import pandas as pd
 from rcc_dask import records
 from rcc_dask.analysis import steps
 from rcc_dask.analysis.draws import Draws, merge_leads
+from rcc_dask.analysis.requested_variants import request_for
 from rcc_dask.analysis.results import Resampled
 from rcc_dask.errors import RunError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.block_files import in_regions
+from rcc_dask.inputs.variant_lists import VariantList
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.filters import Filters, Selection
 from rcc_dask.models.marginal_fit import Marginal
@@ -28,7 +30,14 @@ from rcc_dask.studies.study import Study
 from rcc_dask.studies.summary import SummaryStudy
 from rcc_dask.studies.variants import Variants
 from rcc_dask.workdir import archives
-from rcc_dask.workdir.saved_plan import BLOCKS, COHORT, NEIGHBOURHOODS, SELECTION, Plan
+from rcc_dask.workdir.saved_plan import (
+    BLOCKS,
+    COHORT,
+    NEIGHBOURHOODS,
+    SELECTION,
+    VARIANT_LIST,
+    Plan,
+)
 from rcc_dask.workdir.saved_table import TABLE, load_table
 from rcc_dask.workdir.work_files import WorkFile
 
@@ -176,7 +185,7 @@ class Loader:
         made_from = self.plan.studies[trait].fingerprints["draws"] + saved_work.signature(draws)
         return self.plan.work_file("replicates", trait, shard, made_from)
 
-    def resampled(self, trait: str) -> Resampled:
+    def resampled(self, trait: str, *, outlives_files: bool = False) -> Resampled:
         """Merge the shards' replicates, one at a time, and reduce them."""
         options, draws = self.plan.options, self.draws(trait)
         merged = None
@@ -187,7 +196,14 @@ class Loader:
         assert merged
         study, fit = self.study(trait), self.fit(trait)
         examination = saved_work.load_examination(self.plan.work_file("prior", trait))
-        resampled = steps.reduce(study, fit, draws, examination, merged, with_ld=options.self_check)
+        listed = None
+        if "variants" in options.tables:
+            listed = archives.load(self.plan.file(VARIANT_LIST, trait), VariantList)
+        if (request := request_for(options, listed)) and outlives_files:
+            fit = replace(fit, subsample=fit.subsample[:])  # their posteriors read it
+        resampled = steps.reduce(
+            study, fit, draws, examination, merged, with_ld=options.self_check, variants=request
+        )
         outside, count = study.variants.blocks.outside, len(fit.status)
         if not options.cuts_blocks or outside <= _USUALLY_OUTSIDE * count:
             return resampled

@@ -2,13 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
 from typing import Any
 
 from rcc_dask.files import sha256
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
-from rcc_dask.workdir.archives import attached, attachments
+from rcc_dask.workdir.archives import attached, load_files
 from rcc_dask.workdir.ownership import Results, is_among, possible_results
 from rcc_dask.workdir.run_record import add_to_record, published
 from rcc_dask.workdir.saved_plan import Plan
@@ -36,8 +35,8 @@ def publish(
     """Return the trait's entry for run.json. If that is `known` and still true, write nothing."""
     study = plan.studies[trait]
     manifest = results.of_trait(study.about["folder"])
-    folder, files = manifest.folder, attachments(plan.work_file("reduce", trait))
-    entry = study.about | json.loads(files.pop("findings"))
+    folder, contents = manifest.folder, load_files(plan.work_file("reduce", trait))
+    entry = study.about | json.loads(b"".join(contents.pop("findings")))
     if (
         known
         and known["computed"] == entry["computed"]
@@ -49,7 +48,6 @@ def publish(
         return known
     shards = range(study.shards.n_jobs)
     fits = (plan.work_file("marginal", trait, shard) for shard in shards)
-    contents: dict[str, Iterable[bytes]] = {name: [content] for name, content in files.items()}
     contents["marginal.tsv.gz"] = (piece for file in fits for piece in attached(file, "table"))
     checksums = {name: hashlib.sha256() for name in contents}
     with manifest.writing(contents) as streams:

@@ -1,6 +1,7 @@
 """Rule reduce: merge the shards' leads, correct each rank by each method, and draw the report."""
 
 import json
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from rcc_dask.ld.between_leads import r2_with
 from rcc_dask.report.content import Content
 from rcc_dask.report.loading import load_page
 from rcc_dask.report.plot_points import manhattan_points, quantiles, top_loci, with_full_fits
-from rcc_dask.report.tables import as_text
+from rcc_dask.report.tables import as_text, variants_piece
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.loader import Loader
@@ -29,11 +30,20 @@ def run(job: Job) -> JobOutputs:
 
 
 def _reduce(loader: Loader, trait: str) -> None:
+    archives.save_files(loader.plan.work_file("reduce", trait), _files(loader, trait))
+
+
+def _files(loader: Loader, trait: str) -> Iterator[tuple[str, bytes]]:
     plan, options, resampled = loader.plan, loader.plan.options, loader.resampled(trait)
     second_study = None
     if options.replication:
         second_study = archives.load(plan.file(REPLICATION, trait), Replication)
     results = correct(resampled, options, second_study, loader.threads)
+
+    compress, map_over = options.variants == "all", loader.settings.map_over
+    for index, table in enumerate(results.variants):
+        piece = variants_piece(table, header=index == 0, compress=compress, map_over=map_over)
+        yield options.variants_table, piece
 
     findings = results.findings
     unread = plan.studies[trait].about.get("rows_left_out", {})
@@ -46,8 +56,8 @@ def _reduce(loader: Loader, trait: str) -> None:
         content = _report_content(loader, trait, record, resampled, results)
         files |= load_page(plan.layout.library_cache).files(content)
     findings["computed"] = datetime.now(UTC).isoformat(timespec="milliseconds")
-    file = plan.work_file("reduce", trait)
-    archives.save(file, {}, findings=json.dumps(findings).encode(), **files)
+    yield from files.items()
+    yield "findings", json.dumps(findings).encode()
 
 
 def _report_content(

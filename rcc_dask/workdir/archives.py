@@ -3,7 +3,7 @@
 Each part of a record is a batch of one row, and each array a column with its shape and its values.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -82,6 +82,26 @@ def attachments(file: WorkFile) -> dict[str, bytes]:
 def attached(file: WorkFile, name: str) -> Iterator[bytes]:
     """Yield an attachment of each part."""
     return (_as_array(batch[_ATTACHED + name]).tobytes() for batch in _batches(file))
+
+
+def save_files(file: WorkFile, pieces: Iterable[tuple[str, bytes]]) -> None:
+    """Save named contents as their pieces come, so that none need be whole in memory."""
+    schema = pa.schema({"name": pa.string(), "content": pa.large_binary()})
+    with file.writing() as stream, pa.ipc.new_file(stream, schema) as writer:
+        for name, content in pieces:
+            writer.write_batch(pa.record_batch([[name], [content]], schema=schema))
+
+
+def load_files(file: WorkFile) -> dict[str, Iterable[bytes]]:
+    """Undo `save_files`. Each piece is read when it is asked for."""
+
+    def piece(index: int) -> bytes:
+        return _reader(file).get_batch(index)["content"][0].as_py()
+
+    indices: dict[str, list[int]] = {}
+    for index, batch in enumerate(_batches(file)):
+        indices.setdefault(batch["name"][0].as_py(), []).append(index)
+    return {name: map(piece, of_name) for name, of_name in indices.items()}
 
 
 def save_list(file: WorkFile, parts: Sequence[dict[str, np.ndarray]], **attachments: bytes) -> None:

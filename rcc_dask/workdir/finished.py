@@ -1,13 +1,16 @@
 """Reading the results in a folder, whichever release wrote them."""
 
 import math
+import zlib
 from dataclasses import dataclass
+from gzip import BadGzipFile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rcc_dask.analysis.columns import VARIANT_COLUMNS
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.files import read_json, sha256
 from rcc_dask.notes import Notes
@@ -44,6 +47,22 @@ class FinishedTrait:
             raise InputError(f"{path} cannot be read: {str(error).strip()}. {_REPEAT}") from None
         if not np.array_equal(table["rank"], np.arange(1, count + 1)):
             raise InputError(f"{path} should have the ranks 1 to {count:,}, in order. {_REPEAT}")
+        return table
+
+    def variants(self, notes: Notes) -> pd.DataFrame:
+        if not (counts := self.entry.get("requested_variants")):
+            raise InputError(
+                f"{self.name!r} was run without --variants. Repeat the run with it; only its last "
+                "step is redone."
+            )
+        [name] = (name for name in self.entry["sha256"] if name.startswith("variants."))
+        path = self.file(name, notes)
+        try:
+            table = tables.read_intervals(path, VARIANT_COLUMNS)
+        except (ValueError, EOFError, BadGzipFile, zlib.error) as error:
+            raise InputError(f"{path} cannot be read: {str(error).strip()}. {_REPEAT}") from None
+        if len(table) != counts["rows"]:
+            raise InputError(f"{path} should have {counts['rows']:,} rows. {_REPEAT}")
         return table
 
     def are_independent(self, table: pd.DataFrame, notes: Notes) -> np.ndarray:

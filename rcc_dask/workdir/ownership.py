@@ -32,6 +32,7 @@ _TABLE_OF_OPTION = {
     "replication": "replication.tsv",
     "self_check": "self_check.tsv",
 }
+_OPTIONAL_RESULTS = ["report.html", *_TABLE_OF_OPTION.values(), "variants.tsv", "variants.tsv.gz"]
 # What the logs and summaries of earlier releases hold: a job's progress or traceback, Snakemake's
 # command with its config in OUT/work, or the last line of a summary.
 _UNSIGNED = re.compile(
@@ -44,6 +45,8 @@ _BYTES_EXAMINED = 1 << 16
 def optional_results(options: Options) -> list[str]:
     """Name a trait's files besides intervals.tsv, marginal.tsv.gz and the figures."""
     tables = [name for key, name in _TABLE_OF_OPTION.items() if getattr(options, key)]
+    if options.variants:
+        tables.append(options.variants_table)
     return tables if options.no_report else ["report.html", *tables]
 
 
@@ -51,7 +54,7 @@ def possible_results(options: Options | None = None) -> list[str]:
     """Name all the files that a trait may get with these options, or with any."""
     figures = [f for key, f in _FIGURE_OF_OPTION.items() if not options or getattr(options, key)]
     figures = [] if options and options.no_report else _FIGURES + figures
-    others = optional_results(options) if options else ["report.html", *_TABLE_OF_OPTION.values()]
+    others = optional_results(options) if options else _OPTIONAL_RESULTS
     drawn = [f"figures/{name}.{kind}" for name in figures for kind in ("png", "pdf")]
     return ["intervals.tsv", "marginal.tsv.gz", *others, *drawn]
 

@@ -23,6 +23,7 @@ _WORTH_PROCESSES = 4  # traits
 # Files beside the plan
 SELECTION, BLOCKS, NEIGHBOURHOODS = "selection.arrow", "blocks.arrow", "neighbourhoods.arrow"
 COHORT, REPLICATION = "cohort.pickle", "replication.arrow"
+VARIANT_LIST = "variant_list.arrow"
 LD_PEOPLE = "ld_people.arrow"  # the store's people in whom --blocks ld seeks its cuts
 
 

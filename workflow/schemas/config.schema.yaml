@@ -167,6 +167,15 @@ properties:
     minimum: 1
     default: 5000
     description: the most ranks to report
+  variants:
+    x-group: results
+    x-invalidates: reduce
+    x-metavar: FILE|clumped|all
+    type: [string, "null"]
+    default: null
+    description: >-
+      variants to correct besides the leads, in variants.tsv: a list of your own, every hit that
+      clumping leaves, or all
   no_report:
     x-group: results
     x-invalidates: reduce

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 class Format(NamedTuple):
     content: str
-    takes: tuple[str, ...] = ("threshold",)  # of the options that only some formats use
+    takes: tuple[str, ...] = ("from", "threshold")  # of the options that only some formats use
 
 
 FORMATS = {
-    "twosamplemr": Format("instruments for the R package TwoSampleMR", ("threshold", "metadata")),
+    "twosamplemr": Format(
+        "instruments for the R package TwoSampleMR", ("from", "threshold", "metadata")
+    ),
     "plink-score": Format("weights for plink2 --score"),
-    "pgs-catalog": Format("a PGS Catalog scoring file", ("threshold", "build", "metadata")),
+    "pgs-catalog": Format("a PGS Catalog scoring file", ("from", "threshold", "build", "metadata")),
     "gwas-ssf": Format("every variant's plain result, for the GWAS Catalog", ("build", "metadata")),
 }

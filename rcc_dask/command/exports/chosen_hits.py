@@ -1,26 +1,72 @@
-"""The independent hits that an export holds, and the cautions that go with them."""
+"""The hits that an export holds, and the cautions that go with them."""
 
 from decimal import Decimal, InvalidOperation
 
 import numpy as np
 import pandas as pd
 
+from rcc_dask.analysis.columns import OK
 from rcc_dask.command.exports import chromosomes
 from rcc_dask.command.exports.request import Export
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Needs
 from rcc_dask.methods.table import METHODS
 from rcc_dask.models.t_distribution import neg_log_10_p
+from rcc_dask.ranking.leads import scores_of
 
 UNCORRECTED = ("naive", "bonferroni", "benjamini-yekutieli")
 _GIVEN_THRESHOLD = {name for name, method in METHODS.items() if method.needs is Needs.HITS}
 _GIVEN_THRESHOLD -= {*UNCORRECTED, "top-k"}
+_SITE = ["chromosome", "base_pair_location"]
 _NO_ALLELE = ["", "0", "."]
 _PALINDROMIC = ["AT", "TA", "CG", "GC"]
 
 
-def independent_hits(export: Export) -> pd.DataFrame:
-    """Return their rows of intervals.tsv. Each has a corrected estimate and an effect allele."""
+def hits_to_export(export: Export) -> pd.DataFrame:
+    """Return their rows of the run's table. Each has a corrected estimate and an effect allele."""
+    hits = _requested_variants(export) if export.of_variants else _independent_hits(export)
+    hits = export.keep(hits, np.isfinite(hits.estimate), "without a corrected estimate")
+    hits = hits.assign(
+        **{key: hits[key].mask(hits[key].isin(_NO_ALLELE)) for key in hits.filter(regex="allele$")}
+    )
+    has_allele = hits.effect_allele.notna() & (hits.effect_allele != hits.other_allele.fillna(""))
+    hits = export.keep(hits, has_allele, "without a clear effect allele")
+    alleles = (hits.effect_allele + hits.other_allele).dropna()
+    if count := alleles.str.upper().isin(_PALINDROMIC).sum():
+        export.notes.remark(
+            f"{count:,} of the hits are A/T or C/G, whose alleles cannot show the strand. Check "
+            "that the other data are on the strand of yours."
+        )
+    return hits
+
+
+def _requested_variants(export: Export) -> pd.DataFrame:
+    trait, notes = export.trait, export.notes
+    if (table := trait.variants(notes)).empty:
+        raise InputError(f"No variant of {trait.name!r} passed the run's threshold. Loosen it.")
+    # A short list may not show the species, so the leads are judged with it.
+    is_haploid, is_on_x = chromosomes.haploid_and_x(
+        export,
+        pd.concat([rows[_SITE] for rows in (table, trait.intervals(notes))], ignore_index=True),
+    )
+    table = table.assign(is_haploid=is_haploid, is_on_x=is_on_x)
+    for status in table.status[table.status != OK].unique():
+        table = export.keep(table, table.status != status, f"without a result, as {status}")
+    is_repeat = table.duplicated(["variant", *_SITE, "effect_allele", "other_allele"])
+    table = export.keep(table, ~is_repeat, "that repeat an earlier row")
+    if threshold := export.threshold:
+        passes = pd.Series(_passing(export, table, threshold))
+        table = export.keep(table, passes, f"that do not pass {threshold}")
+    export.require_rows(len(table))
+    notes.remark(
+        "The rows are those of the run's --variants, with no further clumping. The effects are "
+        f"marginal ones, by the method {trait.entry['method']}."
+    )
+    _caution(export, table)
+    return table
+
+
+def _independent_hits(export: Export) -> pd.DataFrame:
     trait, notes = export.trait, export.notes
     table = trait.intervals(notes)
     table["independent"] = trait.are_independent(table, notes)
@@ -43,20 +89,7 @@ def independent_hits(export: Export) -> pd.DataFrame:
         )
     hits = table[passes]
     _caution(export, hits)
-    hits = export.keep(hits, hits.independent, "that only echo a higher hit")
-    hits = export.keep(hits, np.isfinite(hits.estimate), "without a corrected estimate")
-    hits = hits.assign(
-        **{key: hits[key].mask(hits[key].isin(_NO_ALLELE)) for key in hits.filter(regex="allele$")}
-    )
-    has_allele = hits.effect_allele.notna() & (hits.effect_allele != hits.other_allele.fillna(""))
-    hits = export.keep(hits, has_allele, "without a clear effect allele")
-    alleles = (hits.effect_allele + hits.other_allele).dropna()
-    if count := alleles.str.upper().isin(_PALINDROMIC).sum():
-        notes.remark(
-            f"{count:,} of the hits are A/T or C/G, whose alleles cannot show the strand. Check "
-            "that the other data are on the strand of yours."
-        )
-    return hits
+    return export.keep(hits, hits.independent, "that only echo a higher hit")
 
 
 def with_usable_names(export: Export, hits: pd.DataFrame) -> pd.DataFrame:
@@ -83,6 +116,9 @@ def _passing(export: Export, table: pd.DataFrame, threshold: str) -> np.ndarray:
                 f"The method {trait.entry['method']} holds only if hits are chosen by selection_z, "
                 f"and the run's {of_run} was not. Give --threshold a p-value."
             )
+        if export.of_variants:
+            scores = scores_of(table.z.to_numpy(), trait.config["rank_by"])
+            return scores >= trait.entry["requested_variants"]["z_cutoff"]
         return trait.are_hits(table)
     least = _neg_log_10(threshold)
     if trait.entry["method"] in _GIVEN_THRESHOLD and (is_fdr or least != _neg_log_10(of_run)):
@@ -117,7 +153,7 @@ def _caution(export: Export, hits: pd.DataFrame) -> None:
     entry, notes = export.trait.entry, export.notes
     if entry["method"] in UNCORRECTED:
         notes.warn(f"The method {entry['method']} leaves the effects uncorrected.")
-    if hits.base_pair_location.isna().all():
+    if hits.base_pair_location.isna().all() and not export.of_variants:
         notes.warn("The hits have no positions, so echoes cannot be told. Clump them before use.")
     if (divisor := entry.get("chi2_divided_by", 1)) != 1:
         notes.remark(f"As in intervals.tsv, p is from a χ² that was divided by {divisor:.3f}.")

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from rcc_dask.command.exports.chosen_hits import independent_hits
+from rcc_dask.command.exports.chosen_hits import hits_to_export
 from rcc_dask.command.exports.chromosomes import human_chromosomes, score_weights
 from rcc_dask.command.exports.request import Export
 
@@ -15,7 +15,7 @@ _OF_SOURCE = ["pgp_id", "citation", "license"]
 
 def write(export: Export) -> int:
     build, given = export.genome_build(_NO_BUILD), export.described(_OF_SCORE + _OF_SOURCE)
-    hits = independent_hits(export)
+    hits = hits_to_export(export)
     has_bases = hits.effect_allele.str.fullmatch("(?i)[ACGT]+")
     has_bases &= hits.other_allele.fillna("A").str.fullmatch("(?i)[ACGT]+")
     hits = export.keep(hits, has_bases, "with an allele that is not bases")

@@ -44,6 +44,7 @@ class Export:
     trait: FinishedTrait
     output: Path
     notes: Notes
+    of_variants: bool = False  # whether the rows are those of --variants, and not the leads
     threshold: str | None = None
     build: str | None = None
     metadata: Sequence[str] = ()

@@ -15,7 +15,7 @@ _LEAST_SE_RATIO = 0.7
 
 def write(export: Export) -> int:
     given = given_sizes(export.described(SIZE_KEYS))
-    hits = chosen_hits.with_usable_names(export, chosen_hits.independent_hits(export))
+    hits = chosen_hits.with_usable_names(export, chosen_hits.hits_to_export(export))
     hits = export.keep(hits, hits.variant != "NA", "named NA, which R reads as missing")
     # Readers take (beta / se)² for the instrument's F, so se is shrunk by the same factor as beta.
     hits = hits.assign(se=(hits.estimate / hits.z).abs())

@@ -62,6 +62,16 @@ class VariantIndex:
         ambiguous = (row >= 0) & is_palindromic[row]
         return Matches(np.where(ambiguous, -1, row), swapped, n_flipped, int(ambiguous.sum()))
 
+    def named(self, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+        """Return the query's row and this list's, for every pair that has the same name."""
+        return _pairs(*self._by_name(names.to_frame("variant")))
+
+    def at_sites(self, sites: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The same by position. The query may mix spellings, and have unknown chromosomes."""
+        known = self._sites[0]
+        names = {name: canonical_names([name], known)[name] for name in sites.chromosome.unique()}
+        return _pairs(*self._by_site(sites.assign(chromosome=sites.chromosome.map(names))))
+
     def _by_site(self, query: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
         chromosomes, span, keyed = self._sites
         labels, position = query.chromosome.astype("category").cat, query.position.to_numpy()
