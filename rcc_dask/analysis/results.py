@@ -21,7 +21,7 @@ from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.inputs.sumstats.replication_file import Replication
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.clumping import Clumping
-from rcc_dask.methods.prediction import CHANCES
+from rcc_dask.methods.prediction import QUANTILE_LEVELS
 from rcc_dask.notes import collecting
 from rcc_dask.options import Options
 
@@ -106,7 +106,7 @@ def _of_list(
     table = corrector.table(requested.marginal)
     tables, groups = {"variants.tsv": table}, {replication.REQUESTED: np.ones(len(table), bool)}
     if options.replication_n or second_study:
-        foreseen = replication.forecasts(table, corrector.truths(table, CHANCES), options)
+        foreseen = replication.forecasts(table, corrector.truths(table, QUANTILE_LEVELS), options)
     if options.replication_n:
         tables["variants.tsv"] = planned = replication.planned(table, foreseen, options)
         findings["replication_plan"] += replication.totals(planned, groups)

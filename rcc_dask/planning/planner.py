@@ -17,6 +17,8 @@ from rcc_dask.methods.block_prior.measured_ld import MOST_BLOCKS
 from rcc_dask.methods.choice import FEWEST_BLOCKS
 from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.filters import Selection
+from rcc_dask.models.interface import Model
+from rcc_dask.models.table import MODELS
 from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options
 from rcc_dask.planning.division import batches, default_jobs
@@ -229,7 +231,9 @@ def _check_variants(
     counts, simulated = blocks.counts(), 0
     if counts["count"] >= FEWEST_BLOCKS and _SIMULATING.intersection(checked.methods):
         simulated = min(counts["count"], MOST_BLOCKS)
+    shared = cohort, counts, checked.methods, shards, simulated, kind.files_in
+    models = {trait: MODELS.get(about.get("model", ""), Model) for trait, about in traits.items()}
     return {
-        trait: StudyPlan(about, cohort, counts, checked.methods, shards, simulated, kind.files_in)
-        for trait, about in traits.items()
+        trait: StudyPlan(traits[trait], *shared, model.is_weighted, model.has_full_fits)
+        for trait, model in models.items()
     }

@@ -6,7 +6,7 @@ import pandas as pd
 from rcc_dask.analysis.steps import analyse
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.interface import Settings
-from rcc_dask.methods.prediction import CHANCES, Forecast
+from rcc_dask.methods.prediction import QUANTILE_LEVELS, Forecast
 from rcc_dask.methods.selection import GENOME_WIDE
 from rcc_dask.ranking.lead_errors import Ranking
 from simulation import gwas
@@ -26,7 +26,9 @@ def study(
         [corrector] = analysis.correctors
         leads = corrector.prepared.leads
         beta, se = analysis.leads[0][["beta", "standard_error"]].to_numpy().T
-        ours = Forecast(corrector.truths(CHANCES, corrector.at(0.9), 0.9), np.sign(beta), 0.05)
+        ours = Forecast(
+            corrector.truths(QUANTILE_LEVELS, corrector.at(0.9), 0.9), np.sign(beta), 0.05
+        )
         naive = Forecast(beta[None], np.sign(beta), 0.05)
         for size in SIZES:
             new_se = se / np.sqrt(size)

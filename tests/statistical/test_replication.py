@@ -9,12 +9,14 @@ from simulation import gwas, replication
 from statsmodels.stats.power import NormalIndPower
 
 from rcc_dask import InputError, methods
-from rcc_dask.methods.prediction import CHANCES, Forecast
+from rcc_dask.methods.prediction import QUANTILE_LEVELS, Forecast
 
 
 def test_a_normal_uncertainty_has_known_answers():
     mean, spread, se = np.array([0.3, -0.2, 0.01]), 0.1, np.array([0.1, 0.05, 0.1])
-    forecast = Forecast(mean + spread * special.ndtri(CHANCES)[:, None], np.sign(mean), 0.05)
+    forecast = Forecast(
+        mean + spread * special.ndtri(QUANTILE_LEVELS)[:, None], np.sign(mean), 0.05
+    )
 
     def exact(se):
         return stats.norm.cdf((abs(mean) - 1.6448536 * se) / np.hypot(se, spread))
