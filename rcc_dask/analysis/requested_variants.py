@@ -15,7 +15,7 @@ from rcc_dask.models.filters import Status
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.options import Options
-from rcc_dask.ranking.leads import scores_of
+from rcc_dask.ranking.leads import rank_observed, scores_of
 from rcc_dask.records import batched
 from rcc_dask.studies.study import Study
 
@@ -87,9 +87,10 @@ def _clumped(
     """Return the index variants, strongest first, and what decided them."""
     observed, prepared, settings = main.observed, main.prepared, main.settings
     z = prepared.method.ranks_on(observed, prepared.state)
-    scores = scores_of(z, settings.ranking.rank_by)
-    passing = np.flatnonzero(scores >= settings.threshold.cutoff(observed.z, observed.df))
-    passing = passing[np.argsort(-scores[passing], kind="stable")]
+    rank_by, cutoff = settings.ranking.rank_by, settings.threshold.cutoff(observed.z, observed.df)
+    if len(passing := np.flatnonzero(scores_of(z, rank_by) >= cutoff)):
+        # Ties are broken as for the leads, so that a lead's duplicate does not take its place.
+        passing = passing[rank_observed(z[passing], np.arange(len(passing)), rank_by, len(passing))]
     hits = observed.variants[passing]
     if (places := study.variants.places()) is None:
         return hits, "none"

@@ -117,7 +117,13 @@ def _of_list(
         judged = replication.judged(ranked, foreseen, second_study, corrector.cutoff, options.level)
         tables["replication.tsv"] = judged.assign(status=table.status)
         replication.add_findings(judged, groups, options.level, findings)
-    return {name: in_list_order(rows, requested) for name, rows in tables.items()}
+    tables = {name: in_list_order(rows, requested) for name, rows in tables.items()}
+    tables["variants.tsv"] = tables["variants.tsv"].assign(
+        method=corrector.main.prepared.choice.method,
+        level=options.level,
+        is_lead=tables["variants.tsv"].is_lead.fillna(False).astype(bool),
+    )
+    return tables
 
 
 def _ranked_table(

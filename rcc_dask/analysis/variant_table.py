@@ -152,11 +152,10 @@ def in_list_order(table: pd.DataFrame, requested: Requested) -> pd.DataFrame:
     """Give every entry a row. `table` is of the distinct variants that were analysed."""
     if (left_out := requested.left_out) is not None and len(left_out):
         nullable = {"b": "boolean", "i": "Int64"}
-        types = {k: nullable[t.kind] for k, t in table.dtypes.items() if t.kind in nullable}
+        dtypes = table.dtypes.drop("variant")  # the API's names may be numbers
+        types = {name: nullable[t.kind] for name, t in dtypes.items() if t.kind in nullable}
         added = left_out.filter(table.columns)
         table = pd.concat([table, added])[table.columns].astype(types)
-        if "is_lead" in table:
-            table["is_lead"] = table.is_lead.fillna(False).astype(bool)
     return table.loc[requested.order].reset_index(drop=True)
 
 

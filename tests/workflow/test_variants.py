@@ -163,6 +163,21 @@ def test_weak_ld_counts_only_with_a_far_stronger_hit():
     assert not is_clumped([30, 6], kb=0.5)
 
 
+def test_a_lead_comes_before_its_duplicates(study):
+    lead = study.analyse(method="naive", variants="clumped", threshold="0.001").intervals["y"]
+    assert read(study.out / "y/variants.tsv").variant[0] == lead.variant[0]
+
+
+def test_features_may_be_listed_by_number():
+    rng = np.random.default_rng(0)
+    values = {"x": (("variants", "samples"), rng.normal(size=(9, 50))), "y": ("samples", range(50))}
+    with pytest.warns(UserWarning, match="not_in_study: 1"):
+        result = api.from_dataset(
+            xr.Dataset(values), "y", features="x", method="naive", variants=[4, 99, 2]
+        )
+    assert list(result.variants.variant) == [4, "99", 2] and set(result.variants.level) == {0.9}
+
+
 def test_no_hit_gives_an_empty_table(study):
     study.analyse(trait=["w"])
     second = study.folder / "second.tsv.gz"
@@ -185,7 +200,8 @@ def test_a_disease_has_its_leads_full_fits_and_the_others_score_tests(study):
         table = read(study.out / trait / "variants.tsv").set_index("variant")
         others = table[table.status.isin(["method_corrects_only_leads", "beyond_top"])]
         marginal = results.marginal[trait].set_index("variant_id").loc[others.index]
-        assert len(others) + 4 == len(results.marginal[trait]) and others.is_lead.sum() == 2
+        assert len(others) + 4 == len(results.marginal[trait])
+        assert table.is_lead.sum() == table.block.nunique() > 4
         np.testing.assert_allclose(others.z, marginal.beta / marginal.standard_error / 1.1)
         assert others[CORRECTED].isna().all(axis=None)
     assert set(others.fit) == {"score"} and set(table.fit[table.status == "ok"]) == {"logistic"}
