@@ -111,7 +111,7 @@ def test_each_blocks_lead_is_its_first_largest_z_in_slices_of_any_size(variants)
     blocks, z = np.array(variants).T
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(records, "_ROWS_AT_ONCE", 3)
-        leads = Partition(blocks).leads(z)
+        leads = Partition(blocks).leads(z * (1 + 1e-13 * np.arange(len(z))))
     assert list(leads) == list(pd.Series(abs(z)).groupby(blocks, sort=False).idxmax())
 
 

@@ -173,3 +173,21 @@ def ld_summaries(z: np.ndarray, rows: np.ndarray, r: np.ndarray) -> np.ndarray:
         summaries[index, 0] = size - predicted
         summaries[index, 3:] = excess / weights
     return summaries
+
+
+@kernel
+def histogram_quantiles(
+    probabilities: np.ndarray, edges: np.ndarray, levels: np.ndarray
+) -> np.ndarray:
+    """Each row has its histogram, and its levels. Within a bin the density is even."""
+    quantiles, cdf = np.empty(levels.shape), np.zeros(len(edges))
+    for row in range(len(levels)):
+        for index, probability in enumerate(probabilities[row]):
+            cdf[index + 1] = cdf[index] + probability
+        for column, level in enumerate(levels[row]):
+            index = min(max(np.searchsorted(cdf, level), 1), len(edges) - 1)
+            fraction = (level - cdf[index - 1]) / max(cdf[index] - cdf[index - 1], 1e-300)
+            quantiles[row, column] = edges[index - 1] + min(fraction, 1) * (
+                edges[index] - edges[index - 1]
+            )
+    return quantiles

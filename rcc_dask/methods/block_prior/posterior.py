@@ -8,6 +8,7 @@ from scipy import special
 from rcc_dask import records
 from rcc_dask.methods.block_prior.density import LARGEST_Z, TRUTHS
 from rcc_dask.methods.block_prior.grid import LEADS, Grid, LeadModel, features_of
+from rcc_dask.methods.block_prior.kernels import histogram_quantiles
 from rcc_dask.methods.block_prior.mixture import (
     COMPONENTS,
     FITS,
@@ -122,8 +123,9 @@ class Posterior:
         self, probabilities: np.ndarray, blocks: np.ndarray, se: np.ndarray, support: np.ndarray
     ) -> np.ndarray:
         log_precision = -np.log(se**2 * self.mean_precision[blocks])
-        updated = probabilities * self.precision.likelihoods(log_precision, support)
-        return updated / updated.sum(axis=1, keepdims=True)
+        updated = self.precision.likelihoods(log_precision, support)
+        updated *= probabilities
+        return np.divide(updated, updated.sum(axis=1, keepdims=True), out=updated)
 
 
 class BlockPrior:
@@ -197,10 +199,8 @@ def _by_size_class(
 
 def _quantiles(probabilities: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Return the true z, variants by levels. Each variant may have levels of its own."""
-    # Offsets put the rows end to end, so that one interpolation serves them all.
-    offsets = 2 * np.arange(len(probabilities))[:, None]
-    cdf = np.pad(probabilities.cumsum(axis=1), [(0, 0), (1, 0)]) + offsets
-    return np.interp(levels + offsets, cdf.ravel(), np.tile(_EDGES, len(cdf)))
+    levels = np.broadcast_to(levels, (len(probabilities), levels.shape[-1]))
+    return histogram_quantiles(probabilities, _EDGES, np.ascontiguousarray(levels))
 
 
 def _variance(probabilities: np.ndarray) -> np.ndarray:

@@ -32,7 +32,8 @@ class PrecisionModel:
         """Return variants by TRUTHS, up to a factor for each variant."""
         tilt = _SHAPES @ self.slopes[:-1]
         totals = self._untilted(support) @ np.exp(np.outer(self.levels, tilt))
-        return np.exp(np.outer(log_precision.clip(*_LIMITS), tilt)) / totals
+        likelihoods = log_precision.clip(*_LIMITS)[:, None] * tilt
+        return np.divide(np.exp(likelihoods, out=likelihoods), totals, out=likelihoods)
 
     def _untilted(self, support: np.ndarray) -> np.ndarray:
         return np.exp(self.baseline + self.slopes[-1] * np.outer(support, self.levels))

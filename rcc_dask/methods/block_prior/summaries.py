@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rcc_dask.ranking.lead_kernels import TIE_TOLERANCE
 from rcc_dask.records import run_lengths_of, slices
 
 PEAK_POWER = 16  # as in `tally`: near |z| = 4, z to this power grows as the likelihood ratio does
@@ -80,13 +81,14 @@ class Partition:
         return Summaries.from_sums(lead, abs_sums / self.sizes, power_sums)
 
     def leads(self, z: np.ndarray) -> np.ndarray:
-        """Return the first of each block's variants with its largest |z|."""
+        """Return the first of each block's variants with its largest |z|, but for rounding."""
         largest, leads = np.zeros(len(self.sizes)), np.full(len(self.sizes), len(z))
         for rows, starts, blocks in self._in_slices():
             np.maximum.at(largest, blocks, np.maximum.reduceat(np.abs(z[rows]), starts))
+        tied = largest - TIE_TOLERANCE * (1 + largest)
         for rows, starts, blocks in self._in_slices():
             block = np.repeat(blocks, np.diff(starts, append=rows.stop - rows.start))
-            at_peak = np.flatnonzero(np.abs(z[rows]) == largest[block])
+            at_peak = np.flatnonzero(np.abs(z[rows]) >= tied[block])
             np.minimum.at(leads, block[at_peak], rows.start + at_peak)
         return leads
 
