@@ -143,7 +143,9 @@ def posterior_errors(
     posteriors: Posteriors, rows: np.ndarray, observed: Observed, settings: Settings
 ) -> np.ndarray:
     """Return equally likely errors, as many as there are replicates, by the rows' variants."""
-    levels = (np.arange(settings.replicates) + 0.5) / settings.replicates
+    # At these levels, the quantiles that are later interpolated among the errors are exact.
+    edge = 0.25 / settings.replicates
+    levels = np.linspace(0, 1, settings.replicates).clip(edge, 1 - edge)
     errors = np.hstack(
         [posteriors.errors(batch).quantiles(levels) for batch in batched(rows, _AT_ONCE)]
     )

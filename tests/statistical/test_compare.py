@@ -131,7 +131,7 @@ def test_the_api_has_the_same_methods():
     np.testing.assert_allclose(table[CORRECTED].T, np.array(expected)[:, table.variant])
     signed = api.from_estimates(z, method="quantile", rank_by="signed").table
     np.testing.assert_allclose(signed.lower, methods.quantile(signed.z, one_sided=True).lower)
-    with pytest.warns(UserWarning, match="morris: one normal prior does not fit"):
+    with pytest.warns(UserWarning, match="one normal prior does not fit"):
         api.from_estimates(z, method="morris")
 
 

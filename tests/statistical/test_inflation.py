@@ -87,7 +87,7 @@ class Unlinked:
 
     def examine(self, variance, asked=None, **changes):
         observed = replace(self.observed(variance), **changes)
-        return examine(None, observed, None, asked, lambda *_: self.sample)
+        return examine(None, observed, self.sample, asked)
 
 
 def test_an_intercept_that_the_median_belies_gets_no_warning():

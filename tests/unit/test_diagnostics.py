@@ -17,7 +17,9 @@ def test_monte_carlo_errors_are_the_spread_over_seeds():
         from_estimates(z, method="parametric", seed=s, replicates=400, top=30) for s in range(60)
     ]
     ends = np.array([run.table[["lower", "upper"]].T for run in runs])
-    claimed = np.mean([run._corrector.monte_carlo_errors(0.9) for run in runs], axis=0)
+    claimed = np.mean(
+        [run.table[["lower_mc_error", "upper_mc_error"]].to_numpy().T for run in runs], axis=0
+    )
     assert np.mean(claimed / ends.std(axis=0, ddof=1)) == pytest.approx(1, abs=0.15)
     known = np.sqrt(0.05 * 0.95 / 400) / stats.norm.pdf(1.645)
     assert claimed[:, :2].mean() == pytest.approx(known, rel=0.15)

@@ -84,7 +84,7 @@ def test_a_warning_stays_with_its_trait_whatever_the_name(study):
 
 def test_an_option_that_is_not_declared_otherwise_invalidates_all_work(study, monkeypatch):
     def changed_by(**change):
-        before, after = (planned(study.config(**c)).fingerprints["y"] for c in ({}, change))
+        before, after = (planned(study.config(**c)).studies["y"].fingerprints for c in ({}, change))
         return {stage for stage in before if before[stage] != after[stage]}
 
     assert changed_by(clump_kb=5) == {"reduce"}

@@ -140,14 +140,14 @@ def test_refused_files_are_named_and_cost_the_others_nothing(study, tmp_path):
     plan = planned(results.record["config"] | {"sumstats": files[1:]})
     files[2].write_bytes(study.files[1].read_bytes())
     assert not plan.answers(plan.request)
-    assert list(planned(results.record["config"]).traits) == ["y", "late"]
+    assert list(planned(results.record["config"]).studies) == ["y", "late"]
 
 
 def test_files_with_one_stem_need_names(study, tmp_path):
     files = [study.out / trait / "marginal.tsv.gz" for trait in ("y", "w")]
     with pytest.raises(InputError, match="would all be the trait 'marginal'"):
         planned(config(study, tmp_path, sumstats=files))
-    traits = planned(config(study, tmp_path, sumstats=files, trait=["a", "A"])).traits
+    traits = planned(config(study, tmp_path, sumstats=files, trait=["a", "A"])).record["traits"]
     assert [about["file"] for about in traits.values()] == list(map(str, files))
     assert traits["a"]["folder"].lower() != traits["A"]["folder"].lower()
 

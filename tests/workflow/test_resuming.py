@@ -78,10 +78,10 @@ def test_new_code_redoes_only_what_it_can_change(study, monkeypatch):
     monkeypatch.setattr(bundle, "PACKAGE", code)
 
     def changed_by(file):
-        before = planned(study.config()).fingerprints["y"]
+        before = planned(study.config()).studies["y"].fingerprints
         (code / file).write_text("changed")
         bundle.code_checksum.cache_clear()
-        after = planned(study.config()).fingerprints["y"]
+        after = planned(study.config()).studies["y"].fingerprints
         return {stage for stage in before if before[stage] != after[stage]}
 
     try:

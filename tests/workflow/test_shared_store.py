@@ -54,7 +54,7 @@ def test_work_is_not_reused_once_a_rebuilt_store_moves_the_shards(study):
     for size in (7, 16):
         shutil.rmtree(config["store"], ignore_errors=True)
         study.analyse(store=config["store"], chunk_size=size, out=study.folder / "builder")
-        folders.append(planned(config).fingerprints["y"]["marginal"])
+        folders.append(planned(config).studies["y"].fingerprints["marginal"])
     assert folders[0] != folders[1]
 
 

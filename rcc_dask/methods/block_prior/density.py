@@ -16,7 +16,7 @@ TRUTHS = np.arange(-35, 146) / 10
 
 _KNOTS = np.array([-3.5, -1, 0, 1, 2, 3, 4.25, 5.5, 7, 9, 11, 14.5])
 _INTERCEPT_SD = 30  # the prior's, for the coefficients of the constant feature
-_MOST_STEPS, _CONVERGED = 40, 1e-3
+_MOST_STEPS, _CONVERGED = 40, 1e-5
 _WORTH_A_PILOT = 8000  # rows
 
 

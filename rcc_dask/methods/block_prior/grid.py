@@ -23,8 +23,9 @@ _PROMINENCES = np.arange(100) * 0.04
 _SUPPORT_QUANTILES = [0.15, 0.5, 0.85]
 _GRID = len(LEADS), len(_SUPPORT_QUANTILES), len(_PROMINENCES)
 _POOLED = 2  # prominences, for the regression
-# In simulated blocks: the most that a lead of the grid counts for, and the least of any row.
-_MOST_WEIGHT, _LEAST_WEIGHT = 5000, 2e-4
+# In simulated blocks: the most that a lead of the grid counts for, and the least that a row,
+# and a node, must count for to be worth its time.
+_MOST_WEIGHT, _LEAST_WEIGHT, _LEAST_IN_NODE = 5000, 2e-4, 1
 
 _LEAD_KNOTS = [0, 2.5, 3.5, 4.5, 5.5, 7, 10, 24]
 _MEAN_KNOTS = [-0.6, -0.25, -0.1, 0.1, 0.4, 0.9, 2]  # of the block's log mean |z|
@@ -109,11 +110,14 @@ class Grid:
         table, shifted = np.zeros((*_GRID, len(TRUTHS))), np.minimum(LEADS, LARGEST_Z)
         bin_truths(coordinates, cells, weights, leads, leads - errors, shifted, TRUTHS, table)
         counts = table.sum(axis=-1)
-        lead, support, _ = used = np.nonzero(_pooled(counts) > _LEAST_WEIGHT)
+        lead, support, _ = used = np.nonzero(_pooled(counts) > _LEAST_IN_NODE)
         prominences, counts = _pooled(counts * _PROMINENCES)[used], _pooled(counts)[used]
         nodes = Summaries(LEADS[lead], prominences / counts, self._supports[support])
         features, sums = features_of(nodes, self._supports), _pooled(basis_sums(table))[used]
-        density = fit_density(features, nodes.lead, counts, sums, _PRIOR_SD)
+        taper = np.minimum(counts / _LEAST_IN_NODE - 1, 1)  # so that rounding moves no result
+        density = fit_density(
+            features, nodes.lead, taper * counts, taper[:, None] * sums, _PRIOR_SD
+        )
 
         # Each fit's departure from that mean error is smoothed by least squares.
         moments = np.zeros((*_GRID, priors.shape[1]))

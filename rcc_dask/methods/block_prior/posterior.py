@@ -84,7 +84,8 @@ class Posterior:
         classes = self.partition.size_classes[blocks]
         before, between_fits = _by_size_class(self.models, summaries, classes)
         probabilities = self.given_precision(before, blocks, se, summaries.support)
-        rank = 1 + np.searchsorted(np.sort(-self.summaries.lead), -summaries.lead)
+        # Leads that are tied but for rounding share a rank.
+        rank = 1 + np.searchsorted(np.sort(-self.summaries.lead), -summaries.lead * (1 + 1e-6))
         added = between_fits * (_VARIANCE_INFLATION + _VARIANCE_INFLATION_AT_TOP / rank)
         added *= np.minimum(_variance(probabilities) / _variance(before), 1)
         return ErrorDistributions(probabilities, added, np.abs(z), self.df)
