@@ -461,6 +461,8 @@ def _fit(sample: list[str], separator: str, path: Path) -> tuple[bool, float]:
     share = sum(len(cells) == width for _, cells in rows) / len(rows)
     if separator == "\t":  # rows may mix tabs with spaces, but a tab is never part of a value
         return width > 1, share + 0.1 * (share > 0.8)
+    if separator == " " and all(cell.endswith(",") for _, cells in rows for cell in cells[:-1]):
+        return width > 1, share / 2  # the spaces only follow commas
     return width > 1, share
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rcc_dask.errors import InputError
@@ -46,6 +46,10 @@ def read(folder, content, cohort=None, notes=None):
     decimal_comma=st.booleans(),
     compress=st.sampled_from([bytes, gzip.compress, bz2.compress, lzma.compress]),
 )
+@example(
+    values=[1.0] * 3, order=range(4), ids=["#FID", "IID"], separator=", ", encoding="utf-8",
+    line_end="\n", title="Export\n", missing="NA", quote=True, decimal_comma=False, compress=bytes,
+)  # fmt: skip
 def test_every_way_of_saving_gives_the_same_values(
     tmp_path_factory, values, order, ids, separator, encoding, line_end, title, missing, quote,
     decimal_comma, compress,

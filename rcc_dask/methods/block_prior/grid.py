@@ -14,7 +14,7 @@ from rcc_dask.methods.block_prior.density import (
     ramps,
 )
 from rcc_dask.methods.block_prior.kernels import bin_truths, bin_values_by_fit, bin_weights
-from rcc_dask.methods.block_prior.mixture import N_CELLS
+from rcc_dask.methods.block_prior.mixture import FITS, N_CELLS
 from rcc_dask.methods.block_prior.summaries import Summaries
 
 # The grid of leads widens where there are few of them and their errors change slowly.
@@ -27,6 +27,7 @@ _POOLED = 2  # prominences, for the regression
 # and a node, must count for to be worth its time.
 _MOST_WEIGHT, _LEAST_WEIGHT, _LEAST_IN_NODE = 5000, 2e-4, 1
 
+_DEVIATION_SD = 0.3  # the prior sd of how far a fit moves the mean, for each feature
 _LEAD_KNOTS = [0, 2.5, 3.5, 4.5, 5.5, 7, 10, 24]
 _MEAN_KNOTS = [-0.6, -0.25, -0.1, 0.1, 0.4, 0.9, 2]  # of the block's log mean |z|
 # Of each feature's coefficients. Above a z of 3.5 nearly any variant leads its block, so the normal
@@ -120,13 +121,14 @@ class Grid:
         )
 
         # Each fit's departure from that mean error is smoothed by least squares.
+        priors, totals = priors[:, :FITS], totals[:, :FITS]
         moments = np.zeros((*_GRID, priors.shape[1]))
         bin_values_by_fit(coordinates, cells, priors * self._row_weights[:, None], errors, moments)
         scale = effective[lead, None] / totals[lead]
         masses = _pooled(self._likelihoods @ priors)[used] * scale
         mean_errors = shifted[lead] - density.probabilities(features, nodes.lead) @ TRUTHS
         residuals = _pooled(moments)[used] * scale - masses * mean_errors[:, None]
-        ridge = np.eye(features.shape[1])
+        ridge = np.eye(features.shape[1]) / _DEVIATION_SD**2
         deviations = [
             np.linalg.solve((features.T * mass) @ features + ridge, residual @ features)
             for mass, residual in zip(masses.T, residuals.T, strict=True)

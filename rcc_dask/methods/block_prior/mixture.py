@@ -30,7 +30,7 @@ _WITHOUT_LARGER_EFFECT = 0.25  # the fraction of the simulated blocks
 _FEWEST_SMALL_EFFECTS = 4  # expected in a background; the most is CANDIDATES
 _SETS = 32
 
-FITS = 16
+FITS, _MOST_FITS = 16, 64  # a study with few blocks needs more, and can afford them
 _EM_STEPS = 120
 # Pseudocounts, in blocks. The first is divided among all components, so that no weight is zero.
 _FLAT_PSEUDOCOUNT = 0.5
@@ -105,17 +105,18 @@ def fit_component_weights(
     with random weights on the blocks, so the fits vary as much as the mixture is uncertain.
     """
     n_components, total = likelihoods[0].shape[1], sum(count.sum() for count in counts)
+    fits = int(np.clip(FITS * 1024 // sum(map(len, counts)), FITS, _MOST_FITS))
     block_weights = [
-        _in_batches(rng.gamma(count[:, None], size=(len(count), FITS)), 0) for count in counts
+        _in_batches(rng.gamma(count[:, None], size=(len(count), fits)), 0) for count in counts
     ]
     scaled = [
         _in_batches(rows / rows.max(axis=1, keepdims=True) + 1e-20, 1) for rows in likelihoods
     ]
-    pseudocounts = rng.gamma(_FLAT_PSEUDOCOUNT / n_components, size=(n_components, FITS)) + 1e-6
+    pseudocounts = rng.gamma(_FLAT_PSEUDOCOUNT / n_components, size=(n_components, fits)) + 1e-6
     pseudocounts[0] += _NULL_PSEUDOCOUNT * total
     class_fractions = np.array([count.sum() / total for count in counts])[:, None, None]
 
-    weights = np.full((len(counts), n_components, FITS), 1 / n_components)
+    weights = np.full((len(counts), n_components, fits), 1 / n_components)
     for _ in range(_EM_STEPS):
         classes = zip(scaled, block_weights, weights.astype(np.float32), strict=True)
         expected = weights * np.array([_gradient(*size_class) for size_class in classes])

@@ -11,7 +11,6 @@ from rcc_dask.methods.block_prior.grid import LEADS, Grid, LeadModel, features_o
 from rcc_dask.methods.block_prior.kernels import histogram_quantiles
 from rcc_dask.methods.block_prior.mixture import (
     COMPONENTS,
-    FITS,
     draw_effects,
     fit_component_weights,
 )
@@ -117,7 +116,9 @@ class Posterior:
             spread = np.ptp(
                 _quantiles(errors.probabilities, near if chance < 0.5 else 1 - near), axis=1
             )
-            ends.append(np.sqrt(spread**2 / 4 + _SEED_FACTOR * between_fits / FITS))
+            ends.append(
+                np.sqrt(spread**2 / 4 + _SEED_FACTOR * between_fits / self.priors.shape[-1])
+            )
         return np.array(ends) * np.interp(summaries.lead, LEADS[-2:], [1, 0])
 
     def given_precision(
