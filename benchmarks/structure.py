@@ -13,8 +13,8 @@ from simulation.structure import SCENARIOS, Study
 
 def measure(name: str, fst: float, seed: list[int]) -> dict:
     study = Study(SCENARIOS[name], fst, seed)
-    examination = study.examine()
-    intercept, warnings = examination.inflation.ld_score_intercept, str(examination.warnings)
+    quality = study.check_quality()
+    intercept, warnings = quality.inflation.ld_score_intercept, str(quality.warnings)
     ratio = (intercept or np.nan) / study.true_inflation
     is_unknown = "cannot be measured" in warnings
     return {
@@ -27,7 +27,7 @@ def measure(name: str, fst: float, seed: list[int]) -> dict:
         "missed": not (abs(ratio - 1) <= 0.15 or is_unknown),
         "high": "Confounding" in warnings,
         "low": "genomic control" in warnings,
-        "misfit": examination.panel_misfits,
+        "misfit": quality.panel_misfits,
     }
 
 

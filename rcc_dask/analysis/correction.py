@@ -10,10 +10,10 @@ from scipy import special
 from rcc_dask.methods.choice import Choice, choose
 from rcc_dask.methods.interface import (
     Columns,
+    FormulaInput,
     Method,
     Observed,
     Posteriors,
-    Question,
     Settings,
     State,
 )
@@ -84,10 +84,10 @@ class Corrector:
                     full.standard_error[fitted],
                 )
                 observed = replace(observed, beta=beta, standard_error=se)
-            question = Question(observed, rows, self.prepared.state, self.settings, level)
+            question = FormulaInput(observed, rows, self.prepared.state, self.settings, level)
             return method.formula(question)
-        corrected = pivot(*self._plain, self.errors, level, self._ranking)
-        return Corrected(*self._reported(np.array(corrected)))._asdict()
+        corrected = pivot(*self._uncorrected, self.errors, level, self._ranking)
+        return Corrected(*self._on_full_fit_scale(np.array(corrected)))._asdict()
 
     def truths(self, probabilities: np.ndarray, corrected: Columns, level: float) -> np.ndarray:
         """Return true effects' quantiles, probabilities by leads. `corrected` is `at(level)`."""
@@ -102,7 +102,7 @@ class Corrector:
     def monte_carlo_errors(self, level: float) -> np.ndarray:
         """Return the standard errors of the lower and upper ends, between seeds."""
         if self.posteriors:
-            beta, se = self._plain
+            beta, se = self._uncorrected
             errors = self.posteriors.monte_carlo_errors(self._rows, level)
             unit = self.full_fits.standard_error if len(self.full_fits.beta) else se
             return unit * np.where(beta < 0, errors[::-1], errors)
@@ -113,22 +113,22 @@ class Corrector:
         return np.abs(around[1::2] - around[::2]) * error / np.ptp(near)
 
     def _quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        return self._reported(
-            truth_quantiles(*self._plain, self.errors, probabilities, self._ranking)
+        return self._on_full_fit_scale(
+            truth_quantiles(*self._uncorrected, self.errors, probabilities, self._ranking)
         )
 
-    def _reported(self, values: np.ndarray) -> np.ndarray:
+    def _on_full_fit_scale(self, values: np.ndarray) -> np.ndarray:
         full = self.full_fits
         if not len(full.beta):
             return values
-        return onto_full_fit(values, *self._plain, full.beta, full.standard_error)
+        return onto_full_fit(values, *self._uncorrected, full.beta, full.standard_error)
 
     @property
     def _rows(self) -> np.ndarray:
         return np.searchsorted(self.observed.variants, self.prepared.leads)
 
     @property
-    def _plain(self) -> tuple[np.ndarray, np.ndarray]:
+    def _uncorrected(self) -> tuple[np.ndarray, np.ndarray]:
         return self.observed.beta[self._rows], self.observed.standard_error[self._rows]
 
     @property

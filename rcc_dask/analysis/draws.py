@@ -58,14 +58,14 @@ def join_replicates(parts: Sequence[ReplicateLeads]) -> ReplicateLeads:
 
 
 @dataclass(frozen=True)
-class Draws:
+class ReplicateSampler:
     """The replicates that one trait's methods call for. The methods share sums and noise."""
 
     methods: Sequence[Prepared]
     blocks: np.ndarray
     settings: Settings
     only: range | None = None  # of the replicates, if the others are drawn elsewhere
-    widening: float = 1  # of every standard error, for inflation
+    se_factor: float = 1  # of every standard error, for inflation
     pick_leads: Callable[..., Leads] = leads_of  # a user's rank function can stand in
 
     @property
@@ -98,7 +98,7 @@ class Draws:
         ]
         simulated = []
         for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
-            for batch in (raw.widened(self.widening) for raw in chunk.batches(reranks)):
+            for batch in (raw.widened(self.se_factor) for raw in chunk.batches(reranks)):
                 for prepared, by_ranking in zip(self.methods, by_method, strict=True):
                     if prepared.method.replicate and prepared.method.reranks == reranks:
                         for ranking, picked in self._leads(prepared, batch).items():
@@ -157,7 +157,7 @@ class Draws:
                 by_ranking = [ranked_leads.error for ranked_leads in ranked]
                 errors = errors_of_leads(prepared, by_ranking, observed, self.blocks, settings)
             fits = merged.full_fits.of(prepared.leads)
-            fits = replace(fits, standard_error=self.widening * fits.standard_error)
+            fits = replace(fits, standard_error=self.se_factor * fits.standard_error)
             main = None
             if not correctors and rankings == [requested] and prepared.method.reranks:
                 main = records.select(ranked[0], slice(self.settings.replicates))

@@ -37,17 +37,19 @@ def follow_up(
     if not options.replication_n and not second_study:
         return {}
     corrected = {name: column.to_numpy() for name, column in table.items()}
-    foreseen = forecasts(
+    predictions = forecasts(
         table, corrector.truths(QUANTILE_LEVELS, corrected, options.level), options
     )
     groups = {"hits": are_hits(table, cutoff, options.rank_by)}
     groups |= {f"top {k}": table["rank"].to_numpy() <= k for k in _TOPS if k <= len(table)}
     if options.replication_n:
-        results["intervals.tsv"] = extended = planned(table, foreseen, options)
+        results["intervals.tsv"] = extended = with_power(table, predictions, options)
         findings["replication_plan"] = totals(extended, groups)
     if second_study:
         second_study = records.select(second_study, corrector.prepared.leads)
-        results["replication.tsv"] = judged(table, foreseen, second_study, cutoff, options.level)
+        results["replication.tsv"] = compared_with_replication(
+            table, predictions, second_study, cutoff, options.level
+        )
         add_findings(results["replication.tsv"], groups, options.level, findings)
     return results
 
@@ -73,21 +75,23 @@ def forecasts(table: pd.DataFrame, truths: np.ndarray, options: Options) -> dict
     }
 
 
-def planned(table: pd.DataFrame, foreseen: dict[str, Forecast], options: Options) -> pd.DataFrame:
+def with_power(
+    table: pd.DataFrame, predictions: dict[str, Forecast], options: Options
+) -> pd.DataFrame:
     """In a study like the first, the standard error is proportional to 1 / sqrt(n)."""
     assert options.replication_n
     n = options.discovery_n or table.n.where(table.n > 0).to_numpy(float, na_value=np.nan)
     se_of_one, columns = table.standard_error.to_numpy() * np.sqrt(n), {}
-    for prefix, forecast in foreseen.items():
+    for prefix, forecast in predictions.items():
         se = se_of_one / np.sqrt(options.replication_n)
         columns[f"{prefix}replication_power"] = forecast.power(se)
         columns[f"{prefix}n_for_80_percent_power"] = forecast.people_needed(se_of_one)
     return table.assign(**columns)
 
 
-def judged(
+def compared_with_replication(
     table: pd.DataFrame,
-    foreseen: dict[str, Forecast],
+    predictions: dict[str, Forecast],
     second_study: Replication,
     cutoff: float,
     level: float,
@@ -96,8 +100,8 @@ def judged(
     beta, se = second_study.beta, second_study.standard_error
     is_matched = ~np.isnan(beta)
     columns: dict[str, Any] = {"replication_beta": beta, "replication_standard_error": se}
-    columns["replicated"] = _known(foreseen[""].replicated(beta, se), is_matched)
-    for prefix, forecast in foreseen.items():
+    columns["replicated"] = _known(predictions[""].replicated(beta, se), is_matched)
+    for prefix, forecast in predictions.items():
         # The naive estimate's sampling error belongs in its prediction interval.
         spread = np.hypot(se, table.standard_error.to_numpy()) if prefix else se
         lower, upper = forecast.interval(spread, level)

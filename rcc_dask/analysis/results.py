@@ -106,15 +106,19 @@ def _of_list(
     table = corrector.table(requested.marginal)
     tables, groups = {"variants.tsv": table}, {replication.REQUESTED: np.ones(len(table), bool)}
     if options.replication_n or second_study:
-        foreseen = replication.forecasts(table, corrector.truths(table, QUANTILE_LEVELS), options)
+        predictions = replication.forecasts(
+            table, corrector.truths(table, QUANTILE_LEVELS), options
+        )
     if options.replication_n:
-        tables["variants.tsv"] = planned = replication.planned(table, foreseen, options)
+        tables["variants.tsv"] = planned = replication.with_power(table, predictions, options)
         findings["replication_plan"] += replication.totals(planned, groups)
     if second_study:
         ranks = corrector.ranks(table)
         ranked = table.assign(rank=np.where(ranks > 0, ranks, np.nan))
         second_study = records.select(second_study, table.index.to_numpy())
-        judged = replication.judged(ranked, foreseen, second_study, corrector.cutoff, options.level)
+        judged = replication.compared_with_replication(
+            ranked, predictions, second_study, corrector.cutoff, options.level
+        )
         tables["replication.tsv"] = judged.assign(status=table.status)
         replication.add_findings(judged, groups, options.level, findings)
     tables = {name: in_list_order(rows, requested) for name, rows in tables.items()}

@@ -13,7 +13,7 @@ import pandas as pd
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import Corrector, prepare_methods
-from rcc_dask.analysis.draws import Draws
+from rcc_dask.analysis.draws import ReplicateSampler
 from rcc_dask.errors import InputError
 from rcc_dask.methods.interface import Batch, Observed
 from rcc_dask.models.chunks import TILE
@@ -123,7 +123,7 @@ def _by_rerunning(
     seed, replicates = corrector.settings.seed + 1 + draw, range(_REPLICATES)
     settings = replace(corrector.settings, replicates=_REPLICATES, seed=seed)
     blocks = noisier.by_variant(noisier.partition.block)
-    draws = Draws(
+    draws = ReplicateSampler(
         prepare_methods([corrector.prepared.choice.method], noisier, blocks, settings),
         blocks,
         settings,

@@ -12,8 +12,8 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import prepare_methods
-from rcc_dask.analysis.draws import Draws, ReplicateLeads, merge_leads
-from rcc_dask.analysis.examination import Examination, as_examined, examine
+from rcc_dask.analysis.draws import ReplicateLeads, ReplicateSampler, merge_leads
+from rcc_dask.analysis.quality import QualityChecks, check_quality, with_quality_checks
 from rcc_dask.analysis.requested_variants import Request, find_requested
 from rcc_dask.analysis.results import Resampled
 from rcc_dask.execution.graphs import each, map_over, run_tasks, sum_over
@@ -24,7 +24,7 @@ from rcc_dask.models.filters import count_variants
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.options import Options
 from rcc_dask.ranking.lead_errors import Ranking
-from rcc_dask.studies.study import Fitter, SecondPass, Study
+from rcc_dask.studies.study import ChunkFitter, SecondPass, Study
 
 
 def settings_of(options: Options, threads: int | None = None) -> Settings:
@@ -52,9 +52,9 @@ def analyse(
     """`results.correct` turns what this returns into tables, at any level."""
     chunks = records.batched(range(len(study.variants.selection.status)), chunk_size)
     fit = fit_all(study, chunks, methods, settings.seed)
-    draws, examination = prepare(study, fit, methods, settings, inflation, on_selection)
+    draws, quality = prepare(study, fit, methods, settings, inflation, on_selection)
     merged = resample_all(study, chunks, fit, draws)
-    return reduce(study, fit, draws, examination, merged, variants=variants)
+    return reduce(study, fit, draws, quality, merged, variants=variants)
 
 
 def fit_all(study: Study, chunks: list[range], methods: Sequence[str], seed: int) -> Marginal:
@@ -62,14 +62,18 @@ def fit_all(study: Study, chunks: list[range], methods: Sequence[str], seed: int
     return records.concatenate([fit for [fit] in run_tasks(each(fit_chunk, chunks))])
 
 
-def resample_all(study: Study, chunks: list[range], fit: Marginal, draws: Draws) -> ReplicateLeads:
+def resample_all(
+    study: Study, chunks: list[range], fit: Marginal, draws: ReplicateSampler
+) -> ReplicateLeads:
     find_leads = lead_finder([study], [draws], [draws.second_pass(chunks, fit)])
     combine = partial(merge_each_study, top=draws.settings.ranking.top)
     [[merged]] = run_tasks(each(find_leads, range(len(chunks))), combine=combine)
     return merged
 
 
-def fitter(studies: Sequence[Study], shard: range, methods: Sequence[str], seed: int) -> Fitter:
+def fitter(
+    studies: Sequence[Study], shard: range, methods: Sequence[str], seed: int
+) -> ChunkFitter:
     """Step 1: return the function that fits a chunk of the shard, for studies that share it."""
     return studies[0].fitter(studies, shard, seed if fits_halves(methods) else None)
 
@@ -81,7 +85,7 @@ def prepare(
     settings: Settings,
     inflation: str | None,
     on_selection: Callable[[str], None],
-) -> tuple[Draws, Examination]:
+) -> tuple[ReplicateSampler, QualityChecks]:
     """Step 2: check all the estimates, rank them, and fit each method to them.
 
     `on_selection` is given any evidence that the variants were chosen by their results.
@@ -90,15 +94,15 @@ def prepare(
     observed = study.observe(fit, study.variants.neighbourhoods)
     if evidence := study.evidence_of_selection(observed):
         on_selection(evidence)
-        observed = replace(observed, is_cut=True)
-    examination = examine(fit, observed, study.ld_sample(observed, settings.map_over), inflation)
+        observed = replace(observed, is_truncated=True)
+    quality = check_quality(fit, observed, study.ld_sample(observed, settings.map_over), inflation)
     blocks = study.variants.blocks.index
-    prepared = prepare_methods(methods, as_examined(observed, examination), blocks, settings)
-    return Draws(prepared, blocks, settings, widening=examination.widening), examination
+    prepared = prepare_methods(methods, with_quality_checks(observed, quality), blocks, settings)
+    return ReplicateSampler(prepared, blocks, settings, se_factor=quality.se_factor), quality
 
 
 def lead_finder(
-    studies: Sequence[Study], draws: Sequence[Draws], passes: Sequence[SecondPass]
+    studies: Sequence[Study], draws: Sequence[ReplicateSampler], passes: Sequence[SecondPass]
 ) -> Callable[[int], list[ReplicateLeads]]:
     """Step 3: return the function from a task's number to each study's leads in each replicate."""
     resample = studies[0].resampler(studies, passes)
@@ -119,8 +123,8 @@ def merge_each_study(tasks: list[list[ReplicateLeads]], top: int) -> list[Replic
 def reduce(
     study: Study,
     fit: Marginal,
-    draws: Draws,
-    examination: Examination,
+    draws: ReplicateSampler,
+    quality: QualityChecks,
     merged: ReplicateLeads,
     *,
     with_ld: bool = True,
@@ -136,11 +140,11 @@ def reduce(
     else:
         unused: dict[str, Any] = {"subsample": None}
         observed = study.observe(replace(fit, **unused), blocks.index)
-    correctors = draws.correctors(merged, as_examined(observed, examination))
+    correctors = draws.correctors(merged, with_quality_checks(observed, quality))
 
     def fit_of(leads: np.ndarray) -> Marginal:
         lead_fit = records.select(fit, leads)
-        return replace(lead_fit, standard_error=draws.widening * lead_fit.standard_error)
+        return replace(lead_fit, standard_error=draws.se_factor * lead_fit.standard_error)
 
     tables = {}  # most methods share their leads
     for corrector in correctors:
@@ -152,7 +156,7 @@ def reduce(
         correctors,
         [tables[corrector.prepared.leads.tobytes()] for corrector in correctors],
         study.leads_ld(leads, main_fit, merged.strong),
-        study.warnings(leads, main_fit, fit.status) + examination.warnings,
-        {"variants": count_variants(fit.status, study.name)} | examination.findings(),
+        study.warnings(leads, main_fit, fit.status) + quality.warnings,
+        {"variants": count_variants(fit.status, study.name)} | quality.findings(),
         find_requested(variants, study, fit.status, fit_of, correctors[0]) if variants else None,
     )

@@ -14,7 +14,7 @@ from rcc_dask.analysis.correction import Corrector
 from rcc_dask.analysis.requested_variants import Requested
 from rcc_dask.analysis.tables import interval_table
 from rcc_dask.methods.block_prior.posterior import ErrorDistributions
-from rcc_dask.methods.interface import Columns, Needs, Observed, Question
+from rcc_dask.methods.interface import Columns, FormulaInput, Needs, Observed
 from rcc_dask.methods.selection import Threshold
 from rcc_dask.notes import collecting
 from rcc_dask.ranking.leads import rank_observed, signs_of
@@ -141,7 +141,9 @@ class VariantCorrector:
         observed = Observed(rows, beta, se, main.observed.df, rows)
         assert main.prepared.method.formula
         with collecting():  # the leads have given any caution
-            return main.prepared.method.formula(Question(observed, rows, {}, settings, self.level))
+            return main.prepared.method.formula(
+                FormulaInput(observed, rows, {}, settings, self.level)
+            )
 
 
 def _arrays(table: pd.DataFrame) -> Columns:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.analysis.correction import Prepared
-from rcc_dask.analysis.draws import Draws
+from rcc_dask.analysis.draws import ReplicateSampler
 from rcc_dask.analysis.rank_functions import RankFunction, UserRanking
 from rcc_dask.analysis.results import Resampled
 from rcc_dask.analysis.steps import settings_of
@@ -47,7 +47,10 @@ def analyse_vectors(
     has_standard_errors: bool = True,
 ) -> RankedIntervals:
     beta, se = np.full((2, len(names)), np.nan)
-    kept, draws = observed.variants, Draws([prepared], blocks.index, settings_of(options))
+    kept, draws = (
+        observed.variants,
+        ReplicateSampler([prepared], blocks.index, settings_of(options)),
+    )
     beta[kept], se[kept] = observed.beta, observed.standard_error
     if rank:
         if blocks.names is not None:

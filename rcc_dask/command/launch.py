@@ -23,14 +23,14 @@ from rcc_dask.workdir.layout import LINK_TO_OUT, Layout
 from rcc_dask.workdir.ownership import open_log
 
 
-class Ending(NamedTuple):
+class RunOutcome(NamedTuple):
     has_results: bool
     error: Exception | None
 
 
 def launch(
     options: Options, layout: Layout, extra: Sequence[str], planned: Callable[[], None]
-) -> Ending:
+) -> RunOutcome:
     """Run the workflow, and call `planned` once its plan is there."""
     log_file, directory = layout.log("snakemake"), layout.private
     echo = options.verbose or options.dry_run
@@ -51,12 +51,12 @@ def launch(
     has_results = any("finished" in post for post in posted)
     if process.returncode or any(post.get("exit_status") == 2 for post in posted):
         error = failure_of(process.returncode, posted, snakemake_output, log_file)
-        return Ending(has_results, error)
+        return RunOutcome(has_results, error)
     if not has_results and not extra and not options.dry_run:
-        return Ending(False, RunError(f"Snakemake ended before the last step. See {log_file}"))
+        return RunOutcome(False, RunError(f"Snakemake ended before the last step. See {log_file}"))
     if not has_results and not echo:  # Snakemake was asked for something else, such as --dag
         print(snakemake_output, end="")
-    return Ending(has_results, None)
+    return RunOutcome(has_results, None)
 
 
 def _arguments(options: Options, directory: Path, config: Path, extra: Sequence[str]) -> list[str]:

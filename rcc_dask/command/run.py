@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rcc_dask.command import estimate
-from rcc_dask.command.launch import Ending, launch
+from rcc_dask.command.launch import RunOutcome, launch
 from rcc_dask.command.profiles import find_profile, most_threads, require_submittable
 from rcc_dask.errors import Damaged, InputError
 from rcc_dask.execution.process import release_memory
@@ -59,15 +59,15 @@ def run(
     if options.profile:
         require_submittable(layout.out)
 
-    ending = _run_with_repairs(options, layout, for_snakemake, earlier, is_demo=is_demo)
-    if ending.has_results:
+    outcome = _run_with_repairs(options, layout, for_snakemake, earlier, is_demo=is_demo)
+    if outcome.has_results:
         out, record = layout.out, read_json(layout.record)
         shown = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
         _say(terminal.results(record, shown) + terminal.against(earlier, record))
         if is_demo:
             _say(import_module(_DEMO).verdict(out))
-    if ending.error:
-        raise ending.error
+    if outcome.error:
+        raise outcome.error
 
 
 def _run_with_repairs(
@@ -77,7 +77,7 @@ def _run_with_repairs(
     earlier: dict[str, Any] | None,
     *,
     is_demo: bool,
-) -> Ending:
+) -> RunOutcome:
     """Restart the workflow whenever a damaged file can be rebuilt."""
     is_described, repaired = False, set[str]()
 
@@ -111,11 +111,11 @@ def _run_with_repairs(
             cleanup.clear_after_dead_run(layout)
             if not options.profile and not for_snakemake:  # which may deploy other software
                 _plan_if_small(options, layout)
-            ending = launch(
+            outcome = launch(
                 options, layout, for_snakemake, lambda: describe(Plan.find(layout.plan))
             )
-            if not isinstance(damage := ending.error, Damaged) or str(damage) in repaired:
-                return ending
+            if not isinstance(damage := outcome.error, Damaged) or str(damage) in repaired:
+                return outcome
             repaired.add(str(damage))
             _say([f"Warning: {damage} It is being made again."])
 
@@ -130,7 +130,7 @@ def _plan_if_small(options: Options, layout: Layout) -> None:
         all(map(Path.is_file, files)) and sum(stamp(f)[0] for f in files) <= _PLANNED_WITHOUT_A_JOB
     )
     earlier = Plan.find(layout.plan)
-    if files and is_small and not (earlier and earlier.answers(request_of(options))):
+    if files and is_small and not (earlier and earlier.matches(request_of(options))):
         save_plan(options)
         release_memory()
 

@@ -16,7 +16,7 @@ from rcc_dask.command.snakemake_internals import Workflow, on_job_error
 from rcc_dask.errors import InputError, RunError
 from rcc_dask.execution import slurm_jobs, status
 from rcc_dask.execution.schedulers import check_scheduler
-from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
+from rcc_dask.inputs.genotypes.extensions import FORMAT_OF_EXTENSION
 from rcc_dask.options import Config, declarations, resolve
 from rcc_dask.planning.costs import Cost, of_planning
 from rcc_dask.stages.forcing import discard_forced_work
@@ -129,7 +129,9 @@ class Run:
         # Under `rcc-dask run` no rule could make a missing one, which then fails by itself.
         files += [p for p in self._typed.results_files if p.exists() or not status.is_followed()]
         for path in map(Path, self._typed.genotypes + self._typed.ld_reference):
-            if path.name.lower().endswith(tuple(FORMAT_OF_ENDING)):  # and not a prefix, or a store
+            if path.name.lower().endswith(
+                tuple(FORMAT_OF_EXTENSION)
+            ):  # and not a prefix, or a store
                 files += [path, *map(path.with_suffix, _COMPANIONS.get(path.suffix, []))]
         return [str(path) for path in files if not _has_braces(path)]
 
@@ -141,7 +143,7 @@ class Run:
         if self._workflow.executes_jobs:
             discard_forced_work(self.options, self._forced_rules())
         plan = Plan.find(self._layout.plan)
-        if not plan or not plan.answers(request_of(self.options)):
+        if not plan or not plan.matches(request_of(self.options)):
             return True
         # Jobs that have an environment of their own compare their software themselves.
         is_deployed = bool(self._workflow.deployment_methods)

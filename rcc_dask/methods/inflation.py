@@ -70,7 +70,7 @@ class Inflation:
 
 
 def measure_inflation(observed: Observed, sample: LdSample | None) -> Inflation:
-    if observed.is_cut:
+    if observed.is_truncated:
         return Inflation()
     median = np.median(observed.abs_z, keepdims=True, overwrite_input=True)
     lambda_gc = float(_as_normal(median, observed.df)[0] ** 2 / special.chdtri(1, 0.5))

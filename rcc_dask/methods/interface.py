@@ -60,7 +60,7 @@ class Observed:
     # The rest is for summary statistics, whose LD comes from a reference panel if from anywhere.
     in_panel: np.ndarray | None = None
     panel_misfits: bool = False  # whether the panel's LD is clearly not the study's
-    is_cut: bool = False  # whether these are only the hits of a larger study
+    is_truncated: bool = False  # whether these are only the hits of a larger study
     share_of_people: np.ndarray | None = None  # in which each variant was measured
 
     @property
@@ -159,7 +159,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Question:
+class FormulaInput:
     """A formula's input: the leads to correct, and all the estimates."""
 
     observed: Observed
@@ -190,7 +190,7 @@ class Method:
     prepare: Callable[[Observed, Settings], State] = lambda observed, settings: {}
     ranks_on: Callable[[Observed, State], np.ndarray] = lambda observed, state: observed.z
 
-    formula: Callable[[Question], Columns] | None = None
+    formula: Callable[[FormulaInput], Columns] | None = None
     fits_halves: bool = False  # whether `Observed.halves` must be filled in
 
     replicate: Callable[[Batch, State], Replicates] | None = None

@@ -38,4 +38,7 @@ def make_design(
         )
     basis, groups, scale = np.empty((n_people, 0)), np.zeros(n_people, int), np.ones(n_people)
     raw = Design(Model(), people, id_order, basis, trait, groups, scale)
-    return MODELS[model].fit_null(raw, covariates)
+    design = MODELS[model].fit_null(raw, covariates)
+    if not np.isfinite(design.trait).all():
+        raise InputError(f"the {model} model cannot take some of the values. Check their range.")
+    return design

@@ -97,7 +97,7 @@ def manhattan_points(
 
 def quantiles(observed: Observed) -> np.ndarray | None:
     """Return ranks, and the −log₁₀ p at each. A file cut to its hits has no known ranks."""
-    if observed.is_cut:
+    if observed.is_truncated:
         return None
     size = observed.abs_z
     size.sort()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rcc_dask import records
 from rcc_dask.analysis import steps
-from rcc_dask.analysis.draws import Draws, merge_leads
+from rcc_dask.analysis.draws import ReplicateSampler, merge_leads
 from rcc_dask.analysis.requested_variants import request_for
 from rcc_dask.analysis.results import Resampled
 from rcc_dask.errors import RunError
@@ -163,7 +163,7 @@ class Loader:
             self.variants(trait),
             self._panel,
             df=reading.get("degrees_of_freedom") or np.inf,
-            is_cut=bool(about["cut"]),
+            is_truncated=bool(about["cut"]),
             of_features=bool(reading.get("of_features")),
             has_odds_ratios=bool(ratio) and "hazard" not in ratio.lower(),
             block_positions=partial(self.store.read, "variant_position") if cuts_blocks else None,
@@ -174,13 +174,13 @@ class Loader:
         shards = shards or range(self.plan.studies[trait].shards.n_jobs)
         return saved_work.load_fit([self.plan.work_file("marginal", trait, s) for s in shards])
 
-    def draws(self, trait: str) -> Draws:
+    def draws(self, trait: str) -> ReplicateSampler:
         file = self.plan.work_file("prior", trait)
-        methods, examination = saved_work.load_prepared(file), saved_work.load_examination(file)
+        methods, quality = saved_work.load_prepared(file), saved_work.load_quality(file)
         blocks = self.variants(trait).blocks.index
-        return Draws(methods, blocks, self.settings, widening=examination.widening)
+        return ReplicateSampler(methods, blocks, self.settings, se_factor=quality.se_factor)
 
-    def leads_file(self, trait: str, shard: int, draws: Draws) -> WorkFile:
+    def leads_file(self, trait: str, shard: int, draws: ReplicateSampler) -> WorkFile:
         """It serves any number of replicates, and any methods that draw the same ones."""
         made_from = self.plan.studies[trait].fingerprints["draws"] + saved_work.signature(draws)
         return self.plan.work_file("replicates", trait, shard, made_from)
@@ -195,14 +195,14 @@ class Loader:
             merged = merge_leads([merged, leads], options.top) if merged else leads
         assert merged
         study, fit = self.study(trait), self.fit(trait)
-        examination = saved_work.load_examination(self.plan.work_file("prior", trait))
+        quality = saved_work.load_quality(self.plan.work_file("prior", trait))
         listed = None
         if "variants" in options.tables:
             listed = archives.load(self.plan.file(VARIANT_LIST, trait), VariantList)
         if (request := request_for(options, listed)) and outlives_files:
             fit = replace(fit, subsample=fit.subsample[:])  # their posteriors read it
         resampled = steps.reduce(
-            study, fit, draws, examination, merged, with_ld=options.self_check, variants=request
+            study, fit, draws, quality, merged, with_ld=options.self_check, variants=request
         )
         outside, count = study.variants.blocks.outside, len(fit.status)
         if not options.cuts_blocks or outside <= _USUALLY_OUTSIDE * count:

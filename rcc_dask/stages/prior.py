@@ -23,7 +23,7 @@ def _prepare(loader: Loader, trait: str) -> None:
         )
 
     study, fit = loader.study(trait), loader.fit(trait)
-    draws, examination = steps.prepare(
+    draws, quality = steps.prepare(
         study, fit, methods, loader.settings, options.inflation, on_selection
     )
-    save_prepared(loader.plan.work_file("prior", trait), draws.methods, examination)
+    save_prepared(loader.plan.work_file("prior", trait), draws.methods, quality)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import Prepared
-from rcc_dask.analysis.draws import Draws, ReplicateLeads
-from rcc_dask.analysis.examination import Examination
+from rcc_dask.analysis.draws import ReplicateLeads, ReplicateSampler
+from rcc_dask.analysis.quality import QualityChecks
 from rcc_dask.ld.strong_leads import StrongCalls
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.choice import Choice
@@ -44,12 +44,10 @@ def load_fit(files: Sequence[WorkFile]) -> Marginal:
     return fit
 
 
-def save_prepared(file: WorkFile, methods: Sequence[Prepared], examination: Examination) -> None:
+def save_prepared(file: WorkFile, methods: Sequence[Prepared], quality: QualityChecks) -> None:
     choices = json.dumps([vars(prepared.choice) for prepared in methods]).encode()
     parts = [{"leads": prepared.leads, **prepared.state} for prepared in methods]
-    archives.save_list(
-        file, parts, choices=choices, examination=json.dumps(asdict(examination)).encode()
-    )
+    archives.save_list(file, parts, choices=choices, quality=json.dumps(asdict(quality)).encode())
 
 
 def load_prepared(file: WorkFile) -> list[Prepared]:
@@ -60,17 +58,17 @@ def load_prepared(file: WorkFile) -> list[Prepared]:
     ]
 
 
-def load_examination(file: WorkFile) -> Examination:
-    fields = json.loads(archives.attachments(file)["examination"])
-    return Examination(**fields | {"inflation": Inflation(**fields["inflation"])})
+def load_quality(file: WorkFile) -> QualityChecks:
+    fields = json.loads(archives.attachments(file)["quality"])
+    return QualityChecks(**fields | {"inflation": Inflation(**fields["inflation"])})
 
 
-def signature(draws: Draws) -> str:
+def signature(draws: ReplicateSampler) -> str:
     """Name what the second pass depends on, but for the number of replicates."""
     replicating = [prepared for prepared in draws.methods if prepared.method.replicate]
     names = [prepared.choice.method for prepared in replicating]
     states = (prepared.state for prepared in replicating)
-    return records.content_hash(names, draws.reported, draws.widening, *states)
+    return records.content_hash(names, draws.reported, draws.se_factor, *states)
 
 
 def save_leads(file: WorkFile, drawn: ReplicateLeads) -> None:

@@ -21,7 +21,7 @@ from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.rarity import rarity_warnings
 from rcc_dask.studies.cohort_fits import TraitsFitter
 from rcc_dask.studies.cohort_replicates import TraitReplicates, traits_resampler
-from rcc_dask.studies.study import Fitter, Resampler, SecondPass, Study, estimate_columns
+from rcc_dask.studies.study import ChunkFitter, Resampler, SecondPass, Study, estimate_columns
 from rcc_dask.studies.variants import Variants
 
 _FEWEST_LOCI = 5
@@ -42,7 +42,7 @@ class CohortStudy(Study):
     fits_all_variants = False
 
     @classmethod
-    def fitter(cls, studies: Sequence[Self], shard: range, split_seed: int | None) -> Fitter:
+    def fitter(cls, studies: Sequence[Self], shard: range, split_seed: int | None) -> ChunkFitter:
         first, designs = studies[0], [study.design for study in studies]
         fitter = TraitsFitter(designs, first.variants.selection, first.filters, split_seed)
         return lambda chunk: fitter.fit(first.read(chunk), chunk)

@@ -46,7 +46,7 @@ class ChunkReplicates:
 
 
 # From a chunk of variants to each study's fit.
-Fitter = Callable[[range], list[Marginal]]
+ChunkFitter = Callable[[range], list[Marginal]]
 # From a task's number to its replicates, each with the number of its study. They share cached
 # noise, so each must be used before the next is taken.
 Resampler = Callable[[int], Iterator[tuple[int, ChunkReplicates]]]
@@ -61,7 +61,7 @@ class Study(ABC):
 
     @classmethod
     @abstractmethod
-    def fitter(cls, studies: Sequence[Self], shard: range, split_seed: int | None) -> Fitter:
+    def fitter(cls, studies: Sequence[Self], shard: range, split_seed: int | None) -> ChunkFitter:
         """The studies have the same variants. With a seed, both halves are fitted too."""
 
     @classmethod

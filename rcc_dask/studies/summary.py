@@ -18,7 +18,7 @@ from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import MapOver, content_hash, pieces, within
 from rcc_dask.studies.panel import ReferencePanel, sites_of, varies_in_panel
-from rcc_dask.studies.study import Fitter, Resampler, SecondPass, Study, estimate_columns
+from rcc_dask.studies.study import ChunkFitter, Resampler, SecondPass, Study, estimate_columns
 from rcc_dask.studies.summary_replicates import FileReplicates, files_resampler
 from rcc_dask.studies.variants import Variants
 
@@ -34,7 +34,7 @@ class SummaryStudy(Study):
     variants: Variants
     panel: ReferencePanel | None = None
     df: float = np.inf
-    is_cut: bool = False  # whether these are only the hits of a larger study
+    is_truncated: bool = False  # whether these are only the hits of a larger study
     of_features: bool = False
     has_odds_ratios: bool = False
     # The panel's positions by row, if the blocks were cut by them.
@@ -44,7 +44,7 @@ class SummaryStudy(Study):
     fits_all_variants = True
 
     @classmethod
-    def fitter(cls, studies: Sequence[Self], shard: range, split_seed: int | None) -> Fitter:
+    def fitter(cls, studies: Sequence[Self], shard: range, split_seed: int | None) -> ChunkFitter:
         """There is nothing to fit, so the results are put in a fit's form."""
         [study] = studies
         subsample = np.empty((len(shard), 0), np.uint8)
@@ -92,7 +92,7 @@ class SummaryStudy(Study):
             Correlation(fit.subsample, kept, np.ones((n_people, 1))) if n_people else None,
             blocks=kept_blocks,
             in_panel=varies_in_panel(fit.subsample, n_people)[kept] if n_people else in_panel,
-            is_cut=self.is_cut,
+            is_truncated=self.is_truncated,
             share_of_people=share,
         )
         # Genes have no LD to model, so the methods for a genome without a panel do not apply.

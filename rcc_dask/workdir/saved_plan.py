@@ -124,7 +124,7 @@ class Plan:
             groups[self.studies[trait].files_in].append(trait)
         return list(groups.values())
 
-    def answers(self, request: str) -> bool:
+    def matches(self, request: str) -> bool:
         """Whether replanning would change nothing, unless there are new input files."""
         return (
             request == self.request

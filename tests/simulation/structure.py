@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from rcc_dask import simulate
-from rcc_dask.analysis.examination import Examination, examine
+from rcc_dask.analysis.quality import QualityChecks, check_quality
 from rcc_dask.analysis.steps import fit_all
 from rcc_dask.ld.scores import LdSample
 from rcc_dask.methods.interface import Observed
@@ -137,8 +137,8 @@ class Study:
         observed = study.observe(fit, blocks)
         return fit, observed, study.ld_sample(observed, map)
 
-    def examine(self, inflation: str | None = None) -> Examination:
-        return examine(*self.observed(), inflation)
+    def check_quality(self, inflation: str | None = None) -> QualityChecks:
+        return check_quality(*self.observed(), inflation)
 
 
 def _scaled(values: np.ndarray, variance: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from simulation.dense.summaries import CHUNK, WithPanel, as_study, draw_panel, w
 from simulation.studies import as_panel, of_results
 
 from rcc_dask import records
-from rcc_dask.analysis.examination import examine
+from rcc_dask.analysis.quality import check_quality
 from rcc_dask.analysis.steps import analyse, fit_all
 from rcc_dask.execution.graphs import sum_over
 from rcc_dask.methods.block_prior import density
@@ -138,7 +138,7 @@ def test_a_panel_of_the_right_population_fits_a_study_with_rare_variants():
     study = as_study(genome, simulated, as_panel(draw_panel(genome, rng)))
     fit = fit_all(study, [range(len(simulated.z))], [], 0)
     observed = study.observe(fit, genome.blocks)
-    assert not examine(fit, observed, study.ld_sample(observed, map), None).panel_misfits
+    assert not check_quality(fit, observed, study.ld_sample(observed, map), None).panel_misfits
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from simulation.dense.summaries import as_study, draw_panel
 from simulation.studies import PANEL_PEOPLE, as_panel
 
 from rcc_dask import simulate
-from rcc_dask.analysis.examination import examine
+from rcc_dask.analysis.quality import check_quality
 from rcc_dask.analysis.steps import fit_all
 from rcc_dask.errors import InputError
 from rcc_dask.ld.correlation import Correlation
@@ -85,22 +85,22 @@ class Unlinked:
         z, count = self.noise * np.sqrt(variance), len(self.rows)
         return Observed(self.rows, z, np.ones(count), np.inf, self.rows, in_panel=self.rows >= 0)
 
-    def examine(self, variance, asked=None, **changes):
+    def check_quality(self, variance, asked=None, **changes):
         observed = replace(self.observed(variance), **changes)
-        return examine(None, observed, self.sample, asked)
+        return check_quality(None, observed, self.sample, asked)
 
 
 def test_an_intercept_that_the_median_belies_gets_no_warning():
     study = Unlinked()
-    hits = study.examine(np.where(study.rows % 25, 1, 8))
+    hits = study.check_quality(np.where(study.rows % 25, 1, 8))
     assert hits.inflation.ld_score_intercept - 3 * hits.inflation.ld_score_intercept_se > 1.05
     assert not hits.warnings
-    assert "Confounding" in str(study.examine(1.25).warnings)
+    assert "Confounding" in str(study.check_quality(1.25).warnings)
 
 
 def test_very_wide_noise_is_not_cut_off_as_outliers():
     study = Unlinked()
-    inflation = study.examine(40 + 4 * study.scores).inflation
+    inflation = study.check_quality(40 + 4 * study.scores).inflation
     assert inflation.ld_score_intercept == pytest.approx(
         40, abs=3 * inflation.ld_score_intercept_se
     )
@@ -110,11 +110,11 @@ def test_very_wide_noise_is_not_cut_off_as_outliers():
 def test_auto_undoes_genomic_control():
     study = Unlinked()
     polygenic = 1 + 0.1 * study.scores
-    lambda_gc = study.examine(polygenic).inflation.lambda_gc
-    examination = study.examine(polygenic / lambda_gc, "auto")
-    se = examination.inflation.ld_score_intercept_se
-    assert examination.divisor == pytest.approx(1 / lambda_gc, abs=3 * se)
-    assert not examination.warnings
+    lambda_gc = study.check_quality(polygenic).inflation.lambda_gc
+    quality = study.check_quality(polygenic / lambda_gc, "auto")
+    se = quality.inflation.ld_score_intercept_se
+    assert quality.divisor == pytest.approx(1 / lambda_gc, abs=3 * se)
+    assert not quality.warnings
 
 
 @pytest.mark.parametrize("cause", ["scores too high", "slight deflation", "individual data"])
@@ -126,11 +126,11 @@ def test_auto_does_not_narrow_without_evidence_of_genomic_control(cause):
         "slight deflation": (0.92, {}),  # as from structure that the trait does not follow
         "individual data": (0.7, {"in_panel": None}),
     }[cause]
-    examination = study.examine(variance, "auto", **changes)
-    inflation = examination.inflation
+    quality = study.check_quality(variance, "auto", **changes)
+    inflation = quality.inflation
     assert inflation.ld_score_intercept + 3 * inflation.ld_score_intercept_se < 0.98
-    assert examination.divisor == 1 and not inflation.warnings()
-    assert "left the standard errors as they are" in str(examination.warnings)
+    assert quality.divisor == 1 and not inflation.warnings()
+    assert "left the standard errors as they are" in str(quality.warnings)
 
 
 def structured(name, fst, **changes):
@@ -151,24 +151,24 @@ def structured(name, fst, **changes):
 )
 def test_auto_divides_by_the_inflation_from_population_structure(name, fst, confounding):
     study = structured(name, fst, confounding=confounding)
-    examination = study.examine("auto")
-    assert study.true_inflation > 1.5 and examination.inflation.ld_score_verdict == "high"
-    assert examination.divisor == pytest.approx(study.true_inflation, rel=0.15)
+    quality = study.check_quality("auto")
+    assert study.true_inflation > 1.5 and quality.inflation.ld_score_verdict == "high"
+    assert quality.divisor == pytest.approx(study.true_inflation, rel=0.15)
 
 
 def test_pcs_as_covariates_leave_no_alarm():
-    examination = structured("PCs as covariates", 0.1).examine()
-    inflation = examination.inflation
+    quality = structured("PCs as covariates", 0.1).check_quality()
+    inflation = quality.inflation
     assert inflation.ld_score_intercept == pytest.approx(1, abs=3 * inflation.ld_score_intercept_se)
-    assert not examination.warnings
+    assert not quality.warnings
 
 
 @pytest.mark.parametrize(("name", "blocks"), [("two populations", 100), ("homogeneous panel", 300)])
 def test_inflation_that_cannot_be_measured_is_warned_of_and_auto_refuses(name, blocks):
     study = structured(name, 0.1, confounding=0.05, blocks=blocks)
-    assert "cannot be measured" in str(study.examine().warnings)
+    assert "cannot be measured" in str(study.check_quality().warnings)
     with pytest.raises(InputError, match="--inflation a number"):
-        study.examine("auto")
+        study.check_quality("auto")
 
 
 @pytest.mark.parametrize("populations", [1, 3])
@@ -251,9 +251,9 @@ def test_a_panel_of_another_ancestry_is_noticed_without_frequencies():
     genome = small.genome(8)
     for foreign in (False, True):
         panel = draw_panel(genome, np.random.default_rng(0), foreign=foreign)
-        examination = examine(*observe(genome, "bmi", panel), None)
-        assert examination.panel_misfits == foreign
-        assert ["ancestry" in text for text in examination.warnings] == [True] * foreign
+        quality = check_quality(*observe(genome, "bmi", panel), None)
+        assert quality.panel_misfits == foreign
+        assert ["ancestry" in text for text in quality.warnings] == [True] * foreign
 
 
 def test_auto_divides_by_the_intercept_that_the_run_warns_of(tmp_path):

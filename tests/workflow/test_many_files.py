@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rcc_dask import InputError
-from rcc_dask.analysis import examination
+from rcc_dask.analysis import quality
 from rcc_dask.records import content_hash
 from rcc_dask.resampling.noise import PanelNoise
 from rcc_dask.studies import ld_sample, summary_replicates
@@ -84,7 +84,7 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
     count(ReferencePanel, "calls", lambda _, sites, people: len(sites))
     count(ld_sample, "sample_ld", lambda *_: 1)
     count(
-        examination,
+        quality,
         "measure_inflation",
         lambda _, sample: samples.append(content_hash(sample)) or 0,
     )
@@ -139,7 +139,7 @@ def test_refused_files_are_named_and_cost_the_others_nothing(study, tmp_path):
 
     plan = planned(results.record["config"] | {"sumstats": files[1:]})
     files[2].write_bytes(study.files[1].read_bytes())
-    assert not plan.answers(plan.request)
+    assert not plan.matches(plan.request)
     assert list(planned(results.record["config"]).studies) == ["y", "late"]
 
 

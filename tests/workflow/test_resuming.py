@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from plain import read_record
 
 from rcc_dask import bundle
-from rcc_dask.analysis.draws import Draws
+from rcc_dask.analysis.draws import ReplicateSampler
 from rcc_dask.command.cli import main
 from rcc_dask.command.run import prune
 from rcc_dask.command.verify import verify
@@ -39,8 +39,10 @@ def flip(path, place=20):
 @pytest.fixture
 def drawn(monkeypatch):
     """The runs of replicates that are computed."""
-    seen, find = set(), Draws.find
-    monkeypatch.setattr(Draws, "find", lambda self, b: seen.add(self.replicates) or find(self, b))
+    seen, find = set(), ReplicateSampler.find
+    monkeypatch.setattr(
+        ReplicateSampler, "find", lambda self, b: seen.add(self.replicates) or find(self, b)
+    )
     return seen
 
 

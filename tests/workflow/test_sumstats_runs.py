@@ -11,7 +11,7 @@ from simulation.studies import as_panel, of_results
 
 import rcc_dask as api
 from rcc_dask.analysis.correction import Prepared
-from rcc_dask.analysis.draws import Draws
+from rcc_dask.analysis.draws import ReplicateSampler
 from rcc_dask.analysis.steps import fit_all, resample_all
 from rcc_dask.inputs.pieces import Pieces, SpilledTable, SpillFile
 from rcc_dask.inputs.sumstats.matching import Panel, align
@@ -154,7 +154,7 @@ def test_noise_has_the_panels_ld_within_a_block_and_none_between(monkeypatch):
 
     settings = Settings(8000, 1, Ranking(), None)
     monkeypatch.setitem(METHODS, "spy", Method(promise="", replicate=replicate))
-    draws = Draws([Prepared(Choice("spy", "", []), {}, np.array([3]))], blocks, settings)
+    draws = ReplicateSampler([Prepared(Choice("spy", "", []), {}, np.array([3]))], blocks, settings)
     resample_all(study, chunks, fit_all(study, chunks, [], 1), draws)
     expected = np.eye(4)
     expected[0, 1] = expected[1, 0] = np.corrcoef(g[:2])[0, 1]

@@ -5,7 +5,7 @@ from pathlib import Path
 from types import ModuleType
 
 from rcc_dask.errors import InputError
-from rcc_dask.inputs.genotypes.endings import FORMAT_OF_ENDING
+from rcc_dask.inputs.genotypes.extensions import FORMAT_OF_EXTENSION
 from rcc_dask.inputs.genotypes.genotype_file import Listing
 from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
@@ -47,7 +47,7 @@ def _format(path: Path) -> str | None:
     if path.is_dir():
         return "vcf_zarr"
     return next(
-        (name for end, name in FORMAT_OF_ENDING.items() if path.name.lower().endswith(end)), None
+        (name for end, name in FORMAT_OF_EXTENSION.items() if path.name.lower().endswith(end)), None
     )
 
 
@@ -61,7 +61,7 @@ def _main_file(path: Path) -> Path:
         return path.with_suffix(_MAIN_FILES[path.suffix])
     if _format(path) and not path.is_dir():
         return path
-    paths = [Path(f"{path}{end}") for end in FORMAT_OF_ENDING if Path(f"{path}{end}").exists()]
+    paths = [Path(f"{path}{end}") for end in FORMAT_OF_EXTENSION if Path(f"{path}{end}").exists()]
     if path.is_dir() and (not paths or any((path / n).exists() for n in ("zarr.json", ".zgroup"))):
         return path
     if len(paths) > 1:

@@ -20,7 +20,7 @@ def leads_of(corrector: Corrector, true_beta: np.ndarray) -> pd.DataFrame:
     unit = observed.standard_error[rows] * np.sign(observed.beta[rows])
     truth, at_90, at_95 = true_beta[leads], corrector.at(0.9), corrector.at(0.95)
     ones = np.ones(len(leads))
-    foreseen = Forecast(corrector.truths(QUANTILE_LEVELS, at_90, 0.9) / unit, ones, 0.05)
+    predictions = Forecast(corrector.truths(QUANTILE_LEVELS, at_90, 0.9) / unit, ones, 0.05)
     return pd.DataFrame(
         {
             "rank": np.arange(1, len(leads) + 1),
@@ -31,7 +31,7 @@ def leads_of(corrector: Corrector, true_beta: np.ndarray) -> pd.DataFrame:
             "at 0.90": (at_90["lower"] <= truth) & (truth <= at_90["upper"]),
             "at 0.95": (at_95["lower"] <= truth) & (truth <= at_95["upper"]),
             # Of replicating in a second study of the same size.
-            "predicted": foreseen.power(ones),
+            "predicted": predictions.power(ones),
             "chance": Forecast(truth[None] / unit, ones, 0.05).power(ones),
         }
     )

@@ -58,9 +58,9 @@ class WithPanel:
         study, settings = as_study(self._genome, simulated, self._panel), self._settings
         chunks = batched(range(len(simulated.z)), CHUNK)
         fit = steps.fit_all(study, chunks, ["auto"], settings.seed)
-        draws, examination = steps.prepare(study, fit, ["auto"], settings, inflation, print)
-        if self._redraws or examination.panel_misfits:
+        draws, quality = steps.prepare(study, fit, ["auto"], settings, inflation, print)
+        if self._redraws or quality.panel_misfits:
             merged = steps.resample_all(study, chunks, fit, draws)
         else:
             merged = self._merged = self._merged or steps.resample_all(study, chunks, fit, draws)
-        return steps.reduce(study, fit, draws, examination, merged)
+        return steps.reduce(study, fit, draws, quality, merged)

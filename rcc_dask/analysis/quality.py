@@ -18,24 +18,24 @@ _ROUGH = 0.05  # a standard error of the intercept
 
 
 @dataclass(frozen=True)
-class Examination:
+class QualityChecks:
     inflation: Inflation
     divisor: float  # of every χ²
     panel_misfits: bool
-    is_cut: bool
+    is_truncated: bool
     warnings: list[str]
 
     @property
-    def widening(self) -> float:
+    def se_factor(self) -> float:
         return self.divisor**0.5
 
     def findings(self) -> dict[str, Any]:
         return vars(self.inflation) | {"chi2_divided_by": self.divisor}
 
 
-def examine(
+def check_quality(
     fit: Marginal, observed: Observed, sample: LdSample | None, requested: str | None
-) -> Examination:
+) -> QualityChecks:
     """`requested` is --inflation."""
     inflation, misfits = measure_inflation(observed, sample), []
     if observed.in_panel is not None and observed.correlation:
@@ -58,7 +58,9 @@ def examine(
     else:
         divisor = float(requested or 1)
         warnings = [] if requested or misfits else inflation.warnings()
-    return Examination(inflation, divisor, bool(misfits), observed.is_cut, misfits + warnings)
+    return QualityChecks(
+        inflation, divisor, bool(misfits), observed.is_truncated, misfits + warnings
+    )
 
 
 def _automatic_divisor(inflation: Inflation, panel_misfits: bool) -> tuple[float, list[str]]:
@@ -89,9 +91,11 @@ def _automatic_divisor(inflation: Inflation, panel_misfits: bool) -> tuple[float
     return intercept, []
 
 
-def as_examined(observed: Observed, examination: Examination) -> Observed:
-    observed = replace(observed, panel_misfits=examination.panel_misfits, is_cut=examination.is_cut)
-    if (widening := examination.widening) == 1:
+def with_quality_checks(observed: Observed, quality: QualityChecks) -> Observed:
+    observed = replace(
+        observed, panel_misfits=quality.panel_misfits, is_truncated=quality.is_truncated
+    )
+    if (se_factor := quality.se_factor) == 1:
         return observed
-    halves = None if observed.halves is None else observed.halves * [1 / widening, 1, widening, 1]
-    return replace(observed, standard_error=widening * observed.standard_error, halves=halves)
+    halves = None if observed.halves is None else observed.halves * [1 / se_factor, 1, se_factor, 1]
+    return replace(observed, standard_error=se_factor * observed.standard_error, halves=halves)

@@ -1,6 +1,6 @@
 """The reader for each file extension. No imports, so that the Snakefile loads quickly."""
 
-FORMAT_OF_ENDING = {
+FORMAT_OF_EXTENSION = {
     ".bed": "bed",
     ".pgen": "pgen",
     ".bgen": "bgen",
