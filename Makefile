@@ -4,14 +4,18 @@ READY := .venv/.installed
 # The workers already fill the cores, so more BLAS threads would only wait for each other.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-oldest lint docs install pins
+.PHONY: demo test test-all test-oldest lint docs install pins
 
 demo: $(READY)
 	$(BIN)/rcc-dask demo --out results/demo
 
 # With CI set, the slow tests run too.
 test: $(READY)
-	$(PYTEST) $(if $(CI),,-m "not slow")
+	$(PYTEST) -m "not long$(if $(CI),, and not slow)"
+
+# The longest simulations and runs too, as before a release.
+test-all: $(READY)
+	$(PYTEST)
 
 # The same tests, with each dependency at its lower bound.
 test-oldest: BIN := results/oldest/bin
@@ -20,7 +24,7 @@ test-oldest:
 	sed -nE '/^dependencies/,/^]/s/^ *"([^>]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > results/oldest/bounds.txt
 	$(BIN)/pip install --quiet uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint results/oldest/bounds.txt --editable '.[dev]'
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not long and not slow"
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -142,7 +142,7 @@ def test_a_panel_of_the_right_population_fits_a_study_with_rare_variants():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("with_panel", [True, False])
+@pytest.mark.parametrize("with_panel", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_variants_that_lead_no_block_are_covered(with_panel):
     genome, tables = small.genome(20), []
     panel = WithPanel(genome, draw_panel(genome, np.random.default_rng(0)), SETTINGS)

@@ -53,7 +53,7 @@ def summarise(analyses, studies):
     return leads.mean(), sums.std() * np.sqrt(len(sums)) / len(leads)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_weak_leads_in_dense_ld_hold_where_the_prior_on_variants_fails():
     genome = small.genome(20)
     panel = draw_panel(genome, np.random.default_rng(0))

@@ -72,7 +72,7 @@ def test_gwas_with_ld():
 
 
 @pytest.mark.parametrize("scenario", ["1% cases", "sibling pairs"])
-@pytest.mark.slow
+@pytest.mark.long
 def test_diseases_and_relatives(scenario):
     study = partial(
         biobank.study,
@@ -111,7 +111,7 @@ def test_summary_statistics_with_dense_ld():
     assert errors["no panel"] < errors["no panel, calibrated"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_independent_means():
     results = repeat(lambda index: paper.independent_means(200, index, ["parametric"]), 40)
     assert (
@@ -130,7 +130,7 @@ def test_correlated_regression():
         assert_holds(results, f"case == '{case}' and method == 'bootstrap'", 0.85)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_parametric_fails_on_nested_subgroups():
     results = repeat(lambda index: paper.nested_subgroups(200, index), 80)
     for case in ("ramp", "step"):
@@ -166,7 +166,7 @@ def test_a_small_group_that_varies_more():
     assert_holds(results, "method == 'calibrated' and rank <= 20", widest=1.85)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_limmas_table_with_few_degrees_of_freedom(tmp_path):
     """As in limma's model, each gene's variance is drawn around the one that its t uses."""
 

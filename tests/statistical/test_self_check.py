@@ -19,7 +19,7 @@ def checked(results):
     return table.set_index("z_from"), any("self-check" in text for text in trait["warnings"])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_sparse_trait_in_dense_ld(tmp_path):
     genome, rng = small.genome(10), np.random.default_rng(1)
     calls = small.write_people(tmp_path / "cohort.bed", genome, 500)

@@ -72,7 +72,7 @@ def test_the_catalogs_trial_builds_its_graph_of_jobs(tmp_path):
     assert done.returncode == 0 and "results/simulated/cohort.bed" in done.stdout
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_installed_command_runs_the_demo(installed, tmp_path):
     command = [installed / "bin/rcc-dask", "demo", "--out", tmp_path, "--no-report"]
     command += ["--", "--printshellcmds"]

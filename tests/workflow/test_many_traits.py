@@ -20,7 +20,7 @@ def add_traits(study, count):
     study.write()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_more_traits_than_open_files_get_a_short_summary(tmp_path):
     """They fill two batches. benchmarks/many_traits.py has a thousand."""
     study = Study(tmp_path)

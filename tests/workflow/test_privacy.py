@@ -76,7 +76,8 @@ def test_an_error_in_a_job_reaches_the_terminal_and_no_log(tmp_path):
     (tmp_path / "step1.loco").write_text(
         "FID_IID ZQone ZQtwo\n" + "".join(f"{i} {i} 1\n" for i in range(1, 24))
     )
-    done = study.command(loco=tmp_path / "step1.loco")
+    # With an option for Snakemake, even a small plan is left to its job.
+    done = study.command("--", "--printshellcmds", loco=tmp_path / "step1.loco")
     assert done.returncode == 2 and "The headers are in order" in done.stdout
     assert "ZQone" in done.stderr and "InputError" in (study.out / "logs/plan.log").read_text()
     study.assert_names_nobody()

@@ -53,17 +53,17 @@ def test_reruns_redo_what_changed_and_nothing_else(study):
     run = partial(jobs_run, study, shards=2, chunk_size=30)
     study.analyse(shards=2, chunk_size=30)
     first = Results(study.out).intervals["y"]
-    assert run(level=0.8) == {"plan", "reduce", "publish"}
+    assert run(level=0.8) == {"reduce", "publish"}
     assert (Results(study.out).intervals["y"].lower > first.lower).all()
     written = stamp(study.out / "y")
     assert run(level=0.8) == set()
     (study.folder / "cohort.bed").chmod(0o400)
-    assert run(level=0.8) == {"plan"} and stamp(study.out / "y") == written
-    assert run(seed=2) == {"plan", "prior", "replicates", "reduce", "publish"}
+    assert run(level=0.8) == set() and stamp(study.out / "y") == written
+    assert run(seed=2) == {"prior", "replicates", "reduce", "publish"}
     shutil.rmtree(study.out / "work")
     (study.folder / "scratch").mkdir()
     (study.out / "work").symlink_to(study.folder / "scratch")
-    assert run(shards=1) == {"plan", "analyse", "publish"}
+    assert run(shards=1) == {"analyse", "publish"}
 
     bed = study.folder / "cohort.bed"
     times = bed.stat().st_atime_ns, bed.stat().st_mtime_ns
