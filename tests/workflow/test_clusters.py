@@ -104,9 +104,7 @@ def test_plan_leaves_nothing_and_foresees_what_a_run_then_uses(tmp_path):
     peak += "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     said = subprocess.check_output([sys.executable, "-c", peak, *command], text=True)
     made = {path.stat().st_ino: path.stat().st_size for path in study.out.rglob("*")}
-    assert (
-        int(jobs) == len(set(study.out.glob("logs/*.log"))) - 3
-    )  # record, finish, Snakemake
+    assert int(jobs) == len(set(study.out.glob("logs/*.log"))) - 3  # record, finish, Snakemake
     assert unit == "GB" and 0.7 < float(memory) * 1e6 / int(said.split()[-1]) < 2
     assert 0.7 < float(disk) * 1e6 / sum(made.values()) < 1.5
     assert 0.7 < int(files) / len(made) < 1.5
