@@ -57,7 +57,7 @@ def follow_up(
 def add_findings(
     table: pd.DataFrame, groups: dict[str, np.ndarray], level: float, findings: dict[str, Any]
 ) -> None:
-    """`table` is from `judged`."""
+    """`table` is from `compared_with_replication`."""
     findings["replication"] = rows = totals(table, groups)
     if table.replication_beta.isna().all():
         lacking = REQUESTED if REQUESTED in groups else "leads"

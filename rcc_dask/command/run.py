@@ -14,7 +14,7 @@ from rcc_dask.command.profiles import find_profile, most_threads, require_submit
 from rcc_dask.errors import Damaged, InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.execution.schedulers import check_scheduler
-from rcc_dask.files import read_json, stamp, temporary_folder
+from rcc_dask.files import read_json, temporary_folder
 from rcc_dask.options import Options, read_record, resolve
 from rcc_dask.report import terminal
 from rcc_dask.stages.outputs import require_free_outputs, work_paths
@@ -125,12 +125,13 @@ def _plan_if_small(options: Options, layout: Layout) -> None:
     from rcc_dask.inputs.input_files import input_files
     from rcc_dask.stages.plan import save_plan
 
-    options, files = resolve(options.without("snakemake"), Path.cwd()), input_files(options)
-    is_small = (
-        all(map(Path.is_file, files)) and sum(stamp(f)[0] for f in files) <= _PLANNED_WITHOUT_A_JOB
-    )
-    earlier = Plan.find(layout.plan)
-    if files and is_small and not (earlier and earlier.matches(request_of(options))):
+    files = input_files(options)
+    if not files or not all(map(Path.is_file, files)):
+        return
+    if sum(file.stat().st_size for file in files) > _PLANNED_WITHOUT_A_JOB:
+        return
+    options, earlier = resolve(options.without("snakemake"), Path.cwd()), Plan.find(layout.plan)
+    if not earlier or not earlier.matches(request_of(options)):
         save_plan(options)
         release_memory()
 

@@ -94,19 +94,18 @@ class Posterior:
     ) -> np.ndarray:
         """Return the standard errors of the leads' lower and upper true z, between seeds."""
         blocks = self.partition.block_of(rows)
-        summaries, classes = (
-            records.select(self.summaries, blocks),
-            self.partition.size_classes[blocks],
-        )
-        between_fits, ends = _by_size_class(self.models, summaries, classes)[1], []
+        summaries = records.select(self.summaries, blocks)
+        between_fits, ends, by_class = np.empty(len(rows)), [], []
+        for size_class, model in enumerate(self.models):
+            here = self.partition.size_classes[blocks] == size_class
+            in_class = records.select(summaries, here)
+            between_fits[here] = model.variance_between_fits(in_class)
+            by_class.append((here, model.density, features_of(in_class, model.supports)))
         for chance in ((1 - level) / 2, (1 + level) / 2):
             is_below = _quantiles(errors.probabilities, np.array([chance])) >= TRUTHS
             variance = np.empty(len(rows))
-            for size_class, model in enumerate(self.models):
-                features = features_of(
-                    records.select(summaries, here := classes == size_class), model.supports
-                )
-                variance[here] = model.density.variance_of_chance(
+            for here, density, features in by_class:
+                variance[here] = density.variance_of_chance(
                     features, errors.probabilities[here], is_below[here]
                 )
             # The chance varies about lognormally, which keeps it within bounds.
