@@ -112,17 +112,19 @@ def _report(error: Exception, rule: str, log: TextIO, layout: Layout) -> int:
     damaged = error.remove if isinstance(error, Damaged) else []
     for path in damaged:
         path.unlink(missing_ok=True)
+    advice = " Run the same command again, and it is made anew." * bool(damaged)
+    # Other errors' messages may quote an id or a value from the input.
+    is_impersonal = isinstance(error, RunError | MemoryError) or is_disk_full(error)
+    summary = cause if is_impersonal else f"Its message is in {details}"
+    _keep_details(layout, traceback.format_exc())
+    with suppress(OSError):
+        print(f"rcc-dask: {cause}{advice}", file=sys.stderr, flush=True)
+        print(f"{rule} stopped with {type(error).__name__}. {summary}", file=log, flush=True)
+    # This comes last, since the command stops the job as soon as it sees the error.
     removed = list(map(str, damaged))
     status.post(
         f"error.{Path(log.name).stem}", error=cause, exit_status=exit_status, removed=removed
     )
-    advice = " Run the same command again, and it is made anew." * bool(damaged)
-    print(f"rcc-dask: {cause}{advice}", file=sys.stderr)
-    _keep_details(layout, traceback.format_exc())
-    # Other errors' messages may quote an id or a value from the input.
-    is_impersonal = isinstance(error, RunError | MemoryError) or is_disk_full(error)
-    summary = cause if is_impersonal else f"Its message is in {details}"
-    print(f"{rule} stopped with {type(error).__name__}. {summary}", file=log)
     return exit_status
 
 
