@@ -22,6 +22,9 @@ samples_in: auto
 sumstats: null
 # Its columns that are not recognised, such as [beta=Estimate, effect_allele=A1].
 column: []
+# Whether it is a cis-QTL scan of all pairs; and the test to use, if it has several.
+qtl: false
+test: null
 # Genotypes of a reference panel, in any format, which give the results file its LD.
 ld_reference: []
 # A table with ids first (FID and IID, or one id column), then one column per trait.
@@ -47,7 +50,7 @@ blocks: null
 # The folder for the results.
 out: null
 # The most ranks to report.
-top: 5000
+top: 5000  # with qtl, null reports every gene
 # Variants to correct besides the leads, in variants.tsv: a file that lists them, clumped, or all.
 variants: null
 # Write the tables alone, without report.html and its figures.
@@ -110,7 +113,7 @@ extract: null
 exclude: null
 # Among the people analysed: the lowest minor allele frequency and count, the highest share of
 # missing calls, and the lowest imputation quality (MaCH's r², from the dosages).
-min_maf: 0.01
+min_maf: 0.01  # for burden tests, make it null
 min_mac: 0
 max_missing: 1
 min_info: 0

@@ -22,6 +22,7 @@ _TABLES = [
     *("features", "phenotypes", "covariates", "loco", "replication"),
     *("keep", "remove", "extract", "exclude", "blocks", "families", "variants"),
 ]
+_EVERY_GENE = 1_000_000
 VARIANT_KEYWORDS = ("clumped", "all")
 
 
@@ -36,6 +37,8 @@ class Options:
     features: str | None
     sumstats: str | list[str] | None  # a list only if there are several
     column: list[str]
+    qtl: bool
+    test: str | None
     ld_reference: list[str]
     samples_in: str
     phenotypes: str | None
@@ -90,14 +93,18 @@ class Options:
     dry_run: bool
     unlock: bool
     verbose: bool
+    # Not an option. Burden tests are filtered by frequency only if that was asked for.
+    is_min_maf_given: bool
 
     def without(self, *groups: str) -> Config:
-        return {k: v for k, v in vars(self).items() if declarations()[k]["x-group"] not in groups}
+        """Return a config that resolves to the same options, outside these groups."""
+        config = vars(self) | {"min_maf": self.min_maf if self.is_min_maf_given else None}
+        return {key: config[key] for key, d in declarations().items() if d["x-group"] not in groups}
 
     def invalidating(self, work: str) -> Config:
         """Return the options for which `work` is the first stage that a change invalidates."""
         first = {key: d.get("x-invalidates", "marginal") for key, d in declarations().items()}
-        return {key: value for key, value in vars(self).items() if first[key] == work}
+        return {key: value for key, value in vars(self).items() if first.get(key) == work}
 
     @property
     def tables(self) -> dict[str, Path]:
@@ -122,6 +129,12 @@ class Options:
     def results_files(self) -> list[Path]:
         given = self.sumstats or []
         return list(map(Path, [given] if isinstance(given, str) else given))
+
+    @property
+    def results_by_trait(self) -> list[list[Path]]:
+        """Under one name, the files are the parts of one study."""
+        files = self.results_files
+        return [files] if len(self.trait) == 1 and files else [[path] for path in files]
 
 
 def means_by_ld(blocks: object) -> bool:
@@ -212,7 +225,10 @@ def resolve(given: Mapping[str, Any], base: Path) -> Options:
             config[key] = absolute(config[key], base)
     if len(files := config["sumstats"] or []) < 2:  # run.json names a single file as a string
         config["sumstats"] = next(iter(files), None)
-    return Options(**config)
+    given_keys = {str(name).replace("-", "_") for name, value in given.items() if value is not None}
+    if config["qtl"] and "top" not in given_keys:
+        config["top"] = _EVERY_GENE
+    return Options(**config, is_min_maf_given="min_maf" in given_keys)
 
 
 def checked(key: str, value: Any, label: str) -> Any:

@@ -64,6 +64,11 @@ def require_suited_to_hits(methods: list[str], options: Options, evidence: str) 
             "Give --threshold the p-value at which they were chosen, or a lower one."
         )
     whole = "Give the full results"
+    if options.qtl:
+        whole = (
+            "Give the scan of all pairs (tensorQTL's --mode cis_nominal, QTLtools' --nominal 1, "
+            "GTEx's allpairs, or the eQTL Catalogue's all)"
+        )
     if options.variant_lists:
         whole = f"Leave out {options.variant_lists} and find your hits in the whole study's table"
     for name in methods:

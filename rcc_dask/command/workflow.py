@@ -56,7 +56,7 @@ class Run:
     def __init__(self, config: Config, workflow: Any, checkpoints: Any) -> None:
         self._workflow, self._checkpoints, self._held = Workflow(workflow), checkpoints, ExitStack()
         with _plain_errors():
-            typed, defaults = vars(resolve(config, Path())), vars(resolve({}, Path()))
+            typed, defaults = resolve(config, Path()).without(), resolve({}, Path()).without()
             inputs = [
                 key for key, option in declarations().items() if option["x-group"] == "inputs"
             ]
@@ -205,7 +205,7 @@ class Run:
             return cost_of(self.plan(), rule, wildcards.get("batch"))
         genotypes = _bytes(map(Path, self.options.genotypes + self.options.ld_reference))
         tables = _bytes(self.options.tables.values())
-        results = [_bytes([path]) for path in self.options.results_files]  # read one at a time
+        results = list(map(_bytes, self.options.results_by_trait))  # read one at a time
         at_once = of_planning(genotypes, tables + max(results, default=0))
         return at_once._replace(seconds=of_planning(genotypes, tables + sum(results)).seconds)
 

@@ -59,6 +59,12 @@ def read_blocks(
     return assigned
 
 
+def of_genes(variants: Pieces) -> Blocks:
+    """For results whose column `block` names each row's gene."""
+    index = variants.each(lambda piece: piece.block.cat.codes.astype(np.int32), "block")
+    return Blocks(index, np.array(variants.piece(0, "block").block.cat.categories, str))
+
+
 def in_regions(regions: pd.DataFrame, variants: pd.DataFrame) -> Blocks:
     """Place variants in the regions of --blocks ld, as if these were read from their BED file."""
     names = canonical_names(set(regions.chromosome), variants.chromosome.unique())

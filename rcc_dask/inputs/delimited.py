@@ -163,7 +163,7 @@ class Table:
 
         next_line, comments = self.first_line + 1, []
         try:
-            for converted, skipped, stop in _in_threads(parse, self._blocks(), threads):
+            for converted, skipped, stop in in_threads(parse, self._blocks(), threads):
                 yield from converted
                 next_line = stop
                 comments += skipped
@@ -297,9 +297,7 @@ def _single_spaced(block: bytes) -> bytes:
     return block.replace(b"\n ", b"\n").replace(b" \n", b"\n").replace(b" \r", b"\r")
 
 
-def _in_threads(
-    function: Callable[..., T], arguments: Iterable[tuple], threads: int
-) -> Iterator[T]:
+def in_threads(function: Callable[..., T], arguments: Iterable[tuple], threads: int) -> Iterator[T]:
     """As `starmap`. An executor's own `map` would hold all the arguments in memory."""
     pending = deque[Future[T]]()
     with ThreadPoolExecutor(threads) as pool:

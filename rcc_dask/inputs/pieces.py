@@ -6,11 +6,12 @@ On disk they are in Arrow's IPC format: in a temporary file while they are built
 
 import json
 import os
+import re
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryFile
 from threading import Lock
@@ -19,6 +20,7 @@ from typing import IO, Any, TypeVar
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rcc_dask.records import batched
 
@@ -228,6 +230,15 @@ def read_table(mapped: Callable[[], memoryview]) -> tuple[Pieces, Any]:
 
 def as_arrow_text(column: pd.Series) -> pa.Array:
     return _as_array(column.astype(TEXT)).cast(pa.large_string())
+
+
+def extracted(text: pd.Series, pattern: str) -> list[pd.Series]:
+    """Return what each group of a pattern matches, or missing values. A repeat is matched once."""
+    numbers = count()
+    named = re.sub(r"(?<!\\)\((?!\?)", lambda _: f"(?P<group{next(numbers)}>", pattern)  # for Arrow
+    coded = as_arrow_text(text).dictionary_encode()
+    groups = pc.extract_regex(coded.dictionary, named).flatten()
+    return [pd.Series(_as_pandas(group.take(coded.indices)), text.index) for group in groups]
 
 
 def _as_array(values: Any) -> pa.Array:

@@ -79,8 +79,7 @@ def _block_prior_obstacles(observed: Observed, rank_by: str) -> str:
             "people, or with --families more families)"
         )
     # This check is the costly one, and few blocks would fail it anyway.
-    correlation = None if any(obstacles) else observed.correlation
-    if correlation and correlation.overall_count < FEWEST_INDEPENDENT:
+    if not any(obstacles) and observed.overall_count < FEWEST_INDEPENDENT:
         obstacles.append(
             "the estimates are correlated across all the blocks (adjust for population structure, "
             "as with principal components)"

@@ -62,6 +62,8 @@ class Observed:
     panel_misfits: bool = False  # whether the panel's LD is clearly not the study's
     is_truncated: bool = False  # whether these are only the hits of a larger study
     share_of_people: np.ndarray | None = None  # in which each variant was measured
+    # Whether the blocks are genes. Then they are tested apart, and LD does not link their results.
+    has_genes: bool = False
 
     @property
     def z(self) -> np.ndarray:
@@ -100,6 +102,11 @@ class Observed:
         if self.correlation is None:
             return np.ones(len(self.beta))
         return self.correlation.ld_scores(self.neighbourhoods)
+
+    @property
+    def overall_count(self) -> float:
+        """The bound on `independent_count` from correlation across all the blocks."""
+        return self.correlation.overall_count if self.correlation and not self.has_genes else np.inf
 
     @cached_property
     def independent_count(self) -> float:

@@ -11,7 +11,7 @@ from rcc_dask.bundle import software
 from rcc_dask.errors import InputError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.files import sha256
-from rcc_dask.inputs.block_files import neighbourhoods, read_blocks
+from rcc_dask.inputs.block_files import neighbourhoods, of_genes, read_blocks
 from rcc_dask.inputs.variant_lists import ListFile
 from rcc_dask.methods.block_prior.measured_ld import MOST_BLOCKS
 from rcc_dask.methods.choice import FEWEST_BLOCKS
@@ -197,15 +197,18 @@ def _check_variants(
     variants, traits = checked.variants, {name: t.record for name, t in checked.traits.items()}
     # Blocks by LD are cut once the store is there. Until then windows stand in, for the costs.
     spec = "1Mb" if options.cuts_blocks else options.blocks
-    places = variants.frame("chromosome", "position")
-    blocks = read_blocks(
-        spec or ("1Mb" if "position" in variants else "none"), places, notes, variants
-    )
+    if "block" in variants:
+        blocks = nearby = of_genes(variants)
+    else:
+        places = variants.frame("chromosome", "position")
+        spec = spec or ("1Mb" if "position" in variants else "none")
+        blocks = read_blocks(spec, places, notes, variants)
+        nearby = neighbourhoods(blocks, places)
 
     files = checked.files | {
         SELECTION: archived(Selection(checked.status, checked.chromosomes)),
         BLOCKS: archived(blocks),
-        NEIGHBOURHOODS: archived(neighbourhoods(blocks, places)),
+        NEIGHBOURHOODS: archived(nearby),
     }
     files |= {design_file(t.record["folder"]): t.design for t in checked.traits.values()}
     if replication := check_replication(options, variants, traits, notes):

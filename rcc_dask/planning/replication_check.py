@@ -6,11 +6,13 @@ from typing import Any
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.column_option import reading_a_replication
+from rcc_dask.inputs.sumstats.containers import read_header
+from rcc_dask.inputs.sumstats.reading import Request
 from rcc_dask.inputs.sumstats.replication_file import (
     Replication,
     read_replication,
 )
-from rcc_dask.inputs.sumstats.results_file import is_in_z_units, read_header
+from rcc_dask.inputs.sumstats.results_file import is_in_z_units
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
 from rcc_dask.workdir.layout import Layout
@@ -40,11 +42,6 @@ def check_replication(
 def check_replication_header(options: Options) -> None:
     if options.replication:
         trait = next(iter(options.trait), None)
+        request = Request(options.replication_column, trait, options.test, options.qtl, False)
         with reading_a_replication():
-            read_header(
-                Path(options.replication),
-                options.replication_column,
-                trait,
-                Notes(),
-                must_have_trait=False,
-            )
+            read_header([Path(options.replication)], request, Notes())

@@ -20,9 +20,11 @@ from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import FREQUENCIES, require_down_to
+from rcc_dask.inputs.sumstats.containers import name_of, read_header
 from rcc_dask.inputs.sumstats.matching import Panel, align
 from rcc_dask.inputs.sumstats.p_values import abs_z_scores
-from rcc_dask.inputs.sumstats.results_file import read_header, read_summary
+from rcc_dask.inputs.sumstats.reading import Request
+from rcc_dask.inputs.sumstats.results_file import read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.ld.strong_leads import MANY_PEOPLE
 from rcc_dask.limits import require_within
@@ -72,10 +74,9 @@ class Sumstats(StudyKind):
         return {Needs.HITS, Needs.ESTIMATES, *[Needs.CORRELATION] * self.has_ld}
 
     @property
-    def _file_request(self) -> tuple[Path, list[str], str | None]:
-        """The file, the columns that the user named, and any name for the trait."""
+    def _request(self) -> Request:
         options = self.options
-        return options.results_files[0], options.column, next(iter(options.trait), None)
+        return Request(options.column, next(iter(options.trait), None), options.test, options.qtl)
 
     @property
     def named_traits(self) -> list[str]:
@@ -89,13 +90,15 @@ class Sumstats(StudyKind):
         options, names = self.options, self.named_traits
         return {
             name: Sumstats(
-                replace(options, sumstats=str(path), trait=[name] * bool(options.trait)),
+                replace(
+                    options, sumstats=list(map(str, parts)), trait=[name] * bool(options.trait)
+                ),
                 folder,
                 panel,
                 has_others=len(names) > 1,
             )
-            for name, folder, path in zip(
-                names, trait_folders(names), options.results_files, strict=True
+            for name, folder, parts in zip(
+                names, trait_folders(names), options.results_by_trait, strict=True
             )
         }
 
@@ -110,21 +113,28 @@ class Sumstats(StudyKind):
 
     def check_options(self) -> None:
         options, paths = self.options, self.options.results_files
-        if options.trait and len(options.trait) != len(paths):
+        if len(options.trait) not in (0, 1, len(paths)):
             raise InputError(
-                f"Each file of --sumstats is one trait, and there are {len(paths):,} files and "
-                f"{len(options.trait):,} names. Give --trait one name for each file, in order."
+                f"--sumstats has {len(paths):,} files, and --trait {len(options.trait):,} names. "
+                "Give one name for each file, in order; or one in all, for the parts of a study."
             )
-        require_within(len(paths), "traits", "--sumstats", "Divide them among several runs.")
+        n_traits = len(options.results_by_trait)
+        require_within(n_traits, "traits", "--sumstats", "Divide them among several runs.")
         name, count = Counter(self.named_traits).most_common(1)[0]
         if count > 1:
             raise InputError(
                 f"--sumstats: {examples(p for p in map(str, paths) if _stem(Path(p)) == name)} "
-                f"would all be the trait {name!r}. Give --trait one name for each file, in order."
+                f"would all be the trait {name!r}. Give --trait one name for each file, in order; "
+                "or one in all, for the parts of a study."
             )
         for key in ("replication", "discovery_n"):
-            if getattr(options, key) and len(paths) > 1:
-                raise InputError(f"{flag(key)} is about one study. Give --sumstats one file.")
+            if getattr(options, key) and n_traits > 1:
+                raise InputError(
+                    f"{flag(key)} is about one study. Give --sumstats one file, or its parts with "
+                    "one --trait name."
+                )
+        if options.qtl:
+            _require_suited_to_genes(options, "--qtl")
         for key in ("keep", "remove"):
             if key in self.options.tables and not self.has_ld:
                 raise InputError(
@@ -136,9 +146,8 @@ class Sumstats(StudyKind):
         refused = {}
         for name, file_study in self._by_file(None).items():
             try:
-                if not (
-                    question := read_header(*file_study._file_request, Notes())[1].asks_for_allele
-                ):
+                header = read_header(file_study.options.results_files, file_study._request, Notes())
+                if not (question := header.reading.asks_for_allele):
                     return self.named_traits
                 refused[name] = InputError(question)
             except InputError as error:
@@ -146,20 +155,27 @@ class Sumstats(StudyKind):
         raise all_refused(refused)
 
     def check(self, listed: Listed | None, known: dict[str, str], notes: Notes) -> CheckedStudy:
-        options, (path, columns, name) = self.options, self._file_request
+        options, path = self.options, name_of(self.options.results_files)
         people = self.panel.people if self.panel else np.empty(0, int)
-        made_from = fingerprint(known["store"], known[str(path)], str(path), columns, name)
+        files = [(known[str(part)], str(part)) for part in options.results_files]
+        made_from = fingerprint(known["store"], files, vars(self._request))
         layout = Layout(Path(str(options.out)))
         table, metadata = self._read(
             WorkFile(layout.plan.parent / self.files_in / TABLE, made_from)
         )
         notes.add(*(Message(*fields) for fields in metadata["messages"]))
+        if (kind := metadata["reading"]["kind"]) == "burden":
+            _require_suited_to_genes(options, f"{path}, which holds burden tests")
         unusable = _by_columns(options, table, metadata, notes)
         status = select_variants(options, table, unusable, notes)
         cut = metadata["cut"] or _selection_by_lists(options, table, status, unusable)
         methods = list_methods(self, cut)
         _check_completeness(options, methods, table, status, cut, notes)
-        if "position" not in table and not metadata["reading"]["of_features"]:
+        if (
+            "position" not in table
+            and kind == "variants"
+            and not metadata["reading"]["of_features"]
+        ):
             _explain_lack_of_positions(options, metadata, notes)
         if self.has_others and "position" in table:
             _warn_of_a_part(table, path, notes)
@@ -171,7 +187,8 @@ class Sumstats(StudyKind):
                 + (metadata["advice"].get("n") or " Or name its column with --column n=NAME.")
             )
         in_panel = len(subsampled_among(people))
-        record = {"folder": self.folder, "file": str(path), "people_in_panel": in_panel}
+        record = {"folder": self.folder, "file": files[0][1], "people_in_panel": in_panel}
+        record |= {"parts": [part for _, part in files]} if len(files) > 1 else {}
         record |= {
             "reading": metadata["reading"],
             "cut": cut,
@@ -191,11 +208,20 @@ class Sumstats(StudyKind):
         if saved.is_intact():
             return load_table(saved)
         notes, scratch = Notes(), Layout(Path(str(self.options.out))).scratch
+        paths, request = self.options.results_files, self._request
         summary = read_summary(
-            *self._file_request, notes, partial(list_methods, self), scratch=scratch
+            *(paths, request.mapped, request.trait, notes, partial(list_methods, self)),
+            test=request.test,
+            is_qtl=request.is_qtl,
+            scratch=scratch,
         )
+        if self.panel and summary.reading["kind"] == "burden":
+            raise InputError(
+                f"{name_of(paths)} holds burden tests, which no panel has. Leave out "
+                "--ld-reference."
+            )
         if self.panel:
-            align(summary.rows, self.panel, self._file_request[0], notes)
+            align(summary.rows, self.panel, name_of(paths), notes)
         return in_genome_order(summary.rows), {
             "reading": summary.reading,
             "rows_left_out": summary.left_out,
@@ -203,6 +229,14 @@ class Sumstats(StudyKind):
             "advice": summary.advice,
             "messages": notes.messages,
         }
+
+
+def _require_suited_to_genes(options: Options, subject: str) -> None:
+    """Each gene is a block, and the rows are not one trait's variants along a genome."""
+    refused = {"--blocks": options.blocks, "--self-check": options.self_check}
+    refused["--inflation auto"] = options.inflation == "auto"
+    if name := next((name for name, is_given in refused.items() if is_given), None):
+        raise InputError(f"{name} does not apply to {subject}: each gene is a block. Leave it out.")
 
 
 def _stem(path: Path) -> str:
@@ -234,7 +268,7 @@ def _check_completeness(
 ) -> None:
     needs, path, lists = (
         set(map(needs_of, methods)),
-        options.results_files[0],
+        name_of(options.results_files),
         options.variant_lists,
     )
     is_listed = are_listed(status)
@@ -243,7 +277,7 @@ def _check_completeness(
         if methods != ["naive"] or not lists:
             require_down_to(cutoff_for_p(options.threshold), abs_z_scores(table)[is_listed], source)
         notes.remark(f"{cut} The threshold methods hold if it has every variant that passes.")
-    elif needs != {Needs.HITS} and is_listed.sum() < FEW_FOR_A_GWAS:
+    elif needs != {Needs.HITS} and "block" not in table and is_listed.sum() < FEW_FOR_A_GWAS:
         notes.warn(too_few_variants(f"{source} has", int(is_listed.sum())))
 
 
@@ -254,12 +288,12 @@ def _warn_of_a_part(table: Pieces, path: Path, notes: Notes) -> None:
     if not others and only in in_name:
         notes.warn(
             f"{path} holds only chromosome {only}, and is ranked as a trait of its own. If the "
-            "files are parts of one study, join them into one, under a single header."
+            "files are parts of one study, give them one name with --trait."
         )
 
 
 def _explain_lack_of_positions(options: Options, metadata: dict[str, Any], notes: Notes) -> None:
-    path, advice = options.results_files[0], metadata["advice"]["position"]
+    path, advice = name_of(options.results_files), metadata["advice"]["position"]
     has_half = "base_pair_location" in metadata["reading"]["columns"]
     lack = f"{path} has {'positions but no chromosomes' if has_half else 'no positions'}"
     if not options.blocks:
@@ -287,13 +321,17 @@ def _by_columns(
     options: Options, table: Pieces, metadata: dict[str, Any], notes: Notes
 ) -> dict[Status, np.ndarray]:
     """Summary statistics state what is measured from genotypes. A missing value passes."""
-    reasons, path = {}, options.sumstats
-    if key := next(filter(table.has_values, FREQUENCIES), None):
+    reasons, path = {}, name_of(options.results_files)
+    if metadata["reading"]["kind"] == "burden" and not options.is_min_maf_given:
+        notes.remark(
+            f"{path} holds burden tests, so no frequency filter applies unless it is given."
+        )
+    elif key := next(filter(table.has_values, FREQUENCIES), None):
         reasons[Status.BELOW_MIN_MAF] = table.each(
             lambda piece: np.minimum(piece[key], 1 - piece[key]) < options.min_maf - 1e-12, key
         )
     elif options.min_maf and not metadata["reading"]["of_features"]:
-        advice = metadata["advice"]["effect_allele_frequency"]
+        advice = metadata["advice"].get("effect_allele_frequency", "")
         notes.remark(
             f"{path} gives no allele frequencies, so --min-maf leaves nothing out.{advice}"
         )

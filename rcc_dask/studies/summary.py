@@ -94,12 +94,13 @@ class SummaryStudy(Study):
             in_panel=varies_in_panel(fit.subsample, n_people)[kept] if n_people else in_panel,
             is_truncated=self.is_truncated,
             share_of_people=share,
+            has_genes=self._has_genes,
         )
         # Genes have no LD to model, so the methods for a genome without a panel do not apply.
         return replace(observed, in_panel=None, blocks=None) if self.of_features else observed
 
     def ld_sample(self, observed: Observed, map_over: MapOver) -> LdSample | None:
-        if not self.panel or (places := self.variants.places()) is None:
+        if not self.panel or self._has_genes or (places := self.variants.places()) is None:
             return None
         rows, chromosomes = observed.variants, pd.factorize(places.chromosome)[0]
         key = content_hash(self._sites(rows), chromosomes[rows], places.position.to_numpy()[rows])
@@ -156,6 +157,10 @@ class SummaryStudy(Study):
             "the panel has other positions for these variants, so it is of another genome build. "
             "The blocks of --blocks ld are then no better than windows."
         ]
+
+    @property
+    def _has_genes(self) -> bool:
+        return "block" in self.variants.columns
 
     @property
     def _people_in_panel(self) -> int:

@@ -206,11 +206,13 @@ class Plan:
     @cached_property
     def record(self) -> dict[str, Any]:
         """The start of run.json."""
-        studies = self.studies.values()
+        studies, config = self.studies.values(), self.options.without("snakemake", "dask")
+        if all(study.about.get("reading", {}).get("kind") != "burden" for study in studies):
+            config["min_maf"] = self.options.min_maf
         return {
             "format_version": RESULT_FORMAT_VERSION,
             "study": self.kind,
-            "config": self.options.without("snakemake", "dask"),
+            "config": config,
             "seed": self.options.seed,
             "inputs": self.inputs,
             "cohort": shared_counts([study.cohort for study in studies]),

@@ -141,7 +141,7 @@ def test_config_values_stay_as_typed(tmp_path):
 def test_the_example_config_lists_every_option_at_its_default():
     example = yaml.safe_load((ROOT / "config/config.yaml").read_text())
     assert example == {key: option["default"] for key, option in declarations().items()}
-    assert list(Options.__dataclass_fields__) == list(declarations())
+    assert list(Options.__dataclass_fields__) == [*declarations(), "is_min_maf_given"]
 
 
 @pytest.mark.parametrize(

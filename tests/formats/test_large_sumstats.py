@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from rcc_dask.inputs import delimited, named_rows, pieces
-from rcc_dask.inputs.sumstats import matching, results_file
+from rcc_dask.inputs.sumstats import containers, matching
 from rcc_dask.inputs.sumstats.matching import VariantIndex
 from rcc_dask.inputs.sumstats.results_file import read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
@@ -60,7 +60,7 @@ def test_pieces_and_the_disk_change_nothing(tmp_path_factory, seed, size, has_po
     whole, *said, _ = read()
     with (
         patch.object(delimited, "_BYTES_AT_ONCE", size),
-        patch.object(results_file, "_BYTES_IN_MEMORY", size),
+        patch.object(containers, "_BYTES_IN_MEMORY", size),
         patch.multiple(pieces, _SORTED_AT_ONCE=50, _ROWS_IN_PIECE=20),
     ):
         pieced, *said_of_pieces, n_pieces = read()

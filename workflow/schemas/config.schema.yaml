@@ -58,7 +58,8 @@ properties:
     items: {type: string, format: path}
     default: null
     description: >-
-      GWAS results files instead of genotypes, one for each trait, with every variant that was tested
+      GWAS results instead of genotypes, with every variant that was tested: a file for each trait,
+      or with one --trait name the parts of one study
   column:
     x-group: inputs
     x-invalidates: content
@@ -67,6 +68,19 @@ properties:
     items: {type: string}
     default: []
     description: columns of the results file that are not recognised, such as beta=Estimate
+  qtl:
+    x-group: inputs
+    x-invalidates: content
+    type: boolean
+    default: false
+    description: the results are a cis-QTL scan of all pairs; each gene is a block
+  test:
+    x-group: inputs
+    x-invalidates: content
+    x-metavar: NAME
+    type: [string, "null"]
+    default: null
+    description: the test to use, such as an interaction, if the results file has several
   ld_reference:
     x-group: inputs
     x-invalidates: content
@@ -166,7 +180,7 @@ properties:
     type: integer
     minimum: 1
     default: 5000
-    description: the most ranks to report
+    description: the most ranks to report; with --qtl, every gene unless this is given
   variants:
     x-group: results
     x-invalidates: reduce
@@ -396,7 +410,9 @@ properties:
     minimum: 0
     maximum: 0.5
     default: 0.01
-    description: lowest minor allele frequency among the people analysed
+    description: >-
+      lowest minor allele frequency among the people analysed; for burden tests, none unless this
+      is given
   min_mac:
     x-group: filters
     x-metavar: N

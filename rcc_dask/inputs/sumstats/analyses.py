@@ -1,6 +1,7 @@
 """Choosing one analysis from a file that has several, side by side or one below the other."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -51,24 +52,52 @@ def choose_suffix(
         raise InputError(
             f"{path} holds several analyses ({examples(suffixes.values(), 8)}). Choose one, as in "
             f"{column_option()} beta={next(iter(suffixes.values()))}; its other columns are then "
-            "found."
+            "found. If they are tests, --test chooses by the ending."
         )
     return choices[0] if choices else ""
 
 
-def of_another_test(table: Pieces, path: Path, notes: Notes) -> np.ndarray:
-    """Covariates and other terms have rows of their own."""
+def suffix_of_test(suffixes: dict[str, str], test: str) -> str:
+    return next((suffix for suffix in suffixes if suffix[1:] == test.lower()), "")
+
+
+def choose_test(
+    table: Pieces, requested: str | None, trait: str | None, path: Path, notes: Notes
+) -> str:
+    """Covariates, interactions and other terms have rows of their own."""
     present = _distinct(table, "test")
-    chosen = next((test for test in _ADDITIVE if test in present), present[0])
-    if chosen not in _ADDITIVE and len(present) > 1:
+    if requested and requested not in present:
+        raise InputError(
+            f"--test {requested}: {path} has no rows of that test."
+            f"{did_you_mean(requested, present)} Its tests are {examples(present, 12)}."
+        )
+    chosen = requested or next((test for test in _ADDITIVE if test in present), present[0])
+    if trait in present and trait != chosen and not requested:
+        raise InputError(
+            f"--trait {trait} would only name the results, and they would be those of {chosen}. To "
+            f"choose that test of {path}, pass --test {trait}; or to go on, --test {chosen}."
+        )
+    if not requested and chosen not in _ADDITIVE and len(present) > 1:
         raise InputError(
             f"{path} has no rows of the test ADD, but several others ({examples(present, 6)}). "
-            "Keep the rows of one test. If these are traits or genes, name their column with "
+            "Choose one with --test. If these are traits or genes, name their column with "
             f"{column_option()} trait=NAME instead, and choose one with --trait."
         )
+    if requested and not any(_has_effects(table, requested)):
+        raise InputError(
+            f"--test {requested}: in {path}, its rows have no effect to correct, as for a variance "
+            f"component or a joint test. Its tests are {examples(present, 12)}."
+        )
     if present != ["ADD"]:
-        notes.remark(f"{path}: the rows of the test {chosen} are used.")
-    return table.each(lambda piece: piece.test != chosen, "test")
+        others = [test for test in present if test != chosen]
+        choices = f" --test chooses another: {examples(others, 6)}." if others else ""
+        notes.remark(f"{path}: the rows of the test {chosen} are used.{choices}")
+    return chosen
+
+
+def _has_effects(table: Pieces, test: str) -> Iterator[bool]:
+    for piece in table.pieces("test", "beta", "odds_ratio", "z"):
+        yield piece[piece.test == test].drop(columns="test").notna().any(axis=None)
 
 
 def of_another_trait(
@@ -91,7 +120,7 @@ def of_another_trait(
         raise InputError(
             f"{path}, column {column!r}: a variant has a row for each of several traits or genes, "
             f"{len(present):,} in all ({examples(present)}).{lack} Choose one, as in --trait "
-            f"{present[0]}."
+            f"{present[0]}. To rank the leads of all the genes in a cis-QTL scan, pass --qtl."
         )
     notes.remark(f"{path}: the rows whose {column} is {trait} are used.")
     return table.each(lambda piece: piece[key] != trait, key)

@@ -21,8 +21,10 @@ def named(table: Pieces, marked: np.ndarray, most: int = 5) -> str:
     rows = np.flatnonzero(marked)
     if "z_of_p" in table:
         rows = rows[np.argsort(-table.column("z_of_p")[rows], kind="stable")]
-    shown = table.take(rows[:most], "variant").variant
-    names = [f"{name[:60]!r} (line {line})" for line, name in shown.items()]
+    names = []
+    for line, row in table.take(rows[:most], "variant", "part").iterrows():
+        place = f"line {line} of {row.part}" if "part" in row else f"line {line}"
+        names.append(f"{row.variant[:60]!r} ({place})")
     return ", ".join([*names, "..."] if len(rows) > most else names)
 
 

@@ -6,6 +6,7 @@ A * stands for any text. Names that differ only in dots, hyphens and underscores
 import re
 from dataclasses import dataclass, field
 from fnmatch import filter as matching
+from typing import Any
 
 # For each key of --column, its usual names, the preferred one first.
 COMMON = {
@@ -49,6 +50,7 @@ AUXILIARY = {
 SHORT_KEYS = {
     "se": "standard_error",
     "p": "p_value",
+    "gene": "trait",
     "position": "base_pair_location",
     "frequency": "effect_allele_frequency",
 }
@@ -74,6 +76,7 @@ class Dialect:
     failure: str = "true"  # what the column `failed` holds in a row that must not be used
     missing: str | None = None  # its code for an unknown frequency or n
     alleles_in_name: str | None = None  # a pattern for the other allele, then the effect allele
+    lacks_alleles: bool = False  # whether the program writes none, so that there is no use asking
     has_non_wald_p: bool = False  # whether p may be from a better test than beta / se
     of_features: bool = False  # if so, its rows have no alleles or positions
     refusal: str | None = None  # why such a file cannot be corrected
@@ -108,6 +111,17 @@ def _by_group(cases: str, controls: str) -> dict[str, str]:
 
 LDSC = Dialect("LDSC", "snp a1 a2 z n", _A1)
 _PAN_UKB = _ALT | {"failed": "low_confidence"} | _by_group("af_cases", "af_controls")
+_QTL_FREQUENCY = {"effect_allele_frequency": "af"}
+_QTL = _QTL_FREQUENCY | {"beta": "slope", "standard_error": "slope_se", "p_value": "pval_nominal"}
+_NAMED_ALLELES: dict[str, Any] = {
+    "alleles_in_name": r"[0-9][_:]([ACGTN]+)[_:]([ACGTN]+|<[^<>]+>)(?:_b3[78])?$",
+    "lacks_alleles": True,
+}
+_QTLTOOLS = {
+    **{"variant": "var_id", "chromosome": "var_chr", "base_pair_location": "var_from"},
+    **{"beta": "slope", "standard_error": "slope_se", "p_value": "nom_pval"},
+    "r_squared": "r_squared",
+}
 
 # The first that fits is taken.
 DIALECTS = [
@@ -194,16 +208,31 @@ DIALECTS = [
         has_non_wald_p=True,
     ),
     Dialect("Pan-UKB", "chr pos ref alt beta_* se_* *pval_*", _PAN_UKB, has_non_wald_p=True),
+    Dialect("tensorQTL", "phenotype_id variant_id slope", _QTL, **_NAMED_ALLELES),
+    Dialect("tensorQTL", "phenotype_id variant_id b_gi", _QTL_FREQUENCY, **_NAMED_ALLELES),
+    Dialect("GTEx", "variant_id slope slope_se", _QTL, **_NAMED_ALLELES),
     Dialect(
-        "GTEx",
-        "variant_id slope slope_se",
-        {
-            "beta": "slope",
-            "standard_error": "slope_se",
-            "p_value": "pval_nominal",
-            "effect_allele_frequency": "af",
-        },
-        alleles_in_name=r"_([^_]+)_([^_]+)_b3[78]$",
+        "eQTL Catalogue",
+        "molecular_trait_id ref alt variant",
+        # A variant has a row for each of its rs numbers.
+        _ALT | {"variant": "variant", "info": "r2", "allele_number": "an", "allele_count": "ac"},
+    ),
+    Dialect(
+        "QTLtools",
+        "grp_id phe_id var_id",
+        refusal="--grp-best kept only each group's best phenotype, which is a further selection. "
+        "Run QTLtools without it.",
+    ),
+    *(
+        Dialect("QTLtools", f"{gene} var_id slope", _QTLTOOLS | {"trait": gene}, lacks_alleles=True)
+        for gene in ("phe_id", "grp_id")
+    ),
+    Dialect(
+        "SAIGE-GENE",
+        "region group max_maf pvalue_burden",
+        {"block": "region", "mask": "group", "mask_frequency": "max_maf"},
+        lacks_alleles=True,
+        has_non_wald_p=True,
     ),
     # B is the log odds that a gene differs.
     Dialect(

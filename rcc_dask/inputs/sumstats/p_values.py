@@ -51,8 +51,8 @@ def infer_log_base(
         table.assign(lambda piece: {"z_of_p": as_natural(piece.z_of_p.to_numpy())}, "z_of_p")
 
 
-def students_df(table: Pieces) -> float | None:
-    """Return the degrees of freedom, if p is clearly from Student's t with few of them."""
+def students_df(table: Pieces, limit: float) -> float | None:
+    """Return the degrees of freedom, if p is clearly from Student's t with fewer than `limit`."""
     size, stated = _sample(table, 1.5)
 
     def gaps(df: float) -> np.ndarray:
@@ -60,9 +60,9 @@ def students_df(table: Pieces) -> float | None:
 
     if len(size) < 10 or np.mean(stated < size) < 0.9:
         return None
-    best = optimize.minimize_scalar(lambda x: np.median(gaps(np.exp(x))), bounds=(0, 7))
+    best = optimize.minimize_scalar(lambda x: np.median(gaps(np.exp(x))), bounds=(0, 9))
     df = float(f"{np.exp(best.x):.4g}")
-    return df if df < FEW_DF and np.mean(gaps(df) < gaps(np.inf) / 5) > 0.9 else None
+    return df if df < limit and np.mean(gaps(df) < gaps(np.inf) / 5) > 0.9 else None
 
 
 def match_standard_errors_to_p(

@@ -21,33 +21,42 @@ Names = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
+class Request:
+    """What the user said of a results file."""
+
+    mapped: Sequence[str] = ()  # as --column
+    trait: str | None = None
+    test: str | None = None
+    is_qtl: bool = False
+    # If not, as for a replication, a file with one analysis need not name it.
+    must_have_trait: bool = True
+
+
+@dataclass(frozen=True)
 class Reading:
     dialect: Dialect
     columns: Names  # for each key found, the header's own names; the first counts
     given: frozenset[str]  # the keys that the user set
     unused: Unused
     asks_for_allele: str | None  # the message, if nothing says which allele the effect is for
+    kind: str = "variants"  # or qtl, or burden; their blocks are genes
 
 
 def choose_reading(
-    path: Path,
-    header: list[str],
-    sample: list[list[str]],
-    mapped: Sequence[str],
-    trait: str | None,
-    must_have_trait: bool,
+    path: Path, header: list[str], sample: list[list[str]], request: Request
 ) -> Reading:
     """`sample` holds some cells of each column."""
     plain = list(map(dialects.plain, header))
-    dialect, given = dialects.recognise(plain), _parse_mapping(path, header, plain, mapped)
+    dialect, given = dialects.recognise(plain), _parse_mapping(path, header, plain, request.mapped)
     if dialect.refusal:
         raise InputError(f"{path} is from {dialect.name}, but {dialect.refusal}")
     wanted = _candidates(dialect, given, plain)
-    suffix, columns = _analysis(path, plain, wanted, given, trait, must_have_trait), {}
+    suffix, columns = _analysis(path, plain, wanted, given, request), {}
     for key, names in wanted.items():
         if suffix and key not in given:
             shared = [] if key in _RESULTS else names
             names = [name + suffix for name in names] + shared
+            names += [f"b{suffix}_se"] * (key == "standard_error")  # as tensorQTL has it
         present = names if key in given else dialects.find(names, plain)
         present = present[: 2 if key == "variant" else 1]  # a second id column fills in missing ids
         if twice := [name for name in present if plain.count(name) > 1]:
@@ -56,12 +65,32 @@ def choose_reading(
             columns[key] = [header[plain.index(name)] for name in present]
     cells = dict(zip(header, sample, strict=True))
     _go_by_content(columns, cells, dialect, given)
+    kind = _kind(columns, cells, request)
     used = {name for key, names in columns.items() for name in names if key != "gene"}
     unused = Unused({name: column for name, column in cells.items() if name not in used})
     _require_enough(path, header, dialect, set(columns), unused)
-    is_known = {"effect_allele", "alleles_in_name"} & {*columns, *given} or dialect.of_features
-    question = None if is_known else _ask_for_allele(path, header, unused)
-    return Reading(dialect, columns, frozenset(given), unused, question)
+    if kind == "qtl" and "block" not in columns:
+        raise InputError(
+            f"--qtl: {path} has no column that names each row's gene or other phenotype."
+            + (unused.advice("trait", by_content=True) or f" Pass {column_option()} trait=NAME.")
+        )
+    is_known = {"effect_allele", "alleles_in_name"} & {*columns, *given} or dialect.lacks_alleles
+    question = None if is_known or dialect.of_features else _ask_for_allele(path, header, unused)
+    return Reading(dialect, columns, frozenset(given), unused, question, kind)
+
+
+def _kind(columns: Names, cells: Names, request: Request) -> str:
+    """Say what the rows are. Any column of genes gets the key `block`."""
+    if request.is_qtl:
+        if gene := columns.pop("trait", None) or columns.pop("gene", None):
+            columns["block"] = gene
+        return "qtl"
+    if "mask" in columns:
+        return "burden"
+    # REGENIE writes a mask's name for one allele, and ref for the other.
+    others = cells[columns["other_allele"][0]] if "other_allele" in columns else []
+    is_mask = "ref" in others and mostly("ref$", others)
+    return "burden" if is_mask and {"variant", "effect_allele"} <= columns.keys() else "variants"
 
 
 def _candidates(dialect: Dialect, given: Names, plain: list[str]) -> Names:
@@ -130,15 +159,25 @@ def _parse_mapping(path: Path, header: list[str], plain: list[str], mapped: Sequ
     return given
 
 
-def _analysis(
-    path: Path, plain: list[str], wanted: Names, given: Names, trait: str | None, must_have: bool
-) -> str:
+def _analysis(path: Path, plain: list[str], wanted: Names, given: Names, request: Request) -> str:
     """Return the suffix of the columns to use, in a file with several analyses side by side."""
+    suffixes = analyses.side_by_side(plain, plain)
+    if request.test and not dialects.find((wanted | given)["test"], plain):
+        if (
+            suffix := analyses.suffix_of_test(suffixes, request.test)
+        ) or not request.must_have_trait:
+            return suffix
+        choices = f" Its analyses are {examples(s[1:] for s in suffixes)}." if suffixes else ""
+        raise InputError(
+            f"--test {request.test}: {path} has no column of tests.{choices} Leave the option out, "
+            f"or name the column with {column_option()} test=NAME."
+        )
     if chosen := [name for key in _EFFECTS for name in given.get(key, [])]:
         return next(iter(analyses.side_by_side(chosen, plain)), "")
     has_plain = any(dialects.find(wanted[key], plain) for key in _EFFECTS)
-    suffixes = analyses.side_by_side(plain, plain)
-    return analyses.choose_suffix(path, suffixes, trait, has_plain=has_plain, must_have=must_have)
+    return analyses.choose_suffix(
+        path, suffixes, request.trait, has_plain=has_plain, must_have=request.must_have_trait
+    )
 
 
 def _require_enough(
@@ -151,7 +190,7 @@ def _require_enough(
             "a standard error, or a z or p_value to work it out from",
             keys & {"standard_error", "z", *P_VALUES, "log_p_value"},
         ),
-        "variant": ("the variants' names or positions", "variant" in keys or is_placed),
+        "variant": ("the variants' names or positions", keys & {"variant", "mask"} or is_placed),
     }
     for key, (what, is_there) in needs.items():
         if not is_there:

@@ -1,36 +1,29 @@
 """A results file, read, cleaned and checked."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.delimited import Batch, Table, open_table
-from rcc_dask.inputs.pieces import TEXT, SpilledTable, SpillFile
-from rcc_dask.inputs.sumstats import analyses, checks, p_values, rows, sites
+from rcc_dask.errors import InputError
+from rcc_dask.inputs.pieces import SpilledTable
+from rcc_dask.inputs.sumstats import analyses, checks, containers, p_values, qtl, rows, sites
 from rcc_dask.inputs.sumstats.column_option import column_option
-from rcc_dask.inputs.sumstats.dialects import COMMON, plain, recognise
-from rcc_dask.inputs.sumstats.reading import P_VALUES, Reading, choose_reading
-from rcc_dask.limits import require_within
+from rcc_dask.inputs.sumstats.dialects import COMMON
+from rcc_dask.inputs.sumstats.reading import P_VALUES, Reading, Request
 from rcc_dask.methods.completeness import evidence_of_a_cut
+from rcc_dask.methods.interface import FEW_DF
 from rcc_dask.notes import Notes
-
-_HEADER_NAMES = {name for names in COMMON.values() for name in names.split()}
-_VCF_COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT"]
-_VCF_KEYS = ["ES", "SE", "LP", "AF", "SS", "NC", "EZ", "SI"]
-_BYTES_IN_MEMORY = 600_000_000  # of the rows; the rest are spilled
-_MOST_THREADS = 4  # one stream of decompressed text feeds no more
 
 
 @dataclass(frozen=True)
 class Summary:
     # variant, beta and standard_error; and whichever the file gives of chromosome, position,
     # effect_allele, other_allele, effect_allele_frequency, maf, info, n, cases and controls.
+    # In a QTL scan or a table of burden tests, `block` has each row's gene.
     rows: SpilledTable
     reading: dict[str, Any]  # how the file was read
     left_out: dict[str, int]  # rows, by reason
@@ -43,21 +36,26 @@ class Summary:
 
 
 def read_summary(
-    path: Path,
+    path: Path | Sequence[Path],
     mapped: Sequence[str],
     trait: str | None,
     notes: Notes,
     judge_cut: Callable[[str], object],
     *,
     must_have_trait: bool = True,
+    test: str | None = None,
+    is_qtl: bool = False,
     scratch: Path | None = None,
 ) -> Summary:
     """`judge_cut` is called if the file seems to hold only hits, and may refuse it.
 
-    The rows of a large file are spilled to a temporary file in the folder `scratch`.
+    Several paths are the parts of one study. The rows of a large one are spilled to a temporary
+    file in the folder `scratch`.
     """
-    file, reading = read_header(path, mapped, trait, notes, must_have_trait=must_have_trait)
-    table, left_out = _read(file, reading, trait, scratch), {}
+    paths = [path] if isinstance(path, Path) else path
+    request = Request(mapped, trait, test, is_qtl, must_have_trait)
+    header, path = containers.read_header(paths, request, notes), containers.name_of(paths)
+    reading, table, left_out = header.reading, containers.read_rows(header, trait, scratch), {}
 
     def drop(reason: str, marked: np.ndarray, problem: str = "") -> None:
         left_out[reason] = int(marked.sum())
@@ -69,8 +67,12 @@ def read_summary(
         table.drop(marked)
 
     if "test" in table:
-        drop("of_another_test", analyses.of_another_test(table, path, notes))
+        test = analyses.choose_test(table, test, trait, path, notes)
+        drop("of_another_test", table.each(lambda piece: piece.test != test, "test"))
+    if "mask" in table:
+        drop("of_another_test", table.each(lambda piece: piece["mask"] == "Cauchy", "mask"))
     sites.place_and_name(table, path, notes)
+    df = qtl.standard_errors_from_r2(table, path, notes) if "r_squared" in table else None
     effect, se_source = rows.derive_effects(table)
     for key in filter(table.__contains__, ["trait", "gene"]):
         others = analyses.of_another_trait(table, key, reading.columns[key][0], trait, path, notes)
@@ -85,6 +87,9 @@ def read_summary(
         "have a standard error that is zero, negative, infinite or missing (the strongest hit may "
         "be among them)",
     )
+    if "block" in table:
+        drop("without_a_gene", qtl.lack_a_gene(table), "name no gene")
+        qtl.number_genes(table)
     on_alleles = _advice_on_alleles(table, reading)
     on_traits = reading.unused.advice("trait", by_content=True)
     repeated, conflicting = sites.duplicates(table, path, on_alleles, on_traits)
@@ -94,12 +99,16 @@ def read_summary(
     checked = _check_columns(table, reading, effect, se_source, path, notes)
     if cut := evidence_of_a_cut(p_values.abs_z_scores(table)):
         cut = f"{path} seems to have been cut at a p-value: {cut}."
+    if is_qtl:
+        cut = qtl.evidence_of_top_variants(table, path) or cut
+    if cut:
         judge_cut(cut)
     if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
         raise InputError(reading.asks_for_allele)
     described = _describe(reading, effect, se_source, path, notes) | checked
+    described |= {"test": test, "kind": reading.kind} | ({"degrees_of_freedom": df} if df else {})
     advice = _warn_of_unrecognised_columns(table, reading, path, notes)
-    table.remove("z", "z_of_p", "test", "trait", "gene", "failed")
+    table.remove("z", "z_of_p", "test", "trait", "gene", "failed", "mask", "r_squared", "part")
     return Summary(table, described, left_out, cut, advice)
 
 
@@ -113,89 +122,11 @@ def is_in_z_units(reading: dict[str, Any]) -> bool:
     return not reading["columns"].keys() & {"beta", "odds_ratio", "standard_error"}
 
 
-def read_header(
-    path: Path,
-    mapped: Sequence[str],
-    trait: str | None,
-    notes: Notes,
-    *,
-    must_have_trait: bool = True,
-) -> tuple[Table, Reading]:
-    def is_header(row: list[str]) -> bool:
-        return len(_HEADER_NAMES.intersection(cell.lstrip("#").lower() for cell in row)) > 2
-
-    file = replace(
-        open_table(path, notes, is_header, start_only=True), names_may_start_with_hash=False
-    )
-    if _is_vcf(file):
-        header = [*_VCF_COLUMNS, *_VCF_KEYS]
-        return file, choose_reading(path, header, [[] for _ in header], mapped, trait, False)
-    first = file.sampled(0)
-    if len(file.first_row) == file.usual_width - 1 and len(set(first)) == len(first):
-        are_features = recognise(list(map(plain, file.first_row))).of_features
-        if are_features or all(map(str.isdecimal, first)) or first == file.sampled(1):
-            file = file.with_row_names()
-    sample = [file.sampled(column) for column in range(len(file.first_row))]
-    return file, choose_reading(path, file.first_row, sample, mapped, trait, must_have_trait)
-
-
-def _read(file: Table, reading: Reading, trait: str | None, scratch: Path | None) -> SpilledTable:
-    if is_vcf := _is_vcf(file):
-        names = [*_VCF_COLUMNS, "FORMAT", _vcf_sample(file, trait)]
-    else:
-        names = list({name: None for headers in reading.columns.values() for name in headers})
-
-    def convert(batch: Batch) -> tuple[pd.DataFrame, Notes]:
-        """Each batch has its own notes, so that their order does not depend on the threads."""
-        text, notes = batch.frame(names), Notes()
-        text = _with_format_fields(text, names[-1]) if is_vcf else text
-        return rows.convert(text, reading, file.path, notes), notes
-
-    table = SpilledTable(SpillFile(scratch, _BYTES_IN_MEMORY))
-    columns = [file.first_row.index(name) for name in names]
-    for piece, notes in file.map_batches(columns, convert, min(pa.cpu_count(), _MOST_THREADS)):
-        file.notes.add(*notes.messages)
-        table.append(piece)
-    if not len(table):
-        raise InputError(f"{file.path} has a header but no rows. Check that it is whole.")
-    require_within(len(table), "variants", file.path, "Check the file.")
-    return table
-
-
-def _is_vcf(file: Table) -> bool:
-    return file.first_row[:5] == _VCF_COLUMNS and file.first_row[8:9] == ["FORMAT"]
-
-
-def _vcf_sample(file: Table, trait: str | None) -> str:
-    """A GWAS-VCF has a sample column for each trait."""
-    traits = file.first_row[9:]
-    if trait not in traits and len(traits) != 1:
-        raise InputError(
-            f"{file.path} has the sample columns {examples(traits, 8)}. If it is a GWAS-VCF, "
-            "choose one with --trait. If it holds genotypes, give it with --genotypes."
-        )
-    sample = trait if trait in traits else traits[0]
-    if trait and trait != sample:
-        file.notes.warn(f"{file.path} is about {sample!r}. {trait!r} only names the results.")
-    return sample
-
-
-def _with_format_fields(text: pd.DataFrame, sample: str) -> pd.DataFrame:
-    """Add a column for each field of a GWAS-VCF's FORMAT, which may differ from row to row."""
-    values = text[sample].str.split(":", expand=True)
-    text = text.assign(**dict.fromkeys(_VCF_KEYS, pd.Series("", text.index, TEXT)))
-    for keys in text.FORMAT.unique():
-        for index, key in enumerate(keys.split(":")[: values.shape[1]]):
-            if key in _VCF_KEYS:
-                text[key] = text[key].mask(keys == text.FORMAT, values[index].fillna(""))
-    return text
-
-
 def _describe(
     reading: Reading, effect: str, se_source: str | None, path: Path, notes: Notes
 ) -> dict[str, Any]:
     unused = {"beta", "odds_ratio", "z", "standard_error"} - {effect, se_source}
-    shown = {"place": "base_pair_location", "log_p_value": "p_value"}
+    shown = {"place": "base_pair_location", "log_p_value": "p_value", "block": "gene"}
     shown |= {
         key: key for key in [*COMMON, "case_frequency", "control_frequency"] if key not in unused
     }
@@ -203,6 +134,8 @@ def _describe(
     allele = columns.get("effect_allele")
     if "alleles_in_name" in reading.columns and not allele:
         allele = "the last allele in the variant's name"
+    if reading.kind == "qtl":
+        qtl.note_effect_allele(reading, path, notes)
     if effect == "z" and not se_source:
         notes.warn(
             f"{path} gives z but no effect size, so beta and the intervals are in units of z."
@@ -247,7 +180,7 @@ def _check_columns(
         p_values.infer_log_base(table, se_source != "p_value", names[min(logarithms)], path, notes)
     if "z_of_p" not in table or se_source == "p_value":
         return {}
-    if df := p_values.students_df(table):
+    if df := p_values.students_df(table, qtl.MANY_DF if reading.kind == "qtl" else FEW_DF):
         notes.remark(
             f"{path}: p is from Student's t with {df:g} degrees of freedom, which is used."
         )
@@ -269,7 +202,7 @@ def _warn_of_unrecognised_columns(
 ) -> dict[str, str]:
     """Warn of what an unused column may hold. Return the advice for what options may ask for."""
     advice, has = reading.unused.advice, {*table.columns, *reading.given}
-    if reading.dialect.of_features:
+    if reading.dialect.of_features or reading.kind == "burden":
         return {}
     half = reading.columns.keys() & {"chromosome", "base_pair_location"}
     place = advice(*sorted({"chromosome", "base_pair_location"} - half))

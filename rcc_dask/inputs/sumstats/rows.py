@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.escaping import unescape_formulas
-from rcc_dask.inputs.pieces import SpilledTable
+from rcc_dask.inputs.pieces import TEXT, SpilledTable, extracted
 from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.p_values import z_of
@@ -20,7 +20,7 @@ from rcc_dask.inputs.values import MISSING_WORDS, Column, with_decimal_points
 from rcc_dask.notes import Notes
 
 _ESTIMATES = ["beta", "odds_ratio", "standard_error", "z"]
-_NUMBERS = [*_ESTIMATES, "effect_allele_frequency", "maf", "info", "n"]
+_NUMBERS = [*_ESTIMATES, "effect_allele_frequency", "maf", "info", "n", "r_squared"]
 _GROUPS = ("cases", "controls")
 _CELLS_TRIED = 2000
 _SPELLINGS = [*MISSING_WORDS, *map(str.upper, MISSING_WORDS), "NaN"]
@@ -41,14 +41,17 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
             name = name.mask(lacking, fallback.mask(_is_missing(fallback), ""))
         rows["variant"] = _restored(name)
     if "place" in cells:
-        place = cells["place"].str.extract(PLACE).fillna("")
-        cells |= {"chromosome": place.chromosome, "base_pair_location": place.position}
+        chromosome, position = (part.fillna("") for part in extracted(cells["place"], PLACE))
+        cells |= {"chromosome": chromosome, "base_pair_location": position}
     if {"chromosome", "base_pair_location"} <= cells.keys():
         rows["chromosome"] = _restored(cells["chromosome"]).astype("category")
         rows["position"] = _positions(cells["base_pair_location"], rows["chromosome"], path, notes)
-    rows |= {
-        key: cells[key].astype("category") for key in ("test", "trait", "gene") if key in cells
-    }
+    if reading.kind == "burden":
+        rows |= _masks(cells)
+    labels = cells.keys() & {"test", "trait", "gene", "block", "mask"}
+    rows |= {key: _categories(cells[key]) for key in sorted(labels)}
+    if "allele_number" in cells:
+        rows = _from_allele_counts(cells, path, notes) | rows
     if "failed" in cells:
         rows["failed"] = (cells["failed"].str.lower() == reading.dialect.failure).to_numpy(bool)
     table = pd.DataFrame(rows | _alleles(cells, reading), text.index, copy=False)
@@ -56,6 +59,31 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
         is_minor = (cells["minor_allele"] == table.effect_allele).to_numpy(bool)
         table["effect_allele_frequency"] = np.where(is_minor, table.maf, 1 - table.maf)
     return table
+
+
+def _masks(cells: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    """Complete a burden test's gene and name, of which each program gives one."""
+    if "mask" in cells:
+        return {"variant": cells["block"] + "." + cells["mask"] + "." + cells["mask_frequency"]}
+    # REGENIE's name is GENE.MASK, and either may hold dots.
+    pairs = zip(cells["variant"], cells["effect_allele"], strict=True)
+    genes = [name.removesuffix(f".{mask}") for name, mask in pairs]
+    return {"block": _categories(pd.Series(genes, cells["variant"].index, TEXT))}
+
+
+def _from_allele_counts(
+    cells: dict[str, pd.Series], path: Path, notes: Notes
+) -> dict[str, np.ndarray]:
+    alleles = _numbers(cells["allele_number"], path, notes)
+    if "allele_count" not in cells:
+        return {"n": alleles / 2}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        frequency = _numbers(cells["allele_count"], path, notes) / alleles
+    return {"n": alleles / 2, "effect_allele_frequency": frequency}
+
+
+def _categories(text: pd.Series) -> pd.Series:
+    return pd.Series(pa.array(text).dictionary_encode().to_pandas().array, text.index)
 
 
 def _z_of_p(cells: dict[str, pd.Series], path: Path, notes: Notes) -> dict[str, np.ndarray]:
@@ -117,8 +145,8 @@ def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes)
 def _alleles(cells: dict[str, pd.Series], reading: Reading) -> dict[str, pd.Series]:
     alleles = {key: cells[key] for key in ("effect_allele", "other_allele") if key in cells}
     if "alleles_in_name" in cells:
-        pairs = cells["alleles_in_name"].str.extract(reading.dialect.alleles_in_name)
-        alleles = {"effect_allele": pairs[1], "other_allele": pairs[0]}
+        other, effect = extracted(cells["alleles_in_name"], str(reading.dialect.alleles_in_name))
+        alleles = {"effect_allele": effect, "other_allele": other}
     elif list(alleles) == ["effect_allele"] and {"ref", "alt"} <= cells.keys():
         alleles["other_allele"] = cells["ref"].mask(
             cells["effect_allele"] == cells["ref"], cells["alt"]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
-from rcc_dask.inputs.pieces import TEXT, Pieces, SpilledTable
+from rcc_dask.inputs.pieces import TEXT, Pieces, SpilledTable, extracted
 from rcc_dask.inputs.sumstats import checks
 from rcc_dask.inputs.sumstats.advice import PLACE
 from rcc_dask.inputs.sumstats.column_option import column_option
@@ -18,10 +18,11 @@ _NAMES = ("variant", "effect_allele", "other_allele")
 
 def place_and_name(table: SpilledTable, path: Path, notes: Notes) -> None:
     if "position" not in table:
-        if not all(piece.variant.str.match(PLACE).all() for piece in table.pieces("variant")):
+        try:
+            table.assign(_positions_in_names, "variant")
+        except _NotAPlace:
             return
         notes.remark(f"{path}: positions are taken from the variants' names.")
-        table.assign(_positions_in_names, "variant")
     given = {name for part in table.pieces("chromosome") for name in part.chromosome.cat.categories}
     names = canonical_names(given)
     ordered = pd.CategoricalDtype(sorted(set(names.values()), key=natural_order))
@@ -37,11 +38,17 @@ def place_and_name(table: SpilledTable, path: Path, notes: Notes) -> None:
         table.assign(_names_from_positions, "chromosome", "position", *_NAMES)
 
 
+class _NotAPlace(Exception):
+    """Some name holds no position."""
+
+
 def _positions_in_names(piece: pd.DataFrame) -> dict[str, pd.Series]:
-    place = piece.variant.astype("large_string[pyarrow]").str.extract(PLACE)
+    chromosome, position = extracted(piece.variant, PLACE)
+    if position.hasnans:
+        raise _NotAPlace
     return {
-        "chromosome": place.chromosome.astype(TEXT).astype("category"),
-        "position": place.position.astype("int64[pyarrow]").astype(np.int64),
+        "chromosome": chromosome.astype("category"),
+        "position": position.astype("int64[pyarrow]").astype(np.int64),
     }
 
 
@@ -61,19 +68,26 @@ def sharing_a_site(table: Pieces) -> np.ndarray:
 
 
 def _by_site(table: Pieces) -> tuple[np.ndarray | None, np.ndarray]:
-    """Return the order that sorts the sites, if any is needed, and the ties' places in it."""
+    """Return the order that sorts the sites, if any is needed, and the ties' places in it.
+
+    If the rows have genes, a site is that of one gene.
+    """
     if "position" in table:
         ends = [(piece.position.min(), piece.position.max()) for piece in table.pieces("position")]
         least, span = np.min(ends), np.ptp(ends) + 1
-        codes = table.each(
-            lambda part: (
-                part.chromosome.cat.codes.astype(np.int64) * span + (part.position - least)
-            ),
-            *("chromosome", "position"),
-        )
+
+        def code_of(piece: pd.DataFrame) -> np.ndarray:
+            group = piece.chromosome.cat.codes.to_numpy(np.int64)
+            if "block" in piece:
+                group += piece.block.cat.codes.to_numpy(np.int64) * len(
+                    piece.chromosome.cat.categories
+                )
+            return group * span + (piece.position.to_numpy() - least)
+
+        codes = table.each(code_of, "block", "chromosome", "position")
     else:
         codes = table.each(
-            lambda piece: pd.util.hash_array(piece.variant.to_numpy(object)), "variant"
+            lambda piece: pd.util.hash_pandas_object(piece, index=False), "block", "variant"
         )
     order = None
     if (codes[1:] < codes[:-1]).any():
@@ -91,7 +105,7 @@ def duplicates(
 
     `advice` names any unused column that may hold the other allele, and `on_traits` the trait.
     """
-    identity = [key for key in ("chromosome", "position", *_NAMES) if key in table]
+    identity = [key for key in ("block", "chromosome", "position", *_NAMES) if key in table]
     shared = sharing_a_site(table)
     rows = table.take(shared, *identity, *checks.ESTIMATES)
     repeated, conflicting = np.zeros((2, len(table)), bool)
@@ -114,13 +128,14 @@ def duplicates(
 
 
 def in_genome_order(table: SpilledTable) -> SpilledTable:
-    """Sort, so that results do not depend on the order of a file's rows."""
+    """Sort, by gene first if there are any, so that the file's own order does not matter."""
     keys = sorted(key for key in _NAMES if key in table)
     if "position" in table:
         order, tied = _by_site(table)
         order = np.arange(len(table)) if order is None else order
-        ties = table.take(order[tied], "chromosome", "position", *keys).set_axis(order[tied])
-        order[tied] = ties.sort_values(["chromosome", "position", *keys]).index
+        ties = table.take(order[tied], "block", "chromosome", "position", *keys)
+        order[tied] = ties.set_axis(order[tied]).sort_values(list(ties)).index
     else:
-        order = table.frame(*keys).sort_values(keys[::-1]).index.to_numpy()
+        names = table.frame("block", *keys[::-1])
+        order = names.sort_values(list(names)).index.to_numpy()
     return table if (order[1:] > order[:-1]).all() else table.in_order(order)

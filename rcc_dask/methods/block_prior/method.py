@@ -63,8 +63,7 @@ def prepare(observed: Observed, settings: Settings) -> State:
 def prepare_generic(observed: Observed, settings: Settings) -> State:
     if settings.ranking.rank_by != "abs":
         raise InputError("The block prior needs a ranking by |z|. Choose another method.")
-    correlation = observed.correlation
-    return {"overall_count": np.array(correlation.overall_count if correlation else np.inf)}
+    return {"overall_count": np.array(observed.overall_count)}
 
 
 class FittedPrior:
