@@ -33,7 +33,7 @@ def with_linkage(table: pd.DataFrame, ld: Sequence[LeadsLd], clumping: Clumping)
     def names(rows: np.ndarray) -> np.ndarray:
         return np.where(rows < 0, np.array(None), table.variant.to_numpy(object)[rows])
 
-    if ld:
+    if ld and clumping.within == "chromosome":
         partner, r2 = linked_leads(ld[-1], pd.factorize(table.chromosome)[0])
         table = table.assign(in_ld_with=names(partner), ld_r2=r2.round(3))
     echo_of = clumping.echoes(table, ld)

@@ -1,7 +1,7 @@
 """Which variants --variants asks for, and their marginal results."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -75,7 +75,7 @@ def _marginal(study: Study, rows: np.ndarray, fit: Marginal) -> pd.DataFrame:
 
 
 def _described(study: Study, rows: np.ndarray, status: np.ndarray) -> pd.DataFrame:
-    columns = ["variant", "chromosome", "position", "effect_allele", "other_allele"]
+    columns = ["variant", "chromosome", "position", "effect_allele", "other_allele", "block"]
     table = study.variants.describe(rows, *columns).filter(columns).set_axis(rows)
     table = table.rename(columns={"position": "base_pair_location"})
     return table.assign(status=[Status(code).name.lower() for code in status])
@@ -94,9 +94,12 @@ def _clumped(
     hits = observed.variants[passing]
     if (places := study.variants.places()) is None:
         return hits, "none"
+    if observed.has_genes:
+        clumping = replace(clumping, within="block")
     clumped_by = "ld" if observed.correlation else "distance"
     if not len(hits):
         return hits, clumped_by
     table = places.iloc[hits].rename(columns={"position": "base_pair_location"})
     ld = study.leads_ld(hits, fit_of(hits), StrongCalls.none())
-    return hits[clumping.echoes(table.assign(z=z[passing]), ld) < 0], clumped_by
+    table = table.assign(z=z[passing], block=study.variants.blocks.index[hits])
+    return hits[clumping.echoes(table, ld) < 0], clumped_by

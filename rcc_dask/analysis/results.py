@@ -67,10 +67,13 @@ def correct(
 
     outcomes = run_tasks(each(by_method, range(len(resampled.correctors))), threads=threads)
     intervals = with_diagnostics(outcomes[0][0], main, level)
-    intervals = with_linkage(intervals, resampled.ld, Clumping(options.clump_r2, options.clump_kb))
+    within = "block" if main.observed.has_genes else "chromosome"
+    clumping = Clumping(options.clump_r2, options.clump_kb, within)
+    intervals = with_linkage(intervals, resampled.ld, clumping)
     cutoff = main.settings.threshold.cutoff(main.observed.z, main.observed.df)
     is_hit = replication.are_hits(intervals, cutoff, options.rank_by)
     findings = _findings(resampled, outcomes) | _hit_counts(intervals, is_hit, resampled.ld)
+    findings |= {"independence": None} if main.observed.has_genes else {}
     findings["warnings"] += resampled.warnings + roughness_warnings(intervals, options.replicates)
 
     tables, requested = {"intervals.tsv": intervals}, resampled.requested

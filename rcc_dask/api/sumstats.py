@@ -23,20 +23,24 @@ from rcc_dask.workdir.saved_plan import Plan
 
 PathLike = str | os.PathLike[str]
 
+_UNNAMED = "results"
+
 
 def from_sumstats(
-    table_or_path: pd.DataFrame | PathLike,
+    table_or_path: pd.DataFrame | PathLike | Sequence[PathLike],
     *,
     ld_reference: PathLike | Sequence[PathLike] | None = None,
     blocks: PathLike | None = None,
     column: Mapping[str, str] | Sequence[str] | None = None,
     trait: str | None = None,
+    test: str | None = None,
+    qtl: bool = False,
     store: PathLike | None = None,
     keep: PathLike | None = None,
     remove: PathLike | None = None,
     extract: PathLike | Iterable[str] | None = None,
     exclude: PathLike | Iterable[str] | None = None,
-    min_maf: float = 0.01,
+    min_maf: float | None = None,
     min_info: float = 0,
     method: str = "auto",
     inflation: float | str | None = None,
@@ -47,7 +51,7 @@ def from_sumstats(
     seed: int = 1,
     scale: str = "studentized",
     rank_by: str = "abs",
-    top: int = 5000,
+    top: int | None = None,
     threshold: float | str = 5e-8,
     replication_n: int | None = None,
     replication_alpha: float = 0.05,
@@ -61,9 +65,10 @@ def from_sumstats(
 
     Parameters
     ----------
-    table_or_path : DataFrame or path
-        Every variant that was tested, in any layout that the command reads. An index that has a
-        name counts as a column. In a message about a DataFrame, line 2 is its first row.
+    table_or_path : DataFrame, path or sequence of paths
+        Every variant that was tested, in any layout that the command reads. Several files are the
+        parts of one study. An index that has a name counts as a column. In a message about a
+        DataFrame, line 2 is its first row.
     ld_reference : path or sequence of paths, optional
         A reference panel's genotypes, or its store.
     blocks : str or path, optional
@@ -72,6 +77,10 @@ def from_sumstats(
         Columns that are not recognised, as ``{"beta": "Estimate"}`` or ``["beta=Estimate"]``.
     trait : str, optional
         The analysis to take from a table that has several.
+    test : str, optional
+        The test to take from a table that has several, such as an interaction.
+    qtl : bool
+        Whether the table is a cis-QTL scan of all pairs. Each gene is then a block.
     store : path, optional
         A folder in which the panel is imported once, for later calls.
     keep, remove : path, optional
@@ -79,7 +88,8 @@ def from_sumstats(
     extract, exclude : path or iterable of str, optional
         Variants' names. They must be chosen without regard to these results.
     min_maf, min_info : float
-        The lowest minor allele frequency, and the lowest imputation quality.
+        The lowest minor allele frequency (by default 0.01, and 0 for burden tests), and the lowest
+        imputation quality.
     method : str
         ``"auto"``, or any that ``rcc-dask methods`` lists for summary statistics.
     inflation : float or str, optional
@@ -87,7 +97,7 @@ def from_sumstats(
     clump_r2, clump_kb : float, optional
         The r² and the distance that decide which leads are independent.
     level, replicates, seed, scale, rank_by, top, threshold
-        As for `from_estimates`.
+        As for `from_estimates`. With ``qtl``, ``top`` is by default every gene.
     replication_n : int, optional
         The size of a planned replication, which adds each lead's power to the table.
     replication_alpha : float
@@ -114,12 +124,15 @@ def from_sumstats(
     ('block-prior-generic', 100)
     """
     config: dict[str, Any] = dict(locals())
-    config["sumstats"] = config.pop("table_or_path")
+    del config["table_or_path"]
     if isinstance(column, Mapping):
         config["column"] = [f"{key}={name}" for key, name in column.items()]
     with temporary_folder() as folder:
-        for key in ("sumstats", "extract", "exclude", "variants"):
-            config[key] = _as_file(config[key], folder / {"sumstats": "table"}.get(key, key))
+        config["sumstats"] = _as_files(table_or_path, folder / "table")
+        if len(config["sumstats"]) > 1:
+            config["trait"] = trait or _UNNAMED
+        for key in ("extract", "exclude", "variants"):
+            config[key] = _as_list_file(config[key], folder / key)
         options = resolve(config | {"out": folder / "out", "no_report": True}, Path.cwd())
         try:
             return _correct(save_plan(options), folder)
@@ -127,16 +140,21 @@ def from_sumstats(
             raise InputError(without_folders(str(error), [folder])) from None
 
 
-def _as_file(given: Any, path: Path) -> Any:
-    if given is None or isinstance(given, str | os.PathLike):
-        return given and os.fspath(given)
+def _as_files(given: Any, path: Path) -> list[str]:
     if isinstance(given, pd.DataFrame):
         given.to_csv(path, sep="\t", index=any(given.index.names), na_rep="NA")
-    elif path.name != "table":
-        names = ["variant", *given] if path.name == "variants" else given
-        path.write_text("".join(f"{name}\n" for name in names), encoding="utf-8")
-    else:
-        raise InputError(f"Give a DataFrame or one file's path, not a {type(given).__name__}.")
+        return [str(path)]
+    parts = given if isinstance(given, list | tuple) else [given]
+    if not parts or not all(isinstance(part, str | os.PathLike) for part in parts):
+        raise InputError(f"Give a DataFrame, or the paths of files, not a {type(given).__name__}.")
+    return list(map(os.fspath, parts))
+
+
+def _as_list_file(given: Any, path: Path) -> Any:
+    if given is None or isinstance(given, str | os.PathLike):
+        return given and os.fspath(given)
+    names = ["variant", *given] if path.name == "variants" else given
+    path.write_text("".join(f"{name}\n" for name in names), encoding="utf-8")
     return path
 
 

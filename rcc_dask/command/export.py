@@ -23,6 +23,12 @@ def export(folder: str, to: str, output: str, trait: str | None = None, **given:
     run, notes = read_run(Path(folder)), Notes()
     chosen = run.trait(_only_trait(run) if trait is None else trait, notes)
     _require_effects_of_alleles(chosen)
+    if chosen.is_qtl and not FORMATS[to].has_genes:
+        able = " and ".join(name for name, format in FORMATS.items() if format.has_genes)
+        raise InputError(
+            f"{chosen.name!r} is a QTL scan of many genes, and a file of {to} is about one trait. "
+            f"The formats {able} have a column for the gene."
+        )
     _require_free(Path(output), run)
 
     of_variants = given.pop("from", "leads") == "variants"
@@ -31,8 +37,9 @@ def export(folder: str, to: str, output: str, trait: str | None = None, **given:
         count = import_module(f"rcc_dask.command.exports.{to.replace('-', '_')}").write(request)
     except (PermissionError, FileExistsError, NotADirectoryError) as error:
         raise InputError(f"{error.filename}: {error.strerror}. Check the paths.") from None
+    noun = "variant" if not chosen.is_qtl else "gene-variant pair" if of_variants else "gene"
     return [
-        f"{chosen.name}: wrote {count:,} {'variant' if count == 1 else 'variants'} to {output}",
+        f"{chosen.name}: wrote {count:,} {noun}{'s' * (count != 1)} to {output}",
         *(f"  left out: {reason}" for reason in request.reasons),
         *(f"Note: {text}" for text in notes.remarks),
         *(f"Warning: {text}" for text in notes.warnings),
@@ -53,6 +60,11 @@ def _require_effects_of_alleles(trait: FinishedTrait) -> None:
         raise InputError(
             f"{trait.name!r} is a study of features, and the exports are for genetic variants. "
             f"Its results are in {trait.folder / 'intervals.tsv'}."
+        )
+    if reading and reading.get("kind") == "burden":
+        raise InputError(
+            f"{trait.name!r} holds burden tests, and the exports are for single variants. Its "
+            f"results are in {trait.folder / 'intervals.tsv'}."
         )
     if reading and not reading["effect_allele"]:
         raise InputError(

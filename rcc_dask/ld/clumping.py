@@ -33,6 +33,7 @@ class Clumping:
 
     r2: float | None = None
     kb: float | None = None
+    within: str = "chromosome"  # or block, if one gene's results cannot echo another's
 
     def echoes(self, table: pd.DataFrame, measures: Sequence[LeadsLd] = ()) -> np.ndarray:
         """Return for each lead the row of the one that it echoes, or -1.
@@ -42,7 +43,8 @@ class Clumping:
         echo_of, z = np.full(len(table), -1), table.z.to_numpy(float)
         position = table.base_pair_location.to_numpy(float, na_value=np.nan)
         tier = np.searchsorted([len(ld) for ld in measures], np.arange(len(table)), "right")
-        for rows in table.groupby("chromosome", observed=True).indices.values():
+        groups = table.groupby(self.within, observed=True).indices.values()
+        for rows in (rows for rows in groups if len(rows) > 1):
             above = rows[:0]
             for index, ld in enumerate(list(measures) or [None]):
                 for leads in batched(rows[tier[rows] == index], _AT_ONCE):

@@ -94,12 +94,13 @@ def _name_chromosomes(axes: Any, content: Content) -> None:
         if middle - max(ticks) > 0.012 * len(name := short(name, 8)):
             ticks[middle] = name
     axes.set_xticks(list(ticks)[1:], list(ticks.values())[1:], fontsize=7)
-    nouns = wording.nouns(content.record)[1].capitalize()
-    axes.set_xlabel("Chromosome" if plot.chromosomes else f"{nouns}, in the order of the file")
+    nouns = wording.tested(content.trait, content.record).capitalize()
+    order = "by gene" if wording.kind(content.trait) else "in the order of the file"
+    axes.set_xlabel("Chromosome" if plot.chromosomes else f"{nouns}, {order}")
 
 
 def regions(content: Content) -> Drawn | None:
-    if not (loci := content.loci):
+    if not (loci := content.loci) or wording.kind(content.trait) == "burden":
         return None
     rows, columns = -(-len(loci) // 2), min(len(loci), 2)
     figure, panels = new_figure(0.5 + 2 * rows, columns, rows=rows, gap=0.2, squeeze=False)
@@ -120,7 +121,10 @@ def regions(content: Content) -> Drawn | None:
     handles = [Line2D([], [], label=name, **style) for name, style in keys.items()]
     spacing = {"borderpad": 0.2, "columnspacing": 1, "handletextpad": 0}
     figure.legend(handles=handles, loc="upper right", ncols=len(keys), **spacing)
-    which = f"top {len(loci)} independent hits" if len(loci) > 1 else "top lead"
+    hits = (
+        "genes' leads, each for its own gene" if wording.kind(content.trait) else "independent hits"
+    )
+    which = f"top {len(loci)} {hits}" if len(loci) > 1 else "top lead"
     colour = (
         "Colours give the r² with the lead, in up to 512 people."
         if has_ld
@@ -157,7 +161,8 @@ def _draw_locus(axes: Any, locus: Locus, content: Content, unknown: str) -> None
     top = 1.08 * max(height.max(), content.manhattan.threshold)
     axes.set(xlim=(start / 1e6, stop / 1e6), ylim=(0, top), ylabel="−log₁₀ p")
     axes.set_xlabel(f"Chromosome {short(lead.chromosome, 20)} (Mb)", labelpad=2)
-    axes.set_title(f"Rank {locus.rank}: {short(lead.variant, 30)}", loc="left", pad=3)
+    name = lead.block if wording.kind(content.trait) else lead.variant
+    axes.set_title(f"Rank {locus.rank}: {short(name, 30)}", loc="left", pad=3)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4))
     axes.ticklabel_format(useOffset=False)
@@ -180,9 +185,10 @@ def qq(content: Content) -> Drawn | None:
     add_legend(figure, panels[0])
     caption = (
         "All the p-values against those of noise alone, and on the right those that are not in "
-        "the top hundredth. Many small real effects raise the line as confounding does; the LD "
-        f"score intercept tells them apart. {wording.inflation(content.trait)}"
+        "the top hundredth. Many small real effects raise the line as confounding does"
     )
+    caption += "." if wording.kind(content.trait) else "; the LD score intercept tells them apart."
+    caption = f"{caption} {wording.inflation(content.trait)}".strip()
     return Drawn("QQ plot", figure, caption)
 
 

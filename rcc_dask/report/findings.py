@@ -14,8 +14,10 @@ from rcc_dask.report.content import Content, short
 def findings(content: Content) -> list[str]:
     table, config, hits = content.intervals, content.config, content.trait["hits"]
     analysed, blocks = content.trait["variants"]["analysed"], content.record["blocks"]["count"]
-    tested = f"{analysed:,} {wording.nouns(content.record)[1]} were tested"
-    if blocks < content.record["cohort"]["variants"]:
+    tested = f"{analysed:,} {wording.tested(content.trait, content.record)} were tested"
+    if wording.kind(content.trait):
+        tested += f", in {blocks:,} genes. A gene's strongest is its lead"
+    elif blocks < content.record["cohort"]["variants"]:
         tested += f", in {blocks:,} blocks. The strongest in a block is its lead"
     judged = (table[content.is_hit], "hits") if hits > 1 else (table.head(10), "top leads")
     return [
@@ -53,14 +55,16 @@ def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
     with np.errstate(over="ignore"):
         naive, estimate, lower, upper = map(number, np.exp(values) if is_ratio else values)
     what = "odds ratio" if is_ratio else content.effect
-    if isinstance(top.effect_allele, str):
+    kind = wording.kind(content.trait)
+    gene = f", for the gene {short(top.block)}" if kind else ""
+    if isinstance(top.effect_allele, str) and kind != "burden":
         what += f" per copy of {short(top.effect_allele)}"
     elif "contrast" in top:
         what += f" ({top.contrast})"
     interval = "" if np.isnan(top.lower) else f" ({content.percent} interval: {lower} to {upper})"
     yield (
-        f"The top lead is {short(top.variant)}. Its {what} is {naive} as measured, and {estimate} "
-        f"once corrected for its rank{interval}."
+        f"The top lead is {short(top.variant)}{gene}. Its {what} is {naive} as measured, and "
+        f"{estimate} once corrected for its rank{interval}."
     )
 
 

@@ -29,10 +29,13 @@ def paragraph(content: Content) -> tuple[str, list[str]]:
 
 def _analysis(content: Content) -> Iterator[str]:
     trait, config = content.trait, content.config
-    people, noun = wording.nouns(content.record)
+    people, noun = wording.nouns(content.record)[0], wording.tested(trait, content.record)
     count = f"{trait['variants']['analysed']:,} {noun}"
     if "reading" in trait:
-        yield f"We used the summary statistics of {count}."
+        test = config.get("test")
+        yield f"We used the summary statistics of {count}{f', for the test {test}' if test else ''}."
+        if df := trait["reading"].get("degrees_of_freedom"):
+            yield f"They followed Student's t with {df:g} degrees of freedom."
         if changed := trait["reading"].get("standard_errors_from_p"):
             yield (
                 f"For {changed:,} of them the p-value was not that of the Wald test, and the "
@@ -58,7 +61,10 @@ def _analysis(content: Content) -> Iterator[str]:
         what = ", the LD score intercept (Bulik-Sullivan et al., 2015)" if is_intercept else ""
         yield f"Standard errors were widened so as to divide each χ² by {divisor:.3f}{what}."
     by = "|z|" if config["rank_by"] == "abs" else "z"
-    if (blocks := content.record["blocks"]["count"]) < content.record["cohort"]["variants"]:
+    blocks = content.record["blocks"]["count"]
+    if wording.kind(trait):
+        yield f"The strongest of each of the {blocks:,} genes (its lead) was ranked by {by}."
+    elif blocks < content.record["cohort"]["variants"]:
         cut = " cut where LD was weakest" if means_by_ld(config["blocks"]) else ""
         yield f"They lay in {blocks:,} blocks{cut}."
         yield f"The strongest of each block (its lead) was ranked among the others by {by}."

@@ -17,14 +17,15 @@ from rcc_dask.report.templates import render
 _MOST_ROWS = 5000
 _MOST_TABLE_BYTES = 2_000_000
 _COLUMNS = {
-    **{"rank": "Rank", "variant": "Lead", "chromosome": "Chr", "base_pair_location": "Position"},
+    **{"rank": "Rank", "block": "Gene", "variant": "Lead"},
+    **{"chromosome": "Chr", "base_pair_location": "Position"},
     **{"effect_allele": "Effect allele", "z": "z", "beta": "Naive", "estimate": "Corrected"},
     **{"lower": "Lower", "upper": "Upper", "odds_ratio_estimate": "Corrected odds ratio"},
     **{"rank_lower": "Best rank", "rank_upper": "Worst rank", "lead_share": "Leads its block"},
     **{"echo_of": "Echo of", "replication_power": "Power to replicate"},
     **{"n_for_80_percent_power": "People for 80% power"},
 }
-_TEXT = {"variant", "chromosome", "effect_allele", "echo_of"}
+_TEXT = {"block", "variant", "chromosome", "effect_allele", "echo_of"}
 _WHOLE = {"rank", "base_pair_location", "rank_lower", "rank_upper", "n_for_80_percent_power"}
 
 
@@ -39,7 +40,7 @@ def files(content: Content) -> dict[str, bytes]:
                 inline = base64.b64encode(images["png"]).decode()
                 figures.append((name, drawn.title, drawn.caption, inline))
     trait = content.trait
-    headings, rows = _table(content.intervals)
+    headings, rows = _table(content.intervals, has_genes=bool(wording.kind(trait)))
     page = render(
         "page.html",
         content=content,
@@ -55,9 +56,12 @@ def files(content: Content) -> dict[str, bytes]:
     return written | {"report.html": page}
 
 
-def _table(intervals: pd.DataFrame) -> tuple[list[tuple[str, bool]], list[Markup]]:
+def _table(
+    intervals: pd.DataFrame, *, has_genes: bool
+) -> tuple[list[tuple[str, bool]], list[Markup]]:
     """Return each column's heading and whether it holds text, and as many rows as fit."""
     shown = intervals.head(_MOST_ROWS).filter(_COLUMNS).dropna(axis=1, how="all")
+    shown = shown if has_genes else shown.drop(columns="block")
     if "lead_share" in shown and shown.lead_share.min() == 1:
         shown = shown.drop(columns="lead_share")
     cells = [_cells(name, column) for name, column in shown.items()]
@@ -81,7 +85,8 @@ def _cells(name: str, column: pd.Series) -> list[str]:
 
 def _counts(content: Content) -> list[tuple[str, str, int]]:
     trait, rows = content.trait, []
-    for noun, key in zip(wording.nouns(content.record), ("people", "variants"), strict=True):
+    nouns = wording.nouns(content.record)[0], wording.tested(trait, content.record)
+    for noun, key in zip(nouns, ("people", "variants"), strict=True):
         if counts := trait.get(key):
             rows.append((noun.capitalize(), "analysed", counts["analysed"]))
             rows += [("", _reason(why), n) for why, n in counts["left_out"].items() if n]

@@ -144,6 +144,10 @@ def top_loci(
         return np.array([position[variants], neg_log_10_p(z, observed.df)])
 
     def around(lead: int) -> np.ndarray:
+        if observed.has_genes:
+            block = observed.partition.block_of(np.searchsorted(observed.variants, [lead]))[0]
+            members = observed.variants[observed.partition.members(int(block))]
+            return members[codes[members] == codes[lead]]
         on_chromosome = (part[codes[part] == codes[lead]] for part in pieces(observed.variants))
         return np.concatenate(
             [part[abs(position[part] - position[lead]) <= _WIDEST_FLANK] for part in on_chromosome]

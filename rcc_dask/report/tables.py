@@ -107,8 +107,8 @@ def read_intervals(path: Path, required: Sequence[str] = INTERVAL_COLUMNS) -> pd
 
 def for_marginal(results: pd.DataFrame) -> pa.Table:
     """Keep what the marginal table shows. Arrow's tables are far cheaper to cut and extend."""
-    shown = results.rename(columns={"position": "base_pair_location"})
-    shown = shown.filter([*MARGINAL_COLUMNS, "variant"])
+    shown = results.rename(columns={"position": "base_pair_location", "block": "gene"})
+    shown = shown.filter([*MARGINAL_COLUMNS, "variant", "gene"])
     return pa.Table.from_pandas(shown, preserve_index=False, nthreads=1).combine_chunks()
 
 
@@ -116,14 +116,15 @@ def marginal_piece(variants: pa.Table, results: Mapping[str, np.ndarray], *, hea
     """Return rows of the marginal table as a gzip member; members join end to end."""
     numbers = {name: pa.array(values, from_pandas=True) for name, values in results.items()}
     table = pa.table(dict(zip(variants.column_names, variants.columns, strict=True)) | numbers)
-    lines = ["\t".join(MARGINAL_COLUMNS).encode() + b"\n"] if header else []
+    names = MARGINAL_COLUMNS + ["gene"] * ("gene" in table.column_names)
+    lines = ["\t".join(names).encode() + b"\n"] if header else []
     for batch in table.to_batches() if len(table) else []:
         columns = dict(zip(batch.schema.names, batch.columns, strict=True))
         ids = columns.pop("variant").cast(pa.string())
         digits = pc.binary_replace_slice(ids, 0, 2, "")
         is_rsid = pc.and_(pc.starts_with(ids, "rs"), pc.ascii_is_decimal(digits))
         columns |= {"variant_id": ids, "rsid": pc.if_else(is_rsid, ids, None)}
-        cells = [_as_text(columns[k]) if k in columns else "NA" for k in MARGINAL_COLUMNS]
+        cells = [_as_text(columns[k]) if k in columns else "NA" for k in names]
         lines.append(joined_lines(cells))
     return igzip.compress(b"".join(lines), compresslevel=1, mtime=0)
 

@@ -53,11 +53,13 @@ def _blocks(planned: Mapping[str, Any], config: Mapping[str, Any]) -> str:
 def _results_file(name: str, record: Mapping[str, Any]) -> list[str]:
     trait = record["traits"][name]
     reading, cohort = trait["reading"], trait["cohort"]
+    blocks = _blocks(trait["blocks"], record["config"])
+    blocks = f"{trait['blocks']['count']:,} genes" if wording.kind(trait) else blocks
     lines = [
-        f"{name}: {cohort['variants']:,} variants in {_blocks(trait['blocks'], record['config'])}, "
+        f"{name}: {cohort['variants']:,} {wording.tested(trait, record)} in {blocks}, "
         f"read as {reading['format']}"
     ]
-    if not reading.get("of_features"):
+    if not reading.get("of_features") and wording.kind(trait) != "burden":
         allele = reading["effect_allele"] or "no column"
         lines.append(f"  the effect is for the allele in: {allele}")
     columns = " ".join(f"{key}={column}" for key, column in reading["columns"].items())
@@ -65,7 +67,7 @@ def _results_file(name: str, record: Mapping[str, Any]) -> list[str]:
     if people := trait["people_in_panel"]:
         lines.append(
             f"  LD from {people:,} people of a panel that has {cohort['in_panel']:,} of the "
-            "variants; the others are ranked too"
+            f"{wording.tested(trait, record)}; the others are ranked too"
         )
     return lines
 
@@ -116,7 +118,7 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
     level = record["config"]["level"]
     for name, trait in record["traits"].items():
         table = out / trait["folder"] / "intervals.tsv"
-        lines += ["", f"{name}: {_kept(trait['variants'], wording.nouns(record)[1])}"]
+        lines += ["", f"{name}: {_kept(trait['variants'], wording.tested(trait, record))}"]
         lines.append(f"  method: {trait['method']} ({trait['method_reason']})")
         checks = [wording.inflation(trait), *wording.self_check(trait)]
         checks.append(wording.hits(trait, record["config"]))
@@ -124,7 +126,7 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
         lines += [f"  Warning: {text}" for text in trait["warnings"]]
         lines += [f"  {text}" for text in compared_warnings(trait["compared"])]
         if len(record["traits"]) <= 3:
-            lines += ["", *_top_of(table, level), ""]
+            lines += ["", *_top_of(table, level, wording.kind(trait) == "qtl"), ""]
         lines += [f"  {text}" for text in wording.replication(trait, record)]
         lines.append(f"  {trait['ranks']:,} ranks are in {table}")
         if trait["ranks_corrected"] < trait["ranks"]:
@@ -232,7 +234,7 @@ def _kept(counts: Mapping[str, Any], what: str) -> str:
     return f"{counts['analysed']:,} {what} analysed{left_out}"
 
 
-def _top_of(table: Path, level: float, ranks: int = 10) -> list[str]:
+def _top_of(table: Path, level: float, with_genes: bool, ranks: int = 10) -> list[str]:
     with table.open(encoding="utf-8", newline="") as stream:
         top = list(islice(csv.DictReader(stream, delimiter="\t"), ranks))
 
@@ -240,12 +242,24 @@ def _top_of(table: Path, level: float, ranks: int = 10) -> list[str]:
         return "NA" if row[column] == "NA" else f"{float(row[column]):#.3g}".rstrip(".")
 
     interval = f"{100 * level:g}% interval"
-    rows = [["rank", "variant", "z", "beta", f"naive {interval}", "estimate", interval]]
+    names = ["rank", *["block"] * with_genes, "variant"]
+    rows = [
+        [
+            "rank",
+            *["gene"] * with_genes,
+            "variant",
+            "z",
+            "beta",
+            f"naive {interval}",
+            "estimate",
+            interval,
+        ]
+    ]
     for row in top:
         naive = f"{short(row, 'naive_lower')} to {short(row, 'naive_upper')}"
         corrected = f"{short(row, 'lower')} to {short(row, 'upper')}"
         z, beta, estimate = (short(row, column) for column in ("z", "beta", "estimate"))
-        rows.append([row["rank"], row["variant"], z, beta, naive, estimate, corrected])
+        rows.append([*(row[name] for name in names), z, beta, naive, estimate, corrected])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     marks = [f"  echo of {row['echo_of']}" if row["independent"] == "False" else "" for row in top]
     lines = ("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)

@@ -8,10 +8,22 @@ from rcc_dask.errors import examples
 from rcc_dask.notes import strength
 
 _MOSTLY_NOISE = 0.4  # the mean power below which benchmarks/replication.py can find it overstated
+_ROWS = {"qtl": "gene-variant pairs", "burden": "masks"}
 
 
 def nouns(record: Mapping[str, Any]) -> tuple[str, str]:
     return ("samples", "features") if record["study"] == "features" else ("people", "variants")
+
+
+def kind(trait: Mapping[str, Any]) -> str | None:
+    """Return qtl or burden, if the trait's blocks are genes."""
+    name = trait.get("reading", {}).get("kind")
+    return name if name in _ROWS else None
+
+
+def tested(trait: Mapping[str, Any], record: Mapping[str, Any]) -> str:
+    """Name what has a result: variants, features, pairs or masks."""
+    return _ROWS.get(kind(trait) or "", nouns(record)[1])
 
 
 def threshold(config: Mapping[str, Any]) -> str:
@@ -32,9 +44,13 @@ def changed_inputs(earlier: Mapping[str, Any], record: Mapping[str, Any]) -> str
 
 def hits(trait: Mapping[str, Any], config: Mapping[str, Any]) -> str:
     count, independent = trait["hits"], trait["independent_hits"]
-    leads = {0: "No lead passes", 1: "One lead passes"}.get(count, f"{count:,} leads pass")
+    none, one, many = "No lead passes", "One lead passes", "leads pass"
+    if kind(trait):
+        none, one = "No gene's lead passes", "One gene's lead passes"
+        many = "genes have a lead that passes"
+    leads = {0: none, 1: one}.get(count, f"{count:,} {many}")
     if count == config["top"]:
-        leads = f"At least {count:,} leads pass"
+        leads = f"At least {count:,} {many}"
     text = f"{leads} {threshold(config)}."
     if count < 2 or not trait["independence"]:
         return text
@@ -65,7 +81,7 @@ def requested_variants(trait: Mapping[str, Any], config: Mapping[str, Any]) -> I
 
 
 def inflation(trait: Mapping[str, Any]) -> str:
-    if trait["lambda_gc"] is None:
+    if trait["lambda_gc"] is None or kind(trait) == "qtl":  # in cis, real effects set λGC
         return ""
     text = f"λGC is {trait['lambda_gc']:.3f}"
     if (intercept := trait["ld_score_intercept"]) is not None:

@@ -31,6 +31,10 @@ class FinishedTrait:
     def config(self) -> dict[str, Any]:
         return self.run["config"]
 
+    @property
+    def is_qtl(self) -> bool:
+        return bool(self.config.get("qtl"))
+
     def file(self, name: str, notes: Notes) -> Path:
         path = self.folder / name
         if not path.is_file():

@@ -9,13 +9,16 @@ from typing import NamedTuple
 class Format(NamedTuple):
     content: str
     takes: tuple[str, ...] = ("from", "threshold")  # of the options that only some formats use
+    has_genes: bool = False  # whether it can hold a QTL scan
 
 
 FORMATS = {
     "twosamplemr": Format(
-        "instruments for the R package TwoSampleMR", ("from", "threshold", "metadata")
+        "instruments for the R package TwoSampleMR",
+        ("from", "threshold", "metadata"),
+        has_genes=True,
     ),
-    "plink-score": Format("weights for plink2 --score"),
+    "plink-score": Format("weights for plink2 --score", has_genes=True),
     "pgs-catalog": Format("a PGS Catalog scoring file", ("from", "threshold", "build", "metadata")),
     "gwas-ssf": Format("every variant's plain result, for the GWAS Catalog", ("build", "metadata")),
 }

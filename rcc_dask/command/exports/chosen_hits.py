@@ -52,7 +52,7 @@ def _requested_variants(export: Export) -> pd.DataFrame:
     table = table.assign(is_haploid=is_haploid, is_on_x=is_on_x)
     for status in table.status[table.status != OK].unique():
         table = export.keep(table, table.status != status, f"without a result, as {status}")
-    is_repeat = table.duplicated(["variant", *_SITE, "effect_allele", "other_allele"])
+    is_repeat = table.duplicated(["block", "variant", *_SITE, "effect_allele", "other_allele"])
     table = export.keep(table, ~is_repeat, "that repeat an earlier row")
     if threshold := export.threshold:
         passes = pd.Series(_passing(export, table, threshold))
@@ -72,14 +72,14 @@ def _independent_hits(export: Export) -> pd.DataFrame:
     table["independent"] = trait.are_independent(table, notes)
     threshold = trait.config["threshold"] if export.threshold is None else export.threshold
     table["is_haploid"], table["is_on_x"] = chromosomes.haploid_and_x(export, table)
-    passes = _passing(export, table, threshold)
+    passes, leads = _passing(export, table, threshold), "genes" if trait.is_qtl else "leads"
     if not passes.any():
         raise InputError(
             f"No lead of {trait.name!r} passes the threshold, {threshold}; the smallest p is "
             f"{p_as_text(table.neg_log_10_p_value.max(), 2)}. Give a looser --threshold."
         )
     notes.remark(
-        f"{passes.sum():,} of the {len(table):,} leads pass the threshold, {threshold}. The "
+        f"{passes.sum():,} of the {len(table):,} {leads} pass the threshold, {threshold}. The "
         f"effects are those of the method {trait.entry['method']}."
     )
     if trait.may_lack_hits(table, passes):
@@ -96,7 +96,8 @@ def with_usable_names(export: Export, hits: pd.DataFrame) -> pd.DataFrame:
     """For programs that find a variant by its name alone."""
     is_plain = hits.variant.str.fullmatch(r'[^\s"]+') & (hits.variant != ".")
     hits = export.keep(hits, is_plain, "whose name is missing, or has a space or a quote")
-    is_shared = hits.variant.str.lower().duplicated(keep=False)
+    names = hits.assign(variant=hits.variant.str.lower())
+    is_shared = names.duplicated(["variant", *["block"] * export.trait.is_qtl], keep=False)
     return export.keep(hits, ~is_shared, "that share a name with another hit")
 
 
@@ -153,7 +154,7 @@ def _caution(export: Export, hits: pd.DataFrame) -> None:
     entry, notes = export.trait.entry, export.notes
     if entry["method"] in UNCORRECTED:
         notes.warn(f"The method {entry['method']} leaves the effects uncorrected.")
-    if hits.base_pair_location.isna().all() and not export.of_variants:
+    if hits.base_pair_location.isna().all() and not (export.of_variants or export.trait.is_qtl):
         notes.warn("The hits have no positions, so echoes cannot be told. Clump them before use.")
     if (divisor := entry.get("chi2_divided_by", 1)) != 1:
         notes.remark(f"As in intervals.tsv, p is from a χ² that was divided by {divisor:.3f}.")

@@ -42,7 +42,7 @@ def write(export: Export) -> int:
     sizes = export.sample_sizes(hits, given)
 
     columns = {
-        "Phenotype": export.trait.name,
+        "Phenotype": hits.block if export.trait.is_qtl else export.trait.name,
         "SNP": hits.variant,
         "beta": hits.estimate,
         "se": hits.se,
@@ -58,6 +58,7 @@ def write(export: Export) -> int:
         "ncontrol": sizes.controls,
         "units": _units(export, hits, sizes),
         "corrected_se": _corrected_se(export, hits),
+        "gene": hits.block if export.trait.is_qtl else None,
     }
     # It would exclude every row for an empty other_allele, but does without the column.
     return export.write_table(pd.DataFrame(columns).dropna(axis=1, how="all"))
