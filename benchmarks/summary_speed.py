@@ -4,9 +4,6 @@ The first size is also run with a panel of 500 people, and as several files at o
 """
 
 import argparse
-import os
-import shutil
-import statistics
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +15,7 @@ import pyarrow.csv
 from isal import igzip
 from simulation.dense import traits
 from simulation.dense.genome import MEGABASE, Genome, coalescent_regions, real_regions
-from timing import RCC_DASK, measure, print_stages
+from timing import RCC_DASK, compare
 
 from rcc_dask import simulate
 
@@ -109,21 +106,7 @@ def main() -> None:
     options = parser.parse_args()
 
     options.folder.mkdir(parents=True, exist_ok=True)
-    commands = prepare(options)
-    results: dict[str, list[tuple[float, ...]]] = {name: [] for name in commands}
-    for _ in range(options.rounds):
-        for name, command in commands.items():
-            before, measured = sum(os.times()[2:4]), measure(command, options.folder)
-            results[name].append((*measured, sum(os.times()[2:4]) - before))
-            print(f"  {name}: {measured[0]:.1f} s", file=sys.stderr)
-            print_stages(options.folder / "out")
-            shutil.rmtree(options.folder / "out", ignore_errors=True)
-    print("run\tall_seconds\tratio_of_medians\tcore_seconds\tpeak_gb")
-    for name, rounds in results.items() if options.rounds else []:
-        seconds, peaks, spent = zip(*rounds, strict=True)
-        ratio = statistics.median(seconds) / statistics.median(run[0] for run in results["pandas"])
-        each = ",".join(f"{s:.1f}" for s in seconds)
-        print(f"{name}\t{each}\t{ratio:.2f}\t{statistics.median(spent):.1f}\t{max(peaks):.2f}")
+    compare(prepare(options), options.folder, options.rounds)
 
 
 if __name__ == "__main__":

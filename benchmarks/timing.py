@@ -1,5 +1,8 @@
 """What the speed benchmarks share: timing a command."""
 
+import os
+import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -27,6 +30,25 @@ def measure(
     if process.returncode:
         sys.exit(f"{command[0]} failed: {process.stderr.read().decode()}")
     return time.perf_counter() - started, peak / 1e9
+
+
+def compare(commands: dict[str, list[str]], folder: Path, rounds: int) -> None:
+    """Run the commands in turn, and print their times beside the first's. Each may write `out`."""
+    results: dict[str, list[tuple[float, ...]]] = {name: [] for name in commands}
+    for _ in range(rounds):
+        for name, command in commands.items():
+            before, measured = sum(os.times()[2:4]), measure(command, folder)
+            results[name].append((*measured, sum(os.times()[2:4]) - before))
+            print(f"  {name}: {measured[0]:.1f} s", file=sys.stderr)
+            print_stages(folder / "out")
+            shutil.rmtree(folder / "out", ignore_errors=True)
+    print("run\tall_seconds\tratio_of_medians\tcore_seconds\tpeak_gb")
+    peer = next(iter(results.values()))
+    for name, runs in results.items() if rounds else []:
+        seconds, peaks, spent = zip(*runs, strict=True)
+        ratio = statistics.median(seconds) / statistics.median(run[0] for run in peer)
+        each = ",".join(f"{s:.1f}" for s in seconds)
+        print(f"{name}\t{each}\t{ratio:.2f}\t{statistics.median(spent):.1f}\t{max(peaks):.2f}")
 
 
 def print_stages(out: Path) -> None:

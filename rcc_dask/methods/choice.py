@@ -15,6 +15,9 @@ LEAST_IN_PANEL = 0.6
 
 FEWEST_BLOCKS = 40  # benchmarks/dense_coverage.py goes down to 52
 _FEWEST_IN_BLOCK = 4  # on average; smaller blocks show too little of their LD
+# In a genome, all the variants share the error of one residual variance. Each gene has its own, so
+# that averages out. benchmarks/gene_coverage.py goes down to 33, and to one mask for each gene.
+_FEWEST_DF_FOR_GENES = 30
 
 _REFITTING = ("bootstrap", "tan-nonparametric", "tan-correlated")
 _USING_THE_PANEL = ("calibrated", "tan-correlated", "randomized")
@@ -73,10 +76,11 @@ def _block_prior_obstacles(observed: Observed, rank_by: str) -> str:
     obstacles = [_obstacle_in_blocks(observed)]
     if rank_by != "abs":
         obstacles.append("it needs ranks by |z| (use --rank-by abs)")
-    if observed.df < FEW_DF:
+    if observed.df < (fewest := _FEWEST_DF_FOR_GENES if observed.has_genes else FEW_DF):
+        families = "" if observed.has_genes else ", or with --families more families"
         obstacles.append(
-            f"there are {observed.df:g} degrees of freedom, and it needs {FEW_DF} (that takes more "
-            "people, or with --families more families)"
+            f"there are {observed.df:g} degrees of freedom, and it needs {fewest} (that takes more "
+            f"people{families})"
         )
     # This check is the costly one, and few blocks would fail it anyway.
     if not any(obstacles) and observed.overall_count < FEWEST_INDEPENDENT:
@@ -91,6 +95,9 @@ def _obstacle_in_blocks(observed: Observed) -> str:
     if observed.blocks is None:
         return "it is made for the blocks of a genome (use --method auto)"
     n_variants, n_blocks = len(observed.beta), len(observed.partition.sizes)
+    if observed.has_genes:
+        too_few = f"it needs {FEWEST_BLOCKS} genes, and has {n_blocks} (give all that were tested)"
+        return too_few if n_blocks < FEWEST_BLOCKS else ""
     if n_variants < FEWEST_BLOCKS * _FEWEST_IN_BLOCK:
         return (
             f"it needs {FEWEST_BLOCKS} blocks of {_FEWEST_IN_BLOCK} variants, and the variants "
@@ -117,7 +124,8 @@ def _obstacle_in_blocks(observed: Observed) -> str:
 
 def _by_block(observed: Observed) -> tuple[str, str]:
     share = observed.share_in_panel
-    enough = f"{len(observed.partition.sizes):,} blocks are enough to fit a prior to them"
+    blocks = "genes" if observed.has_genes else "blocks"
+    enough = f"{len(observed.partition.sizes):,} {blocks} are enough to fit a prior to them"
     if can_use_measured_ld(observed):
         source = "study" if share is None else "panel"
         return "block-prior", f"{enough}, with the {source}'s LD"

@@ -32,8 +32,8 @@ def _analysis(content: Content) -> Iterator[str]:
     people, noun = wording.nouns(content.record)[0], wording.tested(trait, content.record)
     count = f"{trait['variants']['analysed']:,} {noun}"
     if "reading" in trait:
-        test = config.get("test")
-        yield f"We used the summary statistics of {count}{f', for the test {test}' if test else ''}."
+        test = f", for the test {config['test']}" if config["test"] else ""
+        yield f"We used the summary statistics of {count}{test}."
         if df := trait["reading"].get("degrees_of_freedom"):
             yield f"They followed Student's t with {df:g} degrees of freedom."
         if changed := trait["reading"].get("standard_errors_from_p"):
