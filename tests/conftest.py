@@ -37,6 +37,13 @@ def plink2():
 
 
 @pytest.fixture(scope="session")
+def qtltools():
+    """QTLtools, and what indexes its inputs."""
+    programs = shutil.which("QTLtools"), shutil.which("bgzip"), shutil.which("tabix")
+    return programs if all(programs) else _absent("qtltools and tabix are not installed")
+
+
+@pytest.fixture(scope="session")
 def chromium():
     """The browser and its driver."""
     programs = shutil.which("chromium"), shutil.which("chromedriver")

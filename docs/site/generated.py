@@ -17,7 +17,7 @@ from rcc_dask.options import declarations, flag, types_of
 CONTENTS = {
     "Start": "tutorial example-consortium example-biobank example-expression glossary",
     "Use": (
-        "inputs genotypes sumstats outputs safety variants independence checks replication "
+        "inputs genotypes sumstats qtl outputs safety variants independence checks replication "
         "follow-up"
     ),
     "Run": "snakemake clusters api",

@@ -10,12 +10,12 @@ import re
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryFile
 from threading import Lock
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -117,7 +117,8 @@ class SpillFile:
         self._file: IO[bytes] | None = None
 
     def empty_like(self) -> "SpillFile":
-        return SpillFile(self._folder, self._bytes_in_memory)
+        """The copy of what did not fit in memory takes none, since both exist for a while."""
+        return SpillFile(self._folder, self._bytes_in_memory if self._file is None else 0)
 
     def put_array(self, array: pa.Array) -> Loader:
         """Return a function that loads the array."""
@@ -151,11 +152,26 @@ class SpillFile:
             return pa.ipc.open_stream(file.read(size)).read_next_batch()[0]
 
 
+class _Column(NamedTuple):
+    """Of one piece. Categories are kept apart, since a scan's pieces share a long list of genes."""
+
+    load: Loader
+    categories: pd.CategoricalDtype | None = None  # if so, the loader gives their codes
+
+    def values(self) -> Any:
+        if self.categories is None:
+            return _as_pandas(self.load())
+        return pd.Categorical.from_codes(self.load().to_numpy(), dtype=self.categories)
+
+    def filtered(self, kept: pa.Array) -> "_Column":
+        return self._replace(load=lambda: self.load().filter(kept))
+
+
 class SpilledTable(Pieces):
     """A table that can be changed. Each piece keeps its index, such as a file's line numbers."""
 
     def __init__(self, spill: SpillFile) -> None:
-        self._spill, self._loaders = spill, list[dict[str, Loader]]()
+        self._spill, self._loaders = spill, list[dict[str, _Column]]()
         super().__init__([], [], partial(_load_piece, self._loaders))
 
     def append(self, rows: pd.DataFrame) -> None:
@@ -184,7 +200,7 @@ class SpilledTable(Pieces):
                 del self._loaders[index], self.sizes[index]
             elif dropped.any():
                 kept, loaders = pa.array(~dropped), self._loaders[index]
-                loaders |= {key: partial(_filtered, load, kept) for key, load in loaders.items()}
+                loaders |= {key: column.filtered(kept) for key, column in loaders.items()}
                 self.sizes[index] -= int(dropped.sum())
 
     def in_order(self, order: np.ndarray) -> "SpilledTable":
@@ -195,8 +211,13 @@ class SpilledTable(Pieces):
                 other.append(rows.iloc[start : start + _ROWS_IN_PIECE])
         return other
 
-    def _put(self, columns: Mapping[str, Any]) -> dict[str, Loader]:
-        return {key: self._spill.put_array(_as_array(values)) for key, values in columns.items()}
+    def _put(self, columns: Mapping[str, Any]) -> dict[str, _Column]:
+        def spilled(column: pd.Series) -> _Column:
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                return _Column(self._spill.put_array(_as_array(column.cat.codes)), column.dtype)
+            return _Column(self._spill.put_array(_as_array(column)))
+
+        return {key: spilled(pd.Series(values, copy=False)) for key, values in columns.items()}
 
 
 def write_table(table: Pieces, metadata: Any, stream: IO[bytes]) -> None:
@@ -218,9 +239,20 @@ def write_table(table: Pieces, metadata: Any, stream: IO[bytes]) -> None:
 def read_table(mapped: Callable[[], memoryview]) -> tuple[Pieces, Any]:
     """Undo `write_table`. The file is mapped anew for each piece, or it would stay in memory."""
 
+    @cache
+    def categories(key: str) -> pd.CategoricalDtype:
+        return _as_pandas(pa.ipc.open_file(mapped()).get_batch(0)[key]).dtype
+
+    def values(key: str, array: pa.Array) -> Any:
+        if pa.types.is_dictionary(array.type):
+            return pd.Categorical.from_codes(
+                array.indices.fill_null(-1).to_numpy(), dtype=categories(key)
+            )
+        return _as_pandas(array)
+
     def fetch(piece: int, keys: list[str]) -> pd.DataFrame:
         batch = pa.ipc.open_file(mapped()).get_batch(piece)
-        columns = {key: _as_pandas(batch[key]) for key in keys}
+        columns = {key: values(key, batch[key]) for key in keys}
         return pd.DataFrame(columns, pd.RangeIndex(len(batch)), copy=False)
 
     schema = pa.ipc.open_file(mapped()).schema
@@ -256,14 +288,9 @@ def _as_pandas(array: pa.Array) -> Any:
     return array.to_numpy(zero_copy_only=False)
 
 
-def _load_piece(loaders: list[dict[str, Loader]], piece: int, keys: list[str]) -> pd.DataFrame:
-    columns = {key: _as_pandas(loaders[piece][key]()) for key in keys}
-    index = pd.Index(loaders[piece][_INDEX]().to_numpy(), copy=False)
-    return pd.DataFrame(columns, index, copy=False)
-
-
-def _filtered(load: Loader, kept: pa.Array) -> pa.Array:
-    return load().filter(kept)
+def _load_piece(loaders: list[dict[str, _Column]], piece: int, keys: list[str]) -> pd.DataFrame:
+    index = pd.Index(loaders[piece][_INDEX].values(), copy=False)
+    return pd.DataFrame({key: loaders[piece][key].values() for key in keys}, index, copy=False)
 
 
 def _as_numpy(load: Loader, shape: tuple[int, ...]) -> np.ndarray:

@@ -30,6 +30,7 @@ _SITE_COLUMNS = [
     ["alt", "a1", "allele1", *COMMON["effect_allele"].split()],
 ]
 _DEFAULT_HEADERS = ["x", "v1", "0"]  # of R and pandas
+_IDENTITY = ("variant", "chromosome", "position", *ALLELES)
 _ROWS_SAMPLED = 2000  # to choose among a table's columns
 
 
@@ -79,6 +80,9 @@ class ListFile:
             entries, rows = entries[1:], rows[1:]
         if sites is not None and len(sites) == len(rows) and (rows < 0).any():
             rows = _completed(rows, lookup.rows(sites), self.path, notes)
+        if "block" in variants:
+            genes = _genes_in(cells, entries, variants)
+            entries, rows = lookup.with_genes(entries, rows, genes)
         return _checked(entries, rows, self.path, variants, people, notes)
 
     def _without_header(self) -> list[pd.Series]:
@@ -94,8 +98,11 @@ class ListFile:
 
 def match_names(names: Iterable[object], variants: Pieces, notes: Notes) -> VariantList:
     """For a list that the API was given."""
-    entries = pd.Series(list(map(str, names)), dtype=TEXT)
-    return _checked(entries, _Lookup(variants).rows(entries), "variants", variants, (), notes)
+    entries, lookup = pd.Series(list(map(str, names)), dtype=TEXT), _Lookup(variants)
+    rows = lookup.rows(entries)
+    if "block" in variants:
+        entries, rows = lookup.with_genes(entries, rows, None)
+    return _checked(entries, rows, "variants", variants, (), notes)
 
 
 class _Lookup:
@@ -117,7 +124,7 @@ class _Lookup:
     def rows(self, entries: pd.Series) -> np.ndarray:
         """An entry is a name if any variant has it, and otherwise a site or an rs number."""
         entries = entries.reset_index(drop=True)
-        rows = _only(*self._index.named(entries.mask(entries == ".", "")), len(entries))
+        rows = self._only(*self._index.named(entries.mask(entries == ".", "")), len(entries))
         for find in (self._by_site, self._by_rs_number):
             if len(pending := np.flatnonzero(rows < 0)):
                 answers = find(entries[pending])
@@ -139,7 +146,7 @@ class _Lookup:
         # An insertion and a deletion may differ only in their alleles' order, so that comes last.
         for first, second in ((alt, ref), (ref, alt)):
             agree = _agree(first, other) & _agree(second, effect)
-            matched = _only(entry[agree], candidate[agree], len(sites))
+            matched = self._only(entry[agree], candidate[agree], len(sites))
             answers = np.where(matched == Mismatch.NOT_IN_STUDY, answers, matched)
         rows[parsed.is_valid().to_numpy(zero_copy_only=False)] = answers
         return rows
@@ -155,15 +162,50 @@ class _Lookup:
             return names.str.replace("[:;_].*", "", regex=True).to_frame()
 
         index = VariantIndex(Pieces(["variant"], self._variants.sizes, shortened))
-        return _only(*index.named(numbers), len(entries))
+        return self._only(*index.named(numbers), len(entries))
+
+    def _only(self, entry: np.ndarray, candidate: np.ndarray, count: int) -> np.ndarray:
+        """From the pairs that match, return each entry's one variant, or a `Mismatch`."""
+        if "block" in self._variants:  # one of a variant's rows stands for all its genes
+            pairs = self._variants.take(candidate, *_IDENTITY).assign(entry=entry)
+            is_first = ~pairs.duplicated().to_numpy()
+            entry, candidate = entry[is_first], candidate[is_first]
+        rows = np.full(count, Mismatch.NOT_IN_STUDY.value)
+        rows[entry] = candidate
+        rows[np.bincount(entry, minlength=count) > 1] = Mismatch.SEVERAL_VARIANTS_MATCH
+        return rows
+
+    def with_genes(
+        self, entries: pd.Series, rows: np.ndarray, genes: pd.Series | None
+    ) -> tuple[pd.Series, np.ndarray]:
+        """Pair each entry with its gene or, if none is given, with each that it was tested with."""
+        matched = np.flatnonzero(rows >= 0)
+        listed = self._variants.take(rows[matched], *_IDENTITY)
+        _, candidates = self._index.named(listed.variant.drop_duplicates())
+        tested = self._variants.take(candidates, "block", *_IDENTITY).assign(row=candidates)
+        if genes is not None:
+            listed["block"] = _unversioned(genes).to_numpy()[matched]
+            tested["block"] = _unversioned(tested.block).to_numpy()
+        pairs = listed.assign(entry=matched).merge(tested, on=list(listed)).sort_values("row")
+        pairs = pd.DataFrame({"entry": np.arange(len(rows))}).merge(pairs, how="left")
+        entry, unpaired = pairs.entry.to_numpy(), rows.clip(max=Mismatch.NOT_IN_STUDY.value)
+        return entries.iloc[entry], np.where(pairs.row.isna(), unpaired[entry], pairs.row).astype(
+            int
+        )
 
 
-def _only(entry: np.ndarray, candidate: np.ndarray, count: int) -> np.ndarray:
-    """From the pairs that match, return each entry's one variant, or a `Mismatch`."""
-    rows = np.full(count, Mismatch.NOT_IN_STUDY.value)
-    rows[entry] = candidate
-    rows[np.bincount(entry, minlength=count) > 1] = Mismatch.SEVERAL_VARIANTS_MATCH
-    return rows
+def _genes_in(cells: pd.DataFrame, entries: pd.Series, variants: Pieces) -> pd.Series | None:
+    """Return the entries' genes, from the column that names the most of the study's."""
+    if len(cells) == 1 and len(entries) > 1:  # the one line was a list of variants
+        return None
+    genes = _unversioned(variants.piece(0, "block").block.cat.categories.to_series())
+    columns = [column[entries.index] for _, column in cells.items()]
+    counts = [_unversioned(column).isin(genes).sum() for column in columns]
+    return columns[np.argmax(counts)] if max(counts) else None
+
+
+def _unversioned(genes: pd.Series) -> pd.Series:
+    return genes.astype(TEXT).str.replace(r"^(ENS[A-Z]*[0-9]+)\.[0-9]+$", r"\1", regex=True)
 
 
 def _upper(alleles: pd.Series) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import signal, special
 
 from simulation.scoring import score
 
@@ -10,6 +10,16 @@ COVARIATES = 15
 _BINS = {"singleton": 1, "0.001": 3, "0.01": 1}  # each adds about so many times the carriers
 _CLASSES = {"M1": 1, "M2": 4, "M3": 8}  # loss of function, then damaging and other missense
 _FEWEST_CARRIERS = 5  # REGENIE's default
+
+
+def autoregressive_region(rng, variants=1500, haplotypes=400):
+    """Positions and haplotypes over 2 Mb, with LD, made far faster than by the coalescent."""
+    latent = signal.lfilter(
+        [np.sqrt(1 - 0.95**2)], [1, -0.95], rng.normal(size=(haplotypes, variants))
+    )
+    cutoffs = special.ndtri(rng.uniform(0.03, 0.97, variants))
+    position = np.sort(rng.choice(2_000_000, variants, replace=False)) + 1
+    return position, (latent < cutoffs).T.astype(np.int8)
 
 
 def cis_scan(rng, region, genes, people, window=1_000_000):

@@ -133,8 +133,8 @@ def test_the_fast_bucket_noise_is_the_plain_one(model):
     assert 0 < (fast - slow).std(axis=1).max() < 0.003
 
 
-@pytest.mark.parametrize("df", [4, 300, 5000, 100_000])
-@pytest.mark.parametrize("t", [0.1, -3, 30, 37, 39, 60, -200, 1e4])
+@pytest.mark.parametrize("df", [4, 50, 300, 100_000])
+@pytest.mark.parametrize("t", [0.1, -3, 5, 30, 37, 39, 60, -200, 1e4])
 def test_p_values_are_right_far_past_underflow(t, df):
     with mpmath.workdps(40):
         a, x = mpmath.mpf(df) / 2, df / (df + mpmath.mpf(t) ** 2)

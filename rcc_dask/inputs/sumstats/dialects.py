@@ -79,6 +79,8 @@ class Dialect:
     lacks_alleles: bool = False  # whether the program writes none, so that there is no use asking
     has_non_wald_p: bool = False  # whether p may be from a better test than beta / se
     of_features: bool = False  # if so, its rows have no alleles or positions
+    is_fixed: bool = False  # whether its columns are all known, so that no other is worth advising
+    repeats_rows: bool = False  # whether a variant has a row for each of its rs numbers
     refusal: str | None = None  # why such a file cannot be corrected
 
 
@@ -116,6 +118,7 @@ _QTL = _QTL_FREQUENCY | {"beta": "slope", "standard_error": "slope_se", "p_value
 _NAMED_ALLELES: dict[str, Any] = {
     "alleles_in_name": r"[0-9][_:]([ACGTN]+)[_:]([ACGTN]+|<[^<>]+>)(?:_b3[78])?$",
     "lacks_alleles": True,
+    "is_fixed": True,
 }
 _QTLTOOLS = {
     **{"variant": "var_id", "chromosome": "var_chr", "base_pair_location": "var_from"},
@@ -214,8 +217,8 @@ DIALECTS = [
     Dialect(
         "eQTL Catalogue",
         "molecular_trait_id ref alt variant",
-        # A variant has a row for each of its rs numbers.
         _ALT | {"variant": "variant", "info": "r2", "allele_number": "an", "allele_count": "ac"},
+        repeats_rows=True,
     ),
     Dialect(
         "QTLtools",
@@ -224,7 +227,13 @@ DIALECTS = [
         "Run QTLtools without it.",
     ),
     *(
-        Dialect("QTLtools", f"{gene} var_id slope", _QTLTOOLS | {"trait": gene}, lacks_alleles=True)
+        Dialect(
+            "QTLtools",
+            f"{gene} var_id slope",
+            _QTLTOOLS | {"trait": gene},
+            lacks_alleles=True,
+            is_fixed=True,
+        )
         for gene in ("phe_id", "grp_id")
     ),
     Dialect(

@@ -12,7 +12,7 @@ from rcc_dask.errors import InputError
 from rcc_dask.inputs.delimited import Table
 from rcc_dask.inputs.pieces import Pieces, SpilledTable
 from rcc_dask.inputs.sumstats.column_option import column_option
-from rcc_dask.inputs.sumstats.p_values import z_of
+from rcc_dask.inputs.sumstats.p_values import abs_z, z_of
 from rcc_dask.inputs.sumstats.reading import Reading
 from rcc_dask.inputs.values import MISSING_WORDS
 from rcc_dask.models.t_distribution import neg_log_10_p
@@ -38,6 +38,8 @@ _QTLTOOLS_ROW = re.compile(
 )
 _FEWEST_PAIRS = 3  # for the median gene; a file of independent signals has one or two
 _ROWS_COMPARED = 2000
+_FEWEST_GENES = 20  # to tell whether those without a QTL are missing
+_BEYOND_CHANCE = 3.7  # a z that the lead of most genes without a QTL stays below
 
 
 def is_qtltools_header(row: list[str]) -> bool:
@@ -136,3 +138,17 @@ def evidence_of_top_variants(table: Pieces, path: Path) -> str | None:
         return None
     count = "one row" if usual < 2 else "two rows"
     return f"{path} seems to hold only each gene's top variants: most genes have {count}."
+
+
+def warn_of_selected_genes(table: Pieces, path: Path, notes: Notes) -> None:
+    """It is only a warning, since in a very large study nearly every gene has a QTL."""
+    strongest = np.zeros(len(table.piece(0, "block").block.cat.categories))
+    for piece in table.pieces("block", "beta", "standard_error"):
+        np.maximum.at(strongest, piece.block.cat.codes.to_numpy(), abs_z(piece))
+    leads = strongest[strongest > 0]
+    if len(leads) >= _FEWEST_GENES and np.mean(leads > _BEYOND_CHANCE) > 0.97:
+        notes.warn(
+            f"{path}: nearly every gene has a z above {_BEYOND_CHANCE}. If the genes without a QTL "
+            "were left out, as in the eQTL Catalogue's .cc files, the weaker leads stay "
+            "overstated. Give the results of all the genes tested."
+        )

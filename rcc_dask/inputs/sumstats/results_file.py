@@ -93,7 +93,7 @@ def read_summary(
     on_alleles = _advice_on_alleles(table, reading)
     on_traits = reading.unused.advice("trait", by_content=True)
     repeated, conflicting = sites.duplicates(table, path, on_alleles, on_traits)
-    drop("duplicate", repeated, "repeat an earlier row")
+    drop("duplicate", repeated, "" if reading.dialect.repeats_rows else "repeat an earlier row")
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
     checked = _check_columns(table, reading, effect, se_source, path, notes)
@@ -103,6 +103,8 @@ def read_summary(
         cut = qtl.evidence_of_top_variants(table, path) or cut
     if cut:
         judge_cut(cut)
+    elif is_qtl:
+        qtl.warn_of_selected_genes(table, path, notes)
     if reading.asks_for_allele:  # last, since the answer is of no use if the file is refused anyway
         raise InputError(reading.asks_for_allele)
     described = _describe(reading, effect, se_source, path, notes) | checked
@@ -202,7 +204,7 @@ def _warn_of_unrecognised_columns(
 ) -> dict[str, str]:
     """Warn of what an unused column may hold. Return the advice for what options may ask for."""
     advice, has = reading.unused.advice, {*table.columns, *reading.given}
-    if reading.dialect.of_features or reading.kind == "burden":
+    if reading.dialect.of_features or reading.dialect.is_fixed or reading.kind == "burden":
         return {}
     half = reading.columns.keys() & {"chromosome", "base_pair_location"}
     place = advice(*sorted({"chromosome", "base_pair_location"} - half))
