@@ -17,8 +17,10 @@ TABLES = "--phenotypes phenotypes.tsv --covariates covariates.tsv"
 OURS = f"run --genotypes cohort.bed {TABLES} --cores 2 --out out"
 ON_STORE = f"{OURS} --store store"
 ON_BGEN = OURS.replace(".bed", ".bgen")
+ON_PGEN = OURS.replace(".bed", ".pgen")
 GLM = "--threads 2 --out plink --glm hide-covar --covar covariates.tsv --pheno"
 PLINK = f"plink2 --bfile cohort {GLM}"
+PLINK_PGEN = f"plink2 --pfile cohort --maf 0.01 {GLM} phenotypes.tsv"
 # Where plink2 would take up to an hour it gets a tenth of the variants, and ten times its time.
 PART = "--thin-count 20000 --seed 1"
 BGEN = "--bgen cohort.bgen ref-first --sample cohort.sample"
@@ -43,6 +45,7 @@ class Work(NamedTuple):
 
 WORK = {
     "quantitative": Work(OURS, f"{PLINK} phenotypes.tsv", 0.5),
+    "no-copy": Work(f"{OURS} --no-copy", f"{PLINK} phenotypes.tsv", 0.45),
     "on-store": Work(ON_STORE, f"{PLINK} phenotypes.tsv", 0.35),
     "bgen": Work(
         ON_BGEN,
@@ -50,12 +53,8 @@ WORK = {
         1,
         "imputed",
     ),
-    "pgen": Work(
-        OURS.replace(".bed", ".pgen"),
-        f"plink2 --pfile cohort --maf 0.01 {GLM} phenotypes.tsv",
-        1,
-        "imputed",
-    ),
+    "pgen": Work(ON_PGEN, PLINK_PGEN, 2, "imputed"),
+    "pgen-no-copy": Work(f"{ON_PGEN} --no-copy", PLINK_PGEN, 1.5, "imputed"),
     "traits": Work(
         f"{OURS} --phenotypes traits.tsv", f"{PLINK} traits.tsv --pheno-name y0", 0.12, traits=100
     ),

@@ -14,6 +14,8 @@ sample: null
 store: null
 # Whether a new store keeps only the variants that this run's filters can let pass.
 filter_store: false
+# Whether a new store refers to the genotypes in their .bed or .pgen, and holds no copy.
+no_copy: false
 # Or a numeric matrix: a text table, Parquet or Zarr.
 features: null
 # Whether that matrix has its samples in rows or columns. auto looks for the phenotypes' ids.

@@ -34,6 +34,7 @@ class Options:
     sample: str | None
     store: str | None
     filter_store: bool
+    no_copy: bool
     features: str | None
     sumstats: str | list[str] | None  # a list only if there are several
     column: list[str]

@@ -74,6 +74,8 @@ class Costs:
 
     def fill_store(self) -> Cost:
         store, parts = self._store, self._store.parts
+        if store.refers:
+            return Cost(0, 0, files=1)
         m, files = len(parts.variants(0)), len(parts.chunks(0))
         read = sum(file["bytes"] for file in store.origin["inputs"].values()) / parts.n_jobs
         stored = m * self._row_bytes * (0.75 if self._kind == "dosages" else 1)
@@ -228,6 +230,8 @@ class Costs:
     @property
     def _reading(self) -> float:
         """Nanoseconds for each variant."""
+        if self._store.refers and self._has_carriers:  # a .pgen gives every person's dosage
+            return 2 * self._people
         return self._row_bytes * (4 if self._has_carriers else 0.4)
 
     @property

@@ -96,7 +96,16 @@ class Features(Genotypes):
     name = "features"
     refuses: ClassVar = [
         *Genotypes.refuses,
-        *("store", "filter_store", "sample", "loco", "min_mac", "max_missing", "min_info"),
+        *(
+            "store",
+            "filter_store",
+            "no_copy",
+            "sample",
+            "loco",
+            "min_mac",
+            "max_missing",
+            "min_info",
+        ),
     ]
     default_blocks = "none"
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from rcc_dask.errors import InputError
 from rcc_dask.files import stamp
 from rcc_dask.inputs.block_files import window_width
+from rcc_dask.inputs.genotypes.formats import random_access_reader
 from rcc_dask.inputs.input_files import loco_files
 from rcc_dask.inputs.text import require_file
 from rcc_dask.options import WINDOW, Options, flag, resolve
@@ -102,6 +103,10 @@ def stamp_inputs(kind: StudyKind) -> tuple[Stamps, Stamps]:
     options, filesets = kind.options, kind.source_files()
     if len({files[0] for files in filesets}) < len(filesets):
         raise InputError("--genotypes names the same fileset twice. Name each file once.")
+    if options.no_copy and options.filter_store:
+        raise InputError("--no-copy stores no genotypes, so --filter-store has none to leave out.")
+    for files in filesets if options.no_copy else []:
+        random_access_reader(files[0])
     source = [path for files in filesets for path in files]
     if options.sample and Path(options.sample) not in source:
         raise InputError("--sample names the people of a BGEN, and --genotypes names no BGEN.")

@@ -8,6 +8,7 @@ from pathlib import Path
 from rcc_dask.bundle import READERS, installed_versions
 from rcc_dask.errors import InputError
 from rcc_dask.files import digest
+from rcc_dask.inputs.genotypes.cohort import GenotypeRows
 from rcc_dask.limits import require_within
 from rcc_dask.notes import Notes
 from rcc_dask.options import Options
@@ -18,6 +19,7 @@ from rcc_dask.planning.listing import LISTED, ROWS, Listed
 from rcc_dask.planning.option_checks import Stamps
 from rcc_dask.planning.study_kind import PlanFile, StudyKind
 from rcc_dask.store import format as store_format
+from rcc_dask.store import references
 from rcc_dask.store.audit import intact_contents
 from rcc_dask.store.contents import Contents, contents
 from rcc_dask.workdir.layout import Layout
@@ -25,6 +27,8 @@ from rcc_dask.workdir.saved_plan import Division, StorePlan
 from rcc_dask.workdir.work_files import WorkFile
 
 _PLAINLY_READ = [None, "auto", None]  # assumed of a store that does not say how it was read
+_DECODED_DOSAGES = 3  # times their size in a .pgen
+_KEEP_THE_SOURCE = "The store holds no copy of the genotypes, so their files must stay as they are."
 
 
 @dataclass(frozen=True)
@@ -57,17 +61,23 @@ def check_store(
     # A shared store keeps its own chunks.
     read_with = [None if options.store else options.chunk_size, options.samples_in]
     read_with.append(kind.layout_evidence())
-    key, stored = _find_store(layout, source, read_with, checksum)
+    key, stored = _find_store(layout, source, read_with, checksum, refers=options.no_copy)
     files: dict[str, PlanFile] = {}
     if stored and stored.is_complete:
         listed = listing.list_store(layout.store, stored, can_rebuild=bool(source))
     else:
         listed, files = _list_files(kind, layout, source, read_with, checksum)
     origin = stored.origin if stored else listed.origin
+    if options.no_copy and not stored:
+        assert isinstance(listed.rows, GenotypeRows)
+        origin = origin | {"references": references.describe(listed.rows, source)}
+        origin["notes"] = [*origin["notes"], _KEEP_THE_SOURCE]
     known_as = dict(zip(sorted(source), sorted(origin["inputs"]), strict=False))
     inputs = {path: origin["inputs"][known_as[path]] for path in source} or origin["inputs"]
     in_source = sum(file["bytes"] for file in origin["inputs"].values()) / len(listed.variants)
     each = store_format.bytes_per_variant(listed.kind, len(listed.samples), in_source)
+    if "references" in origin and listed.kind == "dosages":
+        each *= _DECODED_DOSAGES
     chunk_size, parts = _divide(listed, each, stored, options)
     reading = listed.rows.gil_nanoseconds if listed.rows else 0
     plan = StorePlan(key, chunk_size, parts, reading, origin, known_as, each)
@@ -75,15 +85,19 @@ def check_store(
 
 
 def _find_store(
-    layout: Layout, source: Stamps, read_with: list, checksum: Callable[[str], str]
+    layout: Layout, source: Stamps, read_with: list, checksum: Callable[[str], str], *, refers: bool
 ) -> tuple[str, Contents | None]:
     """Return the key of the store that the run needs, and as much of that store as is intact."""
     if not source:
         return (whole := require_whole_store(layout.store)).key, whole
     # Equal stamps avoid reading the files, and key a new store.
     made_from = source, *filter(None, read_with[2:]), *read_with[:2]
-    key = digest(store_format.FORMAT_VERSION, *made_from)
+    version = store_format.REFERRING_VERSION if refers else store_format.FORMAT_VERSION
+    key = digest(version, *made_from)
     if not (stored := contents(layout.store)):
+        return key, None
+    stored_refers = "references" in stored.origin
+    if stored_refers != refers and not (layout.shared_store and stored.is_complete):
         return key, None
     # Format 1 is read, but not written. So one that lacks a part is made anew.
     intact = intact_contents(layout.store)
@@ -95,6 +109,7 @@ def _find_store(
     if is_untouched or (is_read_alike and _is_made_from(stored, source, checksum)):
         return stored.key if intact else key, intact
     if stored.is_complete and layout.shared_store:
+        references.require_unchanged(layout.store, stored.origin.get("references", []))
         raise InputError(
             f"The store {layout.store} was built from other files, or from these before they were "
             "changed. To use it as it is, leave out --genotypes. To build it anew, delete it."
@@ -149,4 +164,4 @@ def _divide(
     require_within(size * each, "bytes in a chunk", "--chunk-size", "Lower it, or leave it out.")
     per_file = store_format.file_size(each, n_variants, size)
     n_jobs = min(default_jobs(n_people, each, n_variants), -(-n_variants // per_file))
-    return size, Division(n_variants, per_file, n_jobs)
+    return size, Division(n_variants, per_file, 1 if options.no_copy else n_jobs)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.files import stamp
-from rcc_dask.planning.listing import LISTED, load_listed
+from rcc_dask.planning.listing import LISTED, ROWS, load_listed, load_pickle
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
-from rcc_dask.store import write
+from rcc_dask.store import references, write
 from rcc_dask.store.audit import changed_files, intact_contents, is_imported
 from rcc_dask.store.contents import contents
 from rcc_dask.store.receipts import lock_file, read_receipt, write_receipt
@@ -34,6 +34,9 @@ def _create(plan: Plan, claim: Claim) -> None:
     _require_unused(plan, key)
     listed = load_listed(plan.file(LISTED))
     sizes = {"chunk_size": plan.store.chunk_size, "file_size": plan.store.parts.chunk_size}
+    source_arrays = (
+        references.arrays_of(load_pickle(plan.file(ROWS))) if plan.store.refers else None
+    )
     files = write.create_store(
         path,
         source_key=key,
@@ -42,6 +45,7 @@ def _create(plan: Plan, claim: Claim) -> None:
         family_ids=listed.samples.families,
         variants=listed.variants,
         kept=plan.store.origin.get("kept", {}),
+        source_arrays=source_arrays,
         before_writing=claim.require_held,
         **sizes,
     )

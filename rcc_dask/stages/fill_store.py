@@ -57,6 +57,9 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     created = read_receipt(path, store.key, "created") or {}
     if (created.get("file_size"), created.get("parts")) != store.parts[1:]:
         raise RunError(f"Another run has laid out {path} anew. Run the command again.")
+    if store.refers:
+        write_receipt(path, store.key, job.part, [])
+        return
     receipt(path, store.key, job.part).unlink(missing_ok=True)
     rows: Rows = load_pickle(plan.file(ROWS))
     n_people = plan.record["cohort"]["people"]

@@ -45,7 +45,11 @@ def problems(path: Path) -> Iterator[str]:
         lacking = stored.n_parts + 1 - len(stored.receipts)
         yield f"{lacking} of the import's {stored.n_parts} parts have no valid receipt"
         return
-    store = Store(path, stored.key)
+    try:
+        store = Store(path, stored.key)
+    except Damaged:  # in an array that locates the genotypes in their source
+        yield from [] if changed else ["its references to the genotypes are altered"]
+        return
     for file in stored.signatures.keys() - set(changed):
         name, _, leaf = file.partition("/")
         try:

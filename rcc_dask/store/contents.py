@@ -7,7 +7,7 @@ from typing import Any
 
 from rcc_dask.errors import InputError
 from rcc_dask.files import NO_FILE, read_json
-from rcc_dask.store.format import FORMAT_VERSION, SOURCE_ATTRIBUTE, VERSION_ATTRIBUTE
+from rcc_dask.store.format import REFERRING_VERSION, SOURCE_ATTRIBUTE, VERSION_ATTRIBUTE
 from rcc_dask.store.receipts import intact_receipts, read_receipt
 
 
@@ -59,10 +59,10 @@ def declared_key(path: Path) -> str | None:
         version, key = int(attributes[VERSION_ATTRIBUTE]), attributes[SOURCE_ATTRIBUTE]
     except (*NO_FILE, ValueError, KeyError, TypeError):
         return None
-    if version > FORMAT_VERSION:
+    if version > REFERRING_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this rcc-dask knows up to "
-            f"{FORMAT_VERSION}. Upgrade rcc-dask, or choose another folder."
+            f"{REFERRING_VERSION}. Upgrade rcc-dask, or choose another folder."
         )
     return str(key)
 

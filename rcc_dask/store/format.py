@@ -3,6 +3,7 @@
 import math
 
 FORMAT_VERSION = 2
+REFERRING_VERSION = 3  # of a store made with --no-copy, which earlier releases must refuse
 VERSION_ATTRIBUTE = "rcc_dask_store_version"
 SOURCE_ATTRIBUTE = "source_key"
 PEOPLE_ATTRIBUTE = "n_samples"  # of the records
@@ -11,10 +12,13 @@ FEWEST_COPIES = "fewest_copies"  # an attribute of a filtered store's records
 RECORDS, FEATURES = "variant_record", "feature_value"
 CALLS, DOSAGES = "call_genotype_packed", "call_dosage_packed"
 SAMPLE_INDEX = "sample_index"  # identifies the people once xarray has selected a subset
+SOURCE_ALTERNATES, SOURCE_SAMPLE_INDEX = "source_alternates", "source_sample_index"  # format 3's
+# What `open_store` decodes into one matrix of dosages.
+INTERNAL_ARRAYS = {RECORDS, CALLS, DOSAGES, SAMPLE_INDEX, SOURCE_ALTERNATES, SOURCE_SAMPLE_INDEX}
 ARRAYS = [
-    *("sample_id", "sample_family_id", SAMPLE_INDEX, "contig_id"),
+    *("sample_id", "sample_family_id", "contig_id"),
     *("variant_id", "variant_contig", "variant_position", "variant_allele"),
-    *(RECORDS, FEATURES, CALLS, DOSAGES),
+    *(FEATURES, *sorted(INTERNAL_ARRAYS)),
 ]
 RECEIPTS = "receipts"  # a folder with one file for each finished step of the import
 

@@ -12,7 +12,7 @@ from rcc_dask.errors import Damaged, RunError
 from rcc_dask.models import packing
 from rcc_dask.models.carriers import Carriers, of_dense_codes
 from rcc_dask.models.chunks import Chunk, DenseValues, PackedCalls
-from rcc_dask.store import record_files
+from rcc_dask.store import record_files, references
 from rcc_dask.store.contents import contents
 from rcc_dask.store.format import CALLS, DOSAGES, FEATURES, RECORDS, chunk_file
 from rcc_dask.store.receipts import receipt, signature_of
@@ -35,19 +35,26 @@ class Store:
         if not stored or stored.key != source_key or not stored.is_complete:
             raise self._damaged("its receipts", "they are incomplete, or for other input files")
         self.kind, self._signatures = stored.kind, stored.signatures
-        self.matrix = next(n for n in (RECORDS, *_CHUNKS) if f"{n}/zarr.json" in self._signatures)
+        matrices = [name for name in (RECORDS, *_CHUNKS) if f"{name}/zarr.json" in self._signatures]
+        self.matrix = next(iter(matrices), None)  # None if the store refers to its source
         self.kept = stored.origin.get("kept")  # which variants, if it is filtered
         self._sizes = stored.chunk_size, stored.file_size
         self._arrays: dict[str, zarr.Array] = {}
+        if files := stored.origin.get("references"):
+            references.require_unchanged(path, files)
+            n_people = self.array("sample_id").shape[0]
+            self._referenced = references.ReferencedGenotypes(path, files, n_people, self.read)
 
     def chunk(self, variants: range) -> Chunk:
-        if (name := self.matrix) == RECORDS:
+        if not (name := self.matrix):
+            return self._referenced.chunk(variants)
+        if name == RECORDS:
             return self._records(variants)
         return _CHUNKS[name](self.read(name, np.arange(variants.start, variants.stop)))
 
     def dosages(self, rows: np.ndarray) -> np.ndarray:
         """Return those variants by people, with NaN for whatever is missing or filtered out."""
-        size, count = self._sizes[0], self.array(self.matrix).shape[0]
+        size, count = self._sizes[0], self.array("variant_id").shape[0]
         values = np.empty((len(rows), n_people := self.array("sample_id").shape[0]))
         for index in np.unique(rows // size).tolist():
             places = np.flatnonzero(rows // size == index)

@@ -21,6 +21,7 @@ from rcc_dask.store.format import (
     FORMAT_VERSION,
     PEOPLE_ATTRIBUTE,
     RECORDS,
+    REFERRING_VERSION,
     ROWS_PER_TABLE_CHUNK,
     SAMPLE_INDEX,
     SOURCE_ATTRIBUTE,
@@ -40,11 +41,13 @@ def create_store(
     chunk_size: int,
     file_size: int,
     kept: dict[str, Any],
+    source_arrays: dict[str, np.ndarray] | None = None,
     before_writing: Callable[[], None] = lambda: None,
 ) -> list[str]:
     """Replace any store at `path` with one that has all but the matrix, and list its files.
 
-    `kept` says which variants a filtered store holds.
+    `kept` says which variants a filtered store holds. With `source_arrays`, the store refers to
+    its source files, and has those arrays in place of the matrix.
     """
     _clear(path, before_writing)
     # Zarr writes to memory. On disk it would need hard links, and would consolidate others' arrays.
@@ -61,35 +64,21 @@ def create_store(
         for name in [name for name in in_memory if not name.endswith("zarr.json")]:
             write(name, in_memory.pop(name).to_bytes())
 
-    attributes = {VERSION_ATTRIBUTE: FORMAT_VERSION, SOURCE_ATTRIBUTE: source_key}
+    version = REFERRING_VERSION if source_arrays else FORMAT_VERSION
+    attributes = {VERSION_ATTRIBUTE: version, SOURCE_ATTRIBUTE: source_key}
     group = zarr.create_group(MemoryStore(in_memory), attributes=attributes, zarr_format=3)
     _add(group, "sample_id", sample_ids, "samples")
     if family_ids is not None:
         _add(group, "sample_family_id", family_ids, "samples")
     _add_variants(group, variants, write_chunks)
-    rows = len(variants), chunk_size, file_size
-    across: tuple[int, ...] = (len(sample_ids),)
-    layout: dict[str, Any] = {"dimension_names": ["variants", "samples"], "dtype": float}
-    # Other programs read a lost chunk as the fill value, which must therefore mean "missing".
-    name, layout["fill_value"] = FEATURES, np.nan
-    if kind != "features":
-        _add(group, SAMPLE_INDEX, np.arange(len(sample_ids), dtype=np.int32), "samples")
-        name, across = RECORDS, ()
-        layout = {"dimension_names": ["variants"], "dtype": VariableLengthBytes()}
-        layout["attributes"] = {PEOPLE_ATTRIBUTE: len(sample_ids)} | kept
-    shape, chunks, shards = ((count, *across) for count in rows)
     with warnings.catch_warnings():
         # Zarr warns about consolidation and bytes being extensions.
         warnings.simplefilter("ignore")
-        group.create_array(
-            name,
-            shape=shape,
-            chunks=chunks,
-            shards=shards if file_size > chunk_size else None,
-            compressors=[Crc32cCodec()],
-            chunk_key_encoding={"name": "default", "separator": "."},
-            **layout,
-        )
+        if source_arrays:
+            for name, values in source_arrays.items():
+                _add(group, name, values, f"{name}_entries")
+        else:
+            _add_matrix(group, kind, len(sample_ids), (len(variants), chunk_size, file_size), kept)
         zarr.consolidate_metadata(group.store)
     write_chunks()
     for name, metadata in in_memory.items():
@@ -115,6 +104,31 @@ def _clear(path: Path, before_writing: Callable[[], None]) -> None:
         before_writing()
         file.unlink(missing_ok=True)
         remove_empty_folders(file.parent, up_to=path)
+
+
+def _add_matrix(
+    group: zarr.Group, kind: str, n_people: int, rows: tuple[int, int, int], kept: dict[str, Any]
+) -> None:
+    """`rows` counts the variants in all, in a chunk and in a file."""
+    across: tuple[int, ...] = (n_people,)
+    layout: dict[str, Any] = {"dimension_names": ["variants", "samples"], "dtype": float}
+    # Other programs read a lost chunk as the fill value, which must therefore mean "missing".
+    name, layout["fill_value"] = FEATURES, np.nan
+    if kind != "features":
+        _add(group, SAMPLE_INDEX, np.arange(n_people, dtype=np.int32), "samples")
+        name, across = RECORDS, ()
+        layout = {"dimension_names": ["variants"], "dtype": VariableLengthBytes()}
+        layout["attributes"] = {PEOPLE_ATTRIBUTE: n_people} | kept
+    shape, chunks, shards = ((count, *across) for count in rows)
+    group.create_array(
+        name,
+        shape=shape,
+        chunks=chunks,
+        shards=shards if shards > chunks else None,
+        compressors=[Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        **layout,
+    )
 
 
 def _add_variants(group: zarr.Group, variants: Pieces, flush: Callable[[], None]) -> None:

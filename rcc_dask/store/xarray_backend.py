@@ -39,7 +39,8 @@ def open_store(folder: str | os.PathLike[str]) -> xr.Dataset:
     Raises
     ------
     InputError
-        If the folder holds no whole store.
+        If the folder holds no whole store, or one whose source has moved or changed since it was
+        built with ``--no-copy``.
     """
     return xr.open_dataset(folder, engine=StoreBackend, chunks={})
 
@@ -53,7 +54,7 @@ class StoreBackend(BackendEntrypoint):
         self, filename_or_obj: Any, *, drop_variables: str | Iterable[str] | None = None
     ) -> xr.Dataset:
         from rcc_dask.store.contents import contents
-        from rcc_dask.store.format import FEATURES, SAMPLE_INDEX, VERSION_ATTRIBUTE
+        from rcc_dask.store.format import FEATURES, INTERNAL_ARRAYS, VERSION_ATTRIBUTE
         from rcc_dask.store.read import Store
 
         path = Path(filename_or_obj).expanduser().absolute()
@@ -63,18 +64,19 @@ class StoreBackend(BackendEntrypoint):
             )
         store = Store(path, stored.key)
         variables = {}
-        for name in sorted({file.partition("/")[0] for file in stored.signatures} - {SAMPLE_INDEX}):
+        for name in sorted(
+            {file.partition("/")[0] for file in stored.signatures} - INTERNAL_ARRAYS
+        ):
             array = store.array(name)
             dimensions = read_json(path / name / "zarr.json")["dimension_names"]
-            if name == store.matrix and name != FEATURES:
-                shape = array.shape[0], store.array("sample_id").shape[0]
-                rows = min(stored.chunk_size, max(_VALUES_PER_CHUNK // shape[1], 1))
-                lazy = _LazyRows(store.dosages, shape, np.dtype(float))
-                variables[_DOSAGE] = lazy.variable(("variants", "samples"), rows, store.kept)
-            else:
-                dtype = np.dtype(object) if array.dtype.kind == "T" else array.dtype
-                lazy = _LazyRows(partial(store.read, name), array.shape, dtype)
-                variables[name] = lazy.variable(dimensions, array.chunks[0])
+            dtype = np.dtype(object) if array.dtype.kind == "T" else array.dtype
+            lazy = _LazyRows(partial(store.read, name), array.shape, dtype)
+            variables[name] = lazy.variable(dimensions, array.chunks[0])
+        if store.matrix != FEATURES:
+            shape = store.array("variant_id").shape[0], store.array("sample_id").shape[0]
+            rows = min(stored.chunk_size, max(_VALUES_PER_CHUNK // shape[1], 1))
+            lazy = _LazyRows(store.dosages, shape, np.dtype(float))
+            variables[_DOSAGE] = lazy.variable(("variants", "samples"), rows, store.kept)
         dataset = xr.Dataset(variables, attrs={VERSION_ATTRIBUTE: stored.version})
         return dataset.drop_vars(drop_variables or [], errors="ignore")
 

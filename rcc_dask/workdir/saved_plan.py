@@ -57,6 +57,11 @@ class StorePlan(NamedTuple):
     known_as: dict[str, str]  # each source file's path in that origin; none if they are not given
     variant_bytes: int  # about what each takes in the store
 
+    @property
+    def refers(self) -> bool:
+        """Whether the store refers to its source, and holds no copy."""
+        return "references" in self.origin
+
 
 @dataclass(frozen=True)
 class StudyPlan:

@@ -42,6 +42,12 @@ properties:
     type: boolean
     default: false
     description: keep in a new store only the variants that this run's filters can let pass
+  no_copy:
+    x-group: inputs
+    x-invalidates: content
+    type: boolean
+    default: false
+    description: let a new store refer to the genotypes in their .bed or .pgen, and hold no copy
   features:
     x-group: inputs
     x-invalidates: content

@@ -6,7 +6,7 @@ from types import ModuleType
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.genotypes.extensions import FORMAT_OF_EXTENSION
-from rcc_dask.inputs.genotypes.genotype_file import Listing
+from rcc_dask.inputs.genotypes.genotype_file import GenotypeFile, Listing
 from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.inputs.text import require_file
@@ -41,6 +41,16 @@ def has_further_dosages(files: list[Path]) -> bool:
 def open_fileset(files: list[Path], notes: Notes, spill: SpillFile) -> Listing:
     """List the file's samples and sites. The sites are spilled as they are read."""
     return _module(files[0]).open_file(files, notes, spill)
+
+
+def random_access_reader(path: Path) -> type[GenotypeFile]:
+    """Return the reader of a file whose variants can be read in place, in any order."""
+    if _format(path) not in ("bed", "pgen"):
+        raise InputError(
+            f"--no-copy works with .bed and .pgen files, and {path} is neither. Leave the option "
+            "out, or convert the file with plink2 --make-pgen."
+        )
+    return _module(path).BedFile if _format(path) == "bed" else _module(path).PgenFile
 
 
 def _format(path: Path) -> str | None:
