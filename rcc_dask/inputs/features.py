@@ -25,6 +25,7 @@ class FeatureRows:
     values: np.ndarray  # features by samples
     kind = "features"
     gil_nanoseconds = 0
+    is_sequential = False
 
     @property
     def large_files(self) -> dict[Path, int]:

@@ -27,6 +27,10 @@ class Rows(Protocol):
     def gil_nanoseconds(self) -> float:
         """About how long reading a value holds the GIL."""
 
+    @property
+    def is_sequential(self) -> bool:
+        """Whether reaching a variant means passing over all those before it in its file."""
+
     def read(self, variants: range, scratch: Path) -> Iterator[Any]:
         """Yield the variants, a few at a time: as features, packed calls or dosages' carriers."""
 

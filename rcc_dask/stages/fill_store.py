@@ -68,8 +68,7 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     task = _Import(path, store, n_people, plan.file(ROWS), selection, claim, stamps)
     variants = range(chunks[0].start, chunks[-1].stop)
     files = [file for file, first in rows.large_files.items() if first in variants]
-    # A format's library may have to pass over all that comes before a task's first chunk.
-    per_thread = 1 if rows.gil_nanoseconds and len(files) < 2 else 4
+    per_thread = 1 if rows.is_sequential and len(files) < 2 else 4
     n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
     seconds = len(variants) * task.n_people * rows.gil_nanoseconds / 1e9
     with temporary_folder(plan.layout.temporary) as scratch:

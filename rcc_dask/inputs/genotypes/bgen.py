@@ -55,6 +55,10 @@ class BgenFile(GenotypeFile):
     indexed: np.ndarray | None
     gil_nanoseconds = 5
 
+    @property
+    def is_sequential(self) -> bool:
+        return self.indexed is None
+
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         with _reader(self.path) as reader:
             if self.indexed is None:

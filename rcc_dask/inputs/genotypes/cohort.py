@@ -209,6 +209,10 @@ class GenotypeRows:
     def gil_nanoseconds(self) -> float:
         return max(part.file.gil_nanoseconds for part in self.ranges)
 
+    @property
+    def is_sequential(self) -> bool:
+        return any(part.file.is_sequential for part in self.ranges)
+
     def read(self, variants: range, scratch: Path) -> Iterator[Variants]:
         """This is one pass, since some files can only be read forward."""
         for part in self.ranges:

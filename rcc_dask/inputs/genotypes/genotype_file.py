@@ -38,6 +38,11 @@ class GenotypeFile:
         raise NotImplementedError
 
     @property
+    def is_sequential(self) -> bool:
+        """Whether reaching a site means passing over all those before it."""
+        return False
+
+    @property
     def rows_per_batch(self) -> int:
         return max(_VALUES_PER_BATCH // self.n_samples, 1)
 

@@ -41,6 +41,7 @@ _FLOAT_DS = re.compile(rb"(?m)^##FORMAT=<ID=DS,Number=\w+,Type=Float,")
 class VcfFile(GenotypeFile):
     is_text: bool
     gil_nanoseconds = 10
+    is_sequential = True
 
     def stream(self, sites: range, scratch: Path) -> Iterator[Variants]:
         records = self._from_text(sites, scratch) if self.is_text else self._from_binary(sites)
