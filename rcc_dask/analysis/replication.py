@@ -1,5 +1,6 @@
 """Planning a replication study, and evaluating a completed one."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,15 @@ from scipy import special
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import Corrector
+from rcc_dask.analysis.units import units_warnings
+from rcc_dask.inputs.sumstats.alignment import (
+    Alignment,
+    as_words,
+    cautions,
+    evidence_against_frequencies,
+    has,
+    settled,
+)
 from rcc_dask.inputs.sumstats.replication_file import Replication
 from rcc_dask.methods.prediction import QUANTILE_LEVELS, Forecast
 from rcc_dask.methods.two_stage import with_replication
@@ -47,22 +57,56 @@ def follow_up(
         findings["replication_plan"] = totals(extended, groups)
     if second_study:
         second_study = records.select(second_study, corrector.prepared.leads)
-        results["replication.tsv"] = compared_with_replication(
-            table, predictions, second_study, cutoff, options.level
+        results["replication.tsv"] = judge(
+            table, predictions, second_study, groups, cutoff, options, findings
         )
-        add_findings(results["replication.tsv"], groups, options.level, findings)
     return results
 
 
-def add_findings(
-    table: pd.DataFrame, groups: dict[str, np.ndarray], level: float, findings: dict[str, Any]
-) -> None:
-    """`table` is from `compared_with_replication`."""
-    findings["replication"] = rows = totals(table, groups)
-    if table.replication_beta.isna().all():
+def judge(
+    table: pd.DataFrame,
+    predictions: dict[str, Forecast],
+    second_study: Replication,
+    groups: dict[str, np.ndarray],
+    cutoff: float,
+    options: Options,
+    findings: dict[str, Any],
+) -> pd.DataFrame:
+    """Return replication.tsv, and add to `findings`. `second_study` is for the table's rows."""
+    warnings = findings["warnings"]
+    second_study = _settled(table, second_study, warnings)
+    judged = _compared(table, predictions, second_study, cutoff, options.level)
+    findings["replication"] = rows = totals(judged, groups)
+    if judged.replication_beta.isna().all():
         lacking = REQUESTED if REQUESTED in groups else "leads"
-        findings["warnings"].append(f"the replication has none of the {lacking}.")
-    findings["warnings"] += _mismatch_warnings(rows, level)
+        warnings.append(f"the replication has none of the {lacking}.")
+    name, is_named = next(iter(groups.items()))
+    warnings += [
+        f"{name} and the replication: {caution}."
+        for caution in cautions(table.variant[is_named], second_study.alignment[is_named])
+    ]
+    is_hit = are_hits(table, cutoff, options.rank_by)
+    warnings += units_warnings(table, second_study, is_hit, options.discovery_n)
+    warnings += _mismatch_warnings(rows, options.level)
+    return judged.assign(alignment=as_words(second_study.alignment))
+
+
+def _settled(table: pd.DataFrame, second_study: Replication, warnings: list[str]) -> Replication:
+    """Finish the alignment, now that the first study's frequencies are known."""
+    ours = table.effect_allele_frequency.to_numpy(float, na_value=np.nan)
+    before, theirs = second_study.alignment, second_study.frequency
+    if evidence := evidence_against_frequencies(before, ours, theirs):
+        warnings.append(f"in the replication, {evidence}")
+        theirs = np.full_like(theirs, np.nan)
+    alignment = settled(before, ours, theirs)
+    kept = np.where(has(alignment, Alignment.LEFT_OUT), np.nan, 1)
+    sign = np.where(has(alignment ^ before, Alignment.SWAPPED), -1, 1)
+    return replace(
+        second_study,
+        beta=second_study.beta * sign * kept,
+        standard_error=second_study.standard_error * kept,
+        alignment=alignment,
+    )
 
 
 def forecasts(table: pd.DataFrame, truths: np.ndarray, options: Options) -> dict[str, Forecast]:
@@ -89,14 +133,14 @@ def with_power(
     return table.assign(**columns)
 
 
-def compared_with_replication(
+def _compared(
     table: pd.DataFrame,
     predictions: dict[str, Forecast],
     second_study: Replication,
     cutoff: float,
     level: float,
 ) -> pd.DataFrame:
-    """`second_study` is for the table's leads. Those that it lacks keep their rows."""
+    """Variants that the second study lacks keep their rows."""
     beta, se = second_study.beta, second_study.standard_error
     is_matched = ~np.isnan(beta)
     columns: dict[str, Any] = {"replication_beta": beta, "replication_standard_error": se}

@@ -119,11 +119,11 @@ def _of_list(
         ranks = corrector.ranks(table)
         ranked = table.assign(rank=np.where(ranks > 0, ranks, np.nan))
         second_study = records.select(second_study, table.index.to_numpy())
-        judged = replication.compared_with_replication(
-            ranked, predictions, second_study, corrector.cutoff, options.level
+        judged = replication.judge(
+            ranked, predictions, second_study, groups, corrector.cutoff, options, findings
         )
-        tables["replication.tsv"] = judged.assign(status=table.status)
-        replication.add_findings(judged, groups, options.level, findings)
+        judged.insert(judged.columns.get_loc("alignment"), "status", table.status)
+        tables["replication.tsv"] = judged
     tables = {name: in_list_order(rows, requested) for name, rows in tables.items()}
     tables["variants.tsv"] = tables["variants.tsv"].assign(
         method=corrector.main.prepared.choice.method,

@@ -35,6 +35,11 @@ class Correlation:
         self._basis = basis.astype(np.float32)
         self.chance_r2 = 1 / max(self._n_people - self._basis.shape[1], 2)
 
+    @property
+    def subsample(self) -> np.ndarray:
+        """Of all the variants, chosen or not."""
+        return self._subsample
+
     def among(self, members: np.ndarray) -> "Correlation":
         return Correlation(self._subsample, self._rows[members], self.covariates)
 

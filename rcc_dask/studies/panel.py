@@ -28,6 +28,12 @@ def varies_in_panel(subsample: np.ndarray, n_people: int) -> np.ndarray:
     return np.concatenate([np.empty(0, bool), *varies])
 
 
+def frequencies_in_panel(subsample: np.ndarray, n_people: int) -> np.ndarray:
+    people = np.arange(n_people)
+    means = (PackedCalls(calls).moments(people).mean for calls in pieces(subsample))
+    return np.concatenate([np.empty(0), *means]) / 2
+
+
 @dataclass
 class RowCache:
     """The most recently requested rows, by their keys. Callers must not modify them."""

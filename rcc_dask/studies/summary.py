@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import examples
+from rcc_dask.inputs.sumstats.alignment import DTYPE, UNCERTAIN, Alignment, cautions, has, settled
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.ld.scores import LdSample
@@ -17,7 +18,7 @@ from rcc_dask.models.filters import Status
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import MapOver, content_hash, pieces, within
-from rcc_dask.studies.panel import ReferencePanel, sites_of, varies_in_panel
+from rcc_dask.studies.panel import ReferencePanel, frequencies_in_panel, sites_of, varies_in_panel
 from rcc_dask.studies.study import ChunkFitter, Resampler, SecondPass, Study, estimate_columns
 from rcc_dask.studies.summary_replicates import FileReplicates, files_resampler
 from rcc_dask.studies.variants import Variants
@@ -30,7 +31,7 @@ _FITTED = ("beta", "standard_error", "effect_allele_frequency", "n")
 
 @dataclass
 class SummaryStudy(Study):
-    # Their descriptions hold the results, and with a panel `panel_row` and `swapped`.
+    # Their descriptions hold the results, and with a panel `panel_row`, `swapped`, `alignment`.
     variants: Variants
     panel: ReferencePanel | None = None
     df: float = np.inf
@@ -49,7 +50,7 @@ class SummaryStudy(Study):
         [study] = studies
         subsample = np.empty((len(shard), 0), np.uint8)
         if study.panel:
-            subsample = study.panel.subsample(study._sites(np.arange(shard.start, shard.stop)))
+            subsample = study.panel.subsample(study._settled(np.arange(shard.start, shard.stop))[0])
         status = study.variants.selection.status
 
         def convert(chunk: range) -> list[Marginal]:
@@ -103,7 +104,11 @@ class SummaryStudy(Study):
         if not self.panel or self._has_genes or (places := self.variants.places()) is None:
             return None
         rows, chromosomes = observed.variants, pd.factorize(places.chromosome)[0]
-        key = content_hash(self._sites(rows), chromosomes[rows], places.position.to_numpy()[rows])
+        assert observed.correlation
+        # The panel's frequencies show which variants a file's own have turned round or left out.
+        frequencies = frequencies_in_panel(observed.correlation.subsample, self._people_in_panel)
+        positions = places.position.to_numpy()[rows]
+        key = content_hash(self._sites(rows), frequencies[rows], chromosomes[rows], positions)
         if key not in self.panel.ld_samples:
             self.panel.ld_samples[key] = super().ld_sample(observed, map_over)
         return self.panel.ld_samples[key]
@@ -126,11 +131,12 @@ class SummaryStudy(Study):
         people, count = self.panel.people, count_strong(are_strong(fit, np.arange(len(leads))))
         if len(people) == self._people_in_panel or not count:
             return [all_leads]
-        calls = self.panel.calls(self._sites(leads[:count]), people)
+        calls = self.panel.calls(self._settled(leads[:count])[0], people)
         return [LeadsLd(calls, np.ones((len(people), 1))), all_leads]
 
     def warnings(self, leads: np.ndarray, fit: Marginal, status: np.ndarray) -> list[str]:
-        return self._small_sample_warnings(leads, fit) + self._build_warnings(leads)
+        on_panel = self._build_warnings(leads) + self._alignment_warnings(leads, fit)
+        return self._small_sample_warnings(leads, fit) + on_panel
 
     def _small_sample_warnings(self, leads: np.ndarray, fit: Marginal) -> list[str]:
         """A study has too few such leads to show how seldom they are real."""
@@ -157,6 +163,32 @@ class SummaryStudy(Study):
             "the panel has other positions for these variants, so it is of another genome build. "
             "The blocks of --blocks ld are then no better than windows."
         ]
+
+    def _alignment_warnings(self, leads: np.ndarray, fit: Marginal) -> list[str]:
+        """A wrong strand changes no r², and it is usual for a panel to lack some variants."""
+        if not self.panel or not len(strong := leads[are_strong(fit, np.arange(len(leads)))]):
+            return []
+        alignment = self._settled(strong)[1]
+        is_usual = has(alignment, Alignment.PALINDROMIC) & has(alignment, Alignment.ASSUMED)
+        is_usual = is_usual & ~has(alignment, Alignment.LEFT_OUT) | has(alignment, Alignment.ABSENT)
+        names = self.variants.describe(strong, "variant").variant[~is_usual]
+        return [f"strong leads and the panel: {c}." for c in cautions(names, alignment[~is_usual])]
+
+    def _settled(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sites and their alignments, as the panel's frequencies settle them."""
+        assert self.panel
+        sites = self._sites(rows)
+        stated = self.variants.describe(rows, "alignment", "effect_allele_frequency")
+        before = np.broadcast_to(stated.get("alignment", DTYPE(0)), len(rows))
+        if "effect_allele_frequency" not in stated:
+            return sites, before
+        in_panel = frequencies_in_panel(self.panel.subsample(sites), self._people_in_panel)
+        alignment = settled(before, stated.effect_allele_frequency.to_numpy(float), in_panel)
+        # What the alleles leave in no doubt is kept, so that a panel that misfits still shows it.
+        is_certain = ~has(before, UNCERTAIN | Alignment.LEFT_OUT)
+        alignment[is_certain] &= ~DTYPE(Alignment.LEFT_OUT)
+        sites = sites ^ has(alignment ^ before, Alignment.SWAPPED)
+        return np.where(has(alignment, Alignment.LEFT_OUT), -1, sites), alignment
 
     @property
     def _has_genes(self) -> bool:

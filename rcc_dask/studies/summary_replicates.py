@@ -13,7 +13,7 @@ from rcc_dask.methods.interface import Batch
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import batched, select, within
 from rcc_dask.resampling.noise import PanelNoise, independent_noise
-from rcc_dask.studies.panel import RowCache, varies_in_panel
+from rcc_dask.studies.panel import RowCache, frequencies_in_panel, varies_in_panel
 from rcc_dask.studies.study import ChunkReplicates, Resampler, SecondPass
 
 _BATCH = 1024  # variants; also about how many of each file's have their noise cached at once
@@ -50,7 +50,9 @@ class FileReplicates:
             near, noise = self.neighbourhoods[variants.start + rows], panel_noise()
             if not shared or not everything:
                 return noise.of(fit.subsample[rows], near)
-            keys = (near.astype(np.int64) << 32) + sites[rows]
+            # A file's frequencies may have turned a palindromic variant round.
+            is_major = frequencies_in_panel(fit.subsample[rows], n_people) > 0.5
+            keys = (near.astype(np.int64) << 33) + 2 * sites[rows] + is_major
             return shared.rows(keys, lambda new: noise.of(fit.subsample[rows[new]], near[new]))
 
         def correlated(rows: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Finding variants in another list, such as a reference panel, with their alleles aligned."""
 
+import re
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,23 +15,57 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.chromosomes import canonical_names, natural_order
 from rcc_dask.inputs.named_rows import composed, rows_named
 from rcc_dask.inputs.pieces import Pieces, SpilledTable, as_arrow_text
+from rcc_dask.inputs.sumstats.alignment import (
+    DTYPE,
+    Alignment,
+    apply_conventions,
+    are_far_apart,
+    compare_alleles,
+    has,
+    mark,
+)
+from rcc_dask.inputs.sumstats.checks import ESTIMATES
 from rcc_dask.notes import Notes
-from rcc_dask.records import batched
+from rcc_dask.records import batched, slices
 
 ALLELES = ("effect_allele", "other_allele")
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
-_ONE_STRAND = 0.01  # if fewer matches than this need the opposite strand, the files share one
-_AT_ONCE = 1 << 20
-_DISAGREE = 4
+FREQUENCY = "effect_allele_frequency"
+_AT_ONCE = 1 << 19
+_NAMES_SAMPLED = 10_000
+_CHANCE_OVERLAP = 0.05  # of a list, whose positions and alleles another build may have by chance
+_ABSENT = Alignment.LEFT_OUT | Alignment.ABSENT
 
 Keyed = tuple[np.ndarray, np.ndarray]  # ascending keys, and the row of each
 
 
 class Matches(NamedTuple):
+    """Frequencies have yet to settle these, since those of genotypes are not known so early."""
+
     row: np.ndarray  # in the other list, or -1
-    swapped: np.ndarray  # whether that counts the other allele
-    n_flipped: int  # variants on the opposite strand, if they are enough to cast doubt on the rest
-    n_ambiguous: int  # A/T and C/G variants, which are then left unmatched
+    alignment: np.ndarray
+    is_other_build: bool = False
+
+    @property
+    def swapped(self) -> np.ndarray:
+        return has(self.alignment, Alignment.SWAPPED)
+
+    def report(self, path: Path, other: str, notes: Notes) -> None:
+        """Say how the two lists differ as a whole."""
+        if self.is_other_build:
+            notes.remark(
+                f"{path}: {other} has the same names at other positions, as in another genome "
+                "build. So variants are matched by name and alleles, and not by position."
+            )
+        if flipped := has(self.alignment, Alignment.OTHER_STRAND).sum():
+            in_doubt = has(self.alignment, Alignment.AMBIGUOUS)
+            text = f"{path}: {flipped:,} variants are on the opposite strand in {other}."
+            if count := (in_doubt & has(self.alignment, Alignment.PALINDROMIC)).sum():
+                notes.warn(
+                    f"{text} So {count:,} A/T and C/G variants count as lacking, unless their "
+                    "frequencies show the strand."
+                )
+            else:
+                notes.remark(text)
 
 
 class VariantIndex:
@@ -39,28 +75,104 @@ class VariantIndex:
         self._variants = variants
 
     def match(self, other: Pieces) -> Matches:
-        """Lists without alleles, as of features, are matched by name alone."""
-        row, agreement = np.full(len(other), -1, np.int32), np.zeros(len(other), np.int8)
-        has_positions = "position" in self._variants and "position" in other
-        lookups = [(self._by_site, ["chromosome", "position"])] if has_positions else []
-        for keys_of, columns in [*lookups, (self._by_name, ["variant"])]:
-            for unmatched in batched(np.flatnonzero(row < 0), _AT_ONCE):
-                query = other.take(unmatched, *columns, *ALLELES)
-                query_rows, candidates = _pairs(*keys_of(query))
-                # The best allele match wins, and the first row breaks ties.
-                scores = (self._agreeing(query, query_rows, candidates) << 32) + candidates
-                best = np.full(len(unmatched), _DISAGREE << 32)
-                np.minimum.at(best, query_rows, scores)
-                matched = best < _DISAGREE << 32
-                resolved = unmatched[matched]
-                agreement[resolved], row[resolved] = np.divmod(best[matched], 1 << 32)
-        swapped, n_flipped = agreement % 2 == 1, int((agreement > 1).sum())
-        if n_flipped <= _ONE_STRAND * (row >= 0).sum():
-            return Matches(row, swapped, 0, 0)
-        (a, b), names = self._alleles
-        is_palindromic = _codes(_complement(names), names)[a] == b
-        ambiguous = (row >= 0) & is_palindromic[row]
-        return Matches(np.where(ambiguous, -1, row), swapped, n_flipped, int(ambiguous.sum()))
+        """Match by position, and the rest by name. A variant may come many times in `other`.
+
+        Lists without alleles, as of features, are matched by name alone.
+        """
+        row, alignment = np.full(len(other), -1, np.int32), np.full(len(other), _ABSENT, DTYPE)
+        has_same_rs_number = np.zeros(len(other), bool)
+
+        def look_up(keys_of: Callable[..., Any], wanted: np.ndarray, *columns: str) -> None:
+            for batch in batched(np.flatnonzero(wanted), _AT_ONCE):
+                query = other.take(batch, "variant", *columns, *ALLELES, FREQUENCY)
+                best, how, is_named = self._best(query, *_pairs(*keys_of(query)))
+                is_better = (best >= 0) | (alignment[batch] == _ABSENT)
+                batch = batch[is_better]
+                row[batch], alignment[batch] = best[is_better], how[is_better]
+                has_same_rs_number[batch] = is_named[is_better]
+
+        same_build: bool | None = True
+        if "position" in self._variants and "position" in other:
+            look_up(self._by_site, row < 0, "chromosome", "position")
+            if has_same_rs_number.sum() <= (row >= 0).sum() / 2:
+                same_build = _names_keep_positions(self._variants, other)
+            if same_build is None and (overlap := self._overlap(row)) < 0.5:
+                # Where positions coincide by chance, about half the alleles differ.
+                differing = has(alignment, Alignment.OTHER_ALLELES).sum()
+                if overlap < _CHANCE_OVERLAP or differing > max((row >= 0).sum() / 2, 10):
+                    return Matches(np.full_like(row, -1), np.full_like(alignment, _ABSENT))
+                mark(alignment, row >= 0, Alignment.BUILD_UNKNOWN)
+            elif same_build is False:
+                row[:], alignment[:] = -1, _ABSENT
+        look_up(self._by_name, (row < 0) | has(alignment, Alignment.OTHER_RS_NUMBER))
+        # A row under another rs number may be merged or renamed, unless that variant is here too.
+        if len(renamed := np.flatnonzero(has(alignment, Alignment.OTHER_RS_NUMBER))):
+            taken = renamed[np.isin(row[renamed], row[has_same_rs_number], kind="table")]
+            alignment[taken] = _ABSENT
+        apply_conventions(alignment, has_same_rs_number)
+        row[has(alignment, Alignment.LEFT_OUT)] = -1
+        return Matches(row, alignment, same_build is False)
+
+    def _overlap(self, row: np.ndarray) -> float:
+        """Return the share that is matched, of the list in which that is larger."""
+        is_used = np.zeros(len(self._variants), bool)
+        is_used[row[row >= 0]] = True
+        return max(float(is_used.mean()), float((row >= 0).mean()))
+
+    def _best(
+        self, query: pd.DataFrame, query_rows: np.ndarray, candidates: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each query's row or -1, its alignment, and whether the rs numbers are the same."""
+        row, alignment = np.full(len(query), -1), np.full(len(query), _ABSENT, DTYPE)
+        alignment[query_rows] = Alignment.LEFT_OUT | Alignment.OTHER_ALLELES
+        how = self._compare(query, query_rows, candidates)
+        agree = ~has(how, Alignment.OTHER_ALLELES)
+        query_rows, candidates, how = query_rows[agree], candidates[agree], how[agree]
+
+        ours = _rs_numbers(query)[query_rows]
+        theirs = self._rs_numbers[candidates] if ours.any() else ours
+        is_named, has_same_rs_number = (ours == theirs) & (ours > 0), np.zeros(len(query), bool)
+        mark(how, (ours != theirs) & (ours > 0) & (theirs > 0), Alignment.OTHER_RS_NUMBER)
+
+        is_chosen = np.bincount(query_rows, minlength=len(query))[query_rows] == 1
+        if len(rivals := np.flatnonzero(~is_chosen)):
+            chosen, is_tied = self._choose(
+                query, query_rows[rivals], candidates[rivals], how[rivals]
+            )
+            is_chosen[rivals[chosen]] = True
+            how[rivals[chosen[is_tied]]] = Alignment.LEFT_OUT | Alignment.SEVERAL_MATCHES
+        matched = query_rows[is_chosen]
+        row[matched], alignment[matched] = candidates[is_chosen], how[is_chosen]
+        row[has(alignment, Alignment.LEFT_OUT)] = -1
+        has_same_rs_number[matched] = is_named[is_chosen]
+        return row, alignment, has_same_rs_number & (row >= 0)
+
+    def _choose(
+        self, query: pd.DataFrame, query_rows: np.ndarray, candidates: np.ndarray, how: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each query's best pair, and whether one with other alleles is as good."""
+        is_far = np.zeros(len(how), bool)
+        if FREQUENCY in query and FREQUENCY in self._variants:
+            theirs = self._variants.take(candidates, FREQUENCY)[FREQUENCY].to_numpy()
+            theirs = np.where(has(how, Alignment.SWAPPED), 1 - theirs, theirs)
+            is_far = are_far_apart(query[FREQUENCY].to_numpy()[query_rows], theirs)
+        is_partial = has(how, Alignment.INDEL_CODES | Alignment.ONE_ALLELE)
+        faults = [  # the gravest first
+            has(how, Alignment.OTHER_RS_NUMBER),
+            is_far,
+            has(how, Alignment.OTHER_STRAND),
+            is_partial,
+            has(how, Alignment.SWAPPED) & ~is_partial,
+        ]
+        penalty = np.packbits(faults, axis=0)[0]
+        order = np.lexsort([candidates, penalty, query_rows])
+        _, first, group = np.unique(query_rows[order], return_index=True, return_inverse=True)
+        best, is_tied = order[first], np.zeros(len(first), bool)
+        if "effect_allele" in query:
+            alleles = self._alleles[0][candidates]
+            is_as_good = penalty[order] == penalty[best][group]
+            is_tied[group[is_as_good & (alleles[order] != alleles[best][group])]] = True
+        return best, is_tied
 
     def named(self, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         """Return the query's row and this list's, for every pair that has the same name."""
@@ -99,45 +211,75 @@ class VariantIndex:
         distinct = pc.unique(names.filter(pc.not_equal(names, "")))
         rows, indices = rows_named(self._variants, distinct)
         keys, order = _keyed(indices)
-        return _codes(names, distinct), (keys, rows[order])
+        return pc.index_in(names, distinct).fill_null(-1).to_numpy(), (keys, rows[order])
 
     @cached_property
-    def _alleles(self) -> tuple[list[np.ndarray], pa.Array]:
-        """Return both columns as codes, -2 if lacking, and the alleles that these stand for."""
-        table = self._variants
-        codes = {key: np.empty(len(table), np.int32) for key in ALLELES if key in table}
-        parts = {key: table.split(column) for key, column in codes.items()}
-        distinct: list[pa.Array] = []
-        for index, piece in enumerate(table.pieces(*codes)):
-            for key, into in parts.items():  # numbered within the piece, and renumbered below
-                column = as_arrow_text(piece[key]).dictionary_encode(null_encoding="encode")
-                into[index][:] = column.indices.to_numpy() + sum(map(len, distinct))
-                distinct.append(column.dictionary)
-        joined = pa.concat_arrays(distinct).dictionary_encode()
-        final = joined.indices.fill_null(-2).to_numpy()
-        lacking = np.broadcast_to(-2, len(table))
-        return [final[codes.pop(k)] if k in codes else lacking for k in ALLELES], joined.dictionary
+    def _rs_numbers(self) -> np.ndarray:
+        return self._variants.each(_rs_numbers, "variant")
 
-    def _agreeing(
+    @cached_property
+    def _alleles(self) -> tuple[np.ndarray, pa.Array]:
+        """Return a code for each row, and the pairs of alleles that the codes stand for."""
+        table, distinct = self._variants, list[pa.Array]()
+        codes = np.empty(len(table), np.int32)
+        for piece, into in zip(table.pieces(*ALLELES), table.split(codes), strict=True):
+            pairs = _allele_pairs(piece)  # numbered within the piece, and renumbered below
+            into[:] = pairs.indices.to_numpy() + sum(map(len, distinct))
+            distinct.append(pairs.dictionary)
+        joined = pa.concat_arrays(distinct).dictionary_encode()
+        for rows in slices(len(codes)):
+            codes[rows] = joined.indices.to_numpy()[codes[rows]]
+        return codes, joined.dictionary
+
+    def _compare(
         self, query: pd.DataFrame, query_rows: np.ndarray, candidates: np.ndarray
     ) -> np.ndarray:
-        """Say how alleles agree: 0 as they are, 1 swapped, 2 and 3 on the other strand, 4 not."""
+        """Each distinct combination of alleles is compared once."""
         if "effect_allele" not in query:
-            return np.zeros(len(query_rows), np.int64)
-        columns, names = self._alleles
-        a, b = (column[candidates] for column in columns)
-        given = [as_arrow_text(query[key]) for key in ALLELES if key in query]
-        effect, *others = (_codes(alleles, names)[query_rows] for alleles in given)
-        if not others or "other_allele" not in self._variants:
-            cases = [effect == a, (effect == b) | (others[0] == a if others else False)]
-        else:
-            flipped = [_codes(_complement(alleles), names)[query_rows] for alleles in given]
-            cases = [
-                (first == x) & (second == y)
-                for first, second in ((effect, *others), flipped)
-                for x, y in ((a, b), (b, a))
-            ]
-        return np.select(cases, range(len(cases)), _DISAGREE).astype(np.int64)
+            return np.zeros(len(query_rows), DTYPE)
+        ours, (codes, pairs) = _allele_pairs(query), self._alleles
+        our_codes = ours.indices.to_numpy().astype(np.int64)[query_rows]
+        inverse, distinct = pd.factorize(our_codes * len(pairs) + codes[candidates])
+        first = ours.dictionary.take(distinct // len(pairs)).to_pylist()
+        second = pairs.take(distinct % len(pairs)).to_pylist()
+        return np.fromiter(map(compare_alleles, first, second), DTYPE)[inverse]
+
+
+def _allele_pairs(piece: pd.DataFrame) -> pa.DictionaryArray:
+    alleles = [as_arrow_text(piece[key]).fill_null("") for key in ALLELES if key in piece]
+    tab = pa.scalar("\t", pa.large_string())
+    return pc.binary_join_element_wise(*alleles, tab).dictionary_encode()
+
+
+def _rs_numbers(piece: pd.DataFrame) -> np.ndarray:
+    """Return 0 for any other name."""
+    names = as_arrow_text(piece.variant).fill_null("")
+    numbers = np.zeros(len(names), np.uint32)
+    if len(rows := pc.indices_nonzero(pc.starts_with(names, "rs")).to_numpy()):
+        digits = pc.binary_replace_slice(names.take(rows), 0, 2, "")
+        is_number = pc.and_(pc.ascii_is_decimal(digits), pc.less(pc.binary_length(digits), 12))
+        rows = rows[is_number.to_numpy(zero_copy_only=False)]
+        numbers[rows] = digits.filter(is_number).cast(pa.int64()).to_numpy()
+    return numbers
+
+
+def _names_keep_positions(first: Pieces, second: Pieces) -> bool | None:
+    """Say whether most shared names have one position in both lists; None if they share none."""
+    shorter, longer = sorted((first, second), key=len)
+    rows = np.arange(0, len(shorter), len(shorter) // _NAMES_SAMPLED + 1)
+    sample = shorter.take(rows, "variant", "position").drop_duplicates("variant")
+    sample = sample[(sample.variant != "") & (sample.position >= 0)]
+    rows, in_sample = rows_named(longer, composed(as_arrow_text(sample.variant)))
+    positions = longer.take(rows, "position").position.to_numpy()
+    is_shared, is_kept = np.zeros((2, len(sample)), bool)
+    is_shared[in_sample[positions >= 0]] = True
+    is_kept[in_sample[positions == sample.position.to_numpy()[in_sample]]] = True
+    # A name such as 1:12345:A:G is bound to keep its position, and so shows nothing.
+    for index, name, position in zip(
+        np.flatnonzero(is_kept), sample.variant[is_kept], sample.position[is_kept], strict=True
+    ):
+        is_shared[index] = str(position) not in re.split(r"[\W_]", name)[1:]
+    return bool(is_kept[is_shared].mean() >= 0.5) if is_shared.any() else None
 
 
 def _keyed(keys: np.ndarray) -> Keyed:
@@ -160,18 +302,6 @@ def _pairs(query: np.ndarray, index: Keyed) -> tuple[np.ndarray, np.ndarray]:
     return query_rows, rows[np.arange(len(query_rows)) + offsets[query_rows]]
 
 
-def _codes(text: pa.Array, names: pa.Array, unknown: int = -1) -> np.ndarray:
-    return pc.index_in(text, names).fill_null(unknown).to_numpy()
-
-
-def _complement(alleles: pa.Array) -> pa.Array:
-    """Only single bases are complemented; an indel's other strand depends on its context."""
-    coded = alleles.dictionary_encode()
-    names = coded.dictionary.to_pylist()
-    flipped = [name.translate(_COMPLEMENT) if len(name) == 1 else None for name in names]
-    return pa.array(flipped, alleles.type).take(coded.indices)
-
-
 class Panel:
     """An LD reference panel, shared by every results file of a run."""
 
@@ -181,27 +311,32 @@ class Panel:
 
 
 def align(table: SpilledTable, panel: Panel, path: Path, notes: Notes) -> None:
-    """Add `panel_row` (-1 for none) and `swapped`, and positions if the file has none."""
+    """Add `panel_row` (-1 for none), `swapped` and `alignment`, and positions if there are none."""
     if "effect_allele" not in table:
         raise InputError(
             f"{path} has no alleles to align with the panel. Leave out --ld-reference."
         )
-    row, swapped, n_flipped, n_ambiguous = panel.index.match(table)
+    matches = panel.index.match(table)
+    row, alignment = matches.row, matches.alignment
     if not (row >= 0).any():
-        ours, theirs = (side.piece(0, "variant").variant for side in (table, panel.variants))
-        raise InputError(
-            f"No variant of {path} is in the reference panel, by position or by name, with the "
-            f"same alleles. They start {examples(ours)} and {examples(theirs)}. "
-            "Use a panel of the same genome build."
-        )
-    if n_flipped:
-        notes.warn(
-            f"{path}: {n_flipped:,} variants are on the opposite strand in the panel. So its "
-            f"{n_ambiguous:,} A/T and C/G variants cannot be aligned, and count as lacking."
-        )
-    table.put(panel_row=row, swapped=swapped)
+        raise no_match(path, table, panel.variants, "the reference panel")
+    matches.report(path, "the panel", notes)
     if "position" not in table:
+        table.put(panel_row=row)
         _add_positions(table, row, panel.variants.frame("chromosome", "position"), path, notes)
+    if not table.has_values(FREQUENCY):  # otherwise they are settled once the panel's are known
+        mark(alignment, has(alignment, Alignment.AMBIGUOUS), Alignment.LEFT_OUT)
+        row[has(alignment, Alignment.LEFT_OUT)] = -1
+    table.put(panel_row=row, swapped=matches.swapped, alignment=alignment)
+
+
+def no_match(path: Path, table: Pieces, other: Pieces, name_of_other: str) -> InputError:
+    ours, theirs = (side.piece(0, "variant").variant for side in (table, other))
+    return InputError(
+        f"No variant of {path} is in {name_of_other} with the same alleles, by name, or by "
+        f"position beyond what chance would give. They start {examples(ours)} and "
+        f"{examples(theirs)}. Use the same genome build, or give both the same names."
+    )
 
 
 def _add_positions(
@@ -209,8 +344,12 @@ def _add_positions(
 ) -> None:
     notes.remark(f"{path} has no positions, so those of the panel are used.")
     if (lacking := row < 0).any():
+        rows = np.flatnonzero(lacking)
+        size = table.each(lambda piece: abs(piece.beta / piece.standard_error), *ESTIMATES)[rows]
+        strongest = table.take(rows[np.argsort(-size, kind="stable")[:11]], "variant").variant
         notes.warn(
-            f"{path}: {lacking.sum():,} variants that the panel lacks are left out as unplaced."
+            f"{path}: {len(rows):,} variants that the panel lacks are left out as unplaced. The "
+            f"most significant are {examples(strongest, 10)}."
         )
     in_order = pd.CategoricalDtype(sorted(panel.chromosome.unique(), key=natural_order))
 
