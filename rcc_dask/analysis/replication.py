@@ -80,11 +80,12 @@ def judge(
     if judged.replication_beta.isna().all():
         lacking = REQUESTED if REQUESTED in groups else "leads"
         warnings.append(f"the replication has none of the {lacking}.")
-    name, is_named = next(iter(groups.items()))
-    warnings += [
-        f"{name} and the replication: {caution}."
-        for caution in cautions(table.variant[is_named], second_study.alignment[is_named])
-    ]
+    subject, is_named = next(iter(groups.items()))
+    names = table.variant[is_named]
+    if options.qtl:
+        judged.insert(1, "block", table.block)
+        names = names + " for " + table.block[is_named].astype(str)
+    warnings += cautions(names, second_study.alignment[is_named], subject, "the replication")
     is_hit = are_hits(table, cutoff, options.rank_by)
     warnings += units_warnings(table, second_study, is_hit, options.discovery_n)
     warnings += _mismatch_warnings(rows, options.level)

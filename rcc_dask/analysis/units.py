@@ -7,9 +7,11 @@ import pandas as pd
 
 from rcc_dask.inputs.sumstats.replication_file import Replication
 
-# Ratios of the standard errors that suggest other units. Covariates and mixed models explain less
-# than the first, and a study is seldom a hundred times as large as another.
-_WITH_SIZES, _WITHOUT_SIZES = 1.8, 10
+# Ratios of the standard errors beyond which other units are suspected.
+_WITH_SIZES = 1.8  # either way; covariates and mixed models explain less than this
+# A replication is seldom over ten times as large as the first study, or a hundredth of it. And a
+# linear model of a disease scales a log odds ratio by 0.25 at most.
+_WITHOUT_SIZES = (0.3, 10)
 _HETEROGENEITY = 0.3  # by how much of itself an effect may differ between studies
 
 
@@ -42,7 +44,8 @@ def units_warnings(
     has_sizes = (is_sized := np.isfinite(at_equal_n) & (at_equal_n > 0)).any()
     ratio = float(np.median(at_equal_n[is_sized] if has_sizes else ratios[is_matched]))
 
-    is_suspect = max(ratio, 1 / ratio) > (_WITH_SIZES if has_sizes else _WITHOUT_SIZES)
+    least, most = (1 / _WITH_SIZES, _WITH_SIZES) if has_sizes else _WITHOUT_SIZES
+    is_suspect = not least <= ratio <= most
     evidence = f"its standard errors are {_times(ratio)} the first study's"
     evidence += ", for the same number of people" * bool(has_sizes)
     if hits := _pooled(table, second_study, is_hit & is_matched):

@@ -28,7 +28,7 @@ _AFTER_THE_REPLICATES = (
     *(f"stages/{name}.py" for name in ("reduce", "publish", "record", "finish", "demo")),
     *(
         f"analysis/{name}.py"
-        for name in ("results", "tables", "diagnostics", "replication", "self_check")
+        for name in ("results", "tables", "diagnostics", "replication", "units", "self_check")
     ),
     *("analysis/requested_variants.py", "analysis/variant_table.py", "inputs/variant_lists.py"),
 )

@@ -6,7 +6,7 @@ from typing import Any
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.column_option import reading_a_replication
-from rcc_dask.inputs.sumstats.containers import read_header
+from rcc_dask.inputs.sumstats.containers import name_of, read_header
 from rcc_dask.inputs.sumstats.reading import Request
 from rcc_dask.inputs.sumstats.replication_file import (
     Replication,
@@ -23,25 +23,32 @@ def check_replication(
 ) -> Replication | None:
     """Read the replication, if there is one, and note in its trait's record how that was done."""
     (name, about), *others = traits.items()
-    sumstats = options.sumstats
     if not options.replication:
         return None
     if others:
         raise InputError("--replication is for one trait. Name it with --trait.")
-    if "reading" in about and (is_in_z_units(about["reading"]) or "effect_allele" not in variants):
-        raise InputError(
-            f"--replication compares effects, so {sumstats} must give their sizes and alleles."
-        )
-    path, columns = Path(options.replication), options.replication_column
-    scratch = Layout(Path(str(options.out))).scratch
-    replication, summary = read_replication(path, columns, name, variants, notes, scratch)
+    if first := about.get("reading", {}):
+        # Some programs for QTL and burden tests name no alleles, and always count the same one.
+        lacks_alleles = first["kind"] == "variants" and "effect_allele" not in variants
+        if is_in_z_units(first) or lacks_alleles:
+            raise InputError(
+                f"--replication compares effects, so {name_of(options.results_files)} must give "
+                "their sizes and alleles."
+            )
+    path, scratch = Path(options.replication), Layout(Path(str(options.out))).scratch
+    request = _request(options, name)
+    replication, summary = read_replication(path, request, variants, first, notes, scratch)
     about["replication_file"] = {"reading": summary.reading, "rows_left_out": summary.left_out}
     return replication
 
 
 def check_replication_header(options: Options) -> None:
     if options.replication:
-        trait = next(iter(options.trait), None)
-        request = Request(options.replication_column, trait, options.test, options.qtl, False)
+        request = _request(options, next(iter(options.trait), None))
         with reading_a_replication():
             read_header([Path(options.replication)], request, Notes())
+
+
+def _request(options: Options, trait: str | None) -> Request:
+    columns = options.replication_column
+    return Request(columns, trait, options.test, options.qtl, must_have_trait=False)

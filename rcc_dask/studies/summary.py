@@ -2,13 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import examples
-from rcc_dask.inputs.sumstats.alignment import DTYPE, UNCERTAIN, Alignment, cautions, has, settled
+from rcc_dask.inputs.sumstats.alignment import (
+    DTYPE,
+    UNCERTAIN,
+    Alignment,
+    cautions,
+    evidence_against_frequencies,
+    has,
+    settled,
+)
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.ld.scores import LdSample
@@ -26,6 +35,7 @@ from rcc_dask.studies.variants import Variants
 _NEARLY_ALL = 0.8  # of the people; missing calls and imputation take about the rest
 _SMALL_SAMPLE = 0.1  # of the people
 _SAME_PLACE = 100  # base pairs; programs place an indel differently
+_FREQUENCIES_COMPARED = 4096
 _FITTED = ("beta", "standard_error", "effect_allele_frequency", "n")
 
 
@@ -165,30 +175,47 @@ class SummaryStudy(Study):
         ]
 
     def _alignment_warnings(self, leads: np.ndarray, fit: Marginal) -> list[str]:
-        """A wrong strand changes no r², and it is usual for a panel to lack some variants."""
         if not self.panel or not len(strong := leads[are_strong(fit, np.arange(len(leads)))]):
             return []
         alignment = self._settled(strong)[1]
+        # It is usual for a panel to lack some variants, and a wrong strand changes no r².
         is_usual = has(alignment, Alignment.PALINDROMIC) & has(alignment, Alignment.ASSUMED)
         is_usual = is_usual & ~has(alignment, Alignment.LEFT_OUT) | has(alignment, Alignment.ABSENT)
         names = self.variants.describe(strong, "variant").variant[~is_usual]
-        return [f"strong leads and the panel: {c}." for c in cautions(names, alignment[~is_usual])]
+        return cautions(names, alignment[~is_usual], "strong leads", "the panel")
 
     def _settled(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the sites and their alignments, as the panel's frequencies settle them."""
         assert self.panel
         sites = self._sites(rows)
-        stated = self.variants.describe(rows, "alignment", "effect_allele_frequency")
-        before = np.broadcast_to(stated.get("alignment", DTYPE(0)), len(rows))
-        if "effect_allele_frequency" not in stated:
-            return sites, before
-        in_panel = frequencies_in_panel(self.panel.subsample(sites), self._people_in_panel)
-        alignment = settled(before, stated.effect_allele_frequency.to_numpy(float), in_panel)
-        # What the alleles leave in no doubt is kept, so that a panel that misfits still shows it.
-        is_certain = ~has(before, UNCERTAIN | Alignment.LEFT_OUT)
-        alignment[is_certain] &= ~DTYPE(Alignment.LEFT_OUT)
+        if "alignment" not in self.variants.columns:
+            return sites, np.zeros(len(rows), DTYPE)
+        before, stated = self._stated(rows)
+        in_panel = np.full(len(rows), np.nan)
+        if self._are_frequencies_usable:
+            in_panel = frequencies_in_panel(self.panel.subsample(sites), self._people_in_panel)
+        alignment = settled(before, stated, in_panel)
+        # LD does not rest on the file's frequency, so what the alleles leave in no doubt is kept.
+        alignment[~has(before, UNCERTAIN | Alignment.LEFT_OUT)] &= ~DTYPE(Alignment.LEFT_OUT)
         sites = sites ^ has(alignment ^ before, Alignment.SWAPPED)
         return np.where(has(alignment, Alignment.LEFT_OUT), -1, sites), alignment
+
+    def _stated(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the alignments by alleles, and the file's frequencies."""
+        columns = ["alignment", "effect_allele_frequency"]
+        table = self.variants.describe(rows, *columns).reindex(columns=columns)
+        return table.alignment.to_numpy(), table.effect_allele_frequency.to_numpy(float)
+
+    @cached_property
+    def _are_frequencies_usable(self) -> bool:
+        """Every shard judges by the same rows. The quality checks warn of a panel that misfits."""
+        assert self.panel
+        rows = np.arange(min(len(self.variants.selection.status), _FREQUENCIES_COMPARED))
+        if "effect_allele_frequency" not in self.variants.columns:
+            return False
+        calls = self.panel.calls(self._sites(rows), self.panel.subsampled)
+        in_panel = frequencies_in_panel(calls, self._people_in_panel)
+        return not evidence_against_frequencies(*self._stated(rows), in_panel)
 
     @property
     def _has_genes(self) -> bool:

@@ -27,6 +27,8 @@ class Alignment(IntFlag):
     INDEL = auto()
     INDEL_CODES = auto()
     ONE_ALLELE = auto()
+    NO_ALLELES = auto()  # one list names none, and is presumed to count the other's effect allele
+    POSITION_ONLY = auto()
     OTHER_RS_NUMBER = auto()
     BUILD_UNKNOWN = auto()
     ASSUMED = auto()  # it stands unless the frequencies contradict it
@@ -35,12 +37,13 @@ class Alignment(IntFlag):
     FREQUENCY_DIFFERS = auto()
 
 
-DTYPE = np.uint16
+DTYPE = np.uint32
 # What alleles alone leave open.
 UNCERTAIN = (
     Alignment.PALINDROMIC
     | Alignment.INDEL
     | Alignment.ONE_ALLELE
+    | Alignment.NO_ALLELES
     | Alignment.OTHER_RS_NUMBER
     | Alignment.BUILD_UNKNOWN
 )
@@ -166,7 +169,8 @@ def evidence_against_frequencies(
     alignment: np.ndarray, ours: np.ndarray, theirs: np.ndarray
 ) -> str | None:
     """Frequencies can settle nothing if they often differ where the alleles leave no doubt."""
-    is_compared = ~has(alignment, Alignment.LEFT_OUT | Alignment.PALINDROMIC | Alignment.INDEL)
+    in_doubt = Alignment.PALINDROMIC | Alignment.INDEL | Alignment.NO_ALLELES
+    is_compared = ~has(alignment, Alignment.LEFT_OUT | in_doubt)
     is_compared &= ~np.isnan(ours + theirs)
     far = np.count_nonzero(is_compared & are_far_apart(ours, theirs))
     if far <= max(_USUALLY_FAR_APART * is_compared.sum(), 2):
@@ -187,7 +191,13 @@ def settled(alignment: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> np.n
     is_reversed = is_telling & ~is_same_side & ~are_far_apart(ours, 1 - theirs)
 
     is_flipped = is_reversed & has(alignment, Alignment.PALINDROMIC)
-    alignment[is_flipped] ^= DTYPE(Alignment.SWAPPED | Alignment.OTHER_STRAND)
+    alignment[is_flipped] ^= DTYPE(Alignment.OTHER_STRAND)
+    is_flipped |= (
+        is_reversed
+        & has(alignment, Alignment.NO_ALLELES)
+        & ~has(alignment, Alignment.POSITION_ONLY)
+    )
+    alignment[is_flipped] ^= DTYPE(Alignment.SWAPPED)
     unconfirmed = Alignment.ASSUMED | Alignment.AMBIGUOUS
     is_confirmed = is_flipped | (is_telling & is_same_side & ~is_far & has(alignment, unconfirmed))
     alignment[is_confirmed] &= ~DTYPE(unconfirmed)
@@ -212,35 +222,45 @@ def as_words(alignment: np.ndarray) -> list[str]:
 
 # The first entry whose flags a match has all of says what the user should know of it.
 _CAUTIONS = {
-    Alignment.ABSENT: "left out, as it lacks them",
-    Alignment.OTHER_ALLELES: "left out, as it has other alleles for them",
-    Alignment.SEVERAL_MATCHES: "left out, as several of its variants fit them",
+    Alignment.ABSENT: "left out, as not in {}",
+    Alignment.OTHER_ALLELES: "left out, as the alleles in {} are others",
+    Alignment.SEVERAL_MATCHES: "left out, as several variants of {} fit equally",
     Alignment.LEFT_OUT | Alignment.FREQUENCY_DIFFERS: (
-        "left out, as its allele frequency is that of another variant or of the other allele"
+        "left out, as the frequency in {} is that of another variant or of the other allele"
     ),
     Alignment.LEFT_OUT | Alignment.PALINDROMIC: (
-        "left out, as they are A/T or C/G, and nothing shows their strand"
+        "left out, as palindromic (A/T or C/G) with nothing to show the strand in {}"
     ),
-    Alignment.LEFT_OUT: "left out, as its indel may be a deletion for an insertion, or the reverse",
-    Alignment.FREQUENCY_DIFFERS: "kept, though its allele frequency is very different",
-    Alignment.BUILD_UNKNOWN: "matched by position, though few positions agree and no names do",
-    Alignment.OTHER_RS_NUMBER: "matched by position and alleles, though it has another rs number",
+    Alignment.LEFT_OUT: (
+        "left out, as the indel in {} may be a deletion for an insertion, or the reverse"
+    ),
+    Alignment.FREQUENCY_DIFFERS: "kept, though the allele frequency in {} is very different",
+    Alignment.BUILD_UNKNOWN: "matched by position, though {} shares few positions and no names",
+    Alignment.POSITION_ONLY: "matched in {} by position alone, with no name or alleles to confirm",
+    Alignment.OTHER_RS_NUMBER: "matched by position and alleles, though {} has another rs number",
     Alignment.PALINDROMIC | Alignment.ASSUMED: (
-        "A/T or C/G, and taken to be on the strand of its other variants, which the frequencies "
-        "cannot confirm"
+        "palindromic (A/T or C/G), and taken to be on the same strand in {} as its other "
+        "variants, which the frequencies cannot confirm"
     ),
     Alignment.PALINDROMIC | Alignment.OTHER_STRAND: (
-        "A/T or C/G, and aligned from the opposite strand, as the frequencies show"
+        "palindromic (A/T or C/G), and flipped, as the frequencies show the opposite strand in {}"
     ),
-    Alignment.ONE_ALLELE | Alignment.ASSUMED: "matched by a single allele",
-    Alignment.ASSUMED: "taken for the same indel, which no rs number or frequency confirms",
+    Alignment.NO_ALLELES | Alignment.SWAPPED: (
+        "flipped, as the frequencies show that {} counts the other allele"
+    ),
+    Alignment.NO_ALLELES: "",  # said once, of the whole file
+    Alignment.ONE_ALLELE | Alignment.ASSUMED: "matched in {} by a single allele",
+    Alignment.ASSUMED: "taken for the same indel in {}, which no rs number or frequency confirms",
 }
 
 
-def cautions(names: Iterable[str], alignment: np.ndarray, most: int = 10) -> list[str]:
-    """Return a phrase for each kind of doubt, which names the variants. "It" is the other list."""
+def cautions(names: Iterable[str], alignment: np.ndarray, subject: str, other: str) -> list[str]:
+    """Return a warning for each kind of doubt, which names those of the `subject` that have it."""
     groups = defaultdict(list)
     for name, value in zip(names, alignment.tolist(), strict=True):
         if caution := next((c for flags, c in _CAUTIONS.items() if flags in Alignment(value)), ""):
-            groups[caution].append(name)
-    return [f"{len(group):,} {text}: {examples(group, most)}" for text, group in groups.items()]
+            groups[caution.format(other)].append(name)
+    return [
+        f"{len(group):,} of the {subject} ({examples(group, 10)}): {caution}."
+        for caution, group in groups.items()
+    ]

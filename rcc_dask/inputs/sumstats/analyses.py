@@ -16,7 +16,7 @@ from rcc_dask.notes import Notes
 _COMBINED = ["_meta_hq", "_meta"]  # Pan-UKB's analyses of all ancestries, the better first
 _ANCESTRIES = {"afr", "amr", "csa", "eas", "eur", "his", "mid", "sas", "meta", "meta_hq"}
 _SE_SOURCES = ("p_value", "neg_log_10_p_value", "ln_p_value", "standard_error")
-_ADDITIVE = ["ADD", "ADD-CONDTL"]
+ADDITIVE = ["ADD", "ADD-CONDTL"]
 
 
 def side_by_side(effects: list[str], names: list[str]) -> dict[str, str]:
@@ -71,13 +71,13 @@ def choose_test(
             f"--test {requested}: {path} has no rows of that test."
             f"{did_you_mean(requested, present)} Its tests are {examples(present, 12)}."
         )
-    chosen = requested or next((test for test in _ADDITIVE if test in present), present[0])
+    chosen = requested or next((test for test in ADDITIVE if test in present), present[0])
     if trait in present and trait != chosen and not requested:
         raise InputError(
             f"--trait {trait} would only name the results, and they would be those of {chosen}. To "
             f"choose that test of {path}, pass --test {trait}; or to go on, --test {chosen}."
         )
-    if not requested and chosen not in _ADDITIVE and len(present) > 1:
+    if not requested and chosen not in ADDITIVE and len(present) > 1:
         raise InputError(
             f"{path} has no rows of the test ADD, but several others ({examples(present, 6)}). "
             "Choose one with --test. If these are traits or genes, name their column with "

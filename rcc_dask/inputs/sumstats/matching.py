@@ -33,6 +33,8 @@ FREQUENCY = "effect_allele_frequency"
 _AT_ONCE = 1 << 19
 _NAMES_SAMPLED = 10_000
 _CHANCE_OVERLAP = 0.05  # of a list, whose positions and alleles another build may have by chance
+_ENOUGH_MATCHES = 100  # for their alleles alone to show that they are not by chance
+_ENSEMBL_VERSION = r"^(ENS[A-Z]*\d+)\.\d+$"
 _ABSENT = Alignment.LEFT_OUT | Alignment.ABSENT
 
 Keyed = tuple[np.ndarray, np.ndarray]  # ascending keys, and the row of each
@@ -56,6 +58,12 @@ class Matches(NamedTuple):
                 f"{path}: {other} has the same names at other positions, as in another genome "
                 "build. So variants are matched by name and alleles, and not by position."
             )
+        if has(self.alignment, Alignment.NO_ALLELES).any():
+            notes.warn(
+                f"{path} and {other} cannot be aligned by their alleles, as one names none. Both "
+                "are taken to count the same allele, unless frequencies show otherwise. That holds "
+                "if both count ALT of one reference genome."
+            )
         if flipped := has(self.alignment, Alignment.OTHER_STRAND).sum():
             in_doubt = has(self.alignment, Alignment.AMBIGUOUS)
             text = f"{path}: {flipped:,} variants are on the opposite strand in {other}."
@@ -71,20 +79,18 @@ class Matches(NamedTuple):
 class VariantIndex:
     """A list of variants, indexed once for all that are looked up in it. Ids are streamed."""
 
-    def __init__(self, variants: Pieces) -> None:
-        self._variants = variants
+    def __init__(self, variants: Pieces, *, by_gene: bool = False) -> None:
+        """With `by_gene`, as for two QTL scans, a match must also have the same `block`."""
+        self._variants, self._by_gene = variants, by_gene
 
     def match(self, other: Pieces) -> Matches:
-        """Match by position, and the rest by name. A variant may come many times in `other`.
-
-        Lists without alleles, as of features, are matched by name alone.
-        """
+        """Match by position, and the rest by name. A variant may come many times in `other`."""
         row, alignment = np.full(len(other), -1, np.int32), np.full(len(other), _ABSENT, DTYPE)
         has_same_rs_number = np.zeros(len(other), bool)
 
         def look_up(keys_of: Callable[..., Any], wanted: np.ndarray, *columns: str) -> None:
             for batch in batched(np.flatnonzero(wanted), _AT_ONCE):
-                query = other.take(batch, "variant", *columns, *ALLELES, FREQUENCY)
+                query = other.take(batch, "variant", *columns, *ALLELES, FREQUENCY, "block")
                 best, how, is_named = self._best(query, *_pairs(*keys_of(query)))
                 is_better = (best >= 0) | (alignment[batch] == _ABSENT)
                 batch = batch[is_better]
@@ -97,21 +103,30 @@ class VariantIndex:
             if has_same_rs_number.sum() <= (row >= 0).sum() / 2:
                 same_build = _names_keep_positions(self._variants, other)
             if same_build is None and (overlap := self._overlap(row)) < 0.5:
-                # Where positions coincide by chance, about half the alleles differ.
-                differing = has(alignment, Alignment.OTHER_ALLELES).sum()
-                if overlap < _CHANCE_OVERLAP or differing > max((row >= 0).sum() / 2, 10):
+                if _may_be_by_chance(alignment, overlap):
                     return Matches(np.full_like(row, -1), np.full_like(alignment, _ABSENT))
                 mark(alignment, row >= 0, Alignment.BUILD_UNKNOWN)
             elif same_build is False:
-                row[:], alignment[:] = -1, _ABSENT
-        look_up(self._by_name, (row < 0) | has(alignment, Alignment.OTHER_RS_NUMBER))
+                row[:], alignment[:], has_same_rs_number[:] = -1, _ABSENT, False
+        mark(alignment, has(alignment, Alignment.NO_ALLELES), Alignment.POSITION_ONLY)
+        in_doubt = Alignment.LEFT_OUT | Alignment.OTHER_RS_NUMBER | Alignment.POSITION_ONLY
+        look_up(self._by_name, has(alignment, in_doubt))
         # A row under another rs number may be merged or renamed, unless that variant is here too.
         if len(renamed := np.flatnonzero(has(alignment, Alignment.OTHER_RS_NUMBER))):
-            taken = renamed[np.isin(row[renamed], row[has_same_rs_number], kind="table")]
-            alignment[taken] = _ABSENT
+            is_taken = np.isin(row[renamed], row[has_same_rs_number], kind="table")
+            alignment[renamed[is_taken | has(alignment[renamed], Alignment.NO_ALLELES)]] = _ABSENT
         apply_conventions(alignment, has_same_rs_number)
         row[has(alignment, Alignment.LEFT_OUT)] = -1
         return Matches(row, alignment, same_build is False)
+
+    def match_names(self, other: Pieces) -> Matches:
+        """For features and masks, whose names say all, and whose signs need no aligning."""
+        row = np.full(len(other), -1, np.int32)
+        for batch in batched(np.arange(len(other)), _AT_ONCE):
+            query_rows, rows = self.named(other.take(batch, "variant").variant)
+            row[batch[query_rows]] = np.where(np.bincount(query_rows)[query_rows] > 1, -2, rows)
+        reasons = [Alignment.LEFT_OUT | Alignment.SEVERAL_MATCHES, _ABSENT]
+        return Matches(row.clip(-1), np.select([row == -2, row == -1], reasons, 0).astype(DTYPE))
 
     def _overlap(self, row: np.ndarray) -> float:
         """Return the share that is matched, of the list in which that is larger."""
@@ -168,10 +183,10 @@ class VariantIndex:
         order = np.lexsort([candidates, penalty, query_rows])
         _, first, group = np.unique(query_rows[order], return_index=True, return_inverse=True)
         best, is_tied = order[first], np.zeros(len(first), bool)
-        if "effect_allele" in query:
-            alleles = self._alleles[0][candidates]
-            is_as_good = penalty[order] == penalty[best][group]
-            is_tied[group[is_as_good & (alleles[order] != alleles[best][group])]] = True
+        # Rows with the same alleles are copies of one variant.
+        alleles = self._alleles[0][candidates] if "effect_allele" in self._variants else candidates
+        is_as_good = penalty[order] == penalty[best][group]
+        is_tied[group[is_as_good & (alleles[order] != alleles[best][group])]] = True
         return best, is_tied
 
     def named(self, names: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -190,7 +205,7 @@ class VariantIndex:
         names = canonical_names(labels.categories, chromosomes)
         number = chromosomes.get_indexer([names[name] for name in labels.categories])[labels.codes]
         is_placed = (number >= 0) & (position >= 0) & (position < span)
-        return np.where(is_placed, number * span + position, -1), keyed
+        return self._within_gene(np.where(is_placed, number * span + position, -1), query), keyed
 
     @cached_property
     def _sites(self) -> tuple[pd.Index, int, Keyed]:
@@ -202,16 +217,31 @@ class VariantIndex:
         def keys_of(piece: pd.DataFrame) -> np.ndarray:
             labels, position = piece.chromosome.astype("category").cat, piece.position.to_numpy(int)
             number = chromosomes.get_indexer(labels.categories)[labels.codes]
-            return np.where(position < 0, -1, number * span + position)
+            return self._within_gene(np.where(position < 0, -1, number * span + position), piece)
 
-        return chromosomes, span, _keyed(table.each(keys_of, "chromosome", "position"))
+        return chromosomes, span, _keyed(table.each(keys_of, "chromosome", "position", "block"))
 
     def _by_name(self, query: pd.DataFrame) -> tuple[np.ndarray, Keyed]:
         names = composed(as_arrow_text(query.variant))
         distinct = pc.unique(names.filter(pc.not_equal(names, "")))
         rows, indices = rows_named(self._variants, distinct)
+        if self._by_gene:
+            indices = self._within_gene(indices, self._variants.take(rows, "block"))
         keys, order = _keyed(indices)
-        return pc.index_in(names, distinct).fill_null(-1).to_numpy(), (keys, rows[order])
+        sought = pc.index_in(names, distinct).fill_null(-1).to_numpy()
+        return self._within_gene(sought, query), (keys, rows[order])
+
+    def _within_gene(self, keys: np.ndarray, rows: pd.DataFrame) -> np.ndarray:
+        if not self._by_gene:
+            return keys
+        genes = self._genes.get_indexer(gene_ids(rows))[rows.block.cat.codes]
+        return np.where(
+            (keys < 0) | (genes < 0), -1, keys.astype(np.int64) * len(self._genes) + genes
+        )
+
+    @cached_property
+    def _genes(self) -> pd.Index:
+        return gene_ids(self._variants.piece(0, "block")).unique()
 
     @cached_property
     def _rs_numbers(self) -> np.ndarray:
@@ -235,14 +265,28 @@ class VariantIndex:
         self, query: pd.DataFrame, query_rows: np.ndarray, candidates: np.ndarray
     ) -> np.ndarray:
         """Each distinct combination of alleles is compared once."""
-        if "effect_allele" not in query:
-            return np.zeros(len(query_rows), DTYPE)
+        if "effect_allele" not in query or "effect_allele" not in self._variants:
+            return np.full(len(query_rows), Alignment.NO_ALLELES, DTYPE)
         ours, (codes, pairs) = _allele_pairs(query), self._alleles
         our_codes = ours.indices.to_numpy().astype(np.int64)[query_rows]
         inverse, distinct = pd.factorize(our_codes * len(pairs) + codes[candidates])
         first = ours.dictionary.take(distinct // len(pairs)).to_pylist()
         second = pairs.take(distinct % len(pairs)).to_pylist()
         return np.fromiter(map(compare_alleles, first, second), DTYPE)[inverse]
+
+
+def _may_be_by_chance(alignment: np.ndarray, overlap: float) -> bool:
+    """Where the positions of two builds coincide, about half the pairs of alleles differ."""
+    is_matched = ~has(alignment, Alignment.LEFT_OUT)
+    agreeing = (is_matched & ~has(alignment, Alignment.NO_ALLELES)).sum()
+    if has(alignment, Alignment.OTHER_ALLELES).sum() > max(agreeing / 2, 10):
+        return True
+    return bool(overlap < _CHANCE_OVERLAP and agreeing < _ENOUGH_MATCHES)
+
+
+def gene_ids(rows: pd.DataFrame) -> pd.Index:
+    """An Ensembl id's version changes with the annotation's release."""
+    return rows.block.cat.categories.str.replace(_ENSEMBL_VERSION, r"\1", regex=True)
 
 
 def _allele_pairs(piece: pd.DataFrame) -> pa.DictionaryArray:
@@ -312,7 +356,7 @@ class Panel:
 
 def align(table: SpilledTable, panel: Panel, path: Path, notes: Notes) -> None:
     """Add `panel_row` (-1 for none), `swapped` and `alignment`, and positions if there are none."""
-    if "effect_allele" not in table:
+    if "effect_allele" not in table and "block" not in table:  # some QTL programs write none
         raise InputError(
             f"{path} has no alleles to align with the panel. Leave out --ld-reference."
         )
@@ -324,7 +368,7 @@ def align(table: SpilledTable, panel: Panel, path: Path, notes: Notes) -> None:
     if "position" not in table:
         table.put(panel_row=row)
         _add_positions(table, row, panel.variants.frame("chromosome", "position"), path, notes)
-    if not table.has_values(FREQUENCY):  # otherwise they are settled once the panel's are known
+    if not table.has_values(FREQUENCY):  # otherwise the panel's may yet confirm them
         mark(alignment, has(alignment, Alignment.AMBIGUOUS), Alignment.LEFT_OUT)
         row[has(alignment, Alignment.LEFT_OUT)] = -1
     table.put(panel_row=row, swapped=matches.swapped, alignment=alignment)
