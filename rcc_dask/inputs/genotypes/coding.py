@@ -15,6 +15,7 @@ _SLACK = 0.010001  # printed and quantised dosages may stray this far beyond 0 a
 _MAY_BE_HAPLOID = re.compile(r"(?i)(chr)?(X|Y|MT?|Z|W|23|24)")
 FIELDS = ["DS", "HDS", "GP"]  # a VCF's dosages, the preferred one first
 _ROUNDING = 0.01
+_IF_POLYPLOID = " With a ploidy above 2, give the allele counts as a matrix, with --features."
 
 
 def may_be_haploid(chromosome: str) -> bool:
@@ -28,6 +29,8 @@ def from_dosages(values: np.ndarray, where: str, missing: float = np.nan) -> Car
         raise InputError(
             f"{where}: found the dosage {farthest:g}, counting a "
             "haploid one twice. Dosages run from 0 to 2, or to 1 if haploid. Correct the file."
+            + _IF_POLYPLOID
+            * bool(farthest > 2)
         )
     return carriers
 
@@ -43,8 +46,6 @@ def packed(copies: np.ndarray) -> np.ndarray:
 
 def _from_calls(calls: np.ndarray, alternates: int, where: str) -> np.ndarray:
     """Return alternates by people of 0, 1, 2 or -1, from people by allele indices."""
-    if (calls[:, 2:] >= 0).any():
-        raise too_many_copies(where)
     copies = np.empty((alternates, len(calls)), np.int8)
     first, second = (calls[:, place].copy() for place in (0, min(calls.shape[1], 2) - 1))
     for allele, row in enumerate(copies, 1):
@@ -69,6 +70,8 @@ def from_fields(
 
     A person with no value in one field gets that of the next, and finally the dosage of their GT.
     """
+    if calls is not None and (calls[:, 2:] >= 0).any():
+        raise too_many_copies(where)
     values = None
     for key, field in fields:
         dosages = _DOSAGES_OF[key](field, alternates, where).astype(np.float32, order="C")
@@ -134,10 +137,11 @@ def _expected(probs: np.ndarray, alternates: int, where: str) -> np.ndarray:
     """A haploid person has a value for each allele, and a diploid one for each genotype."""
     copies, counts = genotype_copies(alternates + 1), (~np.isnan(probs)).sum(axis=1)
     is_haploid, is_diploid = counts == alternates + 1, counts == len(copies)
+    is_haploid &= ~np.isnan(probs[:, : alternates + 1]).any(axis=1)  # not a diploid with a gap
     if ((counts > 0) & ~is_haploid & ~is_diploid).any() or (probs < 0).any():
         raise InputError(
             f"{where}: GP must have {len(copies)} values that are not negative, one for each "
-            "genotype. Correct the file."
+            "genotype. Correct the file." + _IF_POLYPLOID * bool(counts.max() > len(copies))
         )
     if (probs > 1 + _ROUNDING).any():  # VCF 4.2 and earlier define it on the phred scale
         probs = 10 ** (-probs / 10)

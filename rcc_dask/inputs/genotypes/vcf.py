@@ -63,6 +63,9 @@ class VcfFile(GenotypeFile):
         for header, lines in vcf_text.excerpts(self.path, sites):
             has_float_ds = bool(_FLOAT_DS.search(header))
             plain = [vcf_text.plain_site(line, self.n_samples, has_float_ds) for line in lines]
+            for index in [index for index, site in enumerate(plain) if not site]:
+                lines[index] = vcf_text.respelled(lines[index])
+                plain[index] = vcf_text.plain_site(lines[index], self.n_samples, has_float_ds)
             numbered = zip(lines, plain, numbers, strict=False)
             unusual = {number: line for line, site, number in numbered if not site}
             if not unusual:

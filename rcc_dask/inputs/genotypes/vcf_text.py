@@ -22,7 +22,7 @@ _FIXED_COLUMNS = 9
 _BYTES_PER_EXCERPT, _MOST_LINES = 16 << 20, 10_000
 
 Lines = Iterator[tuple[int, bytes]]
-_TAB, _COLON, _DOT, _SLASH, _BAR, _ZERO, _NEWLINE = b"\t:./|0\n"
+_TAB, _COLON, _DOT, _SLASH, _BAR, _ZERO, _NEWLINE, _COMMA = b"\t:./|0\n,"
 _POWERS = 10.0 ** np.arange(16)
 
 
@@ -124,6 +124,29 @@ def plain_site(line: bytes, n_samples: int, has_float_ds: bool) -> SiteCells | N
         return None
     dosage_fields = [("DS", dosages[:, None])] if has_dosages else []
     return SiteCells(chromosome, int(position), calls.T if has_calls else None, dosage_fields)
+
+
+def respelled(line: bytes) -> bytes:
+    """Write an empty value as a dot, and leave out the phase that VCF 4.4 allows before a call.
+
+    htslib would read an empty number as 0, and refuse the phase.
+    """
+    line = line.rstrip(b"\r\n") + b"\n"
+    start = _fixed_columns(line)[1]
+    return line[:start] + _respelled_cells(np.frombuffer(line, np.uint8)[start:]).tobytes()
+
+
+@kernel
+def _respelled_cells(text: np.ndarray) -> np.ndarray:
+    out, size, previous = np.empty(2 * len(text), np.uint8), 0, np.uint8(_TAB)
+    for byte in text:
+        starts_field = _ends_field(previous)
+        if (starts_field or previous == _COMMA) and (_ends_field(byte) or byte == _COMMA):
+            out[size], size = _DOT, size + 1
+        if not (starts_field and (byte == _SLASH) | (byte == _BAR)):
+            out[size], size = byte, size + 1
+        previous = byte
+    return out[:size]
 
 
 @kernel
