@@ -48,6 +48,8 @@ def _files(loader: Loader, trait: str) -> Iterator[tuple[str, bytes]]:
     findings = results.findings
     unread = plan.studies[trait].about.get("rows_left_out", {})
     findings["variants"]["left_out"] = unread | findings["variants"]["left_out"]
+    if shared := loader.variants(trait).shared_names(resampled.correctors[0].prepared.leads):
+        findings["shared_names"] = shared
     record = plan.record_for(trait)
     if options.cuts_blocks:  # the plan could not count them
         record["blocks"] = findings["blocks"] = loader.variants(trait).blocks.counts()

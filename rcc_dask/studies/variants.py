@@ -10,6 +10,8 @@ from rcc_dask.inputs.block_files import neighbourhoods
 from rcc_dask.models.filters import Selection, Status
 from rcc_dask.ranking.blocks import Blocks
 
+_NEIGHBOURS = 8  # rows on each side
+
 
 class Variants(ABC):
     columns: list[str]  # of their descriptions; a feature has only its name, `variant`
@@ -34,6 +36,17 @@ class Variants(ABC):
     @abstractmethod
     def places(self) -> pd.DataFrame | None:
         """Return every variant's chromosome and position, if they are known."""
+
+    def shared_names(self, rows: np.ndarray) -> list[str]:
+        """Return those of the rows' names that a neighbour has too, as at a multiallelic site."""
+        if "effect_allele" not in self.columns or not len(rows):
+            return []
+        around = rows[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+        near = np.unique(around.clip(0, len(self.selection.status) - 1))
+        identity = ["variant", "position", "effect_allele", "other_allele"]
+        table = self.describe(near, *identity).filter(identity)
+        names = table.drop_duplicates().variant
+        return sorted({*names[names.duplicated()]} & {*table.variant[np.isin(near, rows)]})
 
 
 class VariantsInMemory(Variants):

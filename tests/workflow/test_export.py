@@ -96,6 +96,32 @@ def test_plink2_gives_the_scores_that_numpy_does(cohort, export, plink2, tmp_pat
     np.testing.assert_allclose(scores.SCORE1_SUM, expected, atol=1e-5)
 
 
+def test_a_score_names_a_hit_whose_name_a_filtered_allele_shares(tmp_path, export):
+    def with_namesakes(table):
+        rare, far = table[:1].assign(EA="T", EAF=0.001), table[2:3].assign(CHR="9", BETA=0.0)
+        return pd.concat([table, rare, far])
+
+    results = from_summary(tmp_path, with_namesakes)
+    assert "same name as 2 of these: 'rs1', 'rs2'" in export(results, "plink-score")[1]
+    (results.out / "study/marginal.tsv.gz").unlink()
+    assert "same name as 1 of these: 'rs1'" in export(results, "plink-score")[1]
+
+
+def test_a_qtl_scan_has_its_genes_in_the_score_and_the_replication(tmp_path, export):
+    scan = pd.DataFrame({"phenotype_id": np.repeat(["a", "b"], 50), "slope_se": 0.1})
+    scan["variant_id"] = [f"chr1_{1 + i % 50}_G_A_b38" for i in scan.index]
+    scan["slope"] = np.random.default_rng(0).normal(0, 0.1, 100)
+    scan.loc[[7, 57], "slope"] = 0.9, -0.8
+    scan.to_csv(path := tmp_path / "scan.tsv", sep="\t", index=False)
+    config = {"sumstats": path, "replication": path, "qtl": True, "method": "naive"}
+    results = analyse(config | {"out": tmp_path / "out"})
+    table, said = export(results, "plink-score")
+    assert dict(zip(table.gene, table.weight, strict=True)) == {"a": 0.9, "b": -0.8}
+    assert "one gene's rows" in said and "same name" not in said
+    judged = pd.read_csv(results.out / "scan/replication.tsv", sep="\t", index_col="block")
+    assert dict(judged.replication_beta) == {"a": 0.9, "b": -0.8}
+
+
 def test_instruments_have_the_corrected_effect_and_the_original_p(summary, export):
     table, said = export(summary, "twosamplemr")
     assert list(table.SNP) == ["rs1", "rs2", "'=7", "par", "rs4"]

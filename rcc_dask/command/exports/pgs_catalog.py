@@ -6,6 +6,7 @@ import pandas as pd
 
 from rcc_dask.command.exports.chosen_hits import hits_to_export
 from rcc_dask.command.exports.chromosomes import human_chromosomes, score_weights
+from rcc_dask.command.exports.names import warn_of_shared
 from rcc_dask.command.exports.request import Export
 
 _NO_BUILD = "NR"  # not reported; the variants then go by their rs numbers
@@ -28,6 +29,7 @@ def write(export: Export) -> int:
             hits, hits.rsID.notna(), "with neither an rs number nor a known position"
         )
         hits = hits.assign(chr_name=None, base_pair_location=None)
+        warn_of_shared(export, hits.variant, "Without positions, only the alleles tell them apart.")
     else:
         hits = export.keep(hits, hits.chr_name.notna(), "on no known human chromosome")
     columns = {
