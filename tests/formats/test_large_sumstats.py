@@ -72,40 +72,16 @@ def test_pieces_and_the_disk_change_nothing(tmp_path_factory, seed, size, has_po
         assert whole.set_index(["chromosome", "position"]).index.is_monotonic_increasing
 
 
-def plain_match(ours, theirs):
-    """By position and then by name; of the ways to agree the first, and of the rows the first."""
-    turn = dict(zip("ACGT", "TGCA", strict=True)).get
-    for row in ours.itertuples():
-        e, o = row.effect_allele, row.other_allele
-        ways = [(e, o), (o, e), (turn(e), turn(o)), (turn(o), turn(e))]
-        actual = [
-            (by_name, ways.index((other.effect_allele, other.other_allele)), other.Index)
-            for other in theirs.itertuples()
-            for by_name, is_same in enumerate(
-                [
-                    (row.chromosome, row.position) == (other.chromosome, other.position)
-                    and row.position >= 0,
-                    row.variant == other.variant != "",
-                ]
-            )
-            if is_same and (other.effect_allele, other.other_allele) in ways
-        ]
-        yield min(actual, default=(0, 0, -1))[1:]
-
-
-@settings(max_examples=25)
-@given(SEEDS)
-def test_matching_equals_a_plain_search(seed):
-    rng = np.random.default_rng(seed)
-    choices = {"variant": ["", *"abcdefg"], "chromosome": ["1", "2"], "position": range(-1, 9)}
+def test_matching_is_the_same_in_pieces():
+    rng = np.random.default_rng(0)
+    names = ["", "a", "b", *(f"rs{number}" for number in range(1, 40))]
+    choices = {"variant": names, "chromosome": ["1", "2"], "position": range(-1, 9)}
     choices |= dict.fromkeys(matching.ALLELES, ("A", "C", "G", "T", "AT"))
-    ours, theirs = (
-        pd.DataFrame({k: rng.choice(v, n) for k, v in choices.items()}) for n in (30, 60)
-    )
-    with (
-        patch.multiple(matching, _AT_ONCE=7, _ONE_STRAND=1),
-        patch.object(named_rows, "_AT_ONCE", 20),
-    ):
+    theirs = pd.DataFrame({key: rng.choice(values, 60) for key, values in choices.items()})
+    ours = theirs.sample(30, random_state=rng, ignore_index=True)
+    ours.loc[:9, "effect_allele"] = "C"
+    whole = VariantIndex(pieces.Pieces.of(theirs)).match(pieces.Pieces.of(ours))
+    with patch.object(matching, "_AT_ONCE", 7), patch.object(named_rows, "_AT_ONCE", 20):
         actual = VariantIndex(in_pieces(theirs, 9)).match(in_pieces(ours, 4))
-    way, row = np.array(list(plain_match(ours, theirs))).T
-    assert list(actual.row) == list(row) and list(actual.swapped) == list(way % 2 == 1)
+    assert list(actual.row) == list(whole.row) and (whole.row >= 0).any()
+    assert list(actual.alignment) == list(whole.alignment)

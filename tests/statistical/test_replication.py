@@ -70,7 +70,7 @@ def test_a_replication_is_aligned_counted_and_combined(pair):
     config, second, _ = pair
     results = analyse(config | {"no_report": False})
     table = pd.read_csv(config["out"] / "first/replication.tsv", sep="\t")
-    assert table.iloc[0, 7:].isna().all()
+    assert table.iloc[0, 7:-1].isna().all() and table.alignment[0] == "left_out,absent"
     table = table[1:]
     assert list(table.replication_beta) == pytest.approx(list(second.BETA[table.variant]))
     hits = table[table.beta.abs() > 0.05452]

@@ -127,8 +127,8 @@ def test_alignment():
     assert list(aligned.panel_row) == [0, 2, 3, 5, -1, -1]
     assert list(aligned.swapped) == [1, 0, 0, 0, 0, 0]
     # Once a variant is on the other strand, the A/T one may be too.
-    aligned = aligned_with(variants("c 3 A T,d 4 G T"), panel)
-    assert list(aligned.panel_row) == [-1, 4] and aligned.swapped[1]
+    aligned = aligned_with(variants("c 3 A T,d 4 G T,f 6 A G"), panel)
+    assert list(aligned.panel_row) == [-1, 4, 6] and aligned.swapped[1]
     with pytest.raises(api.InputError, match="same genome build"):
         aligned_with(variants("g 7 A G"), panel)
 
