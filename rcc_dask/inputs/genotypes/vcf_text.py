@@ -138,7 +138,7 @@ def respelled(line: bytes) -> bytes:
 
 @kernel
 def _respelled_cells(text: np.ndarray) -> np.ndarray:
-    out, size, previous = np.empty(2 * len(text), np.uint8), 0, np.uint8(_TAB)
+    out, size, previous = np.empty(2 * len(text), np.uint8), 0, _TAB
     for byte in text:
         starts_field = _ends_field(previous)
         if (starts_field or previous == _COMMA) and (_ends_field(byte) or byte == _COMMA):
