@@ -26,7 +26,7 @@ COMMON = {
     "info": "info imputationinfo mach_r2 impinfo median_info",
     "n": "n obs_ct nmiss n_complete_samples n_total sample_size samplesize n_samples num_samples",
     "beta": "beta effect logor log_or log_odds effect_size logfc log2foldchange b",
-    "odds_ratio": "odds_ratio or hazard_ratio",
+    "odds_ratio": "odds_ratio or hazard_ratio hr",
     "standard_error": (
         "standard_error se stderr sebeta log(or)_se std_err log_odds_se effect_size_sd lfcse"
     ),
@@ -78,6 +78,7 @@ class Dialect:
     alleles_in_name: str | None = None  # a pattern for the other allele, then the effect allele
     lacks_alleles: bool = False  # whether the program writes none, so that there is no use asking
     has_non_wald_p: bool = False  # whether p may be from a better test than beta / se
+    is_linear: bool = False  # whether the program fits only linear models
     of_features: bool = False  # if so, its rows have no alleles or positions
     refusal: str | None = None  # why such a file cannot be corrected
 
@@ -133,7 +134,12 @@ DIALECTS = [
     Dialect("PLINK 1.9", "snp nmiss r2 t"),
     # Its N counts the studies.
     Dialect("PLINK 1.9, meta-analysis", "snp n p p(r) q i", _A1 | {"n": ""}),
-    Dialect("BOLT-LMM", "bp genpos allele1 allele0", _ALLELE1 | {"p_value": "p_bolt_lmm_inf"}),
+    Dialect(
+        "BOLT-LMM",
+        "bp genpos allele1 allele0",
+        _ALLELE1 | {"p_value": "p_bolt_lmm_inf"},
+        is_linear=True,
+    ),
     Dialect(
         "REGENIE",
         "chrom genpos allele0 allele1",
@@ -154,7 +160,12 @@ DIALECTS = [
         failure="0",
         has_non_wald_p=True,
     ),
-    Dialect("GEMMA", "rs ps allele1 allele0", _ALLELE1 | {"effect_allele_frequency": "af"}),
+    Dialect(
+        "GEMMA",
+        "rs ps allele1 allele0",
+        _ALLELE1 | {"effect_allele_frequency": "af"},
+        is_linear=True,
+    ),
     Dialect("METAL", "markername allele1 allele2 direction", _ALLELE1 | {"n": "weight n"}),
     Dialect(
         "EPACTS",

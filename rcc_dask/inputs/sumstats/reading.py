@@ -10,6 +10,8 @@ from rcc_dask.inputs.sumstats import analyses, dialects
 from rcc_dask.inputs.sumstats.advice import PLACE, Unused, mostly, numbers_in
 from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.dialects import ALLELE_NAMES, AUXILIARY, COMMON, SHORT_KEYS, Dialect
+from rcc_dask.inputs.sumstats.scales import EffectScale, stated_scale
+from rcc_dask.inputs.values import MISSING_WORDS
 
 P_VALUES = ("p_value", "neg_log_10_p_value", "ln_p_value")
 _EFFECTS = ("beta", "odds_ratio", "z")
@@ -40,6 +42,7 @@ class Reading:
     unused: Unused
     asks_for_allele: str | None  # the message, if nothing says which allele the effect is for
     kind: str = "variants"  # or qtl, or burden; their blocks are genes
+    effect_scale: EffectScale | None = None  # None if the file does not say
 
 
 def choose_reading(
@@ -76,7 +79,10 @@ def choose_reading(
         )
     is_known = {"effect_allele", "alleles_in_name"} & {*columns, *given} or dialect.lacks_alleles
     question = None if is_known or dialect.of_features else _ask_for_allele(path, header, unused)
-    return Reading(dialect, columns, frozenset(given), unused, question, kind)
+    filled = [name for name in header if set(map(str.lower, cells[name])) - set(MISSING_WORDS)]
+    effects = [columns[key][0] for key in _EFFECTS if key in columns]
+    scale = stated_scale(dialect, filled, next((name for name in effects if name in filled), ""))
+    return Reading(dialect, columns, frozenset(given), unused, question, kind, scale)
 
 
 def _kind(columns: Names, cells: Names, request: Request) -> str:

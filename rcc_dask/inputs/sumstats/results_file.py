@@ -14,6 +14,7 @@ from rcc_dask.inputs.sumstats import analyses, checks, containers, p_values, qtl
 from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.dialects import COMMON
 from rcc_dask.inputs.sumstats.reading import P_VALUES, Reading, Request
+from rcc_dask.inputs.sumstats.scales import confirmed_scale
 from rcc_dask.methods.completeness import evidence_of_a_cut
 from rcc_dask.methods.interface import FEW_DF
 from rcc_dask.notes import Notes
@@ -107,6 +108,7 @@ def read_summary(
         raise InputError(reading.asks_for_allele)
     described = _describe(reading, effect, se_source, path, notes) | checked
     described |= {"test": test, "kind": reading.kind} | ({"degrees_of_freedom": df} if df else {})
+    described["effect_scale"] = confirmed_scale(reading.effect_scale, table, effect)
     advice = _warn_of_unrecognised_columns(table, reading, path, notes)
     table.remove("z", "z_of_p", "test", "trait", "gene", "failed", "mask", "r_squared", "part")
     return Summary(table, described, left_out, cut, advice)
