@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import InputError, examples
-from rcc_dask.inputs.chromosomes import canonical_names, has_nonhuman_chromosomes
+from rcc_dask.inputs.chromosomes import canonical_names, has_human_codes, has_nonhuman_chromosomes
 from rcc_dask.inputs.delimited import Table, open_table
 from rcc_dask.inputs.named_rows import composed, rows_named
 from rcc_dask.inputs.pieces import Pieces
@@ -67,10 +67,8 @@ def of_genes(variants: Pieces) -> Blocks:
 
 def in_regions(regions: pd.DataFrame, variants: pd.DataFrame) -> Blocks:
     """Place variants in the regions of --blocks ld, as if these were read from their BED file."""
-    names = canonical_names(set(regions.chromosome), variants.chromosome.unique())
-    regions = regions.assign(chromosome=regions.chromosome.map(names))
-    regions = regions.sort_values(["chromosome", "start"])
-    listed = blocks.from_regions(_on_x(variants, set(regions.chromosome)), regions)
+    placed, regions, _ = _with_common_names(variants, regions)
+    listed = blocks.from_regions(placed, regions.sort_values(["chromosome", "start"]))
     return blocks.with_windows(listed, variants, DEFAULT_WINDOW)
 
 
@@ -124,8 +122,8 @@ def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
     if (backwards := ends["stop"] <= ends["start"]).any():
         raise column.refuse(int(backwards.argmax()), "is not after the start. Correct the row.")
 
-    names = canonical_names(set(cells[:, 0]), variants.chromosome.unique())
-    regions = pd.DataFrame({"chromosome": [names[name] for name in cells[:, 0]], **ends})
+    regions = pd.DataFrame({"chromosome": cells[:, 0], **ends})
+    variants, regions, is_human = _with_common_names(variants, regions)
     regions = regions.sort_values(["chromosome", "start", "stop"])
     reach = regions.groupby("chromosome").stop.transform(lambda stops: stops.cummax().shift())
     if (overlapping := regions.start < reach).any():
@@ -133,29 +131,37 @@ def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
             f"{table.path}: {overlapping.sum():,} blocks overlap an earlier one, first at line "
             f"{lines[overlapping.idxmax()]}. A variant in both goes to the one that starts first."
         )
-    variants = _on_x(variants, set(regions.chromosome))
-    _warn_of_uncovered_chromosomes(table, variants, regions)
+    _warn_of_uncovered_chromosomes(table, variants, regions, is_human)
     return blocks.from_regions(variants, regions)
 
 
-def _on_x(variants: pd.DataFrame, with_blocks: set[str]) -> pd.DataFrame:
-    """PLINK gives the pseudoautosomal regions positions on X, but the name 25, XY, PAR1 or PAR2."""
-    x = next((name for name in ("X", "23") if name in with_blocks), None)
+def _with_common_names(
+    variants: pd.DataFrame, regions: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
+    """Spell both tables' chromosomes alike, and say whether the species may be human."""
     present = set(variants.chromosome.unique())
-    is_human = not has_nonhuman_chromosomes(present | with_blocks)
-    if not (x and is_human and (others := (present - with_blocks) & {"X", "23", "25"})):
-        return variants
-    names = variants.chromosome.astype(object)
-    return variants.assign(chromosome=names.mask(names.isin(others), x))
+    is_human = has_human_codes(variants.chromosome, variants.position)
+    # The blocks' X becomes 23 wherever the variants' X did.
+    names = canonical_names(
+        set(regions.chromosome), present, may_be_human="X" not in present or is_human
+    )
+    with_blocks = set(names.values())
+    is_human &= not has_nonhuman_chromosomes(with_blocks) and not {"X", "23"} <= with_blocks
+    # PLINK gives the pseudoautosomal regions positions on X, but the name 25, XY, PAR1 or PAR2.
+    x = next((name for name in ("X", "23") if name in with_blocks), None)
+    if x and is_human and (others := (present - with_blocks) & {"X", "23", "25"}):
+        spelled = variants.chromosome.astype(object)
+        variants = variants.assign(chromosome=spelled.mask(spelled.isin(others), x))
+    return variants, regions.assign(chromosome=regions.chromosome.map(names)), is_human
 
 
 def _warn_of_uncovered_chromosomes(
-    table: Table, variants: pd.DataFrame, regions: pd.DataFrame
+    table: Table, variants: pd.DataFrame, regions: pd.DataFrame, is_human: bool
 ) -> None:
     placed = variants.chromosome[variants.position >= 0]
     uncovered = placed[~placed.isin(regions.chromosome.unique())]
     if len(uncovered):
-        names = ["23 (X)" if name == "23" else name for name in uncovered.unique()]
+        names = ["23 (X)" if name == "23" and is_human else name for name in uncovered.unique()]
         table.notes.warn(
             f"{table.path} has no block on chromosome {examples(names, 6)}, "
             f"whose {len(uncovered):,} variants get windows of 1 Mb. Add blocks there, or read "

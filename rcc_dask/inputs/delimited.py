@@ -243,6 +243,9 @@ class Table:
 
     def _parse_block(self, block: bytes, lines: range, columns: Sequence[int]) -> Batch:
         is_spaced, has_quotes = self.separator == SPACES, self.has_quoting and b'"' in block
+        if has_quotes and not is_spaced:  # as in Hail's ["G","A"], they may all be inside cells
+            openers = (f'{before}"'.encode() for before in (self.separator, " ", "\n", "\r"))
+            has_quotes = block.startswith(b'"') or any(opener in block for opener in openers)
         if is_spaced and not has_quotes:
             block = _single_spaced(block)
         names = [str(column) for column in range(len(self.first_row))]

@@ -26,10 +26,13 @@ def evidence_of_a_cut(size: np.ndarray) -> str | None:
         size = size[size > -special.ndtri(p / 2) - 0.4]  # the cuts get stricter
         distance = size + special.ndtri(p / 2)
         inside, outside = (
-            ((side * distance > 0.02) & (side * distance < 0.3)).sum() for side in (1, -1)
+            size[(side * distance > 0.02) & (side * distance < 0.3)] for side in (1, -1)
         )
-        if inside > 100 and inside > 5 * outside:
-            return f"{inside:,} p-values are just below {p:g}, and {outside:,} just above"
+        if len(inside) > max(100, 5 * len(outside)):
+            # Rounded estimates give few distinct z, with gaps that are no cut.
+            is_coarse = np.unique(inside, return_counts=True)[1].max() > len(inside) / 10
+            if not is_coarse or count - (distance > 0).sum() < len(inside):
+                return f"{len(inside):,} p-values are just below {p:g}, and {len(outside):,} just above"
     return None
 
 

@@ -4,9 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
+from rcc_dask.errors import examples
+from rcc_dask.inputs.block_files import DEFAULT_WINDOW
 from rcc_dask.inputs.id_lists import listed_people, listed_variants
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
+from rcc_dask.inputs.sumstats.checks import ESTIMATES, MOST_HITS_NAMED
+from rcc_dask.inputs.sumstats.p_values import abs_z
+from rcc_dask.methods.selection import cutoff_for_p
 from rcc_dask.models.filters import Status, count_variants, first_reason
 from rcc_dask.models.terms import select_people
 from rcc_dask.notes import Notes
@@ -55,3 +60,32 @@ def select_variants(
         status[rows] = first_reason(in_slice, status[rows])
     count_variants(status, "any trait")
     return status
+
+
+def warn_of_filtered_hits(
+    options: Options, results: Pieces, status: np.ndarray, df: float, path: Path, notes: Notes
+) -> None:
+    """Name the variants of a results file that pass the threshold, but are left out."""
+    if not status.any():
+        return
+    cutoff = cutoff_for_p(options.threshold, df=df)
+    is_hit = results.each(lambda piece: abs_z(piece) >= cutoff, *ESTIMATES)
+    remedies = {
+        Status.UNPLACED: ("have no position", "give them positions"),
+        Status.NOT_EXTRACTED: ("are not listed by --extract", "list them"),
+        Status.EXCLUDED: ("are listed by --exclude", "take them off the list"),
+        Status.BELOW_MIN_MAF: (f"are below --min-maf {options.min_maf:g}", "lower it"),
+        Status.BELOW_MIN_INFO: (f"are below --min-info {options.min_info:g}", "lower it"),
+    }
+    for reason, (why, remedy) in remedies.items():
+        if not len(rows := np.flatnonzero(is_hit & (status == reason))):
+            continue
+        hits = results.take(rows, "variant", "chromosome", "position", *ESTIMATES)
+        hits = hits.iloc[np.argsort(-abs_z(hits), kind="stable")]
+        if "position" in hits:  # so that one locus does not take up the whole list
+            loci = hits[["chromosome"]].assign(window=hits.position // DEFAULT_WINDOW)
+            hits = hits.iloc[np.argsort(loci.duplicated().to_numpy(), kind="stable")]
+        notes.warn(
+            f"{path}: {len(hits):,} variants that pass p < {options.threshold} are left out, as "
+            f"they {why}: {examples(hits.variant, MOST_HITS_NAMED)}. To keep them, {remedy}."
+        )

@@ -35,7 +35,12 @@ from rcc_dask.models.design import subsampled_among
 from rcc_dask.models.filters import Status
 from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options, flag
-from rcc_dask.planning.exclusions import are_listed, select_variants, wanted_people
+from rcc_dask.planning.exclusions import (
+    are_listed,
+    select_variants,
+    wanted_people,
+    warn_of_filtered_hits,
+)
 from rcc_dask.planning.fingerprints import fingerprint
 from rcc_dask.planning.listing import Listed
 from rcc_dask.planning.requested_methods import list_methods
@@ -168,6 +173,8 @@ class Sumstats(StudyKind):
             _require_suited_to_genes(options, f"{path}, which holds burden tests")
         unusable = _by_columns(options, table, metadata, notes)
         status = select_variants(options, table, unusable, notes)
+        df = metadata["reading"].get("degrees_of_freedom") or np.inf
+        warn_of_filtered_hits(options, table, status, df, path, notes)
         cut = metadata["cut"] or _selection_by_lists(options, table, status, unusable)
         methods = list_methods(self, cut)
         _check_completeness(options, methods, table, status, cut, notes)

@@ -15,6 +15,7 @@ from rcc_dask.analysis.results import Resampled
 from rcc_dask.errors import RunError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.block_files import in_regions
+from rcc_dask.inputs.sumstats.scales import has_hazard_ratios
 from rcc_dask.inputs.variant_lists import VariantList
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.filters import Filters, Selection
@@ -158,14 +159,13 @@ class Loader:
             people = archives.load(plan.design(trait), dict)["people"]
             self._panel = ReferencePanel(self.store.chunk, chunks, people, self.threads)
         reading, cuts_blocks = about["reading"], plan.options.cuts_blocks
-        ratio = reading["columns"].get("odds_ratio")
         return SummaryStudy(
             self.variants(trait),
             self._panel,
             df=reading.get("degrees_of_freedom") or np.inf,
             is_truncated=bool(about["cut"]),
             of_features=bool(reading.get("of_features")),
-            has_odds_ratios=bool(ratio) and "hazard" not in ratio.lower(),
+            has_odds_ratios="odds_ratio" in reading["columns"] and not has_hazard_ratios(reading),
             block_positions=partial(self.store.read, "variant_position") if cuts_blocks else None,
             name=repr(trait),
         )

@@ -44,11 +44,7 @@ def _requested_variants(export: Export) -> pd.DataFrame:
     trait, notes = export.trait, export.notes
     if (table := trait.variants(notes)).empty:
         raise InputError(f"No variant of {trait.name!r} passed the run's threshold. Loosen it.")
-    # A short list may not show the species, so the leads are judged with it.
-    is_haploid, is_on_x = chromosomes.haploid_and_x(
-        export,
-        pd.concat([rows[_SITE] for rows in (table, trait.intervals(notes))], ignore_index=True),
-    )
+    is_haploid, is_on_x = chromosomes.haploid_and_x(export, table)
     table = table.assign(is_haploid=is_haploid, is_on_x=is_on_x)
     for status in table.status[table.status != OK].unique():
         table = export.keep(table, table.status != status, f"without a result, as {status}")

@@ -7,34 +7,29 @@ import pandas as pd
 
 from rcc_dask.command.exports.request import Export
 from rcc_dask.errors import examples
-from rcc_dask.inputs.chromosomes import has_nonhuman_chromosomes
+from rcc_dask.inputs.chromosomes import MITOCHONDRIAL_BASES
 
 _LETTERS = {"23": "X", "24": "Y", "26": "MT"}
-_NAMES = {name: name for name in [*map(str, range(1, 23)), *_LETTERS.values()]} | _LETTERS
-_MITOCHONDRIAL_BASES = 16_571  # in its longest reference
+_NAMES = {name: name for name in [*map(str, range(1, 23)), *_LETTERS.values()]}
 
 
 def human_chromosomes(export: Export, rows: pd.DataFrame) -> pd.Series:
     """Return 1 to 22, X, Y or MT, and NaN for any other."""
+    known = _NAMES | (_LETTERS if export.has_human_codes else {})
+    names = rows.chromosome.astype("category").map(known, na_action="ignore").astype(object)
     # 25 is PLINK's code for the pseudoautosomal part of X, but the GWAS Catalog's for MT.
     is_25 = (rows.chromosome == "25").to_numpy(bool, na_value=False)
-    names = rows.chromosome.astype("category").map(_NAMES, na_action="ignore").astype(object)
-    if is_25.any():
-        is_far = rows.base_pair_location.astype(float).to_numpy() > _MITOCHONDRIAL_BASES
+    if is_25.any() and export.has_human_codes:
+        is_far = rows.base_pair_location.astype(float).to_numpy() > MITOCHONDRIAL_BASES
         names[is_25 & is_far] = "X"
         if export.trait.entry.get("reading", {}).get("format", "").startswith("GWAS-SSF"):
             names[is_25 & ~is_far] = "MT"
     return names
 
 
-def haploid_and_x(export: Export, leads: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """Mark the leads on Y or MT, and those on X. It takes all the leads to tell the species."""
-    names = set(leads.chromosome.dropna())
-    positions_on_26 = leads.base_pair_location[leads.chromosome == "26"]
-    is_26_an_autosome = (positions_on_26 > _MITOCHONDRIAL_BASES).any()
-    # X and Y keep their letters only where 23 and beyond are autosomes.
-    has_other_numbering = has_nonhuman_chromosomes(names) or is_26_an_autosome or names & {"X", "Y"}
-    chromosomes = leads.chromosome if has_other_numbering else human_chromosomes(export, leads)
+def haploid_and_x(export: Export, rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Mark the rows on Y or MT, and those on X."""
+    chromosomes = human_chromosomes(export, rows)
     return chromosomes.isin(["Y", "MT"]), chromosomes.isin(["X"])
 
 

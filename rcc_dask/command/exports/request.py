@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -12,7 +13,9 @@ import pyarrow as pa
 from isal import igzip
 
 from rcc_dask.errors import InputError, did_you_mean, examples
+from rcc_dask.inputs.chromosomes import has_human_codes
 from rcc_dask.inputs.escaping import escape_formulas
+from rcc_dask.inputs.sumstats.scales import has_hazard_ratios
 from rcc_dask.manifest import EXPORTS, Manifest
 from rcc_dask.notes import Notes
 from rcc_dask.report.tables import as_text
@@ -66,8 +69,13 @@ class Export:
 
     @property
     def has_hazard_ratios(self) -> bool:
-        columns = self.trait.entry.get("reading", {}).get("columns", {})
-        return "hazard" in columns.get("odds_ratio", "").lower()
+        return has_hazard_ratios(self.trait.entry.get("reading", {}))
+
+    @cached_property
+    def has_human_codes(self) -> bool:
+        """A few hits may not show the species, so all the leads are judged."""
+        leads = self.trait.intervals(self.notes)
+        return has_human_codes(leads.chromosome, leads.base_pair_location)
 
     def require_rows(self, count: int) -> None:
         if not count:

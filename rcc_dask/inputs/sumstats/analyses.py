@@ -25,7 +25,7 @@ def side_by_side(effects: list[str], names: list[str]) -> dict[str, str]:
     return {
         match[1]: name
         for name in effects
-        if (match := re.fullmatch("(?:beta|b|or|effect)([._].+)", name))
+        if (match := re.fullmatch("(?:beta|b|or|effect|est)([._].+)", name))
         and any(source + match[1] in names for source in sources)
     }
 

@@ -9,18 +9,36 @@ from scipy import special
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.column_option import column_option
+from rcc_dask.methods.selection import cutoff_for_p
 
 ESTIMATES = ("beta", "standard_error")
 FREQUENCIES = ("effect_allele_frequency", "maf")
+GENOME_WIDE = cutoff_for_p(5e-8)
+MOST_HITS_NAMED = 20
 _BY_CHANCE = 1e-4
 _ROUNDING_OF_Z = 0.05
+_ROWS_SAMPLED = 10_000
 
 
-def named(table: Pieces, marked: np.ndarray, most: int = 5) -> str:
-    """Name some of the marked rows, the most significant first."""
+def sample_of(table: Pieces, *keys: str) -> pd.DataFrame:
+    return table.take(np.arange(0, len(table), len(table) // _ROWS_SAMPLED + 1), *keys)
+
+
+def _strength(piece: pd.DataFrame) -> np.ndarray:
+    """Return |z| by the file's own test, or else by whatever it has."""
+    sizes = piece.reindex(columns=["z_of_p", "z", *ESTIMATES]).abs()
+    wald = sizes.beta / sizes.standard_error.where(sizes.standard_error > 0)
+    return sizes.z_of_p.fillna(wald).fillna(sizes.z).to_numpy(np.float32)
+
+
+def named(table: Pieces, marked: np.ndarray, most: int = 5, *, all_hits: bool = False) -> str:
+    """Name the most significant of the marked rows; with `all_hits`, more if they are hits."""
     rows = np.flatnonzero(marked)
-    if "z_of_p" in table:
-        rows = rows[np.argsort(-table.column("z_of_p")[rows], kind="stable")]
+    pieces = zip(table.pieces("z_of_p", "z", *ESTIMATES), table.split(marked), strict=True)
+    strength = np.concatenate([_strength(piece[marks]) for piece, marks in pieces])
+    rows = rows[np.argsort(-strength, kind="stable")]
+    if all_hits:
+        most = int(np.clip((strength > GENOME_WIDE).sum(), most, MOST_HITS_NAMED))
     names = []
     for line, row in table.take(rows[:most], "variant", "part").iterrows():
         place = f"line {line} of {row.part}" if "part" in row else f"line {line}"
@@ -62,8 +80,7 @@ def require_an_effect(beta: np.ndarray, size: np.ndarray, name: str, path: Path)
 
 def evidence_against_n(table: Pieces, is_log_odds: bool) -> str | None:
     """Say why n cannot be the number of people, if the standard errors show that."""
-    rows = np.arange(0, len(table), len(table) // 10_000 + 1)
-    sample = table.take(rows, "n", "standard_error", *FREQUENCIES)
+    sample = sample_of(table, "n", "standard_error", *FREQUENCIES)
     sample = sample[sample.n > 0]
     if not len(sample):
         return None

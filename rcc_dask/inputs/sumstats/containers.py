@@ -118,6 +118,7 @@ def _pieces(file: Table, reading: Reading, trait: str | None) -> Iterator[pd.Dat
         names = [*_VCF_COLUMNS, "FORMAT", _vcf_sample(file, trait)]
     else:
         names = list({name: None for headers in reading.columns.values() for name in headers})
+        names += [name for name in reading.other_p if name in file.first_row and name not in names]
 
     def convert(batch: Batch) -> tuple[pd.DataFrame, Notes, int]:
         """Each batch has its own notes, so that their order does not depend on the threads."""

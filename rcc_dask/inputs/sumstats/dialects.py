@@ -8,6 +8,18 @@ from dataclasses import dataclass, field
 from fnmatch import filter as matching
 from typing import Any
 
+LIMITS = ("ci_lower", "ci_upper")
+
+
+def _limit(*words: str) -> str:
+    """Return the names of a confidence limit, such as L95, OR_95L, HR_lowerCI and conf.low."""
+    letter = words[0][0]
+    stems = [f"{letter}9?", f"9?{letter}", f"{letter}ci", f"{letter}cl", f"{letter}ci*9?"]
+    for word in words:
+        stems += [f"ci_{word}", f"{word}_ci", f"conf_{word}", word, f"{word}*9?*", f"*9?*{word}"]
+    return " ".join(start + stem for start in ("", "beta_", "or_", "hr_") for stem in stems)
+
+
 # For each key of --column, its usual names, the preferred one first.
 COMMON = {
     "variant": (
@@ -25,16 +37,22 @@ COMMON = {
     "maf": "maf minor_af impmaf",
     "info": "info imputationinfo mach_r2 impinfo median_info",
     "n": "n obs_ct nmiss n_complete_samples n_total sample_size samplesize n_samples num_samples",
-    "beta": "beta effect logor log_or log_odds effect_size logfc log2foldchange b",
-    "odds_ratio": "odds_ratio or hazard_ratio hr",
-    "standard_error": (
-        "standard_error se stderr sebeta log(or)_se std_err log_odds_se effect_size_sd lfcse"
+    "beta": (
+        "beta effect logor log_or log_odds effect_size logfc log2foldchange b log_hr coef estimate"
     ),
+    "odds_ratio": "odds_ratio or hazard_ratio hr exp(coef)",
+    "standard_error": (
+        "standard_error se stderr sebeta log(or)_se std_err log_odds_se effect_size_sd lfcse "
+        "std_error se_coef se(coef) beta_se log_or_se se_log_or log_hr_se se_log_hr"
+    ),
+    "ratio_standard_error": "",  # a name such as OR_SE is used for that of the logarithm too
+    "ci_lower": _limit("lower", "low"),
+    "ci_upper": _limit("upper", "high", "up"),
     "z": "z zscore z_score z_stat t_stat t",
-    "p_value": "p_value p pval pvalue p-value p.value p_wald",
+    "p_value": "p_value p pval pvalue p-value p.value p_wald pr(>|z|) pr(>|t|)",
     "neg_log_10_p_value": (
         "neg_log_10_p_value neglog10_pval neg_log10_p mlogp log10p log10_p log(p) "
-        "minus_log10_pval pvalue_neg_log10"
+        "minus_log10_pval pvalue_neg_log10 pvalue_log10"
     ),
     "ln_p_value": "ln_p_value ln_p ln_pval",
     "test": "test",
@@ -99,6 +117,7 @@ _HARMONISED = {
             "effect_allele_frequency",
             "beta",
             "odds_ratio",
+            *LIMITS,
         )
     },
 }
@@ -123,11 +142,34 @@ _QTLTOOLS = {
     **{"beta": "slope", "standard_error": "slope_se", "p_value": "nom_pval"},
     "r_squared": "r_squared",
 }
+_HAIL = {
+    "chromosome": "locus.contig",
+    "base_pair_location": "locus locus.position",
+    "effect_allele": "alleles",
+    "effect_allele_frequency": "af_allele2 af",
+    "allele_count": "sum_x",
+}
+_LDAK = _A1 | {
+    **{"variant": "predictor", "base_pair_location": "basepair", "mean_dosage": "a1_mean"},
+    **{"beta": "effect log_or approx_log_or", "standard_error": "se sd approx_se approx_sd"},
+    **{"z": "wald_stat score_stat z", "p_value": "wald_p score_p"},
+}
+_GENESIS = {
+    **{"effect_allele": "effect_allele alt", "effect_allele_frequency": "freq", "n": "n.obs"},
+    **{"beta": "est", "standard_error": "est.se se", "z": "score.stat wald.stat"},
+    **{"p_value": "spa.pval score.pval wald.pval", "failed": "spa.converged"},
+    "allele_index": "allele.index",
+}
 
 # The first that fits is taken.
 DIALECTS = [
     Dialect("GWAS Catalog, older harmonised", "hm_effect_allele", _HARMONISED),
     Dialect("GWAS-SSF", "effect_allele base_pair_location"),
+    *(
+        Dialect("Hail", f"{locus} alleles{spa}", _HAIL, has_non_wald_p=bool(spa))
+        for locus in ("locus", "locus.position")
+        for spa in (" af_allele2", "")  # All of Us exports SAIGE's results through Hail
+    ),
     *(Dialect("PLINK 2", f"a1 {name}", _A1) for name in ("obs_ct", "t_stat", "z_stat", "errcode")),
     Dialect("PLINK 1.9", "a1 test nmiss stat", _A1 | {"z": "stat"}),
     Dialect("PLINK 1.9", "a1 f_a f_u a2", _A1 | _by_group("f_a", "f_u")),
@@ -165,6 +207,20 @@ DIALECTS = [
         "rs ps allele1 allele0",
         _ALLELE1 | {"effect_allele_frequency": "af"},
         is_linear=True,
+    ),
+    Dialect("LDAK", "predictor a1 a2", _LDAK, has_non_wald_p=True),
+    Dialect(
+        "GENESIS",
+        "n.obs freq est*",
+        _GENESIS,
+        failure="false",
+        lacks_alleles=True,
+        has_non_wald_p=True,
+    ),
+    Dialect(
+        "gwasurvivr",
+        "ref alt samp_freq_alt",
+        _ALT | {"effect_allele_frequency": "samp_freq_alt", "maf": "samp_maf", "info": "info r2"},
     ),
     Dialect("METAL", "markername allele1 allele2 direction", _ALLELE1 | {"n": "weight n"}),
     Dialect(

@@ -1,5 +1,6 @@
 """Checking beta / se against the file's p, which is what people select on."""
 
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,12 @@ from scipy import optimize, special
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import Pieces, SpilledTable
-from rcc_dask.inputs.sumstats.checks import ESTIMATES, named
+from rcc_dask.inputs.sumstats.checks import ESTIMATES, GENOME_WIDE, named
 from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.methods.interface import FEW_DF
-from rcc_dask.methods.selection import cutoff_for_p
 from rcc_dask.models import t_distribution
 from rcc_dask.notes import Notes
 
-_GENOME_WIDE = cutoff_for_p(5e-8)
 _SMALLEST_DOUBLE = 37  # the z of a p that programs print in place of any smaller one
 _ROWS_COMPARED = 2000
 _COMPARED = (*ESTIMATES, "z_of_p")
@@ -28,6 +27,11 @@ def abs_z(table: pd.DataFrame) -> np.ndarray:
 
 def abs_z_scores(table: Pieces) -> np.ndarray:
     return table.each(abs_z, *ESTIMATES)
+
+
+def is_floor(stated: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Mark where p is only the smallest that a program prints."""
+    return (stated > _SMALLEST_DOUBLE) & (stated < _SMALLEST_DOUBLE + 2) & (size > stated)
 
 
 def infer_log_base(
@@ -73,8 +77,8 @@ def match_standard_errors_to_p(
     def differ(piece: pd.DataFrame) -> np.ndarray:
         size, stated = _as_normal(abs_z(piece), df), piece.z_of_p.to_numpy()
         is_usable = np.isfinite(stated) & (stated > 0) & (size > 0) & (np.fmax(size, stated) > 1)
-        is_floor = (stated > _SMALLEST_DOUBLE) & (stated < _SMALLEST_DOUBLE + 2) & (size > stated)
-        return is_usable & ~is_floor & (np.abs(size - stated) > 0.01 + 0.002 * size)
+        is_usable &= ~is_floor(stated, size)
+        return is_usable & (np.abs(size - stated) > 0.01 + 0.002 * size)
 
     def adopt(piece: pd.DataFrame) -> dict[str, np.ndarray]:
         se, rows = piece.standard_error.to_numpy().copy(), differ(piece)
@@ -101,7 +105,7 @@ def _disagreement(piece: pd.DataFrame, df: float | None) -> np.ndarray:
     z, stated = z[clear], stated[clear]
     fewest = np.fmax(piece.n.to_numpy()[clear] / 2, 1) if "n" in piece else FEW_DF
     gap = np.maximum(stated - z, np.sqrt(fewest * np.log1p(z**2 / fewest)) - stated)
-    changes_a_hit = ((z > _GENOME_WIDE) != (stated > _GENOME_WIDE)) & (gap > 0.05)
+    changes_a_hit = ((z > GENOME_WIDE) != (stated > GENOME_WIDE)) & (gap > 0.05)
     allowed = np.where(np.fmax(z, stated) > 4, np.maximum(0.2, z / 20), 0.5)
     far, off = gap > np.maximum(0.3, z / 4), (gap > allowed) | changes_a_hit
     flags = np.zeros(len(piece), np.uint8)
@@ -123,8 +127,26 @@ def compare_with_p(table: Pieces, df: float | None, path: Path, notes: Notes) ->
     if off.any():
         notes.warn(
             f"{path}: beta / se disagrees with p in {off.sum():,} rows: {named(table, off)}. Ranks "
-            "go by beta / se. If it is coarsely rounded, or p is from a better test such as "
-            f"Firth's, pass {column_option()} standard_error=none to rank by p."
+            "go by beta / se. If p is from a better test, such as Firth's, "
+            f"pass {column_option()} standard_error=none to rank by p."
+        )
+
+
+def compare_with_other_p(table: Pieces, key: str, name: str, path: Path, notes: Notes) -> None:
+    """Name the rows that are hits by only one of two tests. `key` holds the unused p."""
+    threshold = 2 * special.ndtr(-GENOME_WIDE)
+
+    def differ(piece: pd.DataFrame) -> np.ndarray:
+        p, size = piece[key].to_numpy(), piece.get("z_of_p", pd.Series(abs_z(piece))).to_numpy()
+        is_gained = (p >= 0) & (p < threshold) & (size < GENOME_WIDE)
+        # A p that was corrected for inflation loses the marginal hits, which is no news.
+        return is_gained | ((p > 100 * threshold) & (size > GENOME_WIDE))
+
+    if (differs := table.each(differ, key, *_COMPARED)).any():
+        notes.warn(
+            f"{path}: column {name!r} is a second p, and is not used. It disagrees on whether "
+            f"{differs.sum():,} rows pass 5e-8: {named(table, differs)}. To rank by it, pass "
+            f"{column_option()} {shlex.quote(f'p={name}')} standard_error=none."
         )
 
 
@@ -134,8 +156,12 @@ def _as_normal(size: np.ndarray, df: float | None) -> np.ndarray:
 
 def _sample(table: Pieces, least: float) -> tuple[np.ndarray, np.ndarray]:
     """Return |beta / se| and the z of p, for some of the rows where the first exceeds `least`."""
-    marked = table.each(lambda part: np.isfinite(part.z_of_p) & (abs_z(part) > least), *_COMPARED)
-    rows = np.flatnonzero(marked)
+
+    def is_clear(piece: pd.DataFrame) -> np.ndarray:
+        size = abs_z(piece)
+        return np.isfinite(piece.z_of_p.to_numpy() + size) & (size > least)
+
+    rows = np.flatnonzero(table.each(is_clear, *_COMPARED))
     sample = table.take(rows[:: len(rows) // _ROWS_COMPARED + 1], *_COMPARED)
     return abs_z(sample), sample.z_of_p.to_numpy()
 

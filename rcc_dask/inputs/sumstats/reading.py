@@ -7,17 +7,35 @@ from pathlib import Path
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.sumstats import analyses, dialects
-from rcc_dask.inputs.sumstats.advice import PLACE, Unused, mostly, numbers_in
+from rcc_dask.inputs.sumstats.advice import (
+    ALLELE_LIST,
+    PLACE,
+    Known,
+    Unused,
+    as_numbers,
+    mostly,
+    numbers_in,
+)
 from rcc_dask.inputs.sumstats.column_option import column_option
-from rcc_dask.inputs.sumstats.dialects import ALLELE_NAMES, AUXILIARY, COMMON, SHORT_KEYS, Dialect
+from rcc_dask.inputs.sumstats.dialects import (
+    ALLELE_NAMES,
+    AUXILIARY,
+    COMMON,
+    LIMITS,
+    SHORT_KEYS,
+    Dialect,
+)
 from rcc_dask.inputs.sumstats.scales import EffectScale, stated_scale
 from rcc_dask.inputs.values import MISSING_WORDS
 
 P_VALUES = ("p_value", "neg_log_10_p_value", "ln_p_value")
 _EFFECTS = ("beta", "odds_ratio", "z")
-_RESULTS = (*_EFFECTS, *P_VALUES, "standard_error")  # never shared between analyses
+_SPREADS = ("standard_error", "ratio_standard_error")
+_RESULTS = (*_EFFECTS, *P_VALUES, *_SPREADS, *LIMITS)  # never shared between analyses
 
 _ALLELE = re.compile(f"^({'|'.join(ALLELE_NAMES)})$|allele.?$|^tested")
+# A p that the program itself has improved on, or that is conditional on other variants.
+_LESSER_P = re.compile(r"[._](na|nospa|norm|linreg|c)$|^score.pval$|^p[cj]$")
 
 Names = dict[str, list[str]]
 
@@ -43,6 +61,7 @@ class Reading:
     asks_for_allele: str | None  # the message, if nothing says which allele the effect is for
     kind: str = "variants"  # or qtl, or burden; their blocks are genes
     effect_scale: EffectScale | None = None  # None if the file does not say
+    other_p: Sequence[str] = ()  # unused columns that test the same effects
 
 
 def choose_reading(
@@ -70,19 +89,33 @@ def choose_reading(
     _go_by_content(columns, cells, dialect, given)
     kind = _kind(columns, cells, request)
     used = {name for key, names in columns.items() for name in names if key != "gene"}
-    unused = Unused({name: column for name, column in cells.items() if name not in used})
-    _require_enough(path, header, dialect, set(columns), unused)
-    if kind == "qtl" and "block" not in columns:
-        raise InputError(
-            f"--qtl: {path} has no column that names each row's gene or other phenotype."
-            + (unused.advice("trait", by_content=True) or f" Pass {column_option()} trait=NAME.")
-        )
-    is_known = {"effect_allele", "alleles_in_name"} & {*columns, *given} or dialect.lacks_alleles
-    question = None if is_known or dialect.of_features else _ask_for_allele(path, header, unused)
+    known = Known.of({key: cells[names[0]] for key, names in columns.items()})
+    unused = Unused({name: column for name, column in cells.items() if name not in used}, known)
+    has_allele = {"effect_allele", "alleles_in_name", "allele_list"} & {*columns, *given}
+    is_settled = has_allele or dialect.lacks_alleles or dialect.of_features
+    question = None if is_settled else _ask_for_allele(path, header, unused)
+    _require_enough(path, header, dialect, set(columns), unused, question, kind)
+    for key in sorted(columns.keys() & {"effect_allele_frequency", "maf", "info"}):
+        if known.is_p(as_numbers(cells[name := columns[key][0]]), tolerance=0.05):
+            raise InputError(
+                f"{path}, column {name!r}: it holds the p-values of these effects, so it is not "
+                f"the {key}. Name another column, or pass {column_option()} {key}=none."
+            )
+    others = [] if suffix or kind != "variants" or dialect.of_features else _other_p(unused, plain)
     filled = [name for name in header if set(map(str.lower, cells[name])) - set(MISSING_WORDS)]
     effects = [columns[key][0] for key in _EFFECTS if key in columns]
     scale = stated_scale(dialect, filled, next((name for name in effects if name in filled), ""))
-    return Reading(dialect, columns, frozenset(given), unused, question, kind, scale)
+    return Reading(dialect, columns, frozenset(given), unused, question, kind, scale, others)
+
+
+def _other_p(unused: Unused, plain: list[str]) -> list[str]:
+    analyses_beside = tuple(analyses.side_by_side(plain, plain))
+    return [
+        name
+        for name, cells in unused.columns.items()
+        if not (_LESSER_P.search(name.lower()) or name.lower().endswith(analyses_beside))
+        and unused.known.is_p(as_numbers(cells))
+    ]
 
 
 def _kind(columns: Names, cells: Names, request: Request) -> str:
@@ -101,11 +134,21 @@ def _kind(columns: Names, cells: Names, request: Request) -> str:
 
 def _candidates(dialect: Dialect, given: Names, plain: list[str]) -> Names:
     wanted = {key: names.split() for key, names in (COMMON | AUXILIARY | dialect.columns).items()}
-    for alternatives in (_EFFECTS, P_VALUES):  # the user's choice must not lose to another column
-        if given.keys() & set(alternatives):
-            wanted |= {key: [] for key in alternatives}
+    ignored: list[str] = []  # the user's choice must not lose to another column
+    has_se_or_p = any(dialects.find((wanted | given)[key], plain) for key in (*_SPREADS, *P_VALUES))
+    if any(map(given.get, _EFFECTS)) and has_se_or_p:
+        ignored += _EFFECTS
+    elif given.get("beta") or given.get("odds_ratio"):  # z is needed for the standard error
+        ignored += ["beta", "odds_ratio"]
+    if given.keys() & set(P_VALUES):
+        ignored += P_VALUES
+    if given.keys() & set(_SPREADS):
+        ignored += _SPREADS
+    if given.get("standard_error") == []:  # so that p gives it
+        ignored += [*LIMITS, *["z"] * any(map(given.get, P_VALUES))]
     if dialect.of_features:
-        wanted |= {key: [] for key in ("gene", "chromosome", "base_pair_location")}
+        ignored += ["gene", "chromosome", "base_pair_location", *LIMITS]
+    wanted |= {key: [] for key in ignored}
     allele = next(iter(dialects.find((wanted | given)["effect_allele"], plain)), "")
     if allele in ALLELE_NAMES:
         other, frequency = ALLELE_NAMES[allele]
@@ -115,7 +158,8 @@ def _candidates(dialect: Dialect, given: Names, plain: list[str]) -> Names:
     if allele and {"ref", "alt"} <= set(plain) and "other_allele" not in given:
         wanted |= {"ref": ["ref"], "alt": ["alt"]}
     if "effect_allele_frequency" in given:
-        wanted |= {"case_frequency": [], "control_frequency": []}
+        stand_ins = ("case_frequency", "control_frequency", "allele_count", "mean_dosage")
+        wanted |= {key: [] for key in stand_ins}
     if given.get("n") == []:  # their sum would stand in for it
         wanted |= {"cases": [], "controls": []}
     return wanted | given
@@ -141,8 +185,14 @@ def _go_by_content(columns: Names, cells: Names, dialect: Dialect, given: Names)
     if (pattern := dialect.alleles_in_name) and "effect_allele" not in {*columns, *given}:
         named = [name for name in columns.get("variant", []) if mostly(f".*{pattern}", cells[name])]
         columns |= {"alleles_in_name": named[:1]} if named else {}
+    for key in columns.keys() & {"effect_allele", "other_allele"}:
+        if mostly(ALLELE_LIST, cells[columns[key][0]]):
+            columns["allele_list"] = columns.pop(key)
     if "trait" in columns:
         columns.pop("gene", None)
+    if not columns.keys() >= set(LIMITS):
+        for key in LIMITS:
+            columns.pop(key, None)
 
 
 def _parse_mapping(path: Path, header: list[str], plain: list[str], mapped: Sequence[str]) -> Names:
@@ -187,27 +237,45 @@ def _analysis(path: Path, plain: list[str], wanted: Names, given: Names, request
 
 
 def _require_enough(
-    path: Path, header: list[str], dialect: Dialect, keys: set[str], unused: Unused
+    path: Path,
+    header: list[str],
+    dialect: Dialect,
+    keys: set[str],
+    unused: Unused,
+    question: str | None,
+    kind: str,
 ) -> None:
+    """Say all that is lacking at once. `question` is the one on the effect allele, if any."""
     is_placed = {"chromosome", "base_pair_location"} <= keys or "place" in keys
+    # For each need: the keys that advice may name, and whether it is met.
     needs = {
-        "beta": ("an effect (beta, odds_ratio or z)", keys & set(_EFFECTS)),
-        "standard_error": (
-            "a standard error, or a z or p_value to work it out from",
-            keys & {"standard_error", "z", *P_VALUES, "log_p_value"},
+        "an effect (beta, odds_ratio or z)": (_EFFECTS, keys & set(_EFFECTS)),
+        "a standard error, or confidence limits, z or p to work it out from": (
+            ("standard_error", "p_value", "z"),
+            keys & {*_SPREADS, *LIMITS, "z", *P_VALUES, "log_p_value"},
         ),
-        "variant": ("the variants' names or positions", keys & {"variant", "mask"} or is_placed),
+        "the variants' names or positions": (
+            ("variant", "base_pair_location"),
+            keys & {"variant", "mask"} or is_placed,
+        ),
+        "each row's gene or other phenotype, which --qtl needs": (
+            ("trait",),
+            kind != "qtl" or "block" in keys,
+        ),
     }
-    for key, (what, is_there) in needs.items():
-        if not is_there:
-            others = {"standard_error": ["p_value"], "variant": ["base_pair_location"]}.get(key, [])
-            advice = unused.advice(key, *others, by_content=True)
-            raise InputError(
-                f"{path} ({dialect.name}) has no column for {what}.",
-                # The wrong file may have been given, with a person in its first line.
-                personal=f"Its columns are {examples(header, 30)}."
-                + (advice or f" If it is among them, name it: {column_option()} {key}=NAME."),
-            )
+    if not (lacking := {what: by for what, (by, is_met) in needs.items() if not is_met}):
+        return
+    sentences = [f"Its columns are {examples(header, 30)}."]
+    for what, by in lacking.items():
+        advice = unused.advice(*by, by_content=True)
+        advice = advice or f" If it is among them, name it: {column_option()} {by[0]}=NAME."
+        subject = f"For {re.split(r'[,(]', what)[0].strip()}: i"
+        sentences.append(subject + advice[2:] if len(lacking) > 1 or question else advice[1:])
+    raise InputError(
+        f"{path} ({dialect.name}) has no column for {'; and none for '.join(lacking)}.",
+        # The wrong file may have been given, with a person in its first line.
+        personal=" ".join([*sentences, *[f"Also, {question}"] * bool(question)]),
+    )
 
 
 def _ask_for_allele(path: Path, header: list[str], unused: Unused) -> str:

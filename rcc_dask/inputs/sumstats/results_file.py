@@ -10,9 +10,9 @@ import pandas as pd
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.pieces import SpilledTable
-from rcc_dask.inputs.sumstats import analyses, checks, containers, p_values, qtl, rows, sites
+from rcc_dask.inputs.sumstats import analyses, checks, containers, effects, p_values, qtl, sites
 from rcc_dask.inputs.sumstats.column_option import column_option
-from rcc_dask.inputs.sumstats.dialects import COMMON
+from rcc_dask.inputs.sumstats.dialects import COMMON, LIMITS
 from rcc_dask.inputs.sumstats.reading import P_VALUES, Reading, Request
 from rcc_dask.inputs.sumstats.scales import confirmed_scale
 from rcc_dask.methods.completeness import evidence_of_a_cut
@@ -63,7 +63,7 @@ def read_summary(
         if marked.all():
             raise InputError(f"{path}: all of its rows {problem}. Check the file, and the columns.")
         if marked.any() and problem:
-            names = checks.named(table, marked)
+            names = checks.named(table, marked, all_hits=True)
             notes.warn(f"{path}: {marked.sum():,} rows are left out, as they {problem}: {names}.")
         table.drop(marked)
 
@@ -72,9 +72,12 @@ def read_summary(
         drop("of_another_test", table.each(lambda piece: piece.test != test, "test"))
     if "mask" in table:
         drop("of_another_test", table.each(lambda piece: piece["mask"] == "Cauchy", "mask"))
+    if reading.dialect.name == "PLINK 2" and "other_allele" in table:
+        sites.find_omitted_alleles(table, path, notes)
     sites.place_and_name(table, path, notes)
     df = qtl.standard_errors_from_r2(table, path, notes) if "r_squared" in table else None
-    effect, se_source = rows.derive_effects(table)
+    names = {key: headers[0] for key, headers in reading.columns.items()}
+    effect, se_source = effects.derive_effects(table, names, path, notes)
     for key in filter(table.__contains__, ["trait", "gene"]):
         others = analyses.of_another_trait(table, key, reading.columns[key][0], trait, path, notes)
         if others is not None:
@@ -98,6 +101,9 @@ def read_summary(
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
     checked = _check_columns(table, reading, effect, se_source, path, notes)
+    for index, name in enumerate(reading.other_p):
+        p_values.compare_with_other_p(table, f"other_p_{index}", name, path, notes)
+        table.remove(f"other_p_{index}")
     if cut := evidence_of_a_cut(p_values.abs_z_scores(table)):
         cut = f"{path} seems to have been cut at a p-value: {cut}."
     if is_qtl:
@@ -127,7 +133,9 @@ def is_in_z_units(reading: dict[str, Any]) -> bool:
 def _describe(
     reading: Reading, effect: str, se_source: str | None, path: Path, notes: Notes
 ) -> dict[str, Any]:
-    unused = {"beta", "odds_ratio", "z", "standard_error"} - {effect, se_source}
+    used = {effect, se_source, *LIMITS * (se_source == "limits")}
+    used |= {"standard_error"} if se_source == "ratio_standard_error" else set()
+    unused = {"beta", "odds_ratio", "z", "standard_error", *LIMITS} - used
     shown = {"place": "base_pair_location", "log_p_value": "p_value", "block": "gene"}
     shown |= {
         key: key for key in [*COMMON, "case_frequency", "control_frequency"] if key not in unused
@@ -136,13 +144,16 @@ def _describe(
     allele = columns.get("effect_allele")
     if "alleles_in_name" in reading.columns and not allele:
         allele = "the last allele in the variant's name"
-    if reading.kind == "qtl":
+    if "allele_list" in reading.columns:
+        allele = f"the second allele in {reading.columns['allele_list'][0]}"
+    if reading.kind == "qtl" or (reading.kind == "variants" and reading.dialect.lacks_alleles):
         qtl.note_effect_allele(reading, path, notes)
     if effect == "z" and not se_source:
         notes.warn(
             f"{path} gives z but no effect size, so beta and the intervals are in units of z."
+            + reading.unused.advice("beta", "odds_ratio", by_content=True)
         )
-    elif se_source != "standard_error":
+    elif se_source in ("z", "p_value"):
         source = "z" if se_source == "z" else "p"
         notes.remark(f"{path}: the standard errors are worked out from the effects and {source}.")
     described = {"format": reading.dialect.name, "effect_allele": allele, "columns": columns}
@@ -162,7 +173,7 @@ def _check_columns(
     checks.require_frequencies(table, path)
     if effect == "beta":
         checks.refuse_ratios(table.column("beta"), names["beta"], path)
-    if effect != "z" and se_source != "standard_error":
+    if se_source in ("z", "p_value"):
         sizes = p_values.abs_z_scores(table)
         checks.require_an_effect(table.column("beta"), sizes, names[effect], path)
     if effect != "z" and "z" in table:

@@ -11,15 +11,16 @@ import pyarrow.compute as pc
 
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.escaping import unescape_formulas
-from rcc_dask.inputs.pieces import TEXT, SpilledTable, extracted
-from rcc_dask.inputs.sumstats.advice import PLACE
+from rcc_dask.inputs.pieces import TEXT, extracted
+from rcc_dask.inputs.sumstats.advice import ALLELE_LIST, PLACE
 from rcc_dask.inputs.sumstats.column_option import column_option
+from rcc_dask.inputs.sumstats.dialects import LIMITS
 from rcc_dask.inputs.sumstats.p_values import z_of
 from rcc_dask.inputs.sumstats.reading import Reading
 from rcc_dask.inputs.values import MISSING_WORDS, Column, with_decimal_points
 from rcc_dask.notes import Notes
 
-_ESTIMATES = ["beta", "odds_ratio", "standard_error", "z"]
+_ESTIMATES = ["beta", "odds_ratio", "standard_error", "ratio_standard_error", "z"]
 _NUMBERS = [*_ESTIMATES, "effect_allele_frequency", "maf", "info", "n", "r_squared"]
 _GROUPS = ("cases", "controls")
 _CELLS_TRIED = 2000
@@ -35,10 +36,16 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
             cells[key] = cells[key].mask(cells[key] == reading.dialect.missing, "")
     rows = {key: _numbers(cells[key], path, notes) for key in _NUMBERS if key in cells}
     rows |= _from_cases_and_controls(cells, path, notes) | _z_of_p(cells, path, notes)
+    rows |= {key: _optional(cells[key], path, notes) for key in LIMITS if key in cells}
+    for index, column in enumerate(reading.other_p):  # a later part may lack it
+        p = _optional(text[column], path, Notes()) if column in text else np.full(len(text), np.nan)
+        rows[f"other_p_{index}"] = p.astype(np.float32)
     if "variant" in cells:
         name, fallback = cells["variant"], text[reading.columns["variant"][-1]]
         if (lacking := _is_missing(name)).any():
             name = name.mask(lacking, fallback.mask(_is_missing(fallback), ""))
+        if "allele_index" in cells:  # nothing else tells a site's alleles apart
+            name = name.where(cells["allele_index"] == "1", name + "_" + cells["allele_index"])
         rows["variant"] = _restored(name)
     if "place" in cells:
         chromosome, position = (part.fillna("") for part in extracted(cells["place"], PLACE))
@@ -50,8 +57,7 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
         rows |= _masks(cells)
     labels = cells.keys() & {"test", "trait", "gene", "block", "mask"}
     rows |= {key: _categories(cells[key]) for key in sorted(labels)}
-    if "allele_number" in cells:
-        rows = _from_allele_counts(cells, path, notes) | rows
+    rows = _from_allele_counts(cells, rows.get("n"), path, notes) | rows
     if "failed" in cells:
         rows["failed"] = (cells["failed"].str.lower() == reading.dialect.failure).to_numpy(bool)
     table = pd.DataFrame(rows | _alleles(cells, reading), text.index, copy=False)
@@ -72,14 +78,19 @@ def _masks(cells: dict[str, pd.Series]) -> dict[str, pd.Series]:
 
 
 def _from_allele_counts(
-    cells: dict[str, pd.Series], path: Path, notes: Notes
+    cells: dict[str, pd.Series], n: np.ndarray | None, path: Path, notes: Notes
 ) -> dict[str, np.ndarray]:
-    alleles = _numbers(cells["allele_number"], path, notes)
-    if "allele_count" not in cells:
-        return {"n": alleles / 2}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        frequency = _numbers(cells["allele_count"], path, notes) / alleles
-    return {"n": alleles / 2, "effect_allele_frequency": frequency}
+    """Return what these give of n and the effect allele's frequency."""
+    columns = {}
+    if "allele_number" in cells:
+        columns["n"] = n = _numbers(cells["allele_number"], path, notes) / 2
+    if "mean_dosage" in cells:
+        columns["effect_allele_frequency"] = _numbers(cells["mean_dosage"], path, notes) / 2
+    elif "allele_count" in cells and n is not None:
+        count = _numbers(cells["allele_count"], path, notes)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            columns["effect_allele_frequency"] = count / (2 * n)
+    return columns
 
 
 def _categories(text: pd.Series) -> pd.Series:
@@ -129,6 +140,15 @@ def _counts(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
         return _numbers(text.where(text.str.fullmatch("[0-9]+"), ""), path, notes)
 
 
+def _optional(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
+    """A column that only confirms others must not stop the run."""
+    try:
+        return _numbers(text, path, notes)
+    except InputError:
+        _warn_of_unreadable(path, text.name, repr(text[~_is_missing(text)].iloc[0][:60]), notes)
+        return np.full(len(text), np.nan)
+
+
 def _positions(text: pd.Series, chromosome: pd.Series, path: Path, notes: Notes) -> np.ndarray:
     """Return -1 for a variant that is unplaced."""
     values = _numbers(text, path, notes)
@@ -147,10 +167,17 @@ def _alleles(cells: dict[str, pd.Series], reading: Reading) -> dict[str, pd.Seri
     if "alleles_in_name" in cells:
         other, effect = extracted(cells["alleles_in_name"], str(reading.dialect.alleles_in_name))
         alleles = {"effect_allele": effect, "other_allele": other}
+    elif "allele_list" in cells:
+        other, effect = extracted(cells["allele_list"], ALLELE_LIST)
+        if effect.str.contains(r"[, ]").any():  # the dosage counts every alternative allele
+            effect = effect.str.replace(r"""["', ]+""", ",", regex=True)
+        alleles = {"effect_allele": effect.fillna(""), "other_allele": other.fillna("")}
     elif list(alleles) == ["effect_allele"] and {"ref", "alt"} <= cells.keys():
-        alleles["other_allele"] = cells["ref"].mask(
-            cells["effect_allele"] == cells["ref"], cells["alt"]
-        )
+        ref, alt = cells["ref"], cells["alt"]
+        other = ref.mask(cells["effect_allele"] == ref, alt)
+        if reading.dialect.name == "PLINK 2" and (several := alt.str.contains(",")).any():
+            other = other.mask(several, ref + "," + alt)  # for `sites.find_omitted_alleles`
+        alleles["other_allele"] = other
     return {key: _upper_case_bases(_restored(text)) for key, text in alleles.items()}
 
 
@@ -164,33 +191,6 @@ def _upper_case_bases(text: pd.Series) -> pd.Series:
         return text
     # PLINK files may tell an allele D from an allele d.
     return text.mask(text.str.fullmatch("[acgt]+"), text.str.upper())
-
-
-def derive_effects(table: SpilledTable) -> tuple[str, str | None]:
-    """Set beta and its standard error. Return the columns that each came from."""
-    sources = {key: key for key in _ESTIMATES} | {"p_value": "z_of_p"}
-    # Some layouts have every column, and leave those that do not apply empty.
-    present = {key: column for key, column in sources.items() if table.has_values(column)}
-    effect = next((key for key in ("beta", "odds_ratio", "z") if key in present), "beta")
-    se_sources = ["standard_error"] if effect == "z" else ["standard_error", "z", "p_value"]
-    se_source = next((key for key in se_sources if key in present), None)
-
-    def derive(piece: pd.DataFrame) -> dict[str, np.ndarray]:
-        values = {key: piece[column].to_numpy() for key, column in present.items()}
-        absent = np.full(len(piece), np.nan)
-        beta, se = values.get(effect, absent), values.get("standard_error", absent)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if effect == "z":
-                se = se if se_source else np.ones(len(piece))
-                return {"beta": beta * se, "standard_error": se}
-            beta = np.log(beta) if effect == "odds_ratio" else beta
-            se = np.abs(beta / values[se_source]) if se_source in ("z", "p_value") else se
-        return {"beta": beta, "standard_error": se}
-
-    if not {"beta", "standard_error"} <= present.keys():
-        table.assign(derive, *present.values())
-    table.remove("odds_ratio")
-    return effect, se_source
 
 
 def _is_missing(text: pd.Series) -> np.ndarray:
@@ -207,7 +207,8 @@ def _numbers(text: pd.Series, path: Path, notes: Notes) -> np.ndarray:
         return _cast(text.mask(missing))
     except pa.ArrowInvalid:
         column = Column(path, str(text.name), text.to_numpy(object), text.index.to_numpy())
-    plain = with_decimal_points(text.str.replace("\u2212", "-"), column)
+    # Hail writes a list of one, if it was given a list of traits.
+    plain = with_decimal_points(text.str.replace("\u2212", "-").str.strip("[]"), column)
     values = pd.to_numeric(plain.astype(object), errors="coerce").to_numpy(float, copy=True)
     unreadable = np.isnan(values) & ~missing
     first = int(unreadable.argmax())

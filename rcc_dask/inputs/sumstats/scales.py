@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from rcc_dask.inputs.pieces import Pieces
+from rcc_dask.inputs.sumstats.checks import sample_of
 from rcc_dask.inputs.sumstats.dialects import Dialect, plain
 
 EffectScale = Literal["log-odds", "log-hazard", "linear"]
 
 # Words in a column's name. Hazards come first, since survival programs count cases too.
+# OR and HR count only at the start, or they would be found in typed_or_imputed and beta_HR.
 _WORDS: dict[EffectScale, str] = {
-    "log-hazard": r"hazard|(log|ln)?hr|n?events?|censor(ed)?|cox(ph)?|exp_coef|se_coef",
-    "log-odds": r"(log|ln)?(or|odds)|oddsratio|firth|is_spa|fit_(converged|exploded)",
+    "log-hazard": r"hazard|(^|log_?|ln_?)hr|n?events?|censor(ed)?|cox(ph)?|exp_coef|se_coef",
+    "log-odds": r"(^|log_?|ln_?)or|(log|ln)?odds|oddsratio|firth|is_spa|fit_(converged|exploded)",
 }
 _BY_GROUP = r"n?(cases?|controls?|ctrls?)|[nf](ca|cas|co|con)|frq_[au]"
 _LINEAR = r"y_transpose_x|ytx"  # Hail's linear regression
@@ -34,11 +36,16 @@ def stated_scale(dialect: Dialect, filled: Iterable[str], effect: str) -> Effect
             return scale
     if dialect.is_linear or has(_LINEAR, names):
         return "linear"
-    if dialect.name.startswith("PLINK") and (
-        statistics := {"t_stat", "t", "stat", "z_stat"} & {*names}
-    ):
+    # PLINK 1.9 has BETA and STAT for both models, if it is run with --logistic beta.
+    if dialect.name.startswith("PLINK") and (statistics := {"t_stat", "t", "z_stat"} & {*names}):
         return "log-odds" if "z_stat" in statistics else "linear"
     return "log-odds" if has(_BY_GROUP, names) else None
+
+
+def has_hazard_ratios(reading: dict[str, Any]) -> bool:
+    """`reading` is from a run's record, and an earlier release wrote no scale in it."""
+    ratio = reading.get("columns", {}).get("odds_ratio", "")
+    return reading.get("effect_scale") == "log-hazard" or "hazard" in ratio.lower()
 
 
 def confirmed_scale(stated: EffectScale | None, table: Pieces, effect: str) -> EffectScale | None:
@@ -47,8 +54,7 @@ def confirmed_scale(stated: EffectScale | None, table: Pieces, effect: str) -> E
         return None
     if effect == "odds_ratio":
         return "log-hazard" if stated == "log-hazard" else "log-odds"
-    rows = np.arange(0, len(table), len(table) // 10_000 + 1)
-    sample = table.take(rows, "cases", "n", "standard_error", "effect_allele_frequency", "maf")
+    sample = sample_of(table, "cases", "n", "standard_error", "effect_allele_frequency", "maf")
     if stated not in (None, "log-odds") or "cases" not in sample or not (sample.cases > 0).any():
         return stated
     frequency = sample.get("effect_allele_frequency", sample.get("maf", np.nan))

@@ -1,5 +1,6 @@
 """Where each row of a results file lies, whether it comes twice, and their order."""
 
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +15,22 @@ from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.notes import Notes
 
 _NAMES = ("variant", "effect_allele", "other_allele")
+_MOST_NAMES = 0.8  # the share that must hold a position
 
 
 def place_and_name(table: SpilledTable, path: Path, notes: Notes) -> None:
     if "position" not in table:
-        try:
-            table.assign(_positions_in_names, "variant")
-        except _NotAPlace:
+        names_tried = checks.sample_of(table, "variant").variant
+        if extracted(names_tried, PLACE)[1].notna().mean() <= _MOST_NAMES:
             return
+        table.assign(_positions_in_names, "variant")
         notes.remark(f"{path}: positions are taken from the variants' names.")
+        if (unplaced := table.column("position") < 0).any():
+            notes.warn(
+                f"{path}: {unplaced.sum():,} names hold no position, so those rows are left out: "
+                f"{checks.named(table, unplaced, all_hits=True)}. To keep them, name them as "
+                "chromosome:position, or add columns for both."
+            )
     given = {name for part in table.pieces("chromosome") for name in part.chromosome.cat.categories}
     names = canonical_names(given)
     ordered = pd.CategoricalDtype(sorted(set(names.values()), key=natural_order))
@@ -38,18 +46,47 @@ def place_and_name(table: SpilledTable, path: Path, notes: Notes) -> None:
         table.assign(_names_from_positions, "chromosome", "position", *_NAMES)
 
 
-class _NotAPlace(Exception):
-    """Some name holds no position."""
-
-
 def _positions_in_names(piece: pd.DataFrame) -> dict[str, pd.Series]:
     chromosome, position = extracted(piece.variant, PLACE)
-    if position.hasnans:
-        raise _NotAPlace
     return {
-        "chromosome": chromosome.astype("category"),
-        "position": position.astype("int64[pyarrow]").astype(np.int64),
+        "chromosome": chromosome.fillna("").astype("category"),
+        "position": position.fillna("-1").astype("float64[pyarrow]").astype(np.int64),
     }
+
+
+def find_omitted_alleles(table: SpilledTable, path: Path, notes: Notes) -> None:
+    """PLINK 2 fits a site's alleles together, each against the one that gets no row.
+
+    At such a site, `other_allele` comes as a list of the candidates.
+    """
+    is_listed = table.each(
+        lambda p: p.other_allele.str.contains(",").to_numpy(bool), "other_allele"
+    )
+    if not is_listed.any():
+        return
+    rows = table.take(np.flatnonzero(is_listed), "chromosome", "position", *_NAMES)
+    site_of_row = list(rows.drop(columns=list(_NAMES[1:])).itertuples(index=False, name=None))
+    tested = set(zip(site_of_row, rows.effect_allele, strict=True))
+    omitted = [
+        ",".join(allele for allele in listed.split(",") if (site, allele) not in tested) or listed
+        for site, listed in zip(site_of_row, rows.other_allele, strict=True)
+    ]
+    marks, answers = iter(table.split(is_listed)), iter(omitted)
+
+    def replaced(piece: pd.DataFrame) -> dict[str, pd.Series]:
+        alleles, marked = piece.other_allele.copy(), next(marks)
+        if marked.any():
+            alleles[marked] = list(islice(answers, marked.sum()))
+        return {"other_allele": alleles}
+
+    table.assign(replaced, "other_allele")
+    is_listed[is_listed] = ["," in alleles for alleles in omitted]
+    if is_listed.any():
+        notes.warn(
+            f"{path}: {is_listed.sum():,} rows are of sites with several alleles that have no row, "
+            f"so the other allele is given as a list: {checks.named(table, is_listed)}. Give all "
+            "of a site's rows, or add the column OMITTED with plink2 --glm cols=+omitted."
+        )
 
 
 def _names_from_positions(piece: pd.DataFrame) -> dict[str, pd.Series]:
