@@ -32,7 +32,8 @@ def evidence_of_a_cut(size: np.ndarray) -> str | None:
             # Rounded estimates give few distinct z, with gaps that are no cut.
             is_coarse = np.unique(inside, return_counts=True)[1].max() > len(inside) / 10
             if not is_coarse or count - (distance > 0).sum() < len(inside):
-                return f"{len(inside):,} p-values are just below {p:g}, and {len(outside):,} just above"
+                below, above = len(inside), len(outside)
+                return f"{below:,} p-values are just below {p:g}, and {above:,} just above"
     return None
 
 

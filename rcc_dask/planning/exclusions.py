@@ -9,9 +9,9 @@ from rcc_dask.inputs.block_files import DEFAULT_WINDOW
 from rcc_dask.inputs.id_lists import listed_people, listed_variants
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.samples import Samples
-from rcc_dask.inputs.sumstats.checks import ESTIMATES, MOST_HITS_NAMED
-from rcc_dask.inputs.sumstats.p_values import abs_z
-from rcc_dask.methods.selection import cutoff_for_p
+from rcc_dask.inputs.sumstats.checks import MOST_HITS_NAMED
+from rcc_dask.inputs.sumstats.p_values import abs_z_scores
+from rcc_dask.methods.selection import Threshold
 from rcc_dask.models.filters import Status, count_variants, first_reason
 from rcc_dask.models.terms import select_people
 from rcc_dask.notes import Notes
@@ -68,8 +68,8 @@ def warn_of_filtered_hits(
     """Name the variants of a results file that pass the threshold, but are left out."""
     if not status.any():
         return
-    cutoff = cutoff_for_p(options.threshold, df=df)
-    is_hit = results.each(lambda piece: abs_z(piece) >= cutoff, *ESTIMATES)
+    size = abs_z_scores(results)
+    is_hit = size >= Threshold(options.threshold).cutoff(size, df)
     remedies = {
         Status.UNPLACED: ("have no position", "give them positions"),
         Status.NOT_EXTRACTED: ("are not listed by --extract", "list them"),
@@ -80,12 +80,12 @@ def warn_of_filtered_hits(
     for reason, (why, remedy) in remedies.items():
         if not len(rows := np.flatnonzero(is_hit & (status == reason))):
             continue
-        hits = results.take(rows, "variant", "chromosome", "position", *ESTIMATES)
-        hits = hits.iloc[np.argsort(-abs_z(hits), kind="stable")]
+        hits = results.take(rows, "variant", "chromosome", "position")
+        hits = hits.iloc[np.argsort(-size[rows], kind="stable")]
         if "position" in hits:  # so that one locus does not take up the whole list
             loci = hits[["chromosome"]].assign(window=hits.position // DEFAULT_WINDOW)
             hits = hits.iloc[np.argsort(loci.duplicated().to_numpy(), kind="stable")]
         notes.warn(
-            f"{path}: {len(hits):,} variants that pass p < {options.threshold} are left out, as "
-            f"they {why}: {examples(hits.variant, MOST_HITS_NAMED)}. To keep them, {remedy}."
+            f"{path}: {len(hits):,} variants that pass the threshold are left out, as they "
+            f"{why}: {examples(hits.variant, MOST_HITS_NAMED)}. To keep them, {remedy}."
         )

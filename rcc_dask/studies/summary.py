@@ -134,9 +134,10 @@ class SummaryStudy(Study):
 
     def _small_sample_warnings(self, leads: np.ndarray, fit: Marginal) -> list[str]:
         """A study has too few such leads to show how seldom they are real."""
-        if fit.people is None or not (fit.people > 0).any():
+        people = _people(fit, np.arange(len(leads)))
+        if not (is_known := np.isfinite(people) & (people > 0)).any():
             return []
-        is_small = (fit.people > 0) & (fit.people < _SMALL_SAMPLE * np.nanquantile(fit.people, 0.9))
+        is_small = is_known & (people < _SMALL_SAMPLE * np.quantile(people[is_known], 0.9))
         if not len(rows := leads[is_small & are_strong(fit, np.arange(len(leads)))]):
             return []
         return [
@@ -173,8 +174,8 @@ class SummaryStudy(Study):
         return sites_of(aligned.panel_row.to_numpy(), aligned.swapped.to_numpy())
 
 
-def _share_of_people(fit: Marginal, kept: np.ndarray) -> np.ndarray | None:
-    """A meta-analysis measures some variants in only some of its cohorts."""
+def _people(fit: Marginal, kept: np.ndarray) -> np.ndarray:
+    """Return n; or if the file has none, a multiple of it from standard errors and frequencies."""
 
     def implied(rows: np.ndarray) -> np.ndarray:
         mean = fit.mean[rows]
@@ -182,8 +183,12 @@ def _share_of_people(fit: Marginal, kept: np.ndarray) -> np.ndarray | None:
             return 1 / (fit.standard_error[rows] ** 2 * mean * (2 - mean))
 
     people = np.empty(0) if fit.people is None else fit.people[kept]
-    if not (people > 0).any():  # infer the sample size from the standard errors and frequencies
-        people = np.concatenate(list(map(implied, pieces(kept))))
+    return people if (people > 0).any() else np.concatenate(list(map(implied, pieces(kept))))
+
+
+def _share_of_people(fit: Marginal, kept: np.ndarray) -> np.ndarray | None:
+    """A meta-analysis measures some variants in only some of its cohorts."""
+    people = _people(fit, kept)
     if not (is_known := np.isfinite(people) & (people > 0)).any():
         return None
     share = people / np.quantile(people[is_known], 0.9, overwrite_input=True)

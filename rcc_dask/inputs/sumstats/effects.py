@@ -1,4 +1,4 @@
-"""Each row's beta and standard error, from the columns that give them and those that confirm them."""
+"""Each row's beta and standard error, from the columns that give or confirm them."""
 
 import re
 from dataclasses import dataclass, replace
