@@ -108,7 +108,7 @@ _CRITERIA: dict[str, tuple[str, Callable[[list[str]], bool]]] = {
     "odds_ratio": ("or|hr|odds|ratio|exp", _are_ratios),
     "z": ("^[zt]|stat|wald", _are_signed),
     "standard_error": ("se|err|sd|std", _are_standard_errors),
-    "p_value": ("^p|pval|[._]p$", _within(0, 1)),
+    "p_value": ("^p([^a-z]|$|r[^a-z]|rob)|pval|[._]p$", _within(0, 1)),
 }
 # Words that give a column of numbers another meaning, whatever its values are.
 _OTHER_MEANINGS = r"(^|[._])(het|hwe|hom|min(?!or)|max)|miss|event|censor|callrate|freq_?se"

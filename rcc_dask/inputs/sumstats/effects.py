@@ -299,10 +299,11 @@ def _undo_rounding(
         size, changed = np.abs(beta.value), _against_statistic(sources, rows)[1]
         keeps_beta = (beta.error * se.value <= se.error * size) & (size > 0) & (z > 0)
         counts.append(changed.sum())
-        signed = _signs(sources, rows) * z * se.value
+        usable_se = np.where(se.value > 0, se.value, np.fmin(se.error, beta.error / z))
+        signed = _signs(sources, rows) * z * usable_se
         return {
             "beta": np.where(changed & ~keeps_beta, signed, beta.value),
-            "standard_error": np.where(changed & keeps_beta, size / z, se.value),
+            "standard_error": np.select([~changed, keeps_beta], [se.value, size / z], usable_se),
         }
 
     table.assign(reconciled, *_COLUMNS)
