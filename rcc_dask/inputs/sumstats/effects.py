@@ -299,11 +299,11 @@ def _undo_rounding(
         size, changed = np.abs(beta.value), _against_statistic(sources, rows)[1]
         keeps_beta = (beta.error * se.value <= se.error * size) & (size > 0) & (z > 0)
         counts.append(changed.sum())
-        usable_se = np.where(se.value > 0, se.value, np.fmin(se.error, beta.error / z))
-        signed = _signs(sources, rows) * z * usable_se
+        by_se = z * np.where(se.value > 0, se.value, se.error)
+        size = np.where(keeps_beta, size, by_se.clip(size - beta.error, size + beta.error))
         return {
-            "beta": np.where(changed & ~keeps_beta, signed, beta.value),
-            "standard_error": np.select([~changed, keeps_beta], [se.value, size / z], usable_se),
+            "beta": np.where(changed, _signs(sources, rows) * size, beta.value),
+            "standard_error": np.where(changed & (z > 0), size / z, se.value),
         }
 
     table.assign(reconciled, *_COLUMNS)
