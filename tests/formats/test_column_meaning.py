@@ -42,7 +42,7 @@ def study(rows=150, top=8.0, unit=0.02):
     return r.assign(
         n=30_000, odds=np.exp(beta), odds_se=np.exp(beta) * se, minus=-beta, row=row + 1, dosage=2 * af,
         low=beta - 1.959964 * se, high=beta + 1.959964 * se, count=60_000 * af, uniform=rng.random(rows),
-        odds_low=lambda r: np.exp(r.low), odds_high=lambda r: np.exp(r.high), twice=2 * se,
+        odds_low=lambda r: np.exp(r.low), odds_high=lambda r: np.exp(r.high), twice=2 * se, square=z**2,
         low90=beta - 1.644854 * se, high90=beta + 1.644854 * se, maf=np.minimum(af, 1 - af),
         locus="chr1:" + r.pos.astype(str), pair='["G","A"]', python_pair="['G', 'A']",
         fit='{"n_iterations":4,"converged":true,"exploded":false}', listed=[f"[{b}]" for b in beta],
@@ -116,6 +116,8 @@ def test_genesis_without_alleles_tells_a_sites_rows_apart_and_goes_by_the_saddle
         ("OR=odds SE=odds_se L95=odds_low U95=odds_high", []),
         ("OR=odds SE=se L95=odds_low U95=odds_high", []),
         ("OR=odds SE=odds_se P=p", []),
+        ("OR=odds SE=odds_se from=odds_low to=odds_high", []),
+        ("BETA=beta CHISQ=square", []),
         ("HR=odds HR_SE=odds_se Z=z", ["se=HR_SE"]),
         ("OR=odds OR_SE=odds_se", ["ratio_standard_error=OR_SE"]),
         ("BETA=beta conf.low=low conf.high=high", []),
@@ -149,6 +151,7 @@ def test_an_unconfirmed_standard_error_of_a_ratio_is_asked_about(read):
         ("BETA=beta SE=twice L95=low U95=high", "disagree with the standard errors"),
         ("BETA=minus L95=low U95=high", "not centred on the effect"),
         ("BETA=minus OR=odds SE=se P=p", "'BETA' is not the logarithm of 'OR'"),
+        ("BETA=beta SE=twice CHISQ=square", "'CHISQ': it disagrees with the effect"),
         ("BETA=beta SE=se EAF=p", "holds the p-values"),
     ],
 )
@@ -165,13 +168,14 @@ def test_limits_name_a_row_with_a_wrong_standard_error_and_lose_to_p(read):
     assert "are not used" in file.said and file.top.z == pytest.approx(-8)
 
 
-@pytest.mark.parametrize(("top", "better"), [(5.2, 4e-9), (6, 1e-4)])
-def test_a_second_p_that_changes_a_hit(read, top, better):
+@pytest.mark.parametrize(("top", "better", "name"), [(5.2, 4e-9, "P_LRT"), (6, 1e-4, "LOGP_LRT")])
+def test_a_second_p_that_changes_a_hit(read, top, better, name):
     r = study(top=top).assign(second=lambda r: r.p.mask(r.index == 0, better))
     r.loc[9, "uniform"] = 1e-12
-    layout = f"{SITE} BETA=beta SE=se P=p P_LRT=second P_HET=uniform"
+    r["second"] = -np.log10(r.second) if "LOG" in name else r.second
+    layout = f"{SITE} BETA=beta SE=se P=p {name}=second P_HET=uniform"
     said = read(layout, r=r).said
-    assert re.search(r"'P_LRT' is a second p.*1 rows.*'rs0'", said) and "P_HET" not in said
+    assert re.search(rf"'{name}' is a second p.*1 rows.*'rs0'", said) and "P_HET" not in said
     typed = said.partition("--column ")[2].rstrip(".").split()
     assert read(layout, *typed, r=r).top.z == pytest.approx(stats.norm.isf(better / 2))
 
@@ -202,6 +206,7 @@ def test_one_refusal_says_all_that_is_lacking(read):
         ("BETA=beta SE=se P=p", 0.004, {"beta": 2, "se": 2}),  # standard errors of 0.00
         ("BETA=beta P=p", 0.00255, {"beta": 3}),
         ("OR=odds P=p", 0.008, {"odds": 2}),
+        ("OR=odds SE=odds_se P=p", 0.02, {"odds": 3, "odds_se": 4}),
         ("OR=odds SE=se P=p", 0.008, {"odds": 2, "se": 4}),
         (
             "OR=odds L95=odds_low U95=odds_high P=p",

@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ _CHROMOSOME = (
 )
 _POSITION = r"[0-9]{1,12}|[0-9](?:\.[0-9]+)?e\+0?[0-9]"  # R pastes a round number as 1e+06
 PLACE = rf"^(?P<chromosome>{_CHROMOSOME})[:_](?P<position>{_POSITION})(?:[:_]|$)"
+# In a column of positions, any contig's name will do.
+LOCUS = PLACE.replace(_CHROMOSOME, f"{_CHROMOSOME}|[^:]+")
 # The reference allele and then the others, as Hail or pandas writes a list.
 ALLELE_LIST = r"""^\[["']?([^"', ]+)["', ]+(.+?)["']?\]$"""
 SE_OF_RATIO = r"^(or|hr|odds_?ratio|hazard_?ratio)[._ ]?(se|std_?err)|^(se|std_?err)[._ (]?[oh]r\b"
@@ -187,8 +190,23 @@ class Known:
         if key in ("effect_allele_frequency", "maf"):  # the rarer, the larger the standard error
             return is_named or _correlation(values * (1 - values), self.standard_error) < -0.5
         if key in ("n", "info"):  # most variants have nearly the largest
-            return is_named or _median(values) > 0.8 * values.max()
+            is_possible = key == "n" or (values.nunique() > 3 and values.max() <= 1)
+            return is_named or (is_possible and _median(values) > 0.8 * values.max())
         return True
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def limits_among(self, columns: dict[str, list[str]]) -> tuple[str, str] | None:
+        """Find two columns that lie evenly around the effects, or around their ratios."""
+        numbers = pd.DataFrame({name: as_numbers(cells) for name, cells in columns.items()})
+        for scaled in (numbers, np.log(numbers)):
+            gaps = scaled.sub(self.beta, axis=0)
+            below, above = (gaps.columns[(side * gaps > 0).mean() > 0.8] for side in (-1, 1))
+            for lower, upper in product(below, above):
+                skew = ((gaps[upper] + gaps[lower]) / (gaps[upper] - gaps[lower])).abs()
+                middle = scaled[lower] + scaled[upper]
+                if _median(skew) < 0.35 and _correlation(middle, self.beta) > 0.8:
+                    return lower, upper
+        return None
 
     def _are_z(self, values: pd.Series) -> bool:
         if values.notna().sum() < _FEWEST_COMPARED:
@@ -220,6 +238,8 @@ class Unused:
     def _fits(self, name: str, key: str) -> bool:
         cells, is_named = self.columns[name], _suggests(name, key)
         if not (name and cells and _CRITERIA[key][1](cells)):
+            return False
+        if key == "beta" and not is_named and re.search("stat|score", name.lower()):
             return False
         if key in _NUMERIC:
             is_another = not is_named and any(_suggests(name, other) for other in _NUMERIC)

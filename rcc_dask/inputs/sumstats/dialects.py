@@ -61,6 +61,7 @@ COMMON = {
 # Columns that no key of --column names.
 AUXILIARY = {
     "failed": "",
+    "chi_square": "chisq chi2 chi_square chi_sq_stat",
     "gene": "gene_id gene probe_id probe",  # a QTL's trait, or a mere annotation
     "cases": "n_cases n_case ncases ncase nca ncas num_cases",
     "controls": "n_controls n_control n_ctrl ncontrols ncontrol nco ncon num_controls",

@@ -243,8 +243,9 @@ def _with_scale_of_se(
             )
         return sources
     beta = sources.beta(sample).value
+    se = sample.standard_error.to_numpy()
     references = [sources.limits(sample)[1].value, np.abs(beta) / sources.abs_z(sample).value]
-    if not any(_grows_with(np.log(sample.standard_error / se), beta) for se in references):
+    if not any(_grows_with(np.log(se / other), beta, beta / se) for other in references):
         return sources
     notes.remark(
         f"{path}, column {name!r}: the other columns show it to be the standard error of the ratio "
@@ -256,13 +257,16 @@ def _with_scale_of_se(
     return replace(sources, se="ratio_standard_error", precision=precision)
 
 
-def _grows_with(excess: pd.Series, beta: np.ndarray) -> bool:
-    """Say whether `excess` follows beta one for one. Only the largest effects can show that."""
-    both = pd.DataFrame({"excess": excess.to_numpy(), "beta": beta})
-    both = both[np.isfinite(both).all(axis=1)]
-    both -= both.median()
-    both = both.loc[both.beta.abs().nlargest(max(len(both) // 20, 5)).index]
-    return len(both) >= 5 and ((both.excess - both.beta).abs() < both.excess.abs()).mean() > _MOST
+def _grows_with(excess: np.ndarray, beta: np.ndarray, z: np.ndarray) -> bool:
+    """Say whether the regression of `excess` on beta clearly has a slope of 1."""
+    usable = np.isfinite(excess + z) & (np.abs(excess) < 2 * np.abs(beta) + 0.5)  # no outliers
+    if usable.sum() < 5:
+        return False
+    weights = np.fmin(z[usable] ** 2, 9)  # rounding matters most near zero
+    x, y = (v[usable] - (v[usable] @ weights) / weights.sum() for v in (beta, excess))
+    slope = (weights * x) @ y / ((weights * x) @ x)
+    robust_se = np.linalg.norm(weights * x * (y - slope * x)) / ((weights * x) @ x)
+    return bool(abs(slope - 1) < 0.1 + 2 * robust_se and slope > 5 * robust_se)
 
 
 def _against_statistic(sources: Sources, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

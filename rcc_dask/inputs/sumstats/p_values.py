@@ -132,21 +132,26 @@ def compare_with_p(table: Pieces, df: float | None, path: Path, notes: Notes) ->
         )
 
 
-def compare_with_other_p(table: Pieces, key: str, name: str, path: Path, notes: Notes) -> None:
-    """Name the rows that are hits by only one of two tests. `key` holds the unused p."""
+def compare_with_other_p(
+    table: Pieces, column: str, name: str, key: str, path: Path, notes: Notes
+) -> None:
+    """Name the rows that are hits by only one of two tests.
+
+    `column` holds the unused p, which the file calls `name` and --column would read by `key`.
+    """
     threshold = 2 * special.ndtr(-GENOME_WIDE)
 
     def differ(piece: pd.DataFrame) -> np.ndarray:
-        p, size = piece[key].to_numpy(), piece.get("z_of_p", pd.Series(abs_z(piece))).to_numpy()
+        p, size = piece[column].to_numpy(), piece.get("z_of_p", pd.Series(abs_z(piece))).to_numpy()
         is_gained = (p >= 0) & (p < threshold) & (size < GENOME_WIDE)
         # A p that was corrected for inflation loses the marginal hits, which is no news.
         return is_gained | ((p > 100 * threshold) & (size > GENOME_WIDE))
 
-    if (differs := table.each(differ, key, *_COMPARED)).any():
+    if (differs := table.each(differ, column, *_COMPARED)).any():
         notes.warn(
             f"{path}: column {name!r} is a second p, and is not used. It disagrees on whether "
             f"{differs.sum():,} rows pass 5e-8: {named(table, differs)}. To rank by it, pass "
-            f"{column_option()} {shlex.quote(f'p={name}')} standard_error=none."
+            f"{column_option()} {shlex.quote(f'{key}={name}')} standard_error=none."
         )
 
 

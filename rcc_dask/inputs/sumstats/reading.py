@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.sumstats import analyses, dialects
 from rcc_dask.inputs.sumstats.advice import (
     ALLELE_LIST,
-    PLACE,
+    LOCUS,
     Known,
     Unused,
     as_numbers,
@@ -31,7 +31,7 @@ from rcc_dask.inputs.values import MISSING_WORDS
 P_VALUES = ("p_value", "neg_log_10_p_value", "ln_p_value")
 _EFFECTS = ("beta", "odds_ratio", "z")
 _SPREADS = ("standard_error", "ratio_standard_error")
-_RESULTS = (*_EFFECTS, *P_VALUES, *_SPREADS, *LIMITS)  # never shared between analyses
+_RESULTS = (*_EFFECTS, *P_VALUES, *_SPREADS, *LIMITS, "chi_square")  # never shared between analyses
 
 _ALLELE = re.compile(f"^({'|'.join(ALLELE_NAMES)})$|allele.?$|^tested")
 # A p that the program itself has improved on, or that is conditional on other variants.
@@ -61,7 +61,8 @@ class Reading:
     asks_for_allele: str | None  # the message, if nothing says which allele the effect is for
     kind: str = "variants"  # or qtl, or burden; their blocks are genes
     effect_scale: EffectScale | None = None  # None if the file does not say
-    other_p: Sequence[str] = ()  # unused columns that test the same effects
+    # Unused columns that test the same effects, each with the key of --column that reads it.
+    other_p: dict[str, str] = field(default_factory=dict)
 
 
 def choose_reading(
@@ -88,9 +89,12 @@ def choose_reading(
     cells = dict(zip(header, sample, strict=True))
     _go_by_content(columns, cells, dialect, given)
     kind = _kind(columns, cells, request)
-    used = {name for key, names in columns.items() for name in names if key != "gene"}
     known = Known.of({key: cells[names[0]] for key, names in columns.items()})
-    unused = Unused({name: column for name, column in cells.items() if name not in used}, known)
+    may_have_limits = wanted["ci_lower"] and not suffix and given.keys().isdisjoint(LIMITS)
+    if may_have_limits and "ci_lower" not in columns:
+        limits = known.limits_among(_unused(cells, columns)) or ()
+        columns |= {key: [name] for key, name in zip(LIMITS, limits, strict=False)}
+    unused = Unused(_unused(cells, columns), known)
     has_allele = {"effect_allele", "alleles_in_name", "allele_list"} & {*columns, *given}
     is_settled = has_allele or dialect.lacks_alleles or dialect.of_features
     question = None if is_settled else _ask_for_allele(path, header, unused)
@@ -101,21 +105,28 @@ def choose_reading(
                 f"{path}, column {name!r}: it holds the p-values of these effects, so it is not "
                 f"the {key}. Name another column, or pass {column_option()} {key}=none."
             )
-    others = [] if suffix or kind != "variants" or dialect.of_features else _other_p(unused, plain)
+    others = {} if suffix or kind != "variants" or dialect.of_features else _other_p(unused, plain)
     filled = [name for name in header if set(map(str.lower, cells[name])) - set(MISSING_WORDS)]
     effects = [columns[key][0] for key in _EFFECTS if key in columns]
     scale = stated_scale(dialect, filled, next((name for name in effects if name in filled), ""))
     return Reading(dialect, columns, frozenset(given), unused, question, kind, scale, others)
 
 
-def _other_p(unused: Unused, plain: list[str]) -> list[str]:
-    analyses_beside = tuple(analyses.side_by_side(plain, plain))
-    return [
-        name
-        for name, cells in unused.columns.items()
-        if not (_LESSER_P.search(name.lower()) or name.lower().endswith(analyses_beside))
-        and unused.known.is_p(as_numbers(cells))
-    ]
+def _unused(cells: Names, columns: Names) -> Names:
+    used = {name for key, names in columns.items() for name in names if key != "gene"}
+    return {name: column for name, column in cells.items() if name not in used}
+
+
+def _other_p(unused: Unused, plain: list[str]) -> dict[str, str]:
+    analyses_beside, keys = tuple(analyses.side_by_side(plain, plain)), {}
+    for name, cells in unused.columns.items():
+        if _LESSER_P.search(name.lower()) or name.lower().endswith(analyses_beside):
+            continue
+        if unused.known.is_p(values := as_numbers(cells)):
+            keys[name] = "p"
+        elif "log" in name.lower() and unused.known.is_p(10 ** -values.abs()):
+            keys[name] = "neg_log_10_p_value"
+    return keys
 
 
 def _kind(columns: Names, cells: Names, request: Request) -> str:
@@ -177,7 +188,7 @@ def _go_by_content(columns: Names, cells: Names, dialect: Dialect, given: Names)
         [name] = columns[key]  # B may be an allele, and T a type
         if (len(name) == 1 or key in AUXILIARY) and mostly(r"[^-+−.,\d]|\d+,\d{3}$", cells[name]):
             del columns[key]
-    if (position := columns.get("base_pair_location")) and mostly(PLACE, cells[position[0]]):
+    if (position := columns.get("base_pair_location")) and mostly(LOCUS, cells[position[0]]):
         columns["place"] = columns.pop("base_pair_location")
     p = numbers_in(cells[columns["p_value"][0]] if "p_value" in columns else [])
     if len(p) and max(p) <= 0 and min(p) < 0:
@@ -190,6 +201,10 @@ def _go_by_content(columns: Names, cells: Names, dialect: Dialect, given: Names)
             columns["allele_list"] = columns.pop(key)
     if "trait" in columns:
         columns.pop("gene", None)
+    # It has no sign, and may have several degrees of freedom, so it is the last resort.
+    has_effect = columns.keys() & {"beta", "odds_ratio"}
+    if not has_effect or {*columns, *given} & {"z", *P_VALUES, "log_p_value"}:
+        columns.pop("chi_square", None)
     if not columns.keys() >= set(LIMITS):
         for key in LIMITS:
             columns.pop(key, None)
@@ -252,7 +267,7 @@ def _require_enough(
         "an effect (beta, odds_ratio or z)": (_EFFECTS, keys & set(_EFFECTS)),
         "a standard error, or confidence limits, z or p to work it out from": (
             ("standard_error", "p_value", "z"),
-            keys & {*_SPREADS, *LIMITS, "z", *P_VALUES, "log_p_value"},
+            keys & {*_SPREADS, *LIMITS, "z", "chi_square", *P_VALUES, "log_p_value"},
         ),
         "the variants' names or positions": (
             ("variant", "base_pair_location"),
@@ -265,6 +280,9 @@ def _require_enough(
     }
     if not (lacking := {what: by for what, (by, is_met) in needs.items() if not is_met}):
         return
+    if keys.isdisjoint(_EFFECTS) and (effects := unused.could_be("beta", by_content=True)):
+        likely = replace(unused.known, beta=as_numbers(unused.columns[effects[0]]))
+        unused = replace(unused, known=likely)  # to judge the standard errors by
     sentences = [f"Its columns are {examples(header, 30)}."]
     for what, by in lacking.items():
         advice = unused.advice(*by, by_content=True)

@@ -101,8 +101,8 @@ def read_summary(
     drop("conflicting", conflicting[~repeated], "give one variant different results")
 
     checked = _check_columns(table, reading, effect, se_source, path, notes)
-    for index, name in enumerate(reading.other_p):
-        p_values.compare_with_other_p(table, f"other_p_{index}", name, path, notes)
+    for index, (name, key) in enumerate(reading.other_p.items()):
+        p_values.compare_with_other_p(table, f"other_p_{index}", name, key, path, notes)
         table.remove(f"other_p_{index}")
     if cut := evidence_of_a_cut(p_values.abs_z_scores(table)):
         cut = f"{path} seems to have been cut at a p-value: {cut}."
@@ -178,7 +178,8 @@ def _check_columns(
         checks.require_an_effect(table.column("beta"), sizes, names[effect], path)
     if effect != "z" and "z" in table:
         # A column T may hold a score. Where there is a p, that checks the size.
-        checks.compare_with_z(table, names["z"], path, by_sign_alone="z_of_p" in table)
+        name = names.get("z") or names["chi_square"]
+        checks.compare_with_z(table, name, path, by_sign_alone="z_of_p" in table)
     is_n_guessed = "n" in names and "n" not in reading.given and not reading.dialect.of_features
     if is_n_guessed and (reason := checks.evidence_against_n(table, effect == "odds_ratio")):
         table.remove("n")

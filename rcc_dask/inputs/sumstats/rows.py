@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.escaping import unescape_formulas
 from rcc_dask.inputs.pieces import TEXT, extracted
-from rcc_dask.inputs.sumstats.advice import ALLELE_LIST, PLACE
+from rcc_dask.inputs.sumstats.advice import ALLELE_LIST, LOCUS
 from rcc_dask.inputs.sumstats.column_option import column_option
 from rcc_dask.inputs.sumstats.dialects import LIMITS
 from rcc_dask.inputs.sumstats.p_values import z_of
@@ -37,9 +37,11 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
     rows = {key: _numbers(cells[key], path, notes) for key in _NUMBERS if key in cells}
     rows |= _from_cases_and_controls(cells, path, notes) | _z_of_p(cells, path, notes)
     rows |= {key: _optional(cells[key], path, notes) for key in LIMITS if key in cells}
-    for index, column in enumerate(reading.other_p):  # a later part may lack it
+    if "chi_square" in cells:
+        rows["z"] = np.sqrt(np.abs(_optional(cells["chi_square"], path, notes)))
+    for index, (column, key) in enumerate(reading.other_p.items()):  # a later part may lack it
         p = _optional(text[column], path, Notes()) if column in text else np.full(len(text), np.nan)
-        rows[f"other_p_{index}"] = p.astype(np.float32)
+        rows[f"other_p_{index}"] = (p if key == "p" else 10 ** -np.abs(p)).astype(np.float32)
     if "variant" in cells:
         name, fallback = cells["variant"], text[reading.columns["variant"][-1]]
         if (lacking := _is_missing(name)).any():
@@ -48,7 +50,7 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
             name = name.where(cells["allele_index"] == "1", name + "_" + cells["allele_index"])
         rows["variant"] = _restored(name)
     if "place" in cells:
-        chromosome, position = (part.fillna("") for part in extracted(cells["place"], PLACE))
+        chromosome, position = (part.fillna("") for part in extracted(cells["place"], LOCUS))
         cells |= {"chromosome": chromosome, "base_pair_location": position}
     if {"chromosome", "base_pair_location"} <= cells.keys():
         rows["chromosome"] = _restored(cells["chromosome"]).astype("category")
