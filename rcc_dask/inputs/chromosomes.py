@@ -52,12 +52,11 @@ def has_human_codes(chromosome: pd.Series, position: pd.Series) -> bool:
 
     if "26" in names and (on("26") > MITOCHONDRIAL_BASES).any():
         return False
-    # Beside a 23, a human X can only be what PLINK calls XY, PAR1 or PAR2.
-    parts = names & {"25", *["X"] * ("23" in names)}
-    return all((~is_pseudoautosomal(on(name))).mean() <= 0.1 for name in parts)
+    # A human X keeps its letter only beside a 23, as what PLINK calls XY, PAR1 or PAR2.
+    return all((~_is_pseudoautosomal(on(name))).mean() <= 0.1 for name in names & {"25", "X"})
 
 
-def is_pseudoautosomal(position: pd.Series) -> pd.Series:
+def _is_pseudoautosomal(position: pd.Series) -> pd.Series:
     megabases = position.clip(lower=0) / 1e6
     return sum(megabases.between(*region) for region in _PSEUDOAUTOSOMAL) > 0
 
