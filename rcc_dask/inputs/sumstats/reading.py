@@ -188,8 +188,10 @@ def _go_by_content(columns: Names, cells: Names, dialect: Dialect, given: Names)
         [name] = columns[key]  # B may be an allele, and T a type
         if (len(name) == 1 or key in AUXILIARY) and mostly(r"[^-+−.,\d]|\d+,\d{3}$", cells[name]):
             del columns[key]
-    if (position := columns.get("base_pair_location")) and mostly(LOCUS, cells[position[0]]):
-        columns["place"] = columns.pop("base_pair_location")
+    if position := columns.get("base_pair_location"):
+        is_empty_locus = not cells[position[0]] and "chromosome" not in columns  # refused as empty
+        if is_empty_locus or mostly(LOCUS, cells[position[0]]):
+            columns["place"] = columns.pop("base_pair_location")
     p = numbers_in(cells[columns["p_value"][0]] if "p_value" in columns else [])
     if len(p) and max(p) <= 0 and min(p) < 0:
         columns["log_p_value"] = columns.pop("p_value")  # to a base that is not yet known
