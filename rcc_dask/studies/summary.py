@@ -2,12 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from rcc_dask.errors import examples
+from rcc_dask.inputs.sumstats.alignment import (
+    DTYPE,
+    UNCERTAIN,
+    Alignment,
+    cautions,
+    evidence_against_frequencies,
+    has,
+    settled,
+)
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.ld.scores import LdSample
@@ -17,7 +27,7 @@ from rcc_dask.models.filters import Status
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import MapOver, content_hash, pieces, within
-from rcc_dask.studies.panel import ReferencePanel, sites_of, varies_in_panel
+from rcc_dask.studies.panel import ReferencePanel, frequencies_in_panel, sites_of, varies_in_panel
 from rcc_dask.studies.study import ChunkFitter, Resampler, SecondPass, Study, estimate_columns
 from rcc_dask.studies.summary_replicates import FileReplicates, files_resampler
 from rcc_dask.studies.variants import Variants
@@ -25,12 +35,13 @@ from rcc_dask.studies.variants import Variants
 _NEARLY_ALL = 0.8  # of the people; missing calls and imputation take about the rest
 _SMALL_SAMPLE = 0.1  # of the people
 _SAME_PLACE = 100  # base pairs; programs place an indel differently
+_FREQUENCIES_COMPARED = 4096
 _FITTED = ("beta", "standard_error", "effect_allele_frequency", "n")
 
 
 @dataclass
 class SummaryStudy(Study):
-    # Their descriptions hold the results, and with a panel `panel_row` and `swapped`.
+    # Their descriptions hold the results, and with a panel `panel_row`, `swapped`, `alignment`.
     variants: Variants
     panel: ReferencePanel | None = None
     df: float = np.inf
@@ -49,7 +60,7 @@ class SummaryStudy(Study):
         [study] = studies
         subsample = np.empty((len(shard), 0), np.uint8)
         if study.panel:
-            subsample = study.panel.subsample(study._sites(np.arange(shard.start, shard.stop)))
+            subsample = study.panel.subsample(study._settled(np.arange(shard.start, shard.stop))[0])
         status = study.variants.selection.status
 
         def convert(chunk: range) -> list[Marginal]:
@@ -103,7 +114,11 @@ class SummaryStudy(Study):
         if not self.panel or self._has_genes or (places := self.variants.places()) is None:
             return None
         rows, chromosomes = observed.variants, pd.factorize(places.chromosome)[0]
-        key = content_hash(self._sites(rows), chromosomes[rows], places.position.to_numpy()[rows])
+        assert observed.correlation
+        # The panel's frequencies show which variants a file's own have turned round or left out.
+        frequencies = frequencies_in_panel(observed.correlation.subsample, self._people_in_panel)
+        positions = places.position.to_numpy()[rows]
+        key = content_hash(self._sites(rows), frequencies[rows], chromosomes[rows], positions)
         if key not in self.panel.ld_samples:
             self.panel.ld_samples[key] = super().ld_sample(observed, map_over)
         return self.panel.ld_samples[key]
@@ -126,11 +141,12 @@ class SummaryStudy(Study):
         people, count = self.panel.people, count_strong(are_strong(fit, np.arange(len(leads))))
         if len(people) == self._people_in_panel or not count:
             return [all_leads]
-        calls = self.panel.calls(self._sites(leads[:count]), people)
+        calls = self.panel.calls(self._settled(leads[:count])[0], people)
         return [LeadsLd(calls, np.ones((len(people), 1))), all_leads]
 
     def warnings(self, leads: np.ndarray, fit: Marginal, status: np.ndarray) -> list[str]:
-        return self._small_sample_warnings(leads, fit) + self._build_warnings(leads)
+        on_panel = self._build_warnings(leads) + self._alignment_warnings(leads, fit)
+        return self._small_sample_warnings(leads, fit) + on_panel
 
     def _small_sample_warnings(self, leads: np.ndarray, fit: Marginal) -> list[str]:
         """A study has too few such leads to show how seldom they are real."""
@@ -158,6 +174,49 @@ class SummaryStudy(Study):
             "the panel has other positions for these variants, so it is of another genome build. "
             "The blocks of --blocks ld are then no better than windows."
         ]
+
+    def _alignment_warnings(self, leads: np.ndarray, fit: Marginal) -> list[str]:
+        if not self.panel or not len(strong := leads[are_strong(fit, np.arange(len(leads)))]):
+            return []
+        alignment = self._settled(strong)[1]
+        # It is usual for a panel to lack some variants, and a wrong strand changes no r².
+        is_usual = has(alignment, Alignment.PALINDROMIC) & has(alignment, Alignment.ASSUMED)
+        is_usual = is_usual & ~has(alignment, Alignment.LEFT_OUT) | has(alignment, Alignment.ABSENT)
+        names = self.variants.describe(strong, "variant").variant[~is_usual]
+        return cautions(names, alignment[~is_usual], "strong leads", "the panel")
+
+    def _settled(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sites and their alignments, as the panel's frequencies settle them."""
+        assert self.panel
+        sites = self._sites(rows)
+        if "alignment" not in self.variants.columns:
+            return sites, np.zeros(len(rows), DTYPE)
+        before, stated = self._stated(rows)
+        in_panel = np.full(len(rows), np.nan)
+        if self._are_frequencies_usable:
+            in_panel = frequencies_in_panel(self.panel.subsample(sites), self._people_in_panel)
+        alignment = settled(before, stated, in_panel)
+        # LD does not rest on the file's frequency, so what the alleles leave in no doubt is kept.
+        alignment[~has(before, UNCERTAIN | Alignment.LEFT_OUT)] &= ~DTYPE(Alignment.LEFT_OUT)
+        sites = sites ^ has(alignment ^ before, Alignment.SWAPPED)
+        return np.where(has(alignment, Alignment.LEFT_OUT), -1, sites), alignment
+
+    def _stated(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the alignments by alleles, and the file's frequencies."""
+        columns = ["alignment", "effect_allele_frequency"]
+        table = self.variants.describe(rows, *columns).reindex(columns=columns)
+        return table.alignment.to_numpy(), table.effect_allele_frequency.to_numpy(float)
+
+    @cached_property
+    def _are_frequencies_usable(self) -> bool:
+        """Every shard judges by the same rows. The quality checks warn of a panel that misfits."""
+        assert self.panel
+        rows = np.arange(min(len(self.variants.selection.status), _FREQUENCIES_COMPARED))
+        if "effect_allele_frequency" not in self.variants.columns:
+            return False
+        calls = self.panel.calls(self._sites(rows), self.panel.subsampled)
+        in_panel = frequencies_in_panel(calls, self._people_in_panel)
+        return not evidence_against_frequencies(*self._stated(rows), in_panel)
 
     @property
     def _has_genes(self) -> bool:
