@@ -230,7 +230,7 @@ class Costs:
     @property
     def _reading(self) -> float:
         """Nanoseconds for each variant."""
-        if self._store.refers and self._has_carriers:  # a .pgen gives every person's dosage
+        if self._has_carriers and self._store.refers:  # a .pgen gives every person's dosage
             return 2 * self._people
         return self._row_bytes * (4 if self._has_carriers else 0.4)
 
