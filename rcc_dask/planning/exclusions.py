@@ -72,8 +72,9 @@ def warn_of_filtered_hits(
     is_hit = size >= Threshold(options.threshold).cutoff(size, df)
     remedies = {
         Status.UNPLACED: ("have no position", "give them positions"),
-        Status.NOT_EXTRACTED: ("are not listed by --extract", "list them"),
-        Status.EXCLUDED: ("are listed by --exclude", "take them off the list"),
+        # To put only the hits back would select on the results.
+        Status.NOT_EXTRACTED: ("are not listed by --extract", "run without that list"),
+        Status.EXCLUDED: ("are listed by --exclude", "run without that list"),
         Status.BELOW_MIN_MAF: (f"are below --min-maf {options.min_maf:g}", "lower it"),
         Status.BELOW_MIN_INFO: (f"are below --min-info {options.min_info:g}", "lower it"),
     }

@@ -66,7 +66,8 @@ def test_a_list_that_is_blind_to_the_results_works(cancer, tmp_path):
         {"sumstats": path, "extract": names, "replicates": 200, "out": tmp_path / "o"}
     )
     [trait] = results.record["traits"].values()
-    assert trait["method"].startswith("block-prior") and not results.record["warnings"]
+    [warning] = results.record["warnings"]
+    assert trait["method"].startswith("block-prior") and "pass the threshold are left" in warning
 
 
 @pytest.mark.parametrize("name", ["height", "bmi", "none"])
