@@ -13,6 +13,8 @@ LIMITS = {
     "values in a matrix": 2_000_000_000,
     "bytes in a chunk": 2_000_000_000,
 }
+# The most that are ranked for the sake of the rank columns alone.
+STABILITY_REPLICATES = 250
 
 
 def require_within(count: int, what: str, where: object, advice: str) -> None:

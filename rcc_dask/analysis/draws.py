@@ -92,16 +92,21 @@ class ReplicateSampler:
         )
 
     def find(self, chunk: ChunkReplicates) -> ReplicateLeads:
-        requested, none = self.settings.ranking, Leads.none(len(self.replicates))
+        requested = self.settings.ranking
+        counts = [prepared.method.count_ranked(self.replicates) for prepared in self.methods]
         by_method = [
-            {ranking: [none] for ranking in p.method.rankings(requested)} for p in self.methods
+            {ranking: [Leads.none(count)] for ranking in prepared.method.rankings(requested)}
+            for prepared, count in zip(self.methods, counts, strict=True)
         ]
         simulated = []
         for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
             for batch in (raw.widened(self.se_factor) for raw in chunk.batches(reranks)):
-                for prepared, by_ranking in zip(self.methods, by_method, strict=True):
+                for prepared, by_ranking, count in zip(
+                    self.methods, by_method, counts, strict=True
+                ):
                     if prepared.method.replicate and prepared.method.reranks == reranks:
-                        for ranking, picked in self._leads(prepared, batch).items():
+                        by_rank = self._leads(prepared, batch.first(count)) if count else {}
+                        for ranking, picked in by_rank.items():
                             by_ranking[ranking].append(picked)
                         if prepared.method.simulate:
                             simulated.append(prepared.method.simulate(batch, prepared.state))

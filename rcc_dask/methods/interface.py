@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from rcc_dask.ld.correlation import Correlation
+from rcc_dask.limits import STABILITY_REPLICATES
 from rcc_dask.methods.block_prior.posterior import BlockPrior, ErrorDistributions
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.methods.block_prior.summaries import Partition
@@ -155,6 +156,23 @@ class Batch:
             return self
         return replace(self, standard_error=factor * self.standard_error, refit=refit)
 
+    def first(self, count: int) -> "Batch":
+        """Return the same variants in the first replicates alone."""
+        if count == len(self.replicates):
+            return self
+
+        def refit() -> tuple[np.ndarray, np.ndarray]:
+            estimates, se = self.refit()
+            return estimates[:, :count], se[:, :count]
+
+        return replace(
+            self,
+            replicates=self.replicates[:count],
+            refit=refit,
+            data_noise=lambda: self.data_noise()[:, :count],
+            independent_noise=lambda stream: self.independent_noise(stream)[:, :count],
+        )
+
     def around(self, truth: np.ndarray, noise: np.ndarray, df: float = np.inf) -> Replicates:
         """With few degrees of freedom, each replicate also draws its own standard error."""
         se = self.standard_error
@@ -211,6 +229,11 @@ class Method:
     # With a posterior, the replicates only measure the ranks' stability.
     posterior: Callable[[ReferenceTable, State, Observed, Settings], Posteriors] | None = None
     simulate: Callable[[Batch, State], ReferenceTable] | None = None  # for the posterior
+
+    def count_ranked(self, replicates: range) -> int:
+        """Count those of the replicates whose leads are needed. They are the first."""
+        stop = min(replicates.stop, STABILITY_REPLICATES) if self.posterior else replicates.stop
+        return len(range(replicates.start, stop))
 
     def rankings(self, requested: Ranking) -> list[Ranking]:
         """Return the ways in which the replicates are ranked."""

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from rcc_dask.limits import STABILITY_REPLICATES
 from rcc_dask.store.format import table_files
 from rcc_dask.workdir.saved_plan import Plan, StorePlan, StudyPlan
 
@@ -276,7 +277,10 @@ class Costs:
     def _leads_bytes(self) -> float:
         """The bytes of one trait's leads and reference table in one shard."""
         blocks = self._study.blocks["count"] / self._study.shards.n_jobs
-        leads = 24 * self.plan.options.replicates * min(self.plan.options.top, blocks + 1)
+        ranked = self.plan.options.replicates
+        if self._study.simulated_blocks and len(self._study.methods) == 1:
+            ranked = min(ranked, STABILITY_REPLICATES)
+        leads = 24 * ranked * min(self.plan.options.top, blocks + 1)
         return leads + 16 * self._simulated_blocks / self._study.shards.n_jobs
 
     @property

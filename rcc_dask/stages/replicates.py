@@ -9,7 +9,7 @@ from rcc_dask.analysis.draws import ReplicateLeads, join_replicates
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.loader import Loader
-from rcc_dask.stages.saved_work import load_leads, save_leads
+from rcc_dask.stages.saved_work import count_replicates, load_leads, save_leads
 
 
 def run(job: Job) -> JobOutputs:
@@ -19,8 +19,8 @@ def run(job: Job) -> JobOutputs:
         files[trait] = job.loader.leads_file(trait, job.shard, draws)
         if not files[trait].reuse():
             lacking[trait] = draws.replicates
-        elif (leads := load_leads(files[trait]).leads) and (
-            more := draws.replicates[len(leads[0].variant) :]
+        elif any(prepared.method.replicate for prepared in draws.methods) and (
+            more := draws.replicates[count_replicates(files[trait]) :]
         ):
             lacking[trait] = more
 
@@ -32,7 +32,7 @@ def run(job: Job) -> JobOutputs:
         for trait, drawn in zip(traits, by_trait, strict=True):
             if lacking[trait].start:
                 drawn = join_replicates([load_leads(files[trait]), drawn])
-            save_leads(files[trait], drawn)
+            save_leads(files[trait], drawn, lacking[trait].stop)
 
     job.together(draw, list(lacking))
     return JobOutputs(files[trait].path for trait in job.traits)

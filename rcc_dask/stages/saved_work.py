@@ -71,9 +71,13 @@ def signature(draws: ReplicateSampler) -> str:
     return records.content_hash(names, draws.reported, draws.se_factor, *states)
 
 
-def save_leads(file: WorkFile, drawn: ReplicateLeads) -> None:
+def save_leads(file: WorkFile, drawn: ReplicateLeads, replicates: int) -> None:
     parts = drawn.full_fits, drawn.reference, drawn.strong, *drawn.leads
-    archives.save_list(file, [vars(record) for record in parts])
+    archives.save_list(file, list(map(vars, parts)), replicates=str(replicates).encode())
+
+
+def count_replicates(file: WorkFile) -> int:
+    return int(archives.attachments(file)["replicates"])
 
 
 def load_leads(file: WorkFile, replicates: int | None = None) -> ReplicateLeads:

@@ -57,6 +57,16 @@ def test_more_replicates_add_to_those_drawn(study, drawn, method):
     assert_same_table(more, fresh.intervals["y"])
 
 
+def test_replicates_beyond_those_of_the_rank_columns_move_only_the_intervals(study, drawn):
+    _, more, most = (study.analyse(replicates=count).intervals["y"] for count in (240, 260, 280))
+    assert drawn == {range(240), range(240, 260), range(260, 280)}
+    assert_same_table(
+        more.loc[:, "rank_lower":"lead_share"], most.loc[:, "rank_lower":"lead_share"]
+    )
+    assert (more.lower != most.lower).any()
+    assert_same_table(most, study.analyse(replicates=280, out=study.folder / "new").intervals["y"])
+
+
 def test_a_new_trait_or_formula_leaves_earlier_work_alone(study, drawn):
     first = study.analyse().intervals["y"]
     work = {path: path.stat().st_mtime_ns for path in study.out.glob("work/*/batch-*/**/y.arrow")}
