@@ -8,7 +8,9 @@ from typing import BinaryIO
 import pandas as pd
 
 from rcc_dask.analysis.columns import INTERVAL_COLUMNS
+from rcc_dask.bundle import code_checksum
 from rcc_dask.errors import InputError
+from rcc_dask.files import digest, read_checked_json, sha256, write_checked_json
 from rcc_dask.notes import Notes, without_folders
 from rcc_dask.report import tables, wording
 from rcc_dask.report.templates import render
@@ -36,10 +38,25 @@ class _Row:
 def write_overview(out: Path) -> None:
     """Only one trait's table is in memory at a time."""
     layout = Layout(out)
-    hits, index = layout.hits.name, layout.index.name
-    with overview_lock(layout) as results, results.of_run().writing([hits, index]) as streams:
+    hits, index, marker = layout.hits.name, layout.index.name, layout.private / "overview.json"
+    with overview_lock(layout) as results:
         run = read_run(out)
-        streams[index].write(_page(run, _write_hits(run, streams[hits])))
+        paths = [trait.folder / "intervals.tsv" for trait in run.traits.values()]
+        record = run.record | {"finished": None}
+        made_from = digest(code_checksum(), record, list(run.traits), _checksums(paths))
+
+        def state() -> dict[str, object]:
+            return {"made_from": made_from, "files": _checksums([layout.hits, layout.index])}
+
+        if read_checked_json(marker) == state():  # parsing a thousand tables takes long
+            return
+        with results.of_run().writing([hits, index]) as streams:
+            streams[index].write(_page(run, _write_hits(run, streams[hits])))
+        write_checked_json(marker, state())
+
+
+def _checksums(paths: list[Path]) -> list[str | None]:
+    return [sha256(path) if path.is_file() else None for path in paths]
 
 
 def _write_hits(run: FinishedRun, stream: BinaryIO) -> list[_Row]:

@@ -53,6 +53,16 @@ def test_hits_has_every_traits_independent_hits(folder):
         assert_same_table(*(t.astype(object).reset_index(drop=True) for t in (of_trait, expected)))
 
 
+def test_the_overview_is_written_again_only_if_it_would_differ(folder, tmp_path):
+    hits = shutil.copytree(folder[0], tmp_path / "out") / "hits.tsv"
+    content, inode = hits.read_bytes(), hits.stat().st_ino
+    write_overview(hits.parent)
+    assert hits.stat().st_ino == inode
+    hits.write_bytes(content.swapcase())
+    write_overview(hits.parent)
+    assert hits.read_bytes() == content
+
+
 def test_an_earlier_runs_damage_is_shown_and_fails_nothing(folder, tmp_path):
     out = shutil.copytree(folder[0], tmp_path / "out", ignore=shutil.ignore_patterns("work"))
     (out / "disease/intervals.tsv").write_bytes(b"\xff\x00 nonsense")
