@@ -138,18 +138,18 @@ def test_if_summaries_say_nothing_every_lead_gets_the_simulated_errors():
 
 def test_binning_on_the_grid_equals_the_plain_sums():
     rng, shape = np.random.default_rng(0), (5, 3, 4, 6)
-    places = rng.random((4, 50)) * (np.array(shape)[:, None] - 1)
+    places = rng.random((3, 50)) * (np.array(shape[:3])[:, None] - 1)
     nearness = [
         (1 - abs(axis[:, None] - np.arange(n))).clip(0)
-        for axis, n in zip(places, shape, strict=True)
+        for axis, n in zip(places, shape[:3], strict=True)
     ]
-    cells, weights, values = rng.integers(5, size=50), rng.random((5, 6)), rng.normal(size=50)
-    by_column, by_fit = np.zeros((2, *shape))
-    bin_weights(places[:3], cells, weights, places[3], by_column)
-    plain = np.einsum("ri,rj,rk,rm,ir->ijkm", *nearness, weights[:, cells])
-    np.testing.assert_allclose(by_column, plain, atol=1e-12)
-    bin_values_by_fit(places[:3], cells, weights, values, by_fit)
-    plain = np.einsum("ri,rj,rk,rm,r->ijkm", *nearness[:3], weights[cells], values)
+    cells, weights, values = rng.integers(6, size=50), rng.random((6, 6)), rng.normal(size=50)
+    by_cell, by_fit = np.zeros((2, *shape))
+    bin_weights(places, cells, weights[0], by_cell)
+    plain = np.einsum("ri,rj,rk,rm->ijkm", *nearness, np.diag(weights[0])[cells])
+    np.testing.assert_allclose(by_cell, plain, atol=1e-12)
+    bin_values_by_fit(places, cells, weights, values, by_fit)
+    plain = np.einsum("ri,rj,rk,rm,r->ijkm", *nearness, weights[cells], values)
     np.testing.assert_allclose(by_fit, plain, atol=1e-12)
 
 

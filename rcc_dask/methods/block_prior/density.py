@@ -22,7 +22,8 @@ _WORTH_A_PILOT = 8000  # rows
 
 def ramps(values: np.ndarray, knots: np.ndarray | list[float]) -> np.ndarray:
     """Return a linear spline basis in which a zero coefficient extends the curve as a constant."""
-    return ((values[:, None] - np.array(knots[:-1])) / np.diff(knots)).clip(0, 1)
+    column = np.array(knots)[:, None]  # NumPy is several times faster along the long axis
+    return ((values - column[:-1]) / (column[1:] - column[:-1])).clip(0, 1).T
 
 
 # The last two let a truth of zero, and one very near it, be common.

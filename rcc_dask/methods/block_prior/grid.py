@@ -71,8 +71,7 @@ class Grid:
         self._leads = summaries.lead
         self._row_weights = 1 / np.maximum(np.bincount(cells, minlength=N_CELLS), 1)
         self._likelihoods = np.zeros((*_GRID, N_CELLS))
-        weights = np.tile(self._row_weights, (len(LEADS), 1))
-        bin_weights(self._coordinates, cells, weights, cells, self._likelihoods)
+        bin_weights(self._coordinates, cells, self._row_weights, self._likelihoods)
 
     def likelihoods(self, summaries: Summaries) -> np.ndarray:
         """Return blocks by cells: a kernel estimate of the density of each block's statistics."""

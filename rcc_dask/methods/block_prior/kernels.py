@@ -41,23 +41,14 @@ def tally(
 
 @kernel
 def bin_weights(
-    coordinates: np.ndarray,
-    cells: np.ndarray,
-    weights: np.ndarray,
-    columns: np.ndarray,
-    table: np.ndarray,
+    coordinates: np.ndarray, cells: np.ndarray, weights: np.ndarray, table: np.ndarray
 ) -> None:
-    """Add each row's weight around its column. `weights` is the first axis's nodes by cells."""
+    """Add each row's weight to the column of its cell. `weights` is by cell."""
     for row in range(len(cells)):
         x, y, z, cell = coordinates[0, row], coordinates[1, row], coordinates[2, row], cells[row]
-        column = int(columns[row])
-        beyond = columns[row] - column
         for corner in range(8):
             i, j, k, fraction = _corner(x, y, z, corner)
-            fraction *= weights[i, cell]
-            table[i, j, k, column] += fraction * (1 - beyond)
-            if beyond:
-                table[i, j, k, column + 1] += fraction * beyond
+            table[i, j, k, cell] += fraction * weights[cell]
 
 
 @kernel

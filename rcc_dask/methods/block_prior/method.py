@@ -98,7 +98,10 @@ class FittedPrior:
         """A variant's posterior does not depend on which others are asked for."""
         observed, is_lead = self._observed, self.are_leads(rows)
         z, se = observed.z_of(rows), observed.standard_error[rows]
-        probabilities, added_variance = np.empty((len(rows), len(TRUTHS))), np.zeros(len(rows))
+        added_variance = np.full(len(rows), _ADDED_VARIANCE)
+        if len(rows) and not is_lead.any():
+            return ErrorDistributions(self._of_others(rows), added_variance, np.abs(z), observed.df)
+        probabilities = np.empty((len(rows), len(TRUTHS)))
         of_leads = self.posterior.of_leads(rows[is_lead], z[is_lead], se[is_lead])
         probabilities[is_lead], added_variance[is_lead] = (
             of_leads.probabilities,
@@ -106,7 +109,6 @@ class FittedPrior:
         )
         if not is_lead.all():
             probabilities[~is_lead] = self._of_others(rows[~is_lead])
-            added_variance[~is_lead] = _ADDED_VARIANCE
         return ErrorDistributions(probabilities, added_variance, np.abs(z), observed.df)
 
     def monte_carlo_errors(self, rows: np.ndarray, level: float) -> np.ndarray:
