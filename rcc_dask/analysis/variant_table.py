@@ -76,7 +76,7 @@ class VariantCorrector:
     def _ranked(self) -> pd.DataFrame:
         table = self.intervals.set_axis(self.main.prepared.leads)
         reason = "too_few_replicates" if len(self.main.errors) else "does_not_pass_threshold"
-        table = table.assign(is_lead=True, status=np.where(table.estimate.isna(), reason, OK))
+        table = table.assign(is_lead=True, status=_status(table, reason))
         return table[[*VARIANT_COLUMNS, *table.columns.drop(["rank", *VARIANT_COLUMNS])]]
 
     @cached_property
@@ -96,7 +96,7 @@ class VariantCorrector:
     def _of_others(self, marginal: pd.DataFrame) -> pd.DataFrame:
         main, method = self.main, self.main.prepared.choice.method
         is_lead = np.isin(marginal.index, self._leads)
-        reason: Any = "does_not_pass_threshold"
+        reason: str | np.ndarray = "does_not_pass_threshold"
         if main.posteriors:
             corrected = self._by_posterior(marginal)
         elif main.prepared.method.needs is Needs.HITS and method != "top-k":
@@ -108,7 +108,7 @@ class VariantCorrector:
         table = interval_table(
             marginal, corrected, df=df, method=method, level=self.level, scale=scale
         )
-        table = table.assign(is_lead=is_lead, status=np.where(table.estimate.isna(), reason, OK))
+        table = table.assign(is_lead=is_lead, status=_status(table, reason))
         return table.reindex(columns=self._ranked.columns)
 
     def _by_posterior(self, marginal: pd.DataFrame) -> Columns:
@@ -144,6 +144,11 @@ class VariantCorrector:
             return main.prepared.method.formula(
                 FormulaInput(observed, rows, {}, settings, self.level)
             )
+
+
+def _status(table: pd.DataFrame, reason: str | np.ndarray) -> np.ndarray:
+    # As objects, the rows share one string.
+    return np.where(table.estimate.isna(), np.array(reason, object), np.array(OK, object))
 
 
 def _arrays(table: pd.DataFrame) -> Columns:

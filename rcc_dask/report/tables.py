@@ -10,9 +10,7 @@ import pyarrow.compute as pc
 from isal import igzip
 
 from rcc_dask.analysis.columns import INTERVAL_COLUMNS
-from rcc_dask.inputs.escaping import bytes_of, escape_formulas, escaped, quoted, unescape_formulas
-from rcc_dask.inputs.pieces import as_arrow_text
-from rcc_dask.records import MapOver
+from rcc_dask.inputs.escaping import bytes_of, escape_formulas, escaped, unescape_formulas
 
 TEXT_COLUMNS = [
     *("block", "variant", "chromosome", "effect_allele", "other_allele", "method"),
@@ -24,7 +22,6 @@ MARGINAL_COLUMNS = [
     *("beta", "standard_error", "effect_allele_frequency", "neg_log_10_p_value"),
     *("rsid", "variant_id", "n"),
 ]
-_POWERS_OF_TEN = np.array([10**power for power in range(15)], float)
 
 
 def as_text(table: pd.DataFrame, missing: str = "NA") -> str:
@@ -36,40 +33,6 @@ def as_text(table: pd.DataFrame, missing: str = "NA") -> str:
         for name, column in texts.items()
     }
     return table.assign(**safe).to_csv(sep="\t", index=False, na_rep=missing, float_format="%.10g")
-
-
-def variants_piece(
-    table: pd.DataFrame, *, header: bool, compress: bool, map_over: MapOver = map
-) -> bytes:
-    """Return the text of `as_text`, several times faster. Compressed pieces join end to end."""
-    text = "\t".join(table.columns).encode() + b"\n" if header else b""
-    if len(table):
-        text += joined_lines(list(map_over(_cells, [table[name] for name in table])))
-    return igzip.compress(text, compresslevel=1, mtime=0) if compress else text
-
-
-def _cells(column: pd.Series) -> pa.Array:
-    if column.dtype.kind == "f":
-        return _ten_digits(column.to_numpy(float, na_value=np.nan))
-    if column.dtype.kind in "iu":
-        return pa.array(column).cast(pa.string()).fill_null("NA")
-    if column.dtype.kind == "b":
-        return pc.if_else(pa.array(column), "True", "False").fill_null("NA")
-    return quoted(escape_formulas(as_arrow_text(column).cast(pa.string()))).fill_null("NA")
-
-
-def _ten_digits(values: np.ndarray) -> pa.Array:
-    """As %.10g. Arrow writes a rounded number alike, but for exponents and ties in the rounding."""
-    size = np.abs(values)
-    is_plain = (size >= 1e-4) & (size < 1e9)
-    plain = np.where(is_plain, values, 1)
-    scale = _POWERS_OF_TEN[9 - np.floor(np.log10(np.abs(plain))).astype(int)]
-    rounded = np.rint(plain * scale)
-    is_plain &= np.abs(plain * scale - rounded) < 0.499
-    text = pa.array(rounded / scale, mask=~is_plain).cast(pa.string())
-    is_other = ~is_plain & ~np.isnan(values)
-    others = pa.array([f"{value:.10g}" for value in values[is_other].tolist()], pa.string())
-    return pc.replace_with_mask(text, pa.array(is_other), others).fill_null("NA")
 
 
 def read_intervals(path: Path, required: Sequence[str] = INTERVAL_COLUMNS) -> pd.DataFrame:

@@ -13,7 +13,8 @@ from rcc_dask.ld.between_leads import r2_with
 from rcc_dask.report.content import Content
 from rcc_dask.report.loading import load_page
 from rcc_dask.report.plot_points import manhattan_points, quantiles, top_loci, with_full_fits
-from rcc_dask.report.tables import as_text, variants_piece
+from rcc_dask.report.tables import as_text
+from rcc_dask.report.variant_text import variants_piece
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.loader import Loader

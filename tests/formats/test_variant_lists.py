@@ -8,7 +8,8 @@ from helpers import in_pieces
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.variant_lists import ListFile, Mismatch
 from rcc_dask.notes import Notes
-from rcc_dask.report.tables import as_text, variants_piece
+from rcc_dask.report.tables import as_text
+from rcc_dask.report.variant_text import variants_piece
 
 ABSENT, OTHER_ALLELES, SEVERAL = Mismatch
 VARIANTS = pd.DataFrame(
@@ -108,6 +109,7 @@ def test_the_fast_writer_gives_the_usual_text():
             "any": rng.normal(size=count) * 10.0 ** rng.integers(-12, 12, count),
             "ties": (rng.integers(10**9, 10**10, count) * 10 + 5) / 1e11,
             "edges": np.resize(edges, count),
+            "carries": np.resize([9.99999999996, -0.099999999999, -1.234567891e-100, 1200], count),
             "single": rng.random(count, np.float32),
             "whole": pd.array(np.resize([1, None, 3_000_000_000], count), "Int64"),
             "marks": pd.array(np.resize([True, None, False], count), "boolean"),

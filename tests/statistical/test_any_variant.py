@@ -80,7 +80,7 @@ def test_how_precision_depends_on_the_truth_is_fitted(slope):
     # A normal that is tilted exponentially is shifted by the tilt times its variance.
     log_precision = rng.normal(-2 + slope * (rng.random(count) < chance), 1)
     model = fit_precision(probabilities, log_precision, rng.random(count), np.ones(count))
-    ratios = model.likelihoods(np.array([-3.0, -1]), np.full(2, 0.5))
+    ratios = np.exp(model.log_likelihoods(np.array([-3.0, -1]), np.full(2, 0.5)))
     fitted = np.diff(np.log(ratios[:, TRUTHS == 5] / ratios[:, TRUTHS == 0]).ravel()) / 2
     assert fitted == pytest.approx(slope, abs=0.2)  # 4 standard errors
 

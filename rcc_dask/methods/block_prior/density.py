@@ -35,9 +35,16 @@ class Density:
     coefficients: np.ndarray  # features by basis functions; the first feature is constant
     covariance: np.ndarray  # of the flattened coefficients, between simulations
 
-    def probabilities(self, features: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """Return variants by TRUTHS, which are shifted where z is above LARGEST_Z."""
-        return _normalised(_log_weights(features @ self.coefficients, z))[0]
+    def probabilities(
+        self, features: np.ndarray, z: np.ndarray, log_likelihoods: np.ndarray | float = 0
+    ) -> np.ndarray:
+        """Return variants by TRUTHS, which are shifted where z is above LARGEST_Z.
+
+        `log_likelihoods` are those of any further evidence.
+        """
+        log_weights = _log_weights(features @ self.coefficients, z)
+        log_weights += log_likelihoods
+        return _normalised(log_weights)[0]
 
     def variance_of_chance(
         self, features: np.ndarray, probabilities: np.ndarray, event: np.ndarray
@@ -120,14 +127,12 @@ def _curvature(
     """Return the Fisher information. Its two factors are symmetric, so half of each serves."""
     n_features, n_basis = features.shape[1], _BASIS.shape[1]
     (f, g), (b, c) = np.triu_indices(n_features), np.triu_indices(n_basis)
-    covariances = probabilities @ (_BASIS[:, b] * _BASIS[:, c]) - means[:, b] * means[:, c]
-    columns, covariances = (
-        features.T.astype(np.float32),
-        (covariances * weights[:, None]).astype(np.float32),
-    )
+    pairs, columns = _BASIS[:, b] * _BASIS[:, c], np.ascontiguousarray(features.T, np.float32)
     products = np.zeros((len(f), len(b)))
-    for rows in (slice(start, start + 1024) for start in range(0, len(features), 1024)):
-        products += (columns[f, rows] * columns[g, rows]) @ covariances[rows]
+    for rows in (slice(start, start + 256) for start in range(0, len(features), 256)):
+        covariances = probabilities[rows] @ pairs - means[rows, b] * means[rows, c]
+        weighted = (covariances * weights[rows, None]).astype(np.float32)
+        products += (columns[f, rows] * columns[g, rows]) @ weighted
     information = np.empty((n_features, n_basis, n_features, n_basis))
     for first, second in ((f, g), (g, f)):
         information[first[:, None], b, second[:, None], c] = products

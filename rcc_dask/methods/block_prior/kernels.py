@@ -106,6 +106,29 @@ def _corner(x: float, y: float, z: float, corner: int) -> tuple[int, int, int, f
 
 
 @kernel
+def sample_strata(
+    size: np.ndarray, keys: np.ndarray, edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return strata by copies: how many variants each has, and the one with the largest key.
+
+    `size` and `keys` are copies by variants. Leads are left out.
+    """
+    counts = np.zeros((len(edges) - 1, len(size)), np.int64)
+    chosen, largest = np.zeros_like(counts), np.zeros(counts.shape)
+    for copy in range(len(size)):
+        lead = size[copy].max()
+        for row, value in enumerate(size[copy]):
+            if value < lead:
+                stratum = 0
+                while value >= edges[stratum + 1]:
+                    stratum += 1
+                counts[stratum, copy] += 1
+                if keys[copy, row] > largest[stratum, copy]:
+                    chosen[stratum, copy], largest[stratum, copy] = row, keys[copy, row]
+    return counts, chosen
+
+
+@kernel
 def local_summaries(size: np.ndarray, decays: np.ndarray) -> np.ndarray:
     """Return variants by two columns for each window, whose weights decay along the block.
 

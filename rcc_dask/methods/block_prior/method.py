@@ -122,9 +122,9 @@ class FittedPrior:
         summaries = records.concatenate(list(map(self._summarise, groups)))
         summaries = records.select(summaries, np.argsort(order))
         features = features_of(summaries, with_ld=not self._designs)
-        probabilities = self._density.probabilities(features, summaries.z)
         se, support = self._observed.standard_error[rows], summaries.support.clip(max=_MOST_SUPPORT)
-        return self.posterior.given_precision(probabilities, blocks, se, support)
+        by_precision = self.posterior.precision_log_likelihoods(blocks, se, support)
+        return self._density.probabilities(features, summaries.z, by_precision)
 
     def _summarise(self, rows: np.ndarray) -> VariantSummaries:
         """The rows are of one block."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.methods.block_prior.density import LARGEST_Z, Density, basis_at, fit_density, ramps
-from rcc_dask.methods.block_prior.kernels import ld_summaries, local_summaries
+from rcc_dask.methods.block_prior.kernels import ld_summaries, local_summaries, sample_strata
 from rcc_dask.methods.block_prior.mixture import BACKGROUNDS, N_CELLS, SIZES, draw_effects
 from rcc_dask.methods.block_prior.reference_table import background_scales, with_partial_overlap
 from rcc_dask.methods.block_prior.summaries import PEAK_POWER
@@ -21,12 +21,15 @@ LEAST_Z_WITH_LD = 3.5  # LD costs too much to measure for every weaker variant, 
 COPIES = 256  # of each simulated block
 
 _WINDOWS = np.array([1 / 256, 1 / 32])  # as fractions of the block
-_STRATA = [0, 2, LEAST_Z_WITH_LD, 4.5, 5.5, 7, np.inf]  # of |z|; each gets variants of every copy
+_STRATA = np.array([0, 2, LEAST_Z_WITH_LD, 4.5, 5.5, 7, np.inf])  # of |z|, for sampling variants
 _CLUMP_R2, _MOST_CLUMPS = 0.1, 8
 # Users bring mostly clumped hits, and without LD those cannot be told from LD proxies. So they
 # have this weight in the regression, relative to that of all variants of the same strength.
 _CLUMPED_WEIGHT = 0.5
 _WITHOUT_LD = 0.1  # the share of the simulated variants that stand for those that a panel lacks
+_EFFECT_REPLICATES = 1000  # of the effects that the copies are drawn from
+# By cell. Large effects are rare under the prior, but give the variants that users ask about.
+_OVERSAMPLING = (1 + 10 * BACKGROUNDS[:, None] + np.minimum(SIZES, 12) ** 2).ravel()
 _PRIOR_SD = 1  # of the regression's coefficients
 _AT_ONCE = 256  # variants, whose correlations with their block are held at once
 
@@ -142,13 +145,10 @@ def sample_variants(
     truth, copy_weights = _draw_truths(block, noise, prior, seed, rng)
     z = np.ascontiguousarray((truth + noise).T)
     size, copies = np.abs(z), np.arange(COPIES)
-    is_lead = size == size.max(axis=1, keepdims=True)
-    strata, keys = np.where(is_lead, 0, np.digitize(size, _STRATA)), rng.random(z.shape)
+    strata = sample_strata(size, rng.random(z.shape), _STRATA)
     picks = []  # the copy, the variant, how many it stands for, and whether it is clumped
-    for stratum in range(1, len(_STRATA)):
-        inside = strata == stratum
-        counts, chosen = inside.sum(axis=1), (keys * inside).argmax(axis=1)
-        is_taken = (counts > 0) & ((_STRATA[stratum - 1] >= LEAST_Z_WITH_LD) | (copies % 4 == 0))
+    for least_z, counts, chosen in zip(_STRATA[:-1], *strata, strict=True):
+        is_taken = (counts > 0) & ((least_z >= LEAST_Z_WITH_LD) | (copies % 4 == 0))
         picks.append((copies[is_taken], chosen[is_taken], counts[is_taken], 0))
     left = np.where(size > LEAST_Z_WITH_LD + 0.5, size, 0)
     for clump in range(_MOST_CLUMPS):
@@ -176,24 +176,27 @@ def sample_variants(
 def _draw_truths(
     block: SimulatedBlock, noise: np.ndarray, prior: np.ndarray, seed: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return variants by copies, and the copies' importance weights: large effects are favoured."""
-    effects = draw_effects(seed, range(1000))
-    cells = effects.cell.ravel()
-    favour = (1 + 10 * BACKGROUNDS[:, None] + np.minimum(SIZES, 12) ** 2).ravel()
-    chance = (prior * favour / np.maximum(np.bincount(cells, minlength=N_CELLS), 1))[cells]
-    order = np.argsort(cells, kind="stable")  # for systematic resampling
-    spaced = (rng.permutation(COPIES) + rng.random()) / COPIES
-    drawn = order[
-        np.searchsorted(np.cumsum(chance[order]) / chance.sum(), spaced).clip(max=len(order) - 1)
-    ]
+    """Return the true z, variants by copies, and the copies' importance weights."""
+    effects = draw_effects(seed, range(_EFFECT_REPLICATES))
+    drawn, weights = _importance_sample(effects.cell.ravel(), prior, rng)
     sets, replicates = np.unravel_index(drawn, effects.cell.shape)
     mean_r2 = float(np.mean(block.r**2))
-    causal = (
-        effects.background[sets, :, replicates] * mean_r2**-0.5
-        + effects.larger[sets, :, replicates]
-    )
-    paired = noise[:, np.arange(COPIES) ^ 1]
-    background = background_scales(block.r, mean_r2, block.information) * paired
+    sparse = effects.background[sets, :, replicates] * mean_r2**-0.5
+    causal = sparse + effects.larger[sets, :, replicates]
     tagged = np.sqrt(block.information)[:, None] * block.r @ causal.T
-    truth = tagged + effects.infinitesimal_sd[sets, replicates] * background
-    return truth, chance.sum() / favour[cells[drawn]]
+    # Infinitesimal effects are correlated as noise is, so another copy's noise stands for them.
+    paired = noise[:, np.arange(COPIES) ^ 1]
+    infinitesimal = background_scales(block.r, mean_r2, block.information) * paired
+    return tagged + effects.infinitesimal_sd[sets, replicates] * infinitesimal, weights
+
+
+def _importance_sample(
+    cells: np.ndarray, prior: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return an index into `cells` for each copy, by systematic resampling, and its weight."""
+    chance = (prior * _OVERSAMPLING / np.maximum(np.bincount(cells, minlength=N_CELLS), 1))[cells]
+    order = np.argsort(cells, kind="stable")
+    spaced = (rng.permutation(COPIES) + rng.random()) / COPIES
+    places = np.searchsorted(np.cumsum(chance[order]) / chance.sum(), spaced)
+    drawn = order[places.clip(max=len(order) - 1)]
+    return drawn, chance.sum() / _OVERSAMPLING[cells[drawn]]

@@ -82,7 +82,8 @@ class Posterior:
         summaries = records.select(self.summaries, blocks)
         classes = self.partition.size_classes[blocks]
         before, between_fits = _by_size_class(self.models, summaries, classes)
-        probabilities = self.given_precision(before, blocks, se, summaries.support)
+        joint = before * np.exp(self.precision_log_likelihoods(blocks, se, summaries.support))
+        probabilities = joint / joint.sum(axis=1, keepdims=True)
         # Leads that are tied but for rounding share a rank.
         rank = 1 + np.searchsorted(np.sort(-self.summaries.lead), -summaries.lead * (1 + 1e-6))
         added = between_fits * (_VARIANCE_INFLATION + _VARIANCE_INFLATION_AT_TOP / rank)
@@ -120,13 +121,10 @@ class Posterior:
             )
         return np.array(ends) * np.interp(summaries.lead, LEADS[-2:], [1, 0])
 
-    def given_precision(
-        self, probabilities: np.ndarray, blocks: np.ndarray, se: np.ndarray, support: np.ndarray
+    def precision_log_likelihoods(
+        self, blocks: np.ndarray, se: np.ndarray, support: np.ndarray
     ) -> np.ndarray:
-        log_precision = -np.log(se**2 * self.mean_precision[blocks])
-        updated = self.precision.likelihoods(log_precision, support)
-        updated *= probabilities
-        return np.divide(updated, updated.sum(axis=1, keepdims=True), out=updated)
+        return self.precision.log_likelihoods(-np.log(se**2 * self.mean_precision[blocks]), support)
 
 
 class BlockPrior:

@@ -28,12 +28,13 @@ class PrecisionModel:
     baseline: np.ndarray  # their log probabilities where the true z is zero
     slopes: np.ndarray  # for each shape, and last for the support
 
-    def likelihoods(self, log_precision: np.ndarray, support: np.ndarray) -> np.ndarray:
-        """Return variants by TRUTHS, up to a factor for each variant."""
+    def log_likelihoods(self, log_precision: np.ndarray, support: np.ndarray) -> np.ndarray:
+        """Return variants by TRUTHS, up to a constant for each variant."""
         tilt = _SHAPES @ self.slopes[:-1]
-        totals = self._untilted(support) @ np.exp(np.outer(self.levels, tilt))
-        likelihoods = log_precision.clip(*_LIMITS)[:, None] * tilt
-        return np.divide(np.exp(likelihoods, out=likelihoods), totals, out=likelihoods)
+        supports, which = np.unique(support, return_inverse=True)  # most non-leads share one
+        log_totals = np.log(self._untilted(supports) @ np.exp(np.outer(self.levels, tilt)))
+        tilted = np.outer(log_precision.clip(*_LIMITS), tilt)
+        return np.subtract(tilted, log_totals[which], out=tilted)
 
     def _untilted(self, support: np.ndarray) -> np.ndarray:
         return np.exp(self.baseline + self.slopes[-1] * np.outer(support, self.levels))
