@@ -84,8 +84,9 @@ def correct(
     if requested:
         corrector = VariantCorrector(main, outcomes[0][0], level, cutoff)
         if is_list:
-            tables |= _of_list(corrector, requested, options, second_study, findings)
-            variants = [tables.pop("variants.tsv")]
+            table = corrector.table(requested.marginal)
+            table, more = _follow_up(table, corrector, requested, options, second_study, findings)
+            variants, tables = [corrector.for_entries(table, requested)], tables | more
         else:
             variants = map(corrector.correct, requested.marginal)
         variants = counted(variants, requested, cutoff, findings)
@@ -98,23 +99,25 @@ def correct(
     return TraitResults(tables, findings, is_hit, cutoff, variants)
 
 
-def _of_list(
+def _follow_up(
+    table: pd.DataFrame,
     corrector: VariantCorrector,
     requested: Requested,
     options: Options,
     second_study: Replication | None,
     findings: dict[str, Any],
-) -> dict[str, pd.DataFrame]:
-    """Return the tables with a row for each entry. In the totals, a repeated entry counts once."""
-    table = corrector.table(requested.marginal)
-    tables, groups = {"variants.tsv": table}, {replication.REQUESTED: np.ones(len(table), bool)}
-    if options.replication_n or second_study:
-        predictions = replication.forecasts(
-            table, corrector.truths(table, QUANTILE_LEVELS), options
-        )
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Return a list's corrected variants with any replication power, and any further tables.
+
+    `table` has one row for each variant, so a repeated entry counts once in the totals.
+    """
+    if not options.replication_n and not second_study:
+        return table, {}
+    tables, groups = {}, {replication.REQUESTED: np.ones(len(table), bool)}
+    predictions = replication.forecasts(table, corrector.truths(table, QUANTILE_LEVELS), options)
     if options.replication_n:
-        tables["variants.tsv"] = planned = replication.with_power(table, predictions, options)
-        findings["replication_plan"] += replication.totals(planned, groups)
+        table = replication.with_power(table, predictions, options)
+        findings["replication_plan"] += replication.totals(table, groups)
     if second_study:
         ranks = corrector.ranks(table)
         ranked = table.assign(rank=np.where(ranks > 0, ranks, np.nan))
@@ -125,12 +128,7 @@ def _of_list(
         tables["replication.tsv"] = judged.assign(status=table.status)
         replication.add_findings(judged, groups, options.level, findings)
     tables = {name: in_list_order(rows, requested) for name, rows in tables.items()}
-    tables["variants.tsv"] = tables["variants.tsv"].assign(
-        method=corrector.main.prepared.choice.method,
-        level=options.level,
-        is_lead=tables["variants.tsv"].is_lead.fillna(False).astype(bool),
-    )
-    return tables
+    return table, tables
 
 
 def _ranked_table(

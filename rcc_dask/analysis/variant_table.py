@@ -54,6 +54,13 @@ class VariantCorrector:
         others = self._of_others(marginal[~is_ranked])
         return pd.concat([ranked, others]).sort_index() if len(ranked) else others
 
+    def for_entries(self, table: pd.DataFrame, requested: Requested) -> pd.DataFrame:
+        """As `in_list_order`, with the columns that are known of an entry without a result."""
+        table = in_list_order(table, requested)
+        is_lead = table.is_lead.fillna(False).astype(bool)
+        method = self.main.prepared.choice.method
+        return table.assign(method=method, level=self.level, is_lead=is_lead)
+
     def ranks(self, table: pd.DataFrame) -> np.ndarray:
         """Return each row's rank in `intervals`, or 0."""
         return self._ranked.index.get_indexer(table.index) + 1
