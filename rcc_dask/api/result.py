@@ -98,6 +98,8 @@ class RankedIntervals:
 
     def __repr__(self) -> str:
         shown = self.table[["rank", "variant", "beta", *CORRECTED]].head(10).to_string(index=False)
+        if self.variants is not None:
+            shown += f"\nThe {len(self.variants):,} variants asked for are in .variants"
         return f"{len(self.table):,} ranks, {self.method}, level {self.level:g}\n{shown}"
 
     def _correct(self, options: Options, notes: Notes) -> None:

@@ -20,6 +20,7 @@ def findings(content: Content) -> list[str]:
     elif blocks < content.record["cohort"]["variants"]:
         tested += f", in {blocks:,} blocks. The strongest in a block is its lead"
     judged = (table[content.is_hit], "hits") if hits > 1 else (table.head(10), "top leads")
+    variants_table = "variants.tsv" + ".gz" * (config.get("variants") == "all")
     return [
         f"{tested}. {wording.hits(content.trait, config)}",
         *_by_score_test_alone(content),
@@ -28,7 +29,10 @@ def findings(content: Content) -> list[str]:
         *_excluding_zero(table.head(100), content),
         *filter(None, [wording.inflation(content.trait)]),
         *wording.self_check(content.trait),
-        *wording.requested_variants(content.trait, config),
+        *(
+            f"{text} Their rows are in {variants_table}; the table below has only leads."
+            for text in wording.requested_variants(content.trait, config)
+        ),
         *wording.replication(content.trait, content.record),
     ]
 

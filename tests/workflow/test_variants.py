@@ -256,5 +256,6 @@ def test_the_api_gives_the_commands_rows(genome):
 
     options |= {"ld_reference": genome.out / "store", "variants": names}
     result = api.from_sumstats(genome.folder / "y.tsv", **options)
+    assert "3 variants asked for are in .variants" in repr(result)
     narrow = result.at_level(0.5).variants  # after the temporary folder is gone
     assert list(narrow.variant) == names and (narrow.lower > result.variants.lower).all()
