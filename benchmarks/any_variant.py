@@ -44,12 +44,15 @@ def study(options, genome, panel: WithPanel, band, name: str, index: int) -> pd.
         table = table.assign(
             exact_square=(mean - simulated.true_z[table.row]) ** 2, exact_width=upper - lower
         )
-    return table.assign(architecture=name)
+    return table.assign(architecture=name, study=index, block=genome.blocks[table.row])
 
 
 def summarise(table: pd.DataFrame, *keys) -> pd.DataFrame:
     def row(group: pd.DataFrame) -> pd.Series:
         columns = {"variants": len(group), **group[["covered", "error"]].mean()}
+        # LD proxies share their error, so the blocks are the independent units.
+        sums = (group.error - group.error.mean()).groupby([group.study, group.block]).sum()
+        columns |= {"blocks": len(sums), "sampling error": np.linalg.norm(sums) / len(group)}
         columns["square / plain's"] = group.square.mean() / group.plain_square.mean()
         if "exact_square" in group and len(known := group.dropna(subset="exact_square")) >= 100:
             columns["square / exact's"] = known.square.mean() / known.exact_square.mean()
