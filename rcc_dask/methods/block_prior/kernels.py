@@ -41,23 +41,14 @@ def tally(
 
 @kernel
 def bin_weights(
-    coordinates: np.ndarray,
-    cells: np.ndarray,
-    weights: np.ndarray,
-    columns: np.ndarray,
-    table: np.ndarray,
+    coordinates: np.ndarray, cells: np.ndarray, weights: np.ndarray, table: np.ndarray
 ) -> None:
-    """Add each row's weight around its column. `weights` is the first axis's nodes by cells."""
+    """Add each row's weight to the column of its cell. `weights` is by cell."""
     for row in range(len(cells)):
         x, y, z, cell = coordinates[0, row], coordinates[1, row], coordinates[2, row], cells[row]
-        column = int(columns[row])
-        beyond = columns[row] - column
         for corner in range(8):
             i, j, k, fraction = _corner(x, y, z, corner)
-            fraction *= weights[i, cell]
-            table[i, j, k, column] += fraction * (1 - beyond)
-            if beyond:
-                table[i, j, k, column + 1] += fraction * beyond
+            table[i, j, k, cell] += fraction * weights[cell]
 
 
 @kernel
@@ -112,6 +103,29 @@ def _corner(x: float, y: float, z: float, corner: int) -> tuple[int, int, int, f
     """Return one of the eight nodes around a point, and its trilinear weight."""
     i, j, k = int(x) + (corner >> 2), int(y) + (corner >> 1 & 1), int(z) + (corner & 1)
     return i, j, k, (1 - abs(x - i)) * (1 - abs(y - j)) * (1 - abs(z - k))
+
+
+@kernel
+def sample_strata(
+    size: np.ndarray, keys: np.ndarray, edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return strata by copies: how many variants each has, and the one with the largest key.
+
+    `size` and `keys` are copies by variants. Leads are left out.
+    """
+    counts = np.zeros((len(edges) - 1, len(size)), np.int64)
+    chosen, largest = np.zeros_like(counts), np.zeros(counts.shape)
+    for copy in range(len(size)):
+        lead = size[copy].max()
+        for row, value in enumerate(size[copy]):
+            if value < lead:
+                stratum = 0
+                while value >= edges[stratum + 1]:
+                    stratum += 1
+                counts[stratum, copy] += 1
+                if keys[copy, row] > largest[stratum, copy]:
+                    chosen[stratum, copy], largest[stratum, copy] = row, keys[copy, row]
+    return counts, chosen
 
 
 @kernel

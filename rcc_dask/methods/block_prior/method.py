@@ -98,7 +98,10 @@ class FittedPrior:
         """A variant's posterior does not depend on which others are asked for."""
         observed, is_lead = self._observed, self.are_leads(rows)
         z, se = observed.z_of(rows), observed.standard_error[rows]
-        probabilities, added_variance = np.empty((len(rows), len(TRUTHS))), np.zeros(len(rows))
+        added_variance = np.full(len(rows), _ADDED_VARIANCE)
+        if len(rows) and not is_lead.any():
+            return ErrorDistributions(self._of_others(rows), added_variance, np.abs(z), observed.df)
+        probabilities = np.empty((len(rows), len(TRUTHS)))
         of_leads = self.posterior.of_leads(rows[is_lead], z[is_lead], se[is_lead])
         probabilities[is_lead], added_variance[is_lead] = (
             of_leads.probabilities,
@@ -106,7 +109,6 @@ class FittedPrior:
         )
         if not is_lead.all():
             probabilities[~is_lead] = self._of_others(rows[~is_lead])
-            added_variance[~is_lead] = _ADDED_VARIANCE
         return ErrorDistributions(probabilities, added_variance, np.abs(z), observed.df)
 
     def monte_carlo_errors(self, rows: np.ndarray, level: float) -> np.ndarray:
@@ -120,9 +122,9 @@ class FittedPrior:
         summaries = records.concatenate(list(map(self._summarise, groups)))
         summaries = records.select(summaries, np.argsort(order))
         features = features_of(summaries, with_ld=not self._designs)
-        probabilities = self._density.probabilities(features, summaries.z)
         se, support = self._observed.standard_error[rows], summaries.support.clip(max=_MOST_SUPPORT)
-        return self.posterior.given_precision(probabilities, blocks, se, support)
+        by_precision = self.posterior.precision_log_likelihoods(blocks, se, support)
+        return self._density.probabilities(features, summaries.z, by_precision)
 
     def _summarise(self, rows: np.ndarray) -> VariantSummaries:
         """The rows are of one block."""
