@@ -129,7 +129,7 @@ def test_bad_matrices(expression, capsys, text, options, message):
     assert message in capsys.readouterr().err and not config["out"].exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_prostate_study(data, tmp_path):
     prefix = data / "expression/singh_prostate"
     files = ["--features", f"{prefix}.expr.tsv.gz", "--phenotypes", f"{prefix}.samples.tsv"]

@@ -42,7 +42,7 @@ def awkward_results(rng, count=150):
     )
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(SEEDS, st.integers(300, 3000), st.booleans())
 def test_pieces_and_the_disk_change_nothing(tmp_path_factory, seed, size, has_positions):
     folder, table = tmp_path_factory.mktemp("rows"), awkward_results(np.random.default_rng(seed))

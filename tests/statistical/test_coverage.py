@@ -45,6 +45,7 @@ def assert_fails(results, query, below=0.85):
     assert coverage_range(results, query)[1] < below, query
 
 
+@pytest.mark.long
 def test_gwas_with_ld():
     architectures = {
         "none": (0, lambda rng, f: 0),

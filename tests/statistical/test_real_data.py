@@ -2,10 +2,12 @@ import subprocess
 
 import numpy as np
 import pandas as pd
+import pytest
 from bed_reader import open_bed
 from helpers import Results, analyse, rcc_dask
 
 
+@pytest.mark.slow
 def test_mouse_agrees_with_the_r_package(data, tmp_path):
     mouse = data / "mouse"
     done = rcc_dask(

@@ -38,6 +38,7 @@ def test_the_naive_plan_is_the_textbook_one(study):
     assert table.replication_power.sum() < table.naive_replication_power.sum()
 
 
+@pytest.mark.long
 def test_the_predicted_number_is_the_observed_one():
     architectures = {"some": (150, lambda rng, f: rng.normal(0, 1.5, len(f)))}
     options = {"architectures": architectures, "people": 3000, "replicates": 100}

@@ -60,7 +60,7 @@ def test_a_dataframe_is_read_as_its_file_would_be(folder):
         (lambda table: table[table.beta.abs() > 3 * table.standard_error], {}, "^table seems.*cut"),
         (lambda table: table.drop(columns="beta"), {}, "^table .* has no column for an effect"),
         (lambda table: table, {"inflation": "auto"}, "needs LD scores"),
-        (lambda table: table.beta, {}, "Give a DataFrame or one file's path"),
+        (lambda table: table.beta, {}, "Give a DataFrame, or the paths of files"),
     ],
 )
 def test_the_commands_checks_apply(folder, change, options, message):

@@ -92,7 +92,7 @@ def test_a_biobank_needs_few_files(study, kind):
     assert 10_000 < estimate.estimate(plan, 8)[-1].files < 20_000
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_plan_leaves_nothing_and_foresees_what_a_run_then_uses(tmp_path):
     study, options = Study(tmp_path, n_people=4000, n_blocks=600), {"shards": 2, "replicates": 200}
     done = rcc_dask("plan", *flags(study.config(**options)), "--profile", "slurm")

@@ -81,7 +81,7 @@ def test_the_installed_command_runs_the_demo(installed, tmp_path):
     assert str(package / "_bundle") in (tmp_path / "logs/snakemake.log").read_text()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_read_only_install_compiles_its_kernels_once(wheel, tmp_path, monkeypatch):
     """The naive method on summary statistics needs the fewest kernels."""
     environment, package = install(wheel, tmp_path)

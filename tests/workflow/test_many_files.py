@@ -15,7 +15,7 @@ from rcc_dask import InputError
 from rcc_dask.analysis import quality
 from rcc_dask.records import content_hash
 from rcc_dask.resampling.noise import PanelNoise
-from rcc_dask.studies import ld_sample, summary_replicates
+from rcc_dask.studies import ld_sample, summary, summary_replicates
 from rcc_dask.studies.panel import ReferencePanel, RowCache
 from rcc_dask.studies.summary_replicates import side_by_side
 
@@ -89,6 +89,7 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
         lambda _, sample: samples.append(content_hash(sample)) or 0,
     )
     monkeypatch.setattr(summary_replicates, "_BATCH", 40)
+    monkeypatch.setattr(summary, "_FREQUENCIES_COMPARED", 5)  # a small share, as in a real file
     options = {"compare": ["posterior"], "chunk_size": 150}
     together, shared = analyse(config(study, tmp_path / "all", **options)), work.copy()
     for name, file in zip(tables, study.files, strict=True):
@@ -97,7 +98,8 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
         assert_same_table(together.intervals[name], alone.intervals[name], 1e-5)
     assert shared["sample_ld"] == len(set(samples)) == 2
     assert sorted(samples[:3]) == sorted(samples[3:])
-    assert all(work[name] < shared[name] < 1.2 * work[name] for name in ("of", "calls"))
+    for name in ("of", "calls"):
+        assert work[name] < shared[name] < 1.2 * work[name], name
 
 
 @settings(max_examples=25)
@@ -164,7 +166,7 @@ def test_files_that_are_chromosomes_get_a_warning(study, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"trait": "y"}, "2 files and 1 names"),
+        ({"trait": ["a", "b", "c"]}, "2 files, and --trait 3 names"),
         ({"discovery_n": 500}, "--discovery-n is about one study"),
         ({"replication": "other.tsv"}, "--replication is about one study"),
         ({"column": "beta=nothing"}, "None of the 2 files can be used"),

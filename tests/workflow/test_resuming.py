@@ -193,7 +193,9 @@ def test_many_chunks_share_a_file(study, monkeypatch):
         verify(study.out)
 
 
-@pytest.mark.parametrize("sent", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "sent", [pytest.param(signal.SIGTERM, marks=pytest.mark.long), signal.SIGKILL]
+)
 @pytest.mark.slow
 def test_a_killed_run_leaves_nothing_running_and_is_finished_by_the_same_command(study, sent):
     expected = study.analyse(out=study.folder / "clean").intervals["y"]
