@@ -30,6 +30,7 @@ TEXT = "string[pyarrow]"
 
 _BYTES_IN_MEMORY = 64 << 20
 _SORTED_AT_ONCE, _ROWS_IN_PIECE = 1 << 21, 1 << 18
+_FEW_JUMPS = 2000  # as when only whole chromosomes or genes are out of order
 _INDEX = ""  # the key of a spilled piece's index
 
 
@@ -205,7 +206,9 @@ class SpilledTable(Pieces):
 
     def in_order(self, order: np.ndarray) -> "SpilledTable":
         other = SpilledTable(self._spill.empty_like())
-        for batch in batched(order, _SORTED_AT_ONCE):
+        # A batch of shuffled rows reads every piece, so those batches are large and few.
+        is_in_runs = np.count_nonzero(np.diff(order[:_SORTED_AT_ONCE]) != 1) < _FEW_JUMPS
+        for batch in batched(order, _ROWS_IN_PIECE if is_in_runs else _SORTED_AT_ONCE):
             rows = self.take(batch, *self.columns)
             for start in range(0, len(rows), _ROWS_IN_PIECE):
                 other.append(rows.iloc[start : start + _ROWS_IN_PIECE])
