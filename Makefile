@@ -4,7 +4,7 @@ READY := .venv/.installed
 # The workers already fill the cores, so more BLAS threads would only wait for each other.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-all test-oldest lint docs install pins
+.PHONY: demo test test-all test-oldest lint docs reference install pins
 
 demo: $(READY)
 	$(BIN)/rcc-dask demo --out results/demo
@@ -38,6 +38,10 @@ docs: $(READY)
 	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[docs]'
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . results/manual
 	@echo "The manual is results/manual/index.html"
+
+# Writes options.md, functions.md and references.md in docs/, from the code.
+reference: $(READY)
+	$(BIN)/python docs/site/reference.py
 
 install: $(READY)
 

@@ -97,13 +97,14 @@ references:
     doi:10.1093/biostatistics/kxw041
   Tan et al., 2014: >-
     Tan, Simon and Witten (2014). Selection bias correction and effect size estimation under
-    dependence.
+    dependence. arXiv:1405.4251
   Wager, 2014: >-
     Wager (2014). A geometric approach to density estimation with additive noise. Statistica Sinica
     24(2).
   Weinstein et al., 2013: >-
     Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
     to determine the sign. Journal of the American Statistical Association 108, 165-176.
+    doi:10.1080/01621459.2012.737740
   Zhong and Prentice, 2008: >-
     Zhong and Prentice (2008). Bias-reduced estimators and confidence intervals for odds ratios in
     genome-wide association studies. Biostatistics 9, 621-634. doi:10.1093/biostatistics/kxn001

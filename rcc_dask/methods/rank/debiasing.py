@@ -38,7 +38,7 @@ def debias(
     References
     ----------
     Tan, Simon and Witten (2014). Selection bias correction and effect size estimation under
-    dependence.
+    dependence. arXiv:1405.4251
 
     Simon and Simon (2013). On estimating many means, selection bias, and the bootstrap.
     """

@@ -158,6 +158,7 @@ def for_correlations(
     ----------
     Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
     to determine the sign. Journal of the American Statistical Association 108, 165-176.
+    doi:10.1080/01621459.2012.737740
 
     Examples
     --------

@@ -49,6 +49,7 @@ def shortest(
     ----------
     Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
     to determine the sign. Journal of the American Statistical Association 108, 165-176.
+    doi:10.1080/01621459.2012.737740
     """
     return Shortest(cutoff, level).intervals(estimate, standard_error)
 
@@ -86,6 +87,7 @@ def quasi_conventional(
     ----------
     Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
     to determine the sign. Journal of the American Statistical Association 108, 165-176.
+    doi:10.1080/01621459.2012.737740
     """
     return QuasiConventional(cutoff, level, length_weight).intervals(estimate, standard_error)
 
@@ -202,6 +204,7 @@ def modified_pratt(
     ----------
     Weinstein, Fithian and Benjamini (2013). Selection adjusted confidence intervals with more power
     to determine the sign. Journal of the American Statistical Association 108, 165-176.
+    doi:10.1080/01621459.2012.737740
     """
     return Pratt(cutoff, level, ratio).intervals(estimate, standard_error)
 
