@@ -83,7 +83,7 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 
 def functions() -> Iterator[str]:
     yield "# Functions"
-    yield "These are the docstrings of every public name. [Python API](api.md) introduces them."
+    yield "These are the docstrings of every public name. [Another page](api.md) introduces them."
     for module in (rcc_dask, methods):
         yield f"## {module.__name__}"
         yield ", ".join(f"[`{name}`](#{_anchor(module, name)})" for name in module.__all__)

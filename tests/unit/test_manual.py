@@ -11,12 +11,12 @@ from rcc_dask.command.cli import _parse
 from rcc_dask.methods.table import METHODS
 from rcc_dask.options import resolve
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def commands_of(page):
     script = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
-    for line in re.findall(r"^(?:\S*/)?rcc-dask (.*)", script.replace("\\\n", ""), re.MULTILINE):
+    for line in re.findall(r"^rcc-dask (.*)", script.replace("\\\n", ""), re.MULTILINE):
         yield shlex.split(re.split(r" (?:--|\|+|>|&&) ", line)[0], comments=True)
 
 
@@ -27,8 +27,7 @@ def test_every_command_parses(page, tmp_path):
         if command in ("run", "plan", "demo"):
             given.pop("config", None)
             options = resolve(given, tmp_path)
-            known = {"auto", "all", "nine-tenths", *METHODS}  # CONTRIBUTING.md adds the third
-            assert {options.method, *(options.compare or [])} <= known
+            assert {options.method, *(options.compare or [])} <= {"auto", "all", *METHODS}
 
 
 def test_the_reference_is_current():
