@@ -122,6 +122,13 @@ def write_gene_results(folder: Path, rng) -> None:
     write_table(burden, folder / "burden_ldl.regenie", " ")
 
 
+def write_genes(folder: Path, panel: simulate.Panel) -> None:
+    sites = panel.variants()[::10]
+    bed = sites[["chromosome", "position"]].assign(end=sites.position + 60_000)
+    bed["name"] = [f"GENE{number}" for number in range(1, len(bed) + 1)]
+    bed.to_csv(folder / "genes.bed", sep="\t", index=False, header=False)
+
+
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(1)
@@ -129,6 +136,7 @@ def main(folder: Path) -> None:
     for write in (write_biobank, write_siblings, write_results):
         write(folder, rng, panel)
     write_gene_results(folder, rng)
+    write_genes(folder, panel)
 
 
 if __name__ == "__main__":

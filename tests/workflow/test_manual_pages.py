@@ -12,7 +12,7 @@ from helpers import ROOT
 
 pytestmark = pytest.mark.long
 
-PAGES = [ROOT / "docs/tutorial.md", *sorted(ROOT.glob("docs/how-to/*.md"))]
+PAGES = [ROOT / "docs/tutorial.md", ROOT / "docs/paper.md", *sorted(ROOT.glob("docs/how-to/*.md"))]
 REAL_FILES = {
     "breast_cancer.tsv.gz": "genome_wide/breast_cancer_100k_GRCh37.tsv.gz",
     "ldetect_EUR_GRCh37.bed": "ld_blocks/ldetect_EUR_GRCh37.bed",
@@ -38,7 +38,7 @@ def without_numbers(text):
 def test_the_commands_run_and_print_what_the_page_shows(page, tmp_path, request):
     text = page.read_text()
     blocks = re.findall(r"(?<!<!-- not run -->\n)^```(\w+)\n(.*?)^```", text, re.DOTALL | re.M)
-    if page.parent.name == "how-to":
+    if page.stem != "tutorial":
         shutil.copytree(request.getfixturevalue("example_data"), tmp_path, dirs_exist_ok=True)
     for name, source in REAL_FILES.items():
         if name in text:
