@@ -12,7 +12,7 @@ from cohorts import write_imputed
 from rcc_dask.command.estimate import describe, estimate
 from rcc_dask.methods.block_prior.measured_ld import MOST_BLOCKS
 from rcc_dask.options import resolve
-from rcc_dask.planning.division import batches, default_jobs
+from rcc_dask.planning.division import batches, default_jobs, deletes_intermediates
 from rcc_dask.planning.planner import make_plan
 from rcc_dask.store.format import default_chunk_size, file_size
 from rcc_dask.workdir.saved_plan import Division
@@ -41,7 +41,9 @@ def main() -> None:
         simulated_blocks=MOST_BLOCKS,
     )
     plan = replace(plan, store=store, studies={f"y{i}": study for i in range(TRAITS)})
-    print(*describe(estimate(replace(plan, batches=batches(plan)), 4)), sep="\n")
+    plan = replace(plan, batches=batches(plan))
+    plan = replace(plan, deletes_intermediates=deletes_intermediates(plan))
+    print(*describe(estimate(plan, 4)), sep="\n")
 
 
 if __name__ == "__main__":

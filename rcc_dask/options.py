@@ -85,6 +85,7 @@ class Options:
     min_info: float
     chunk_size: int | None
     shards: int | None
+    keep_work: bool
     dask: str
     dask_interface: str | None
     dask_workers: int

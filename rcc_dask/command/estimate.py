@@ -4,11 +4,12 @@ import shutil
 from functools import cache, partial
 from typing import NamedTuple
 
-from rcc_dask.stages.stage_table import OF_STORE, STAGES, Wildcards, cost_of, jobs_of
+from rcc_dask.stages.stage_table import INTERMEDIATE, OF_STORE, STAGES, Wildcards, cost_of, jobs_of
 from rcc_dask.workdir.saved_plan import Plan
 
 _FILES_PER_JOB = 4  # its folder, with a record and a date, and its log
 _OTHER_FILES = 30
+_BATCHES_AT_ONCE = 2  # the next starts as the last jobs of one end
 _LISTING_BYTES = 60  # for each variant, in the plan's own files
 
 
@@ -29,9 +30,13 @@ def estimate(plan: Plan, most_threads: int) -> list[Row]:
         of_batch = cache(partial(cost_of, plan, rule))
         costs = [of_batch(job.get("batch")) for job in jobs]
         threads = min(costs[0].most_threads, most_threads)
-        seconds, *_, disk, files = map(sum, zip(*costs, strict=True))
-        totals = seconds / 3600, costs[0].memory_with(threads), disk
-        rows.append(Row(rule, len(jobs), threads, *totals, files + len(jobs) * _FILES_PER_JOB))
+        seconds, disk = sum(cost.seconds for cost in costs), sum(cost.disk for cost in costs)
+        files = sum(cost.files + _FILES_PER_JOB for cost in costs)
+        if plan.deletes_intermediates and rule in INTERMEDIATE:
+            share = min(_BATCHES_AT_ONCE / len(plan.batches), 1)
+            disk, files = share * disk, round(share * files)
+        totals = seconds / 3600, costs[0].memory_with(threads), disk, files
+        rows.append(Row(rule, len(jobs), threads, *totals))
     listed = sum(
         plan.studies[group[0]].shards.n_variants for group in plan.by_variants(plan.studies)
     )

@@ -6,6 +6,7 @@ from rcc_dask.planning.costs import Costs
 from rcc_dask.workdir.saved_plan import ONE_JOB, Plan
 
 MOST_TRAITS_IN_BATCH = 100
+MOST_TRAITS_KEPT, MOST_BYTES_KEPT = 10, 2e9  # a run with more of both deletes its intermediates
 _BYTES_PER_JOB = 12.5e9  # minutes of work, against the seconds that a job takes to start
 _MEMORY_FOR_TRAITS = 2.4e9  # which leaves a job with a few threads under 4 GB
 _MEMORY_FOR_FILES = 1.6e9
@@ -35,3 +36,12 @@ def batches(plan: Plan) -> dict[str, list[str]]:
         return {ONE_JOB: traits}
     cuts = [-(-i * len(traits) // count) for i in range(count + 1)]
     return {str(i): traits[cuts[i] : cuts[i + 1]] for i in range(count)}
+
+
+def deletes_intermediates(plan: Plan) -> bool:
+    """The fits and replicates make a change of options cheap, but would fill a quota."""
+    if plan.options.keep_work or plan.is_one_job or len(plan.studies) <= MOST_TRAITS_KEPT:
+        return False
+    costs = (Costs(plan, traits) for traits in plan.by_variants(plan.studies))
+    disk = sum((c.marginal().disk + c.replicates().disk) * plan.n_shards for c in costs)
+    return disk > MOST_BYTES_KEPT

@@ -21,7 +21,7 @@ from rcc_dask.models.interface import Model
 from rcc_dask.models.table import MODELS
 from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options
-from rcc_dask.planning.division import batches, default_jobs
+from rcc_dask.planning.division import batches, default_jobs, deletes_intermediates
 from rcc_dask.planning.exclusions import wanted_people
 from rcc_dask.planning.fingerprints import with_fingerprints
 from rcc_dask.planning.option_checks import (
@@ -119,7 +119,8 @@ def make_plan(given: Options, keep: Keep = lambda content, file: None) -> Plan:
         messages=messages,
         software=software(),
     )
-    return replace(plan, studies=with_fingerprints(plan), batches=batches(plan))
+    plan = replace(plan, studies=with_fingerprints(plan), batches=batches(plan))
+    return replace(plan, deletes_intermediates=deletes_intermediates(plan))
 
 
 def _check_options(given: Options) -> tuple[StudyKind, Layout, Stamps, Stamps]:

@@ -2,7 +2,7 @@
 
 import traceback
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -32,6 +32,7 @@ class Job:
     progress: Callable[[int, int], None]
     client: Any = None  # of Dask's distributed scheduler, if threads do not do the work
     failures: dict[str, Failure] = field(default_factory=dict)  # so far, by trait
+    finished: Collection[str] = ()  # the traits that no longer need this stage
     batch: str = ""
     shard: int = 0
     part: int = 0
@@ -42,8 +43,9 @@ class Job:
 
     @property
     def traits(self) -> list[str]:
-        """Those that have not failed. One with variants of its own may not reach this shard."""
-        left = (trait for trait in self.plan.batches[self.batch] if trait not in self.failures)
+        """Those left to do. One with variants of its own may not reach this shard."""
+        skipped = {*self.failures, *self.finished}
+        left = (trait for trait in self.plan.batches[self.batch] if trait not in skipped)
         return [trait for trait in left if self.shard < self.plan.studies[trait].shards.n_jobs]
 
     def map(

@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 
 from rcc_dask.errors import Damaged, InputError, RunError
 from rcc_dask.files import digest, sha256, write_checked_json
-from rcc_dask.stages.stage_table import OF_STORE, OF_TRAITS, STAGES, Wildcards, jobs_of
+from rcc_dask.stages.intermediates import finished_traits
+from rcc_dask.stages.stage_table import (
+    INTERMEDIATE,
+    OF_STORE,
+    OF_TRAITS,
+    STAGES,
+    Wildcards,
+    jobs_of,
+)
 from rcc_dask.store.audit import is_imported
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.saved_plan import Plan
@@ -40,12 +48,18 @@ def record_of(layout: Layout, stage: str, job: Wildcards) -> Path:
 
 
 def write_record(
-    plan: Plan, stage: str, job: Wildcards, made: JobOutputs, failures: dict[str, Failure]
+    plan: Plan,
+    stage: str,
+    job: Wildcards,
+    made: JobOutputs,
+    failures: dict[str, Failure],
+    skipped: Iterable[str] = (),
 ) -> None:
     files = {str(path.relative_to(plan.layout.out)): _size_and_time(path) for path in made.files}
     content = {"fingerprint": _fingerprint(plan, stage, job), "failures": failures, "files": files}
     write_checked_json(
-        record_of(plan.layout, stage, job), content | {"entries": made.entries or {}}
+        record_of(plan.layout, stage, job),
+        content | {"entries": made.entries or {}, "skipped": sorted(skipped)},
     )
 
 
@@ -76,11 +90,30 @@ def raise_failures(failures: dict[str, Failure], finished: int) -> None:
 
 
 def outdated_jobs(plan: Plan) -> dict[str, list[Wildcards]]:
-    """List by stage the jobs whose outputs are missing or do not match the plan."""
-    return {s: [job for job in jobs_of(plan, s) if not _is_done(plan, s, job)] for s in STAGES}
+    """List by stage the jobs that must run: their outputs are missing or do not match the plan."""
+    finished = finished_traits(plan, plan.studies)
+    outdated = {
+        stage: [job for job in jobs_of(plan, stage) if not _is_done(plan, stage, job, finished)]
+        for stage in STAGES
+    }
+    # Intermediates that were deleted are made again only for results that are outdated.
+    unfinished = {job["batch"] for job in outdated["reduce"] + outdated["publish"]}
+    for stage in INTERMEDIATE:
+        outdated[stage] = [
+            job
+            for job in outdated[stage]
+            if job["batch"] in unfinished or record_of(plan.layout, stage, job).exists()
+        ]
+    refitted = {job["batch"] for job in outdated["marginal"]}
+    outdated["reduce"] = [
+        job
+        for job in jobs_of(plan, "reduce")
+        if job in outdated["reduce"] or job["batch"] in refitted
+    ]
+    return outdated
 
 
-def _is_done(plan: Plan, stage: str, job: Wildcards) -> bool:
+def _is_done(plan: Plan, stage: str, job: Wildcards, finished: set[str]) -> bool:
     if stage in OF_STORE:
         assert plan.store
         return is_imported(plan.layout.store, plan.store.key, job.get("part", "created"))
@@ -95,6 +128,7 @@ def _is_done(plan: Plan, stage: str, job: Wildcards) -> bool:
         return (
             record["fingerprint"] == _fingerprint(plan, stage, job)
             and not record["failures"]
+            and finished.issuperset(record.get("skipped", []))
             and all(
                 _size_and_time(out / name) == then
                 or (name in checksums and sha256(out / name) == checksums[name])

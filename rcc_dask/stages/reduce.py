@@ -15,6 +15,7 @@ from rcc_dask.report.loading import load_page
 from rcc_dask.report.plot_points import manhattan_points, quantiles, top_loci, with_full_fits
 from rcc_dask.report.tables import as_text
 from rcc_dask.report.variant_text import variants_piece
+from rcc_dask.stages.intermediates import require_intermediates
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.loader import Loader
@@ -31,7 +32,9 @@ def run(job: Job) -> JobOutputs:
 
 
 def _reduce(loader: Loader, trait: str) -> None:
-    archives.save_files(loader.plan.work_file("reduce", trait), _files(loader, trait))
+    file = loader.plan.work_file("reduce", trait)
+    require_intermediates(loader.plan, trait, file.path)
+    archives.save_files(file, _files(loader, trait))
 
 
 def _files(loader: Loader, trait: str) -> Iterator[tuple[str, bytes]]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rcc_dask.errors import InputError, did_you_mean
+from rcc_dask.stages.intermediates import intermediates_lock
 from rcc_dask.stages.job_records import failures_before, raise_failures
 from rcc_dask.stages.publish import publish
 from rcc_dask.workdir.ownership import Results
@@ -17,5 +18,6 @@ def run(path: Path, folder: str) -> None:
         raise InputError(plan.record["failed_traits"].get(folder, unknown))
     if failure := failures_before(plan, "publish", plan.batch_of[trait]).get(trait):
         raise_failures({trait: failure}, finished=0)
-    entry = publish(plan, trait, published(plan).get(trait), Results(plan.layout))
+    with intermediates_lock(plan, plan.batch_of[trait]):
+        entry = publish(plan, trait, published(plan).get(trait), Results(plan.layout))
     add_to_record(plan, {trait: entry}, {})

@@ -15,9 +15,17 @@ from rcc_dask.errors import DISK_FULL, LESS_MEMORY, Damaged, InputError, RunErro
 from rcc_dask.execution import status
 from rcc_dask.execution.process import limit_threads, release_memory
 from rcc_dask.execution.schedulers import THREADS, connected
+from rcc_dask.stages.intermediates import finished_traits
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import Failure, failures_before, write_record
-from rcc_dask.stages.stage_table import OF_TRAITS, STAGES, Wildcards, jobs_of, stages_of
+from rcc_dask.stages.stage_table import (
+    INTERMEDIATE,
+    OF_TRAITS,
+    STAGES,
+    Wildcards,
+    jobs_of,
+    stages_of,
+)
 from rcc_dask.workdir.cleanup import remove_temporary_files
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.ownership import make_private_folder, open_log
@@ -77,8 +85,10 @@ def _run_stage(plan: Plan, stage: str, wildcards: Wildcards, threads: int, log: 
     earlier = failures_before(plan, stage, wildcards["batch"]) if stage in OF_TRAITS else {}
     module, failures = import_module(f"{__package__}.{stage}"), dict(earlier)
     scheduler = plan.options.dask if STAGES[stage].on_workers else THREADS
+    traits = plan.batches[wildcards["batch"]] if stage in INTERMEDIATE else []
+    finished = finished_traits(plan, traits)
     with connected(scheduler, plan.layout, threads) as client:
-        made = module.run(Job(plan, threads, progress, client, failures, **wildcards))
+        made = module.run(Job(plan, threads, progress, client, failures, finished, **wildcards))
     for trait, failure in failures.items():
         if trait in earlier:
             continue
@@ -88,7 +98,7 @@ def _run_stage(plan: Plan, stage: str, wildcards: Wildcards, threads: int, log: 
             cause = f"The step {stage} failed for {trait!r}: {failure.message}. See {details}"
             failures[trait] = Failure(cause, failure.exit_status)
         print(f"{trait}: {failures[trait].message}", file=log)
-    write_record(plan, stage, wildcards, made, failures)
+    write_record(plan, stage, wildcards, made, failures, finished)
     cost = f"{_processor_time() - spent:.1f} s of processor time"
     print(f"{time.monotonic() - started:8.1f} s  {stage}: done, in {cost}", file=log)
     status.post(name, stage=stage, share=1)

@@ -31,6 +31,7 @@ STAGES = {
     "publish": Stage("Writing the results", ("batch",), Costs.publish),
 }
 OF_TRAITS = [name for name, stage in STAGES.items() if "batch" in stage.axes]
+INTERMEDIATE = ["marginal", "prior", "replicates"]  # their files serve only to make the results
 OF_STORE = ["create_store", "fill_store"]
 
 

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Collection, Iterable, Iterator
+from itertools import product
 from pathlib import Path
 
 from rcc_dask.files import is_temporary
@@ -51,10 +52,19 @@ def prune(layout: Layout, stages: Iterable[str], needed: Collection[Path]) -> in
     return freed + _delete(layout, unused)
 
 
-def discard_cached(layout: Layout, stages: Iterable[str]) -> None:
-    """Make these stages compute again, when their jobs next run."""
-    for stage in stages:
-        _delete(layout, layout.cache.glob(f"*/{stage}-*.arrow"))
+def discard_cached(
+    layout: Layout, stages: Iterable[str], trait_folders: Iterable[str] | None = None
+) -> None:
+    """Make these stages compute again when their jobs next run, for these traits or for all."""
+    folders = layout.cache.glob("*")
+    if trait_folders is not None:
+        folders = (layout.cache / name for name in trait_folders)
+    for folder, stage in product(folders, stages):
+        _delete(layout, folder.glob(f"{stage}-*.arrow"))
+
+
+def discard_batch(layout: Layout, stages: Iterable[str], batch: str) -> None:
+    _delete(layout, _files_in(layout.output(stage, batch=batch) for stage in stages))
 
 
 def discard_plan_files(layout: Layout) -> None:

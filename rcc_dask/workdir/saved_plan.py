@@ -93,6 +93,7 @@ class Plan:
     messages: list[Message]  # with what must not be published
     software: dict[str, str]
     batches: dict[str, list[str]] = field(default_factory=dict)  # the traits that share jobs
+    deletes_intermediates: bool = False  # of each batch, once its results are published
 
     @classmethod
     def load(cls, path: Path) -> "Plan":

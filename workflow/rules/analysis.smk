@@ -34,6 +34,7 @@ rule marginal:
     wildcard_constraints:
         batch=r"\d+",
         shard=r"\d+",
+    priority: earlier_batches_first
     conda:
         ENVIRONMENT
     threads: RUN.threads("marginal")
@@ -59,6 +60,7 @@ rule prior:
         LOGS / "prior.batch-{batch}.log",
     wildcard_constraints:
         batch=r"\d+",
+    priority: earlier_batches_first
     conda:
         ENVIRONMENT
     threads: RUN.threads("prior")
@@ -87,6 +89,7 @@ rule replicates:
     wildcard_constraints:
         batch=r"\d+",
         shard=r"\d+",
+    priority: earlier_batches_first
     conda:
         ENVIRONMENT
     threads: RUN.threads("replicates")
@@ -114,6 +117,7 @@ rule reduce:
         LOGS / "reduce.batch-{batch}.log",
     wildcard_constraints:
         batch=r"\d+",
+    priority: earlier_batches_first
     conda:
         ENVIRONMENT
     threads: RUN.threads("reduce")

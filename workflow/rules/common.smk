@@ -13,6 +13,11 @@ def stage_command(wildcards):
     return RUN.stage_command
 
 
+def earlier_batches_first(wildcards):
+    """A finished batch can delete its intermediates."""
+    return 0 if wildcards.batch == "all" else 1 / (1 + int(wildcards.batch))
+
+
 def store_parts(wildcards):
     parts = range(RUN.plan().n_parts)
     return [WORK / f"fill_store/part-{part}/job.json" for part in parts]
@@ -41,7 +46,7 @@ def work_of_trait(wildcards):
     if wildcards.trait not in plan.trait_in:  # the job then says why
         return []
     batch = plan.batch_of[plan.trait_in[wildcards.trait]]
-    return [*shards_of("marginal", batch), WORK / f"reduce/batch-{batch}/job.json"]
+    return [WORK / f"reduce/batch-{batch}/job.json"]
 
 
 def published_batches(wildcards):

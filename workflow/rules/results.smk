@@ -29,7 +29,6 @@ rule publish:
     """Write the same files for a whole batch, but for the traits that have them already."""
     input:
         plan=ancient(PLAN),
-        fits=fits_of_batch,
         results=WORK / "reduce/batch-{batch}/job.json",
     output:
         record=WORK / "publish/batch-{batch}/job.json",
@@ -37,6 +36,7 @@ rule publish:
         LOGS / "publish.batch-{batch}.log",
     wildcard_constraints:
         batch=r"\d+|all",
+    priority: earlier_batches_first
     conda:
         ENVIRONMENT
     threads: RUN.threads("publish")

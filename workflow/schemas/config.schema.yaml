@@ -458,6 +458,13 @@ properties:
     minimum: 1
     default: null
     description: Snakemake jobs per pass over the variants (from the data if not given)
+  keep_work:
+    x-group: division of work
+    x-invalidates: nothing
+    type: boolean
+    default: false
+    description: >-
+      keep every trait's fits and replicates for later runs, even for over 10 traits and 2 GB
   dask:
     x-group: dask
     x-invalidates: nothing
