@@ -3,10 +3,11 @@
 import argparse
 import os
 import shutil
+import sys
 from pathlib import Path
 
 from speed import COHORTS
-from timing import INPUTS, RCC_DASK, measure
+from timing import INPUTS, RCC_DASK, measure, print_stages
 
 from rcc_dask.command.estimate import estimate
 from rcc_dask.options import resolve
@@ -17,16 +18,20 @@ RUNS = {
     "20,000 variants, 20 diseases": ("tenth", {"phenotypes": "diseases.tsv"}),
     "200,000 variants, 3 shards": ("usual", {"shards": 3}),
     "100,000 imputed variants": ("imputed", {"genotypes": "cohort.bgen"}),
+    "500,000 people": ("biobank", {"genotypes": "cohort.bgen", "phenotypes": "mixed.tsv"}),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("results/speed"))
-    root = parser.parse_args().folder.resolve()
+    parser.add_argument("--only", nargs="+", choices=[cohort for cohort, _ in RUNS.values()])
+    given = parser.parse_args()
     print("run\tjobs\tcore_hours\tmemory\tdisk\tfiles")
     for name, (cohort, options) in RUNS.items():
-        folder = COHORTS[cohort](root / cohort)
+        if given.only and cohort not in given.only:
+            continue
+        folder = COHORTS[cohort](given.folder.resolve() / cohort)
         words, out = INPUTS.replace("--", "").split(), folder / "out"
         config = dict(zip(words[::2], words[1::2], strict=True)) | options | {"out": out}
         shutil.rmtree(out, ignore_errors=True)
@@ -34,9 +39,8 @@ def main() -> None:
 
         before = sum(os.times()[2:4])
         flags = [f"--{key}={value}" for key, value in config.items()]
-        # With an option for Snakemake, each job starts by itself, as it does on a cluster.
-        command = [*RCC_DASK, "run", *flags, "--cores=2", "--", "--keep-going"]
-        peak = measure(command, folder, is_counted=is_a_job)[1]
+        command = [*RCC_DASK, "run", *flags, "--cores=2"]
+        seconds, peak = measure(command, folder, is_counted=is_a_job)
         hours, files = (sum(os.times()[2:4]) - before) / 3600, list(out.rglob("*"))
         sizes = {path.stat().st_ino: path.stat().st_size for path in files}  # hard links count once
         jobs = {log.stem for log in out.glob("logs/*.log")} - NOT_ESTIMATED
@@ -48,6 +52,9 @@ def main() -> None:
             planned.files / len(sizes),
         ]
         print(name, *(f"{ratio:.2f}" for ratio in ratios), sep="\t", flush=True)
+        gigabytes = f"{peak:.2f} GB of memory, {sum(sizes.values()) / 1e9:.1f} GB of disk"
+        print(f"  {seconds:.0f} s, {hours:.3f} core-hours, {gigabytes}", file=sys.stderr)
+        print_stages(out)
         shutil.rmtree(out)
 
 

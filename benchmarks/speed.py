@@ -31,6 +31,7 @@ COHORTS = {
     "tall": lambda folder: write_calls(folder, 500_000, 40_000),
     "gaps": lambda folder: write_calls(folder, 100_000, 200_000, missing=0.01),
     "imputed": lambda folder: write_imputed(folder, 100_000, 100_000),
+    "biobank": lambda folder: write_imputed(folder, 500_000, 100_000, n_traits=6),
 }
 
 

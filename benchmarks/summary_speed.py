@@ -1,6 +1,7 @@
 """Time `rcc-dask run --sumstats` on a dense genome, beside reading the file with pandas.
 
-The first size is also run with a panel of 500 people, and as several files at once.
+The first size is also run with a panel of 500 people, with that panel's store, which the first
+round makes, and as several files at once.
 """
 
 import argparse
@@ -87,6 +88,7 @@ def prepare(options: argparse.Namespace) -> dict[str, list[str]]:
             if not (options.folder / f"{size:g}m.fam").exists():
                 write_panel(options.folder / f"{size:g}m", genome)
             commands["with a panel"] = [*run, names[0], *panel]
+            commands["a panel's store"] = [*run, names[0], *panel, "--store", f"{size:g}m.store"]
             if options.ld_blocks:
                 commands["--blocks ld"] = [*run, names[0], *panel, "--blocks", "ld"]
         if len(names) > 1:
