@@ -1,6 +1,7 @@
-"""The demo through a real Slurm, which forgets a job 30 seconds after its end. run.sh starts this.
+"""The demo through a real Slurm of two nodes. run.sh starts this.
 
-Some runs are disturbed and must recover. Others cannot succeed, and must say why.
+Some runs are disturbed and must recover. Others cannot succeed, and must say why. This Slurm
+forgets a job 30 seconds after its end, and gives up on a node after 30 seconds of silence.
 """
 
 import argparse
@@ -12,23 +13,56 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+import dask.config
 import pandas as pd
 import psutil
+from distributed import Client
 
+from rcc_dask.execution.schedulers import tls_settings
+from rcc_dask.files import read_json
 from rcc_dask.store.receipts import lock_file
 from rcc_dask.workdir.locks import lease
 
 ROOT = Path(__file__).resolve().parents[2]
 DEMO = [sys.executable, "-m", "rcc_dask", "demo", "--shards", "3", "--chunk-size", "512"]
-WORKERS = "--dask slurm --dask-interface lo --dask-workers 1 --dask-option cores=2 memory=4GB"
+EXECUTOR = "--profile slurm --cores 2"
+WORKERS = "--dask slurm --dask-interface eth0 --dask-workers 1 --dask-option cores=2 memory=4GB"
+NODES = {"node1": "10.77.0.1", "node2": "10.77.0.2"}
+LOGIN = "10.77.0.10"
+
+
+def output(command: str) -> str:
+    return subprocess.check_output(command.split(), text=True)
 
 
 def queue(state: str = "RUNNING") -> list[list[str]]:
     """Return each job's id, comment and memory."""
     command = ["squeue", "--noheader", f"--states={state}", "--format=%i|%k|%m"]
     return [line.split("|") for line in subprocess.check_output(command, text=True).splitlines()]
+
+
+def nodes_of(state: str, comment: str = "") -> set[str]:
+    """Return the nodes of the jobs in a state whose comment contains the text."""
+    lines = output(f"squeue --noheader --states={state} --format=%N|%k").splitlines()
+    return {line.partition("|")[0] for line in lines if comment in line}
+
+
+def listening() -> set[str]:
+    """Return the addresses on which any of the three hosts listens."""
+    options = ["", *(f"--net={node}" for node in NODES)]
+    lines = "".join(output(f"ss {option} --no-header -ltn") for option in options).splitlines()
+    return {line.split()[3].rpartition(":")[0] for line in lines}
+
+
+def crash(node: str) -> None:
+    """As in a power cut, the link goes first, so that no peer is told of a closed connection."""
+    output(f"ip link set {node} down")
+    for pid in output(f"ip netns pids {node}").split():
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(int(pid)).kill()
 
 
 def run(
@@ -45,16 +79,20 @@ def run(
     while process.poll() is None:
         is_disturbed = is_disturbed or disturb()
         watch()
-        listening = {c.laddr.ip for c in psutil.net_connections() if c.status == "LISTEN"}
-        assert listening <= {"127.0.0.1", "127.0.0.2"}, listening
+        assert (addresses := listening()) <= {"127.0.0.1", LOGIN, *NODES.values()}, addresses
         time.sleep(0.2)
     assert process.returncode == 0, log.read_text()
     assert is_disturbed, "the run ended before it could be disturbed"
     return pd.read_csv(out / "trait/intervals.tsv", sep="\t")
 
 
+def is_replicating(out: Path) -> bool:
+    return any("tasks" in log.read_text() for log in (out / "logs").glob("replicates.*.log"))
+
+
 def by_executor(out: Path) -> pd.DataFrame:
     asked: dict[str, str] = {}
+    used: set[str] = set()
 
     def cancel() -> bool:
         running = [job for job, comment, _ in queue() if "replicates" in comment]
@@ -64,8 +102,10 @@ def by_executor(out: Path) -> pd.DataFrame:
 
     def watch() -> None:
         asked.update({job: memory for job, name, memory in queue("all") if "replicates" in name})
+        used.update(nodes_of("COMPLETED", "replicates"))
 
-    table = run([*DEMO, "--out", out, "--profile", "slurm", "--cores", "2"], out, cancel, watch)
+    table = run([*DEMO, "--out", out, *EXECUTOR.split()], out, cancel, watch)
+    assert used == set(NODES), f"shards were completed only on {used}"
     assert len(asked) == 4 and len(set(asked.values())) == 2, f"no retry with more memory: {asked}"
     return table
 
@@ -80,8 +120,7 @@ def by_bare_snakemake(out: Path) -> pd.DataFrame:
 def by_jobqueue(out: Path) -> pd.DataFrame:
     def kill() -> bool:
         # In the first shard to start, so that the others cannot finish without a new worker.
-        logs = (out / "logs").glob("replicates.*.log")
-        if has_begun := any("tasks" in log.read_text() for log in logs):
+        if has_begun := is_replicating(out):
             subprocess.run(["scancel", "--signal=KILL", "--full", queue()[0][0]], check=True)
         return has_begun
 
@@ -91,6 +130,38 @@ def by_jobqueue(out: Path) -> pd.DataFrame:
     assert all(set(re.findall(r"(\w+)://", log)) == {"tls"} for log in logs)
     time.sleep(3)
     assert not queue() and not (out / "work/.rcc-dask/dask").exists()
+    return table
+
+
+def by_two_workers(out: Path) -> pd.DataFrame:
+    folder = out / "work/.rcc-dask/dask"
+
+    def have_both_worked() -> bool:
+        if not is_replicating(out):
+            return False
+        address = read_json(folder / "address.json")
+        with dask.config.set(tls_settings(folder)), Client(address) as client:
+            tasks = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        busy = {worker.rpartition(":")[0] for worker, count in tasks.items() if count}
+        return busy == {f"tls://{host}" for host in NODES.values()}
+
+    command = [*DEMO, "--out", out, *WORKERS.split(), "--dask-workers", "2"]
+    return run(command, out, have_both_worked)
+
+
+def with_crashed_node(words: str, out: Path, comment: str = "") -> pd.DataFrame:
+    """A node crashes during the replicates, and stays down until the run has ended."""
+    crashed = []
+
+    def crash_busy_node() -> bool:
+        if is_replicating(out) and (busy := nodes_of("RUNNING", comment)):
+            crashed.append(min(busy))
+            crash(crashed[0])
+        return bool(crashed)
+
+    table = run([*DEMO, "--out", out, *words.split()], out, crash_busy_node)
+    subprocess.run(["bash", "-c", f"boot_node {crashed[0]}"], check=True)
+    assert not queue("RUNNING,PENDING")
     return table
 
 
@@ -109,7 +180,7 @@ def with_forgotten_job(out: Path) -> pd.DataFrame:
         snakemake.resume()
         return True
 
-    return run([*DEMO[:4], "--out", out, "--profile", "slurm", "--cores", "2"], out, pause)
+    return run([*DEMO[:4], "--out", out, *EXECUTOR.split()], out, pause)
 
 
 def fails(words: str, out: Path, message: str, **environment: str) -> None:
@@ -138,11 +209,11 @@ def with_time_limit(out: Path) -> None:
     next(out.glob("store/receipts/*.0.json")).unlink()
     with lease(lock_file(out / "store", 0)):
         limit = "-- --retries 0 --set-resources fill_store:runtime=1"
-        fails(f"--profile slurm --cores 2 {limit}", out, "it reached its time limit")
+        fails(f"{EXECUTOR} {limit}", out, "it reached its time limit")
 
 
 def with_killed_command(out: Path) -> None:
-    command = [*DEMO, "--out", out, "--profile", "slurm", "--cores", "2", "--replicates", "10000"]
+    command = [*DEMO, "--out", out, *EXECUTOR.split(), "--replicates", "10000"]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     while not any("replicates" in comment for _, comment, _ in queue()):
         assert process.poll() is None
@@ -156,6 +227,9 @@ SCENARIOS: dict[str, Callable[[Path], pd.DataFrame | None]] = {
     "executor": by_executor,
     "snakemake": by_bare_snakemake,
     "jobqueue": by_jobqueue,
+    "two-workers": by_two_workers,
+    "executor-crash": lambda out: with_crashed_node(EXECUTOR, out, "replicates"),
+    "jobqueue-crash": lambda out: with_crashed_node(WORKERS, out),
     "forgotten": with_forgotten_job,
     "no-queue": lambda out: fails(f"{WORKERS} queue=shrot", out, "Slurm refused a Dask worker"),
     "dying-workers": with_dying_workers,
