@@ -29,6 +29,7 @@ from rcc_dask.workdir.locks import lease
 ROOT = Path(__file__).resolve().parents[2]
 DEMO = [sys.executable, "-m", "rcc_dask", "demo", "--shards", "3", "--chunk-size", "512"]
 EXECUTOR = "--profile slurm --cores 2"
+NO_REQUEUE = f"{EXECUTOR} -- --slurm-no-requeue"  # leaves a crashed node's job to Snakemake
 WORKERS = "--dask slurm --dask-interface eth0 --dask-workers 1 --dask-option cores=2 memory=4GB"
 NODES = {"node1": "10.77.0.1", "node2": "10.77.0.2"}
 LOGIN = "10.77.0.10"
@@ -86,8 +87,8 @@ def run(
     return pd.read_csv(out / "trait/intervals.tsv", sep="\t")
 
 
-def is_replicating(out: Path) -> bool:
-    return any("tasks" in log.read_text() for log in (out / "logs").glob("replicates.*.log"))
+def has_reached(step: str, out: Path) -> bool:
+    return any("tasks" in log.read_text() for log in (out / "logs").glob(f"{step}.*.log"))
 
 
 def by_executor(out: Path) -> pd.DataFrame:
@@ -120,7 +121,7 @@ def by_bare_snakemake(out: Path) -> pd.DataFrame:
 def by_jobqueue(out: Path) -> pd.DataFrame:
     def kill() -> bool:
         # In the first shard to start, so that the others cannot finish without a new worker.
-        if has_begun := is_replicating(out):
+        if has_begun := has_reached("replicates", out):
             subprocess.run(["scancel", "--signal=KILL", "--full", queue()[0][0]], check=True)
         return has_begun
 
@@ -137,7 +138,7 @@ def by_two_workers(out: Path) -> pd.DataFrame:
     folder = out / "work/.rcc-dask/dask"
 
     def have_both_worked() -> bool:
-        if not is_replicating(out):
+        if not has_reached("replicates", out):
             return False
         address = read_json(folder / "address.json")
         with dask.config.set(tls_settings(folder)), Client(address) as client:
@@ -149,12 +150,13 @@ def by_two_workers(out: Path) -> pd.DataFrame:
     return run(command, out, have_both_worked)
 
 
-def with_crashed_node(words: str, out: Path, comment: str = "") -> pd.DataFrame:
-    """A node crashes during the replicates, and stays down until the run has ended."""
+def with_crashed_node(words: str, out: Path, step: str = "replicates") -> pd.DataFrame:
+    """The node that works on a step crashes, and stays down until the run has ended."""
     crashed = []
+    comment = "" if words == WORKERS else step  # a Dask worker's job has no comment
 
     def crash_busy_node() -> bool:
-        if is_replicating(out) and (busy := nodes_of("RUNNING", comment)):
+        if has_reached(step, out) and (busy := nodes_of("RUNNING", comment)):
             crashed.append(min(busy))
             crash(crashed[0])
         return bool(crashed)
@@ -228,7 +230,8 @@ SCENARIOS: dict[str, Callable[[Path], pd.DataFrame | None]] = {
     "snakemake": by_bare_snakemake,
     "jobqueue": by_jobqueue,
     "two-workers": by_two_workers,
-    "executor-crash": lambda out: with_crashed_node(EXECUTOR, out, "replicates"),
+    "executor-crash": lambda out: with_crashed_node(EXECUTOR, out),
+    "store-crash": lambda out: with_crashed_node(NO_REQUEUE, out, "fill_store"),
     "jobqueue-crash": lambda out: with_crashed_node(WORKERS, out),
     "forgotten": with_forgotten_job,
     "no-queue": lambda out: fails(f"{WORKERS} queue=shrot", out, "Slurm refused a Dask worker"),
