@@ -27,6 +27,8 @@ column: []
 # Whether it is a cis-QTL scan of all pairs; and the test to use, if it has several.
 qtl: false
 test: null
+# What its effects are: linear, log-odds or log-hazard. Null: as far as the file says.
+effect_scale: null
 # Genotypes of a reference panel, in any format, which give the results file its LD.
 ld_reference: []
 # A table with ids first (FID and IID, or one id column), then one column per trait.

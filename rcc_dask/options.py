@@ -40,6 +40,7 @@ class Options:
     column: list[str]
     qtl: bool
     test: str | None
+    effect_scale: str | None
     ld_reference: list[str]
     samples_in: str
     phenotypes: str | None
@@ -241,7 +242,7 @@ def checked(key: str, value: Any, label: str) -> Any:
     )
     if error or value != value:  # NaN passes every range check
         cause = error.message if error else "nan is not a number"
-        hint = did_you_mean(str(value), option.get("enum", []))
+        hint = did_you_mean(str(value), filter(None, option.get("enum", [])))
         raise InputError(f"{label}: {cause}.{hint}\nIt sets: {option['description']}.")
     return value
 

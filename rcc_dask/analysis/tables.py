@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.analysis.columns import CORRECTED, INTERVAL_COLUMNS
+from rcc_dask.effect_scales import RATIO_COLUMNS, ratio_among, ratio_columns
 from rcc_dask.models import t_distribution
 from rcc_dask.models.table import MODELS
 
 _OPTIONAL_COLUMNS = [
-    *("contrast", "cases", "controls", "odds_ratio", "selection_z", "bootstrap_standard_error"),
+    *("contrast", "cases", "controls", *RATIO_COLUMNS.values()),
+    *("selection_z", "bootstrap_standard_error"),
 ]
 _COMPARISON_COLUMNS = [
     *("rank", "variant", "method", *CORRECTED, "bootstrap_standard_error"),
@@ -40,10 +42,10 @@ def interval_table(
     )
     optional = _OPTIONAL_COLUMNS + [name for model in MODELS.values() for name in model.columns]
     table = table.reindex(columns=[*INTERVAL_COLUMNS, *table.columns.intersection(optional)])
-    if "odds_ratio" in leads:
+    if ratio := ratio_among(leads):
         with np.errstate(over="ignore"):
-            for name in ("naive_lower", "naive_upper", *CORRECTED):
-                table[f"odds_ratio_{name}"] = np.exp(table[name])
+            for name, exponential in ratio_columns(ratio).items():
+                table[exponential] = np.exp(table[name])
     if scale == "statistic":
         table = table.assign(**{f"z_{name}": table[name] / se for name in CORRECTED})
     return table

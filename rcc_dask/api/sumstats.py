@@ -35,6 +35,7 @@ def from_sumstats(
     trait: str | None = None,
     test: str | None = None,
     qtl: bool = False,
+    effect_scale: str | None = None,
     store: PathLike | None = None,
     keep: PathLike | None = None,
     remove: PathLike | None = None,
@@ -81,6 +82,9 @@ def from_sumstats(
         The test to take from a table that has several, such as an interaction.
     qtl : bool
         Whether the table is a cis-QTL scan of all pairs. Each gene is then a block.
+    effect_scale : {"linear", "log-odds", "log-hazard"}, optional
+        What the effects are, if the table does not say. The last two add the columns
+        ``odds_ratio*`` or ``hazard_ratio*``.
     store : path, optional
         A folder in which the panel is imported once, for later calls.
     keep, remove : path, optional

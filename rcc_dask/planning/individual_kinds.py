@@ -32,7 +32,7 @@ _TABLES_OF_PEOPLE = ["phenotypes", "covariates", "keep", "remove", "families"]
 
 class Genotypes(StudyKind):
     name = "genotypes"
-    refuses: ClassVar = ["column", "qtl", "test", "ld_reference", "discovery_n"]
+    refuses: ClassVar = ["column", "qtl", "test", "effect_scale", "ld_reference", "discovery_n"]
     default_blocks = "1Mb"
 
     @property

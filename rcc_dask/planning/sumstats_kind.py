@@ -15,6 +15,7 @@ from rcc_dask.analysis.selected_lists import (
     evidence_of_selection,
     too_few_variants,
 )
+from rcc_dask.effect_scales import PLURALS
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
@@ -24,7 +25,7 @@ from rcc_dask.inputs.sumstats.containers import name_of, read_header
 from rcc_dask.inputs.sumstats.matching import Panel, align
 from rcc_dask.inputs.sumstats.p_values import abs_z_scores
 from rcc_dask.inputs.sumstats.reading import Request
-from rcc_dask.inputs.sumstats.results_file import read_summary
+from rcc_dask.inputs.sumstats.results_file import is_in_z_units, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.ld.strong_leads import MANY_PEOPLE
 from rcc_dask.limits import require_within
@@ -198,6 +199,7 @@ class Sumstats(StudyKind):
         record |= {"parts": [part for _, part in files]} if len(files) > 1 else {}
         record |= {
             "reading": metadata["reading"],
+            "effect_scale": _effect_scale(options, metadata["reading"], notes),
             "cut": cut,
             "rows_left_out": metadata["rows_left_out"],
         }
@@ -244,6 +246,24 @@ def _require_suited_to_genes(options: Options, subject: str) -> None:
     refused["--inflation auto"] = options.inflation == "auto"
     if name := next((name for name, is_given in refused.items() if is_given), None):
         raise InputError(f"{name} does not apply to {subject}: each gene is a block. Leave it out.")
+
+
+def _effect_scale(options: Options, reading: dict[str, Any], notes: Notes) -> str | None:
+    """The option overrules the file, whose columns can mislead."""
+    given, stated = options.effect_scale, reading["effect_scale"]
+    path = name_of(options.results_files)
+    if given not in (None, "linear") and (is_in_z_units(reading) or reading["of_features"]):
+        effects = "in units of z" if is_in_z_units(reading) else "log fold changes"
+        raise InputError(
+            f"--effect-scale {given}: the effects of {path} are {effects}, so they are not "
+            f"{PLURALS[str(given)]}. Leave the option out."
+        )
+    if given and stated and given != stated:
+        notes.warn(
+            f"{path} seems to hold {PLURALS[stated]}, but --effect-scale says {PLURALS[given]}, "
+            "which is what the results call them. Check how the GWAS was run."
+        )
+    return given or stated
 
 
 def _stem(path: Path) -> str:

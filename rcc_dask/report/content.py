@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcc_dask.effect_scales import ratio_among
 from rcc_dask.models.table import MODELS
 from rcc_dask.ranking.leads import signs_of
 from rcc_dask.report.plot_points import Locus, Manhattan
@@ -40,9 +41,14 @@ class Content:
         return f"{100 * self.config['level']:g}%"
 
     @property
+    def ratio(self) -> str:
+        """The name of the effect's exponential, if that is what the field reports."""
+        return (ratio_among(self.intervals) or "").replace("_", " ")
+
+    @property
     def effect(self) -> str:
-        if "odds_ratio" in self.intervals:
-            return "log odds ratio"
+        if self.ratio:
+            return f"log {self.ratio}"
         return MODELS[self.trait["model"]].effect if "model" in self.trait else "effect"
 
 

@@ -12,10 +12,10 @@ from rcc_dask.analysis import steps
 from rcc_dask.analysis.draws import ReplicateSampler, merge_leads
 from rcc_dask.analysis.requested_variants import request_for
 from rcc_dask.analysis.results import Resampled
+from rcc_dask.effect_scales import RATIO_COLUMNS
 from rcc_dask.errors import RunError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.block_files import in_regions
-from rcc_dask.inputs.sumstats.scales import has_hazard_ratios
 from rcc_dask.inputs.variant_lists import VariantList
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.filters import Filters, Selection
@@ -165,7 +165,7 @@ class Loader:
             df=reading.get("degrees_of_freedom") or np.inf,
             is_truncated=bool(about["cut"]),
             of_features=bool(reading.get("of_features")),
-            has_odds_ratios="odds_ratio" in reading["columns"] and not has_hazard_ratios(reading),
+            ratio_column=RATIO_COLUMNS.get(about["effect_scale"]),
             block_positions=partial(self.store.read, "variant_position") if cuts_blocks else None,
             name=repr(trait),
         )

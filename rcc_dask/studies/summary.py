@@ -47,7 +47,7 @@ class SummaryStudy(Study):
     df: float = np.inf
     is_truncated: bool = False  # whether these are only the hits of a larger study
     of_features: bool = False
-    has_odds_ratios: bool = False
+    ratio_column: str | None = None  # if the effects are the logarithms of ratios
     # The panel's positions by row, if the blocks were cut by them.
     block_positions: Callable[[np.ndarray], np.ndarray] | None = None
     name: str = "the trait"
@@ -128,8 +128,9 @@ class SummaryStudy(Study):
 
     def lead_results(self, leads: np.ndarray, fit: Marginal, full_fits: FullFits) -> pd.DataFrame:
         table = self._marginal_results(leads, fit)
-        if self.has_odds_ratios:
-            table["odds_ratio"] = np.exp(table.beta)
+        if self.ratio_column:
+            with np.errstate(over="ignore"):
+                table[self.ratio_column] = np.exp(table.beta)
         # Some layouts have these columns for a quantitative trait too, and leave them empty.
         counts = table.filter(["cases", "controls"]).astype(float)
         return table.drop(columns=list(counts)).join(counts.loc[:, (counts > 0).any()])

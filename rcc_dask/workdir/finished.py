@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rcc_dask.analysis.columns import VARIANT_COLUMNS
+from rcc_dask.effect_scales import scale_of
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.files import read_json, sha256
 from rcc_dask.notes import Notes
@@ -34,6 +35,10 @@ class FinishedTrait:
     @property
     def is_qtl(self) -> bool:
         return bool(self.config.get("qtl"))
+
+    @property
+    def effect_scale(self) -> str:
+        return scale_of(self.entry)
 
     def file(self, name: str, notes: Notes) -> Path:
         path = self.folder / name

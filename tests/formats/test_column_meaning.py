@@ -20,7 +20,6 @@ from rcc_dask.inputs.block_files import read_blocks
 from rcc_dask.inputs.chromosomes import canonical_names, has_human_codes
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.results_file import read_summary
-from rcc_dask.inputs.sumstats.scales import has_hazard_ratios
 from rcc_dask.methods.completeness import evidence_of_a_cut
 from rcc_dask.models.filters import Status
 from rcc_dask.notes import Notes
@@ -97,7 +96,6 @@ def test_layouts(read, monkeypatch, dialect, layout, scale):
         "G",
     )
     assert (top.beta, top.z, top.effect_allele_frequency) == pytest.approx((0.16, 8, 0.3))
-    assert has_hazard_ratios(file.reading) == (scale == "log-hazard")
 
 
 def test_genesis_without_alleles_tells_a_sites_rows_apart_and_goes_by_the_saddlepoint(read):

@@ -87,6 +87,16 @@ properties:
     type: [string, "null"]
     default: null
     description: the test to use, such as an interaction, if the results file has several
+  effect_scale:
+    x-group: inputs
+    x-invalidates: reduce
+    x-metavar: linear|log-odds|log-hazard
+    type: [string, "null"]
+    enum: [linear, log-odds, log-hazard, null]
+    default: null
+    description: >-
+      what the results file's effects are; log-odds adds odds ratios, and log-hazard hazard ratios
+      (if not given, as far as the file says)
   ld_reference:
     x-group: inputs
     x-invalidates: content

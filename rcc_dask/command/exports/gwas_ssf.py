@@ -15,6 +15,7 @@ import yaml
 
 from rcc_dask.command.exports.chromosomes import human_chromosomes
 from rcc_dask.command.exports.request import SIZE_KEYS, Export, given_sizes, require_free, writing
+from rcc_dask.effect_scales import PLURALS, RATIO_COLUMNS
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.escaping import escaped, unescaped
 from rcc_dask.report import tables
@@ -183,6 +184,8 @@ def _of_summary(export: Export, leads: pd.DataFrame) -> dict[str, Any]:
     if trait.entry["cut"]:
         export.notes.warn(f"GWAS-SSF is for every variant that was tested. {trait.entry['cut']}")
     values = {"minor_allele_freq_lower_limit": trait.config["min_maf"]}
+    if trait.effect_scale in RATIO_COLUMNS:
+        values["author_notes"] = f"The betas are {PLURALS[trait.effect_scale]}."
     if trait.config["discovery_n"]:
         values["sample_size"] = trait.config["discovery_n"]
     if len(groups := export.sample_sizes(leads, {})[["cases", "controls"]].dropna()):

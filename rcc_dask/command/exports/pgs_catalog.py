@@ -2,12 +2,14 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from rcc_dask.command.exports.chosen_hits import hits_to_export
 from rcc_dask.command.exports.chromosomes import human_chromosomes, score_weights
 from rcc_dask.command.exports.names import warn_of_shared
 from rcc_dask.command.exports.request import Export
+from rcc_dask.effect_scales import RATIO_ABBREVIATIONS
 
 _NO_BUILD = "NR"  # not reported; the variants then go by their rs numbers
 _OF_SCORE = ["pgs_id", "pgs_name", "trait_reported", "trait_mapped", "trait_efo"]
@@ -42,18 +44,20 @@ def write(export: Export) -> int:
         "allelefrequency_effect": hits.effect_allele_frequency,
     }
     table = pd.DataFrame(columns).dropna(axis=1, how="all")
+    if ratio := RATIO_ABBREVIATIONS.get(export.trait.effect_scale):
+        table[ratio] = np.exp(table.effect_weight)
     return export.write_table(table, above=_header(export, hits, build, given), missing="")
 
 
 def _header(export: Export, hits: pd.DataFrame, build: str, given: dict[str, list[str]]) -> str:
-    other_type = "log(HR)" if export.has_hazard_ratios else "beta"
+    ratio = RATIO_ABBREVIATIONS.get(export.trait.effect_scale)
     values = {
         "format_version": "2.0",
         "pgs_id": export.output.name.partition(".")[0] or "score",
         "trait_reported": export.trait.name,
         "genome_build": build,
         "variants_number": str(len(hits)),
-        "weight_type": "log(OR)" if "odds_ratio" in hits else other_type,
+        "weight_type": f"log({ratio})" if ratio else "beta",
     } | {key: "|".join(texts) for key, texts in given.items()}
 
     def lines(*keys: str) -> list[str]:

@@ -15,7 +15,6 @@ from isal import igzip
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.chromosomes import has_human_codes
 from rcc_dask.inputs.escaping import escape_formulas
-from rcc_dask.inputs.sumstats.scales import has_hazard_ratios
 from rcc_dask.manifest import EXPORTS, Manifest
 from rcc_dask.notes import Notes
 from rcc_dask.report.tables import as_text
@@ -66,10 +65,6 @@ class Export:
     @property
     def reasons(self) -> list[str]:
         return [f"{n:,} {why} ({self._first_left_out[why]})" for why, n in self._left_out.items()]
-
-    @property
-    def has_hazard_ratios(self) -> bool:
-        return has_hazard_ratios(self.trait.entry.get("reading", {}))
 
     @cached_property
     def has_human_codes(self) -> bool:

@@ -74,8 +74,9 @@ def _units(export: Export, hits: pd.DataFrame, sizes: pd.DataFrame) -> str | Non
     implied_se = np.sqrt((1 / sizes.cases + 1 / sizes.controls) / (2 * frequency * (1 - frequency)))
     is_complete = np.isfinite(implied_se)
     se_ratios = (hits.standard_error / implied_se)[is_complete]
-    is_log_odds = "odds_ratio" in hits or (
-        not export.has_hazard_ratios and len(se_ratios) > 0 and se_ratios.median() > _LEAST_SE_RATIO
+    scale = export.trait.effect_scale
+    is_log_odds = scale == "log-odds" or (
+        not scale and len(se_ratios) > 0 and se_ratios.median() > _LEAST_SE_RATIO
     )
     if is_log_odds and is_complete.any():
         notes.remark(
@@ -113,7 +114,7 @@ def _units(export: Export, hits: pd.DataFrame, sizes: pd.DataFrame) -> str | Non
             "steiger_filtering takes the trait as quantitative. For a disease, give --metadata "
             "case_count=NUMBER control_count=NUMBER."
         )
-    return "log(OR)" if is_log_odds else None
+    return "log(OR)" if is_log_odds else "log(HR)" if scale == "log-hazard" else None
 
 
 def _warn_of_gaps(export: Export, variants: pd.Series, columns: str) -> None:

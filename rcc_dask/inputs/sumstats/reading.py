@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from rcc_dask.effect_scales import EffectScale
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.sumstats import analyses, dialects
 from rcc_dask.inputs.sumstats.advice import (
@@ -25,7 +26,7 @@ from rcc_dask.inputs.sumstats.dialects import (
     SHORT_KEYS,
     Dialect,
 )
-from rcc_dask.inputs.sumstats.scales import EffectScale, stated_scale
+from rcc_dask.inputs.sumstats.scales import stated_scale
 from rcc_dask.inputs.values import MISSING_WORDS
 
 P_VALUES = ("p_value", "neg_log_10_p_value", "ln_p_value")

@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, Literal
 
 import numpy as np
 
+from rcc_dask.effect_scales import EffectScale
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import sample_of
 from rcc_dask.inputs.sumstats.dialects import Dialect, plain
-
-EffectScale = Literal["log-odds", "log-hazard", "linear"]
 
 # Words in a column's name. Hazards come first, since survival programs count cases too.
 # OR and HR count only at the start, or they would be found in typed_or_imputed and beta_HR.
@@ -40,12 +38,6 @@ def stated_scale(dialect: Dialect, filled: Iterable[str], effect: str) -> Effect
     if dialect.name.startswith("PLINK") and (statistics := {"t_stat", "t", "z_stat"} & {*names}):
         return "log-odds" if "z_stat" in statistics else "linear"
     return "log-odds" if has(_BY_GROUP, names) else None
-
-
-def has_hazard_ratios(reading: dict[str, Any]) -> bool:
-    """`reading` is from a run's record, and an earlier release wrote no scale in it."""
-    ratio = reading.get("columns", {}).get("odds_ratio", "")
-    return reading.get("effect_scale") == "log-hazard" or "hazard" in ratio.lower()
 
 
 def confirmed_scale(stated: EffectScale | None, table: Pieces, effect: str) -> EffectScale | None:
