@@ -57,6 +57,8 @@ out: null
 top: 5000  # with qtl, null reports every gene
 # Variants to correct besides the leads, in variants.tsv: a file that lists them, clumped, or all.
 variants: null
+# A GTF, GFF3 or BED file of genes, in the variants' build. Each row gets its nearest gene.
+genes: null
 # Write the tables alone, without report.html and its figures.
 no_report: false
 
@@ -101,8 +103,13 @@ inverse_normal: false
 # The people in a planned study, and the one-sided p that counts as a replication.
 replication_n: null
 replication_alpha: 0.05
+# For a disease, its cases and controls, in place of replication_n.
+replication_cases: null
+replication_controls: null
 # The people in the GWAS behind a results file, in place of what that says.
 discovery_n: null
+discovery_cases: null
+discovery_controls: null
 # A replication study's results file, and its columns that are not recognised.
 replication: null
 replication_column: []

@@ -20,7 +20,7 @@ WINDOW = re.compile(r"(?i)([0-9]+(?:\.[0-9]+)?(?:e[0-9])?) ?(bp|kb|mb|b|k|m)?")
 _TOO_DEEP = "is nested too deeply. Give each option one value, or a plain list of values."
 _TABLES = [
     *("features", "phenotypes", "covariates", "loco", "replication"),
-    *("keep", "remove", "extract", "exclude", "blocks", "families", "variants"),
+    *("keep", "remove", "extract", "exclude", "blocks", "families", "variants", "genes"),
 ]
 _EVERY_GENE = 1_000_000
 VARIANT_KEYWORDS = ("clumped", "all")
@@ -54,6 +54,7 @@ class Options:
     out: str | None
     top: int
     variants: str | None
+    genes: str | None
     no_report: bool
     model: str
     method: str
@@ -72,8 +73,12 @@ class Options:
     families: str | None
     inverse_normal: bool
     replication_n: int | None
+    replication_cases: int | None
+    replication_controls: int | None
     replication_alpha: float
     discovery_n: int | None
+    discovery_cases: int | None
+    discovery_controls: int | None
     replication: str | None
     replication_column: list[str]
     keep: str | None
@@ -122,6 +127,10 @@ class Options:
     @property
     def variants_table(self) -> str:
         return "variants.tsv.gz" if self.variants == "all" else "variants.tsv"
+
+    @property
+    def plans_replication(self) -> bool:
+        return bool(self.replication_n or self.replication_cases)
 
     @property
     def cuts_blocks(self) -> bool:

@@ -9,6 +9,7 @@ from scipy import special
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import Corrector
+from rcc_dask.analysis.sample_sizes import effective_size, given_for_discovery, sample_sizes
 from rcc_dask.analysis.units import units_warnings
 from rcc_dask.inputs.sumstats.alignment import (
     Alignment,
@@ -44,7 +45,7 @@ def follow_up(
 ) -> dict[str, pd.DataFrame]:
     """Return the tables that the options add or enlarge, and put their totals in `findings`."""
     results = {}
-    if not options.replication_n and not second_study:
+    if not options.plans_replication and not second_study:
         return {}
     corrected = {name: column.to_numpy() for name, column in table.items()}
     predictions = forecasts(
@@ -52,7 +53,7 @@ def follow_up(
     )
     groups = {"hits": are_hits(table, cutoff, options.rank_by)}
     groups |= {f"top {k}": table["rank"].to_numpy() <= k for k in _TOPS if k <= len(table)}
-    if options.replication_n:
+    if options.plans_replication:
         results["intervals.tsv"] = extended = with_power(table, predictions, options)
         findings["replication_plan"] = totals(extended, groups)
     if second_study:
@@ -123,12 +124,21 @@ def forecasts(table: pd.DataFrame, truths: np.ndarray, options: Options) -> dict
 def with_power(
     table: pd.DataFrame, predictions: dict[str, Forecast], options: Options
 ) -> pd.DataFrame:
-    """In a study like the first, the standard error is proportional to 1 / sqrt(n)."""
-    assert options.replication_n
-    n = options.discovery_n or table.n.where(table.n > 0).to_numpy(float, na_value=np.nan)
-    se_of_one, columns = table.standard_error.to_numpy() * np.sqrt(n), {}
+    """In a study like the first, the standard error is proportional to 1 / sqrt(n).
+
+    With another share of cases, it goes by the effective size.
+    """
+    first = sample_sizes(table, given_for_discovery(vars(options)))
+    if (cases := options.replication_cases) and (controls := options.replication_controls):
+        people = cases + controls
+        # The people who, at the planned share of cases, would have the first study's power.
+        n = people * effective_size(first.cases, first.controls) / effective_size(cases, controls)
+    else:
+        assert options.replication_n
+        people, n = options.replication_n, first.n
+    se_of_one, columns = table.standard_error.to_numpy() * np.sqrt(n.to_numpy()), {}
     for prefix, forecast in predictions.items():
-        se = se_of_one / np.sqrt(options.replication_n)
+        se = se_of_one / np.sqrt(people)
         columns[f"{prefix}replication_power"] = forecast.power(se)
         columns[f"{prefix}n_for_80_percent_power"] = forecast.people_needed(se_of_one)
     return table.assign(**columns)

@@ -12,6 +12,7 @@ from rcc_dask.analysis import replication
 from rcc_dask.analysis.columns import CORRECTED
 from rcc_dask.analysis.correction import Corrector
 from rcc_dask.analysis.diagnostics import roughness_warnings, with_diagnostics, with_linkage
+from rcc_dask.analysis.genes import GeneIndex
 from rcc_dask.analysis.requested_variants import Requested
 from rcc_dask.analysis.self_check import self_check, self_check_warnings
 from rcc_dask.analysis.tables import comparison_table, interval_table
@@ -36,6 +37,7 @@ class Resampled:
     warnings: list[str] = field(default_factory=list)
     findings: dict[str, Any] = field(default_factory=dict)  # for run.json
     requested: Requested | None = None  # by --variants
+    genes: GeneIndex | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,9 @@ def correct(
         else:
             variants = map(corrector.correct, requested.marginal)
         variants = counted(variants, requested, cutoff, findings)
+    if genes := resampled.genes:
+        tables["intervals.tsv"] = genes.annotate(tables["intervals.tsv"])
+        variants = map(genes.annotate, variants)
     if options.self_check:
         tables["self_check.tsv"] = checked = self_check(main)
         findings["self_check"] = checked.replace(np.inf, None).to_dict("records")
@@ -111,11 +116,11 @@ def _follow_up(
 
     `table` has one row for each variant, so a repeated entry counts once in the totals.
     """
-    if not options.replication_n and not second_study:
+    if not options.plans_replication and not second_study:
         return table, {}
     tables, groups = {}, {replication.REQUESTED: np.ones(len(table), bool)}
     predictions = replication.forecasts(table, corrector.truths(table, QUANTILE_LEVELS), options)
-    if options.replication_n:
+    if options.plans_replication:
         table = replication.with_power(table, predictions, options)
         findings["replication_plan"] += replication.totals(table, groups)
     if second_study:

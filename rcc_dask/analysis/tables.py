@@ -12,7 +12,7 @@ from rcc_dask.models.table import MODELS
 
 _OPTIONAL_COLUMNS = [
     *("contrast", "cases", "controls", *RATIO_COLUMNS.values()),
-    *("selection_z", "bootstrap_standard_error"),
+    *("selection_z", "bootstrap_standard_error", "gene"),
 ]
 _COMPARISON_COLUMNS = [
     *("rank", "variant", "method", *CORRECTED, "bootstrap_standard_error"),
@@ -32,7 +32,7 @@ def interval_table(
     """Join the corrected columns to the leads' plain results, which name their blocks."""
     beta, se = leads.beta.to_numpy(), leads.standard_error.to_numpy()
     margin = t_distribution.half_width(se, df, level)
-    table = leads.assign(
+    table = leads.rename(columns={"gene_name": "gene"}).assign(
         rank=np.arange(1, len(leads) + 1),
         naive_lower=beta - margin,
         naive_upper=beta + margin,

@@ -55,9 +55,14 @@ def from_sumstats(
     top: int | None = None,
     threshold: float | str = 5e-8,
     replication_n: int | None = None,
+    replication_cases: int | None = None,
+    replication_controls: int | None = None,
     replication_alpha: float = 0.05,
     discovery_n: int | None = None,
+    discovery_cases: int | None = None,
+    discovery_controls: int | None = None,
     variants: PathLike | Iterable[str] | None = None,
+    genes: PathLike | None = None,
 ) -> RankedIntervals:
     """Correct a GWAS's results, as ``rcc-dask run --sumstats`` does.
 
@@ -104,13 +109,18 @@ def from_sumstats(
         As for `from_estimates`. With ``qtl``, ``top`` is by default every gene.
     replication_n : int, optional
         The size of a planned replication, which adds each lead's power to the table.
+    replication_cases, replication_controls : int, optional
+        For a disease, these may take the place of ``replication_n``.
     replication_alpha : float
         The one-sided p that counts as a replication.
-    discovery_n : int, optional
+    discovery_n, discovery_cases, discovery_controls : int, optional
         The study's size, in place of what the table says.
     variants : str, path or iterable of str, optional
         More variants to correct, for the result's ``variants``: a list of names or ``chr:pos``, a
         file that holds one, ``"clumped"`` or ``"all"``.
+    genes : path, optional
+        A GTF, GFF3 or BED file in the variants' build. It adds ``nearest_gene`` and
+        ``gene_distance``.
 
     Returns
     -------

@@ -30,7 +30,7 @@ def read_blocks(
     named = Pieces.of(variants) if named is None else named
     if spec.lower() == "none":
         return blocks.singletons(len(variants))
-    table = open_table(Path(spec), notes, _is_region) if names_a_file("blocks", spec) else None
+    table = open_table(Path(spec), notes, is_region) if names_a_file("blocks", spec) else None
     has_labels = table is not None and len(table.first_row) == 2
     if "position" not in variants and not has_labels:
         raise InputError(
@@ -67,7 +67,7 @@ def of_genes(variants: Pieces) -> Blocks:
 
 def in_regions(regions: pd.DataFrame, variants: pd.DataFrame) -> Blocks:
     """Place variants in the regions of --blocks ld, as if these were read from their BED file."""
-    placed, regions, _ = _with_common_names(variants, regions)
+    placed, regions, _ = with_common_names(variants, regions)
     listed = blocks.from_regions(placed, regions.sort_values(["chromosome", "start"]))
     return blocks.with_windows(listed, variants, DEFAULT_WINDOW)
 
@@ -75,7 +75,7 @@ def in_regions(regions: pd.DataFrame, variants: pd.DataFrame) -> Blocks:
 def needs_positions(spec: str) -> bool:
     if not names_a_file("blocks", spec):
         return spec.lower() != "none"
-    return len(open_table(Path(spec), Notes(), _is_region).first_row) != 2
+    return len(open_table(Path(spec), Notes(), is_region).first_row) != 2
 
 
 def neighbourhoods(chosen: Blocks, variants: pd.DataFrame) -> Blocks:
@@ -94,19 +94,16 @@ def window_width(spec: str) -> int:
     return width
 
 
-def _is_region(cells: list[str]) -> bool:
+def is_region(cells: list[str]) -> bool:
     return len(cells) >= 3 and all(_POSITION.fullmatch(cell) for cell in cells[1:3])
 
 
-def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
+def read_regions(table: Table, others: dict[str, int]) -> tuple[np.ndarray, pd.DataFrame]:
+    """Return a BED file's line numbers, and its chromosome, start, stop and any other columns."""
     first = table.first_row
-    if len(first) < 3:
-        raise InputError(
-            f"{table.path}, line {table.first_line}: found one column ({examples(first)}). A block "
-            "file has three (chromosome, start, stop) or two (variant, block)."
-        )
     has_header = not any(_POSITION.fullmatch(cell) for cell in first[1:3])
-    lines, cells = table.read(_region_columns(first) if has_header else range(3), header=has_header)
+    columns = _region_columns(first) if has_header else [0, 1, 2]
+    lines, cells = table.read([*columns, *others.values()], header=has_header)
     ends = {}
     for position, name in enumerate(["start", "stop"], 1):
         column = Column(table.path, name, cells[:, position], lines)
@@ -122,8 +119,19 @@ def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
     if (backwards := ends["stop"] <= ends["start"]).any():
         raise column.refuse(int(backwards.argmax()), "is not after the start. Correct the row.")
 
-    regions = pd.DataFrame({"chromosome": cells[:, 0], **ends})
-    variants, regions, is_human = _with_common_names(variants, regions)
+    texts = dict(zip(others, cells[:, 3:].T, strict=True))
+    return lines, pd.DataFrame({"chromosome": cells[:, 0], **ends, **texts})
+
+
+def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
+    first = table.first_row
+    if len(first) < 3:
+        raise InputError(
+            f"{table.path}, line {table.first_line}: found one column ({examples(first)}). A block "
+            "file has three (chromosome, start, stop) or two (variant, block)."
+        )
+    lines, regions = read_regions(table, {})
+    variants, regions, is_human = with_common_names(variants, regions)
     regions = regions.sort_values(["chromosome", "start", "stop"])
     reach = regions.groupby("chromosome").stop.transform(lambda stops: stops.cummax().shift())
     if (overlapping := regions.start < reach).any():
@@ -135,7 +143,7 @@ def _from_regions(table: Table, variants: pd.DataFrame) -> Blocks:
     return blocks.from_regions(variants, regions)
 
 
-def _with_common_names(
+def with_common_names(
     variants: pd.DataFrame, regions: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
     """Spell both tables' chromosomes alike, and say whether the species may be human."""

@@ -12,6 +12,7 @@ from rcc_dask.files import digest, sha256
 from rcc_dask.methods.table import fits_halves
 from rcc_dask.workdir.saved_plan import (
     BLOCKS,
+    GENES,
     LD_PEOPLE,
     NEIGHBOURHOODS,
     REPLICATION,
@@ -31,6 +32,7 @@ _AFTER_THE_REPLICATES = (
         for name in ("results", "tables", "diagnostics", "replication", "units", "self_check")
     ),
     *("analysis/requested_variants.py", "analysis/variant_table.py", "inputs/variant_lists.py"),
+    *("analysis/genes.py", "inputs/gene_files.py", "planning/gene_check.py"),
 )
 
 
@@ -62,13 +64,14 @@ def with_fingerprints(plan: Plan) -> dict[str, StudyPlan]:
         draws = digest(fits, blocks, of_stage["draws"], study.about.get("buckets"))
         prepared = digest(draws, study.methods, of_stage["prior"])
         shown = [trait, study.about, plan.record_for(trait) | {"config": reporting}]
+        for_tables = files(REPLICATION, VARIANT_LIST, GENES)
         return {
             "cut_blocks": cuts,
             "marginal": digest(fits, formatting),
             "draws": draws,
             "prior": prepared,
             "replicates": prepared,
-            "reduce": digest(prepared, shown, files(REPLICATION, VARIANT_LIST), code_checksum()),
+            "reduce": digest(prepared, shown, for_tables, code_checksum()),
         }
 
     return {

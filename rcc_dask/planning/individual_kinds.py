@@ -32,7 +32,10 @@ _TABLES_OF_PEOPLE = ["phenotypes", "covariates", "keep", "remove", "families"]
 
 class Genotypes(StudyKind):
     name = "genotypes"
-    refuses: ClassVar = ["column", "qtl", "test", "effect_scale", "ld_reference", "discovery_n"]
+    refuses: ClassVar = [
+        *("column", "qtl", "test", "effect_scale", "ld_reference"),
+        *("discovery_n", "discovery_cases", "discovery_controls"),
+    ]
     default_blocks = "1Mb"
 
     @property
@@ -102,6 +105,7 @@ class Features(Genotypes):
             "no_copy",
             "sample",
             "loco",
+            "genes",
             "min_mac",
             "max_missing",
             "min_info",

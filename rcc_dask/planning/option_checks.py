@@ -13,6 +13,7 @@ from rcc_dask.inputs.input_files import loco_files
 from rcc_dask.inputs.text import require_file
 from rcc_dask.options import WINDOW, Options, flag, resolve
 from rcc_dask.planning.individual_kinds import Features, Genotypes
+from rcc_dask.planning.replication_check import check_study_sizes
 from rcc_dask.planning.requested_methods import list_methods
 from rcc_dask.planning.study_kind import StudyKind
 from rcc_dask.planning.sumstats_kind import Sumstats
@@ -69,6 +70,7 @@ def _check_together(kind: StudyKind) -> None:
     for key, file in _COLUMNS_OF.items():
         if getattr(options, key) and not getattr(options, file):
             raise InputError(f"{flag(key)} names columns of a file; give it with {flag(file)}.")
+    check_study_sizes(options)
     if options.blocks and WINDOW.fullmatch(options.blocks):
         window_width(options.blocks)
     if options.cuts_blocks and not kind.has_ld:

@@ -24,6 +24,7 @@ from rcc_dask.options import Options
 from rcc_dask.planning.division import batches, default_jobs
 from rcc_dask.planning.exclusions import wanted_people
 from rcc_dask.planning.fingerprints import with_fingerprints
+from rcc_dask.planning.gene_check import GeneFile
 from rcc_dask.planning.option_checks import (
     UNREADABLE,
     Stamps,
@@ -44,6 +45,7 @@ from rcc_dask.workdir.layout import Layout, trait_folders
 from rcc_dask.workdir.ownership import require_free_traits
 from rcc_dask.workdir.saved_plan import (
     BLOCKS,
+    GENES,
     LD_PEOPLE,
     NEIGHBOURHOODS,
     REPLICATION,
@@ -75,8 +77,9 @@ def check_quickly(given: Options, most_bytes: float) -> Plan | None:
     folders = trait_folders(kind.check_headers(most_bytes))
     require_free_traits(layout, kind.options, folders, source | others)
     check_replication_header(kind.options)
-    if (path := kind.options.tables.get("variants")) and path.stat().st_size <= most_bytes:
-        ListFile.read(path, Notes())
+    for key, read in (("variants", ListFile.read), ("genes", GeneFile.read)):
+        if (path := kind.options.tables.get(key)) and path.stat().st_size <= most_bytes:
+            read(path, Notes())
     return None
 
 
@@ -156,14 +159,16 @@ def _check_studies(
     notes.add(*(Message("warning", text) for text in origin.get("warnings", [])))
     path = kind.options.tables.get("variants")
     list_file = ListFile.read(path, notes) if path else None
+    path = kind.options.tables.get("genes")
+    shared = store, inputs, list_file, GeneFile.read(path, notes) if path else None
     if not (files := kind.by_file(store.listed if store else None, notes)):
-        return _check_variants(kind, store, inputs, list_file, notes, add_file), notes.messages
+        return _check_variants(kind, *shared, notes, add_file), notes.messages
     studies: dict[str, StudyPlan] = {}
     failed = {}
     for trait, of_file in files.items():
         file_notes = Notes()
         try:
-            studies |= _check_variants(of_file, store, inputs, list_file, file_notes, add_file)
+            studies |= _check_variants(of_file, *shared, file_notes, add_file)
             notes.messages += [message._replace(trait=trait) for message in file_notes.messages]
         except InputError as error:
             failed[trait] = error
@@ -188,6 +193,7 @@ def _check_variants(
     store: CheckedStore | None,
     inputs: dict[str, Any],
     list_file: ListFile | None,
+    gene_file: GeneFile | None,
     notes: Notes,
     add_file: AddFile,
 ) -> dict[str, StudyPlan]:
@@ -216,6 +222,10 @@ def _check_variants(
     if list_file:
         ids = listed.samples.ids if listed else ()
         files[VARIANT_LIST] = archived(list_file.match(variants, ids, notes))
+    if gene_file:
+        genes, described = gene_file.match(variants, notes)
+        files[GENES] = archived(genes)
+        traits = {name: about | {"genes": described} for name, about in traits.items()}
     if options.cuts_blocks and listed:
         people = subsampled_among(wanted_people(options, listed.samples, Notes()))
         files[LD_PEOPLE] = archived({"rows": people})

@@ -133,7 +133,7 @@ class Sumstats(StudyKind):
                 f"would all be the trait {name!r}. Give --trait one name for each file, in order; "
                 "or one in all, for the parts of a study."
             )
-        for key in ("replication", "discovery_n"):
+        for key in ("replication", "discovery_n", "discovery_cases"):
             if getattr(options, key) and n_traits > 1:
                 raise InputError(
                     f"{flag(key)} is about one study. Give --sumstats one file, or its parts with "
@@ -188,7 +188,7 @@ class Sumstats(StudyKind):
         if self.has_others and "position" in table:
             _warn_of_a_part(table, path, notes)
         has_n = "n" in table and any((piece.n > 0).any() for piece in table.pieces("n"))
-        if options.replication_n and not options.discovery_n and not has_n:
+        if options.replication_n and not (options.discovery_n or options.discovery_cases or has_n):
             raise InputError(
                 f"--replication-n needs the first study's size, which {path} does not give. "
                 "Give it with --discovery-n."

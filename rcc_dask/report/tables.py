@@ -14,7 +14,7 @@ from rcc_dask.inputs.escaping import bytes_of, escape_formulas, escaped, unescap
 
 TEXT_COLUMNS = [
     *("block", "variant", "chromosome", "effect_allele", "other_allele", "method"),
-    *("contrast", "fit", "in_ld_with", "echo_of", "status"),
+    *("contrast", "fit", "in_ld_with", "echo_of", "status", "gene", "nearest_gene"),
 ]
 # GWAS-SSF fixes the order of the first eight.
 MARGINAL_COLUMNS = [

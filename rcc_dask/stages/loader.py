@@ -10,6 +10,7 @@ import pandas as pd
 from rcc_dask import records
 from rcc_dask.analysis import steps
 from rcc_dask.analysis.draws import ReplicateSampler, merge_leads
+from rcc_dask.analysis.genes import GeneIndex, Genes
 from rcc_dask.analysis.requested_variants import request_for
 from rcc_dask.analysis.results import Resampled
 from rcc_dask.effect_scales import RATIO_COLUMNS
@@ -34,6 +35,7 @@ from rcc_dask.workdir import archives
 from rcc_dask.workdir.saved_plan import (
     BLOCKS,
     COHORT,
+    GENES,
     NEIGHBOURHOODS,
     SELECTION,
     VARIANT_LIST,
@@ -204,6 +206,9 @@ class Loader:
         resampled = steps.reduce(
             study, fit, draws, quality, merged, with_ld=options.self_check, variants=request
         )
+        if options.genes:
+            genes = archives.load(self.plan.file(GENES, trait), Genes)
+            resampled = replace(resampled, genes=GeneIndex(genes))
         outside, count = study.variants.blocks.outside, len(fit.status)
         if not options.cuts_blocks or outside <= _USUALLY_OUTSIDE * count:
             return resampled

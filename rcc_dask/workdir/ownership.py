@@ -24,7 +24,7 @@ _FIGURES = ["intervals", "manhattan", "regions", "qq", "shrinkage"]
 _FIGURE_OF_OPTION = {
     "compare": "comparison",
     "self_check": "self_check",
-    "replication_n": "power",
+    "plans_replication": "power",
     "replication": "replication",
 }
 _TABLE_OF_OPTION = {

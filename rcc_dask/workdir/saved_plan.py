@@ -23,7 +23,7 @@ _WORTH_PROCESSES = 8  # seconds of work, against the three or so that a process 
 # Files beside the plan
 SELECTION, BLOCKS, NEIGHBOURHOODS = "selection.arrow", "blocks.arrow", "neighbourhoods.arrow"
 COHORT, REPLICATION = "cohort.pickle", "replication.arrow"
-VARIANT_LIST = "variant_list.arrow"
+VARIANT_LIST, GENES = "variant_list.arrow", "genes.arrow"
 LD_PEOPLE = "ld_people.arrow"  # the store's people in whom --blocks ld seeks its cuts
 
 

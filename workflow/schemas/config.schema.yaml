@@ -206,6 +206,15 @@ properties:
     description: >-
       variants to correct besides the leads, in variants.tsv: a list of your own, every hit that
       clumping leaves, or all
+  genes:
+    x-group: results
+    x-invalidates: reduce
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: >-
+      a GTF, GFF3 or BED file of genes, in the variants' genome build; adds each row's nearest gene
   no_report:
     x-group: results
     x-invalidates: reduce
@@ -354,6 +363,22 @@ properties:
     minimum: 1
     default: null
     description: people in a planned replication study; adds each hit's power to replicate in it
+  replication_cases:
+    x-group: replication
+    x-invalidates: reduce
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: for a disease, the cases in the planned study, in place of --replication-n
+  replication_controls:
+    x-group: replication
+    x-invalidates: reduce
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: the controls in that study
   replication_alpha:
     x-group: replication
     x-invalidates: reduce
@@ -371,6 +396,22 @@ properties:
     minimum: 1
     default: null
     description: people in the GWAS behind --sumstats, in place of what the file says
+  discovery_cases:
+    x-group: replication
+    x-invalidates: reduce
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: the cases in that GWAS, in place of what the file says
+  discovery_controls:
+    x-group: replication
+    x-invalidates: reduce
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: the controls in that GWAS
   replication:
     x-group: replication
     x-invalidates: reduce

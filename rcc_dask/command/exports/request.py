@@ -12,16 +12,17 @@ import pandas as pd
 import pyarrow as pa
 from isal import igzip
 
+from rcc_dask.analysis.sample_sizes import given_for_discovery, sample_sizes
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.chromosomes import has_human_codes
 from rcc_dask.inputs.escaping import escape_formulas
+from rcc_dask.inputs.genome_builds import SPELLINGS, UCSC_NAMES
 from rcc_dask.manifest import EXPORTS, Manifest
 from rcc_dask.notes import Notes
 from rcc_dask.report.tables import as_text
 from rcc_dask.workdir.finished import FinishedTrait
 
 SIZE_KEYS = {"sample_size": "n", "case_count": "cases", "control_count": "controls"}  # --metadata's
-_BUILDS = {"GRCh38": "hg38", "GRCh37": "hg19", "NCBI36": "hg18"}
 
 
 def require_free(path: Path) -> None:
@@ -91,9 +92,8 @@ class Export:
         return values
 
     def genome_build(self, *others: str) -> str:
-        names = [*_BUILDS, *others]
-        spellings = {name.lower(): name for name in names}
-        spellings |= {alias: name for name, alias in _BUILDS.items()}
+        names = [*UCSC_NAMES, *others]
+        spellings = SPELLINGS | {name.lower(): name for name in others}
         if not (build := spellings.get((self.build or "").lower())):
             problem = f"--build {self.build} is unknown" if self.build else "Give --build"
             raise InputError(
@@ -103,21 +103,9 @@ class Export:
         return build
 
     def sample_sizes(self, leads: pd.DataFrame, given: dict[str, int]) -> pd.DataFrame:
-        """Return n, cases and controls: as given, else from --discovery-n, else from the table.
-
-        One that is missing is worked out from the other two, or is NaN.
-        """
-        sizes = leads.reindex(columns=list(SIZE_KEYS.values())).astype(float)
-        if discovery_n := self.trait.config["discovery_n"]:
-            sizes["n"] = discovery_n
-        sizes = sizes.assign(**{SIZE_KEYS[key]: size for key, size in given.items()})
-        n, cases, controls = (sizes[name].where(sizes[name] > 0) for name in SIZE_KEYS.values())
-        sizes = sizes.assign(
-            n=n.fillna(cases + controls),
-            cases=cases.fillna(n - controls),
-            controls=controls.fillna(n - cases),
-        )
-        return sizes.where(sizes > 0)
+        """Return n, cases and controls: from --metadata, else the run's options, else the table."""
+        sizes = {SIZE_KEYS[key]: size for key, size in given.items()}
+        return sample_sizes(leads, given_for_discovery(self.trait.config) | sizes)
 
     @contextmanager
     def opened(self) -> Iterator[BinaryIO]:

@@ -51,7 +51,11 @@ def read_header(paths: Sequence[Path], request: Request, notes: Notes) -> Header
     if empty and len(opened) > 1:
         names = examples([path.name for path in empty], 5)
         notes.warn(f"These parts have a header but no rows: {names}. Check that they are whole.")
-    first, *others = (_choose_reading(file, request) for file in files)
+    first, *others = readings = [_choose_reading(file, request) for file in files]
+    if any(other.columns.get("gene_name") != first.columns.get("gene_name") for other in others):
+        notes.remark("The parts do not all have the same column of genes, so it is left out.")
+        for reading in readings:
+            reading.columns.pop("gene_name", None)
     for file, reading in zip(files[1:], others, strict=True):
         _require_alike(files[0].path, first, file.path, reading)
     return Header(files, first)

@@ -57,6 +57,10 @@ COMMON = {
     "ln_p_value": "ln_p_value ln_p ln_pval",
     "test": "test",
     "trait": "molecular_trait_id phenotype_id trait phenotype",
+    "gene_name": (
+        "gene_name gene_symbol hgnc_symbol symbol nearest_gene nearest_genes mapped_gene "
+        "gene.refgene gene genes gene_id"
+    ),
 }
 # Columns that no key of --column names.
 AUXILIARY = {

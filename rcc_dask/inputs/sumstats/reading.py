@@ -33,6 +33,7 @@ P_VALUES = ("p_value", "neg_log_10_p_value", "ln_p_value")
 _EFFECTS = ("beta", "odds_ratio", "z")
 _SPREADS = ("standard_error", "ratio_standard_error")
 _RESULTS = (*_EFFECTS, *P_VALUES, *_SPREADS, *LIMITS, "chi_square")  # never shared between analyses
+_ANNOTATIONS = ("gene", "gene_name")  # their columns may have other uses too
 
 _ALLELE = re.compile(f"^({'|'.join(ALLELE_NAMES)})$|allele.?$|^tested")
 # A p that the program itself has improved on, or that is conditional on other variants.
@@ -90,6 +91,8 @@ def choose_reading(
     cells = dict(zip(header, sample, strict=True))
     _go_by_content(columns, cells, dialect, given)
     kind = _kind(columns, cells, request)
+    if not _unused(cells, columns).keys() & columns.get("gene_name", []):
+        columns.pop("gene_name", None)  # it names the rows or their blocks already
     known = Known.of({key: cells[names[0]] for key, names in columns.items()})
     may_have_limits = wanted["ci_lower"] and not suffix and given.keys().isdisjoint(LIMITS)
     if may_have_limits and "ci_lower" not in columns:
@@ -114,7 +117,7 @@ def choose_reading(
 
 
 def _unused(cells: Names, columns: Names) -> Names:
-    used = {name for key, names in columns.items() for name in names if key != "gene"}
+    used = {name for key, names in columns.items() for name in names if key not in _ANNOTATIONS}
     return {name: column for name, column in cells.items() if name not in used}
 
 

@@ -49,6 +49,9 @@ def convert(text: pd.DataFrame, reading: Reading, path: Path, notes: Notes) -> p
         if "allele_index" in cells:  # nothing else tells a site's alleles apart
             name = name.where(cells["allele_index"] == "1", name + "_" + cells["allele_index"])
         rows["variant"] = _restored(name)
+    if "gene_name" in cells:
+        names = _restored(cells["gene_name"])
+        rows["gene_name"] = names.mask(_is_missing(names) | (names == "-").to_numpy(bool))
     if "place" in cells:
         chromosome, position = (part.fillna("") for part in extracted(cells["place"], LOCUS))
         cells |= {"chromosome": chromosome, "base_pair_location": position}
