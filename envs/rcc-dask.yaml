@@ -22,6 +22,7 @@ dependencies:
   - scipy >=1.13
   - threadpoolctl >=3.5
   - xarray >=2025.7
+  - xlsxwriter >=3.2
   - zarr >=3.1.6,<4
   - pip:
       - bgen>=1.10,<1.11

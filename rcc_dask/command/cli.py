@@ -64,7 +64,9 @@ def _parser() -> _Parser:
         _add_options(subparser, declarations())
     demo = commands.add_parser("demo", help="analyse a simulated cohort", epilog=epilog)
     _add_options(demo, {key: o for key, o in declarations().items() if o["x-group"] != "inputs"})
-    _add_export(commands.add_parser("export", help="write a trait's results for another program"))
+    _add_export(
+        commands.add_parser("export", help="write a trait's results for a paper or a program")
+    )
     commands.add_parser("methods", help="list the methods, with what each needs and promises")
     verify = commands.add_parser("verify", help="check a store or a result folder for damage")
     prune = commands.add_parser(
@@ -119,7 +121,7 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
     add("--from", choices=["leads", "variants"], help=text)
     text = "the p-value that a hit must pass (default: the run's; none with --from variants)"
     add("--threshold", metavar="P", help=text)
-    text = "for the two catalogues, the genome build of the positions: GRCh38, GRCh37 or NCBI36"
+    text = "for the catalogues and the table, the positions' build: GRCh38, GRCh37 or NCBI36"
     add("--build", metavar="BUILD", help=text)
     text = "what a run cannot know, such as case_count=5000 or sample_ancestry_category=European"
     add("--metadata", metavar="KEY=VALUE", nargs="+", action="extend", help=text)
@@ -128,7 +130,7 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
 def _do(command: str, given: Config, for_snakemake: list[str]) -> None:
     """Modules are imported late, so that --help and mistyped options answer at once."""
     if command == "methods":
-        return _print_methods()
+        return print(*import_module("rcc_dask.command.method_list").lines(), sep="\n")
     if command == "export":
         return print(*import_module("rcc_dask.command.export").export(**given), sep="\n")
     if command == "verify":
@@ -144,15 +146,3 @@ def _do(command: str, given: Config, for_snakemake: list[str]) -> None:
     if command == "plan":
         return commands.show_plan(options)
     commands.run(options, for_snakemake, earlier, is_demo=command == "demo")
-
-
-def _print_methods() -> None:
-    from rcc_dask.methods.table import FAMILIES, METHODS
-
-    width = max(map(len, METHODS)) + 2
-    print("Names for --method and --compare. The default, auto, chooses among the first six.")
-    for family, methods in FAMILIES.items():
-        print(f"\n{family}")
-        for name, method in methods.items():
-            print(f"  {name:{width}}{method.promise}")
-            print(f"  {'':{width}}needs {method.needs.value}")

@@ -22,9 +22,10 @@ def export(folder: str, to: str, output: str, trait: str | None = None, **given:
         raise InputError(f"--{unused[0]} does not apply to {to}: {FORMATS[to].content}.")
     run, notes = read_run(Path(folder)), Notes()
     chosen = run.trait(_only_trait(run) if trait is None else trait, notes)
-    _require_effects_of_alleles(chosen)
+    if FORMATS[to].needs_alleles:
+        _require_effects_of_alleles(chosen)
     if chosen.is_qtl and not FORMATS[to].has_genes:
-        able = " and ".join(name for name, format in FORMATS.items() if format.has_genes)
+        able = ", ".join(name for name, format in FORMATS.items() if format.has_genes)
         raise InputError(
             f"{chosen.name!r} is a QTL scan of many genes, and a file of {to} is about one trait. "
             f"The formats {able} have a column for the gene."
@@ -37,7 +38,9 @@ def export(folder: str, to: str, output: str, trait: str | None = None, **given:
         count = import_module(f"rcc_dask.command.exports.{to.replace('-', '_')}").write(request)
     except (PermissionError, FileExistsError, NotADirectoryError) as error:
         raise InputError(f"{error.filename}: {error.strerror}. Check the paths.") from None
-    noun = "variant" if not chosen.is_qtl else "gene-variant pair" if of_variants else "gene"
+    noun = "feature" if chosen.of_features else "gene" if chosen.has_genes else "variant"
+    if chosen.has_genes and of_variants:
+        noun = "gene-variant pair" if chosen.is_qtl else "mask"
     return [
         f"{chosen.name}: wrote {count:,} {noun}{'s' * (count != 1)} to {output}",
         *(f"  left out: {reason}" for reason in request.reasons),
@@ -56,15 +59,15 @@ def _only_trait(run: FinishedRun) -> str:
 
 def _require_effects_of_alleles(trait: FinishedTrait) -> None:
     reading = trait.entry.get("reading")
-    if trait.config["features"] or (reading and reading.get("of_features")):
+    if trait.of_features:
         raise InputError(
-            f"{trait.name!r} is a study of features, and the exports are for genetic variants. "
-            f"Its results are in {trait.folder / 'intervals.tsv'}."
+            f"{trait.name!r} is a study of features, and this format is for genetic variants. "
+            "Use --to table."
         )
     if reading and reading.get("kind") == "burden":
         raise InputError(
-            f"{trait.name!r} holds burden tests, and the exports are for single variants. Its "
-            f"results are in {trait.folder / 'intervals.tsv'}."
+            f"{trait.name!r} holds burden tests, and this format is for single variants. "
+            "Use --to table."
         )
     if reading and not reading["effect_allele"]:
         raise InputError(

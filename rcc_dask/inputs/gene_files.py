@@ -48,7 +48,7 @@ def read_genes(path: Path, notes: Notes) -> tuple[pd.DataFrame, str | None]:
 
 def _start_of(path: Path, notes: Notes) -> tuple[list[str], str]:
     """Return the lines above the first row, and that row."""
-    header = []
+    header: list[str] = []
     with open_text(path, notes, start_only=True) as stream:
         for line in lines_of(stream, path):
             if not _is_heading(line):

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcc_dask.analysis.genes import GeneIndex
 from rcc_dask.effect_scales import ratio_among
 from rcc_dask.models.table import MODELS
 from rcc_dask.ranking.leads import signs_of
+from rcc_dask.report import wording
 from rcc_dask.report.plot_points import Locus, Manhattan
 
 
@@ -22,6 +24,8 @@ class Content:
     is_hit: np.ndarray  # by rank
     quantiles: np.ndarray | None  # for the QQ plot
     loci: list[Locus]
+    variants: pd.DataFrame | None  # those of --variants, unless it asks for all
+    genes: GeneIndex | None
 
     @property
     def config(self) -> dict[str, Any]:
@@ -30,6 +34,10 @@ class Content:
     @property
     def intervals(self) -> pd.DataFrame:
         return self.tables["intervals.tsv"]
+
+    @property
+    def gene_column(self) -> str | None:
+        return wording.gene_column(self.trait, self.intervals)
 
     @property
     def signs(self) -> np.ndarray:
@@ -50,9 +58,3 @@ class Content:
         if self.ratio:
             return f"log {self.ratio}"
         return MODELS[self.trait["model"]].effect if "model" in self.trait else "effect"
-
-
-def short(text: object, most: int = 40) -> str:
-    """An indel's name or allele can fill a page."""
-    text = " ".join(str(text).split())
-    return text if len(text) <= most else text[: most - 1] + "…"

@@ -3,14 +3,17 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.transforms import Bbox
 from scipy import special
 
 from rcc_dask.notes import strength
 from rcc_dask.ranking.leads import signs_of
 from rcc_dask.report import wording
-from rcc_dask.report.content import Content, short
+from rcc_dask.report.content import Content
+from rcc_dask.report.gene_track import draw_gene_track
 from rcc_dask.report.plot_points import Locus
 from rcc_dask.report.style import (
     BLUE,
@@ -24,8 +27,12 @@ from rcc_dask.report.style import (
     add_legend,
     new_figure,
 )
+from rcc_dask.report.wording import short
 
 _RANKS_DRAWN = 50
+_MOST_NAMED = 20
+_CHARACTER_WIDTH, _LINE_HEIGHT = 0.0095, 0.05  # of a label, as shares of the Manhattan plot
+_LEADER = {"arrowstyle": "-", "linewidth": 0.4, "color": DARK, "shrinkA": 0, "shrinkB": 2}
 _SIGNS = "Signs are turned so that each naive estimate is positive."
 
 # The regional plots' shades run from light to dark, so that their order shows in grey and to
@@ -70,22 +77,48 @@ def manhattan(content: Content) -> Drawn:
 
     height = 1.1 * max(plot.points[1].max(), marked[1].max(), plot.threshold)
     axes.set(xlim=(0, 1), ylim=(0, height), ylabel="−log₁₀ p")
-    _number_points(axes, plot.leads[:, :10], height)
+    labels, meaning = _labels_of_leads(content)
+    _label_points(axes, plot.leads[:, labels.index], labels, height)
     _name_chromosomes(axes, content)
     add_legend(figure, axes)
-    caption = (
-        f"All {content.trait['variants']['analysed']:,} results. Numbers are the leads' ranks."
-    )
+    caption = f"All {content.trait['variants']['analysed']:,} results. {meaning}"
     return Drawn("Manhattan plot", figure, caption + _note_on_heights(content))
 
 
-def _number_points(axes: Any, points: np.ndarray, height: float) -> None:
-    style = {"xytext": (3, 1.5), "textcoords": "offset points", "fontsize": 6.5}
-    taken: list[tuple[float, float]] = []
-    for rank, (x, y) in enumerate(points.T, 1):
-        if all(abs(x - a) > 0.025 or abs(y - b) > 0.05 * height for a, b in taken):
-            axes.annotate(str(rank), (x, y), **style)
-            taken.append((x, y))
+def _labels_of_leads(content: Content) -> tuple[pd.Series, str]:
+    """Return the labels by the leads' rows, and what the caption says of them."""
+    table, column = content.intervals, content.gene_column
+    if not column:
+        return table["rank"].head(10).astype(str), "Numbers are the leads' ranks."
+    is_named = table.independent & (content.is_hit | (table["rank"] <= 10))
+    genes = table[column][is_named].dropna().head(_MOST_NAMED)
+    which = "nearest genes" if column == "nearest_gene" else "genes"
+    return genes.astype(object).map(
+        lambda name: short(name, 18)
+    ), f"Names are the top leads' {which}."
+
+
+def _label_points(axes: Any, points: np.ndarray, labels: pd.Series, height: float) -> None:
+    """A label that would cover a stronger lead's is raised, or if that fails left out."""
+    boxes: list[Bbox] = []
+    for label, (x, y) in zip(labels, points.T, strict=True):
+        width = _CHARACTER_WIDTH * (len(label) + 1)
+        left = np.clip(x - width / 2, 0, 1 - width)
+        for lines_up in range(4):
+            bottom = y / height + (0.3 + lines_up) * _LINE_HEIGHT
+            box = Bbox.from_bounds(left, bottom, width, 0.95 * _LINE_HEIGHT)
+            if box.y1 < 1.02 and not box.count_overlaps(boxes):
+                boxes.append(box)
+                axes.annotate(
+                    label,
+                    (x, y),
+                    (left + width / 2, bottom * height),
+                    ha="center",
+                    va="bottom",
+                    fontsize=6.5,
+                    arrowprops=_LEADER if lines_up else None,
+                )
+                break
 
 
 def _name_chromosomes(axes: Any, content: Content) -> None:
@@ -103,7 +136,8 @@ def regions(content: Content) -> Drawn | None:
     if not (loci := content.loci) or wording.kind(content.trait) == "burden":
         return None
     rows, columns = -(-len(loci) // 2), min(len(loci), 2)
-    figure, panels = new_figure(0.5 + 2 * rows, columns, rows=rows, gap=0.2, squeeze=False)
+    height = 0.5 + (2.6 if content.genes else 2) * rows
+    figure, panels = new_figure(height, columns, rows=rows, gap=0.2, squeeze=False)
     r2 = np.concatenate([locus.points[2] for locus in loci])
     has_ld = not np.isnan(r2).all()
     for axes, locus in zip(panels.flat, loci, strict=False):
@@ -131,7 +165,8 @@ def regions(content: Content) -> Drawn | None:
         else "With genotypes or --ld-reference, they are coloured by their r² with the lead."
     )
     line = f"The dashed line is {wording.threshold(content.config)}.{_note_on_heights(content)}"
-    return Drawn("Top loci", figure, f"The variants around the {which}. {colour} {line}")
+    track = " Below are the genes, with a mark at their 3′ end." * bool(content.genes)
+    return Drawn("Top loci", figure, f"The variants around the {which}. {colour} {line}{track}")
 
 
 def _note_on_heights(content: Content) -> str:
@@ -166,6 +201,9 @@ def _draw_locus(axes: Any, locus: Locus, content: Content, unknown: str) -> None
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4))
     axes.ticklabel_format(useOffset=False)
+    if content.genes:
+        genes = content.genes.overlapping(lead.chromosome, start, stop)
+        draw_gene_track(axes, genes, lead.base_pair_location, str(lead[content.gene_column]))
 
 
 def qq(content: Content) -> Drawn | None:
@@ -294,7 +332,7 @@ def power(content: Content) -> Drawn | None:
     left.set(xlabel="Rank", ylabel="Chance of replicating", ylim=(0, 1.03))
     right.set(xlabel="Leads followed up", ylabel="Expected replications")
     add_legend(figure, left)
-    caption = f"What to expect of a replication in {content.config['replication_n']:,} people."
+    caption = f"What to expect of a replication in {wording.planned_study(content.record)}."
     return Drawn("Planning a replication", figure, caption)
 
 

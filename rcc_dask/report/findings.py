@@ -1,14 +1,17 @@
 """What was found, in plain words."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from rcc_dask.analysis.columns import CORRECTED
+from rcc_dask.effect_scales import reported_columns
 from rcc_dask.ranking.leads import scores_of
 from rcc_dask.report import wording
-from rcc_dask.report.content import Content, short
+from rcc_dask.report.content import Content
+from rcc_dask.report.number_text import number, ratio
+from rcc_dask.report.wording import short
 
 
 def findings(content: Content) -> list[str]:
@@ -22,15 +25,15 @@ def findings(content: Content) -> list[str]:
     judged = (table[content.is_hit], "hits") if hits > 1 else (table.head(10), "top leads")
     variants_table = "variants.tsv" + ".gz" * (config.get("variants") == "all")
     return [
-        f"{tested}. {wording.hits(content.trait, config)}",
+        f"{tested}.",
         *_by_score_test_alone(content),
         *_top_hit(table.iloc[0], content),
-        *_overstatement(*judged),
+        *_overstatement(*judged, content.effect),
         *_excluding_zero(table.head(100), content),
         *filter(None, [wording.inflation(content.trait)]),
         *wording.self_check(content.trait),
         *(
-            f"{text} Their rows are in {variants_table}; the table below has only leads."
+            f"{text} Their rows are in {variants_table}."
             for text in wording.requested_variants(content.trait, config)
         ),
         *wording.replication(content.trait, content.record),
@@ -54,13 +57,14 @@ def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
     if np.isnan(top.estimate):
         yield f"The method {content.trait['method']} gives no correction for the top lead."
         return
-    is_ratio = "odds_ratio" in top
-    values = top[["beta", "estimate", "lower", "upper"]].to_numpy(float)
-    with np.errstate(over="ignore"):
-        naive, estimate, lower, upper = map(number, np.exp(values) if is_ratio else values)
-    what = "odds ratio" if is_ratio else content.effect
-    kind = wording.kind(content.trait)
-    gene = f", for the gene {short(top.block)}" if kind else ""
+    columns, as_text = reported_columns(top), ratio if content.ratio else number
+    naive, estimate, lower, upper = (as_text(top[columns[k]]) for k in ("beta", *CORRECTED))
+    what, kind, gene = content.ratio or content.effect, wording.kind(content.trait), ""
+    if kind:
+        gene = f", for the gene {short(top.block)}"
+    elif pd.notna(top.get("nearest_gene")):
+        where = f"{top.gene_distance / 1000:,g} kb from" if top.gene_distance else "in"
+        gene = f", {where} {short(top.nearest_gene)}"
     if isinstance(top.effect_allele, str) and kind != "burden":
         what += f" per copy of {short(top.effect_allele)}"
     elif "contrast" in top:
@@ -72,29 +76,23 @@ def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
     )
 
 
-def _overstatement(top: pd.DataFrame, group: str) -> Iterator[str]:
+def _overstatement(top: pd.DataFrame, group: str, effect: str) -> Iterator[str]:
     top = top.dropna(subset="estimate").query("beta != 0")
     if len(top) > 1:
-        ratio = top.estimate / top.beta
+        share = top.estimate / top.beta
         yield (
-            f"For the {len(top):,} {group}, the corrected effect is typically {ratio.median():.0%} "
-            f"of the measured one; for the most overstated it is {max(ratio.min(), 0):.0%}."
+            f"For the {len(top):,} {group}, the corrected {effect} is typically "
+            f"{share.median():.0%} of the measured one; for the most overstated it is "
+            f"{max(share.min(), 0):.0%}."
         )
 
 
 def _excluding_zero(top: pd.DataFrame, content: Content) -> Iterator[str]:
     top = top.dropna(subset="lower")
-    if len(top) > 1:
-        corrected = (top.lower * top.upper > 0).sum()
-        naive = (top.naive_lower * top.naive_upper > 0).sum()
+    corrected = (top.lower * top.upper > 0).sum()
+    naive = (top.naive_lower * top.naive_upper > 0).sum()
+    if len(top) > 1 and corrected != naive:
         yield (
             f"In the top {len(top)} ranks, {corrected} corrected {content.percent} intervals "
-            f"exclude zero, against {naive} naive ones."
+            f"exclude {'1' if content.ratio else 'zero'}, against {naive} naive ones."
         )
-
-
-def number(value: float) -> str:
-    """Three significant figures, with no exponent for thousands."""
-    if math.isnan(value):
-        return ""
-    return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}"

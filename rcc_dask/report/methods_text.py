@@ -1,6 +1,6 @@
 """The methods paragraph, with its references."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -71,6 +71,13 @@ def _analysis(content: Content) -> Iterator[str]:
     else:
         yield f"They were ranked by {by}."
     yield from _independence(trait, config)
+    yield from nearest_genes(trait)
+
+
+def nearest_genes(trait: Mapping[str, Any]) -> Iterator[str]:
+    if genes := trait.get("genes"):
+        build = f" ({genes['build']})" if genes["build"] else ""
+        yield f"The nearest gene is by the distance to the gene body in {genes['file']}{build}."
 
 
 def _independence(trait: dict[str, Any], config: dict[str, Any]) -> Iterator[str]:
@@ -90,9 +97,16 @@ def _independence(trait: dict[str, Any], config: dict[str, Any]) -> Iterator[str
         yield f"{opening} lay within {WITHOUT_LD / 1000 if kb is None else kb:,g} kb{farther}."
 
 
+def method_in_words(method: str, config: Mapping[str, Any]) -> str:
+    """Return what follows "by". Any further sentences say how the method works."""
+    return sources()["methods"][method].format(
+        threshold=wording.threshold(config), top=config["top"]
+    )
+
+
 def _correction(content: Content) -> Iterator[str]:
     trait, config, described = content.trait, content.config, sources()["methods"]
-    how = described[trait["method"]].format(threshold=wording.threshold(config), top=config["top"])
+    how = method_in_words(trait["method"], config)
     has_intervals = content.intervals.lower.notna().any()
     what = f"Estimates and {content.percent} intervals" if has_intervals else "Estimates"
     yield f"{what} were computed with rcc-dask {__version__}, by {how}."
@@ -109,7 +123,7 @@ def _correction(content: Content) -> Iterator[str]:
 
 def _replication(content: Content) -> Iterator[str]:
     config = content.config
-    if config["replication_n"] or config["replication"]:
+    if config["replication_n"] or config["replication_cases"] or config["replication"]:
         yield (
             f"Replication was defined as one-sided p < {config['replication_alpha']:g} in the same "
             "direction, and its power was averaged over the uncertainty in the corrected effect."

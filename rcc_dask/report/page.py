@@ -1,32 +1,16 @@
 """report.html: one file that needs no network, and its figures as files of their own."""
 
 import base64
-import html
-import math
-
-import pandas as pd
-from markupsafe import Markup
 
 from rcc_dask.report import style, terminal, wording
-from rcc_dask.report.content import Content, short
+from rcc_dask.report.content import Content
 from rcc_dask.report.figures import FIGURES
-from rcc_dask.report.findings import findings, number
+from rcc_dask.report.findings import findings
 from rcc_dask.report.methods_text import paragraph
+from rcc_dask.report.page_tables import page_table
 from rcc_dask.report.templates import render
 
-_MOST_ROWS = 5000
-_MOST_TABLE_BYTES = 2_000_000
-_COLUMNS = {
-    **{"rank": "Rank", "block": "Gene", "variant": "Lead"},
-    **{"chromosome": "Chr", "base_pair_location": "Position"},
-    **{"effect_allele": "Effect allele", "z": "z", "beta": "Naive", "estimate": "Corrected"},
-    **{"lower": "Lower", "upper": "Upper", "odds_ratio_estimate": "Corrected odds ratio"},
-    **{"rank_lower": "Best rank", "rank_upper": "Worst rank", "lead_share": "Leads its block"},
-    **{"echo_of": "Echo of", "replication_power": "Power to replicate"},
-    **{"n_for_80_percent_power": "People for 80% power"},
-}
-_TEXT = {"block", "variant", "chromosome", "effect_allele", "echo_of"}
-_WHOLE = {"rank", "base_pair_location", "rank_lower", "rank_upper", "n_for_80_percent_power"}
+_BYTES_OF_LEADS, _BYTES_OF_VARIANTS = 1_700_000, 500_000
 
 
 def files(content: Content) -> dict[str, bytes]:
@@ -39,8 +23,7 @@ def files(content: Content) -> dict[str, bytes]:
                 written |= {f"{name}.{kind}": data for kind, data in images.items()}
                 inline = base64.b64encode(images["png"]).decode()
                 figures.append((name, drawn.title, drawn.caption, inline))
-    trait = content.trait
-    headings, rows = _table(content.intervals, has_genes=bool(wording.kind(trait)))
+    trait, listed = content.trait, content.variants
     page = render(
         "page.html",
         content=content,
@@ -48,39 +31,13 @@ def files(content: Content) -> dict[str, bytes]:
         warnings=content.record["warnings"] + [w[0].upper() + w[1:] for w in trait["warnings"]],
         compared_warnings=terminal.compared_warnings(trait["compared"]),
         figures=figures,
-        headings=headings,
-        rows=rows,
+        hits=wording.hits(trait, content.config),
+        leads=page_table(content.intervals, content, _BYTES_OF_LEADS),
+        variants=None if listed is None else page_table(listed, content, _BYTES_OF_VARIANTS),
         counts=_counts(content),
         methods=paragraph(content),
     )
     return written | {"report.html": page}
-
-
-def _table(
-    intervals: pd.DataFrame, *, has_genes: bool
-) -> tuple[list[tuple[str, bool]], list[Markup]]:
-    """Return each column's heading and whether it holds text, and as many rows as fit."""
-    shown = intervals.head(_MOST_ROWS).filter(_COLUMNS).dropna(axis=1, how="all")
-    shown = shown if has_genes else shown.drop(columns="block")
-    if "lead_share" in shown and shown.lead_share.min() == 1:
-        shown = shown.drop(columns="lead_share")
-    cells = [_cells(name, column) for name, column in shown.items()]
-    rows, size = [], 0
-    for row in map("".join, zip(*cells, strict=True)):
-        if (size := size + len(row.encode(errors="replace"))) > _MOST_TABLE_BYTES:
-            break
-        rows.append(Markup(row))
-    return [(_COLUMNS[name], name in _TEXT) for name in shown], rows
-
-
-def _cells(name: str, column: pd.Series) -> list[str]:
-    if name in _TEXT:
-        texts = column.to_numpy(object, na_value="")
-        return [f"<td class=text>{html.escape(short(text))}" for text in texts]
-    numbers = column.to_numpy(float, na_value=math.nan).tolist()
-    if name in _WHOLE:
-        return ["<td>" if math.isnan(v) else f"<td>{v:.0f}" for v in numbers]
-    return [f"<td>{number(v)}" for v in numbers]
 
 
 def _counts(content: Content) -> list[tuple[str, str, int]]:

@@ -1,15 +1,17 @@
 """A run's record, put into lines for the terminal."""
 
 import csv
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from rcc_dask.effect_scales import PLURALS, RATIO_ABBREVIATIONS, reported_columns, scale_of
 from rcc_dask.errors import examples
 from rcc_dask.options import means_by_ld
-from rcc_dask.report import wording
+from rcc_dask.report import number_text, wording
 
 _MOST_TRAITS = 12  # that are described one by one
 _MOST_LINES = 8  # of each kind, if there are more traits
@@ -64,6 +66,12 @@ def _results_file(name: str, record: Mapping[str, Any]) -> list[str]:
         lines.append(f"  the effect is for the allele in: {allele}")
     columns = " ".join(f"{key}={column}" for key, column in reading["columns"].items())
     lines.append(f"  columns: {columns}")
+    if scale := scale_of(trait):
+        lines.append(f"  read as {PLURALS[scale]}")
+    elif reading["kind"] != "qtl" and not reading["of_features"] and "beta" in reading["columns"]:
+        lines.append(
+            "  the file gives no scale; for a disease's odds ratios: --effect-scale log-odds"
+        )
     if people := trait["people_in_panel"]:
         lines.append(
             f"  LD from {people:,} people of a panel that has {cohort['in_panel']:,} of the "
@@ -126,7 +134,7 @@ def results(record: Mapping[str, Any], out: Path) -> list[str]:
         lines += [f"  Warning: {text}" for text in trait["warnings"]]
         lines += [f"  {text}" for text in compared_warnings(trait["compared"])]
         if len(record["traits"]) <= 3:
-            lines += ["", *_top_of(table, level, wording.kind(trait) == "qtl"), ""]
+            lines += ["", *_top_of(table, trait, level), ""]
         lines += [f"  {text}" for text in wording.replication(trait, record)]
         lines.append(f"  {trait['ranks']:,} ranks are in {table}")
         if trait["ranks_corrected"] < trait["ranks"]:
@@ -234,33 +242,30 @@ def _kept(counts: Mapping[str, Any], what: str) -> str:
     return f"{counts['analysed']:,} {what} analysed{left_out}"
 
 
-def _top_of(table: Path, level: float, with_genes: bool, ranks: int = 10) -> list[str]:
+def _top_of(table: Path, trait: Mapping[str, Any], level: float, ranks: int = 10) -> list[str]:
     with table.open(encoding="utf-8", newline="") as stream:
         top = list(islice(csv.DictReader(stream, delimiter="\t"), ranks))
+    abbreviation = RATIO_ABBREVIATIONS.get(scale_of(trait))
+    as_text = number_text.ratio if abbreviation else number_text.number
 
-    def short(row: dict[str, str], column: str) -> str:
-        return "NA" if row[column] == "NA" else f"{float(row[column]):#.3g}".rstrip(".")
+    def numbers(name: str) -> list[float]:
+        return [math.nan if row[name] == "NA" else float(row[name]) for row in top]
 
-    interval = f"{100 * level:g}% interval"
-    names = ["rank", *["block"] * with_genes, "variant"]
-    rows = [
-        [
-            "rank",
-            *["gene"] * with_genes,
-            "variant",
-            "z",
-            "beta",
-            f"naive {interval}",
-            "estimate",
-            interval,
-        ]
-    ]
-    for row in top:
-        naive = f"{short(row, 'naive_lower')} to {short(row, 'naive_upper')}"
-        corrected = f"{short(row, 'lower')} to {short(row, 'upper')}"
-        z, beta, estimate = (short(row, column) for column in ("z", "beta", "estimate"))
-        rows.append([*(row[name] for name in names), z, beta, naive, estimate, corrected])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    marks = [f"  echo of {row['echo_of']}" if row["independent"] == "False" else "" for row in top]
-    lines = ("  " + "  ".join(map(str.rjust, row, widths)) for row in rows)
-    return [line + mark for line, mark in zip(lines, ["", *marks], strict=True)]
+    naive, naive_lower, naive_upper, estimate, lower, upper = (
+        list(map(as_text, numbers(name))) for name in reported_columns(top[0]).values()
+    )
+    interval, gene = f"{100 * level:g}% interval", wording.gene_column(trait, top[0])
+    columns = {
+        "rank": [row["rank"] for row in top],
+        "variant": [row["variant"] for row in top],
+        **({"gene": [wording.short(row[gene], 20) for row in top]} if gene else {}),
+        "p": list(map(number_text.p_value, numbers("neg_log_10_p_value"))),
+        abbreviation or "beta": naive,
+        f"naive {interval}": list(map(number_text.span, naive_lower, naive_upper)),
+        f"corrected {abbreviation}" if abbreviation else "estimate": estimate,
+        interval: list(map(number_text.span, lower, upper)),
+    }
+    cells = [[heading, *(text or "NA" for text in texts)] for heading, texts in columns.items()]
+    aligned = [[text.rjust(max(map(len, column))) for text in column] for column in cells]
+    marks = [f"echo of {row['echo_of']}" if row["independent"] == "False" else "" for row in top]
+    return ["  " + "  ".join(row).rstrip() for row in zip(*aligned, ["", *marks], strict=True)]

@@ -1,6 +1,6 @@
 """Phrases that the terminal and the report share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,18 @@ def kind(trait: Mapping[str, Any]) -> str | None:
 def tested(trait: Mapping[str, Any], record: Mapping[str, Any]) -> str:
     """Name what has a result: variants, features, pairs or masks."""
     return _ROWS.get(kind(trait) or "", nouns(record)[1])
+
+
+def gene_column(trait: Mapping[str, Any], columns: Container[str]) -> str | None:
+    """Name the column that labels a row: the gene that was tested, the nearest, or the file's."""
+    names = ["gene", "block"] if kind(trait) else ["nearest_gene", "gene"]
+    return next((name for name in names if name in columns), None)
+
+
+def short(text: object, most: int = 40) -> str:
+    """An indel's name or allele can fill a page."""
+    text = " ".join(str(text).split())
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def threshold(config: Mapping[str, Any]) -> str:
@@ -105,21 +117,38 @@ def self_check(trait: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
+def planned_study(record: Mapping[str, Any]) -> str:
+    config = record["config"]
+    if cases := config.get("replication_cases"):
+        return f"{cases:,} new cases and {config['replication_controls']:,} controls"
+    return f"{config['replication_n']:,} new {nouns(record)[0]}"
+
+
 def replication(trait: Mapping[str, Any], record: Mapping[str, Any]) -> Iterator[str]:
-    for row in trait.get("replication_plan", []):
+    for row in _worth_telling(trait, "replication_plan"):
+        expected, naive = (f"{row[key]:,.1f}" for key in ("expected", "naive_expected"))
+        is_all = expected == f"{row['count']:,.1f}"
+        promise = "" if naive == expected else f"; the naive effects promise {naive}"
         yield (
-            f"In {record['config']['replication_n']:,} new {nouns(record)[0]}, "
-            f"{row['expected']:,.1f} of "
-            f"{_leads(row)} are expected to replicate; the naive effects promise "
-            f"{row['naive_expected']:,.1f}.{_caveat(row)}"
+            f"In {planned_study(record)}, {'all' if is_all else expected} of {_leads(row)} are "
+            f"expected to replicate{promise}.{_caveat(row)}"
         )
-    for row in trait.get("replication", []):
+    for row in _worth_telling(trait, "replication"):
         yield (
             f"{row['replicated']:,} of {_leads(row)} replicated, against {row['expected']:,.1f} "
             f"predicted ({row['naive_expected']:,.1f} from the naive effects). "
             f"{row['in_prediction_interval']:,} fell in their prediction intervals "
             f"({row['naive_in_prediction_interval']:,} in the naive ones).{_caveat(row)}"
         )
+
+
+def _worth_telling(trait: Mapping[str, Any], key: str) -> list[Mapping[str, Any]]:
+    """The top 10 or 100 add nothing to the hits' total, unless they reach beyond the hits."""
+    return [
+        row
+        for row in trait.get(key, [])
+        if not row["leads"].startswith("top") or row["count"] + row["left_out"] > trait["hits"]
+    ]
 
 
 def _caveat(row: Mapping[str, Any]) -> str:

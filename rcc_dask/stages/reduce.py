@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from rcc_dask.analysis.results import Resampled, TraitResults, correct
 from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.sumstats.replication_file import Replication
@@ -42,7 +44,9 @@ def _files(loader: Loader, trait: str) -> Iterator[tuple[str, bytes]]:
     results = correct(resampled, options, second_study, loader.threads)
 
     compress, map_over = options.variants == "all", loader.settings.map_over
+    listed = None
     for index, table in enumerate(results.variants):
+        listed = None if options.variants == "all" else table  # a list comes in one piece
         piece = variants_piece(table, header=index == 0, compress=compress, map_over=map_over)
         yield options.variants_table, piece
 
@@ -56,7 +60,7 @@ def _files(loader: Loader, trait: str) -> Iterator[tuple[str, bytes]]:
         record["blocks"] = findings["blocks"] = loader.variants(trait).blocks.counts()
     files = {name: as_text(table).encode() for name, table in results.tables.items()}
     if not options.no_report:
-        content = _report_content(loader, trait, record, resampled, results)
+        content = _report_content(loader, trait, record, resampled, results, listed)
         files |= load_page(plan.layout.library_cache).files(content)
     findings["computed"] = datetime.now(UTC).isoformat(timespec="milliseconds")
     yield from files.items()
@@ -64,7 +68,12 @@ def _files(loader: Loader, trait: str) -> Iterator[tuple[str, bytes]]:
 
 
 def _report_content(
-    loader: Loader, trait: str, record: dict[str, Any], resampled: Resampled, results: TraitResults
+    loader: Loader,
+    trait: str,
+    record: dict[str, Any],
+    resampled: Resampled,
+    results: TraitResults,
+    listed: pd.DataFrame | None,
 ) -> Content:
     main, intervals, ld = resampled.correctors[0], results.tables["intervals.tsv"], resampled.ld
     if len(main.observed.variants) > _WORTH_RELEASING:
@@ -81,4 +90,6 @@ def _report_content(
         is_hit=results.is_hit,
         quantiles=quantiles(main.observed),
         loci=top_loci(intervals, results.is_hit, leads, places, plotted, r2),
+        variants=listed,
+        genes=resampled.genes,
     )

@@ -15,7 +15,7 @@ from rcc_dask.effect_scales import scale_of
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.files import read_json, sha256
 from rcc_dask.notes import Notes
-from rcc_dask.report import tables
+from rcc_dask.report import tables, wording
 from rcc_dask.workdir.layout import Layout, require_known_format
 
 _REPEAT = "Repeat the run's command to make it again."
@@ -35,6 +35,15 @@ class FinishedTrait:
     @property
     def is_qtl(self) -> bool:
         return bool(self.config.get("qtl"))
+
+    @property
+    def has_genes(self) -> bool:
+        """Whether its blocks are genes, as in a QTL scan or burden tests."""
+        return bool(wording.kind(self.entry))
+
+    @property
+    def of_features(self) -> bool:
+        return bool(self.config["features"] or self.entry.get("reading", {}).get("of_features"))
 
     @property
     def effect_scale(self) -> str:

@@ -10,9 +10,16 @@ class Format(NamedTuple):
     content: str
     takes: tuple[str, ...] = ("from", "threshold")  # of the options that only some formats use
     has_genes: bool = False  # whether it can hold a QTL scan
+    needs_alleles: bool = True  # whether it is only for the effects of single variants' alleles
 
 
 FORMATS = {
+    "table": Format(
+        "the hits for a paper, as .tsv or .xlsx",
+        ("from", "threshold", "build", "metadata"),
+        has_genes=True,
+        needs_alleles=False,
+    ),
     "twosamplemr": Format(
         "instruments for the R package TwoSampleMR",
         ("from", "threshold", "metadata"),

@@ -13,6 +13,7 @@ from rcc_dask.methods.interface import Needs
 from rcc_dask.methods.table import METHODS
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.ranking.leads import scores_of
+from rcc_dask.report.number_text import p_with_exponent
 
 UNCORRECTED = ("naive", "bonferroni", "benjamini-yekutieli")
 _GIVEN_THRESHOLD = {name for name, method in METHODS.items() if method.needs is Needs.HITS}
@@ -22,9 +23,14 @@ _NO_ALLELE = ["", "0", "."]
 _PALINDROMIC = ["AT", "TA", "CG", "GC"]
 
 
+def chosen_rows(export: Export) -> pd.DataFrame:
+    """Return the independent hits, or the variants that were asked for."""
+    return _requested_variants(export) if export.of_variants else _independent_hits(export)
+
+
 def hits_to_export(export: Export) -> pd.DataFrame:
     """Return their rows of the run's table. Each has a corrected estimate and an effect allele."""
-    hits = _requested_variants(export) if export.of_variants else _independent_hits(export)
+    hits = chosen_rows(export)
     hits = export.keep(hits, np.isfinite(hits.estimate), "without a corrected estimate")
     hits = hits.assign(
         **{key: hits[key].mask(hits[key].isin(_NO_ALLELE)) for key in hits.filter(regex="allele$")}
@@ -72,7 +78,7 @@ def _independent_hits(export: Export) -> pd.DataFrame:
     if not passes.any():
         raise InputError(
             f"No lead of {trait.name!r} passes the threshold, {threshold}; the smallest p is "
-            f"{p_as_text(table.neg_log_10_p_value.max(), 2)}. Give a looser --threshold."
+            f"{p_with_exponent(table.neg_log_10_p_value.max(), 2)}. Give a looser --threshold."
         )
     notes.remark(
         f"{passes.sum():,} of the {len(table):,} {leads} pass the threshold, {threshold}. The "
@@ -95,13 +101,6 @@ def with_usable_names(export: Export, hits: pd.DataFrame) -> pd.DataFrame:
     names = hits.assign(variant=hits.variant.str.lower())
     is_shared = names.duplicated(["variant", *["block"] * export.trait.is_qtl], keep=False)
     return export.keep(hits, ~is_shared, "that share a name with another hit")
-
-
-def p_as_text(neg_log_10: float, digits: int = 6) -> str:
-    """A float would make 0 of a p below 1e-308."""
-    exponent, fraction = divmod(-neg_log_10, 1)
-    mantissa, carry = f"{10**fraction:.{digits - 1}e}".split("e")
-    return f"{mantissa}e{int(exponent) + int(carry)}"
 
 
 def _passing(export: Export, table: pd.DataFrame, threshold: str) -> np.ndarray:
@@ -150,7 +149,8 @@ def _caution(export: Export, hits: pd.DataFrame) -> None:
     entry, notes = export.trait.entry, export.notes
     if entry["method"] in UNCORRECTED:
         notes.warn(f"The method {entry['method']} leaves the effects uncorrected.")
-    if hits.base_pair_location.isna().all() and not (export.of_variants or export.trait.is_qtl):
+    may_have_echoes = not (export.of_variants or export.trait.has_genes or export.trait.of_features)
+    if may_have_echoes and hits.base_pair_location.isna().all():
         notes.warn("The hits have no positions, so echoes cannot be told. Clump them before use.")
     if (divisor := entry.get("chi2_divided_by", 1)) != 1:
         notes.remark(f"As in intervals.tsv, p is from a χ² that was divided by {divisor:.3f}.")

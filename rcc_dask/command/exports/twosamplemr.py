@@ -7,6 +7,7 @@ from scipy import special
 from rcc_dask.command.exports import chosen_hits, chromosomes
 from rcc_dask.command.exports.request import SIZE_KEYS, Export, given_sizes
 from rcc_dask.errors import examples
+from rcc_dask.report.number_text import p_with_exponent
 
 # A log odds ratio has about the standard error that the counts imply. A linear model of the same
 # disease has at most half of it, even if the trait was standardised.
@@ -50,7 +51,7 @@ def write(export: Export) -> int:
         "other_allele": hits.other_allele,
         "eaf": hits.effect_allele_frequency,
         # Without it, TwoSampleMR would work out a p from the corrected effect.
-        "pval": hits.neg_log_10_p_value.map(chosen_hits.p_as_text),
+        "pval": hits.neg_log_10_p_value.map(p_with_exponent),
         "samplesize": sizes.n,
         "chr": hits.chromosome,
         "pos": hits.base_pair_location,
