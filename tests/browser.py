@@ -8,7 +8,7 @@ from selenium import webdriver
 
 FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync "
-    "disable-component-update disable-dev-shm-usage window-size=1100,900"
+    "disable-component-update disable-dev-shm-usage window-size=1200,900"
 )
 
 

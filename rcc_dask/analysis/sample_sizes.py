@@ -12,7 +12,8 @@ _SIZES = ["n", "cases", "controls"]
 
 def given_for_discovery(config: Mapping[str, Any]) -> dict[str, int]:
     """Return what --discovery-n, --discovery-cases and --discovery-controls say."""
-    return {name: size for name in _SIZES if (size := config.get(f"discovery_{name}"))}
+    given = {name: size for name in _SIZES if (size := config.get(f"discovery_{name}"))}
+    return given | ({"n": given["cases"] + given["controls"]} if "cases" in given else {})
 
 
 def sample_sizes(table: pd.DataFrame, given: Mapping[str, int]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -11,6 +12,7 @@ from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import is_region, read_regions
 from rcc_dask.inputs.delimited import open_table
 from rcc_dask.inputs.genome_builds import last_named_in
+from rcc_dask.inputs.sumstats.dialects import COMMON, find, plain
 from rcc_dask.inputs.text import lines_of, open_text
 from rcc_dask.inputs.values import MISSING_WORDS
 from rcc_dask.notes import Notes
@@ -20,6 +22,7 @@ _COLUMNS = ["name", "chromosome", "start", "stop", "strand", "is_coding"]
 _FEATURE_TYPES = [r"(\w+_)?gene|pseudogene", "transcript|mRNA", "exon|CDS"]
 _NAME_KEYS = ["gene_name", "gene_symbol", "gene", "Name", "gene_id", "ID", "Parent"]
 _BIOTYPE_KEYS = ["gene_type", "gene_biotype", "biotype"]
+_BED_HEADINGS = {"name": [*COMMON["gene_name"].split(), "name"], "strand": ["strand"]}
 _ATTRIBUTE = re.compile(r'([^\s;="]+)(?:=| +)(?:"([^"]*)"|([^;]*))')  # of GFF3 or GTF
 _GFF_ROW = re.compile(r"\S+\s.*\s\d+\s+\d+\s+\S+\s+[-+.?]\s+[012.]\s+\S")
 _BUILD_LINE = re.compile(r"#+!?(description|genome-build|genome-version)\b")
@@ -75,9 +78,10 @@ def _from_gff(path: Path, notes: Notes) -> pd.DataFrame:
 
 
 def _features(path: Path, types: re.Pattern[str], notes: Notes) -> Iterator[tuple]:
-    with open_text(path, notes) as stream:
+    is_wanted = cache(types.fullmatch)
+    with open_text(path, notes, start_only=True) as stream:
         for number, line in enumerate(lines_of(stream, path), 1):
-            if line.startswith("##FASTA"):
+            if line.startswith(("##FASTA", ">")):
                 return
             if _is_heading(line):
                 continue
@@ -86,7 +90,7 @@ def _features(path: Path, types: re.Pattern[str], notes: Notes) -> Iterator[tupl
                     f"{path}, line {number}: found {len(cells)} values separated by tabs, and a "
                     "GTF or GFF3 file has 9. Check that it has tabs, and is not cut short."
                 )
-            if types.fullmatch(cells[2]):
+            if is_wanted(cells[2]):
                 yield _feature(cells, number, path)
 
 
@@ -115,7 +119,12 @@ def _from_bed(path: Path, notes: Notes) -> pd.DataFrame:
             f"{path}, line {table.first_line}: found {width} columns. --genes takes a GTF or GFF3 "
             "file, or a BED file with at least four: chromosome, start, stop and the gene's name."
         )
-    _, genes = read_regions(table, {"name": 3} | ({"strand": 5} if width > 5 else {}))
+    header = [] if is_region(table.first_row) else list(map(plain, table.first_row))
+    columns = {"name": 3} | ({"strand": 5} if width > 5 else {})
+    for key, names in _BED_HEADINGS.items():
+        if present := find(names, header):
+            columns[key] = header.index(present[0])
+    _, genes = read_regions(table, columns)
     strand = genes.get("strand", ".")
     return genes.assign(start=genes.start + 1, strand=strand, is_coding=False)[_COLUMNS]
 

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
-from matplotlib.transforms import Bbox
 from scipy import special
 
 from rcc_dask.notes import strength
 from rcc_dask.ranking.leads import signs_of
 from rcc_dask.report import wording
 from rcc_dask.report.content import Content
-from rcc_dask.report.gene_track import draw_gene_track
+from rcc_dask.report.gene_labels import draw_gene_track, name_peaks, room_for
 from rcc_dask.report.plot_points import Locus
 from rcc_dask.report.style import (
     BLUE,
@@ -30,9 +29,7 @@ from rcc_dask.report.style import (
 from rcc_dask.report.wording import short
 
 _RANKS_DRAWN = 50
-_MOST_NAMED = 20
-_CHARACTER_WIDTH, _LINE_HEIGHT = 0.0095, 0.05  # of a label, as shares of the Manhattan plot
-_LEADER = {"arrowstyle": "-", "linewidth": 0.4, "color": DARK, "shrinkA": 0, "shrinkB": 2}
+_MOST_NAMED = 25
 _SIGNS = "Signs are turned so that each naive estimate is positive."
 
 # The regional plots' shades run from light to dark, so that their order shows in grey and to
@@ -64,8 +61,8 @@ def intervals(content: Content) -> Drawn:
 
 
 def manhattan(content: Content) -> Drawn:
-    plot, hits = content.manhattan, content.trait["hits"]
-    figure, axes = new_figure()
+    plot, hits, genes = content.manhattan, content.trait["hits"], _genes_of_top_leads(content)
+    figure, axes = new_figure(3 + room_for(genes))
     stripe = np.searchsorted(plot.edges, plot.points[0]) % 2
     dots: dict[str, Any] = {"markersize": 2.2, "markeredgewidth": 0, "rasterized": True}
     for side, colour in enumerate((LIGHT, DARK)):
@@ -77,48 +74,36 @@ def manhattan(content: Content) -> Drawn:
 
     height = 1.1 * max(plot.points[1].max(), marked[1].max(), plot.threshold)
     axes.set(xlim=(0, 1), ylim=(0, height), ylabel="−log₁₀ p")
-    labels, meaning = _labels_of_leads(content)
-    _label_points(axes, plot.leads[:, labels.index], labels, height)
+    if len(genes):
+        name_peaks(axes, plot.leads[:, genes.index], genes)
+        which = "nearest genes" if content.gene_column == "nearest_gene" else "genes"
+        meaning = f"Names are the {which} of the top independent leads."
+    else:
+        _number_points(axes, plot.leads[:, :10], height)
+        meaning = "Numbers are the leads' ranks."
     _name_chromosomes(axes, content)
     add_legend(figure, axes)
     caption = f"All {content.trait['variants']['analysed']:,} results. {meaning}"
     return Drawn("Manhattan plot", figure, caption + _note_on_heights(content))
 
 
-def _labels_of_leads(content: Content) -> tuple[pd.Series, str]:
-    """Return the labels by the leads' rows, and what the caption says of them."""
-    table, column = content.intervals, content.gene_column
-    if not column:
-        return table["rank"].head(10).astype(str), "Numbers are the leads' ranks."
-    is_named = table.independent & (content.is_hit | (table["rank"] <= 10))
+def _number_points(axes: Any, points: np.ndarray, height: float) -> None:
+    style = {"xytext": (3, 1.5), "textcoords": "offset points", "fontsize": 6.5}
+    taken: list[tuple[float, float]] = []
+    for rank, (x, y) in enumerate(points.T, 1):
+        if all(abs(x - a) > 0.025 or abs(y - b) > 0.05 * height for a, b in taken):
+            axes.annotate(str(rank), (x, y), **style)
+            taken.append((x, y))
+
+
+def _genes_of_top_leads(content: Content) -> pd.Series:
+    """The index is the leads' rows. Without a hit, the top lead is named all the same."""
+    if not (column := content.gene_column):
+        return pd.Series(dtype=object)
+    table = content.intervals
+    is_named = table.independent & (content.is_hit | (table["rank"] == 1))
     genes = table[column][is_named].dropna().head(_MOST_NAMED)
-    which = "nearest genes" if column == "nearest_gene" else "genes"
-    return genes.astype(object).map(
-        lambda name: short(name, 18)
-    ), f"Names are the top leads' {which}."
-
-
-def _label_points(axes: Any, points: np.ndarray, labels: pd.Series, height: float) -> None:
-    """A label that would cover a stronger lead's is raised, or if that fails left out."""
-    boxes: list[Bbox] = []
-    for label, (x, y) in zip(labels, points.T, strict=True):
-        width = _CHARACTER_WIDTH * (len(label) + 1)
-        left = np.clip(x - width / 2, 0, 1 - width)
-        for lines_up in range(4):
-            bottom = y / height + (0.3 + lines_up) * _LINE_HEIGHT
-            box = Bbox.from_bounds(left, bottom, width, 0.95 * _LINE_HEIGHT)
-            if box.y1 < 1.02 and not box.count_overlaps(boxes):
-                boxes.append(box)
-                axes.annotate(
-                    label,
-                    (x, y),
-                    (left + width / 2, bottom * height),
-                    ha="center",
-                    va="bottom",
-                    fontsize=6.5,
-                    arrowprops=_LEADER if lines_up else None,
-                )
-                break
+    return genes.astype(object).map(lambda name: short(name, 18))
 
 
 def _name_chromosomes(axes: Any, content: Content) -> None:

@@ -92,7 +92,8 @@ def _excluding_zero(top: pd.DataFrame, content: Content) -> Iterator[str]:
     corrected = (top.lower * top.upper > 0).sum()
     naive = (top.naive_lower * top.naive_upper > 0).sum()
     if len(top) > 1 and corrected != naive:
+        no_effect = "1" if content.ratio else "zero"
         yield (
-            f"In the top {len(top)} ranks, {corrected} corrected {content.percent} intervals "
-            f"exclude {'1' if content.ratio else 'zero'}, against {naive} naive ones."
+            f"In the top {len(top)} ranks, the correction takes the number of {content.percent} "
+            f"intervals that exclude {no_effect} from {naive} to {corrected}."
         )

@@ -14,7 +14,8 @@ from rcc_dask.report import number_text, wording
 from rcc_dask.report.content import Content
 
 _MOST_ROWS = 5000
-_LONGEST_ALLELE = 8
+_LONGEST_ALLELE = 5  # characters
+_LONGEST_NAME, _LONGEST_INTERVAL = 12, 18  # that stay on one line
 
 
 class _Column(NamedTuple):
@@ -31,14 +32,20 @@ class PageTable(NamedTuple):
 def page_table(table: pd.DataFrame, content: Content, most_bytes: int) -> PageTable:
     """Keep the columns that have values, and as many rows as fit."""
     columns = [column for column in _columns(table.head(_MOST_ROWS), content) if any(column.cells)]
-    tags = [f"<td class={column.style}>" if column.style else "<td>" for column in columns]
-    rows, size = [], 0
+    styles, rows, size = [column.style for column in columns], [], 0
     for cells in zip(*(column.cells for column in columns), strict=True):
-        row = "".join(tag + html.escape(text) for tag, text in zip(tags, cells, strict=True))
+        row = "".join(map(_cell, cells, styles))
         if (size := size + len(row.encode(errors="replace"))) > most_bytes:
             break
         rows.append(Markup(row))
     return PageTable([(column.heading, column.style) for column in columns], rows)
+
+
+def _cell(text: str, style: str) -> str:
+    """A long name or interval may wrap, so that it pushes no column off the page."""
+    if len(text) > (_LONGEST_NAME if style == "text" else _LONGEST_INTERVAL):
+        return f'<td class="{style} long">{html.escape(text)}'
+    return f"<td class={style}>{html.escape(text)}" if style else f"<td>{html.escape(text)}"
 
 
 def _columns(table: pd.DataFrame, content: Content) -> Iterator[_Column]:

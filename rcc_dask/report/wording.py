@@ -126,13 +126,7 @@ def planned_study(record: Mapping[str, Any]) -> str:
 
 def replication(trait: Mapping[str, Any], record: Mapping[str, Any]) -> Iterator[str]:
     for row in _worth_telling(trait, "replication_plan"):
-        expected, naive = (f"{row[key]:,.1f}" for key in ("expected", "naive_expected"))
-        is_all = expected == f"{row['count']:,.1f}"
-        promise = "" if naive == expected else f"; the naive effects promise {naive}"
-        yield (
-            f"In {planned_study(record)}, {'all' if is_all else expected} of {_leads(row)} are "
-            f"expected to replicate{promise}.{_caveat(row)}"
-        )
+        yield f"In {planned_study(record)}, {_expectation(row)}.{_caveat(row)}"
     for row in _worth_telling(trait, "replication"):
         yield (
             f"{row['replicated']:,} of {_leads(row)} replicated, against {row['expected']:,.1f} "
@@ -140,6 +134,18 @@ def replication(trait: Mapping[str, Any], record: Mapping[str, Any]) -> Iterator
             f"{row['in_prediction_interval']:,} fell in their prediction intervals "
             f"({row['naive_in_prediction_interval']:,} in the naive ones).{_caveat(row)}"
         )
+
+
+def _expectation(row: Mapping[str, Any]) -> str:
+    is_single = row["count"] == 1 and not row["left_out"]
+    style = ".0%" if is_single else ",.1f"
+    expected, naive = (format(row[key], style) for key in ("expected", "naive_expected"))
+    promise = "" if naive == expected else f"; the naive effects promise {naive}"
+    if is_single:
+        subject = "hit" if row["leads"] == "hits" else "variant asked for"
+        return f"the chance that the {subject} replicates is {expected}{promise}"
+    count = "all" if expected == format(row["count"], style) else expected
+    return f"{count} of {_leads(row)} are expected to replicate{promise}"
 
 
 def _worth_telling(trait: Mapping[str, Any], key: str) -> list[Mapping[str, Any]]:

@@ -140,7 +140,7 @@ def test_a_released_folder_is_exported(released, commit, name, to, capsys):
     options = [f"--{key}={value}" for key, value in values.items() if key in FORMATS[to].takes]
     words = ["export", released / name, "--trait", "y", "--to", to, "--output", output, *options]
     status, said = main(list(map(str, words))), "".join(capsys.readouterr())
-    if name == "features":
+    if name == "features" and FORMATS[to].needs_alleles:
         assert status == 2 and "a study of features" in said
         return
     top = pd.read_csv(released / name / "y/intervals.tsv", sep="\t").iloc[0]

@@ -138,4 +138,6 @@ def test_the_api_has_the_same_methods():
 def test_the_command_lists_every_method():
     done = rcc_dask("methods")
     assert done.returncode == 0 and all(f"\n  {name} " in done.stdout for name in METHODS)
+    leading = [line.split()[0] for line in done.stdout.partition("\n\n")[0].splitlines()[1:]]
+    assert leading[0] == "auto" and len(leading) < 6 and set(leading[1:]) < set(METHODS)
     assert done.stdout.count(" needs ") >= len(METHODS)

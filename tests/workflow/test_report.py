@@ -29,13 +29,18 @@ def reported(tmp_path_factory):
     study.variants.loc[list(NAMES), "variant"] = list(NAMES.values())
     study.phenotypes = study.phenotypes.rename(columns={"y": TRAIT})
     study.write()
+    genes = study.variants.iloc[::4].assign(stop=lambda v: v.position + 5, name=f"<i>{'W' * 30}")
+    genes[["chromosome", "position", "stop", "name"]].to_csv(study.folder / "g.bed", index=False)
     options = {"trait": [TRAIT], "blocks": "none", "compare": ["ash", "quantile"]}
+    options |= {"genes": study.folder / "g.bed", "variants": "clumped", "threshold": "0.01"}
     results = study.analyse(no_report=False, replication_n=300, **options)
     return study, options, results, study.out / results.record["traits"][TRAIT]["folder"]
 
 
 def column(browser, heading):
-    headings = [th.text for th in browser.find_elements(By.CSS_SELECTOR, "#leads th")]
+    headings = [
+        " ".join(th.text.split()) for th in browser.find_elements(By.CSS_SELECTOR, "#leads th")
+    ]
     cells = f"#leads td:nth-child({headings.index(heading) + 1})"
     return [td.text for td in browser.find_elements(By.CSS_SELECTOR, cells)]
 
@@ -53,8 +58,15 @@ def test_the_page_works_offline(reported, chromium):
         assert widths == [2160] * 7
         assert column(browser, "Rank") == [str(rank) for rank in range(1, 26)]
 
+        p_values = list(map(float, column(browser, "p")))
+        assert p_values == pytest.approx(list(10 ** -table.neg_log_10_p_value[:25]), rel=0.05)
+        assert column(browser, "Nearest gene")[0].startswith("<i>W")
+        assert NAMES[3] in browser.find_element(By.ID, "variants").text
+
         browser.find_element(By.ID, "more").click()
-        heading = browser.find_element(By.XPATH, "//button[text()='Corrected']")
+        hidden = "[...document.querySelectorAll('.wide')].map(e => e.scrollWidth - e.clientWidth)"
+        assert browser.execute_script(f"return {hidden}") == [0, 0]
+        heading = browser.find_element(By.XPATH, "//*[@id='leads']//button[text()='Corrected']")
         for order in (1, -1):
             heading.click()
             shown = [float(text) for text in column(browser, "Corrected") if text]

@@ -1,17 +1,46 @@
-"""The genes under a regional plot."""
+"""Genes in the figures: their names over the Manhattan plot, and a track under a regional plot."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import isotonic_regression
 
-from rcc_dask.report.style import BLUE, DARK
+from rcc_dask.report.style import BLUE, DARK, LIGHT
 from rcc_dask.report.wording import short
 
+_NAME_SPACING = 0.02  # as a share of the Manhattan plot's width
 _LANES = 4
 _LANE_HEIGHT = 0.15  # as a share of the plot above
 _CHARACTER_WIDTH = 0.06  # inches
 _STRAND_MARKS = {"+": (">", 1), "-": ("<", 0)}  # each with the end that it is drawn at
+
+
+def room_for(names: pd.Series) -> float:
+    """Return the inches that `name_peaks` takes."""
+    return _CHARACTER_WIDTH * max(map(len, names), default=0)
+
+
+def name_peaks(axes: Any, points: np.ndarray, names: pd.Series) -> None:
+    """Extend the axes upward, and stand the names there, each as near its point as it can be."""
+    top, order = axes.get_ylim()[1], np.argsort(points[0])
+    steps = _NAME_SPACING * np.arange(len(order))
+    shifts = isotonic_regression(points[0, order] - steps).x
+    places = shifts.clip(_NAME_SPACING / 2, 1 - _NAME_SPACING / 2 - steps[-1]) + steps
+    for name, (x, y), place in zip(names.iloc[order], points.T[order], places, strict=True):
+        axes.plot([x, x, place], [y, 0.94 * top, 0.99 * top], color=LIGHT, linewidth=0.4, zorder=0)
+        axes.text(place, top, name, rotation=90, ha="center", va="bottom", fontsize=6.5)
+    inches = axes.get_position().height * axes.figure.get_figheight()
+    _extend(axes, 0, top * inches / (inches - room_for(names)))
+
+
+def _extend(axes: Any, bottom: float, top: float) -> None:
+    """Make room above or below, and leave the scale and its label beside the data."""
+    height = axes.get_ylim()[1]
+    axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= height])
+    axes.set_ylim(bottom, top)
+    axes.spines.left.set_bounds(0, height)
+    axes.yaxis.label.set_y((height / 2 - bottom) / (top - bottom))
 
 
 def draw_gene_track(axes: Any, genes: pd.DataFrame, lead_position: int, lead_gene: str) -> None:
@@ -36,11 +65,8 @@ def draw_gene_track(axes: Any, genes: pd.DataFrame, lead_position: int, lead_gen
                 axes.text(centre, y + 0.025 * top, label, color=colour, fontsize=6, ha="center")
                 break
     if hidden := len(genes) - sum(map(len, occupied)):
-        axes.set_xlabel(f"{axes.get_xlabel()}; {hidden:,} more genes are not drawn", labelpad=2)
-    axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= top])
-    axes.set_ylim(-(_LANES + 0.4) * _LANE_HEIGHT * top, top)
-    axes.spines.left.set_bounds(0, top)
-    axes.yaxis.label.set_y(1 - top / np.ptp(axes.get_ylim()) / 2)
+        axes.set_xlabel(f"{axes.get_xlabel()}; genes not drawn: {hidden:,}", labelpad=2)
+    _extend(axes, -(_LANES + 0.4) * _LANE_HEIGHT * top, top)
 
 
 def _by_priority(genes: pd.DataFrame, position: int, lead_gene: str) -> pd.DataFrame:
