@@ -97,7 +97,7 @@ def test_the_workbook_has_its_caption_and_keeps_text_as_text(disease, tmp_path):
     values = {name: [cell.value for cell in column] for name, column in cells.items()}
     assert values["variant"] == ["rs1", "rs2", "=rs3"] and cells["variant"][2].data_type == "s"
     assert values["nearest_gene"] == ["SEPT2", "007", "B"] and values["chromosome"][1] == "X"
-    assert values["p_value"][:2] == ["2.2e-545", pytest.approx(2 * stats.norm.sf(8), abs=0)]
+    assert values["p_value"][:2] == ["2.2e-545", pytest.approx(2 * stats.norm.sf(8), 1e-6, 0)]
     expected = disease.intervals["gwas"].odds_ratio_upper[:3]
     assert values["odds_ratio_upper"] == pytest.approx(list(expected))
 

@@ -42,7 +42,8 @@ def column(browser, heading):
         " ".join(th.text.split()) for th in browser.find_elements(By.CSS_SELECTOR, "#leads th")
     ]
     cells = f"#leads td:nth-child({headings.index(heading) + 1})"
-    return [td.text for td in browser.find_elements(By.CSS_SELECTOR, cells)]
+    script = "return [...document.querySelectorAll(arguments[0])].map(td => td.innerText)"
+    return browser.execute_script(script, cells)
 
 
 def test_the_page_works_offline(reported, chromium):
