@@ -88,7 +88,8 @@ def judge(
         names = names + " for " + table.block[is_named].astype(str)
     warnings += cautions(names, second_study.alignment[is_named], subject, "the replication")
     is_hit = are_hits(table, cutoff, options.rank_by)
-    warnings += units_warnings(table, second_study, is_hit, options.discovery_n)
+    discovery_n = given_for_discovery(vars(options)).get("n")
+    warnings += units_warnings(table, second_study, is_hit, discovery_n)
     warnings += _mismatch_warnings(rows, options.level)
     return judged.assign(alignment=as_words(second_study.alignment))
 

@@ -49,15 +49,19 @@ class GeneFile:
                 f"none of the variants' ({examples(names.chromosome)}). Give --genes an "
                 "annotation of this genome, with the same names for the chromosomes."
             )
-        self._warn_of_another_build(genes, places, variants.piece(0, "variant").variant, notes)
+        if evidence := self._another_build(genes, places, variants.piece(0, "variant").variant):
+            notes.warn(
+                f"The builds seem to differ: {evidence}. If so, most of the nearest genes are "
+                "wrong. Give --genes an annotation in the variants' build."
+            )
         self._warn_of_gaps(matched, places, notes)
         arrays = {key: matched[key].to_numpy(str) for key in ("name", "chromosome", "strand")}
         arrays |= {key: matched[key].to_numpy() for key in ("start", "stop", "is_coding")}
-        return Genes(**arrays), {"file": self.path.name, "count": len(genes), "build": self.build}
+        described = {"file": self.path.name, "count": len(genes), "build": self.build}
+        return Genes(**arrays), described | {"builds_seem_to_differ": bool(evidence)}
 
-    def _warn_of_another_build(
-        self, genes: pd.DataFrame, places: pd.DataFrame, ids: pd.Series, notes: Notes
-    ) -> None:
+    def _another_build(self, genes: pd.DataFrame, places: pd.DataFrame, ids: pd.Series) -> str:
+        """Return the evidence that the genes and the variants are of different builds, if any."""
         genes_beyond = beyond_the_ends(genes.chromosome, genes.stop)
         of_genes = [self.build] if self.build else [b for b, n in genes_beyond.items() if not n]
         beyond = beyond_the_ends(places.chromosome, places.position)
@@ -66,13 +70,11 @@ class GeneFile:
             of_variants = [_BUILD_OF_SUFFIX[suffix[1]]]
         is_human = bool(self.build or (of_genes and of_variants))
         if not is_human or {*of_genes} & {*of_variants}:
-            return
-        by = "names" if suffix else "positions, against the chromosomes' lengths"
-        notes.warn(
-            f"The builds seem to differ: {self.path} {'is of' if self.build else 'fits'} "
-            f"{' or '.join(of_genes)}, but the variants fit "
-            f"{' or '.join(of_variants) or 'no human build'}, by their {by}. If so, most of the "
-            "nearest genes are wrong. Give --genes an annotation in the variants' build."
+            return ""
+        by = "their names" if suffix else "the chromosomes' lengths"
+        return (
+            f"{self.path} {'is of' if self.build else 'fits'} {' or '.join(of_genes)}, but the "
+            f"variants fit {' or '.join(of_variants) or 'no human build'}, by {by}"
         )
 
     def _warn_of_gaps(self, genes: pd.DataFrame, places: pd.DataFrame, notes: Notes) -> None:

@@ -39,7 +39,7 @@ def study(rows=150, top=8.0, unit=0.02):
     r = pd.DataFrame({"z": z, "se": se, "af": af, "beta": beta, "p": 2 * stats.norm.sf(abs(z))})
     r = r.assign(rs=[f"rs{i}" for i in row], chr=1, pos=1000 + 500_000 * row, ea="A", oa="G", one=1)
     return r.assign(
-        n=30_000, odds=np.exp(beta), odds_se=np.exp(beta) * se, minus=-beta, row=row + 1, dosage=2 * af,
+        n=30_000, zero=0, odds=np.exp(beta), odds_se=np.exp(beta) * se, minus=-beta, row=row + 1, dosage=2 * af,
         low=beta - 1.959964 * se, high=beta + 1.959964 * se, count=60_000 * af, uniform=rng.random(rows),
         odds_low=lambda r: np.exp(r.low), odds_high=lambda r: np.exp(r.high), twice=2 * se, square=z**2,
         low90=beta - 1.644854 * se, high90=beta + 1.644854 * se, maf=np.minimum(af, 1 - af),
@@ -81,8 +81,12 @@ def advised(text):
         ("common column names", f"{SITE} EAF=af coef=beta exp(coef)=odds se(coef)=se z=z Pr(>|z|)=p", "log-hazard"),
         ("common column names", f"{SITE} EAF=af HR=odds P=p", "log-hazard"),
         ("common column names", f"{SITE} EAF=af BETA=beta SE=se typed_or_imputed=one", None),
+        ("common column names", f"{SITE} EAF=af BETA=beta SE=se N=n N_CASES=zero AF_CASES=zero", None),
+        ("common column names", f"{SITE} EAF=af BETA=beta SE=se N_CASES=n N_CONTROLS=zero", None),
+        ("common column names", f"{SITE} EAF=af BETA=beta SE=se N_CASES=n N_CONTROLS=n", "log-odds"),
+        ("common column names", f"{SITE} EAF=af BETA=beta SE=se N_CASES=one N_CONTROLS=n", "linear"),
     ],
-    ids=range(10),
+    ids=range(14),
 )  # fmt: skip
 def test_layouts(read, monkeypatch, dialect, layout, scale):
     monkeypatch.delattr(delimited.Table, "rows")  # Hail's quotes must not need the slow reader

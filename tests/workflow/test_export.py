@@ -19,6 +19,7 @@ from scipy import stats
 from rcc_dask.command.cli import main
 from rcc_dask.command.exports import FORMATS, gwas_ssf
 
+OF_ALLELES = [name for name, export_format in FORMATS.items() if export_format.needs_alleles]
 Z90 = stats.norm.ppf(0.95)
 # name, chromosome, position, effect allele, other allele, z
 HITS = [
@@ -272,8 +273,8 @@ def test_the_trait_and_the_output_must_be_clear(cohort, export):
 @pytest.mark.parametrize(
     ("dropped", "options", "formats", "said"),
     [
-        (["EA", "NEA"], {"column": ["effect_allele=none"]}, FORMATS, "without an effect allele"),
-        (["SE"], {"column": ["z=Z", "beta=none"]}, FORMATS, "in units of z"),
+        (["EA", "NEA"], {"column": ["effect_allele=none"]}, OF_ALLELES, "without an effect allele"),
+        (["SE"], {"column": ["z=Z", "beta=none"]}, OF_ALLELES, "in units of z"),
         (["EAF"], {}, ["gwas-ssf"], "needs each variant's effect_allele_frequency"),
         (["N"], {}, ["gwas-ssf"], "sample_size=NUMBER"),
     ],

@@ -148,6 +148,13 @@ def test_a_hazard_ratio_has_its_own_name_everywhere(tmp_path):
     assert scale_of({"reading": {"columns": {"odds_ratio": "hazard_ratio"}}}) == "log-hazard"
 
 
+def test_the_export_repeats_the_warning_of_another_build(tmp_path, capsys):
+    config = config_for(tmp_path, HITS.assign(SNP=HITS.SNP + "_b38"), genes=tmp_path / "genes.bed")
+    config["genes"].write_text("#!genome-build GRCh37\n" + config["genes"].read_text())
+    export(analyse(config), "table", tmp_path / "t.xlsx")
+    assert "seem to be of another build" in capsys.readouterr().out
+
+
 def test_genes_and_the_scale_redo_only_the_last_stage(tmp_path):
     def fingerprints(**options):
         return planned(config | options).studies["gwas"].fingerprints

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 import yaml
 
+from rcc_dask.analysis.sample_sizes import given_for_discovery
 from rcc_dask.command.exports.chromosomes import human_chromosomes
 from rcc_dask.command.exports.request import SIZE_KEYS, Export, given_sizes, require_free, writing
 from rcc_dask.effect_scales import PLURALS, RATIO_COLUMNS
@@ -186,8 +187,8 @@ def _of_summary(export: Export, leads: pd.DataFrame) -> dict[str, Any]:
     values = {"minor_allele_freq_lower_limit": trait.config["min_maf"]}
     if trait.effect_scale in RATIO_COLUMNS:
         values["author_notes"] = f"The betas are {PLURALS[trait.effect_scale]}."
-    if trait.config["discovery_n"]:
-        values["sample_size"] = trait.config["discovery_n"]
+    if size := given_for_discovery(trait.config).get("n"):
+        values["sample_size"] = size
     if len(groups := export.sample_sizes(leads, {})[["cases", "controls"]].dropna()):
         cases, controls = groups.loc[groups.sum(axis=1).idxmax()]
         values |= {"case_count": round(cases), "control_count": round(controls)}

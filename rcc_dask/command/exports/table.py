@@ -29,6 +29,10 @@ def write(export: Export) -> int:
         raise InputError(f"--output {export.output}: for a table, end the name in .tsv or .xlsx.")
     table = _table(export)
     text = caption(export, table)
+    if export.trait.entry.get("genes", {}).get("builds_seem_to_differ"):
+        export.notes.warn(
+            "The run's --genes seem to be of another build, so nearest_gene is wrong."
+        )
     if name.endswith(".xlsx"):
         content = as_workbook(table, text)
         with export.opened() as stream:

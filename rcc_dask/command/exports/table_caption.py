@@ -56,6 +56,8 @@ def _effects(export: Export, table: pd.DataFrame) -> Iterator[str]:
 def _other_columns(export: Export, table: pd.DataFrame) -> Iterator[str]:
     entry = export.trait.entry
     yield "p_value is two-sided, and is not adjusted for selection."
+    if entry["method"] in ("split", "randomized"):
+        yield "It is from all the data, while the threshold applies to the statistic that ranked."
     if (divisor := entry.get("chi2_divided_by", 1)) != 1:
         yield f"Standard errors were widened so as to divide each χ² by {divisor:.3f}."
     if export.build:

@@ -110,7 +110,10 @@ def choose_reading(
                 f"the {key}. Name another column, or pass {column_option()} {key}=none."
             )
     others = {} if suffix or kind != "variants" or dialect.of_features else _other_p(unused, plain)
-    filled = [name for name in header if set(map(str.lower, cells[name])) - set(MISSING_WORDS)]
+    # A quantitative trait may have such columns too, so the counts are judged once they are read.
+    counts = {*columns.get("cases", []), *columns.get("controls", [])}
+    empty = {*MISSING_WORDS, "0", "0.0"}
+    filled = [n for n in header if n not in counts and set(map(str.lower, cells[n])) - empty]
     effects = [columns[key][0] for key in _EFFECTS if key in columns]
     scale = stated_scale(dialect, filled, next((name for name in effects if name in filled), ""))
     return Reading(dialect, columns, frozenset(given), unused, question, kind, scale, others)

@@ -52,6 +52,8 @@ def confirmed_scale(stated: EffectScale | None, table: Pieces, effect: str) -> E
     frequency = sample.get("effect_allele_frequency", sample.get("maf", np.nan))
     information = sample.cases * (1 - sample.cases / sample.get("n", np.nan))
     variance = (sample.standard_error**2 * 2 * frequency * (1 - frequency) * information).dropna()
-    if not (variance > 0).any():  # no controls, as for a quantitative trait; or too little is known
-        return None if len(variance) else "log-odds"
+    if information.max() <= 0:
+        return None  # no controls, as for a quantitative trait
+    if variance.empty:  # too little is known to check
+        return "log-odds"
     return "linear" if variance.median() < _LEAST_VARIANCE else "log-odds"
