@@ -15,6 +15,7 @@ from rcc_dask.analysis.selected_lists import (
     evidence_of_selection,
     too_few_variants,
 )
+from rcc_dask.effect_scales import PLURALS
 from rcc_dask.errors import InputError, examples
 from rcc_dask.inputs.block_files import needs_positions
 from rcc_dask.inputs.chromosomes import canonical_names
@@ -24,7 +25,7 @@ from rcc_dask.inputs.sumstats.containers import name_of, read_header
 from rcc_dask.inputs.sumstats.matching import Panel, align
 from rcc_dask.inputs.sumstats.p_values import abs_z_scores
 from rcc_dask.inputs.sumstats.reading import Request
-from rcc_dask.inputs.sumstats.results_file import read_summary
+from rcc_dask.inputs.sumstats.results_file import is_in_z_units, read_summary
 from rcc_dask.inputs.sumstats.sites import in_genome_order
 from rcc_dask.ld.strong_leads import MANY_PEOPLE
 from rcc_dask.limits import require_within
@@ -132,7 +133,7 @@ class Sumstats(StudyKind):
                 f"would all be the trait {name!r}. Give --trait one name for each file, in order; "
                 "or one in all, for the parts of a study."
             )
-        for key in ("replication", "discovery_n"):
+        for key in ("replication", "discovery_n", "discovery_cases"):
             if getattr(options, key) and n_traits > 1:
                 raise InputError(
                     f"{flag(key)} is about one study. Give --sumstats one file, or its parts with "
@@ -187,7 +188,7 @@ class Sumstats(StudyKind):
         if self.has_others and "position" in table:
             _warn_of_a_part(table, path, notes)
         has_n = "n" in table and any((piece.n > 0).any() for piece in table.pieces("n"))
-        if options.replication_n and not options.discovery_n and not has_n:
+        if options.replication_n and not (options.discovery_n or options.discovery_cases or has_n):
             raise InputError(
                 f"--replication-n needs the first study's size, which {path} does not give. "
                 "Give it with --discovery-n."
@@ -198,6 +199,7 @@ class Sumstats(StudyKind):
         record |= {"parts": [part for _, part in files]} if len(files) > 1 else {}
         record |= {
             "reading": metadata["reading"],
+            "effect_scale": _effect_scale(options, metadata["reading"], notes),
             "cut": cut,
             "rows_left_out": metadata["rows_left_out"],
         }
@@ -244,6 +246,24 @@ def _require_suited_to_genes(options: Options, subject: str) -> None:
     refused["--inflation auto"] = options.inflation == "auto"
     if name := next((name for name, is_given in refused.items() if is_given), None):
         raise InputError(f"{name} does not apply to {subject}: each gene is a block. Leave it out.")
+
+
+def _effect_scale(options: Options, reading: dict[str, Any], notes: Notes) -> str | None:
+    """The option overrules the file, whose columns can mislead."""
+    given, stated = options.effect_scale, reading["effect_scale"]
+    path = name_of(options.results_files)
+    if given not in (None, "linear") and (is_in_z_units(reading) or reading["of_features"]):
+        effects = "in units of z" if is_in_z_units(reading) else "log fold changes"
+        raise InputError(
+            f"--effect-scale {given}: the effects of {path} are {effects}, so they are not "
+            f"{PLURALS[str(given)]}. Leave the option out."
+        )
+    if given and stated and given != stated:
+        notes.warn(
+            f"{path} seems to hold {PLURALS[stated]}, but --effect-scale says {PLURALS[given]}, "
+            "which is what the results call them. Check how the GWAS was run."
+        )
+    return given or stated
 
 
 def _stem(path: Path) -> str:

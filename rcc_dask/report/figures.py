@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy import special
@@ -10,7 +11,8 @@ from scipy import special
 from rcc_dask.notes import strength
 from rcc_dask.ranking.leads import signs_of
 from rcc_dask.report import wording
-from rcc_dask.report.content import Content, short
+from rcc_dask.report.content import Content
+from rcc_dask.report.gene_labels import draw_gene_track, name_peaks, room_for
 from rcc_dask.report.plot_points import Locus
 from rcc_dask.report.style import (
     BLUE,
@@ -24,8 +26,10 @@ from rcc_dask.report.style import (
     add_legend,
     new_figure,
 )
+from rcc_dask.report.wording import short
 
 _RANKS_DRAWN = 50
+_MOST_NAMED = 25
 _SIGNS = "Signs are turned so that each naive estimate is positive."
 
 # The regional plots' shades run from light to dark, so that their order shows in grey and to
@@ -57,8 +61,8 @@ def intervals(content: Content) -> Drawn:
 
 
 def manhattan(content: Content) -> Drawn:
-    plot, hits = content.manhattan, content.trait["hits"]
-    figure, axes = new_figure()
+    plot, hits, genes = content.manhattan, content.trait["hits"], _genes_of_top_leads(content)
+    figure, axes = new_figure(3 + room_for(genes))
     stripe = np.searchsorted(plot.edges, plot.points[0]) % 2
     dots: dict[str, Any] = {"markersize": 2.2, "markeredgewidth": 0, "rasterized": True}
     for side, colour in enumerate((LIGHT, DARK)):
@@ -70,12 +74,16 @@ def manhattan(content: Content) -> Drawn:
 
     height = 1.1 * max(plot.points[1].max(), marked[1].max(), plot.threshold)
     axes.set(xlim=(0, 1), ylim=(0, height), ylabel="−log₁₀ p")
-    _number_points(axes, plot.leads[:, :10], height)
+    if len(genes):
+        name_peaks(axes, plot.leads[:, genes.index], genes)
+        which = "nearest genes" if content.gene_column == "nearest_gene" else "genes"
+        meaning = f"Names are the {which} of the top independent leads."
+    else:
+        _number_points(axes, plot.leads[:, :10], height)
+        meaning = "Numbers are the leads' ranks."
     _name_chromosomes(axes, content)
     add_legend(figure, axes)
-    caption = (
-        f"All {content.trait['variants']['analysed']:,} results. Numbers are the leads' ranks."
-    )
+    caption = f"All {content.trait['variants']['analysed']:,} results. {meaning}"
     return Drawn("Manhattan plot", figure, caption + _note_on_heights(content))
 
 
@@ -86,6 +94,16 @@ def _number_points(axes: Any, points: np.ndarray, height: float) -> None:
         if all(abs(x - a) > 0.025 or abs(y - b) > 0.05 * height for a, b in taken):
             axes.annotate(str(rank), (x, y), **style)
             taken.append((x, y))
+
+
+def _genes_of_top_leads(content: Content) -> pd.Series:
+    """The index is the leads' rows. Without a hit, the top lead is named all the same."""
+    if not (column := content.gene_column):
+        return pd.Series(dtype=object)
+    table = content.intervals
+    is_named = table.independent & (content.is_hit | (table["rank"] == 1))
+    genes = table[column][is_named].dropna().head(_MOST_NAMED)
+    return genes.astype(object).map(lambda name: short(name, 18))
 
 
 def _name_chromosomes(axes: Any, content: Content) -> None:
@@ -103,7 +121,8 @@ def regions(content: Content) -> Drawn | None:
     if not (loci := content.loci) or wording.kind(content.trait) == "burden":
         return None
     rows, columns = -(-len(loci) // 2), min(len(loci), 2)
-    figure, panels = new_figure(0.5 + 2 * rows, columns, rows=rows, gap=0.2, squeeze=False)
+    height = 0.5 + (2.6 if content.genes else 2) * rows
+    figure, panels = new_figure(height, columns, rows=rows, gap=0.2, squeeze=False)
     r2 = np.concatenate([locus.points[2] for locus in loci])
     has_ld = not np.isnan(r2).all()
     for axes, locus in zip(panels.flat, loci, strict=False):
@@ -131,7 +150,8 @@ def regions(content: Content) -> Drawn | None:
         else "With genotypes or --ld-reference, they are coloured by their r² with the lead."
     )
     line = f"The dashed line is {wording.threshold(content.config)}.{_note_on_heights(content)}"
-    return Drawn("Top loci", figure, f"The variants around the {which}. {colour} {line}")
+    track = " Below are the genes, with a mark at their 3′ end." * bool(content.genes)
+    return Drawn("Top loci", figure, f"The variants around the {which}. {colour} {line}{track}")
 
 
 def _note_on_heights(content: Content) -> str:
@@ -166,6 +186,9 @@ def _draw_locus(axes: Any, locus: Locus, content: Content, unknown: str) -> None
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4))
     axes.ticklabel_format(useOffset=False)
+    if content.genes:
+        genes = content.genes.overlapping(lead.chromosome, start, stop)
+        draw_gene_track(axes, genes, lead.base_pair_location, str(lead[content.gene_column]))
 
 
 def qq(content: Content) -> Drawn | None:
@@ -294,7 +317,7 @@ def power(content: Content) -> Drawn | None:
     left.set(xlabel="Rank", ylabel="Chance of replicating", ylim=(0, 1.03))
     right.set(xlabel="Leads followed up", ylabel="Expected replications")
     add_legend(figure, left)
-    caption = f"What to expect of a replication in {content.config['replication_n']:,} people."
+    caption = f"What to expect of a replication in {wording.planned_study(content.record)}."
     return Drawn("Planning a replication", figure, caption)
 
 

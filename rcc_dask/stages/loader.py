@@ -10,12 +10,13 @@ import pandas as pd
 from rcc_dask import records
 from rcc_dask.analysis import steps
 from rcc_dask.analysis.draws import ReplicateSampler, merge_leads
+from rcc_dask.analysis.genes import GeneIndex, Genes
 from rcc_dask.analysis.requested_variants import request_for
 from rcc_dask.analysis.results import Resampled
+from rcc_dask.effect_scales import RATIO_COLUMNS
 from rcc_dask.errors import RunError
 from rcc_dask.execution.process import release_memory
 from rcc_dask.inputs.block_files import in_regions
-from rcc_dask.inputs.sumstats.scales import has_hazard_ratios
 from rcc_dask.inputs.variant_lists import VariantList
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.filters import Filters, Selection
@@ -34,6 +35,7 @@ from rcc_dask.workdir import archives
 from rcc_dask.workdir.saved_plan import (
     BLOCKS,
     COHORT,
+    GENES,
     NEIGHBOURHOODS,
     SELECTION,
     VARIANT_LIST,
@@ -165,7 +167,7 @@ class Loader:
             df=reading.get("degrees_of_freedom") or np.inf,
             is_truncated=bool(about["cut"]),
             of_features=bool(reading.get("of_features")),
-            has_odds_ratios="odds_ratio" in reading["columns"] and not has_hazard_ratios(reading),
+            ratio_column=RATIO_COLUMNS.get(about["effect_scale"]),
             block_positions=partial(self.store.read, "variant_position") if cuts_blocks else None,
             name=repr(trait),
         )
@@ -204,6 +206,9 @@ class Loader:
         resampled = steps.reduce(
             study, fit, draws, quality, merged, with_ld=options.self_check, variants=request
         )
+        if options.genes:
+            genes = archives.load(self.plan.file(GENES, trait), Genes)
+            resampled = replace(resampled, genes=GeneIndex(genes))
         outside, count = study.variants.blocks.outside, len(fit.status)
         if not options.cuts_blocks or outside <= _USUALLY_OUTSIDE * count:
             return resampled

@@ -87,6 +87,16 @@ properties:
     type: [string, "null"]
     default: null
     description: the test to use, such as an interaction, if the results file has several
+  effect_scale:
+    x-group: inputs
+    x-invalidates: reduce
+    x-metavar: linear|log-odds|log-hazard
+    type: [string, "null"]
+    enum: [linear, log-odds, log-hazard, null]
+    default: null
+    description: >-
+      what the results file's effects are; log-odds adds odds ratios, and log-hazard hazard ratios
+      (if not given, as far as the file says)
   ld_reference:
     x-group: inputs
     x-invalidates: content
@@ -196,6 +206,15 @@ properties:
     description: >-
       variants to correct besides the leads, in variants.tsv: a list of your own, every hit that
       clumping leaves, or all
+  genes:
+    x-group: results
+    x-invalidates: reduce
+    x-metavar: FILE
+    type: [string, "null"]
+    format: path
+    default: null
+    description: >-
+      a GTF, GFF3 or BED file of genes, in the variants' genome build; adds each row's nearest gene
   no_report:
     x-group: results
     x-invalidates: reduce
@@ -344,6 +363,22 @@ properties:
     minimum: 1
     default: null
     description: people in a planned replication study; adds each hit's power to replicate in it
+  replication_cases:
+    x-group: replication
+    x-invalidates: reduce
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: for a disease, the cases in the planned study, in place of --replication-n
+  replication_controls:
+    x-group: replication
+    x-invalidates: reduce
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: the controls in that study
   replication_alpha:
     x-group: replication
     x-invalidates: reduce
@@ -361,6 +396,22 @@ properties:
     minimum: 1
     default: null
     description: people in the GWAS behind --sumstats, in place of what the file says
+  discovery_cases:
+    x-group: replication
+    x-invalidates: reduce
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: the cases in that GWAS, in place of what the file says
+  discovery_controls:
+    x-group: replication
+    x-invalidates: reduce
+    x-metavar: N
+    type: [integer, "null"]
+    minimum: 1
+    default: null
+    description: the controls in that GWAS
   replication:
     x-group: replication
     x-invalidates: reduce

@@ -13,8 +13,10 @@ import pyarrow as pa
 import pyarrow.csv
 import yaml
 
+from rcc_dask.analysis.sample_sizes import given_for_discovery
 from rcc_dask.command.exports.chromosomes import human_chromosomes
 from rcc_dask.command.exports.request import SIZE_KEYS, Export, given_sizes, require_free, writing
+from rcc_dask.effect_scales import PLURALS, RATIO_COLUMNS
 from rcc_dask.errors import InputError
 from rcc_dask.inputs.escaping import escaped, unescaped
 from rcc_dask.report import tables
@@ -183,8 +185,10 @@ def _of_summary(export: Export, leads: pd.DataFrame) -> dict[str, Any]:
     if trait.entry["cut"]:
         export.notes.warn(f"GWAS-SSF is for every variant that was tested. {trait.entry['cut']}")
     values = {"minor_allele_freq_lower_limit": trait.config["min_maf"]}
-    if trait.config["discovery_n"]:
-        values["sample_size"] = trait.config["discovery_n"]
+    if trait.effect_scale in RATIO_COLUMNS:
+        values["author_notes"] = f"The betas are {PLURALS[trait.effect_scale]}."
+    if size := given_for_discovery(trait.config).get("n"):
+        values["sample_size"] = size
     if len(groups := export.sample_sizes(leads, {})[["cases", "controls"]].dropna()):
         cases, controls = groups.loc[groups.sum(axis=1).idxmax()]
         values |= {"case_count": round(cases), "control_count": round(controls)}

@@ -7,6 +7,7 @@ from scipy import special
 from rcc_dask.command.exports import chosen_hits, chromosomes
 from rcc_dask.command.exports.request import SIZE_KEYS, Export, given_sizes
 from rcc_dask.errors import examples
+from rcc_dask.report.number_text import p_with_exponent
 
 # A log odds ratio has about the standard error that the counts imply. A linear model of the same
 # disease has at most half of it, even if the trait was standardised.
@@ -50,7 +51,7 @@ def write(export: Export) -> int:
         "other_allele": hits.other_allele,
         "eaf": hits.effect_allele_frequency,
         # Without it, TwoSampleMR would work out a p from the corrected effect.
-        "pval": hits.neg_log_10_p_value.map(chosen_hits.p_as_text),
+        "pval": hits.neg_log_10_p_value.map(p_with_exponent),
         "samplesize": sizes.n,
         "chr": hits.chromosome,
         "pos": hits.base_pair_location,
@@ -74,8 +75,9 @@ def _units(export: Export, hits: pd.DataFrame, sizes: pd.DataFrame) -> str | Non
     implied_se = np.sqrt((1 / sizes.cases + 1 / sizes.controls) / (2 * frequency * (1 - frequency)))
     is_complete = np.isfinite(implied_se)
     se_ratios = (hits.standard_error / implied_se)[is_complete]
-    is_log_odds = "odds_ratio" in hits or (
-        not export.has_hazard_ratios and len(se_ratios) > 0 and se_ratios.median() > _LEAST_SE_RATIO
+    scale = export.trait.effect_scale
+    is_log_odds = scale == "log-odds" or (
+        not scale and len(se_ratios) > 0 and se_ratios.median() > _LEAST_SE_RATIO
     )
     if is_log_odds and is_complete.any():
         notes.remark(
@@ -113,7 +115,7 @@ def _units(export: Export, hits: pd.DataFrame, sizes: pd.DataFrame) -> str | Non
             "steiger_filtering takes the trait as quantitative. For a disease, give --metadata "
             "case_count=NUMBER control_count=NUMBER."
         )
-    return "log(OR)" if is_log_odds else None
+    return "log(OR)" if is_log_odds else "log(HR)" if scale == "log-hazard" else None
 
 
 def _warn_of_gaps(export: Export, variants: pd.Series, columns: str) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from rcc_dask.effect_scales import EffectScale
 from rcc_dask.errors import InputError, did_you_mean, examples
 from rcc_dask.inputs.sumstats import analyses, dialects
 from rcc_dask.inputs.sumstats.advice import (
@@ -25,13 +26,14 @@ from rcc_dask.inputs.sumstats.dialects import (
     SHORT_KEYS,
     Dialect,
 )
-from rcc_dask.inputs.sumstats.scales import EffectScale, stated_scale
+from rcc_dask.inputs.sumstats.scales import stated_scale
 from rcc_dask.inputs.values import MISSING_WORDS
 
 P_VALUES = ("p_value", "neg_log_10_p_value", "ln_p_value")
 _EFFECTS = ("beta", "odds_ratio", "z")
 _SPREADS = ("standard_error", "ratio_standard_error")
 _RESULTS = (*_EFFECTS, *P_VALUES, *_SPREADS, *LIMITS, "chi_square")  # never shared between analyses
+_ANNOTATIONS = ("gene", "gene_name")  # their columns may have other uses too
 
 _ALLELE = re.compile(f"^({'|'.join(ALLELE_NAMES)})$|allele.?$|^tested")
 # A p that the program itself has improved on, or that is conditional on other variants.
@@ -89,6 +91,8 @@ def choose_reading(
     cells = dict(zip(header, sample, strict=True))
     _go_by_content(columns, cells, dialect, given)
     kind = _kind(columns, cells, request)
+    if not _unused(cells, columns).keys() & columns.get("gene_name", []):
+        columns.pop("gene_name", None)  # it names the rows or their blocks already
     known = Known.of({key: cells[names[0]] for key, names in columns.items()})
     may_have_limits = wanted["ci_lower"] and not suffix and given.keys().isdisjoint(LIMITS)
     if may_have_limits and "ci_lower" not in columns:
@@ -106,14 +110,17 @@ def choose_reading(
                 f"the {key}. Name another column, or pass {column_option()} {key}=none."
             )
     others = {} if suffix or kind != "variants" or dialect.of_features else _other_p(unused, plain)
-    filled = [name for name in header if set(map(str.lower, cells[name])) - set(MISSING_WORDS)]
+    # A quantitative trait may have such columns too, so the counts are judged once they are read.
+    counts = {*columns.get("cases", []), *columns.get("controls", [])}
+    empty = {*MISSING_WORDS, "0", "0.0"}
+    filled = [n for n in header if n not in counts and set(map(str.lower, cells[n])) - empty]
     effects = [columns[key][0] for key in _EFFECTS if key in columns]
     scale = stated_scale(dialect, filled, next((name for name in effects if name in filled), ""))
     return Reading(dialect, columns, frozenset(given), unused, question, kind, scale, others)
 
 
 def _unused(cells: Names, columns: Names) -> Names:
-    used = {name for key, names in columns.items() for name in names if key != "gene"}
+    used = {name for key, names in columns.items() for name in names if key not in _ANNOTATIONS}
     return {name: column for name, column in cells.items() if name not in used}
 
 

@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any, Literal
 
 import numpy as np
 
+from rcc_dask.effect_scales import EffectScale
 from rcc_dask.inputs.pieces import Pieces
 from rcc_dask.inputs.sumstats.checks import sample_of
 from rcc_dask.inputs.sumstats.dialects import Dialect, plain
-
-EffectScale = Literal["log-odds", "log-hazard", "linear"]
 
 # Words in a column's name. Hazards come first, since survival programs count cases too.
 # OR and HR count only at the start, or they would be found in typed_or_imputed and beta_HR.
@@ -42,12 +40,6 @@ def stated_scale(dialect: Dialect, filled: Iterable[str], effect: str) -> Effect
     return "log-odds" if has(_BY_GROUP, names) else None
 
 
-def has_hazard_ratios(reading: dict[str, Any]) -> bool:
-    """`reading` is from a run's record, and an earlier release wrote no scale in it."""
-    ratio = reading.get("columns", {}).get("odds_ratio", "")
-    return reading.get("effect_scale") == "log-hazard" or "hazard" in ratio.lower()
-
-
 def confirmed_scale(stated: EffectScale | None, table: Pieces, effect: str) -> EffectScale | None:
     """Counts of cases suggest log odds, but a linear model may have been fitted to them."""
     if effect == "z":
@@ -60,6 +52,8 @@ def confirmed_scale(stated: EffectScale | None, table: Pieces, effect: str) -> E
     frequency = sample.get("effect_allele_frequency", sample.get("maf", np.nan))
     information = sample.cases * (1 - sample.cases / sample.get("n", np.nan))
     variance = (sample.standard_error**2 * 2 * frequency * (1 - frequency) * information).dropna()
-    if not (variance > 0).any():  # no controls, as for a quantitative trait; or too little is known
-        return None if len(variance) else "log-odds"
+    if information.max() <= 0:
+        return None  # no controls, as for a quantitative trait
+    if variance.empty:  # too little is known to check
+        return "log-odds"
     return "linear" if variance.median() < _LEAST_VARIANCE else "log-odds"
