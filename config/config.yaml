@@ -135,6 +135,8 @@ min_info: 0
 chunk_size: null
 # Snakemake jobs per pass over the variants.
 shards: null
+# Keep every trait's fits and replicates for later runs, even for over 10 traits and 2 GB.
+keep_work: false
 
 # ---- Who does a job's work; see docs/clusters.md.
 
