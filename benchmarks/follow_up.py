@@ -95,7 +95,7 @@ def main() -> None:
     add("--seed", type=int, default=1)
     add("--cores", type=int)
     options = parser.parse_args(
-        namespace=argparse.Namespace(panel_from=None, uneven=False, intercept=1)
+        namespace=argparse.Namespace(panel_from=None, uneven=False, rare=False, intercept=1)
     )
 
     formulas._RERUNS = 2  # of the bootstrap standard errors, which are not used here

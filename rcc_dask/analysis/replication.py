@@ -53,6 +53,8 @@ def follow_up(
     )
     groups = {"hits": are_hits(table, cutoff, options.rank_by)}
     groups |= {f"top {k}": table["rank"].to_numpy() <= k for k in _TOPS if k <= len(table)}
+    if "independent" in table and not table.independent[groups["hits"]].all():
+        groups["independent hits"] = groups["hits"] & table.independent.to_numpy(bool)
     if options.plans_replication:
         results["intervals.tsv"] = extended = with_power(table, predictions, options)
         findings["replication_plan"] = totals(extended, groups)

@@ -73,11 +73,13 @@ def require_suited_to_hits(methods: list[str], options: Options, evidence: str) 
         whole = f"Leave out {options.variant_lists} and find your hits in the whole study's table"
     for name in methods:
         if needs_of(name) is not Needs.HITS:
+            which = "The default method" if name == "auto" else f"The method {name}"
             raise InputError(
-                f"{evidence} The method {name} needs every variant that was tested, and would "
+                f"{evidence} {which} needs every variant that was tested, and would "
                 f"correct such a list too little. {whole}, or use one of the threshold methods, "
-                "such as --method quantile, with --threshold at or below the p at which they were "
-                "chosen. If another study chose them, their plain intervals hold: --method naive."
+                "such as --method likelihood-ratio or --method quantile, with --threshold at or "
+                "below the p at which they were chosen. If another study chose them, their plain "
+                "intervals hold: --method naive."
             )
     if options.self_check:
         raise InputError(

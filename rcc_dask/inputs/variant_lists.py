@@ -274,7 +274,7 @@ def _checked(
     if (rows == Mismatch.NOT_IN_STUDY).all():
         raise _nothing_matches(source, entries, variants)
     unmatched = entries[rows < 0]
-    personal = f"They start {examples(unmatched)}."
+    personal = f"They include {examples(unmatched)}."
     if len(unmatched) == len(rows):
         raise InputError(
             f"{source}: every entry has other alleles than the study, or matches several of its "

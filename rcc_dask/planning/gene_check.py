@@ -85,12 +85,15 @@ class GeneFile:
             else:
                 without_genes[name] = int((position >= 0).sum())
         for counts, problem in (
-            (without_genes, "have no nearest gene, since it has no gene there"),
-            (far_past, f"lie over {_FAR_PAST_THE_GENES / 1e6:g} Mb past its last gene there"),
+            (without_genes, "get no nearest gene: the file has none on their chromosome"),
+            (
+                far_past,
+                f"lie over {_FAR_PAST_THE_GENES / 1e6:g} Mb past their chromosome's last gene",
+            ),
         ):
             if total := sum(counts.values()):
                 notes.warn(
-                    f"{self.path}: on chromosome {examples(filter(counts.get, counts), 6)}, "
-                    f"{total:,} variants {problem}. Check that it covers the whole genome, in "
-                    "the variants' build."
+                    f"{self.path}: {total:,} variants {problem} "
+                    f"({examples(filter(counts.get, counts), 6)}). Check that it covers the "
+                    "whole genome, in the variants' build."
                 )

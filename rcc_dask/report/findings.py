@@ -63,7 +63,7 @@ def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
     if kind:
         gene = f", for the gene {short(top.block)}"
     elif pd.notna(top.get("nearest_gene")):
-        where = f"{top.gene_distance / 1000:,g} kb from" if top.gene_distance else "in"
+        where = f"{top.gene_distance:,.0f} bp from" if top.gene_distance else "in"
         gene = f", {where} {short(top.nearest_gene)}"
     if isinstance(top.effect_allele, str) and kind != "burden":
         what += f" per copy of {short(top.effect_allele)}"
@@ -72,7 +72,7 @@ def _top_hit(top: pd.Series, content: Content) -> Iterator[str]:
     interval = "" if np.isnan(top.lower) else f" ({content.percent} interval: {lower} to {upper})"
     yield (
         f"The top lead is {short(top.variant)}{gene}. Its {what} is {naive} as measured, and "
-        f"{estimate} once corrected for its rank{interval}."
+        f"{estimate} once corrected{interval}."
     )
 
 

@@ -70,12 +70,14 @@ def _results_file(name: str, record: Mapping[str, Any]) -> list[str]:
         lines.append(f"  read as {PLURALS[scale]}")
     elif reading["kind"] != "qtl" and not reading["of_features"] and "beta" in reading["columns"]:
         lines.append(
-            "  the file gives no scale; for a disease's odds ratios: --effect-scale log-odds"
+            "  if these effects are log odds ratios, --effect-scale log-odds adds odds ratios"
         )
     if people := trait["people_in_panel"]:
         lines.append(
             f"  LD from {people:,} people of a panel that has {cohort['in_panel']:,} of the "
-            f"{wording.tested(trait, record)}; the others are ranked too"
+            f"{wording.tested(trait, record)}"
+            + "; the others are ranked too"
+            * (cohort["in_panel"] < cohort["variants"])
         )
     return lines
 

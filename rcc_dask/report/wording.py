@@ -142,7 +142,7 @@ def _expectation(row: Mapping[str, Any]) -> str:
     expected, naive = (format(row[key], style) for key in ("expected", "naive_expected"))
     promise = "" if naive == expected else f"; the naive effects promise {naive}"
     if is_single:
-        subject = "hit" if row["leads"] == "hits" else "variant asked for"
+        subject = row["leads"][:-1] if _are_hits(row) else "variant asked for"
         return f"the chance that the {subject} replicates is {expected}{promise}"
     count = "all" if expected == format(row["count"], style) else expected
     return f"{count} of {_leads(row)} are expected to replicate{promise}"
@@ -157,8 +157,12 @@ def _worth_telling(trait: Mapping[str, Any], key: str) -> list[Mapping[str, Any]
     ]
 
 
+def _are_hits(row: Mapping[str, Any]) -> bool:
+    return row["leads"].endswith("hits")
+
+
 def _caveat(row: Mapping[str, Any]) -> str:
-    is_weak = row["leads"] != "hits" and row["expected"] < _MOSTLY_NOISE * row["count"]
+    is_weak = not _are_hits(row) and row["expected"] < _MOSTLY_NOISE * row["count"]
     return " For so weak a list, the prediction can run high." if is_weak else ""
 
 
@@ -167,5 +171,7 @@ def _leads(row: Mapping[str, Any]) -> str:
         return (
             f"{row['count']:,} of the {row['leads']} ({row['left_out']:,} more have no prediction)"
         )
+    if _are_hits(row) and row["count"] == 1:
+        return f"the 1 {row['leads'][:-1]}"
     is_top = row["leads"].startswith("top")
     return f"the {row['leads']}" if is_top else f"the {row['count']:,} {row['leads']}"

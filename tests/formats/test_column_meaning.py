@@ -343,3 +343,9 @@ def test_another_species_autosomes_are_not_exported_as_x():
         has_human_codes=has_human_codes(rows.chromosome, rows.base_pair_location)
     )
     assert human_chromosomes(export, rows).fillna("none").tolist() == ["2", "none", "none"]
+
+
+def test_a_hit_that_only_the_files_p_makes_is_named(read):
+    r = study(1000)
+    r.loc[3, ["beta", "se", "p"]] = 0.0392, 0.0072, 4.581e-8  # beta / se gives 5.2e-8
+    assert "disagrees with p in 1 rows: 'rs3'" in read(f"{SITE} BETA=beta SE=se P=p", r=r).said

@@ -93,7 +93,7 @@ def test_copies_of_a_gene_stay_apart_and_what_has_no_gene_is_counted(file):
     table, said = matched(path, ["1", "2", "1", "1"], [600, 5, -9, 7_000_000])
     assert list(table.gene_distance.fillna(-1)) == [401, -1, -1, 6_998_990]
     assert list(table.nearest_gene.isna()) == [False, True, True, False]
-    for text in ("1 rows are left out", "'2', 1 variants have no nearest gene", "over 5 Mb past"):
+    for text in ("1 rows are left out", "none on their chromosome ('2')", "over 5 Mb past"):
         assert text in said
 
 

@@ -66,8 +66,9 @@ def test_a_list_that_is_blind_to_the_results_works(cancer, tmp_path):
         {"sumstats": path, "extract": names, "replicates": 200, "out": tmp_path / "o"}
     )
     [trait] = results.record["traits"].values()
-    [warning] = results.record["warnings"]
+    rounding, warning = results.record["warnings"]
     assert trait["method"].startswith("block-prior") and "pass the threshold are left" in warning
+    assert "rs11207" in rounding  # its p is 4.6e-8, but that of its beta / se is 5.2e-8
 
 
 @pytest.mark.parametrize("name", ["height", "bmi", "none"])

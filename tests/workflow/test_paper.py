@@ -155,6 +155,24 @@ def test_the_export_repeats_the_warning_of_another_build(tmp_path, capsys):
     assert "seem to be of another build" in capsys.readouterr().out
 
 
+def test_a_list_keeps_its_close_hits_in_the_table_alone(tmp_path, capsys):
+    close = HITS.assign(SNP=list("abcd"), CHR="1", NEA="G", EA="A")
+    config = config_for(tmp_path, close, blocks="none", replication_n=1000)
+    config["sumstats"].write_text(
+        config["sumstats"].read_text() + "e\t1\t9\tA\tG\tX\t1\t0\t0.3\t9\n"
+    )
+    results = analyse(config)
+    totals = results.record["traits"]["gwas"]["replication_plan"]
+    assert {row["leads"]: row["count"] for row in totals} == {"hits": 3, "independent hits": 1}
+    export(results, "table", tmp_path / "t.tsv")
+    assert list(pd.read_csv(tmp_path / "t.tsv", sep="\t").variant) == ["a", "b", "c"]
+    [of_input] = results.record["warnings"]
+    assert f"From the run: {of_input}" in capsys.readouterr().out
+    export(results, "twosamplemr", tmp_path / "mr.tsv")
+    assert list(pd.read_csv(tmp_path / "mr.tsv", sep="\t").SNP) == ["a"]
+    assert "poor instrument" in capsys.readouterr().out
+
+
 def test_genes_and_the_scale_redo_only_the_last_stage(tmp_path):
     def fingerprints(**options):
         return planned(config | options).studies["gwas"].fingerprints

@@ -1,5 +1,6 @@
 """The hits that an export holds, and the cautions that go with them."""
 
+from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
 
 import numpy as np
@@ -14,6 +15,7 @@ from rcc_dask.methods.table import METHODS
 from rcc_dask.models.t_distribution import neg_log_10_p
 from rcc_dask.ranking.leads import scores_of
 from rcc_dask.report.number_text import p_with_exponent
+from rcc_dask.workdir.finished import FinishedTrait
 
 UNCORRECTED = ("naive", "bonferroni", "benjamini-yekutieli")
 _GIVEN_THRESHOLD = {name for name, method in METHODS.items() if method.needs is Needs.HITS}
@@ -23,9 +25,19 @@ _NO_ALLELE = ["", "0", "."]
 _PALINDROMIC = ["AT", "TA", "CG", "GC"]
 
 
-def chosen_rows(export: Export) -> pd.DataFrame:
+def chosen_rows(export: Export, *, keep_echoes: bool = False) -> pd.DataFrame:
     """Return the independent hits, or the variants that were asked for."""
-    return _requested_variants(export) if export.of_variants else _independent_hits(export)
+    if export.of_variants:
+        return _requested_variants(export)
+    hits = _hits(export)
+    return (
+        hits if keep_echoes else export.keep(hits, hits.independent, "that only echo a higher hit")
+    )
+
+
+def is_list_of_hits(trait: FinishedTrait) -> bool:
+    """Whether the user asked for every row, and no LD shows which of them are echoes."""
+    return trait.config["blocks"] == "none" and trait.entry.get("independence") == "distance"
 
 
 def hits_to_export(export: Export) -> pd.DataFrame:
@@ -37,6 +49,11 @@ def hits_to_export(export: Export) -> pd.DataFrame:
     )
     has_allele = hits.effect_allele.notna() & (hits.effect_allele != hits.other_allele.fillna(""))
     hits = export.keep(hits, has_allele, "without a clear effect allele")
+    if (method := export.trait.entry["method"]) in _GIVEN_THRESHOLD:
+        export.notes.warn(
+            f"The method {method} shrinks a hit near the threshold almost to zero, so it makes a "
+            "poor instrument or weight. If you can, correct the whole study by the default method."
+        )
     alleles = (hits.effect_allele + hits.other_allele).dropna()
     if count := alleles.str.upper().isin(_PALINDROMIC).sum():
         export.notes.remark(
@@ -68,7 +85,7 @@ def _requested_variants(export: Export) -> pd.DataFrame:
     return table
 
 
-def _independent_hits(export: Export) -> pd.DataFrame:
+def _hits(export: Export) -> pd.DataFrame:
     trait, notes = export.trait, export.notes
     table = trait.intervals(notes)
     table["independent"] = trait.are_independent(table, notes)
@@ -91,7 +108,7 @@ def _independent_hits(export: Export) -> pd.DataFrame:
         )
     hits = table[passes]
     _caution(export, hits)
-    return export.keep(hits, hits.independent, "that only echo a higher hit")
+    return hits
 
 
 def with_usable_names(export: Export, hits: pd.DataFrame) -> pd.DataFrame:
@@ -156,5 +173,13 @@ def _caution(export: Export, hits: pd.DataFrame) -> None:
         notes.remark(f"As in intervals.tsv, p is from a χ² that was divided by {divisor:.3f}.")
     if "too_rare_among_cases" in hits and (count := hits.too_rare_among_cases.sum()):
         notes.warn(f"{count:,} of the hits are too rare among the cases for p to be reliable.")
-    for text in entry["warnings"]:
+    for text in [*_input_warnings(export.trait), *entry["warnings"]]:
         notes.warn(f"From the run: {text}")
+
+
+def _input_warnings(trait: FinishedTrait) -> Iterator[str]:
+    """The run's record has those of all its traits together."""
+    for text in trait.run.get("warnings", []):
+        named = {name for name in trait.run["traits"] if repr(name) in text}
+        if not named or trait.name in named:
+            yield text

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rcc_dask.command.exports.chosen_hits import chosen_rows
+from rcc_dask.command.exports.chosen_hits import chosen_rows, is_list_of_hits
 from rcc_dask.command.exports.chromosomes import human_chromosomes
 from rcc_dask.command.exports.request import SIZE_KEYS, Export, given_sizes, require_free, writing
 from rcc_dask.command.exports.table_caption import caption
@@ -52,7 +52,7 @@ def write(export: Export) -> int:
 
 def _table(export: Export) -> pd.DataFrame:
     trait, given = export.trait, given_sizes(export.described(SIZE_KEYS))
-    hits = chosen_rows(export)
+    hits = chosen_rows(export, keep_echoes=is_list_of_hits(trait))
     strength = hits.neg_log_10_p_value
     hits = hits.assign(
         chromosome=human_chromosomes(export, hits).fillna(hits.chromosome),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from rcc_dask.command.exports.chosen_hits import UNCORRECTED
+from rcc_dask.command.exports.chosen_hits import UNCORRECTED, is_list_of_hits
 from rcc_dask.command.exports.request import Export
 from rcc_dask.effect_scales import RATIO_COLUMNS
 from rcc_dask.inputs.sumstats.results_file import is_in_z_units
@@ -26,7 +26,8 @@ def _rows(export: Export) -> str:
         return f"{which} for {trait.name}{f' at {threshold}' if is_cut else ''}."
     if trait.has_genes:
         return f"The strongest result of each gene that has one at {threshold}, for {trait.name}."
-    which = "Independent hits" if trait.entry.get("independence") else "Hits"
+    is_clumped = trait.entry.get("independence") and not is_list_of_hits(trait)
+    which = "Independent hits" if is_clumped else "Hits"
     return f"{which} for {trait.name} at {threshold}."
 
 
@@ -47,7 +48,7 @@ def _effects(export: Export, table: pd.DataFrame) -> Iterator[str]:
     interval = f", with {percent} limits lower and upper" if "lower" in table else ""
     yield (
         f"estimate {claim} for the winner's curse{interval}. It was computed with rcc-dask "
-        f"{trait.run['versions']['rcc-dask']}, method {entry['method']}, by {how}."
+        f"{trait.run['versions']['rcc-dask']} (--method {entry['method']}), by {how}."
     )
     if ratio:
         yield f"The {ratio} columns are the exponentials of those."
@@ -56,6 +57,11 @@ def _effects(export: Export, table: pd.DataFrame) -> Iterator[str]:
 def _other_columns(export: Export, table: pd.DataFrame) -> Iterator[str]:
     entry = export.trait.entry
     yield "p_value is two-sided, and is not adjusted for selection."
+    if "reading" in entry:
+        yield (
+            "It is computed from beta and standard_error, which are the source's unless that was "
+            "coarsely rounded or had p from another test; then they are set to agree with its p."
+        )
     if entry["method"] in ("split", "randomized"):
         yield "It is from all the data, while the threshold applies to the statistic that ranked."
     if (divisor := entry.get("chi2_divided_by", 1)) != 1:

@@ -16,6 +16,7 @@ from rcc_dask.models import t_distribution
 from rcc_dask.notes import Notes
 
 _SMALLEST_DOUBLE = 37  # the z of a p that programs print in place of any smaller one
+_ROUNDING_OF_P = 0.002  # in z, of a p near 5e-8 that has two digits
 _ROWS_COMPARED = 2000
 _COMPARED = (*ESTIMATES, "z_of_p")
 _CLEAR, _FAR, _OFF = 1, 2, 4  # what a row can show, as bits
@@ -106,6 +107,8 @@ def _disagreement(piece: pd.DataFrame, df: float | None) -> np.ndarray:
     fewest = np.fmax(piece.n.to_numpy()[clear] / 2, 1) if "n" in piece else FEW_DF
     gap = np.maximum(stated - z, np.sqrt(fewest * np.log1p(z**2 / fewest)) - stated)
     changes_a_hit = ((z > GENOME_WIDE) != (stated > GENOME_WIDE)) & (gap > 0.05)
+    # However slight the gap, a hit by the file's own p must not be lost unnoticed.
+    changes_a_hit |= (z <= GENOME_WIDE) & (stated > GENOME_WIDE + _ROUNDING_OF_P)
     allowed = np.where(np.fmax(z, stated) > 4, np.maximum(0.2, z / 20), 0.5)
     far, off = gap > np.maximum(0.3, z / 4), (gap > allowed) | changes_a_hit
     flags = np.zeros(len(piece), np.uint8)
@@ -127,7 +130,7 @@ def compare_with_p(table: Pieces, df: float | None, path: Path, notes: Notes) ->
     if off.any():
         notes.warn(
             f"{path}: beta / se disagrees with p in {off.sum():,} rows: {named(table, off)}. Ranks "
-            "go by beta / se. If p is from a better test, such as Firth's, "
+            "go by beta / se. If p has more digits, or is from a better test such as Firth's, "
             f"pass {column_option()} standard_error=none to rank by p."
         )
 

@@ -78,10 +78,9 @@ def read_replication(
     matches.report(path, "the first study", notes)
     remark = f"{path} ({summary.reading['format']}) has {(row >= 0).sum():,} of the {_ROWS[kind]}."
     if kind != "burden" and (allele := summary.reading["effect_allele"]):
-        remark += (
-            f" Its effect is for the allele in {allele}, and is turned round for "
-            f"{swapped[row >= 0].sum():,}."
-        )
+        remark += f" Its effect is for the allele in {allele}"
+        flipped = swapped[row >= 0].sum()
+        remark += f", and its sign is flipped for {flipped:,} of them." if flipped else "."
     notes.remark(remark)
 
     def matched(key: str, dtype: type) -> np.ndarray:
