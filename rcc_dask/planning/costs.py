@@ -319,8 +319,11 @@ class Costs:
 
     @property
     def _trait_threads(self) -> int:
-        """Many batches fill the cores as jobs, which saves each the cost of starting processes."""
-        return 1 if len(self.plan.batches) >= 4 else 4
+        """Many batches fill the cores as jobs, which saves each the cost of starting processes.
+
+        Those that delete their intermediates run one after another instead.
+        """
+        return 1 if len(self.plan.batches) >= 4 and not self.plan.deletes_intermediates else 4
 
     def _per_process(self, memory: float) -> float:
         return (memory + _START_BYTES) * (self.plan.trait_processes(self.traits) > 1)

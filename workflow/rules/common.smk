@@ -14,8 +14,8 @@ def stage_command(wildcards):
 
 
 def earlier_batches_first(wildcards):
-    """A finished batch can delete its intermediates."""
-    return 0 if wildcards.batch == "all" else 1 / (1 + int(wildcards.batch))
+    """Otherwise every batch's intermediates would be on the disk at once."""
+    return 1 / (1 + int(wildcards.batch)) if RUN.plan().deletes_intermediates else 0
 
 
 def store_parts(wildcards):
