@@ -73,11 +73,10 @@ def _results_file(name: str, record: Mapping[str, Any]) -> list[str]:
             "  if these effects are log odds ratios, --effect-scale log-odds adds odds ratios"
         )
     if people := trait["people_in_panel"]:
+        others = "; the others are ranked too" if cohort["in_panel"] < cohort["variants"] else ""
         lines.append(
             f"  LD from {people:,} people of a panel that has {cohort['in_panel']:,} of the "
-            f"{wording.tested(trait, record)}"
-            + "; the others are ranked too"
-            * (cohort["in_panel"] < cohort["variants"])
+            f"{wording.tested(trait, record)}{others}"
         )
     return lines
 
