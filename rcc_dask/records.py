@@ -59,6 +59,10 @@ def concatenate(records: Sequence[R], axis: int = 0) -> R:
     )
 
 
+def arrays_of(record: Any) -> dict[str, np.ndarray]:
+    return {name: values for name, values in vars(record).items() if values is not None}
+
+
 def _rebuilt(record: R, field: Callable[[str], np.ndarray]) -> R:
     """Fields that are None stay so."""
     return type(record)(**{k: None if v is None else field(k) for k, v in vars(record).items()})

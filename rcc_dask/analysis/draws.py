@@ -10,8 +10,10 @@ from rcc_dask import records
 from rcc_dask.analysis.correction import Corrector, Prepared, errors_of_leads, posterior_errors
 from rcc_dask.execution.graphs import each, run_tasks
 from rcc_dask.ld.strong_leads import StrongCalls
+from rcc_dask.methods.block_prior.measured_ld import are_simulated, shared_key, simulates_alone
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable, merge_reference_tables
 from rcc_dask.methods.interface import Batch, Needs, Observed, Settings
+from rcc_dask.models.filters import Status
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.ranking.lead_errors import Ranking, as_leads, leads_of
@@ -58,6 +60,32 @@ def join_replicates(parts: Sequence[ReplicateLeads]) -> ReplicateLeads:
 
 
 @dataclass(frozen=True)
+class SharedSimulation:
+    """The reference table of traits that share their LD. It joins them in the second pass."""
+
+    prepared: Prepared
+    replicates: range
+    seed: int
+
+    @property
+    def key(self) -> str:
+        return records.content_hash(shared_key(self.prepared.state), self.replicates)
+
+    def second_pass(self, chunks: list[range], fit: Marginal) -> SecondPass:
+        """`fit` is any of those traits'. Only the simulated blocks need noise."""
+        is_wanted = are_simulated(self.prepared.state, range(chunks[0].start, chunks[-1].stop))
+        status = np.where(is_wanted, np.uint8(Status.ANALYSED), np.uint8(Status.EXCLUDED))
+        fit, no_leads = replace(fit, status=status, halves=None), np.empty(0, int)
+        return SecondPass(chunks, fit, self.replicates, self.seed, no_leads, no_leads, refits=False)
+
+    def find(self, chunk: ChunkReplicates) -> ReplicateLeads:
+        simulate = self.prepared.method.simulate
+        assert simulate
+        parts = [simulate(batch, self.prepared.state) for batch in chunk.batches(True)]
+        return ReplicateLeads([], chunk.full_fits, merge_reference_tables(parts), chunk.strong)
+
+
+@dataclass(frozen=True)
 class ReplicateSampler:
     """The replicates that one trait's methods call for. The methods share sums and noise."""
 
@@ -76,6 +104,19 @@ class ReplicateSampler:
     def reported(self) -> np.ndarray:
         return np.unique(np.concatenate([prepared.leads for prepared in self.methods]))
 
+    @property
+    def shared_simulation(self) -> SharedSimulation | None:
+        """If there is one, `find` leaves the reference table to it."""
+        for prepared in self.methods:
+            if shared_key(prepared.state):
+                return SharedSimulation(prepared, self.replicates, self.settings.seed)
+        return None
+
+    def _count_drawn(self, prepared: Prepared) -> int:
+        if simulates_alone(prepared.state):
+            return len(self.replicates)
+        return prepared.method.count_ranked(self.replicates) if prepared.method.replicate else 0
+
     def second_pass(self, chunks: list[range], fit: Marginal) -> SecondPass:
         """`fit` is of the chunks' variants."""
         methods = self.methods
@@ -84,7 +125,7 @@ class ReplicateSampler:
         return SecondPass(
             chunks,
             replace(fit, halves=None),
-            self.replicates,
+            self.replicates[: max(map(self._count_drawn, methods))],
             self.settings.seed,
             self.reported,
             plain_leads,
@@ -99,7 +140,7 @@ class ReplicateSampler:
             for prepared, count in zip(self.methods, counts, strict=True)
         ]
         simulated = []
-        for reranks in {p.method.reranks for p in self.methods if p.method.replicate}:
+        for reranks in {p.method.reranks for p in self.methods if self._count_drawn(p)}:
             for batch in (raw.widened(self.se_factor) for raw in chunk.batches(reranks)):
                 for prepared, by_ranking, count in zip(
                     self.methods, by_method, counts, strict=True
@@ -108,7 +149,7 @@ class ReplicateSampler:
                         by_rank = self._leads(prepared, batch.first(count)) if count else {}
                         for ranking, picked in by_rank.items():
                             by_ranking[ranking].append(picked)
-                        if prepared.method.simulate:
+                        if prepared.method.simulate and simulates_alone(prepared.state):
                             simulated.append(prepared.method.simulate(batch, prepared.state))
         leads = [
             merge(parts, requested.top) for by_ranking in by_method for parts in by_ranking.values()

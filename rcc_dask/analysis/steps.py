@@ -12,7 +12,7 @@ import numpy as np
 
 from rcc_dask import records
 from rcc_dask.analysis.correction import prepare_methods
-from rcc_dask.analysis.draws import ReplicateLeads, ReplicateSampler, merge_leads
+from rcc_dask.analysis.draws import ReplicateLeads, ReplicateSampler, SharedSimulation, merge_leads
 from rcc_dask.analysis.quality import QualityChecks, check_quality, with_quality_checks
 from rcc_dask.analysis.requested_variants import Request, find_requested
 from rcc_dask.analysis.results import Resampled
@@ -25,6 +25,8 @@ from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.options import Options
 from rcc_dask.ranking.lead_errors import Ranking
 from rcc_dask.studies.study import ChunkFitter, SecondPass, Study
+
+Sampler = ReplicateSampler | SharedSimulation
 
 
 def settings_of(options: Options, threads: int | None = None) -> Settings:
@@ -65,10 +67,13 @@ def fit_all(study: Study, chunks: list[range], methods: Sequence[str], seed: int
 def resample_all(
     study: Study, chunks: list[range], fit: Marginal, draws: ReplicateSampler
 ) -> ReplicateLeads:
-    find_leads = lead_finder([study], [draws], [draws.second_pass(chunks, fit)])
-    combine = partial(merge_each_study, top=draws.settings.ranking.top)
-    [[merged]] = run_tasks(each(find_leads, range(len(chunks))), combine=combine)
-    return merged
+    samplers: list[Sampler] = [draws, *filter(None, [draws.shared_simulation])]
+    passes = [sampler.second_pass(chunks, fit) for sampler in samplers]
+    top = draws.settings.ranking.top
+    find_leads = lead_finder([study] * len(samplers), samplers, passes, top)
+    combine = partial(merge_each_study, top=top)
+    [merged] = run_tasks(each(find_leads, range(len(chunks))), combine=combine)
+    return replace(merged[0], reference=merged[-1].reference)
 
 
 def fitter(
@@ -95,14 +100,15 @@ def prepare(
     if evidence := study.evidence_of_selection(observed):
         on_selection(evidence)
         observed = replace(observed, is_truncated=True)
-    quality = check_quality(fit, observed, study.ld_sample(observed, settings.map_over), inflation)
+    observed = replace(observed, shared_ld=study.shared_ld(fit, observed))
+    quality = check_quality(fit, observed, study.ld_sample(observed, settings), inflation)
     blocks = study.variants.blocks.index
     prepared = prepare_methods(methods, with_quality_checks(observed, quality), blocks, settings)
     return ReplicateSampler(prepared, blocks, settings, se_factor=quality.se_factor), quality
 
 
 def lead_finder(
-    studies: Sequence[Study], draws: Sequence[ReplicateSampler], passes: Sequence[SecondPass]
+    studies: Sequence[Study], samplers: Sequence[Sampler], passes: Sequence[SecondPass], top: int
 ) -> Callable[[int], list[ReplicateLeads]]:
     """Step 3: return the function from a task's number to each study's leads in each replicate."""
     resample = studies[0].resampler(studies, passes)
@@ -110,8 +116,8 @@ def lead_finder(
     def find_leads(task: int) -> list[ReplicateLeads]:
         by_study: list[list[ReplicateLeads]] = [[] for _ in studies]
         for index, replicates in resample(task):
-            by_study[index].append(draws[index].find(replicates))
-        return [merge_leads(parts, draws[0].settings.ranking.top) for parts in by_study]
+            by_study[index].append(samplers[index].find(replicates))
+        return [merge_leads(parts, top) for parts in by_study]
 
     return find_leads
 

@@ -138,6 +138,13 @@ class Correlation:
         r /= np.sqrt(np.where(residual > 1e-4, residual, np.inf))[:, None]
         return r.T
 
+    def orientations(self, members: np.ndarray) -> np.ndarray:
+        """Return signs that change with the allele counted: that of each first homozygote."""
+        rows = self.subsample_of(members)
+        values = _filled(rows, self._n_people) - (rows.dtype == np.uint8)
+        first = values[np.arange(len(values)), (values != 0).argmax(axis=1)]
+        return np.where(first < 0, -1, 1).astype(np.int8)
+
     def subsample_of(self, members: np.ndarray) -> np.ndarray:
         return self._loaded[self._rows[members]]
 

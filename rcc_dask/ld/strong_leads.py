@@ -9,7 +9,7 @@ import numpy as np
 
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.models.chunks import Chunk
-from rcc_dask.models.design import Design, subsampled_among
+from rcc_dask.models.design import SUBSAMPLED_PEOPLE, Design, subsampled_among
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import concatenate
 
@@ -45,7 +45,7 @@ def strong_calls(
     chunk: Chunk, start: int, leads: np.ndarray, fit: Marginal, design: Design
 ) -> StrongCalls:
     """`leads` are rows of a chunk whose first variant is `start`."""
-    has_more = fit.subsample.dtype == np.uint8 and len(design.subsampled) < len(design.people)
+    has_more = fit.subsample.dtype == np.uint8 and len(design.people) > SUBSAMPLED_PEOPLE
     if not has_more or not len(rows := leads[are_strong(fit, leads)]):
         return StrongCalls.none()
     people = design.people[subsampled_among(design.id_order, MANY_PEOPLE)]
@@ -56,7 +56,7 @@ def cohort_ld(
     leads: np.ndarray, subsample: np.ndarray, strong: StrongCalls, design: Design
 ) -> list[LeadsLd]:
     """Return the strong leads' LD in the larger sample, if there is one, and then all leads' LD."""
-    all_leads = LeadsLd(subsample, design.covariates[design.subsampled])
+    all_leads = LeadsLd(subsample, design.subsampled_covariates)
     if not (count := count_strong(np.isin(leads, strong.variant))):
         return [all_leads]
     order = np.argsort(strong.variant)

@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
@@ -43,6 +43,16 @@ class Settings:
     sum_over: Callable[[Callable[[Any], np.ndarray], Sequence[Any]], np.ndarray]
     threshold: Threshold = field(default_factory=Threshold)
     map_over: MapOver = map
+    # Returns what was made under a key, by this study or another; or else makes it now.
+    cached: Callable[[str, Callable[[], State]], State] = lambda key, make: make()
+
+
+class SharedLd(NamedTuple):
+    """Variants, blocks and LD that do not depend on the trait, and so serve other traits too."""
+
+    key: str  # a hash of all that determines them
+    observed: "Observed"  # its estimates must not be used
+    has_noise: bool = True  # whether the replicates' noise is independent of the trait as well
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,7 @@ class Observed:
     truth: np.ndarray | None = None  # known only in simulations
     halves: np.ndarray | None = None  # as in `Marginal`
     blocks: np.ndarray | None = None  # None for estimates that are not a genome's
+    is_given_trait: bool = False  # whether the correlation's last covariate is the trait
     # The rest is for summary statistics, whose LD comes from a reference panel if from anywhere.
     in_panel: np.ndarray | None = None
     panel_misfits: bool = False  # whether the panel's LD is clearly not the study's
@@ -65,6 +76,7 @@ class Observed:
     share_of_people: np.ndarray | None = None  # in which each variant was measured
     # Whether the blocks are genes. Then they are tested apart, and LD does not link their results.
     has_genes: bool = False
+    shared_ld: SharedLd | None = None  # given only while the methods are prepared
 
     @property
     def z(self) -> np.ndarray:
@@ -123,6 +135,7 @@ class Observed:
 
     def among(self, rows: np.ndarray) -> "Observed":
         subset = {field.name: getattr(self, field.name) for field in fields(self)}
+        del subset["shared_ld"]
         subset |= {name: values[rows] for name, values in subset.items() if np.ndim(values)}
         subset["correlation"] = self.correlation.among(rows) if self.correlation else None
         return Observed(**subset)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # The share of a column's length that must lie outside the others' span. Exact dependence
 # rarely survives being printed to a few decimals, hence a bound well above rounding.
 _INDEPENDENT = 1e-4
-_SUBSAMPLED_PEOPLE = 512
+SUBSAMPLED_PEOPLE = 512
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Design:
     families: np.ndarray | None = None  # numbered from 0; their members are resampled together
     predictions: np.ndarray | None = None  # chromosomes by people, each made without that one
     population: Population | None = None  # everyone whom a trait of the same run could have
-    noise_from: Population | None = None  # whose LD gives the noise, if the trait's scores do not
+    ld_from: Population | None = None  # in whom LD is measured, if that can ignore the trait
+    noise_from: Population | None = None  # the same, if their LD gives the noise too
     unscaled_basis: np.ndarray | None = None  # if the people are weighted
 
     @property
@@ -61,17 +62,29 @@ class Design:
 
     @property
     def subsampled(self) -> np.ndarray:
-        """The rows of the LD subsample, from which correlations between variants are estimated."""
-        return subsampled_among(self.id_order)
+        """The people of the LD subsample, from which variants' correlations are estimated."""
+        source = self.ld_from or self
+        return source.people[subsampled_among(source.id_order)]
 
     @property
     def subsampled_covariates(self) -> np.ndarray:
-        """What is taken out of the variants before they are correlated: the trait too."""
-        trait = self.trait / np.linalg.norm(self.trait)
-        return np.column_stack([self.covariates, trait])[self.subsampled]
+        if self.ld_from:
+            return self.ld_from.basis[subsampled_among(self.ld_from.id_order)]
+        return self.covariates[subsampled_among(self.id_order)]
+
+    @property
+    def partialled_out(self) -> np.ndarray:
+        """What is taken out of the subsample's variants before they are correlated.
+
+        Among features or few people, large effects would correlate them. So the trait goes too.
+        """
+        if self.ld_from:
+            return self.subsampled_covariates
+        trait = self.trait[subsampled_among(self.id_order)] / np.linalg.norm(self.trait)
+        return np.column_stack([self.subsampled_covariates, trait])
 
 
-def subsampled_among(people: np.ndarray, most: int = _SUBSAMPLED_PEOPLE) -> np.ndarray:
+def subsampled_among(people: np.ndarray, most: int = SUBSAMPLED_PEOPLE) -> np.ndarray:
     return spread_over(people, most)
 
 

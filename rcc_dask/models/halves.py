@@ -39,6 +39,7 @@ def _among(design: Design, rows: np.ndarray) -> Design:
         groups=design.groups[rows],
         scale=np.ones(len(rows)),
         unscaled_basis=None,
+        ld_from=None,
         families=None if families is None else np.unique(families[rows], return_inverse=True)[1],
         predictions=None if design.predictions is None else design.predictions[:, rows],
     )

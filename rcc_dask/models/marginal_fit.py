@@ -10,6 +10,7 @@ from rcc_dask.models.chunks import TILE, Chunk, joined
 from rcc_dask.models.design import Design
 from rcc_dask.models.families import Relatives
 from rcc_dask.models.filters import Filters, Status, first_reason
+from rcc_dask.models.ld_subsample import Subsampler
 from rcc_dask.models.variant_sums import VariantSums, group_designs
 from rcc_dask.records import batched
 
@@ -32,10 +33,19 @@ class Marginal:
     # If the people are split in two: z in the first half; beta, se and df in the second.
     halves: np.ndarray | None = None
     people: np.ndarray | None = None  # in whom each was measured, if summary statistics say
+    # If LD is measured in a population. These variants have a subsample too, analysed or not.
+    passes_in_population: np.ndarray | None = None
 
     @property
     def analysed(self) -> np.ndarray:
         return np.flatnonzero(self.status == Status.ANALYSED)
+
+    @property
+    def needed(self) -> np.ndarray:
+        """The variants of which later steps read more than the status."""
+        if self.passes_in_population is None:
+            return self.analysed
+        return np.flatnonzero((self.status == Status.ANALYSED) | self.passes_in_population)
 
 
 class Fitter:
@@ -44,6 +54,7 @@ class Fitter:
     def __init__(self, design: Design, filters: Filters, others: Sequence[Design] = ()) -> None:
         self._designs, self._filters = [design, *others], filters
         self._groups = group_designs(self._designs)
+        self._subsampler = Subsampler(self._designs, filters)
         self._relatives = [None if d.families is None else Relatives(d) for d in self._designs]
 
     def fit(self, chunk: Chunk, status: np.ndarray) -> Marginal:
@@ -53,12 +64,15 @@ class Fitter:
     def fit_each(self, chunk: Chunk, statuses: Sequence[np.ndarray]) -> list[Marginal]:
         by_part: list[list] = [[] for _ in self._designs]
         for places, part in chunk.parts():
+            before, sums = [status[places] for status in statuses], dict[int, VariantSums]()
             for members, shared in self._groups:
-                by_member = shared.sums(part, [statuses[i][places] for i in members], self._filters)
-                for i, sums in zip(members, by_member, strict=True):
-                    by_part[i].append((places, sums))
+                by_member = shared.sums(part, [before[i] for i in members], self._filters)
+                sums |= zip(members, by_member, strict=True)
+            after = [sums[i].status for i in range(len(sums))]
+            for i, subsample in enumerate(self._subsampler.take(part, before, after)):
+                by_part[i].append((places, [*sums[i], *subsample]))
         return [
-            _finish(design, relatives, chunk, VariantSums(*joined(parts)))
+            _finish(design, relatives, chunk, joined(parts))
             for design, relatives, parts in zip(
                 self._designs, self._relatives, by_part, strict=True
             )
@@ -66,9 +80,10 @@ class Fitter:
 
 
 def _finish(
-    design: Design, relatives: Relatives | None, chunk: Chunk, sums: VariantSums
+    design: Design, relatives: Relatives | None, chunk: Chunk, arrays: Sequence[np.ndarray]
 ) -> Marginal:
-    status, mean, sum_of_squares, projected, subsample = sums
+    """`arrays` are the fields of `VariantSums`, and then of `Subsample`."""
+    status, mean, sum_of_squares, projected, subsample, passes = arrays
     coefficients, gy = projected[:, :-1], projected[:, -1]
     gg = sum_of_squares - np.einsum("vc,vc->v", coefficients, coefficients)
     status = first_reason(
@@ -78,7 +93,9 @@ def _finish(
     allow_for_relatives = partial(_sqrt_design_effect, relatives, chunk, mean, coefficients, gg, gy)
     beta, se, factor = design.model.estimate(design, gg, gy, mean, allow_for_relatives)
     status = first_reason({Status.FITS_TRAIT_EXACTLY: np.isnan(beta + se)}, status)
-    return Marginal(status, mean, beta, se, factor, coefficients, subsample)
+    return Marginal(
+        status, mean, beta, se, factor, coefficients, subsample, passes_in_population=passes
+    )
 
 
 def _sqrt_design_effect(

@@ -23,12 +23,10 @@ class VariantSums(NamedTuple):
     mean: np.ndarray
     sum_of_squares: np.ndarray  # about the mean, and weighted
     projected: np.ndarray  # variants by the basis's columns, and then the trait
-    subsample: np.ndarray
 
 
 class _Member(NamedTuple):
     people: np.ndarray
-    subsampled: np.ndarray
     absent: Columns | None  # the group's covariates, for those of its people whom the trait lacks
     to_basis: np.ndarray | None  # from the group's covariates to the trait's basis
 
@@ -42,7 +40,7 @@ class SharedSums:
             values = first.scale[:, None] * np.column_stack([first.basis, first.trait])
             weights = first.scale**2 if first.model.is_weighted else None
             self._columns = Columns(first.people, values, weights)
-            self._members = [_Member(first.people, first.people[first.subsampled], None, None)]
+            self._members = [_Member(first.people, None, None)]
             return
         whole = first.population or first
         has = np.array([np.isin(whole.people, design.people, kind="table") for design in designs])
@@ -53,8 +51,7 @@ class SharedSums:
         self._columns = Columns(whole.people[is_needed], values)
         for design, lacks, to_basis in zip(designs, is_needed & ~has, maps, strict=True):
             absent = Columns(whole.people[lacks], whole.basis[lacks]) if lacks.any() else None
-            subsampled = design.people[design.subsampled]
-            self._members.append(_Member(design.people, subsampled, absent, to_basis))
+            self._members.append(_Member(design.people, absent, to_basis))
 
     def sums(
         self, part: Decoded, statuses: Sequence[np.ndarray], filters: Filters
@@ -86,21 +83,8 @@ class SharedSums:
                 sum_of_squares[rows] = whole.squares
             projected = np.full((len(mean), sums.shape[1]), np.nan)
             projected[rows] = sums
-            subsample = _subsample(part, rows, len(mean), member.subsampled)
-            results.append(VariantSums(statuses[i], mean, sum_of_squares, projected, subsample))
+            results.append(VariantSums(statuses[i], mean, sum_of_squares, projected))
         return results
-
-
-def _subsample(part: Decoded, rows: np.ndarray, count: int, people: np.ndarray) -> np.ndarray:
-    """Return the LD subsample of the part's `count` variants. Only `rows` need be filled."""
-    if 2 * len(rows) > count:
-        return part.subsample(people)
-    if not len(rows):
-        rows = np.arange(1)  # one row gives the width and the type
-    needed = part.take(rows).subsample(people)
-    subsample = np.zeros((count, needed.shape[1]), needed.dtype)
-    subsample[rows] = needed
-    return subsample
 
 
 def group_designs(designs: Sequence[Design]) -> list[tuple[list[int], SharedSums]]:

@@ -20,6 +20,9 @@ _MOST_COPIES = 2048  # of blocks, in each replicate of the block prior's referen
 _NON_LEAD_SECONDS = 5  # to fit the posterior of variants that lead no block
 _VARIANT_ROW_BYTES = 90
 _NANO = 1e-9
+_FEWEST_FOR_LD_CACHE = 50_000  # variants; for fewer, the work takes under a second
+_LD_CACHE_BYTES = 1e9
+_LD_CACHE_SHARE = 0.01  # of a cohort's files, if its store holds no copy of them
 
 
 class Cost(NamedTuple):
@@ -60,6 +63,16 @@ def of_planning(genotype_bytes: float, table_bytes: float) -> Cost:
     """Nothing is known yet but the files' sizes. At worst the genotypes are a compressed VCF."""
     seconds = _NANO * (30 * genotype_bytes + 200 * table_bytes)
     return of_job([Cost(seconds, min(genotype_bytes, 4e9) + 12 * table_bytes, most_threads=4)])
+
+
+def ld_cache_bytes(plan: Plan) -> float:
+    """Return the most that the store's LD cache may hold."""
+    if not (store := plan.store) or store.parts.n_variants < _FEWEST_FOR_LD_CACHE:
+        return 0
+    if not store.refers or plan.kind == "sumstats":
+        return _LD_CACHE_BYTES
+    in_source = sum(file["bytes"] for file in store.origin["inputs"].values())
+    return min(_LD_CACHE_SHARE * in_source, _LD_CACHE_BYTES)
 
 
 @dataclass(frozen=True)

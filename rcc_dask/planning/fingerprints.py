@@ -41,10 +41,14 @@ def fingerprint(*parts: Any) -> str:
     return digest(software() | code, *parts)
 
 
+def store_fingerprint(plan: Plan) -> str:
+    return fingerprint([plan.store.key, plan.store.origin.get("kept")] if plan.store else None)
+
+
 def with_fingerprints(plan: Plan) -> dict[str, StudyPlan]:
     """Each study has its own, so that adding a trait invalidates no other."""
     options = plan.options
-    stored = fingerprint([plan.store.key, plan.store.origin.get("kept")] if plan.store else None)
+    stored = store_fingerprint(plan)
     of_stage = {stage: options.invalidating(stage) for stage in ("marginal", "draws", "prior")}
     # The inputs count by their content, below; a report says only which were given.
     reporting = options.invalidating("reduce") | options.invalidating("content")

@@ -12,6 +12,7 @@ from rcc_dask.store import references, write
 from rcc_dask.store.audit import changed_files, intact_contents, is_imported
 from rcc_dask.store.contents import contents
 from rcc_dask.store.receipts import lock_file, read_receipt, write_receipt
+from rcc_dask.workdir.cleanup import evict_from_ld_cache
 from rcc_dask.workdir.locks import Claim, do_once, exclusive
 from rcc_dask.workdir.saved_plan import Plan
 
@@ -32,6 +33,7 @@ def _create(plan: Plan, claim: Claim) -> None:
     path, key = plan.layout.store, plan.store.key
     require_source(plan)
     _require_unused(plan, key)
+    evict_from_ld_cache(path)
     listed = load_listed(plan.file(LISTED))
     sizes = {"chunk_size": plan.store.chunk_size, "file_size": plan.store.parts.chunk_size}
     source_arrays = (

@@ -18,6 +18,8 @@ def discard_forced_work(options: Options, rules: Collection[str]) -> None:
     if not (first := next((stage for stage in stages if stage in forced), None)):
         return
     cleanup.discard_cached(layout, stages[stages.index(first) :])
+    if stages.index(first) <= stages.index("replicates") and not options.store:
+        cleanup.evict_from_ld_cache(layout.store)
     if forced & {*OF_STORE} and _can_import_again(options, last_plan(layout)):
         for receipt in intact_receipts(layout.store):
             receipt.unlink()

@@ -21,6 +21,8 @@ from rcc_dask.inputs.variant_lists import VariantList
 from rcc_dask.methods.interface import Settings
 from rcc_dask.models.filters import Filters, Selection
 from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.planning.costs import ld_cache_bytes
+from rcc_dask.planning.fingerprints import store_fingerprint
 from rcc_dask.planning.listing import load_pickle
 from rcc_dask.ranking.blocks import Blocks
 from rcc_dask.stages import saved_work
@@ -32,6 +34,7 @@ from rcc_dask.studies.study import Study
 from rcc_dask.studies.summary import SummaryStudy
 from rcc_dask.studies.variants import Variants
 from rcc_dask.workdir import archives
+from rcc_dask.workdir.ld_cache import LdCache
 from rcc_dask.workdir.saved_plan import (
     BLOCKS,
     COHORT,
@@ -108,7 +111,13 @@ class Loader:
 
     @cached_property
     def settings(self) -> Settings:
-        return steps.settings_of(self.plan.options, self.threads)
+        settings = steps.settings_of(self.plan.options, self.threads)
+        return replace(settings, cached=self.ld_cache.cached)
+
+    @cached_property
+    def ld_cache(self) -> LdCache:
+        plan = self.plan
+        return LdCache(plan.layout.store, store_fingerprint(plan), ld_cache_bytes(plan))
 
     @cached_property
     def store(self) -> Store:

@@ -1,7 +1,6 @@
 """Rule marginal: every variant's marginal fit, for one shard and one batch of traits."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +14,7 @@ from rcc_dask.report.tables import for_marginal, marginal_piece
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.loader import Loader
+from rcc_dask.stages.saved_work import without_unneeded
 from rcc_dask.studies.variants import Variants
 from rcc_dask.workdir import archives
 
@@ -61,9 +61,7 @@ def _fitter(
             kept = records.select(fit, fit.analysed)
             columns = study.marginal_columns(kept)
             piece = marginal_piece(variants.take(fit.analysed), columns, header=chunk.start == 0)
-            # Most of a cohort's variants may be too rare, so the others' numbers are not saved.
-            saved = fit if study.fits_all_variants else replace(kept, status=fit.status)
-            results.append((saved, piece))
+            results.append((fit if study.fits_all_variants else without_unneeded(fit), piece))
         return results
 
     return fit_and_format

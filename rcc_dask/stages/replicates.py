@@ -3,17 +3,27 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from rcc_dask.analysis import steps
 from rcc_dask.analysis.draws import ReplicateLeads, join_replicates
+from rcc_dask.methods.block_prior.reference_table import ReferenceTable
+from rcc_dask.records import content_hash
 from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.loader import Loader
 from rcc_dask.stages.saved_work import count_replicates, load_leads, save_leads
+from rcc_dask.workdir.work_files import WorkFile
+
+
+class _Work(NamedTuple):
+    replicates: dict[str, range]  # to be drawn, by trait
+    simulated: list[str]  # a trait for each shared reference table that is not cached
+    shard: int
 
 
 def run(job: Job) -> JobOutputs:
-    plan, files, lacking = job.plan, {}, {}
+    files, lacking = {}, {}
     for trait in job.traits:
         draws = job.loader.draws(trait)
         files[trait] = job.loader.leads_file(trait, job.shard, draws)
@@ -24,27 +34,51 @@ def run(job: Job) -> JobOutputs:
         ):
             lacking[trait] = more
 
-    def draw(traits: list[str]) -> None:
-        work = {trait: lacking[trait] for trait in traits}, job.shard
-        n_tasks = max(len(plan.studies[trait].shards.chunks(job.shard)) for trait in traits)
-        merge = partial(steps.merge_each_study, top=plan.options.top)
-        [by_trait] = job.map(_lead_finder, work, range(n_tasks), merge)
-        for trait, drawn in zip(traits, by_trait, strict=True):
-            if lacking[trait].start:
-                drawn = join_replicates([load_leads(files[trait]), drawn])
-            save_leads(files[trait], drawn, lacking[trait].stop)
-
-    job.together(draw, list(lacking))
+    job.together(partial(_draw, job, files, lacking), list(lacking))
     return JobOutputs(files[trait].path for trait in job.traits)
 
 
-def _lead_finder(
-    loader: Loader, work: tuple[dict[str, range], int]
-) -> Callable[[int], list[ReplicateLeads]]:
-    (replicates, shard), studies, draws, passes = work, [], [], []
-    for trait, to_draw in replicates.items():
-        studies.append(loader.study(trait))
-        draws.append(replace(loader.draws(trait), only=to_draw))
-        chunks = loader.plan.studies[trait].shards.chunks(shard)
-        passes.append(draws[-1].second_pass(chunks, loader.fit(trait, [shard])))
-    return steps.lead_finder(studies, draws, passes)
+def _draw(
+    job: Job, files: dict[str, WorkFile], lacking: dict[str, range], traits: list[str]
+) -> None:
+    plan, cache = job.plan, job.loader.ld_cache
+    keys = {trait: _table_key(job, trait, lacking[trait]) for trait in traits}
+    one_trait_of = {key: trait for trait, key in keys.items() if key}
+    tables = {key: cache.load(key) for key in one_trait_of}
+    simulated = {key: trait for key, trait in one_trait_of.items() if not tables[key]}
+
+    work = _Work({trait: lacking[trait] for trait in traits}, list(simulated.values()), job.shard)
+    n_tasks = max(len(plan.studies[trait].shards.chunks(job.shard)) for trait in traits)
+    merge = partial(steps.merge_each_study, top=plan.options.top)
+    [results] = job.map(_lead_finder, work, range(n_tasks), merge)
+    for key, result in zip(simulated, results[len(traits) :], strict=True):
+        tables[key] = vars(result.reference)
+        cache.save(key, vars(result.reference))
+    for trait, drawn in zip(traits, results, strict=False):
+        if table := tables.get(keys[trait]):
+            drawn = replace(drawn, reference=ReferenceTable(**table))
+        if lacking[trait].start:
+            drawn = join_replicates([load_leads(files[trait]), drawn])
+        save_leads(files[trait], drawn, lacking[trait].stop)
+
+
+def _table_key(job: Job, trait: str, replicates: range) -> str:
+    """Name the shard's part of a reference table that traits share. Otherwise it is empty."""
+    simulation = replace(job.loader.draws(trait), only=replicates).shared_simulation
+    variants = job.plan.studies[trait].shards.variants(job.shard)
+    return content_hash(simulation.key, variants) if simulation else ""
+
+
+def _lead_finder(loader: Loader, work: _Work) -> Callable[[int], list[ReplicateLeads]]:
+    draws = {t: replace(loader.draws(t), only=drawn) for t, drawn in work.replicates.items()}
+    studies = {trait: loader.study(trait) for trait in draws}
+    fits = {trait: loader.fit(trait, [work.shard]) for trait in draws}
+    traits = [*draws, *work.simulated]
+    simulations = filter(None, (draws[trait].shared_simulation for trait in work.simulated))
+    samplers: list[steps.Sampler] = [*draws.values(), *simulations]
+    passes = [
+        sampler.second_pass(loader.plan.studies[trait].shards.chunks(work.shard), fits[trait])
+        for trait, sampler in zip(traits, samplers, strict=True)
+    ]
+    top = loader.plan.options.top
+    return steps.lead_finder([studies[trait] for trait in traits], samplers, passes, top)

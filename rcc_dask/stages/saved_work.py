@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ from rcc_dask.ranking.leads import Leads
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.work_files import WorkFile
 
+_OF_EVERY_VARIANT = ("status", "passes_in_population")
+
 
 def save_regions(file: WorkFile, regions: pd.DataFrame) -> None:
     columns = {name: regions[name].to_numpy() for name in ("start", "stop")}
@@ -32,15 +34,25 @@ def load_regions(file: WorkFile) -> pd.DataFrame:
     return pd.DataFrame(archives.load(file, dict))
 
 
+def without_unneeded(fit: Marginal) -> Marginal:
+    """Most of a cohort's variants may be too rare, so their numbers are not saved."""
+    flags = {name: getattr(fit, name) for name in _OF_EVERY_VARIANT}
+    return replace(records.select(fit, fit.needed), **flags)
+
+
 def load_fit(files: Sequence[WorkFile]) -> Marginal:
-    """Join the shards' fits. Only the status is read; other fields must be asked for rows."""
+    """Join the shards' fits. Only the flags are read; other fields must be asked for rows."""
     stored: dict[str, Any] = archives.open_lazily(files)
-    status = np.concatenate(list(records.pieces(stored.pop("status"))))
-    fit = Marginal(status, **stored)
-    if len(fit.beta) < len(status):  # only the analysed variants' numbers were saved
-        analysed = fit.analysed
+    flags: dict[str, Any] = {
+        name: np.concatenate(list(records.pieces(stored.pop(name))))
+        for name in _OF_EVERY_VARIANT
+        if name in stored
+    }
+    fit = Marginal(**flags, **stored)
+    if len(fit.beta) < len(fit.status):  # as `without_unneeded` leaves it
+        needed = fit.needed
         for rows in stored.values():
-            rows.scatter(analysed, len(status))
+            rows.scatter(needed, len(fit.status))
     return fit
 
 

@@ -21,6 +21,7 @@ ARRAYS = [
     *(FEATURES, *sorted(INTERNAL_ARRAYS)),
 ]
 RECEIPTS = "receipts"  # a folder with one file for each finished step of the import
+LD_CACHE = "ld_cache"  # a folder of work that later runs reuse; the store is whole without it
 
 ROWS_PER_TABLE_CHUNK = 200_000
 

@@ -12,19 +12,22 @@ from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.correlation import Correlation
 from rcc_dask.ld.strong_leads import StrongCalls, cohort_ld
 from rcc_dask.methods.completeness import evidence_of_a_cut, gap_at_zero
-from rcc_dask.methods.interface import Observed
+from rcc_dask.methods.interface import Observed, SharedLd
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.design import Design
 from rcc_dask.models.filters import Filters, Status
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.models.rarity import rarity_warnings
+from rcc_dask.records import content_hash
 from rcc_dask.studies.cohort_fits import TraitsFitter
 from rcc_dask.studies.cohort_replicates import TraitReplicates, traits_resampler
 from rcc_dask.studies.study import ChunkFitter, Resampler, SecondPass, Study, estimate_columns
 from rcc_dask.studies.variants import Variants
 
 _FEWEST_LOCI = 5
+# So many more variants would raise a null lead's z of 4 by 0.01.
+_MOST_DIFFERENT = 0.05
 
 
 @dataclass
@@ -64,10 +67,31 @@ class CohortStudy(Study):
             fit.standard_error[kept],
             self.design.residual_df,
             neighbourhoods[kept],
-            Correlation(fit.subsample, kept, self.design.subsampled_covariates),
+            Correlation(fit.subsample, kept, self.design.partialled_out),
             None if self.truth is None else self.truth[kept],
             halves=None if fit.halves is None else fit.halves[kept],
             blocks=self.variants.blocks.index[kept],
+            is_given_trait=not self.design.ld_from,
+        )
+
+    def shared_ld(self, fit: Marginal, observed: Observed) -> SharedLd | None:
+        """Filters apply among a trait's people, so its variants differ a little from the next's.
+
+        Those that pass in the whole population stand for them, if they are nearly the same.
+        """
+        if not (population := self.design.ld_from):
+            return None
+        assert fit.passes_in_population is not None
+        n_different = np.sum(fit.passes_in_population != (fit.status == Status.ANALYSED))
+        rows = observed.variants
+        if n_different <= _MOST_DIFFERENT * len(rows):
+            rows = np.flatnonzero(fit.passes_in_population)
+        unknown, blocks = np.broadcast_to(np.nan, len(rows)), self.variants.blocks.index[rows]
+        correlation = Correlation(fit.subsample, rows, self.design.partialled_out)
+        return SharedLd(
+            content_hash(population, rows, blocks),
+            Observed(rows, unknown, unknown, np.inf, blocks, correlation, blocks=blocks),
+            has_noise=bool(self.design.noise_from),
         )
 
     def evidence_of_selection(self, observed: Observed) -> str | None:

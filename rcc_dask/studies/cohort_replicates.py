@@ -48,11 +48,15 @@ class TraitReplicates:
         self._batch_size = _BATCH_WITH_LD_NOISE if self._population and not request.refits else TILE
         self.ld_noise = once(LdNoise, self._population, replicates, seed)
 
+    @property
+    def replicates(self) -> range:
+        return self._request.replicates
+
     def noise_key(self) -> str | None:
-        """Traits with the same key have the same `ld_noise`. One with None has its own noise."""
+        """Traits with one key have the same `ld_noise`, as far as their replicates go."""
         if not self._population:
             return None
-        return records.content_hash(self._population, self._request.replicates)
+        return records.content_hash(self._population, self.replicates.start)
 
     def fit_of(self, variants: range) -> Marginal:
         return records.select(self._request.fit, records.within(self._request.variants, variants))
@@ -117,14 +121,19 @@ def traits_resampler(
         chunk = read(variants := chunks[task])
         for group in sharing_noise.values():
             fits = [traits[index].fit_of(variants) for index in group]
-            noise = _shared_noise(traits[group[0]], chunk, fits) if len(group) > 1 else None
+            longest = max((traits[index] for index in group), key=lambda t: len(t.replicates))
+            noise = _shared_noise(longest, chunk, fits) if len(group) > 1 else None
             for index, fit in zip(group, fits, strict=True):
-                yield index, traits[index].in_chunk(chunk, variants, fit, noise)
+                of_rows = noise and partial(noise, len(traits[index].replicates))
+                yield index, traits[index].in_chunk(chunk, variants, fit, of_rows)
 
     return resample
 
 
-def _shared_noise(trait: TraitReplicates, chunk: Chunk, fits: Sequence[Marginal]) -> NoiseOfRows:
+def _shared_noise(
+    trait: TraitReplicates, chunk: Chunk, fits: Sequence[Marginal]
+) -> Callable[[int, np.ndarray], np.ndarray]:
+    """Return the function from a number of replicates, and rows of the chunk, to their noise."""
     needed = np.unique(np.concatenate([fit.analysed for fit in fits]))
     noise = cache(lambda: trait.ld_noise().of(chunk, needed))
-    return lambda rows: noise()[records.as_slice(np.searchsorted(needed, rows))]
+    return lambda count, rows: noise()[records.as_slice(np.searchsorted(needed, rows)), :count]

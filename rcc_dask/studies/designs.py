@@ -74,8 +74,9 @@ def design_trait(
     n_families = None if design.families is None else int(design.families.max()) + 1
     n_units = n_families or len(people)
     buckets = choose_buckets(cohort.buckets, len(people), n_units, len(terms), name, notes)
-    noise_from = _noise_population(design, cohort, buckets)
-    return replace(design, population=cohort.population, noise_from=noise_from), {
+    ld_from = _ld_population(design, cohort, buckets)
+    noise_from = ld_from if ld_from and _takes_noise_from_ld(design, cohort) else None
+    return replace(design, population=cohort.population, ld_from=ld_from, noise_from=noise_from), {
         "model": kind.model,
         "contrast": kind.contrast,
         **design.model.record(),
@@ -89,16 +90,18 @@ def design_trait(
     }
 
 
-def _noise_population(design: Design, cohort: Cohort, buckets: int) -> Population | None:
+def _ld_population(design: Design, cohort: Cohort, buckets: int) -> Population | None:
     """The choice ignores the run's other traits, so that they cannot move this one's results."""
-    population = cohort.population
-    if not population or cohort.buckets or design.families is not None:
-        return None
-    if not _scores_are_normal(design, cohort.filters):
+    if not (population := cohort.population):
         return None
     if len(design.people) < _MOST_OF_POPULATION * len(population.people):
         population = Population(design.people, design.id_order, design.covariates)
     return population if buckets >= _BUCKETS_PER_TERM * population.basis.shape[1] else None
+
+
+def _takes_noise_from_ld(design: Design, cohort: Cohort) -> bool:
+    is_plain = not cohort.buckets and design.families is None
+    return is_plain and _scores_are_normal(design, cohort.filters)
 
 
 def _scores_are_normal(design: Design, filters: Filters) -> bool:

@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from rcc_dask.execution.graphs import each, run_tasks
-from rcc_dask.ld.scores import LdSample
 from rcc_dask.models import packing
 from rcc_dask.models.chunks import Chunk, PackedCalls
 from rcc_dask.models.design import subsampled_among
@@ -63,8 +62,6 @@ class ReferencePanel:
     chunks: list[range]
     people: np.ndarray  # in whom the strong leads' LD is measured
     threads: int | None = None
-    # By a hash of the analysed variants' sites and positions, which determine it.
-    ld_samples: dict[str, LdSample | None] = field(default_factory=dict)
     _subsamples: RowCache = field(default_factory=RowCache)
 
     @cached_property

@@ -11,12 +11,12 @@ import pandas as pd
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.scores import LdSample
 from rcc_dask.ld.strong_leads import StrongCalls
-from rcc_dask.methods.interface import Batch, Observed
+from rcc_dask.methods.interface import Batch, Observed, Settings, SharedLd
 from rcc_dask.models import t_distribution
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.records import MapOver
-from rcc_dask.studies.ld_sample import ld_sample
+from rcc_dask.records import arrays_of, content_hash
+from rcc_dask.studies.ld_sample import among_analysed, ld_sample
 from rcc_dask.studies.variants import Variants
 
 
@@ -92,12 +92,24 @@ class Study(ABC):
         """Say why the variants seem to be chosen by their results, if only a fit can show it."""
         return None
 
-    def ld_sample(self, observed: Observed, map_over: MapOver) -> LdSample | None:
-        if not observed.correlation or not observed.has_ld.any():
+    @abstractmethod
+    def shared_ld(self, fit: Marginal, observed: Observed) -> SharedLd | None:
+        """Return None if the study has no LD, or LD of its own."""
+
+    def ld_sample(self, observed: Observed, settings: Settings) -> LdSample | None:
+        if not observed.correlation or not observed.has_ld.any() or observed.has_genes:
             return None
-        if (places := self.variants.places()) is None:
+        if "position" not in self.variants.columns:
             return None
-        return ld_sample(observed, places, map_over)
+
+        def measure(source: Observed) -> LdSample:
+            return ld_sample(source, self.variants.places(), settings.map_over)
+
+        if not (shared := observed.shared_ld):
+            return measure(observed)
+        key = content_hash("LD scores", shared.key)
+        sample = LdSample(**settings.cached(key, lambda: arrays_of(measure(shared.observed))))
+        return among_analysed(sample, shared.observed.variants, observed.variants)
 
     def _marginal_results(self, rows: np.ndarray, fit: Marginal) -> pd.DataFrame:
         table = self.variants.describe(rows).reset_index(drop=True)

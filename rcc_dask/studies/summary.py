@@ -20,13 +20,12 @@ from rcc_dask.inputs.sumstats.alignment import (
 )
 from rcc_dask.ld.between_leads import LeadsLd
 from rcc_dask.ld.correlation import Correlation
-from rcc_dask.ld.scores import LdSample
 from rcc_dask.ld.strong_leads import StrongCalls, are_strong, count_strong
-from rcc_dask.methods.interface import Observed
+from rcc_dask.methods.interface import Observed, SharedLd
 from rcc_dask.models.filters import Status
 from rcc_dask.models.full_fit import FullFits
 from rcc_dask.models.marginal_fit import Marginal
-from rcc_dask.records import MapOver, content_hash, pieces, within
+from rcc_dask.records import content_hash, pieces, within
 from rcc_dask.studies.panel import ReferencePanel, frequencies_in_panel, sites_of, varies_in_panel
 from rcc_dask.studies.study import ChunkFitter, Resampler, SecondPass, Study, estimate_columns
 from rcc_dask.studies.summary_replicates import FileReplicates, files_resampler
@@ -110,18 +109,17 @@ class SummaryStudy(Study):
         # Genes have no LD to model, so the methods for a genome without a panel do not apply.
         return replace(observed, in_panel=None, blocks=None) if self.of_features else observed
 
-    def ld_sample(self, observed: Observed, map_over: MapOver) -> LdSample | None:
-        if not self.panel or self._has_genes or (places := self.variants.places()) is None:
+    def shared_ld(self, fit: Marginal, observed: Observed) -> SharedLd | None:
+        """Files share it if they list the same variants, each in the same share of the people."""
+        if not self.panel or (places := self.variants.places()) is None:
             return None
         rows, chromosomes = observed.variants, pd.factorize(places.chromosome)[0]
-        assert observed.correlation
         # The panel's frequencies show which variants a file's own have turned round or left out.
-        frequencies = frequencies_in_panel(observed.correlation.subsample, self._people_in_panel)
-        positions = places.position.to_numpy()[rows]
-        key = content_hash(self._sites(rows), frequencies[rows], chromosomes[rows], positions)
-        if key not in self.panel.ld_samples:
-            self.panel.ld_samples[key] = super().ld_sample(observed, map_over)
-        return self.panel.ld_samples[key]
+        frequencies = frequencies_in_panel(fit.subsample, self._people_in_panel)[rows]
+        in_panel = self.panel.subsampled, self._sites(rows), frequencies
+        located = rows, chromosomes[rows], places.position.to_numpy()[rows]
+        grouped = observed.blocks, observed.neighbourhoods, observed.share_of_people
+        return SharedLd(content_hash(*in_panel, *located, *grouped), observed)
 
     def marginal_columns(self, fit: Marginal) -> dict[str, np.ndarray]:
         return estimate_columns(fit.beta, fit.standard_error, self.df)

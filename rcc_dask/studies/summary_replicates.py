@@ -1,6 +1,6 @@
 """From summary statistics to their replicates. Several files draw the panel's noise once."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -83,8 +83,9 @@ def files_resampler(files: Sequence[FileReplicates], n_people: int) -> Resampler
     """Each task traverses a part of the panel in steps, and takes every file's variants at each."""
     n_tasks = max(len(file.request.chunks) for file in files)
     sizes, seed = [len(file.sites) for file in files], files[0].request.seed
-    shares_noise = len(files) > 1 and n_people > 0
-    if shares_noise:
+    counts = Counter(file.request.replicates for file in files)
+    shared = {replicates for replicates, count in counts.items() if count > 1 and n_people}
+    if shared:
         n_steps = -(-max(sizes) // (n_tasks * _BATCH))
         cuts = side_by_side([file.sites for file in files], n_tasks * n_steps)
     else:
@@ -111,7 +112,7 @@ def files_resampler(files: Sequence[FileReplicates], n_people: int) -> Resampler
                     select(fits[index], slice(start - first, stop - first)),
                     n_people,
                     noise_of[replicates],
-                    caches[replicates] if shares_noise else None,
+                    caches[replicates] if replicates in shared else None,
                 )
                 yield index, ChunkReplicates(batches)
 

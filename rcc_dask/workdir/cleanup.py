@@ -1,17 +1,22 @@
 """Clearing what a killed run left in the output folder, and deleting work that is not wanted."""
 
 import shutil
+import time
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
 from rcc_dask.files import is_temporary
 from rcc_dask.manifest import remove_empty_folders
+from rcc_dask.store.format import LD_CACHE
 from rcc_dask.workdir.layout import Layout
 from rcc_dask.workdir.saved_plan import last_plan
 from rcc_dask.workdir.work_files import has_valid_checksum
 
-_FIRST_RELEASE = ["*-" + "[0-9a-f]" * 16, "done"]  # its folders in `work`
+_DIGEST = "[0-9a-f]" * 16
+_ABANDONED_AFTER = 3600  # seconds; a newer temporary file in a store may be another run's
+_FIRST_RELEASE = [f"*-{_DIGEST}", "done"]  # its folders in `work`
 # Earlier releases left a file without a checksum beside each of these.
 _COMPANIONS = {"job.json": ".snakemake_timestamp", "plan.json": "config.json"}
 
@@ -71,6 +76,20 @@ def discard_plan_files(layout: Layout) -> None:
     """Make the next plan read its inputs again."""
     if plan := last_plan(layout):
         _delete(layout, (plan.file(name).path for name in plan.files))
+
+
+def evict_from_ld_cache(store: Path, most_bytes: float = 0) -> None:
+    """Delete the oldest entries, until the rest fit."""
+    with suppress(FileNotFoundError, NotADirectoryError):  # another run may be doing the same
+        for path in filter(is_temporary, (store / LD_CACHE).iterdir()):
+            if time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
+                path.unlink()
+        entries = [(path.stat(), path) for path in (store / LD_CACHE).glob(f"{_DIGEST}.arrow")]
+        excess = sum(status.st_size for status, _ in entries) - most_bytes
+        for status, path in sorted(entries, key=lambda entry: entry[0].st_mtime):
+            if excess > 0 and not path.is_symlink() and has_valid_checksum(path):
+                path.unlink()
+                excess -= status.st_size
 
 
 def _files_in(folders: Iterable[Path]) -> Iterator[Path]:

@@ -135,7 +135,7 @@ class Study:
             study = studies.of_results(results, blocks, studies.as_panel(self.panel))
             fit = fit_all(study, [range(len(blocks))], [], 0)
         observed = study.observe(fit, blocks)
-        return fit, observed, study.ld_sample(observed, map)
+        return fit, observed, study.ld_sample(observed, studies.SETTINGS)
 
     def check_quality(self, inflation: str | None = None) -> QualityChecks:
         return check_quality(*self.observed(), inflation)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from rcc_dask.analysis.steps import settings_of
 from rcc_dask.models.chunks import Chunk, DenseValues, PackedCalls
 from rcc_dask.models.filters import Filters, Status
 from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.options import resolve
 from rcc_dask.ranking.blocks import from_labels
 from rcc_dask.studies.cohort import CohortStudy
 from rcc_dask.studies.panel import ReferencePanel
@@ -18,6 +21,8 @@ from rcc_dask.studies.variants import VariantsInMemory
 PANEL_PEOPLE = 500
 # From a design and its buckets to the study of that trait.
 Matrix = Callable[..., CohortStudy]
+
+SETTINGS = settings_of(resolve({}, Path()))
 
 
 def _variants(blocks: np.ndarray, table: pd.DataFrame | None) -> VariantsInMemory:

@@ -138,7 +138,7 @@ def test_a_panel_of_the_right_population_fits_a_study_with_rare_variants():
     study = as_study(genome, simulated, as_panel(draw_panel(genome, rng)))
     fit = fit_all(study, [range(len(simulated.z))], [], 0)
     observed = study.observe(fit, genome.blocks)
-    assert not check_quality(fit, observed, study.ld_sample(observed, map), None).panel_misfits
+    assert not check_quality(fit, observed, study.ld_sample(observed, SETTINGS), None).panel_misfits
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from scipy import stats
 from simulation import structure
 from simulation.dense import small
 from simulation.dense.summaries import as_study, draw_panel
-from simulation.studies import PANEL_PEOPLE, as_panel
+from simulation.studies import PANEL_PEOPLE, SETTINGS, as_panel
 
 from rcc_dask import simulate
 from rcc_dask.analysis.quality import check_quality
@@ -32,7 +32,7 @@ def observe(genome, architecture, panel):
     study = as_study(genome, small.draw(genome, architecture, 0), as_panel(panel))
     fit = fit_all(study, [range(len(panel))], [], 0)
     observed = study.observe(fit, genome.blocks)
-    return fit, observed, study.ld_sample(observed, map)
+    return fit, observed, study.ld_sample(observed, SETTINGS)
 
 
 class Measured:

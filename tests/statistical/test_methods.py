@@ -139,7 +139,7 @@ def test_ld_scores_count_copies_and_ignore_what_covariates_explain():
     design = make_design(np.arange(n), np.arange(n), rng.normal(size=n), {"p": 1.0 * population})
     for chunk in (PackedCalls(packing.pack(calls)), DenseValues(1.0 * calls)):
         correlation = Correlation(
-            chunk.subsample(design.subsampled), np.arange(len(calls)), design.subsampled_covariates
+            chunk.subsample(design.subsampled), np.arange(len(calls)), design.partialled_out
         )
         scores = correlation.ld_scores(np.zeros(len(calls), int))
         np.testing.assert_allclose(scores, np.repeat(copies, copies), atol=0.35)

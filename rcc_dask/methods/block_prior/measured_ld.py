@@ -12,14 +12,45 @@ from rcc_dask.methods.block_prior.reference_table import (
     Simulator,
     merge_reference_tables,
 )
-from rcc_dask.methods.interface import Batch, Observed, State
-from rcc_dask.records import as_slice, spread_over
+from rcc_dask.methods.interface import Batch, Observed, Settings, State
+from rcc_dask.records import as_slice, content_hash, spread_over
 from rcc_dask.resampling.streams import Stream, generator
 
 MOST_BLOCKS = 1024
 _COPIES_SOUGHT = 512  # with effects, in each replicate
 _MOST_ROUNDS = 12
 _FOR_MEAN_R2 = 128  # variants
+
+
+def plan_simulation(observed: Observed, settings: Settings) -> State:
+    shared, seed = observed.shared_ld, settings.seed
+    if not shared or not shared.has_noise:
+        return choose_candidates(observed, seed)
+    key = content_hash("candidates", shared.key, seed)
+    state = settings.cached(key, lambda: choose_candidates(shared.observed, seed))
+    return state | {"shared_key": np.array(key)} if state else {}
+
+
+def shared_key(state: State) -> str | None:
+    """Traits with the same key have the same reference table."""
+    return state["shared_key"].item() if "shared_key" in state else None
+
+
+def simulates_alone(state: State) -> bool:
+    return "slot" in state and not shared_key(state)
+
+
+def are_simulated(state: State, variants: range) -> np.ndarray:
+    slots = state["slot"][variants.start : variants.stop]
+    return np.pad(slots >= 0, (0, len(variants) - len(slots)))
+
+
+def simulated_blocks(state: State, observed: Observed) -> np.ndarray:
+    """Return the study's block for each slot, or -1 if it analyses none of the candidates."""
+    rows = np.searchsorted(observed.variants, state["candidates"])
+    is_analysed = observed.variants.take(rows, mode="clip") == state["candidates"]
+    first = rows[np.arange(len(rows)), is_analysed.argmax(axis=1)]
+    return np.where(is_analysed.any(axis=1), observed.partition.block_of(first), -1)
 
 
 def choose_candidates(observed: Observed, seed: int) -> State:
@@ -51,8 +82,7 @@ def choose_candidates(observed: Observed, seed: int) -> State:
         "slot": observed.by_variant(slot + 1) - 1,
         "information": observed.by_variant(observed.information.astype(np.float16)),
         "candidates": observed.variants[chosen],
-        # Effects are for the allele that raised the trait, whichever one the files count.
-        "signs": np.where(observed.z[chosen] < 0, -1, 1).astype(np.int8),
+        "signs": np.array(list(map(correlation.orientations, chosen))),
         "subsamples": correlation.subsample_of(chosen),
         "covariates": correlation.covariates,
         "mean_r2": np.array(mean_r2),

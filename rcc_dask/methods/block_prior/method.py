@@ -14,8 +14,9 @@ from rcc_dask.methods.block_prior.generic_ld import (
 )
 from rcc_dask.methods.block_prior.measured_ld import (
     block_correlations,
-    choose_candidates,
+    plan_simulation,
     simulated_block,
+    simulated_blocks,
 )
 from rcc_dask.methods.block_prior.other_variants import (
     COPIES,
@@ -56,7 +57,7 @@ def prepare(observed: Observed, settings: Settings) -> State:
     """The prior on single variants serves only to measure the ranks' stability."""
     state = prepare_generic(observed, settings) | fit_by_precision(observed, settings, refits=2)
     if can_use_measured_ld(observed):
-        state |= choose_candidates(observed, settings.seed)
+        state |= plan_simulation(observed, settings)
     return state
 
 
@@ -79,9 +80,10 @@ class FittedPrior:
             self._size_classes = np.array([design.size_class for design in self._designs])
         else:
             reference = reference.first(settings.replicates)
-            rows = np.searchsorted(observed.variants, state["candidates"][:, 0])
-            self._blocks = partition.block_of(rows)
-            self._size_classes = partition.size_classes[self._blocks]
+            self._blocks = simulated_blocks(state, observed)
+            self._size_classes = np.where(
+                self._blocks < 0, -1, partition.size_classes[self._blocks]
+            )
         count = state["overall_count"].item()
         self.prior = BlockPrior(
             reference, self._size_classes, partition, count, observed.df, settings.seed
@@ -149,8 +151,8 @@ class FittedPrior:
     @cached_property
     def _density(self) -> Density:
         observed, seed = self._observed, self._settings.seed
-        count = np.clip(_VARIANTS_SOUGHT / observed.partition.sizes.mean(), *_SIMULATED_BLOCKS)
-        slots = np.resize(spread_over(np.arange(len(self._size_classes)), int(count)), int(count))
+        count = int(np.clip(_VARIANTS_SOUGHT / observed.partition.sizes.mean(), *_SIMULATED_BLOCKS))
+        slots = np.resize(spread_over(np.flatnonzero(self._size_classes >= 0), count), count)
         synthetic = SyntheticBlocks(seed, COPIES) if self._designs else None
 
         def sample(index: int) -> Sample:
