@@ -22,7 +22,7 @@ from rcc_dask.planning.costs import Cost, of_planning
 from rcc_dask.stages.forcing import discard_forced_work
 from rcc_dask.stages.job_records import RECORD, outdated_jobs, record_of
 from rcc_dask.stages.outputs import require_free_results_and_logs
-from rcc_dask.stages.stage_table import OF_STORE, cost_of
+from rcc_dask.stages.stage_table import INTERMEDIATE, OF_STORE, cost_of
 from rcc_dask.workdir.layout import (
     DEMO_OUT,
     LINK_TO_OUT,
@@ -177,9 +177,8 @@ class Run:
                 # Work that was deleted is made again only if something needs it.
                 if output.exists() or stage in (*_BEFORE_THE_TRAITS, "publish"):
                     self._workflow.force(self.work / output.relative_to(self._layout.work))
-        if plan.is_one_job and any(
-            map(outdated.get, _BEFORE_THE_TRAITS)
-        ):  # that job does these too
+        # That job does these too, but has not all their records for outputs.
+        if plan.is_one_job and any(map(outdated.get, [*_BEFORE_THE_TRAITS, *INTERMEDIATE])):
             self._workflow.force(self.work / "reduce" / f"batch-{ONE_JOB}" / RECORD)
         finished = published(plan)
         for folder in {*plan.trait_in, *(p.parent.name for p in self.out.glob("*/intervals.tsv"))}:

@@ -111,8 +111,8 @@ def of_dosages(values: np.ndarray, missing: float = np.nan) -> tuple[Carriers, f
     spans, units = np.empty((2, len(values), 2), np.int64)
     people, codes = np.empty(values.size, np.uint32), np.empty(values.size, np.uint16)
     farthest = carrier_sums.list_carriers(values, float(missing), spans, units, people, codes)
-    count = spans[-1, 1]
-    return Carriers(spans, units, people[:count], codes[:count], values.shape[1]), farthest
+    people, codes = people[: spans[-1, 1]].copy(), codes[: spans[-1, 1]].copy()
+    return Carriers(spans, units, people, codes, values.shape[1]), farthest
 
 
 def of_dense_codes(codes: np.ndarray) -> Carriers:

@@ -99,7 +99,11 @@ class Costs:
         per_thread = 40e6 + 0.3e9 * bool(store.read_nanoseconds)
         if self._kind == "features":
             per_thread = 3 * parts.chunk_size * self._row_bytes
-        return Cost(_NANO * (coding + read), 0, per_thread, files + 1, stored, files + 1)
+        memory = 0.0
+        if self.plan.fits_on_import:  # its time is counted as the first pass's
+            memory, per_thread = self.marginal().memory, per_thread + self._per_thread
+            per_thread += self.designs() * bool(store.read_nanoseconds)
+        return Cost(_NANO * (coding + read), memory, per_thread, files + 1, stored, files + 1)
 
     def cut_blocks(self) -> Cost:
         m = self._store.parts.n_variants
@@ -111,10 +115,8 @@ class Costs:
         sums = self._per_column * sum(map(self._columns, traits)) + 16 * self._per_column
         per_result = 500 + (3500 if self._people else 600) * self._analysed_share
         seconds = m * (self._reading + sums + 3000 * bool(self._people) + len(traits) * per_result)
-        memory = 300 * m + sum(
-            2 * self._design_bytes(t) + m * self._result_bytes(t) for t in traits
-        )
         disk = m * sum(map(self._result_bytes, traits))
+        memory = 300 * m + self.designs() + disk
         seconds = _NANO * (seconds + self._designing)
         return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(traits))
 
@@ -154,6 +156,10 @@ class Costs:
         memory += 20 * self._study.shards.n_variants
         seconds, disk = _NANO * (m * sums + self._designing), len(self._traits) * self._leads_bytes
         return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(self._traits))
+
+    def designs(self) -> float:
+        """Return the memory that the traits' designs take in the first pass."""
+        return 2 * sum(map(self._design_bytes, self._traits))
 
     def held_for(self, trait: StudyPlan) -> float:
         """Return the most memory that a trait takes in either pass."""

@@ -21,7 +21,7 @@ from rcc_dask.models.interface import Model
 from rcc_dask.models.table import MODELS
 from rcc_dask.notes import Message, Notes
 from rcc_dask.options import Options
-from rcc_dask.planning.division import batches, default_jobs, deletes_intermediates
+from rcc_dask.planning.division import batches, default_jobs, deletes_intermediates, fits_on_import
 from rcc_dask.planning.exclusions import wanted_people
 from rcc_dask.planning.fingerprints import with_fingerprints
 from rcc_dask.planning.gene_check import GeneFile
@@ -123,7 +123,9 @@ def make_plan(given: Options, keep: Keep = lambda content, file: None) -> Plan:
         software=software(),
     )
     plan = replace(plan, studies=with_fingerprints(plan), batches=batches(plan))
-    return replace(plan, deletes_intermediates=deletes_intermediates(plan))
+    return replace(
+        plan, deletes_intermediates=deletes_intermediates(plan), fits_on_import=fits_on_import(plan)
+    )
 
 
 def _check_options(given: Options) -> tuple[StudyKind, Layout, Stamps, Stamps]:
@@ -241,7 +243,11 @@ def _check_variants(
     size = kind.chunk_size(store.plan.chunk_size if store else 1)
     variant_bytes = store.plan.variant_bytes if store else 0
     n_shards = options.shards or default_jobs(n_people, variant_bytes, len(variants))
-    shards = Division(len(variants), size, min(n_shards, -(-len(variants) // size)))
+    per_file = 1
+    if store and kind.name == "genotypes" and not options.shards:  # so that shards match parts
+        per_file = store.plan.parts.chunk_size // size
+    n_shards = min(n_shards, -(-len(variants) // (size * per_file)))
+    shards = Division(len(variants), size, n_shards, per_file)
     counts, simulated = blocks.counts(), 0
     if counts["count"] >= FEWEST_BLOCKS and _SIMULATING.intersection(checked.methods):
         simulated = min(counts["count"], MOST_BLOCKS)

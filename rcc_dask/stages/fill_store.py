@@ -1,15 +1,18 @@
 """Rule fill_store: copy one run of variants from the input files into the store."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
+from itertools import chain, repeat
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from rcc_dask.errors import RunError
 from rcc_dask.files import sha256, stamp, temporary_folder
 from rcc_dask.inputs.source import Rows
+from rcc_dask.models.carriers import Carriers
 from rcc_dask.models.filters import Selection, Status
 from rcc_dask.planning.listing import ROWS, load_pickle
 from rcc_dask.records import batched
@@ -20,11 +23,16 @@ from rcc_dask.store import record_files, variant_records
 from rcc_dask.store.audit import is_imported
 from rcc_dask.store.format import FEATURES, FEWEST_COPIES, RECORDS, chunk_file
 from rcc_dask.store.receipts import lock_file, read_receipt, receipt, write_receipt
-from rcc_dask.store.record_files import Frames
+from rcc_dask.store.record_files import Framed, Frames
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.locks import Claim, do_once
 from rcc_dask.workdir.saved_plan import SELECTION, StorePlan
 from rcc_dask.workdir.work_files import WorkFile
+
+if TYPE_CHECKING:
+    from rcc_dask.stages.import_fits import ImportFitter
+
+Fitters = Callable[[range], "ImportFitter"]  # for a task's variants
 
 _TASKS_FOR_WORKERS = 32
 WORTH_PROCESSES = 4  # seconds of reading, against the two or so that a process takes to start
@@ -55,7 +63,7 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     plan, chunks = job.plan, store.parts.chunks(job.part)
     require_source(plan)
     created = read_receipt(path, store.key, "created") or {}
-    if (created.get("file_size"), created.get("parts")) != store.parts[1:]:
+    if (created.get("file_size"), created.get("parts")) != store.parts[1:3]:
         raise RunError(f"Another run has laid out {path} anew. Run the command again.")
     if store.refers:
         write_receipt(path, store.key, job.part, [])
@@ -71,13 +79,15 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     per_thread = 1 if rows.is_sequential and len(files) < 2 else 4
     n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
     seconds = len(variants) * task.n_people * rows.gil_nanoseconds / 1e9
+    in_processes = seconds > WORTH_PROCESSES and job.threads > 1
+    fit_files, fitters = _first_pass(job, elsewhere=in_processes or bool(job.client))
     with temporary_folder(plan.layout.temporary) as scratch:
-        tasks = [partial(_checksum, task, file) for file in files] + [
-            partial(_copy, task, task_chunks, scratch)
+        tasks: list[Callable[[], Any]] = [partial(_checksum, task, file) for file in files]
+        tasks += [
+            partial(_copy, task, task_chunks, scratch, fitters)
             for task_chunks in batched(chunks, -(-len(chunks) // n_tasks))
         ]
         try:
-            in_processes = seconds > WORTH_PROCESSES and job.threads > 1
             results = job.run_tasks(tasks, in_processes=in_processes)
         except BrokenProcessPool:
             raise RunError(
@@ -89,6 +99,24 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     written = [_name(rows, store, file) for file in chunks]
     claim.require_held()
     write_receipt(path, store.key, job.part, written, sha256=checksums)
+    if fit_files and all(by_task := results[len(files) :]):
+        from rcc_dask.stages import marginal
+
+        marginal.save(fit_files, list(chain.from_iterable(by_task)))
+
+
+def _first_pass(job: Job, *, elsewhere: bool) -> tuple[list[WorkFile], Fitters | None]:
+    """Return the files of the fits that the import is to make, and the means to make them."""
+    plan = job.plan
+    traits = plan.studies if plan.fits_on_import else ()
+    files = {trait: plan.work_file("marginal", trait, job.part) for trait in traits}
+    files = {trait: file for trait, file in files.items() if not file.reuse()}
+    if not files:
+        return [], None
+    from rcc_dask.stages.import_fits import import_fitters  # the analysis is slow to import
+
+    work = list(files), job.part
+    return list(files.values()), job.function(import_fitters, work, elsewhere=elsewhere)
 
 
 def _name(rows: Rows, store: StorePlan, file: range) -> str:
@@ -110,8 +138,8 @@ def _checksum(task: _Import, file: Path) -> str:
     return sha256(file)
 
 
-def _copy(task: _Import, files: list[range], scratch: Path) -> str:
-    """Each file is written once, whole, by one task."""
+def _copy(task: _Import, files: list[range], scratch: Path, fitters: Fitters | None) -> list | None:
+    """Each file is written once, whole, by one task. Return any fits, by chunk."""
     _require_same_source(task)
     rows, path, store = load_pickle(task.rows), task.path, task.store
     if rows.kind == "features":
@@ -121,21 +149,37 @@ def _copy(task: _Import, files: list[range], scratch: Path) -> str:
             [values] = rows.read(file, scratch)
             task.claim.require_held()
             write_features(path, file, values)
-        return ""
-    batches = rows.read(range(files[0].start, files[-1].stop), scratch)
-    n_people, sizes = task.n_people, (store.chunk_size, store.parts.chunk_size)
-    if task.selection:
-        kept = store.origin["kept"]
-        status = archives.load(task.selection, Selection).status[files[0].start :]
-        # A run that repairs the store may have lists that it was not built with.
-        reasons = {"extract": Status.NOT_EXTRACTED, "exclude": Status.EXCLUDED}
-        is_listed = ~np.isin(status, [reason for key, reason in reasons.items() if kept[key]])
-        encoded = variant_records.encode_some(batches, n_people, is_listed, kept[FEWEST_COPIES])
-    else:
-        encoded = (variant_records.encode_framed(batch, n_people) for batch in batches)
-    records = Frames(encoded)
+        return None
+    variants = range(files[0].start, files[-1].stop)
+    fitter = fitters(variants) if fitters else None
+
+    def frames() -> Iterator[Framed]:
+        for framed, dosages in _encoded(task, rows.read(variants, scratch), variants.start):
+            if fitter:
+                fitter.add(framed, dosages)
+            yield framed
+
+    records, sizes = Frames(frames()), (store.chunk_size, store.parts.chunk_size)
     for file in files:
         task.claim.require_held()
         record_files.write(path / _name(rows, store, file), records, len(file), *sizes)
     assert records.is_exhausted()  # a reader makes its last checks as it ends
-    return ""
+    return fitter.results() if fitter else None
+
+
+def _encoded(
+    task: _Import, batches: Iterator[Any], start: int
+) -> Iterator[tuple[Framed, Carriers | None]]:
+    """Yield each batch's records, and its dosages if the records hold just those."""
+    if task.selection:
+        kept = task.store.origin["kept"]
+        status = archives.load(task.selection, Selection).status[start:]
+        # A run that repairs the store may have lists that it was not built with.
+        reasons = {"extract": Status.NOT_EXTRACTED, "exclude": Status.EXCLUDED}
+        is_listed = ~np.isin(status, [reason for key, reason in reasons.items() if kept[key]])
+        some = variant_records.encode_some(batches, task.n_people, is_listed, kept[FEWEST_COPIES])
+        yield from zip(some, repeat(None))
+        return
+    for batch in batches:
+        dosages = batch if isinstance(batch, Carriers) else None
+        yield variant_records.encode_framed(batch, task.n_people), dosages

@@ -57,7 +57,7 @@ class Job:
         progress: Callable[[int, int], None] | None = None,
     ) -> list[T]:
         """Apply the function `make(loader, argument)` to each item, as a task of its own."""
-        function = self._function(make, argument, elsewhere=bool(self.client))
+        function = self.function(make, argument, elsewhere=bool(self.client))
         job = replace(self, progress=progress) if progress else self
         return job.run_tasks([partial(function, item) for item in items], combine)
 
@@ -79,7 +79,7 @@ class Job:
 
     def together(self, function: Callable[[list[str]], None], traits: list[str]) -> None:
         """Apply a function to the traits at once; if that fails, bisect to find which failed."""
-        if not traits or not (failure := _attempt(partial(function, traits))):
+        if not traits or not (failure := attempt(partial(function, traits))):
             return
         if len(traits) == 1:
             self.failures[traits[0]] = failure
@@ -97,12 +97,12 @@ class Job:
         from rcc_dask.execution.graphs import each, run_tasks
 
         workers = min(self.threads, self.plan.trait_processes(traits))
-        function = self._function(_with_loader, step, elsewhere=workers > 1)
-        tasks = each(_attempt, each(function, traits))
+        function = self.function(_with_loader, step, elsewhere=workers > 1)
+        tasks = each(attempt, each(function, traits))
         ends = run_tasks(tasks, threads=workers, progress=self.progress, in_processes=workers > 1)
         self.failures.update({trait: end for trait, end in zip(traits, ends, strict=True) if end})
 
-    def _function(self, make: Maker[T], argument: Any, *, elsewhere: bool) -> Callable[[Any], T]:
+    def function(self, make: Maker[T], argument: Any, *, elsewhere: bool) -> Callable[[Any], T]:
         """Return `make(loader, argument)`, or a picklable proxy for another process."""
         if elsewhere:
             return _Setup(
@@ -115,7 +115,7 @@ def _with_loader(loader: "Loader", step: Callable[["Loader", str], None]) -> Cal
     return partial(step, loader)
 
 
-def _attempt(task: Callable[[], None]) -> Failure | None:
+def attempt(task: Callable[[], None]) -> Failure | None:
     try:
         task()
     except InputError as error:

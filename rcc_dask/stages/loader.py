@@ -106,6 +106,7 @@ class _FileVariants(_PlannedVariants):
 class Loader:
     plan: Plan
     threads: int
+    is_importing: bool = False  # if so, the store has no genotypes to give yet
     _last_variants: tuple[str, Variants] | None = None
     _panel: ReferencePanel | None = None
 
@@ -123,7 +124,12 @@ class Loader:
     def store(self) -> Store:
         planned = self.plan.store
         assert planned
-        store = Store(self.plan.layout.store, planned.key, can_rebuild=bool(planned.known_as))
+        store = Store(
+            self.plan.layout.store,
+            planned.key,
+            can_rebuild=bool(planned.known_as),
+            tables_only=self.is_importing,
+        )
         if store.kept != planned.origin.get("kept"):
             raise RunError(f"{store.path} was built anew with other filters. Run again.")
         return store
@@ -143,9 +149,9 @@ class Loader:
         return self._last_variants[1]
 
     def study(self, trait: str) -> Study:
-        return self._summary(trait) if self.plan.kind == "sumstats" else self._individuals(trait)
+        return self._summary(trait) if self.plan.kind == "sumstats" else self.cohort_study(trait)
 
-    def _individuals(self, trait: str) -> CohortStudy:
+    def cohort_study(self, trait: str) -> CohortStudy:
         options, about = self.plan.options, self.plan.studies[trait].about
         limits = {key: getattr(options, key) for key in vars(Filters())}
         return CohortStudy(

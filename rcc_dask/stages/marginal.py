@@ -1,6 +1,6 @@
 """Rule marginal: every variant's marginal fit, for one shard and one batch of traits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -15,8 +15,12 @@ from rcc_dask.stages.job import Job
 from rcc_dask.stages.job_records import JobOutputs
 from rcc_dask.stages.loader import Loader
 from rcc_dask.stages.saved_work import without_unneeded
+from rcc_dask.studies.study import Study
 from rcc_dask.studies.variants import Variants
 from rcc_dask.workdir import archives
+from rcc_dask.workdir.work_files import WorkFile
+
+ChunkResults = list[tuple[Marginal, bytes]]  # each trait's fit, and its rows of the marginal table
 
 _SMALL_CHUNK = 2**15  # variants; the store would decode far more than so few to describe them
 
@@ -29,9 +33,7 @@ def run(job: Job) -> JobOutputs:
     def fit(progress: Progress, traits: list[str]) -> None:
         chunks = plan.studies[traits[0]].shards.chunks(job.shard)
         by_chunk = job.map(_fitter, (traits, job.shard), chunks, progress=progress)
-        for trait, results in zip(traits, zip(*by_chunk, strict=True), strict=True):
-            fits, pieces = zip(*results, strict=True)
-            archives.save_parts(files[trait], fits, table=pieces)
+        save([files[trait] for trait in traits], by_chunk)
 
     def report(group: int, done: int, total: int) -> None:
         job.progress(group * total + done, len(groups) * total)
@@ -41,30 +43,39 @@ def run(job: Job) -> JobOutputs:
     return JobOutputs(files[trait].path for trait in job.traits)
 
 
-def _fitter(
-    loader: Loader, work: tuple[list[str], int]
-) -> Callable[[range], list[tuple[Marginal, bytes]]]:
-    """Return the function from a chunk to each trait's fit and its rows of the marginal table."""
+def save(files: list[WorkFile], by_chunk: list[ChunkResults]) -> None:
+    for file, results in zip(files, zip(*by_chunk, strict=True), strict=True):
+        fits, pieces = zip(*results, strict=True)
+        archives.save_parts(file, fits, table=pieces)
+
+
+def _fitter(loader: Loader, work: tuple[list[str], int]) -> Callable[[range], ChunkResults]:
     studies, planned = list(map(loader.study, work[0])), loader.plan.studies[work[0][0]]
     shard = planned.shards.variants(work[1])
     fit_chunk = steps.fitter(studies, shard, planned.methods, loader.settings.seed)
-    is_small = planned.shards.chunk_size <= _SMALL_CHUNK
-    of_shard = _described(studies[0].variants, shard) if is_small else None
+    format_chunk = formatter(studies, shard, planned.shards.chunk_size)
+    return lambda chunk: format_chunk(chunk, fit_chunk(chunk))
 
-    def fit_and_format(chunk: range) -> list[tuple[Marginal, bytes]]:
+
+def formatter(
+    studies: Sequence[Study], shard: range, chunk_size: int
+) -> Callable[[range, list[Marginal]], ChunkResults]:
+    """Return the function from a chunk of the shard, and its fits, to what is saved of them."""
+    of_shard = _described(studies[0].variants, shard) if chunk_size <= _SMALL_CHUNK else None
+
+    def format_chunk(chunk: range, fits: list[Marginal]) -> ChunkResults:
         results = []
         if of_shard:
             variants = of_shard[records.within(shard, chunk)]
         else:
             variants = _described(studies[0].variants, chunk)
-        for study, fit in zip(studies, fit_chunk(chunk), strict=True):
-            kept = records.select(fit, fit.analysed)
-            columns = study.marginal_columns(kept)
+        for study, fit in zip(studies, fits, strict=True):
+            columns = study.marginal_columns(records.select(fit, fit.analysed))
             piece = marginal_piece(variants.take(fit.analysed), columns, header=chunk.start == 0)
             results.append((fit if study.fits_all_variants else without_unneeded(fit), piece))
         return results
 
-    return fit_and_format
+    return format_chunk
 
 
 def _described(variants: Variants, rows: range) -> pa.Table:

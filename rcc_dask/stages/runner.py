@@ -62,10 +62,14 @@ def main(words: Sequence[str]) -> int:
 
 def run_rule(plan: Plan, rule: str, wildcards: Wildcards, threads: int, log: TextIO) -> None:
     plan.require_same_software()
-    for index, stage in enumerate(stages_of(plan, rule)):
+    jobs = [
+        (stage, job)
+        for stage in stages_of(plan, rule)
+        for job in (jobs_of(plan, stage, ONE_JOB) if rule == "analyse" else [wildcards])
+    ]
+    for index, (stage, job) in enumerate(jobs):
         if index:
             release_memory()
-        [job] = jobs_of(plan, stage, ONE_JOB) if rule == "analyse" else [wildcards]
         _run_stage(plan, stage, job, threads, log)
 
 

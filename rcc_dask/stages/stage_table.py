@@ -5,7 +5,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from rcc_dask.planning.costs import Cost, Costs, of_job
-from rcc_dask.workdir.saved_plan import Plan
+from rcc_dask.workdir.saved_plan import ONE_JOB, Plan
 
 Wildcards = dict[str, Any]
 
@@ -61,5 +61,6 @@ def cost_of(plan: Plan, rule: str, batch: str | None = None) -> Cost:
         each = [STAGES[stage].cost(Costs(plan, traits)) for traits in of_stage]
         if STAGES[stage].at_once:
             each[0] = each[0]._replace(memory=sum(cost.memory for cost in each))
-        costs += each
+        repeats = len(jobs_of(plan, stage, ONE_JOB)) if rule == "analyse" else 1
+        costs += each * repeats
     return of_job(costs)

@@ -27,12 +27,17 @@ _CHUNKS: dict[str, Callable[[np.ndarray], Chunk]] = {
 
 
 class Store:
-    def __init__(self, path: Path, source_key: str, *, can_rebuild: bool = False) -> None:
-        """If the source files are at hand, damage voids the receipt of the part that it hit."""
+    def __init__(
+        self, path: Path, source_key: str, *, can_rebuild: bool = False, tables_only: bool = False
+    ) -> None:
+        """If the source files are at hand, damage voids the receipt of the part that it hit.
+
+        Its tables of people and variants can be read before the genotypes are imported.
+        """
         self.path, self._key, self._can_rebuild = path, source_key, can_rebuild
         self._signatures: dict[str, tuple[int | str, str]] = {}
         stored = contents(path)
-        if not stored or stored.key != source_key or not stored.is_complete:
+        if not stored or stored.key != source_key or not (stored.is_complete or tables_only):
             raise self._damaged("its receipts", "they are incomplete, or for other input files")
         self.kind, self._signatures = stored.kind, stored.signatures
         matrices = [name for name in (RECORDS, *_CHUNKS) if f"{name}/zarr.json" in self._signatures]

@@ -10,11 +10,10 @@ from rcc_dask.errors import InputError
 from rcc_dask.files import stamp
 from rcc_dask.inputs.genotypes.cohort import FileRange, GenotypeRows
 from rcc_dask.inputs.genotypes.formats import random_access_reader
-from rcc_dask.inputs.genotypes.genotype_file import Variants
 from rcc_dask.models.carriers import Carriers, concatenate
 from rcc_dask.models.chunks import Chunk, PackedCalls
 from rcc_dask.store.format import SOURCE_ALTERNATES, SOURCE_SAMPLE_INDEX
-from rcc_dask.store.variant_records import Records, encode
+from rcc_dask.store.variant_records import Records, encode_framed
 
 References = list[dict[str, Any]]  # one for each file, in the order of the variants
 
@@ -77,7 +76,7 @@ class ReferencedGenotypes:
             if part.variants.start < variants.stop and variants.start < part.variants.stop
         ]
         try:
-            return self._joined(list(map(_compact, self._rows.read(variants, self._store))))
+            return self._joined(list(self._rows.read(variants, self._store)))
         finally:  # after the reading, so that a change during it is seen too
             require_unchanged(self._store, references)
 
@@ -87,10 +86,5 @@ class ReferencedGenotypes:
             return concatenate(batches)
         if not any(are_dosages):
             return PackedCalls(np.concatenate(batches))
-        records = [bytes(record) for batch in batches for record in encode(batch, self._n_people)]
-        return Records.of(records, self._n_people)
-
-
-def _compact(batch: Variants) -> Variants:
-    """A reader's carriers lie in buffers with room for every person."""
-    return concatenate([batch]) if isinstance(batch, Carriers) else batch
+        frames = [encode_framed(batch, self._n_people) for batch in batches]
+        return Records.of_frames(frames, self._n_people)

@@ -15,7 +15,7 @@ from rcc_dask.models.chunks import PACKED_PART, Decoded, PackedCalls, Pair, Unit
 from rcc_dask.models.filters import most_minor_copies
 from rcc_dask.records import batched
 from rcc_dask.store import record_kernels
-from rcc_dask.store.record_files import Framed, frame, frame_spans
+from rcc_dask.store.record_files import LENGTH, Framed, frame, frame_spans
 
 PACKED, LISTED, COMPRESSED, LEFT_OUT = range(4)  # the forms of a record
 _HEADER = np.dtype(
@@ -26,7 +26,7 @@ _HEADER = np.dtype(
 )
 _PEOPLE_PER_CARRIER = 32  # with more carriers than that, the kernels are quicker on packed calls
 _WORTH_COMPRESSING = 512  # carriers
-_CARRIERS_AT_ONCE = 2**23
+CARRIERS_AT_ONCE = 2**23
 
 
 def _header(form: int, *fields: int) -> bytes:
@@ -100,6 +100,13 @@ class Records:
         buffer = np.frombuffer(b"".join(records), np.uint8)
         return cls(buffer, np.column_stack([ends[:-1], ends[1:]]), n_people)
 
+    @classmethod
+    def of_frames(cls, frames: Sequence[Framed], n_people: int) -> "Records":
+        bounds = np.cumsum(np.concatenate([[0], *(np.diff(framed.bounds) for framed in frames)]))
+        buffer = np.concatenate([framed.data for framed in frames])
+        buffer.flags.writeable = False  # as a file's is; else Numba compiles once more
+        return cls(buffer, np.column_stack([bounds[:-1] + LENGTH.size, bounds[1:]]), n_people)
+
     def take(self, rows: np.ndarray) -> "Records":
         return replace(self, spans=self.spans[rows])
 
@@ -113,7 +120,7 @@ class Records:
             calls = self._calls(self.spans[rows])
             yield rows, PackedCalls(calls if people is None else packing.reorder(calls, people))
         listed = np.flatnonzero(headers["form"] != PACKED)
-        part = headers["carriers"][listed].cumsum(dtype=np.int64) // _CARRIERS_AT_ONCE
+        part = headers["carriers"][listed].cumsum(dtype=np.int64) // CARRIERS_AT_ONCE
         for start, stop in pairwise([*np.unique(part, return_index=True)[1], len(listed)]):
             rows = listed[start:stop]
             carriers = self._carriers(self.spans[rows], headers[rows])

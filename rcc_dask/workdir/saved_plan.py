@@ -36,11 +36,13 @@ class Division(NamedTuple):
     n_variants: int
     chunk_size: int
     n_jobs: int
+    chunks_per_file: int = 1  # a job takes whole files of the store
 
     def variants(self, job: int) -> range:
         """Return the whole chunks that one of the jobs covers, as one run."""
-        n_chunks = -(-self.n_variants // self.chunk_size)
-        start, stop = (j * n_chunks // self.n_jobs * self.chunk_size for j in (job, job + 1))
+        size = self.chunk_size * self.chunks_per_file
+        n_files = -(-self.n_variants // size)
+        start, stop = (j * n_files // self.n_jobs * size for j in (job, job + 1))
         return range(self.n_variants)[start:stop]
 
     def chunks(self, job: int) -> list[range]:
@@ -94,6 +96,7 @@ class Plan:
     software: dict[str, str]
     batches: dict[str, list[str]] = field(default_factory=dict)  # the traits that share jobs
     deletes_intermediates: bool = False  # of each batch, once its results are published
+    fits_on_import: bool = False  # whether the import's jobs take the first pass too
 
     @classmethod
     def load(cls, path: Path) -> "Plan":
@@ -166,7 +169,7 @@ class Plan:
         if not (stored := intact_contents(self.layout.store)):
             return self.imports
         sizes = stored.chunk_size, stored.file_size, stored.n_parts
-        is_planned = (stored.key, *sizes) == (*self.store[:2], *self.store.parts[1:])
+        is_planned = (stored.key, *sizes) == (*self.store[:2], *self.store.parts[1:3])
         return is_planned and (stored.is_complete or self.imports)
 
     @cached_property

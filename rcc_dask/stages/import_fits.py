@@ -1,0 +1,92 @@
+"""The first pass within the import, on genotypes that are still in memory.
+
+The fits go to the cache, where the rule marginal finds them. Without them, it reads the store.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from rcc_dask import records
+from rcc_dask.methods.table import fits_halves
+from rcc_dask.models.carriers import Carriers, concatenate
+from rcc_dask.models.chunks import Chunk
+from rcc_dask.models.marginal_fit import Marginal
+from rcc_dask.stages.job import attempt
+from rcc_dask.stages.loader import Loader
+from rcc_dask.stages.marginal import ChunkResults, formatter
+from rcc_dask.store.record_files import Framed
+from rcc_dask.store.variant_records import CARRIERS_AT_ONCE, Records
+from rcc_dask.studies.cohort import CohortStudy
+from rcc_dask.studies.cohort_fits import TraitsFitter
+
+
+@dataclass
+class ImportFitter:
+    """Is given one task's variants in order, a few at a time."""
+
+    fitter: TraitsFitter
+    format_chunk: Callable[[range, list[Marginal]], ChunkResults]
+    n_people: int
+    chunk_size: int
+    variants: range
+    _fits: list[list[Marginal]] = field(default_factory=list)  # by run of variants, and by trait
+    _frames: list[Framed] = field(default_factory=list)  # of the run that is not fitted yet
+    _dosages: list[Carriers] = field(default_factory=list)
+    _n_fitted: int = 0
+    _n_waiting: int = 0
+    _n_carriers: int = 0
+    _has_failed: bool = False
+
+    def add(self, framed: Framed, dosages: Carriers | None) -> None:
+        """Dosages are used as they were read. The records of calls need no decoding."""
+        self._frames.append(framed)
+        self._n_waiting += len(framed.bounds) - 1
+        if dosages is not None:
+            self._dosages.append(dosages)
+            self._n_carriers += len(dosages.people)
+        if self._n_waiting >= self.chunk_size or self._n_carriers >= CARRIERS_AT_ONCE:
+            self._fit_waiting()
+
+    def results(self) -> list[ChunkResults] | None:
+        """Return None if a trait failed. The rule marginal then finds which, and says why."""
+        self._fit_waiting()
+        if self._has_failed:
+            return None
+        fits = list(map(records.concatenate, zip(*self._fits, strict=True)))
+
+        def of_chunk(chunk: range) -> ChunkResults:
+            rows = records.within(self.variants, chunk)
+            return self.format_chunk(chunk, [records.select(fit, rows) for fit in fits])
+
+        return list(map(of_chunk, records.batched(self.variants, self.chunk_size)))
+
+    def _fit_waiting(self) -> None:
+        run = self.variants[self._n_fitted :][: self._n_waiting]
+        if run and not self._has_failed:
+            self._has_failed = bool(attempt(partial(self._fit, run)))
+        self._frames, self._dosages = [], []
+        self._n_fitted, self._n_waiting, self._n_carriers = self._n_fitted + len(run), 0, 0
+
+    def _fit(self, run: range) -> None:
+        chunk: Chunk
+        if len(self._dosages) == len(self._frames):
+            chunk = concatenate(self._dosages)
+        else:
+            chunk = Records.of_frames(self._frames, self.n_people)
+        self._fits.append(self.fitter.fit(chunk, run))
+
+
+def import_fitters(loader: Loader, work: tuple[list[str], int]) -> Callable[[range], ImportFitter]:
+    """Given some traits and a part, return the function from a task's variants to its fitter."""
+    (traits, part), loader = work, replace(loader, is_importing=True)
+    studies, planned = list(map(loader.cohort_study, traits)), loader.plan.studies[traits[0]]
+    split_seed = loader.plan.options.seed if fits_halves(planned.methods) else None
+    size = planned.shards.chunk_size
+    return partial(
+        ImportFitter,
+        CohortStudy.traits_fitter(studies, split_seed),
+        formatter(studies, planned.shards.variants(part), size),
+        planned.cohort["people"],
+        size,
+    )
