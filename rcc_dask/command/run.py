@@ -30,6 +30,7 @@ from rcc_dask.workdir.work_files import has_valid_checksum
 # a moment, unless it has to queue.
 _CHECKED_AT_ONCE, _CHECKED_BEFORE_QUEUING = 2e6, 1e8
 _PLANNED_WITHOUT_A_JOB = 5e7  # bytes of input
+_NOT_READ_TO_PLAN = (".bed", ".pgen")
 # These take a second to load, which mistyped options and --unlock need not wait for.
 _PLANNER, _DEMO = "rcc_dask.planning.planner", "rcc_dask.stages.demo"
 _DRY_RUN = re.compile(r"--dry-?run|-[pqkfF]*n[a-zA-Z0-9]*")  # as Snakemake spells it
@@ -128,7 +129,8 @@ def _plan_if_small(options: Options, layout: Layout) -> None:
     files = input_files(options)
     if not files or not all(map(Path.is_file, files)):
         return
-    if sum(file.stat().st_size for file in files) > _PLANNED_WITHOUT_A_JOB:
+    read = [file for file in files if file.suffix not in _NOT_READ_TO_PLAN]
+    if sum(file.stat().st_size for file in read) > _PLANNED_WITHOUT_A_JOB:
         return
     options, earlier = resolve(options.without("snakemake"), Path.cwd()), Plan.find(layout.plan)
     if not earlier or not earlier.matches(request_of(options)):

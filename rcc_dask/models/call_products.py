@@ -58,12 +58,15 @@ def _differences(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     (n_rows, n_words), u = counts.shape, np.uint64
     closest, ends = np.full(n_rows, -1), np.zeros(n_rows + 1, np.int64)
     people, steps = np.empty(32 * counts.size, np.int32), np.empty(32 * counts.size, np.int32)
-    end = 0
+    end, carriers = 0, np.zeros(n_rows, np.int64)
     for row in range(n_rows):
-        current, least = counts[row], 0
+        current = counts[row]
         for word in range(n_words):
-            least += count_bits(current[word])
+            carriers[row] += count_bits(current[word])
+        least = carriers[row]
         for other in range(row - 1, max(row - _PREDECESSORS, 0) - 1, -1):
+            if abs(carriers[other] - carriers[row]) >= least:  # the distance is at least that
+                continue
             earlier, distance = counts[other], 0
             for word in range(n_words):
                 unlike = current[word] ^ earlier[word]

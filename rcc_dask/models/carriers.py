@@ -68,8 +68,7 @@ class Carriers(CompiledGenotypes):
 
     def subsample(self, people: np.ndarray) -> np.ndarray:
         wanted, places = np.unique(people, return_inverse=True)
-        nearest = np.rint(self.among(wanted)._expanded(np.zeros(len(self)), -1, np.float32))
-        return packing.pack(nearest.astype(np.int8).take(places, axis=1))
+        return packing.pack(carrier_sums.nearest_calls(*self._arrays, wanted).take(places, axis=1))
 
     @property
     def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

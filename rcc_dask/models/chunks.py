@@ -10,7 +10,7 @@ import numpy as np
 from rcc_dask.models import packing
 from rcc_dask.models.columns import COLUMNS, Columns, Products, aligned_zeros
 from rcc_dask.models.kernels import packed_sums, tiles
-from rcc_dask.records import batched
+from rcc_dask.records import as_slice, batched
 
 TILE = 256  # variants handled at once, which bounds every variants-by-replicates array
 PACKED_PART = 1024  # variants that share the making of look-up tables
@@ -243,7 +243,8 @@ class PackedCalls(CompiledGenotypes):
     packed: np.ndarray  # variants by bytes, in rows of whole 64-bit words
 
     def take(self, rows: np.ndarray) -> "PackedCalls":
-        return PackedCalls(self.packed[rows])
+        is_run = len(rows) and (np.diff(rows) == 1).all()
+        return PackedCalls(self.packed[as_slice(rows) if is_run else rows])
 
     def parts(self) -> Iterator[tuple[np.ndarray, "PackedCalls"]]:
         for rows in batched(np.arange(len(self.packed)), PACKED_PART):
@@ -274,6 +275,9 @@ class PackedCalls(CompiledGenotypes):
         return squares, products
 
     def subsample(self, people: np.ndarray) -> np.ndarray:
+        width = packing.row_bytes(len(people))
+        if width == self.packed.shape[1] and (people == np.arange(len(people))).all():
+            return packing.with_blank_padding(self.packed.copy(), len(people))  # as in most panels
         # Turning the rows pays if that is done already, or if much of each is wanted.
         if "strips" not in vars(self) and self.packed.shape[1] > len(people):
             return packing.reorder(self.packed, people)

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 Fitters = Callable[[range], "ImportFitter"]  # for a task's variants
 
-_TASKS_FOR_WORKERS = 32
+_TASKS_FOR_WORKERS, _TASKS_PER_THREAD = 32, 16
 WORTH_PROCESSES = 4  # seconds of reading, against the two or so that a process takes to start
 
 
@@ -76,7 +76,7 @@ def _import(job: Job, path: Path, store: StorePlan, claim: Claim) -> None:
     task = _Import(path, store, n_people, plan.file(ROWS), selection, claim, stamps)
     variants = range(chunks[0].start, chunks[-1].stop)
     files = [file for file, first in rows.large_files.items() if first in variants]
-    per_thread = 1 if rows.is_sequential and len(files) < 2 else 4
+    per_thread = 1 if rows.is_sequential and len(files) < 2 else _TASKS_PER_THREAD
     n_tasks = _TASKS_FOR_WORKERS if job.client else job.threads * per_thread
     seconds = len(variants) * task.n_people * rows.gil_nanoseconds / 1e9
     in_processes = seconds > WORTH_PROCESSES and job.threads > 1

@@ -44,9 +44,12 @@ def run(job: Job) -> JobOutputs:
 
 
 def save(files: list[WorkFile], by_chunk: list[ChunkResults]) -> None:
+    """Small chunks are joined, since each part of a file takes time to open."""
+    at_once = max(_SMALL_CHUNK // len(by_chunk[0][0][0].status), 1)
     for file, results in zip(files, zip(*by_chunk, strict=True), strict=True):
-        fits, pieces = zip(*results, strict=True)
-        archives.save_parts(file, fits, table=pieces)
+        fits, pieces = (records.batched(list(each), at_once) for each in zip(*results, strict=True))
+        joined = [records.concatenate(run) if len(run) > 1 else run[0] for run in fits]
+        archives.save_parts(file, joined, table=list(map(b"".join, pieces)))
 
 
 def _fitter(loader: Loader, work: tuple[list[str], int]) -> Callable[[range], ChunkResults]:

@@ -9,6 +9,7 @@ from typing import NoReturn
 import numpy as np
 
 from rcc_dask.execution.graphs import once
+from rcc_dask.limits import STABILITY_REPLICATES
 from rcc_dask.methods.interface import Batch
 from rcc_dask.models.marginal_fit import Marginal
 from rcc_dask.records import batched, select, within
@@ -65,7 +66,8 @@ class FileReplicates:
             noise[~has_ld] = independent_noise(variants.start + rows[~has_ld], replicates, seed)
             return noise
 
-        for rows in batched(analysed[wanted], 4 * _BATCH if shared else _BATCH):
+        is_narrow = len(replicates) <= STABILITY_REPLICATES
+        for rows in batched(analysed[wanted], 4 * _BATCH if shared or is_narrow else _BATCH):
             indices = variants.start + rows
             yield Batch(
                 indices,

@@ -10,16 +10,17 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from isal import isal_zlib
 
 from rcc_dask.errors import Damaged
-from rcc_dask.files import NO_FILE, digest, read_checked_json, replacing
+from rcc_dask.files import NO_FILE, digest, read_checked_json, replacing, stamp
 
 _TRAILER_BYTES = 25
-_BLOCK = 1 << 22
+_BLOCK, _WORTH_REMEMBERING = 1 << 22, 1 << 25  # bytes
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,9 @@ class WorkFile:
             return False
 
     def _trailer(self, path: Path, size: int) -> bytes:
-        return f"\n{digest(self.fingerprint)}{_crc32(path, size):08x}".encode()
+        is_large = size > _WORTH_REMEMBERING
+        checksum = _crc32_of_version(path, size, *stamp(path)) if is_large else _crc32(path, size)
+        return f"\n{digest(self.fingerprint)}{checksum:08x}".encode()
 
 
 def has_valid_checksum(path: Path) -> bool:
@@ -94,6 +97,12 @@ def _crc32(path: Path, size: int, start: bytes = b"") -> int:
         for offset in range(0, size, _BLOCK):
             checksum = isal_zlib.crc32(stream.read(min(_BLOCK, size - offset)), checksum)
     return checksum
+
+
+@lru_cache(64)
+def _crc32_of_version(path: Path, size: int, *stamp: int) -> int:
+    """A job opens its large files many times."""
+    return _crc32(path, size)
 
 
 def _are_one_file(first: Path, second: Path) -> bool:

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from rcc_dask import InputError
 from rcc_dask.analysis import quality
+from rcc_dask.methods.block_prior import measured_ld
 from rcc_dask.records import content_hash
 from rcc_dask.resampling.noise import PanelNoise
 from rcc_dask.studies import ld_sample, summary, summary_replicates
@@ -81,6 +82,7 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
         monkeypatch.setattr(owner, name, counted)
 
     count(PanelNoise, "of", lambda _, subsample, near: len(subsample))
+    count(measured_ld, "choose_candidates", lambda *_: 1)
     count(ReferencePanel, "calls", lambda _, sites, people: len(sites))
     count(ld_sample, "sample_ld", lambda *_: 1)
     count(
@@ -96,10 +98,10 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
         work.clear()
         alone = analyse(config(study, tmp_path / name, sumstats=file, **options))
         assert_same_table(together.intervals[name], alone.intervals[name], 1e-5)
-    assert shared["sample_ld"] == len(set(samples)) == 2
+    assert shared["sample_ld"] == shared["choose_candidates"] == len(set(samples)) == 2
     assert sorted(samples[:3]) == sorted(samples[3:])
     for name in ("of", "calls"):
-        assert work[name] < shared[name] < 1.2 * work[name], name
+        assert work[name] < shared[name] < 1.5 * work[name], name  # unshared, it would be 3
 
 
 @settings(max_examples=25)

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import writers
-from helpers import Results, Study, analyse, assert_same_table, rcc_dask
+from helpers import Results, Study, analyse, assert_same_table, rcc_dask, rules_run
 from hypothesis import given
 from hypothesis import strategies as st
 from simulation.studies import as_panel, of_results
 
 import rcc_dask as api
+from rcc_dask import simulate
 from rcc_dask.analysis.correction import Prepared
 from rcc_dask.analysis.draws import ReplicateSampler
 from rcc_dask.analysis.steps import fit_all, resample_all
@@ -205,3 +206,28 @@ def test_the_breast_cancer_study(data, tmp_path):
     assert table.z[0] == pytest.approx(19.3, abs=0.05)
     kept = table.estimate / table.beta
     assert kept[0] > 0.97 and 0.5 < kept[60:100].median() < 0.9 and kept[500:].median() < 0.4
+
+
+@pytest.mark.slow
+def test_one_job_takes_a_large_panels_shards_in_turn_and_repairs_any(tmp_path):
+    rng, count = np.random.default_rng(0), 2_000_001
+    variants = simulate.make_panel(rng, 1, 1).variants().iloc[np.zeros(count, int)]
+    variants = variants.assign(position=1 + np.arange(count), variant=np.arange(count))
+    simulate.write_plink(
+        tmp_path / "panel", [rng.integers(3, size=(count, 50), dtype=np.int8)], variants
+    )
+    results = variants.assign(beta=rng.normal(size=count).round(3), standard_error=1)
+    results.drop(columns="cm").to_csv(tmp_path / "y.tsv", sep="\t", index=False)
+    words = "run --sumstats y.tsv --ld-reference panel.bed --out out --method naive --no-report"
+    first = rcc_dask(*words.split(), "--verbose", cwd=tmp_path)
+    assert first.returncode == 0, first.stderr
+    assert "analyse" in rules_run(first.stdout) and "marginal" not in rules_run(first.stdout)
+    expected = (tmp_path / "out/y/intervals.tsv").read_bytes()
+    assert len(Results(tmp_path / "out").marginal["y"]) == count
+
+    (tmp_path / "out/work/marginal/batch-all/shard-1/y.arrow").write_bytes(b"damaged")
+    (tmp_path / "out/y/marginal.tsv.gz").unlink()
+    again = rcc_dask(*words.split(), cwd=tmp_path)
+    assert again.returncode == 0, again.stderr
+    assert (tmp_path / "out/y/intervals.tsv").read_bytes() == expected
+    assert len(Results(tmp_path / "out").marginal["y"]) == count

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -31,11 +32,13 @@ from rcc_dask.inputs.pieces import SpillFile
 from rcc_dask.inputs.sample_tables import is_type_line
 from rcc_dask.inputs.samples import Samples
 from rcc_dask.limits import require_within
+from rcc_dask.models.carriers import Carriers, concatenate
 from rcc_dask.notes import Notes
 
 _INDEXED = """SELECT CAST(chromosome AS TEXT), rsid, position, allele1, allele2,
     number_of_alleles, file_start_position + size_in_bytes
     FROM Variant ORDER BY file_start_position"""
+_VARIANTS_AT_ONCE = 32  # each batch costs its reader's caller about 50 microseconds
 _ID_NAMES = {"id_1", "id_2", "id", "fid", "iid", "eid", "sample_id"}
 
 
@@ -65,13 +68,15 @@ class BgenFile(GenotypeFile):
                 records: Any = islice(reader, sites.start, sites.stop)
             else:
                 records = map(reader.__getitem__, sites)
-            sites_read = []
+            sites_read, pending = list[Site](), list[Carriers]()
             for record in records:
-                if len(record.alleles) < 2:  # its data may claim two, which the reader refuses
-                    yield coding.packed(np.zeros((1, self.n_samples), np.int8))
-                else:
-                    yield _dosages(record, f"{self.path}, variant {record.rsid!r}")
+                pending.append(_dosages(record, self.n_samples, self.path))
                 sites_read.append(_site(record))
+                if len(pending) == _VARIANTS_AT_ONCE:
+                    yield concatenate(pending)
+                    pending = []
+            if pending:
+                yield concatenate(pending)
         if self.indexed is not None:
             digests = np.concatenate(list(map(_digests, site_pieces(sites_read))))
             if (digests != self.indexed[sites.start : sites.stop]).any():
@@ -195,14 +200,24 @@ def _stale_index(path: Path) -> InputError:
     )
 
 
-def _dosages(record: Any, where: str) -> Variants:
-    n_alleles, ploidy = len(record.alleles), record.ploidy
+def _dosages(record: Any, n_people: int, path: Path) -> Carriers:
+    n_alleles, where = len(record.alleles), f"{path}, variant {record.rsid!r}"
+    if n_alleles < 2:  # its data may claim two, which the reader refuses
+        return coding.from_dosages(np.zeros((1, n_people)), where)
+    ploidy = record.ploidy
+    if n_alleles == 2 and ploidy.tobytes() == _all_diploid(n_people):
+        return coding.from_dosages(record.alt_dosage[None], where)
     if ploidy.max() > 2:
         raise coding.too_many_copies(where)
     values = record.alt_dosage[None] if n_alleles == 2 else _split(record, n_alleles, ploidy)
     if ploidy.min() < 2:
         values = values * np.array([np.nan, 2, 1], np.float32)[ploidy]
     return coding.from_dosages(values, where)
+
+
+@cache
+def _all_diploid(n_people: int) -> bytes:
+    return bytes([2]) * n_people
 
 
 def _split(record: Any, n_alleles: int, ploidy: np.ndarray) -> np.ndarray:

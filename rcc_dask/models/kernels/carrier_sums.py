@@ -11,6 +11,7 @@ from rcc_dask.models.kernels.simd import load, lowest_bit, repeat, store, unequa
 from rcc_dask.models.packing import MISSING_DOSAGE, ONE_COPY
 
 _PEOPLE_IN_CACHE = 2048
+_STRIDE = 16  # entries that a search skips at once
 _EIGHT_BITS = 255  # steps to a copy
 _ROUNDING = 2e-4  # steps, of a dosage in single precision
 
@@ -103,6 +104,24 @@ def among(
             count += np.uint64(row >= 0)
         new_spans[variant, 1] = count
     return new_spans, rows[:count].copy(), kept[:count].copy()
+
+
+@kernel
+def nearest_calls(
+    spans: np.ndarray, units: np.ndarray, people: np.ndarray, codes: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """Return variants by a few ascending people: whole copies, or -1 for missing."""
+    calls = np.empty((len(spans), len(wanted)), np.int8)
+    for variant in range(len(spans)):
+        (usual, steps), (i, stop) = units[variant], spans[variant]
+        for column, person in enumerate(wanted):
+            while i + _STRIDE < stop and people[i + _STRIDE] <= person:
+                i += _STRIDE
+            while i < stop and people[i] < person:
+                i += 1
+            code = codes[i] if i < stop and people[i] == person else usual
+            calls[variant, column] = -1 if code == MISSING_DOSAGE else np.rint(code / steps)
+    return calls
 
 
 @kernel
