@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from rcc_dask import records
-from rcc_dask.methods.table import fits_halves
+from rcc_dask.analysis import steps
+from rcc_dask.execution.graphs import once
 from rcc_dask.models.carriers import Carriers, concatenate
 from rcc_dask.models.chunks import Chunk
 from rcc_dask.models.marginal_fit import Marginal
@@ -17,15 +18,13 @@ from rcc_dask.stages.loader import Loader
 from rcc_dask.stages.marginal import ChunkResults, formatter
 from rcc_dask.store.record_files import Framed
 from rcc_dask.store.variant_records import CARRIERS_AT_ONCE, Records
-from rcc_dask.studies.cohort import CohortStudy
-from rcc_dask.studies.cohort_fits import TraitsFitter
 
 
 @dataclass
 class ImportFitter:
     """Is given one task's variants in order, a few at a time."""
 
-    fitter: TraitsFitter
+    fit: Callable[[Chunk, range], list[Marginal]]
     format_chunk: Callable[[range, list[Marginal]], ChunkResults]
     n_people: int
     chunk_size: int
@@ -74,19 +73,20 @@ class ImportFitter:
             chunk = concatenate(self._dosages)
         else:
             chunk = Records.of_frames(self._frames, self.n_people)
-        self._fits.append(self.fitter.fit(chunk, run))
+        self._fits.append(self.fit(chunk, run))
 
 
 def import_fitters(loader: Loader, work: tuple[list[str], int]) -> Callable[[range], ImportFitter]:
     """Given some traits and a part, return the function from a task's variants to its fitter."""
     (traits, part), loader = work, replace(loader, is_importing=True)
-    studies, planned = list(map(loader.cohort_study, traits)), loader.plan.studies[traits[0]]
-    split_seed = loader.plan.options.seed if fits_halves(planned.methods) else None
-    size = planned.shards.chunk_size
-    return partial(
-        ImportFitter,
-        CohortStudy.traits_fitter(studies, split_seed),
-        formatter(studies, planned.shards.variants(part), size),
-        planned.cohort["people"],
-        size,
-    )
+    planned, in_memory = loader.plan.studies[traits[0]], dict[range, Chunk]()
+    studies = [replace(loader.cohort_study(trait), read=in_memory.pop) for trait in traits]
+    shard, size = planned.shards.variants(part), planned.shards.chunk_size
+    fitter = once(steps.fitter, studies, shard, planned.methods, loader.plan.options.seed)
+
+    def fit(chunk: Chunk, variants: range) -> list[Marginal]:
+        in_memory[variants] = chunk
+        return fitter()(variants)
+
+    format_chunk = formatter(studies, shard, size)
+    return partial(ImportFitter, fit, format_chunk, planned.cohort["people"], size)

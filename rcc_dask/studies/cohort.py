@@ -46,13 +46,9 @@ class CohortStudy(Study):
 
     @classmethod
     def fitter(cls, studies: Sequence[Self], shard: range, split_seed: int | None) -> ChunkFitter:
-        fitter = cls.traits_fitter(studies, split_seed)
-        return lambda chunk: fitter.fit(studies[0].read(chunk), chunk)
-
-    @classmethod
-    def traits_fitter(cls, studies: Sequence[Self], split_seed: int | None) -> TraitsFitter:
         first, designs = studies[0], [study.design for study in studies]
-        return TraitsFitter(designs, first.variants.selection, first.filters, split_seed)
+        fitter = TraitsFitter(designs, first.variants.selection, first.filters, split_seed)
+        return lambda chunk: fitter.fit(first.read(chunk), chunk)
 
     @classmethod
     def resampler(cls, studies: Sequence[Self], passes: Sequence[SecondPass]) -> Resampler:

@@ -210,7 +210,7 @@ def test_a_worker_with_another_folder_or_version_computes_nothing(study, fault):
 
 def test_a_worker_that_reads_another_plan_computes_nothing(study):
     plan = planned(study.config())
-    function = Job(plan, 1, print)._function(_fitter, None, elsewhere=True)
+    function = Job(plan, 1, print).function(_fitter, None, elsewhere=True)
     planned(study.config(seed=2))
     with pytest.raises(RunError, match="does not see this run's plan"):
         function(range(1))

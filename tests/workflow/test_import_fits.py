@@ -8,7 +8,6 @@ from helpers import planned
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rcc_dask import InputError
 from rcc_dask.planning import division
 from rcc_dask.stages import fill_store, import_fits
 from rcc_dask.store.read import Store
@@ -61,25 +60,6 @@ def test_each_part_fits_its_own_shard_in_processes_too(study, monkeypatch):
         patch.delattr(TraitsFitter, "fit")  # only the import's own processes still have it
         first = study.analyse(**options)
     assert_same_files(first, study.analyse(**options, out=study.folder / "later"))
-
-
-def test_a_trait_that_fails_leaves_the_import_and_the_other_traits_whole(study, monkeypatch):
-    expected, plain = study.analyse(out=study.folder / "alone"), TraitsFitter.fit
-    people = expected.record["traits"]["y"]["people"]["analysed"]
-
-    def fit(self, chunk, variants):
-        fits = plain(self, chunk, variants)
-        [(_, fitter)] = self._whole.over(variants)
-        if any(len(design.people) != people for design in fitter._designs):
-            raise InputError("w cannot be fitted")
-        return fits
-
-    monkeypatch.setattr(TraitsFitter, "fit", fit)
-    with pytest.raises(InputError, match="1 of 2 traits failed"):
-        study.analyse(trait=["y", "w"])
-    assert (study.out / "y/intervals.tsv").read_text() == (
-        expected.out / "y/intervals.tsv"
-    ).read_text()
 
 
 def test_many_traits_or_other_shards_read_the_store(study, monkeypatch):

@@ -23,12 +23,12 @@ from rcc_dask.workdir import archives
 from rcc_dask.workdir.cleanup import evict_from_ld_cache
 from rcc_dask.workdir.ld_cache import LdCache
 
-PEOPLE, BLOCKS, BLOCK_SIZE = 4600, 44, 6
+PEOPLE, BLOCKS, BLOCK_SIZE = 4600, 44, 8
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Each trait lacks its own people. So `few` lacks 7 variants, and `many` a tenth."""
+    """Each trait lacks its own people. So `few` lacks 9 variants, and `many` a tenth."""
     folder, rng = tmp_path_factory.mktemp("cohort"), np.random.default_rng(0)
     panel = simulate.make_panel(rng, BLOCKS, BLOCK_SIZE, frequencies=(0.1, 0.5))
     calls = panel.draw_people(rng, PEOPLE)
@@ -83,7 +83,7 @@ def test_traits_share_one_simulation_and_get_what_they_get_alone(run):
     names, variants = ["whole", "gaps", "few", "many", "skewed"], BLOCKS * BLOCK_SIZE
     together, work = run(trait=names, chunk_size=50, shards=2, variants="all")
     analysed = [about["variants"]["analysed"] for about in together.record["traits"].values()]
-    assert analysed == [variants, variants, variants - 7, variants - 30, variants]
+    assert analysed == [variants, variants, variants - 9, variants - 30, variants]
     # The fourth has too few of the population's variants, and the fifth has noise of its own.
     assert work["simulate"] == variants + (variants - 30) + variants and work["sample_ld"] == 2
     for name in names[1:]:
@@ -121,7 +121,7 @@ def test_no_option_gets_work_that_was_made_for_another(run, folder, tmp_path):
     store = tmp_path / "store"
     run(store=store)
     for options in [
-        *({"seed": 2}, {"replicates": 80}, {"blocks": "10kb"}, {"min_maf": 0.15}),
+        *({"seed": 2}, {"replicates": 80}, {"blocks": "500kb"}, {"min_maf": 0.15}),
         *({"covariates": folder / "age.tsv"}, {"keep": folder / "keep.txt"}),
         {"exclude": folder / "exclude.txt"},
     ]:
