@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from bgen import BgenReader
 from pgenlib import PgenWriter
 
 from rcc_dask import simulate
@@ -59,6 +60,22 @@ def write_imputed(folder: Path, n_people: int, n_variants: int, n_traits: int = 
     export = "plink2 --pfile cohort --export bgen-1.2 bits=8 ref-first --memory 4000 --out cohort"
     subprocess.run(export.split(), cwd=folder, check=True, capture_output=True)
     return write_tables(folder, pd.DataFrame({"FID": ids, "IID": ids}), trait, rng, n_traits)
+
+
+def write_biobank(folder: Path, n_people: int, n_variants: int, chromosomes: int) -> Path:
+    """Every chromosome's BGEN holds the same imputed variants, since new ones would take hours."""
+    write_imputed(folder, n_people, n_variants, n_traits=6)
+    with BgenReader(folder / "cohort.bgen", delay_parsing=True) as reader:
+        starts = [variant.fileoffset for variant in reader]
+    content = bytearray((folder / "cohort.bgen").read_bytes())
+    for number in range(1, chromosomes + 1):
+        for start in starts:
+            for _ in range(2):  # the chromosome follows two ids, and each has its length before it
+                start += 2 + int.from_bytes(content[start : start + 2], "little")
+            content[start + 2] = ord("A") + number - 1  # a letter takes the room of the digit
+        if not (path := folder / f"chr{number}.bgen").exists():
+            path.write_bytes(content)
+    return folder
 
 
 def imputed_steps(rng: np.random.Generator, n_people: int, frequency: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from cohorts import write_calls, write_imputed
+from cohorts import write_biobank, write_calls, write_imputed
 from timing import RCC_DASK, measure, print_stages
 
 TABLES = "--phenotypes phenotypes.tsv --covariates covariates.tsv"
@@ -31,7 +31,7 @@ COHORTS = {
     "tall": lambda folder: write_calls(folder, 500_000, 40_000),
     "gaps": lambda folder: write_calls(folder, 100_000, 200_000, missing=0.01),
     "imputed": lambda folder: write_imputed(folder, 100_000, 100_000),
-    "biobank": lambda folder: write_imputed(folder, 500_000, 100_000, n_traits=6),
+    "biobank": lambda folder: write_biobank(folder, 500_000, 20_000, chromosomes=20),
 }
 
 

@@ -1,10 +1,11 @@
 """Time `rcc-dask run --sumstats` on a dense genome, beside reading the file with pandas.
 
-The first size is also run with a panel of 500 people, with that panel's store, which the first
-round makes, and as several files at once.
+The first size is also run with a panel of 500 people, with that panel's store after another file
+of the same variants has used it, and as several files at once.
 """
 
 import argparse
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +17,7 @@ import pyarrow.csv
 from isal import igzip
 from simulation.dense import traits
 from simulation.dense.genome import MEGABASE, Genome, coalescent_regions, real_regions
-from timing import RCC_DASK, compare
+from timing import RCC_DASK, compare, measure
 
 from rcc_dask import simulate
 
@@ -75,7 +76,8 @@ def prepare(options: argparse.Namespace) -> dict[str, list[str]]:
         genome = one.with_chromosomes(round(size * 1e6 / len(one.position)))
         is_first = size == options.millions[0]
         names = [f"{size:g}m-{i}.tsv.gz" for i in range(options.files if is_first else 1)]
-        for seed, name in enumerate(names):
+        earlier = [f"{size:g}m-earlier.tsv.gz"] * (is_first and not options.no_panel)
+        for seed, name in enumerate(names + earlier):
             if not (options.folder / name).exists():
                 write_results(options.folder / name, genome, seed)
         run = [*RCC_DASK, "run", "--out", "out", "--sumstats"]
@@ -88,7 +90,10 @@ def prepare(options: argparse.Namespace) -> dict[str, list[str]]:
             if not (options.folder / f"{size:g}m.fam").exists():
                 write_panel(options.folder / f"{size:g}m", genome)
             commands["with a panel"] = [*run, names[0], *panel]
-            commands["a panel's store"] = [*run, names[0], *panel, "--store", f"{size:g}m.store"]
+            on_store = [*panel, "--store", f"{size:g}m.store"]
+            measure([*run, *earlier, *on_store], options.folder)
+            shutil.rmtree(options.folder / "out")
+            commands["a panel used before"] = [*run, names[0], *on_store]
             if options.ld_blocks:
                 commands["--blocks ld"] = [*run, names[0], *panel, "--blocks", "ld"]
         if len(names) > 1:

@@ -98,6 +98,9 @@ def files_resampler(files: Sequence[FileReplicates], n_people: int) -> Resampler
     }
 
     def resample(task: int) -> Iterator[tuple[int, ChunkReplicates]]:
+        if not any(noise_of):  # no method draws replicates
+            yield from enumerate([ChunkReplicates(lambda _: [])] * len(files))
+            return
         edges = [file_cuts[task * n_steps :][: n_steps + 1].tolist() for file_cuts in cuts]
         fits = [
             select(file.request.fit, slice(rows[0], rows[-1]))

@@ -105,7 +105,7 @@ def test_records_hold_what_they_were_given(whole, n_variants, n_people, seed):
     calls = packing.pack(np.nan_to_num(values, nan=-1).astype(int))
     records = list(map(bytes, encode(calls if whole else of_dosages(values)[0], n_people)))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(variant_records, "_CARRIERS_AT_ONCE", 1000)
+        patch.setattr(variant_records, "CARRIERS_AT_ONCE", 1000)
         np.testing.assert_equal(decoded(Records.of(records, n_people), *values.shape), values)
     np.testing.assert_equal(read_record(records[0], n_people), values[0])
 
