@@ -1,6 +1,7 @@
 """Hold what `rcc-dask plan` foresees against measured runs. Each cell is planned over measured."""
 
 import argparse
+import json
 import os
 import shutil
 import sys
@@ -14,11 +15,16 @@ from rcc_dask.options import resolve
 from rcc_dask.planning.planner import make_plan
 
 NOT_ESTIMATED = {"plan", "record", "finish", "snakemake"}
+BIOBANK = {
+    "genotypes": [f"chr{number}.bgen" for number in range(1, 21)],
+    "sample": "cohort.sample",
+    "phenotypes": "mixed.tsv",
+}
 RUNS = {
     "20,000 variants, 20 diseases": ("tenth", {"phenotypes": "diseases.tsv"}),
     "200,000 variants, 3 shards": ("usual", {"shards": 3}),
     "100,000 imputed variants": ("imputed", {"genotypes": "cohort.bgen"}),
-    "500,000 people": ("biobank", {"genotypes": "cohort.bgen", "phenotypes": "mixed.tsv"}),
+    "500,000 people": ("biobank", BIOBANK),
 }
 
 
@@ -38,8 +44,8 @@ def main() -> None:
         planned = estimate(make_plan(resolve(config, folder)), 2)[-1]
 
         before = sum(os.times()[2:4])
-        flags = [f"--{key}={value}" for key, value in config.items()]
-        command = [*RCC_DASK, "run", *flags, "--cores=2"]
+        (folder / "config.json").write_text(json.dumps(config, default=str))
+        command = [*RCC_DASK, "run", "--config=config.json", "--cores=2"]
         seconds, peak = measure(command, folder, is_counted=is_a_job)
         hours, files = (sum(os.times()[2:4]) - before) / 3600, list(out.rglob("*"))
         sizes = {path.stat().st_ino: path.stat().st_size for path in files}  # hard links count once
@@ -59,7 +65,8 @@ def main() -> None:
 
 
 def is_a_job(process) -> bool:
-    return any(word.endswith("run_stage.py") for word in process.cmdline())
+    """A job's worker processes count too."""
+    return any("run_stage.py" in word or "multiprocessing" in word for word in process.cmdline())
 
 
 if __name__ == "__main__":

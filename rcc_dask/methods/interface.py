@@ -50,7 +50,7 @@ class Settings:
 class SharedLd(NamedTuple):
     """Variants, blocks and LD that do not depend on the trait, and so serve other traits too."""
 
-    key: str  # a hash of all that determines them
+    key: str  # a hash of all that determines the variants and their LD
     observed: "Observed"  # its estimates must not be used
     has_noise: bool = True  # whether the replicates' noise is independent of the trait as well
 

@@ -89,7 +89,7 @@ class CohortStudy(Study):
         unknown, blocks = np.broadcast_to(np.nan, len(rows)), self.variants.blocks.index[rows]
         correlation = Correlation(fit.subsample, rows, self.design.partialled_out)
         return SharedLd(
-            content_hash(population, rows, blocks),
+            content_hash(population, rows),
             Observed(rows, unknown, unknown, np.inf, blocks, correlation, blocks=blocks),
             has_noise=bool(self.design.noise_from),
         )

@@ -110,7 +110,7 @@ class SummaryStudy(Study):
         return replace(observed, in_panel=None, blocks=None) if self.of_features else observed
 
     def shared_ld(self, fit: Marginal, observed: Observed) -> SharedLd | None:
-        """Files share it if they list the same variants, each in the same share of the people."""
+        """Files share it if they analyse the same variants, with the same effect alleles."""
         if not self.panel or (places := self.variants.places()) is None:
             return None
         rows, chromosomes = observed.variants, pd.factorize(places.chromosome)[0]
@@ -118,8 +118,7 @@ class SummaryStudy(Study):
         frequencies = frequencies_in_panel(fit.subsample, self._people_in_panel)[rows]
         in_panel = self.panel.subsampled, self._sites(rows), frequencies
         located = rows, chromosomes[rows], places.position.to_numpy()[rows]
-        grouped = observed.blocks, observed.neighbourhoods, observed.share_of_people
-        return SharedLd(content_hash(*in_panel, *located, *grouped), observed)
+        return SharedLd(content_hash(*in_panel, *located), observed)
 
     def marginal_columns(self, fit: Marginal) -> dict[str, np.ndarray]:
         return estimate_columns(fit.beta, fit.standard_error, self.df)

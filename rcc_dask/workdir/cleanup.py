@@ -80,7 +80,7 @@ def discard_plan_files(layout: Layout) -> None:
 
 def evict_from_ld_cache(store: Path, most_bytes: float = 0) -> None:
     """Delete the oldest entries, until the rest fit."""
-    with suppress(FileNotFoundError, NotADirectoryError):  # another run may be doing the same
+    with suppress(OSError):  # another run may be doing the same
         for path in filter(is_temporary, (store / LD_CACHE).iterdir()):
             if time.time() - path.stat().st_mtime > _ABANDONED_AFTER:
                 path.unlink()

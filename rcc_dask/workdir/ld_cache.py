@@ -44,7 +44,9 @@ class LdCache:
         if not 0 < sum(values.nbytes for values in arrays.values()) <= self._most_bytes:
             return
         with suppress(OSError):
-            archives.save_list(self._file(key), [arrays])
+            # On a network file system, replacing an entry could kill a job that is reading it.
+            if not (file := self._file(key)).is_intact():
+                archives.save_list(file, [arrays])
             evict_from_ld_cache(self._store, self._most_bytes)
 
     def _file(self, key: str) -> WorkFile:

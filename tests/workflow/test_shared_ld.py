@@ -141,7 +141,8 @@ def test_a_panel_serves_later_files_that_have_the_same_variants(run, folder, tmp
         table.to_csv(path := tmp_path / f"{name}.tsv", sep="\t", index=False, na_rep="NA")
         options = {"sumstats": path, "ld_reference": folder / "cohort.bed"}
         later, work = run(**options, store=tmp_path / "panel")
-        assert bool(work) == (name != "gaps"), name
+        assert ("simulate" in work) == (name != "gaps"), name
+        assert ("sample_ld" in work) == (name not in ("gaps", "partly")), name
         assert later.intervals[name].equals(run(**options)[0].intervals[name]), name
 
 

@@ -26,8 +26,10 @@ def plan_simulation(observed: Observed, settings: Settings) -> State:
     shared, seed = observed.shared_ld, settings.seed
     if not shared or not shared.has_noise:
         return choose_candidates(observed, seed)
-    key = content_hash("candidates", shared.key, seed)
-    state = settings.cached(key, lambda: choose_candidates(shared.observed, seed))
+    source = shared.observed
+    grouped = source.blocks, source.neighbourhoods, source.share_of_people
+    key = content_hash("candidates", shared.key, *grouped, seed)
+    state = settings.cached(key, lambda: choose_candidates(source, seed))
     return state | {"shared_key": np.array(key)} if state else {}
 
 
