@@ -89,9 +89,8 @@ def study(options: argparse.Namespace, cohort, index: int) -> pd.DataFrame:
         settings = Settings(options.replicates, int(rng.integers(2**31)), Ranking(), sum_over)
         design = make_design(people, people, trait, {})
         everyone = Population(people, people, design.basis)
-        design = replace(
-            design, noise_from=everyone if len(people) >= 2 * DEFAULT_BUCKETS else None
-        )
+        if len(people) >= 2 * DEFAULT_BUCKETS:
+            design = replace(design, ld_from=everyone, noise_from=everyone)
         analysis = analyse(
             of_calls(packed, blocks, 0.01)(design, 512), options.methods, settings, 4096
         )

@@ -31,6 +31,7 @@ class Scenario:
     family_size: float = 1  # the mean; sizes above 2 vary
     people: float = 1  # as a share of --people
     skew: float = 0  # of the noise, which then has a gamma distribution
+    missing: float = 0  # the share of the people who lack the trait
 
 
 SCENARIOS = {
@@ -39,6 +40,8 @@ SCENARIOS = {
     "sibling pairs": Scenario(family_size=2),
     "rare variants": Scenario(frequencies=(0.001, 0.01)),
     "rare variants, skewed trait": Scenario(frequencies=(0.001, 0.01), skew=2),
+    # Its variants differ from the population's, whose simulated blocks it takes.
+    "rare variants, 19% missing": Scenario(frequencies=(0.001, 0.01), missing=0.19),
     # Both are just normal enough for the noise that traits share.
     "skewed trait": Scenario(skew=1.3),
     "25% cases": Scenario(risk=0.25),
@@ -143,6 +146,7 @@ def study(
     tables = []
     for architecture in architectures:
         trait = draw_trait(rng, scenario, architecture, panel, genotypes, families)
+        values = np.where(np.arange(n) < scenario.missing * n, np.nan, trait.values)
         model = "logistic" if scenario.risk else "linear"
         relatives, filters = (
             families if scenario.family_size > 1 else None,
@@ -152,7 +156,7 @@ def study(
         truth = None
         for buckets in bucket_counts:
             cohort = Cohort({}, np.arange(n), buckets, np.ones(n, bool), relatives, False, filters)
-            design, about = design_trait(name, TraitKind(model, trait.values), cohort, Notes())
+            design, about = design_trait(name, TraitKind(model, values), cohort, Notes())
             analysis = analyse(matrix(design, about["buckets"]), methods, settings, 1024)
             leads = analysis.correctors[0].prepared.leads
             truth = trait.truth(panel, genotypes, leads) if truth is None else truth
