@@ -122,10 +122,11 @@ class Costs:
 
     def prior(self) -> Cost:
         m, traits = self._analysed, len(self._traits)
-        per_variant = 2400 if self._people else 200
+        n_measured = len(self._populations) + sum(not _shares_noise(t) for t in self._traits)
+        per_variant = 400 * traits + 2400 * n_measured if self._people else 200 * traits
         memory = 0.1e9 + 45 * m + 14 * (self._study.shards.n_variants - m)
         return Cost(
-            traits * (0.5 + _NANO * per_variant * m),
+            0.4 * traits + _NANO * per_variant * m,
             memory,
             self._per_process(memory),
             self._trait_threads,
@@ -135,11 +136,14 @@ class Costs:
 
     def replicates(self) -> Cost:
         m, replicates = self._shard, self.plan.options.replicates
-        populations = {trait.about.get("noise_from_ld_of") for trait in self._traits} - {None}
-        sums = len(populations) * (self._reading + 10 * self._per_column)
+        simulating = 10 * self._simulated_share  # for an analysed variant in one replicate
+        sums = len(self._populations) * (
+            self._reading + 10 * self._per_column + replicates * simulating * self._analysed_share
+        )
         for trait in self._traits if self._people else []:
-            each = 3 + 10 * self._simulated_share  # for an analysed variant in one replicate
-            if not trait.about.get("noise_from_ld_of"):
+            each = 14 * self._ranked / replicates
+            if not _shares_noise(trait):
+                each += simulating
                 units = (
                     trait.about.get("buckets")
                     or trait.about.get("people_in_panel")
@@ -152,9 +156,12 @@ class Costs:
                 sums += (
                     3.5 * _terms(trait) * self._people * self._ranks / self._study.shards.n_variants
                 )
-        memory = sum(self._design_bytes(t) + 2 * self._leads_bytes for t in self._traits)
-        memory += 20 * self._study.shards.n_variants
-        seconds, disk = _NANO * (m * sums + self._designing), len(self._traits) * self._leads_bytes
+        memory = sum(map(self._held_in_second_pass, self._traits))
+        memory += (
+            20 * self._study.shards.n_variants + 2 * len(self._populations) * self._table_bytes
+        )
+        seconds = _NANO * (m * sums + self._designing)
+        disk = len(self._traits) * (self._leads_bytes + self._table_bytes)
         return Cost(seconds, memory, self._per_thread, self._chunks, disk, len(self._traits))
 
     def designs(self) -> float:
@@ -164,11 +171,15 @@ class Costs:
     def held_for(self, trait: StudyPlan) -> float:
         """Return the most memory that a trait takes in either pass."""
         first = 2 * self._design_bytes(trait) + self._shard * self._result_bytes(trait)
-        return max(first, self._design_bytes(trait) + 2 * self._leads_bytes)
+        return max(first, self._held_in_second_pass(trait))
+
+    def _held_in_second_pass(self, trait: StudyPlan) -> float:
+        results = self._leads_bytes + self._table_bytes * (not _shares_noise(trait))
+        return self._design_bytes(trait) + 2 * results
 
     def held_for_file(self) -> float:
         """Return the memory that a file of summary statistics takes in the second pass."""
-        return 2 * self._leads_bytes + 20 * self._study.shards.n_variants
+        return 2 * (self._leads_bytes + self._table_bytes) + 20 * self._study.shards.n_variants
 
     def reduce(self) -> Cost:
         plan, m = self.plan, self._analysed
@@ -293,14 +304,27 @@ class Costs:
         )
 
     @property
-    def _leads_bytes(self) -> float:
-        """The bytes of one trait's leads and reference table in one shard."""
-        blocks = self._study.blocks["count"] / self._study.shards.n_jobs
-        ranked = self.plan.options.replicates
+    def _populations(self) -> set[int]:
+        """The sizes of those whose noise, and with it their LD, the traits share."""
+        return {trait.about["noise_from_ld_of"] for trait in self._traits if _shares_noise(trait)}
+
+    @property
+    def _ranked(self) -> int:
+        """The replicates whose leads are found."""
         if self._study.simulated_blocks and len(self._study.methods) == 1:
-            ranked = min(ranked, STABILITY_REPLICATES)
-        leads = 24 * ranked * min(self.plan.options.top, blocks + 1)
-        return leads + 16 * self._simulated_blocks / self._study.shards.n_jobs
+            return min(self.plan.options.replicates, STABILITY_REPLICATES)
+        return self.plan.options.replicates
+
+    @property
+    def _leads_bytes(self) -> float:
+        """Of one trait in one shard."""
+        blocks = self._study.blocks["count"] / self._study.shards.n_jobs
+        return 24 * self._ranked * min(self.plan.options.top, blocks + 1)
+
+    @property
+    def _table_bytes(self) -> float:
+        """Of one shard's part of a reference table."""
+        return 16 * self._simulated_blocks / self._study.shards.n_jobs
 
     @property
     def _subsample_bytes(self) -> int:
@@ -346,6 +370,10 @@ class Costs:
 
     def _per_process(self, memory: float) -> float:
         return (memory + _START_BYTES) * (self.plan.trait_processes(self.traits) > 1)
+
+
+def _shares_noise(trait: StudyPlan) -> bool:
+    return bool(trait.about.get("noise_from_ld_of"))
 
 
 def _terms(trait: StudyPlan) -> int:

@@ -6,6 +6,7 @@ The fits go to the cache, where the rule marginal finds them. Without them, it r
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import takewhile
 
 from rcc_dask import records
 from rcc_dask.analysis import steps
@@ -29,9 +30,11 @@ class ImportFitter:
     n_people: int
     chunk_size: int
     variants: range
-    _fits: list[list[Marginal]] = field(default_factory=list)  # by run of variants, and by trait
-    _frames: list[Framed] = field(default_factory=list)  # of the run that is not fitted yet
+    # Variants wait for a run that is worth fitting, and their fits for the rest of their chunk.
+    _frames: list[Framed] = field(default_factory=list)
     _dosages: list[Carriers] = field(default_factory=list)
+    _fits: list[list[Marginal]] = field(default_factory=list)  # by run, and by trait
+    _results: list[ChunkResults] = field(default_factory=list)
     _n_fitted: int = 0
     _n_waiting: int = 0
     _n_carriers: int = 0
@@ -50,15 +53,7 @@ class ImportFitter:
     def results(self) -> list[ChunkResults] | None:
         """Return None if a trait failed. The rule marginal then finds which, and says why."""
         self._fit_waiting()
-        if self._has_failed:
-            return None
-        fits = list(map(records.concatenate, zip(*self._fits, strict=True)))
-
-        def of_chunk(chunk: range) -> ChunkResults:
-            rows = records.within(self.variants, chunk)
-            return self.format_chunk(chunk, [records.select(fit, rows) for fit in fits])
-
-        return list(map(of_chunk, records.batched(self.variants, self.chunk_size)))
+        return None if self._has_failed else self._results
 
     def _fit_waiting(self) -> None:
         run = self.variants[self._n_fitted :][: self._n_waiting]
@@ -74,6 +69,16 @@ class ImportFitter:
         else:
             chunk = Records.of_frames(self._frames, self.n_people)
         self._fits.append(self.fit(chunk, run))
+        self._format_whole_chunks(run.stop)
+
+    def _format_whole_chunks(self, fitted_to: int) -> None:
+        unformatted = self.variants[len(self._results) * self.chunk_size :]
+        chunks = records.batched(unformatted, self.chunk_size)
+        for chunk in takewhile(lambda chunk: chunk.stop <= fitted_to, chunks):
+            fits = list(map(records.concatenate, zip(*self._fits, strict=True)))
+            in_chunk = [records.select(fit, slice(len(chunk))) for fit in fits]
+            self._results.append(self.format_chunk(chunk, in_chunk))
+            self._fits = [[records.select(fit, slice(len(chunk), None)) for fit in fits]]
 
 
 def import_fitters(loader: Loader, work: tuple[list[str], int]) -> Callable[[range], ImportFitter]:

@@ -124,12 +124,8 @@ class Loader:
     def store(self) -> Store:
         planned = self.plan.store
         assert planned
-        store = Store(
-            self.plan.layout.store,
-            planned.key,
-            can_rebuild=bool(planned.known_as),
-            tables_only=self.is_importing,
-        )
+        path, can_rebuild = self.plan.layout.store, bool(planned.known_as)
+        store = Store(path, planned.key, can_rebuild=can_rebuild, tables_only=self.is_importing)
         if store.kept != planned.origin.get("kept"):
             raise RunError(f"{store.path} was built anew with other filters. Run again.")
         return store
