@@ -12,7 +12,7 @@ from cohorts import write_imputed
 from rcc_dask.command.estimate import describe, estimate
 from rcc_dask.methods.block_prior.measured_ld import MOST_BLOCKS
 from rcc_dask.options import resolve
-from rcc_dask.planning.division import batches, default_jobs, deletes_intermediates
+from rcc_dask.planning.division import batches, default_jobs, deletes_intermediates, fits_on_import
 from rcc_dask.planning.planner import make_plan
 from rcc_dask.store.format import default_chunk_size, file_size
 from rcc_dask.workdir.saved_plan import Division
@@ -42,7 +42,9 @@ def main() -> None:
     )
     plan = replace(plan, store=store, studies={f"y{i}": study for i in range(TRAITS)})
     plan = replace(plan, batches=batches(plan))
-    plan = replace(plan, deletes_intermediates=deletes_intermediates(plan))
+    plan = replace(
+        plan, deletes_intermediates=deletes_intermediates(plan), fits_on_import=fits_on_import(plan)
+    )
     print(*describe(estimate(plan, 4)), sep="\n")
 
 

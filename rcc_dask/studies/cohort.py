@@ -26,8 +26,8 @@ from rcc_dask.studies.study import ChunkFitter, Resampler, SecondPass, Study, es
 from rcc_dask.studies.variants import Variants
 
 _FEWEST_LOCI = 5
-# So many more variants would raise a null lead's z of 4 by 0.01.
-_MOST_DIFFERENT = 0.05
+# Those that differ may have little LD, and so count for more. At 5%, coverage fell by 0.01.
+_MOST_DIFFERENT = 0.01
 
 
 @dataclass

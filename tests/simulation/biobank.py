@@ -32,6 +32,7 @@ class Scenario:
     people: float = 1  # as a share of --people
     skew: float = 0  # of the noise, which then has a gamma distribution
     missing: float = 0  # the share of the people who lack the trait
+    uncalled: float = 0  # the share of the variants that are called in those people alone
 
 
 SCENARIOS = {
@@ -40,8 +41,8 @@ SCENARIOS = {
     "sibling pairs": Scenario(family_size=2),
     "rare variants": Scenario(frequencies=(0.001, 0.01)),
     "rare variants, skewed trait": Scenario(frequencies=(0.001, 0.01), skew=2),
-    # Its variants differ from the population's, whose simulated blocks it takes.
-    "rare variants, 19% missing": Scenario(frequencies=(0.001, 0.01), missing=0.19),
+    # It has just enough of the population's people and variants to take its simulated blocks.
+    "fewer people and variants": Scenario(missing=0.19, uncalled=0.007),
     # Both are just normal enough for the noise that traits share.
     "skewed trait": Scenario(skew=1.3),
     "25% cases": Scenario(risk=0.25),
@@ -140,7 +141,10 @@ def study(
     n = round(people * scenario.people)
     families = draw_families(rng, n, scenario.family_size)
     genotypes = panel.draw_siblings(rng, families)
-    packed, blocks = packing.pack(genotypes), np.arange(panel.n_variants) // block_size
+    calls = genotypes.copy()
+    if scenario.uncalled:
+        calls[:: round(1 / scenario.uncalled), round(scenario.missing * n) :] = -1
+    packed, blocks = packing.pack(calls), np.arange(panel.n_variants) // block_size
     matrix = studies.of_calls(packed, blocks)
 
     tables = []

@@ -17,7 +17,7 @@ from rcc_dask import simulate
 from rcc_dask.files import stamp
 from rcc_dask.methods.block_prior.reference_table import Simulator
 from rcc_dask.planning import costs
-from rcc_dask.studies import ld_sample
+from rcc_dask.studies import cohort, ld_sample
 from rcc_dask.studies.cohort import CohortStudy
 from rcc_dask.workdir import archives
 from rcc_dask.workdir.cleanup import evict_from_ld_cache
@@ -67,6 +67,7 @@ def run(folder, tmp_path, monkeypatch):
     count(Simulator, "simulate", lambda _, slot, noise, *rest: len(noise))
     count(ld_sample, "sample_ld", lambda *_: 1)
     monkeypatch.setattr(costs, "_FEWEST_FOR_LD_CACHE", 0)
+    monkeypatch.setattr(cohort, "_MOST_DIFFERENT", 9.01 / (BLOCKS * BLOCK_SIZE - 9))
 
     def run(**options):
         work.clear()
