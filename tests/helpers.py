@@ -4,7 +4,9 @@ import json
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
+from threading import Lock
 
 import numpy as np
 import pandas as pd
@@ -135,6 +137,22 @@ def analyse(config, threads=2):
     record.run(plan.layout.plan)
     finish.run(plan.layout.plan)
     return Results(config["out"])
+
+
+class WorkCounter(Counter):
+    """Adds up the work that is asked of some functions, by their names."""
+
+    _lock = Lock()
+
+    def watch(self, monkeypatch, owner, name, size):
+        plain = getattr(owner, name)
+
+        def counted(*arguments):
+            with self._lock:
+                self[name] += size(*arguments)
+            return plain(*arguments)
+
+        monkeypatch.setattr(owner, name, counted)
 
 
 def fit_marginal(chunk, design, count, **limits):

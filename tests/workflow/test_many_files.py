@@ -1,13 +1,11 @@
 """Several files of summary statistics in one run: each gets what it would get alone."""
 
-from collections import Counter
 from functools import partial
-from threading import Lock
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Results, Study, analyse, assert_same_table, planned, rcc_dask
+from helpers import Results, Study, WorkCounter, analyse, assert_same_table, planned, rcc_dask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -69,18 +67,8 @@ def test_files_share_the_panels_work_and_get_what_they_get_alone(tmp_path, monke
     for table, file in zip(tables.values(), study.files, strict=True):
         table.drop(columns="neg_log_10_p_value").to_csv(file, sep="\t", index=False, na_rep="NA")
 
-    work, samples, lock = Counter(), [], Lock()
-
-    def count(owner, name, size):
-        plain = getattr(owner, name)
-
-        def counted(*arguments):
-            with lock:
-                work[name] += size(*arguments)
-            return plain(*arguments)
-
-        monkeypatch.setattr(owner, name, counted)
-
+    work, samples = WorkCounter(), []
+    count = partial(work.watch, monkeypatch)
     count(PanelNoise, "of", lambda _, subsample, near: len(subsample))
     count(measured_ld, "choose_candidates", lambda *_: 1)
     count(ReferencePanel, "calls", lambda _, sites, people: len(sites))

@@ -3,14 +3,12 @@
 import errno
 import os
 import shutil
-from collections import Counter
 from dataclasses import replace
-from threading import Lock
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import analyse, assert_same_table, planned, rcc_dask
+from helpers import WorkCounter, analyse, assert_same_table, planned, rcc_dask
 
 import rcc_dask as api
 from rcc_dask import simulate
@@ -52,20 +50,9 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def run(folder, tmp_path, monkeypatch):
     """Return a function that makes a new run, and gives its results and the work that it did."""
-    work, lock, numbers = Counter(), Lock(), iter(range(100))
-
-    def count(owner, name, size):
-        plain = getattr(owner, name)
-
-        def counted(*arguments):
-            with lock:
-                work[name] += size(*arguments)
-            return plain(*arguments)
-
-        monkeypatch.setattr(owner, name, counted)
-
-    count(Simulator, "simulate", lambda _, slot, noise, *rest: len(noise))
-    count(ld_sample, "sample_ld", lambda *_: 1)
+    work, numbers = WorkCounter(), iter(range(100))
+    work.watch(monkeypatch, Simulator, "simulate", lambda _, slot, noise, *rest: len(noise))
+    work.watch(monkeypatch, ld_sample, "sample_ld", lambda *_: 1)
     monkeypatch.setattr(costs, "_FEWEST_FOR_LD_CACHE", 0)
     monkeypatch.setattr(cohort, "_MOST_DIFFERENT", 9.01 / (BLOCKS * BLOCK_SIZE - 9))
 
