@@ -41,8 +41,8 @@ def run_lengths_of(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def as_slice(rows: np.ndarray) -> np.ndarray | slice:
-    """Return a slice for ascending rows that have no gap, which avoids a copy."""
-    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+    """Return a slice for consecutive rows, which avoids a copy."""
+    return slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
 
 
 def within(whole: range, part: range) -> slice:

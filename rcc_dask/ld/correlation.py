@@ -18,7 +18,7 @@ _MOST_PCS = 32
 _NEIGHBOURS = 128  # variants among which those in LD share one weight
 _DENSE = 1000  # variants; fewer are seldom alike enough to repay summing by their differences
 _ABOVE_CHANCE = 2  # how many times the largest chance eigenvalue a PC's must be
-_CLEARLY_OFF = 0.1234  # of the largest distance; calls could tie with a round fraction
+_LEAST_DEVIATION = 0.1234  # of the largest distance; calls could tie with a round fraction
 _DOSAGES = packing.unpack(np.arange(4, dtype=np.uint8)[:, None], 1)[:, 0]  # by code
 
 
@@ -142,12 +142,12 @@ class Correlation:
     def orientations(self, members: np.ndarray) -> np.ndarray:
         """Return signs that change with the allele counted, and depend on nothing but the calls.
 
-        Each is that of the first person who is clearly off the mean; or else of the mean less 1.
+        Each is that of the first person who deviates from the mean; or else of the mean less 1.
         """
         values = _filled(self.subsample_of(members), self._n_people)
         mean = values.mean(axis=1)
         distance = np.abs(centred := values - mean[:, None])
-        first = (distance > _CLEARLY_OFF * distance.max(axis=1, keepdims=True)).argmax(axis=1)
+        first = (distance > _LEAST_DEVIATION * distance.max(axis=1, keepdims=True)).argmax(axis=1)
         deviation = np.where(distance.any(axis=1), centred[np.arange(len(values)), first], mean - 1)
         return np.where(deviation < 0, -1, 1).astype(np.int8)
 

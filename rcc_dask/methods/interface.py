@@ -52,7 +52,7 @@ class SharedLd(NamedTuple):
 
     key: str  # a hash of all that determines the variants and their LD
     observed: "Observed"  # its estimates must not be used
-    has_noise: bool = True  # whether the replicates' noise is independent of the trait as well
+    shares_noise: bool = True  # whether the replicates' noise is independent of the trait as well
 
 
 @dataclass(frozen=True)

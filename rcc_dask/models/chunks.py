@@ -243,8 +243,7 @@ class PackedCalls(CompiledGenotypes):
     packed: np.ndarray  # variants by bytes, in rows of whole 64-bit words
 
     def take(self, rows: np.ndarray) -> "PackedCalls":
-        is_run = len(rows) and (np.diff(rows) == 1).all()
-        return PackedCalls(self.packed[as_slice(rows) if is_run else rows])
+        return PackedCalls(self.packed[as_slice(rows)])
 
     def parts(self) -> Iterator[tuple[np.ndarray, "PackedCalls"]]:
         for rows in batched(np.arange(len(self.packed)), PACKED_PART):

@@ -23,6 +23,7 @@ from rcc_dask.workdir.work_files import WorkFile
 ChunkResults = list[tuple[Marginal, bytes]]  # each trait's fit, and its rows of the marginal table
 
 _SMALL_CHUNK = 2**15  # variants; the store would decode far more than so few to describe them
+_VARIANTS_IN_PART = 2**15  # of a work file
 
 
 def run(job: Job) -> JobOutputs:
@@ -45,7 +46,7 @@ def run(job: Job) -> JobOutputs:
 
 def save(files: list[WorkFile], by_chunk: list[ChunkResults]) -> None:
     """Small chunks are joined, since each part of a file takes time to open."""
-    at_once = max(_SMALL_CHUNK // len(by_chunk[0][0][0].status), 1)
+    at_once = max(_VARIANTS_IN_PART // len(by_chunk[0][0][0].status), 1)
     for file, results in zip(files, zip(*by_chunk, strict=True), strict=True):
         fits, pieces = (records.batched(list(each), at_once) for each in zip(*results, strict=True))
         joined = [records.concatenate(run) if len(run) > 1 else run[0] for run in fits]

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rcc_dask.analysis import steps
-from rcc_dask.analysis.draws import ReplicateLeads, join_replicates
+from rcc_dask.analysis.draws import ReplicateLeads, ReplicateSampler, join_replicates
 from rcc_dask.methods.block_prior.reference_table import ReferenceTable
 from rcc_dask.records import content_hash
 from rcc_dask.stages.job import Job
@@ -23,7 +23,7 @@ class _Work(NamedTuple):
 
 
 def run(job: Job) -> JobOutputs:
-    files, lacking = {}, {}
+    files, lacking, keys = {}, {}, {}
     for trait in job.traits:
         draws = job.loader.draws(trait)
         files[trait] = job.loader.leads_file(trait, job.shard, draws)
@@ -33,17 +33,23 @@ def run(job: Job) -> JobOutputs:
             more := draws.replicates[count_replicates(files[trait]) :]
         ):
             lacking[trait] = more
+        if trait in lacking:
+            variants = job.plan.studies[trait].shards.variants(job.shard)
+            keys[trait] = _table_key(replace(draws, only=lacking[trait]), variants)
 
-    job.together(partial(_draw, job, files, lacking), list(lacking))
+    job.together(partial(_draw, job, files, lacking, keys), list(lacking))
     return JobOutputs(files[trait].path for trait in job.traits)
 
 
 def _draw(
-    job: Job, files: dict[str, WorkFile], lacking: dict[str, range], traits: list[str]
+    job: Job,
+    files: dict[str, WorkFile],
+    lacking: dict[str, range],
+    keys: dict[str, str],
+    traits: list[str],
 ) -> None:
     plan, cache = job.plan, job.loader.ld_cache
-    keys = {trait: _table_key(job, trait, lacking[trait]) for trait in traits}
-    one_trait_of = {key: trait for trait, key in keys.items() if key}
+    one_trait_of = {keys[trait]: trait for trait in traits if keys[trait]}
     tables = {key: cache.load(key) for key in one_trait_of}
     simulated = {key: trait for key, trait in one_trait_of.items() if not tables[key]}
 
@@ -62,10 +68,9 @@ def _draw(
         save_leads(files[trait], drawn, lacking[trait].stop)
 
 
-def _table_key(job: Job, trait: str, replicates: range) -> str:
+def _table_key(draws: ReplicateSampler, variants: range) -> str:
     """Name the shard's part of a reference table that traits share. Otherwise it is empty."""
-    simulation = replace(job.loader.draws(trait), only=replicates).shared_simulation
-    variants = job.plan.studies[trait].shards.variants(job.shard)
+    simulation = draws.shared_simulation
     return content_hash(simulation.key, variants) if simulation else ""
 
 

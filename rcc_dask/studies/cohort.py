@@ -91,7 +91,7 @@ class CohortStudy(Study):
         return SharedLd(
             content_hash(population, rows),
             Observed(rows, unknown, unknown, np.inf, blocks, correlation, blocks=blocks),
-            has_noise=bool(self.design.noise_from),
+            shares_noise=bool(self.design.noise_from),
         )
 
     def evidence_of_selection(self, observed: Observed) -> str | None:

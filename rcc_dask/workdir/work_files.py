@@ -20,7 +20,7 @@ from rcc_dask.errors import Damaged
 from rcc_dask.files import NO_FILE, digest, read_checked_json, replacing, stamp
 
 _TRAILER_BYTES = 25
-_BLOCK, _WORTH_REMEMBERING = 1 << 22, 1 << 25  # bytes
+_BLOCK, _WORTH_CACHING = 1 << 22, 1 << 25  # bytes
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class WorkFile:
             return False
 
     def _trailer(self, path: Path, size: int) -> bytes:
-        is_large = size > _WORTH_REMEMBERING
+        is_large = size > _WORTH_CACHING
         checksum = _crc32_of_version(path, size, *stamp(path)) if is_large else _crc32(path, size)
         return f"\n{digest(self.fingerprint)}{checksum:08x}".encode()
 

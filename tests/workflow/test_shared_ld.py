@@ -82,7 +82,7 @@ def test_traits_share_one_simulation_and_get_what_they_get_alone(run):
 
 def test_the_shared_table_is_the_one_that_a_trait_would_simulate_itself(run, monkeypatch):
     shared, plain = run(replicates=300)[0], CohortStudy.shared_ld
-    monkeypatch.setattr(CohortStudy, "shared_ld", lambda *a: plain(*a)._replace(has_noise=False))
+    monkeypatch.setattr(CohortStudy, "shared_ld", lambda *a: plain(*a)._replace(shares_noise=False))
     assert_same_table(run(replicates=300)[0].intervals["gaps"], shared.intervals["gaps"])
 
 

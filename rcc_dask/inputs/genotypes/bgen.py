@@ -205,12 +205,11 @@ def _dosages(record: Any, n_people: int, path: Path) -> Carriers:
     if n_alleles < 2:  # its data may claim two, which the reader refuses
         return coding.from_dosages(np.zeros((1, n_people)), where)
     ploidy = record.ploidy
-    if n_alleles == 2 and ploidy.tobytes() == _all_diploid(n_people):
-        return coding.from_dosages(record.alt_dosage[None], where)
-    if ploidy.max() > 2:
+    is_diploid = ploidy.tobytes() == _all_diploid(n_people)  # far quicker than min and max
+    if not is_diploid and ploidy.max() > 2:
         raise coding.too_many_copies(where)
     values = record.alt_dosage[None] if n_alleles == 2 else _split(record, n_alleles, ploidy)
-    if ploidy.min() < 2:
+    if not is_diploid:
         values = values * np.array([np.nan, 2, 1], np.float32)[ploidy]
     return coding.from_dosages(values, where)
 

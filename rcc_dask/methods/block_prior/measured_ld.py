@@ -24,7 +24,7 @@ _FOR_MEAN_R2 = 128  # variants
 
 def plan_simulation(observed: Observed, settings: Settings) -> State:
     shared, seed = observed.shared_ld, settings.seed
-    if not shared or not shared.has_noise:
+    if not shared or not shared.shares_noise:
         return choose_candidates(observed, seed)
     source = shared.observed
     grouped = source.blocks, source.neighbourhoods, source.share_of_people
@@ -47,7 +47,7 @@ def are_simulated(state: State, variants: range) -> np.ndarray:
     return np.pad(slots >= 0, (0, len(variants) - len(slots)))
 
 
-def simulated_blocks(state: State, observed: Observed) -> np.ndarray:
+def blocks_of_slots(state: State, observed: Observed) -> np.ndarray:
     """Return the study's block for each slot, or -1 if it analyses none of the candidates."""
     rows = np.searchsorted(observed.variants, state["candidates"])
     is_analysed = observed.variants.take(rows, mode="clip") == state["candidates"]

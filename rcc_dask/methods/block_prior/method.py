@@ -14,9 +14,9 @@ from rcc_dask.methods.block_prior.generic_ld import (
 )
 from rcc_dask.methods.block_prior.measured_ld import (
     block_correlations,
+    blocks_of_slots,
     plan_simulation,
     simulated_block,
-    simulated_blocks,
 )
 from rcc_dask.methods.block_prior.other_variants import (
     COPIES,
@@ -80,7 +80,7 @@ class FittedPrior:
             self._size_classes = np.array([design.size_class for design in self._designs])
         else:
             reference = reference.first(settings.replicates)
-            self._blocks = simulated_blocks(state, observed)
+            self._blocks = blocks_of_slots(state, observed)
             self._size_classes = np.where(
                 self._blocks < 0, -1, partition.size_classes[self._blocks]
             )
